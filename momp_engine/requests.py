@@ -1,0 +1,124 @@
+"""What callers ask of the engine. Importing this module does not import CasADi."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from momp_engine.values import Flag, Number, ParameterValues, Shape, Values, Whole
+
+Descent = Literal["first", "all", "none"]
+
+
+class _Rule(Shape):
+    limits: Values = Field(default_factory=dict, description="Upper limits on objectives, by name.")
+
+
+class IdealRule(_Rule):
+    """The plan nearest to the ideal point of the allowed plans."""
+
+    rule: Literal["ideal"] = "ideal"
+    normalize: Flag = Field(False, description="Measure each objective by its range on the allowed front.")
+
+
+class MinRule(_Rule):
+    """The least value of one objective; the others break ties."""
+
+    rule: Literal["min"] = "min"
+    objective: str = Field(description="The objective to minimise.")
+
+
+class WeightsRule(_Rule):
+    """The least weighted sum of the objectives."""
+
+    rule: Literal["weights"] = "weights"
+    weights: Values = Field(description="Weights by name, none negative. A name left out weighs 0.")
+    normalize: Flag = Field(False, description="Measure each objective by its range on the allowed front.")
+
+
+class ReferenceRule(_Rule):
+    """The plan whose largest excess over a reference point, in units of range, is least."""
+
+    rule: Literal["reference"] = "reference"
+    point: Values = Field(description="Wished-for values by name. A name left out takes its ideal value.")
+
+
+class KneeRule(_Rule):
+    """The point farthest from the plane through the allowed front's ends, on the ideal point's side."""
+
+    rule: Literal["knee"] = "knee"
+
+
+class PointRule(_Rule):
+    """One point of a front that was computed before. For the first step only."""
+
+    rule: Literal["point"] = "point"
+    front_id: str = Field(description="The front's id.")
+    index: Whole = Field(ge=0, description="The point's position in the front's `points`.")
+
+
+Selection = Annotated[
+    IdealRule | MinRule | WeightsRule | ReferenceRule | KneeRule | PointRule, Field(discriminator="rule")
+]
+
+
+class Envelope(Shape):
+    """The stability condition J₁ ≤ γ(r) + N·ℓ₁ᵉ, where r is the state's distance from the equilibrium."""
+
+    gamma: str = Field(description="An expression of `r`.", examples=["2000*r^2"])
+    tails: Flag = Field(False, description="Impose it on every tail of every plan, not only at step 0.")
+
+
+class Options(Shape):
+    """How a controller chooses its plans."""
+
+    initial_state: Values | None = Field(None, description="The state at step 0. Default: the problem's.")
+    previous_input: Values | None = Field(None, description="What `prev(u)` is at step 0.")
+    horizon: Whole | None = Field(None, ge=1, description="Overrides the problem's horizon.")
+    parameters: ParameterValues = Field(default_factory=dict, description="Numbers, or forecasts as lists.")
+    descent: Descent | None = Field(
+        None, description="Which objectives are bounded. Default: `first`, or `none` with terminal `none`."
+    )
+    first: Selection | None = Field(None, description="Chooses at step 0. Default: `selection`.")
+    selection: Selection = Field(IdealRule(), description="Chooses at the later steps.")
+    envelope: Envelope | None = Field(None, description="The condition for stability beyond convergence.")
+    on_infeasible: Literal["relax", "refuse"] = Field(
+        "relax", description="With no admissible plan: apply the one of least violation, or refuse the step."
+    )
+
+
+class Measurement(Shape):
+    """What is new at a sampling instant."""
+
+    state: Values | None = Field(None, description="The measured state. Default: the model's prediction.")
+    previous_input: Values | None = Field(None, description="The input that was really applied last.")
+    parameters: ParameterValues = Field(
+        default_factory=dict, description="Numbers, or forecasts from this step on. They last until replaced."
+    )
+    selection: Selection | None = Field(None, description="Chooses at this step alone.")
+    restart: Flag = Field(False, description="Choose afresh with no descent bounds; restart the guarantee.")
+
+
+class Disturbance(Shape):
+    """Normal noise that is added to the simulated plant's state at every step."""
+
+    std: dict[str, Annotated[Number, Field(ge=0)]] = Field(description="Standard deviations by state.")
+    seed: Whole = Field(0, ge=0, description="The same seed and step number give the same noise.")
+
+
+class Scenario(Shape):
+    """How a simulated plant differs from the controller's model."""
+
+    disturbance: Disturbance | None = Field(None, description="Seeded noise on the state.")
+    plant_parameters: Values = Field(
+        default_factory=dict, description="Parameter values that the plant has and the controller does not know."
+    )
+
+
+class FrontOptions(Shape):
+    """Which front to compute."""
+
+    state: Values | None = Field(None, description="Where the plans start. Default: the problem's state.")
+    previous_input: Values | None = Field(None, description="What `prev(u)` is at the first stage.")
+    horizon: Whole | None = Field(None, ge=1, description="Overrides the problem's horizon.")
+    parameters: ParameterValues = Field(default_factory=dict, description="Numbers, or forecasts as lists.")
+    points: Whole = Field(50, ge=1, description="The most points to return.")

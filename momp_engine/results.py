@@ -1,0 +1,132 @@
+"""What the engine answers. Importing this module does not import CasADi."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Status = Literal["optimal", "fallback", "relaxed"]
+Guarantee = Literal["held", "raised", "restarted", "none"]
+NativeCode = Literal["pending", "ready", "off"]
+
+
+class Result(BaseModel):
+    """An answer: immutable, and with finite numbers only."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class TerminalDescription(Result):
+    """The terminal condition. The matrices are those of kind `lqr`, with d = x − xᵉ."""
+
+    kind: Literal["equilibrium", "lqr", "custom", "none"]
+    cost_matrix: dict[str, dict[str, float]] | None = Field(None, description="P in F = dᵀPd + qᵀd.")
+    cost_gradient: dict[str, float] | None = Field(None, description="q in F = dᵀPd + qᵀd.")
+    gain: dict[str, dict[str, float]] | None = Field(None, description="K in u = uᵉ + Kd, by input and state.")
+    level: float | None = Field(None, description="The terminal set is dᵀPd ≤ level; null: every state.")
+
+
+class Description(Result):
+    """What is computed once for a problem, at its default parameters."""
+
+    equilibrium: dict[str, float] | None = Field(description="States and inputs; null where none is needed.")
+    terminal: TerminalDescription
+    warnings: list[str] = Field(description="The cheap findings of the audit.")
+
+
+class Plan(Result):
+    """N inputs, and the N + 1 states that they lead through."""
+
+    inputs: dict[str, list[float]]
+    states: dict[str, list[float]]
+
+
+class Violation(Result):
+    """A constraint that a plan breaks."""
+
+    constraint: str = Field(description="Its name, or else its expression.")
+    amount: float = Field(description="The largest excess along the plan, in the constraint's own units.")
+
+
+class Step(Result):
+    """One sampling instant: the input to apply, and what stands behind it."""
+
+    k: int = Field(description="The step's number, from 0.")
+    status: Status = Field(description="`fallback`: the comparison plan. `relaxed`: no admissible plan exists.")
+    guarantee: Guarantee = Field(description="What became of the cost guarantee at this step.")
+    input: dict[str, float] = Field(description="The input to apply: finite, and inside its bounds.")
+    state: dict[str, float] = Field(description="The state that the plan starts from.")
+    next_state: dict[str, float] = Field(description="The model's prediction for the next step.")
+    stage_costs: dict[str, float] = Field(description="Each objective's cost of this state and input.")
+    objectives: dict[str, float] = Field(description="Each objective's value for the whole plan.")
+    bounds: dict[str, float | None] = Field(description="The descent bounds, with `raised` included.")
+    raised: dict[str, float] = Field(description="By how much each bound had to be raised.")
+    plan: Plan | None = Field(description="The whole plan; null once retention has dropped it.")
+    violations: list[Violation] = Field(description="Soft constraints, or those of a relaxed plan.")
+    warnings: list[str]
+    solve_ms: float = Field(description="The whole engine step: solves, verification, comparison plan.")
+    parameters: dict[str, float | list[float]] = Field(description="Overrides in force, over the horizon.")
+    previous_input: dict[str, float] = Field(description="The value of each `prev(u)` that the problem uses.")
+
+
+class Account(Result):
+    """One objective's closed-loop cost, and its guarantee."""
+
+    total: float = Field(description="The sum of its stage costs from step `since` on.")
+    average: float | None = Field(description="`total` per step; null before the first step.")
+    steady: float | None = Field(description="Its stage cost at the equilibrium.")
+    ceiling: float | None = Field(description="What `total` is guaranteed not to exceed; null if unbounded.")
+    estimate: float | None = Field(description="The paper's bound, known from the first plan.")
+
+
+class Performance(Result):
+    """What a session can certify."""
+
+    steps: int = Field(description="The number of steps counted.")
+    since: int = Field(description="The first step counted: 0, or the last restart.")
+    certified: bool = Field(description="Every total kept its ceiling, and no step was without a guarantee.")
+    objectives: dict[str, Account]
+
+
+class FrontPoint(Result):
+    """An efficient plan."""
+
+    objectives: dict[str, float]
+    plan: Plan
+    allowed: bool = Field(description="It meets the front's `bounds`.")
+    trade_offs: dict[str, float | None] = Field(
+        description="How much the first objective falls per unit that this one rises; null where unbounded."
+    )
+
+
+class Front(Result):
+    """Efficient plans from one state, sorted by the first objective."""
+
+    points: list[FrontPoint]
+    ideal: dict[str, float] = Field(description="Each objective's least value among the points.")
+    nadir: dict[str, float] = Field(description="Each objective's largest value among the points.")
+    bounds: dict[str, float | None] = Field(description="The step's descent bounds; null: no bound.")
+    solves: int = Field(description="The number of optimisations that it took.")
+    gap: float = Field(description="The largest gap that remains, with objectives normalised by range.")
+    state: dict[str, float]
+    previous_input: dict[str, float]
+    horizon: int
+    parameters: dict[str, float | list[float]]
+    warnings: list[str]
+
+
+class Finding(Result):
+    """The verdict on one assumption of the theory."""
+
+    assumption: str = Field(description="A short, fixed name.")
+    verdict: Literal["holds", "fails", "unknown"]
+    detail: str = Field(description="What was found, and how.")
+    advice: str | None = None
+    counterexample: dict[str, float | list[float]] | None = Field(None, description="Values by name.")
+
+
+class Audit(Result):
+    """The theory's assumptions, checked for one problem."""
+
+    passed: bool = Field(description="No assumption fails.")
+    findings: list[Finding]
+    note: str = Field(description="How far a search can be trusted.")

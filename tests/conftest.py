@@ -1,0 +1,16 @@
+import os
+
+import pytest
+
+# Tests of native code switch it on themselves; elsewhere a compiler would only take the cores.
+os.environ.setdefault("MOMP_NATIVE_CODE", "off")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+        report.longrepr = f"A skip is a failure in CI: {report.longrepr}"
+    return report
