@@ -1,0 +1,205 @@
+"""The shapes of requests and answers: the engine's own, with what the service adds."""
+
+from datetime import datetime
+from typing import Annotated, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, SkipValidation
+
+from momp_engine.document import Document
+from momp_engine.requests import FrontOptions, Measurement, Options, Scenario
+from momp_engine.results import Description, Finding, FrontPoint, Guarantee, NativeCode, Status
+from momp_engine.values import Number, Shape, Whole
+
+LARGEST_K = 2**53  # Beyond it, clients that read numbers as doubles lose count.
+AN_ID = "18f6c1d2a9b3e4f07c5d1e2f3a4b5c6d"
+
+StepNumber = Annotated[Whole, Field(ge=0, le=LARGEST_K)]
+Deadline = Annotated[Number, Field(gt=0, le=3_600_000)]
+JobStatus = Literal["queued", "running", "done", "failed", "cancelled"]
+Item = TypeVar("Item")
+
+
+class SessionRequest(Options):
+    """A controller for one plant. Give either `problem_id` or `problem`."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [{"problem_id": AN_ID, "descent": "all", "selection": {"rule": "ideal"}}]
+        }
+    )
+
+    problem_id: str | None = Field(None, description="A stored problem.")
+    # Left as plain data here, so that `parse_document` can report all of its faults.
+    problem: SkipValidation[Document | None] = Field(None, description="A problem to store with the session.")
+    deadline_ms: Deadline = Field(10_000, description="How long a step may take, from its request's arrival.")
+
+
+class StepRequest(Measurement):
+    """What is new at a sampling instant. An empty body steps from the model's prediction."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"k": 0, "state": {"c_A": 0.4, "c_B": 0.2}}]})
+
+    k: StepNumber | None = Field(None, description="This step's number. It makes the request safe to repeat.")
+    deadline_ms: Deadline | None = Field(None, description="Overrides the session's deadline for this step.")
+
+
+class RunRequest(Scenario):
+    """A closed loop against the model."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"steps": 100, "k": 0}]})
+
+    steps: Whole = Field(ge=1, description="How many steps to take.")
+    k: StepNumber | None = Field(None, description="Its first step. It makes the request safe to repeat.")
+
+
+class FrontRequest(FrontOptions):
+    """The front of a problem (`problem_id`), or the one at a stored step (`session_id` and `k`)."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"problem_id": AN_ID, "points": 30}]})
+
+    problem_id: str | None = Field(None, description="A stored problem.")
+    session_id: str | None = Field(None, description="A session, whose step gives the state and the bounds.")
+    k: StepNumber | None = Field(None, description="That step's number.")
+
+
+class CheckRequest(Shape):
+    """An audit of the theory's assumptions."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"problem_id": AN_ID}]})
+
+    problem_id: str = Field(description="A stored problem.")
+
+
+class Page(BaseModel, Generic[Item]):
+    """Part of a list."""
+
+    items: list[Item]
+    next: str | None = Field(description="Pass it as `cursor` for the next page; null on the last one.")
+
+
+class ProblemSummary(BaseModel):
+    """A problem, as lists show it."""
+
+    id: str
+    name: str | None
+    description: str | None
+    created_at: datetime
+
+
+class Problem(Description):
+    """A stored problem. It never changes."""
+
+    id: str
+    document: SkipValidation[Document] = Field(description="The document, as it was understood.")
+    native_code: NativeCode = Field(description="Whether its model has been compiled. Steps never wait for it.")
+    created_at: datetime
+
+
+class Session(Options):
+    """A controller, with every option as it is in force."""
+
+    id: str
+    problem_id: str
+    k: int = Field(description="The next step's number.")
+    run_id: str | None = Field(description="The run that is under way, if there is one.")
+    deadline_ms: float = Field(description="How long a step may take, from its request's arrival.")
+    created_at: datetime
+
+
+class Trajectory(BaseModel):
+    """Stored steps as columns, with one entry for each step."""
+
+    k: list[int]
+    states: dict[str, list[float]]
+    inputs: dict[str, list[float]]
+    stage_costs: dict[str, list[float]]
+    objectives: dict[str, list[float]] = Field(description="The values of each step's whole plan.")
+    bounds: dict[str, list[float | None]] = Field(description="Each step's descent bounds.")
+    raised: dict[str, list[float]]
+    status: list[Status]
+    guarantee: list[Guarantee]
+    next: int | None = Field(description="Pass it as `from` or `cursor` for the next page; null on the last.")
+
+
+class Job(BaseModel):
+    """Work that goes on in the background."""
+
+    id: str
+    problem_id: str
+    session_id: str | None
+    status: JobStatus
+    progress: float = Field(description="From 0 to 1.")
+    error: str | None = Field(description="Why it failed.")
+    attempts: int = Field(description="How often it was started. A lost worker costs one attempt.")
+    created_at: datetime
+    finished_at: datetime | None
+
+
+class Run(Job):
+    """A closed loop against the model. Its steps are the session's steps."""
+
+    k: int = Field(description="The number of its first step.")
+    steps: int = Field(description="How many steps it takes in all.")
+    scenario: Scenario
+
+
+class FrontSummary(Job):
+    """A front, as lists show it: without its points."""
+
+    k: int | None = Field(description="The session's step that it belongs to.")
+
+
+class Front(FrontSummary):
+    """Efficient plans from one state. It fills in while the job runs, and keeps what it has if cancelled."""
+
+    points: list[FrontPoint] = Field([], description="Sorted by the first objective.")
+    ideal: dict[str, float] = Field({}, description="Each objective's least value among the points.")
+    nadir: dict[str, float] = Field({}, description="Each objective's largest value among the points.")
+    bounds: dict[str, float | None] = Field({}, description="The step's descent bounds; null: no bound.")
+    solves: int = Field(0, description="The number of optimisations so far.")
+    gap: float | None = Field(None, description="The largest gap, with objectives normalised by range.")
+    state: dict[str, float] | None = Field(None, description="Where the plans start.")
+    previous_input: dict[str, float] | None = None
+    horizon: int | None = None
+    parameters: dict[str, float | list[float]] | None = None
+    warnings: list[str] = []
+
+
+class Check(Job):
+    """The audit of the theory's assumptions for one problem."""
+
+    passed: bool | None = Field(None, description="No assumption fails; null until the job is done.")
+    findings: list[Finding] = []
+    note: str | None = Field(None, description="How far a search can be trusted.")
+
+
+class Health(BaseModel):
+    """The process is alive."""
+
+    status: Literal["ok"] = "ok"
+
+
+class Readiness(BaseModel):
+    """Every part that the service needs is there."""
+
+    status: Literal["ready"] = "ready"
+    parts: dict[str, bool] = Field(description="Whether each part answers.")
+
+
+class FieldError(BaseModel):
+    """One thing wrong with a request."""
+
+    path: str = Field(description="Where it is; empty for the request as a whole.", examples=["horizon"])
+    message: str
+
+
+class Error(BaseModel):
+    """A refusal, as RFC 9457 describes it."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str = Field(description="What went wrong, and what to do about it.")
+    errors: list[FieldError] = Field([], description="With status 422: every fault that was found.")
+    expected_k: int | None = Field(None, description="With status 409 on a session: its next step's number.")
+    parts: dict[str, bool] | None = Field(None, description="From `/readyz`: whether each part answers.")
