@@ -1,15 +1,33 @@
 """What callers ask of the engine. Importing this module does not import CasADi."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
-from momp_engine.values import Flag, Number, ParameterValues, Shape, Values, Whole
+from momp_engine.values import (
+    Count,
+    Flag,
+    Index,
+    Name,
+    Named,
+    NonNegative,
+    ParameterValues,
+    Shape,
+    Text,
+    Values,
+)
 
 Descent = Literal["first", "all", "none"]
 
 
+def _require_rule(schema: dict[str, Any]) -> None:
+    """`rule` has a default for Python's sake, but in data it is what tells the rules apart."""
+    schema["required"] = list(dict.fromkeys(["rule", *schema.get("required", ())]))
+
+
 class _Rule(Shape):
+    model_config = ConfigDict(json_schema_extra=_require_rule)
+
     limits: Values = Field(default_factory=dict, description="Upper limits on objectives, by name.")
 
 
@@ -24,7 +42,7 @@ class MinRule(_Rule):
     """The least value of one objective; the others break ties."""
 
     rule: Literal["min"] = "min"
-    objective: str = Field(description="The objective to minimise.")
+    objective: Name = Field(description="The objective to minimise.")
 
 
 class WeightsRule(_Rule):
@@ -52,8 +70,8 @@ class PointRule(_Rule):
     """One point of a front that was computed before. For the first step only."""
 
     rule: Literal["point"] = "point"
-    front_id: str = Field(description="The front's id.")
-    index: Whole = Field(ge=0, description="The point's position in the front's `points`.")
+    front_id: Text = Field(description="The front's id.")
+    index: Index = Field(description="The point's position in the front's `points`.")
 
 
 Selection = Annotated[
@@ -64,7 +82,7 @@ Selection = Annotated[
 class Envelope(Shape):
     """The stability condition J₁ ≤ γ(r) + N·ℓ₁ᵉ, where r is the state's distance from the equilibrium."""
 
-    gamma: str = Field(description="An expression of `r`.", examples=["2000*r^2"])
+    gamma: Text = Field(description="An expression of `r`.", examples=["2000*r^2"])
     tails: Flag = Field(False, description="Impose it on every tail of every plan, not only at step 0.")
 
 
@@ -73,7 +91,7 @@ class Options(Shape):
 
     initial_state: Values | None = Field(None, description="The state at step 0. Default: the problem's.")
     previous_input: Values | None = Field(None, description="What `prev(u)` is at step 0.")
-    horizon: Whole | None = Field(None, ge=1, description="Overrides the problem's horizon.")
+    horizon: Count | None = Field(None, description="Overrides the problem's horizon.")
     parameters: ParameterValues = Field(default_factory=dict, description="Numbers, or forecasts as lists.")
     descent: Descent | None = Field(
         None, description="Which objectives are bounded. Default: `first`, or `none` with terminal `none`."
@@ -101,8 +119,8 @@ class Measurement(Shape):
 class Disturbance(Shape):
     """Normal noise that is added to the simulated plant's state at every step."""
 
-    std: dict[str, Annotated[Number, Field(ge=0)]] = Field(description="Standard deviations by state.")
-    seed: Whole = Field(0, ge=0, description="The same seed and step number give the same noise.")
+    std: Named[NonNegative] = Field(description="Standard deviations by state.")
+    seed: Index = Field(0, description="The same seed and step number give the same noise.")
 
 
 class Scenario(Shape):
@@ -110,7 +128,8 @@ class Scenario(Shape):
 
     disturbance: Disturbance | None = Field(None, description="Seeded noise on the state.")
     plant_parameters: Values = Field(
-        default_factory=dict, description="Parameter values that the plant has and the controller does not know."
+        default_factory=dict,
+        description="Parameter values that the plant has and the controller does not know.",
     )
 
 
@@ -119,6 +138,6 @@ class FrontOptions(Shape):
 
     state: Values | None = Field(None, description="Where the plans start. Default: the problem's state.")
     previous_input: Values | None = Field(None, description="What `prev(u)` is at the first stage.")
-    horizon: Whole | None = Field(None, ge=1, description="Overrides the problem's horizon.")
+    horizon: Count | None = Field(None, description="Overrides the problem's horizon.")
     parameters: ParameterValues = Field(default_factory=dict, description="Numbers, or forecasts as lists.")
-    points: Whole = Field(50, ge=1, description="The most points to return.")
+    points: Count = Field(50, description="The most points to return.")

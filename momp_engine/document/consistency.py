@@ -1,0 +1,105 @@
+"""Whether a document's sections fit together, apart from what its expressions say."""
+
+from collections.abc import Iterator, Mapping
+
+from momp_engine.document.outline import SECTIONS, Outline, entries, number
+from momp_engine.errors import Fault
+from momp_engine.expressions import is_name
+from momp_engine.values import composed
+from momp_engine.wording import child, quoted, unknown_keys, unmatched_keys
+
+
+def consistency_faults(outline: Outline) -> Iterator[Fault]:
+    yield from _empty_sections(outline)
+    yield from _declarations(outline)
+    yield from _bounds(outline)
+    yield from _dynamics(outline)
+    yield from _labels("objectives", outline.objectives)
+    yield from _labels("constraints", outline.constraints)
+    yield from _weights(outline)
+    yield from _terminal(outline)
+    yield from _complete("initial_state", outline.fields.get("initial_state"), outline.states, "state")
+    if outline.states and outline.inputs:
+        pins = entries(outline.fields.get("equilibrium"))
+        yield from unknown_keys("equilibrium", pins, outline.states | outline.inputs, "state or input")
+
+
+def _empty_sections(outline: Outline) -> Iterator[Fault]:
+    for section in ("states", "inputs", "objectives"):
+        value = outline.fields.get(section)
+        if isinstance(value, Mapping | list | tuple) and not value:
+            yield Fault(section, f"a problem needs at least one {section.removesuffix('s')}")
+
+
+def _declarations(outline: Outline) -> Iterator[Fault]:
+    for section, names in outline.sections.items():
+        for name in names:
+            if not is_name(name):
+                rule = "use letters, digits and '_', and do not start with a digit"
+                yield Fault(child(section, name), f"{quoted(name)} cannot be a name; {rule}")
+            elif (first := outline.kinds[name]) != section:
+                yield Fault(child(section, name), f"{quoted(name)} is already the name of {SECTIONS[first]}")
+
+
+def _bounds(outline: Outline) -> Iterator[Fault]:
+    for section in ("states", "inputs"):
+        for name, variable in outline.sections[section].items():
+            low, high = (number(entries(variable).get(side)) for side in ("min", "max"))
+            if low is not None and high is not None and low > high:
+                yield Fault(child(section, name), f"min ({low!r}) is greater than max ({high!r})")
+
+
+def _dynamics(outline: Outline) -> Iterator[Fault]:
+    if not isinstance(outline.fields.get("dynamics"), Mapping):
+        return
+    given = {field for field, value in outline.dynamics.items() if value is not None}
+    forms = [form for form in ("next", "ode") if form in given]
+    if len(forms) != 1:
+        yield Fault("dynamics", "give exactly one of 'next' (discrete time) and 'ode' (continuous time)")
+    elif forms == ["next"]:
+        for field in sorted(given & {"dt", "method", "substeps"}):
+            yield Fault(f"dynamics.{field}", f"'{field}' belongs to 'ode'; with 'next', remove it")
+    elif "dt" not in given:
+        yield Fault("dynamics.dt", "'dt', the sampling time, is required with 'ode'")
+    for form in forms:
+        yield from _complete(f"dynamics.{form}", outline.dynamics[form], outline.states, "state")
+
+
+def _labels(section: str, parts: list[object]) -> Iterator[Fault]:
+    first: dict[str, int] = {}
+    for index, part in enumerate(parts):
+        name, path = entries(part).get("name"), f"{section}[{index}].name"
+        if not isinstance(name, str):
+            continue
+        if not name.strip():
+            yield Fault(path, "the name must not be empty")
+        elif (other := first.setdefault(composed(name), index)) != index:
+            yield Fault(path, f"{quoted(name)} is already the name of {section}[{other}]")
+
+
+def _weights(outline: Outline) -> Iterator[Fault]:
+    for index, constraint in enumerate(map(entries, outline.constraints)):
+        if "weight" in constraint and constraint.get("soft", False) is False:
+            yield Fault(
+                f"constraints[{index}].weight", "only a soft constraint has a weight; set 'soft' to true"
+            )
+
+
+def _terminal(outline: Outline) -> Iterator[Fault]:
+    terminal = outline.terminal
+    kind = terminal.get("kind", "equilibrium")
+    if isinstance(kind, str) and kind in ("equilibrium", "lqr", "none"):
+        for field in ("cost", "constraints", "feedback"):
+            if _is_given(terminal.get(field)):
+                yield Fault(f"terminal.{field}", f"'{field}' belongs to kind 'custom', not to '{kind}'")
+    elif entries(terminal.get("feedback")):
+        yield from _complete("terminal.feedback", terminal["feedback"], outline.inputs, "input")
+
+
+def _is_given(value: object) -> bool:
+    return bool(value) if isinstance(value, Mapping | list | tuple) else value is not None
+
+
+def _complete(path: str, given: object, known: Mapping[str, object], what: str) -> Iterator[Fault]:
+    if known and isinstance(given, Mapping):
+        yield from unmatched_keys(path, entries(given), known, what)

@@ -1,0 +1,160 @@
+"""The problem document."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any, Self
+
+from pydantic import ConfigDict, Field, ModelWrapValidatorHandler, PrivateAttr, model_validator
+
+from momp_engine.document.ordering import order_definitions
+from momp_engine.document.outline import Outline, entries
+from momp_engine.document.parts import (
+    Constraint,
+    ConstraintEntry,
+    Dynamics,
+    Formula,
+    Objective,
+    Terminal,
+    Variable,
+)
+from momp_engine.expressions import Expression, parse
+from momp_engine.values import Count, Named, Shape, Text, Values
+
+_EXAMPLE: dict[str, Any] = {
+    "name": "tank",
+    "states": {"level": {"min": 0, "max": 1, "unit": "m"}},
+    "inputs": {"flow": {"min": -0.2, "max": 0.2}},
+    "parameters": {"target": 0.5},
+    "dynamics": {"next": {"level": "level + flow"}},
+    "objectives": [
+        {"name": "tracking", "stage": "(level - target)^2 + flow^2"},
+        {"name": "reserve", "stage": "(level - 0.8)^2 + flow^2"},
+    ],
+    "horizon": 5,
+    "initial_state": {"level": 0.3},
+}
+
+
+class Document(Shape):
+    """A control problem: the plant, its objectives and constraints, and where plans must end."""
+
+    # Validation checks the shape alone, which makes reopening cheap. `parse_document` checks the meaning.
+    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
+
+    name: Text | None = Field(None, description="Free text. It need not be unique.")
+    description: Text | None = Field(None, description="Free text.")
+    states: Named[Variable] = Field(description="By name.", json_schema_extra={"minProperties": 1})
+    inputs: Named[Variable] = Field(description="By name.", json_schema_extra={"minProperties": 1})
+    parameters: Values = Field(
+        default_factory=dict, description="Defaults that a front, a session or a step may override."
+    )
+    definitions: Named[Formula] = Field(
+        default_factory=dict, description="Named intermediate quantities, in any order."
+    )
+    dynamics: Dynamics
+    objectives: list[Objective] = Field(
+        description="The first is the stabilising one.", json_schema_extra={"minItems": 1}
+    )
+    constraints: list[ConstraintEntry] = Field(
+        default_factory=list, description="Inequalities beside the bounds, as text or as objects."
+    )
+    equilibrium: Named[Formula] = Field(
+        default_factory=dict,
+        description="States and inputs to pin. The rest is the steady state with the least first stage cost.",
+    )
+    terminal: Terminal = Field(default_factory=Terminal)
+    horizon: Count = Field(description="N, the number of stages in a plan.")
+    initial_state: Values | None = Field(None, description="The default state for fronts and sessions.")
+
+    _posted: Any = PrivateAttr(None)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _remember_layout(cls, data: object, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        document = handler(data)
+        if isinstance(data, Mapping):
+            document._posted = _laid_out(document.model_dump(exclude_unset=True), data)
+        return document
+
+    def to_json(self) -> dict[str, Any]:
+        """The document as it was posted, except that numbers have lost their quotes and names are in NFC."""
+        return dict(_laid_out(self.model_dump(exclude_unset=True), self._posted))
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copy = super().model_copy(update=update, deep=deep)
+        for cached in copy.__dict__.keys() - type(self).model_fields.keys():
+            del copy.__dict__[cached]  # It describes the original.
+        return copy
+
+    def expressions(self) -> Iterator[tuple[str, Expression]]:
+        """Every expression with its path. An inequality comes as the g of g <= 0."""
+        for site in Outline(self.model_dump()).sites:
+            yield site.path, site.parse()
+
+    def reach(self, expression: Expression) -> frozenset[str]:
+        """The states, inputs and parameters that it depends on. `prev(u)` counts as u; `steady()` as none."""
+        digits = f"{_union(expression, self._reach_bits):b}"[::-1]
+        return frozenset(name for name, digit in zip(self._reach_bits, digits, strict=False) if digit == "1")
+
+    @cached_property
+    def _reach_bits(self) -> dict[str, int]:
+        """One bit for each variable: sets of names would take quadratic memory along a chain."""
+        bits = {name: 1 << index for index, name in enumerate([*self.states, *self.inputs, *self.parameters])}
+        for name in self.definition_order:
+            bits[name] = _union(parse(self.definitions[name]), bits)
+        return bits
+
+    @cached_property
+    def constraint_list(self) -> list[Constraint]:
+        return [
+            Constraint(expression=entry) if isinstance(entry, str) else entry for entry in self.constraints
+        ]
+
+    @cached_property
+    def definition_order(self) -> tuple[str, ...]:
+        """Each definition after those that it uses."""
+        return order_definitions({name: parse(text) for name, text in self.definitions.items()}).order
+
+    @cached_property
+    def objective_names(self) -> tuple[str, ...]:
+        return tuple(objective.name for objective in self.objectives)
+
+    @cached_property
+    def previous_inputs(self) -> tuple[str, ...]:
+        """The inputs that appear in `prev()`, in declared order."""
+        used = {name for _, expression in self.expressions() for name in expression.prev_names}
+        return tuple(name for name in self.inputs if name in used)
+
+    @cached_property
+    def uses_steady(self) -> bool:
+        return any(expression.steady_names for _, expression in self.expressions())
+
+    @cached_property
+    def needs_equilibrium(self) -> bool:
+        return self.terminal.kind != "none" or self.uses_steady
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of everything but `name` and `description`. The order of names counts."""
+        content = self.model_dump(exclude={"name", "description", "constraints"})
+        content["constraints"] = [constraint.model_dump() for constraint in self.constraint_list]
+        return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+
+
+def _union(expression: Expression, bits: Mapping[str, int]) -> int:
+    union = 0
+    for name in expression.names | expression.prev_names:
+        union |= bits.get(name, 0)
+    return union
+
+
+def _laid_out(value: Any, posted: object) -> Any:
+    """Validated data in the order that it was posted in, with whole numbers still whole."""
+    if isinstance(value, dict):
+        given = entries(posted)
+        return {key: _laid_out(value[key], given.get(key)) for key in given | value if key in value}
+    if isinstance(value, list) and isinstance(posted, list) and len(value) == len(posted):
+        return list(map(_laid_out, value, posted))
+    return posted if type(posted) is int and posted == value else value

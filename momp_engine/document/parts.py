@@ -1,0 +1,86 @@
+"""The sections of a problem document."""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag
+
+from momp_engine.values import Count, Flag, Name, Named, Number, Positive, Shape, Text, to_number, to_text
+from momp_engine.wording import described
+
+DEFAULT_SUBSTEPS = 4
+
+
+def to_formula(value: object) -> str | float:
+    if isinstance(value, str):
+        return to_text(value)
+    if value is None or isinstance(value, bool | Mapping | list):
+        advice = "" if isinstance(value, Mapping | list) else "; if that is a name, put it in quotes"
+        raise ValueError(f"expected an expression or a number, got {described(value)}{advice}")
+    return to_number(value)
+
+
+Formula = Annotated[str | float, BeforeValidator(to_formula)]
+
+
+class Variable(Shape):
+    """A state or an input."""
+
+    min: Number | None = Field(None, description="The lower bound; null: none.")
+    max: Number | None = Field(None, description="The upper bound; null: none.")
+    unit: Text | None = Field(None, description="A label for tables and plots. Nothing is converted.")
+    scale: Positive | None = Field(None, description="Its typical size. Default: found automatically.")
+
+
+class Dynamics(Shape):
+    """The plant's model: either `next`, or `ode` with `dt`."""
+
+    next: Named[Formula] | None = Field(None, description="Each state's value one sample later.")
+    ode: Named[Formula] | None = Field(None, description="Each state's time derivative.")
+    dt: Positive | None = Field(None, description="With `ode`: the sampling time.")
+    method: Literal["rk4", "collocation"] = Field(
+        "rk4", description="With `ode`: the integrator. `collocation` is implicit, for stiff models."
+    )
+    substeps: Count = Field(DEFAULT_SUBSTEPS, description="With `ode`: the integrator's steps per sample.")
+
+
+class Objective(Shape):
+    """The sum of a stage cost over the horizon, to be minimised."""
+
+    name: Name = Field(description="What selections and results call it.")
+    stage: Formula = Field(description="The cost of one stage.")
+
+
+class Constraint(Shape):
+    """An inequality that plans keep at every stage."""
+
+    expression: Text = Field(description="`left <= right` or `left >= right`.")
+    name: Text | None = Field(None, description="What `violations` calls it. Default: its expression.")
+    soft: Flag = Field(False, description="It may be broken, but only where it must be.")
+    weight: Positive = Field(1.0, description="With `soft`: what a unit of its violation counts.")
+
+    @property
+    def label(self) -> str:
+        return self.name or self.expression
+
+
+def _constraint_form(value: object) -> str:
+    return "object" if isinstance(value, Mapping | Constraint) else "text"
+
+
+ConstraintEntry = Annotated[
+    Annotated[Text, Tag("text")] | Annotated[Constraint, Tag("object")], Discriminator(_constraint_form)
+]
+
+
+class Terminal(Shape):
+    """Where plans must end."""
+
+    kind: Literal["equilibrium", "lqr", "custom", "none"] = Field(
+        "equilibrium", description="At the equilibrium, in a computed set, in your own set, or anywhere."
+    )
+    cost: Formula | None = Field(None, description="With `custom`: added to the first objective. Default: 0.")
+    constraints: list[Text] = Field(default_factory=list, description="With `custom`: the terminal set.")
+    feedback: Named[Formula] = Field(
+        default_factory=dict, description="With `custom`: each input inside that set. Default: `steady(u)`."
+    )

@@ -1,0 +1,63 @@
+"""How large an input may be. Each field `foo` has the setting `MOMP_MAX_FOO`."""
+
+import os
+from collections.abc import Iterator, Mapping
+from typing import Self
+
+from pydantic import Field
+
+from momp_engine.errors import Fault, InvalidInput
+from momp_engine.validation import validate
+from momp_engine.values import Count, Shape
+
+_PREFIX = "MOMP_MAX_"
+
+
+class Limits(Shape):
+    """Sizes beyond which an input is refused before any work is done on it."""
+
+    body_bytes: Count = Field(8_000_000, description="bytes in a file or request")
+    data_depth: Count = Field(32, description="levels of nested lists and objects")
+    data_values: Count = Field(1_000_000, description="values in a file or request")
+    yaml_aliases: Count = Field(1_000, description="YAML aliases")
+    name_length: Count = Field(200, description="characters in a name or unit")
+    description_length: Count = Field(20_000, description="characters in the description")
+    expression_length: Count = Field(1_000_000, description="characters in an expression")
+    total_expression_length: Count = Field(2_000_000, description="characters in all expressions together")
+    expression_nesting: Count = Field(500, description="levels of nested brackets")
+    states: Count = Field(2_000, description="states")
+    inputs: Count = Field(1_000, description="inputs")
+    parameters: Count = Field(20_000, description="parameters")
+    definitions: Count = Field(20_000, description="definitions")
+    objectives: Count = Field(16, description="objectives")
+    constraints: Count = Field(5_000, description="constraints")
+    horizon: Count = Field(5_000, description="stages in the horizon")
+    substeps: Count = Field(1_000, description="substeps")
+    problem_size: Count = Field(2_000_000, description="in horizon × substeps × (states + inputs)")
+    points: Count = Field(2_000, description="points in a front")
+    run_steps: Count = Field(100_000, description="steps in a run")
+    forecast_length: Count = Field(100_000, description="values in a forecast")
+
+    @classmethod
+    def from_environment(cls, environment: Mapping[str, str] = os.environ) -> Self:
+        """The defaults, overridden by the `MOMP_MAX_*` settings that are not empty."""
+        given = {name: environment.get(setting(name)) for name in cls.model_fields}
+        try:
+            return validate(cls, {name: value for name, value in given.items() if value})
+        except InvalidInput as error:
+            raise InvalidInput(Fault(setting(fault.path), fault.message) for fault in error.faults) from None
+
+    def exceeded(self, limit: str, size: int, path: str = "") -> Iterator[Fault]:
+        """The fault of `size`, if it is beyond the field `limit`."""
+        most = getattr(self, limit)
+        if size > most:
+            what = type(self).model_fields[limit].description
+            yield Fault(path, f"{size} {what} is more than the limit of {most} (setting {setting(limit)})")
+
+
+def setting(limit: str) -> str:
+    """The environment variable of a limit."""
+    return _PREFIX + limit.upper()
+
+
+DEFAULT_LIMITS = Limits()
