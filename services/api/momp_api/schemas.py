@@ -8,13 +8,11 @@ from pydantic import BaseModel, ConfigDict, Field, SkipValidation
 from momp_engine.document import Document
 from momp_engine.requests import FrontOptions, Measurement, Options, Scenario
 from momp_engine.results import Description, Finding, FrontPoint, Guarantee, NativeCode, Status
-from momp_engine.values import Number, Shape, Whole
+from momp_engine.values import Count, Index, Positive, Shape, Text
 
-LARGEST_K = 2**53  # Beyond it, clients that read numbers as doubles lose count.
 AN_ID = "18f6c1d2a9b3e4f07c5d1e2f3a4b5c6d"
 
-StepNumber = Annotated[Whole, Field(ge=0, le=LARGEST_K)]
-Deadline = Annotated[Number, Field(gt=0, le=3_600_000)]
+Deadline = Annotated[Positive, Field(le=3_600_000)]
 JobStatus = Literal["queued", "running", "done", "failed", "cancelled"]
 Item = TypeVar("Item")
 
@@ -28,10 +26,12 @@ class SessionRequest(Options):
         }
     )
 
-    problem_id: str | None = Field(None, description="A stored problem.")
+    problem_id: Text | None = Field(None, description="A stored problem.")
     # Left as plain data here, so that `parse_document` can report all of its faults.
     problem: SkipValidation[Document | None] = Field(None, description="A problem to store with the session.")
-    deadline_ms: Deadline = Field(10_000, description="How long a step may take, from its request's arrival.")
+    deadline_ms: Deadline = Field(
+        10_000.0, description="How long a step may take, from its request's arrival."
+    )
 
 
 class StepRequest(Measurement):
@@ -39,7 +39,7 @@ class StepRequest(Measurement):
 
     model_config = ConfigDict(json_schema_extra={"examples": [{"k": 0, "state": {"c_A": 0.4, "c_B": 0.2}}]})
 
-    k: StepNumber | None = Field(None, description="This step's number. It makes the request safe to repeat.")
+    k: Index | None = Field(None, description="This step's number. It makes the request safe to repeat.")
     deadline_ms: Deadline | None = Field(None, description="Overrides the session's deadline for this step.")
 
 
@@ -48,8 +48,8 @@ class RunRequest(Scenario):
 
     model_config = ConfigDict(json_schema_extra={"examples": [{"steps": 100, "k": 0}]})
 
-    steps: Whole = Field(ge=1, description="How many steps to take.")
-    k: StepNumber | None = Field(None, description="Its first step. It makes the request safe to repeat.")
+    steps: Count = Field(description="How many steps to take.")
+    k: Index | None = Field(None, description="Its first step. It makes the request safe to repeat.")
 
 
 class FrontRequest(FrontOptions):
@@ -57,9 +57,9 @@ class FrontRequest(FrontOptions):
 
     model_config = ConfigDict(json_schema_extra={"examples": [{"problem_id": AN_ID, "points": 30}]})
 
-    problem_id: str | None = Field(None, description="A stored problem.")
-    session_id: str | None = Field(None, description="A session, whose step gives the state and the bounds.")
-    k: StepNumber | None = Field(None, description="That step's number.")
+    problem_id: Text | None = Field(None, description="A stored problem.")
+    session_id: Text | None = Field(None, description="A session, whose step gives the state and the bounds.")
+    k: Index | None = Field(None, description="That step's number.")
 
 
 class CheckRequest(Shape):
@@ -67,7 +67,7 @@ class CheckRequest(Shape):
 
     model_config = ConfigDict(json_schema_extra={"examples": [{"problem_id": AN_ID}]})
 
-    problem_id: str = Field(description="A stored problem.")
+    problem_id: Text = Field(description="A stored problem.")
 
 
 class Page(BaseModel, Generic[Item]):
@@ -91,7 +91,9 @@ class Problem(Description):
 
     id: str
     document: SkipValidation[Document] = Field(description="The document, as it was understood.")
-    native_code: NativeCode = Field(description="Whether its model has been compiled. Steps never wait for it.")
+    native_code: NativeCode = Field(
+        description="Whether its model has been compiled. Steps never wait for it."
+    )
     created_at: datetime
 
 

@@ -1,0 +1,70 @@
+"""The application: its routes, and what it starts and stops."""
+
+import gc
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from momp_api import (
+    checks,
+    contract,
+    errors,
+    fronts,
+    health,
+    pages,
+    problems,
+    runs,
+    sessions,
+    steps,
+    sweeper,
+    trajectories,
+)
+from momp_api.service import Service
+from momp_store.migrate import grow_log
+
+# Routes are tried in this order, and steps are what must be quick.
+_ROUTERS = (
+    steps.router,
+    trajectories.router,
+    problems.router,
+    sessions.router,
+    runs.of_sessions,
+    runs.router,
+    fronts.router,
+    checks.router,
+    health.router,
+)
+
+
+def create_app() -> FastAPI:
+    """The routes alone. To answer, they need `app.state.service`, and the `Gate` in front of them."""
+    app = FastAPI(
+        title="momp",
+        version=version("momp"),
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        lifespan=_lifespan,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    for router in _ROUTERS:
+        app.include_router(router)
+    errors.install(app)
+    contract.install(app)
+    pages.install(app)
+    return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, Service]]:
+    service: Service = app.state.service
+    try:
+        await service.database.write(grow_log)
+        await service.runner.start()
+        sweeper.start(service)
+        gc.freeze()  # Otherwise a full collection walks all the libraries, in the middle of some step.
+        yield {"service": service}
+    finally:
+        await service.close()

@@ -1,0 +1,107 @@
+"""What routes take as parameters."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, Generic, TypeVar, cast
+
+from fastapi import APIRouter, Depends, Path, Query, Request
+from pydantic import BaseModel
+from starlette.exceptions import HTTPException
+
+from momp_api.errors import errors
+from momp_api.service import Service
+from momp_engine.document import Document, parse_document
+from momp_engine.limits import Limits
+from momp_engine.reading import Format, read_data, validate
+from momp_store import ids
+from momp_store.paging import Window
+
+Model = TypeVar("Model", bound=BaseModel)
+
+LAST_STEP = 2**62  # Far enough below the databases' largest integer to add to.
+_QUICK_BYTES = 8192  # Up to here, JSON is read sooner than a thread wakes.
+_FORMATS: dict[str, Format] = {"json": "json", "yaml": "yaml", "x-yaml": "yaml", "yml": "yaml"}
+
+
+def resource(name: str, tag: str | None = None) -> APIRouter:
+    """A router for routes under `/v1`, which all can refuse in these ways."""
+    return APIRouter(prefix=f"/v1/{name}", tags=[tag or name], responses=errors(401, 403, 422, 503))
+
+
+@dataclass(frozen=True)
+class Call:
+    """Who asks, and since when."""
+
+    service: Service
+    owner: str
+    arrived: float
+
+    @classmethod
+    async def of(cls, request: Request) -> "Call":
+        state = request.scope["state"]
+        return cls(state["service"], state["owner"], state["arrived"])
+
+
+class Body(Generic[Model]):
+    """A dependency that reads the body as files are read, with the same faults. `contract` documents it."""
+
+    def __init__(self, model: type[Model]) -> None:
+        self.model = model
+
+    async def __call__(self, request: Request) -> Model:
+        limits: Limits = request.scope["state"]["service"].limits
+        raw = await _bytes(request, limits)
+        form = _format(request) if raw else "json"
+        if len(raw) <= _QUICK_BYTES and form == "json" and self.model is not Document:
+            return self._read(raw, form, limits)
+        return await asyncio.to_thread(self._read, raw, form, limits)
+
+    def _read(self, raw: bytes, form: Format, limits: Limits) -> Model:
+        data = read_data(raw, form, limits) if raw else {}
+        if self.model is Document:
+            return cast(Model, parse_document(data, limits))
+        return validate(self.model, data)
+
+
+def body(model: type[Model]) -> Callable[..., Any]:
+    dependency: Callable[..., Any] = Depends(Body(model))
+    return dependency
+
+
+async def _bytes(request: Request, limits: Limits) -> bytes:
+    announced, raw = int(request.headers.get("content-length", 0)), bytearray()
+    if announced <= limits.body_bytes:
+        async for chunk in request.stream():
+            raw += chunk
+            if len(raw) > limits.body_bytes:
+                break
+    for fault in limits.exceeded("body_bytes", max(announced, len(raw))):
+        raise HTTPException(413, fault.message)
+    return bytes(raw)
+
+
+def _format(request: Request) -> Format:
+    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    form = _FORMATS.get(media_type.rpartition("/")[2].rpartition("+")[2])
+    if form is None:
+        cause = f"the content type is {media_type[:80]!r}" if media_type else "the content type is missing"
+        raise HTTPException(415, f"{cause}; send 'Content-Type: application/json' or 'application/yaml'")
+    return form
+
+
+Caller = Annotated[Call, Depends(Call.of)]
+Id = Annotated[str, Path(description="The `id` that was answered when it was created.")]
+Limit = Annotated[int, Query(ge=1, le=1000, description="The most items to answer.")]
+OfProblem = Annotated[str | None, Query(description="List only those of this problem.")]
+OfSession = Annotated[str | None, Query(description="List only those of this session.")]
+
+
+async def _window(
+    limit: Limit = 100,
+    cursor: Annotated[str | None, Query(pattern=ids.PATTERN, description="The last page's `next`.")] = None,
+) -> Window:
+    return Window(limit, cursor)
+
+
+Paging = Annotated[Window, Depends(_window)]

@@ -1,0 +1,52 @@
+"""Routes for those who run the service."""
+
+import asyncio
+from contextlib import suppress
+
+from fastapi import APIRouter, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+
+from momp_api.calls import Caller
+from momp_api.errors import errors, refusal
+from momp_api.schemas import Health, Readiness
+from momp_api.service import Service
+from momp_store import jobs
+from momp_store.database import ping
+from momp_store.errors import Unavailable
+
+router = APIRouter(tags=["operations"], responses=errors(403))
+
+
+@router.get("/healthz")
+async def healthz() -> Health:
+    """Answer as long as the process is alive, whatever the state of the other parts."""
+    return Health()
+
+
+@router.get("/readyz", response_model=Readiness, responses=errors(503))
+async def readyz(call: Caller) -> Readiness | Response:
+    """Tell whether every part is there, and if not, which are missing."""
+    database, others = await asyncio.gather(_database_answers(call.service), call.service.runner.parts())
+    parts = {"database": database, **others}
+    if missing := [name for name, present in parts.items() if not present]:
+        return refusal(503, f"missing: {', '.join(missing)}", parts=parts)
+    return Readiness(parts=parts)
+
+
+@router.get("/metrics", response_class=PlainTextResponse, responses=errors(401))
+async def metrics(call: Caller) -> Response:
+    """Give step latency, steps by status, queue depth and job outcomes in Prometheus's format."""
+    service, tally = call.service, None
+    with suppress(Unavailable):
+        tally = await service.database.read(jobs.tally)
+    text = service.metrics.render(await service.runner.depths(), tally)
+    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+
+async def _database_answers(service: Service) -> bool:
+    try:
+        await service.database.read(ping)
+    except Unavailable:
+        return False
+    return True

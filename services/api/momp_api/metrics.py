@@ -1,0 +1,48 @@
+"""Prometheus metrics. Steps are counted by the API process that answers them; jobs, in the database."""
+
+from collections.abc import Mapping
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
+
+from momp_api.schemas import JobStatus
+from momp_engine.results import Status
+from momp_store.jobs import Kind
+from momp_worker.messages import Lane
+
+_SECONDS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 60)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self._registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        self._latency = Histogram(
+            "momp_step_seconds",
+            "From a step's arrival until it is stored.",
+            buckets=_SECONDS,
+            registry=registry,
+        )
+        steps = Counter("momp_steps", "Steps answered.", ["status"], registry=registry)
+        self._steps = {status: steps.labels(status) for status in get_args(Status)}
+        self._depth = Gauge(
+            "momp_queue_depth", "Work that waits for a process.", ["queue"], registry=registry
+        )
+        self._jobs = Gauge("momp_jobs", "Stored jobs, by outcome.", ["kind", "status"], registry=registry)
+
+    def count_step(self, status: str, seconds: float) -> None:
+        self._latency.observe(seconds)
+        self._steps[status].inc()
+
+    def render(self, depths: Mapping[Lane, int], jobs: Mapping[tuple[str, str], int] | None) -> bytes:
+        """What cannot be read just now, such as `jobs` with the database down, is left out."""
+        self._depth.clear()
+        self._jobs.clear()
+        for lane, depth in depths.items():
+            self._depth.labels(lane).set(depth)
+        if jobs is not None:
+            self._depth.labels("jobs").set(sum(jobs.get((kind, "queued"), 0) for kind in get_args(Kind)))
+            for kind in get_args(Kind):
+                for status in get_args(JobStatus):
+                    self._jobs.labels(kind, status).set(jobs.get((kind, status), 0))
+        return generate_latest(self._registry)

@@ -1,0 +1,68 @@
+"""The little that the API's own process asks of the engine. None of it runs a solver."""
+
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
+
+from momp_engine.controller import Controller
+from momp_engine.document import Document
+from momp_engine.problem import load_problem
+from momp_engine.requests import Measurement, Options
+from momp_engine.results import Front
+from momp_store.steps import StoredStep
+from momp_worker.memories import read_memory, write_memory
+
+T = TypeVar("T")
+
+
+class Pick(NamedTuple):
+    """What rule `point` refers to."""
+
+    front: Front
+    position: int
+
+
+class ModelThread:
+    """One thread for all of it, because CasADi's objects must not be shared between threads."""
+
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="model")
+
+    async def start(self, document: Document, options: Options, pick: Pick | None) -> tuple[Options, str]:
+        """A new session's options with their defaults resolved, and its first memory."""
+
+        def start(controller: Controller) -> tuple[Options, str]:
+            memory = controller.start()
+            return controller.options, write_memory(controller.pick(memory, *pick) if pick else memory)
+
+        return await self._with_controller(document, options, start)
+
+    async def pick(self, document: Document, options: Options, memory: str, pick: Pick) -> str:
+        return await self._with_controller(
+            document, options, lambda controller: write_memory(controller.pick(read_memory(memory), *pick))
+        )
+
+    async def prepare_fallback(self, document: Document, options: Options) -> None:
+        await self._with_controller(document, options, Controller.prepare_fallback)
+
+    async def fallback(
+        self, document: Document, options: Options, memory: str, measurement: Measurement, reason: str
+    ) -> tuple[StoredStep, str, str]:
+        """What the task `step` returns, from the comparison plan."""
+
+        def fallback(controller: Controller) -> tuple[StoredStep, str, str]:
+            step, after = controller.fallback(read_memory(memory), measurement, reason)
+            return StoredStep.of(step), step.status, write_memory(after)
+
+        return await self._with_controller(document, options, fallback)
+
+    def close(self) -> None:
+        self._thread.shutdown(wait=False, cancel_futures=True)
+
+    async def _with_controller(
+        self, document: Document, options: Options, work: Callable[[Controller], T]
+    ) -> T:
+        return await asyncio.get_running_loop().run_in_executor(
+            self._thread, lambda: work(Controller(load_problem(document), options))
+        )

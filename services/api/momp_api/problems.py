@@ -1,0 +1,99 @@
+"""Routes for problems."""
+
+import asyncio
+import json
+from datetime import UTC, datetime
+from typing import Annotated
+
+from fastapi import Response
+
+from momp_api.calls import Call, Caller, Id, Paging, body, resource
+from momp_api.errors import errors, invalid
+from momp_api.schemas import Page, Problem, ProblemSummary
+from momp_api.service import Service
+from momp_api.solving import solve
+from momp_engine.document import Document
+from momp_store import problems
+from momp_store.ids import new_id
+from momp_worker.messages import SolverLost
+
+_WAIT_FOR_NATIVE_CODE = 0.1  # A read takes no longer than this over asking after the compiler.
+
+router = resource("problems")
+
+
+@router.post("", status_code=201, response_model=Problem)
+async def create_problem(document: Annotated[Document, body(Document)], call: Caller) -> Response:
+    """Check a problem document, compute its equilibrium and terminal condition, and store it."""
+    problem = await describe(call, document)
+    await call.service.database.write(problems.add, problem)
+    call.service.documents.put(problem.id, document)
+    return await _answer(call, problem.id, 201)
+
+
+@router.get("")
+async def list_problems(window: Paging, call: Caller) -> Page[ProblemSummary]:
+    """List your problems, newest first, without their documents."""
+    rows, cursor = await call.service.database.read(problems.listed, call.owner, window)
+    return Page(items=[ProblemSummary(**row, **json.loads(row["label"])) for row in rows], next=cursor)
+
+
+@router.get("/{id}", response_model=Problem, responses=errors(404))
+async def get_problem(id: Id, call: Caller) -> Response:
+    """Read a problem."""
+    service = call.service
+    if await service.database.read(problems.native_code, call.owner, id) == "pending":
+        refresh = service.in_background(f"native code of {id}", _refresh_native_code(service, id))
+        await asyncio.wait([refresh], timeout=_WAIT_FOR_NATIVE_CODE)
+    return await _answer(call, id, 200)
+
+
+@router.delete("/{id}", status_code=204, responses=errors(404, 409))
+async def delete_problem(id: Id, call: Caller) -> None:
+    """Delete a problem with its fronts and checks. Its sessions must be deleted first."""
+    await call.service.database.write(problems.remove, call.owner, id)
+
+
+async def owned_document(call: Call, problem_id: str) -> Document:
+    await call.service.database.read(problems.require, call.owner, problem_id)
+    return await call.service.documents.get(problem_id)
+
+
+async def describe(call: Call, document: Document) -> problems.NewProblem:
+    """Have a solver process work a document out, ready to be stored."""
+    problem_id, service = new_id(), call.service
+    text = await asyncio.to_thread(lambda: json.dumps(document.to_json()))
+    margin = 2 * service.settings.grace_seconds  # So that an overrun is reported as what it is.
+    seconds = service.settings.setup_seconds + margin
+    try:
+        description, native_code = await solve(
+            service,
+            "describe",
+            {"document": text},
+            subject=problem_id,
+            problem_id=problem_id,
+            seconds=seconds,
+            margin=margin,
+        )
+    except SolverLost as error:
+        raise invalid("", f"this problem is more than the service can set up: {error}") from None
+    label = json.dumps({"name": document.name, "description": document.description})
+    return problems.NewProblem(problem_id, call.owner, native_code, label, description, text)
+
+
+async def _refresh_native_code(service: Service, problem_id: str) -> None:
+    seconds = service.settings.setup_seconds
+    state = await solve(
+        service, "native_code", {}, subject=problem_id, problem_id=problem_id, seconds=seconds, margin=0
+    )
+    if state != "pending":
+        await service.database.write(problems.set_native_code, problem_id, state)
+
+
+async def _answer(call: Call, problem_id: str, status: int) -> Response:
+    """The document goes out as the text that was stored: it may be megabytes long."""
+    row = await call.service.database.read(problems.get, call.owner, problem_id)
+    created_at = datetime.fromtimestamp(row["created_at"], UTC).isoformat().replace("+00:00", "Z")
+    head = {"id": row["id"], **json.loads(row["description"]), "native_code": row["native_code"]}
+    text = json.dumps(head | {"created_at": created_at})
+    return Response(f'{text[:-1]}, "document": {row["document"]}}}', status, media_type="application/json")

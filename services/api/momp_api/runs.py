@@ -1,0 +1,62 @@
+"""Routes for runs."""
+
+import json
+from typing import Annotated
+
+from sqlalchemy import RowMapping
+
+from momp_api import jobs
+from momp_api.calls import Caller, Id, OfProblem, OfSession, Paging, body, resource
+from momp_api.errors import errors
+from momp_api.schemas import Page, Run, RunRequest
+from momp_engine.checking import check_scenario
+from momp_engine.wording import refuse
+from momp_store import sessions
+from momp_store.ids import new_id
+from momp_store.jobs import NewJob, add_run
+
+router = resource("runs")
+of_sessions = resource("sessions", tag="runs")
+
+
+@of_sessions.post("/{id}/runs", status_code=202, responses=errors(404, 409, 429))
+async def start_run(id: Id, request: Annotated[RunRequest, body(RunRequest)], call: Caller) -> Run:
+    """Queue a closed loop against the model. Until it ends, the session takes no other step.
+
+    With `k`, the same request again answers the run that it started.
+    """
+    service = call.service
+    position = await service.database.read_row(sessions.position, call.owner, id)
+    refuse(service.limits.exceeded("run_steps", request.steps, "steps"))
+    check_scenario(await service.documents.get(position.problem_id), request)
+    work = {"steps": request.steps, "scenario": request.model_dump(exclude={"steps", "k"})}
+    run = NewJob(
+        new_id(), call.owner, "run", position.problem_id, json.dumps(work, sort_keys=True), id, request.k
+    )
+    row = await service.database.write(add_run, id, run, service.settings)
+    await service.runner.announce_job()
+    return _shown(row)
+
+
+@router.get("")
+async def list_runs(
+    window: Paging, call: Caller, problem_id: OfProblem = None, session_id: OfSession = None
+) -> Page[Run]:
+    """List your runs, newest first."""
+    return await jobs.listed(call, "run", window, _shown, problem_id=problem_id, session_id=session_id)
+
+
+@router.get("/{id}", responses=errors(404))
+async def get_run(id: Id, call: Caller, wait: jobs.Wait = 0) -> Run:
+    """Read a run's status and progress."""
+    return _shown(await jobs.read(call, "run", id, wait))
+
+
+@router.post("/{id}/cancel", responses=errors(404))
+async def cancel_run(id: Id, call: Caller) -> Run:
+    """End a run at once. The steps stored so far stay, and the session goes on from them."""
+    return _shown(await jobs.cancel(call, "run", id))
+
+
+def _shown(row: RowMapping) -> Run:
+    return Run(**row, **json.loads(row["request"]))

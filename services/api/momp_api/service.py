@@ -1,0 +1,106 @@
+"""The parts that one API process holds for as long as it runs."""
+
+import asyncio
+from collections import OrderedDict
+from collections.abc import Coroutine
+from contextlib import suppress
+from typing import Any, Generic, TypeVar
+
+from momp_api.metrics import Metrics
+from momp_api.model_thread import ModelThread
+from momp_engine.document import Document
+from momp_engine.errors import EngineError
+from momp_engine.limits import Limits
+from momp_engine.requests import Options
+from momp_store import problems, sessions
+from momp_store.async_database import AsyncDatabase
+from momp_store.database import Query
+from momp_store.errors import NotFound, Unavailable
+from momp_store.settings import Settings
+from momp_worker.local_runner import LocalRunner
+from momp_worker.logs import Log
+from momp_worker.messages import SolverLost
+from momp_worker.runner import Runner
+
+T = TypeVar("T")
+
+log = Log(__name__)
+
+
+class Recent(Generic[T]):
+    """Keeps what a query last returned for some ids. Only for what never changes; it checks no owner."""
+
+    def __init__(self, database: AsyncDatabase, query: Query[[str], T], size: int) -> None:
+        self._database = database
+        self._query = query
+        self._size = size
+        self._values: OrderedDict[str, T] = OrderedDict()
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._values
+
+    async def get(self, key: str) -> T:
+        value = self._values[key] if key in self._values else await self._database.read(self._query, key)
+        self.put(key, value)
+        return value
+
+    def put(self, key: str, value: T) -> None:
+        self._values[key] = value
+        self._values.move_to_end(key)
+        if len(self._values) > self._size:
+            self._values.popitem(last=False)
+
+
+class Service:
+    def __init__(self, settings: Settings, limits: Limits) -> None:
+        self.settings = settings
+        self.limits = limits
+        self.database = AsyncDatabase(settings)
+        self.runner = _runner(settings, self.database)
+        self.model_thread = ModelThread()
+        self.metrics = Metrics()
+        self.documents = Recent(self.database, problems.document, 256)
+        self._options = Recent(self.database, sessions.options, 4096)
+        self.draining = False
+        self._background: dict[str, asyncio.Task[None]] = {}
+
+    async def controller_parts(self, position: sessions.Position) -> tuple[Document, Options]:
+        """At the first sight of a session, this also gets ready to fall back: later there is no time."""
+        known = position.id in self._options
+        parts = await self.documents.get(position.problem_id), await self._options.get(position.id)
+        if not known:
+            self.in_background(f"fallback of {position.id}", self.model_thread.prepare_fallback(*parts))
+        return parts
+
+    def in_background(self, name: str, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        """Start work that no request depends on, unless work of that name is under way."""
+        if name in self._background:
+            work.close()
+        else:
+            self._background[name] = asyncio.create_task(self._quietly(name, work))
+        return self._background[name]
+
+    async def close(self) -> None:
+        for task in self._background.values():
+            task.cancel()
+        await asyncio.gather(*self._background.values(), return_exceptions=True)
+        await self.runner.close()
+        self.model_thread.close()
+        self.database.close()
+
+    async def _quietly(self, name: str, work: Coroutine[Any, Any, None]) -> None:
+        try:
+            with suppress(EngineError, NotFound, SolverLost, Unavailable):
+                await work
+        except Exception:
+            log.exception("background work failed", work=name)
+        finally:
+            del self._background[name]
+
+
+def _runner(settings: Settings, database: AsyncDatabase) -> Runner:
+    if settings.broker_url is None:
+        return LocalRunner(settings, database)
+    from momp_worker.celery_runner import CeleryRunner  # Celery is slow to import.
+
+    return CeleryRunner(settings.broker_url)

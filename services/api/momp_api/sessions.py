@@ -1,0 +1,124 @@
+"""Routes for sessions."""
+
+import asyncio
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Annotated
+
+from sqlalchemy import RowMapping
+
+from momp_api import problems
+from momp_api.calls import Call, Caller, Id, OfProblem, Paging, body, resource
+from momp_api.errors import errors, invalid
+from momp_api.fronts import picked_point
+from momp_api.schemas import Page, Session, SessionRequest
+from momp_api.solving import solve
+from momp_engine.accounts import performance
+from momp_engine.checking import check_options
+from momp_engine.document import Document, parse_document
+from momp_engine.errors import Fault, InvalidInput
+from momp_engine.requests import Options
+from momp_engine.results import Performance
+from momp_store import sessions
+from momp_store.errors import Unavailable
+from momp_store.ids import new_id
+from momp_store.problems import NewProblem
+from momp_worker.memories import read_memory
+from momp_worker.messages import SolverLost
+
+_WAIT_FOR_SOLVERS = 20.0
+
+router = resource("sessions")
+
+
+@router.post("", status_code=201, responses=errors(404, 409))
+async def create_session(request: Annotated[SessionRequest, body(SessionRequest)], call: Caller) -> Session:
+    """Open a controller for one plant, and build its solvers."""
+    service = call.service
+    document = await _document(call, request)
+    options = Options.model_construct(**{name: getattr(request, name) for name in Options.model_fields})
+    await asyncio.to_thread(check_options, document, options, service.limits)
+    pick = await picked_point(call, options.first, request.problem_id, "first")
+    problem = None
+    if request.problem_id is None:
+        with _inside("problem"):
+            problem = await problems.describe(call, document)
+    options, memory = await service.model_thread.start(document, options, pick)
+    problem_id = problem.id if problem else str(request.problem_id)
+    session = sessions.NewSession(
+        new_id(), call.owner, problem_id, request.deadline_ms, options.model_dump_json(), memory
+    )
+    await _prepare(call, session, problem)
+    return _shown(await service.database.write(sessions.add, session, problem))
+
+
+@router.get("")
+async def list_sessions(window: Paging, call: Caller, problem_id: OfProblem = None) -> Page[Session]:
+    """List your sessions, newest first."""
+    rows, cursor = await call.service.database.read(sessions.listed, call.owner, window, problem_id)
+    return Page(items=list(map(_shown, rows)), next=cursor)
+
+
+@router.get("/{id}", responses=errors(404))
+async def get_session(id: Id, call: Caller) -> Session:
+    """Read a session's options, and the number of its next step."""
+    return _shown(await call.service.database.read(sessions.get, call.owner, id))
+
+
+@router.delete("/{id}", status_code=204, responses=errors(404))
+async def delete_session(id: Id, call: Caller) -> None:
+    """Delete a session with its steps, runs and fronts."""
+    await call.service.database.write(sessions.remove, call.owner, id)
+
+
+@router.get("/{id}/performance", responses=errors(404))
+async def get_performance(id: Id, call: Caller) -> Performance:
+    """Report the closed-loop costs so far, and whether they kept their guarantees."""
+    service = call.service
+    position = await service.database.read_row(sessions.position, call.owner, id)
+    document, options = await service.controller_parts(position)
+    return performance(document, options, read_memory(position.memory))
+
+
+async def _document(call: Call, request: SessionRequest) -> Document:
+    if (request.problem_id is None) == (request.problem is None):
+        raise invalid("problem_id", "give either 'problem_id' or 'problem'")
+    if request.problem_id is not None:
+        return await problems.owned_document(call, request.problem_id)
+    with _inside("problem"):
+        return await asyncio.to_thread(parse_document, request.problem, call.service.limits)
+
+
+@contextmanager
+def _inside(field: str) -> Iterator[None]:
+    """Give faults the path that they have in the request."""
+    try:
+        yield
+    except InvalidInput as error:
+        faults = (Fault(f"{field}.{fault.path}".rstrip("."), fault.message) for fault in error.faults)
+        raise InvalidInput(faults) from None
+
+
+async def _prepare(call: Call, session: sessions.NewSession, problem: NewProblem | None) -> None:
+    """Refuse what only a solver can find wrong. If none answers soon, that is left to step 0."""
+    arguments = {
+        "options": session.options,
+        "memory": session.memory,
+        "document": problem and problem.document,
+    }
+    with suppress(Unavailable, SolverLost):
+        await solve(
+            call.service,
+            "prepare",
+            arguments,
+            subject=session.id,
+            problem_id=session.problem_id,
+            seconds=_WAIT_FOR_SOLVERS,
+            margin=0,
+        )
+
+
+def _shown(row: RowMapping) -> Session:
+    fields = dict(row)
+    return Session(**json.loads(fields.pop("options")), **fields)

@@ -1,0 +1,31 @@
+"""Answers as CSV."""
+
+import csv
+import io
+from collections.abc import AsyncIterator, Iterable
+from typing import Annotated, Any, Literal
+
+from fastapi import Query
+from fastapi.responses import StreamingResponse
+
+Form = Annotated[Literal["json", "csv"], Query(alias="format", description="The form of the answer.")]
+ALSO_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_harmless, row) for row in rows)
+    return text.getvalue()
+
+
+def download(name: str, parts: AsyncIterator[str] | Iterable[str]) -> StreamingResponse:
+    """`name` goes into a header, so it must not come from a user."""
+    disposition = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
+    return StreamingResponse(parts, headers=disposition, media_type="text/csv")
+
+
+def _harmless(cell: object) -> object:
+    """A spreadsheet would run text that starts like a formula; after an apostrophe it stays text."""
+    if isinstance(cell, str) and (cell.startswith(("\t", "\r")) or cell.lstrip().startswith(tuple("=+-@"))):
+        return f"'{cell}"
+    return cell

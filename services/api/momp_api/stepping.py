@@ -1,0 +1,83 @@
+"""Taking a step: from a solver process if one answers in time, or else from the comparison plan."""
+
+import hashlib
+import json
+import time
+
+from momp_api.calls import Call
+from momp_api.fronts import picked_point
+from momp_api.schemas import StepRequest
+from momp_api.solving import solve
+from momp_engine.checking import check_measurement
+from momp_engine.errors import NoPlanFound
+from momp_store import sessions, steps
+from momp_store.errors import Unavailable
+from momp_store.sessions import Position
+from momp_store.steps import StoredStep
+from momp_worker.logs import Log
+from momp_worker.messages import SolverLost
+
+_FIRST_STEP_MS = 60_000
+_LONGEST_RESERVE = 0.025
+
+log = Log(__name__)
+
+
+async def take_step(call: Call, session_id: str, request: StepRequest) -> StoredStep:
+    """The step that the request asks for, stored durably."""
+    service, database = call.service, call.service.database
+    measurement = json.dumps(request.model_dump(exclude={"k", "deadline_ms"}), sort_keys=True)
+    digest = hashlib.blake2b(measurement.encode(), digest_size=16).hexdigest()
+    position = await database.read_row(sessions.position, call.owner, session_id)
+    k = position.k if request.k is None else request.k
+    if k == position.k and position.run_id is None:
+        (k, record, plan, _), status, memory = await _work_out(call, position, request, measurement)
+        step = StoredStep(k, record, plan, digest)
+        if await database.write_row(steps.append, session_id, [step], memory):
+            service.metrics.count_step(status, time.monotonic() - call.arrived)
+            return step
+        position = await database.read_row(sessions.position, call.owner, session_id)
+    # Without `k`, an equal request that came first may have been meant as a step of its own.
+    if request.k is not None and k < position.k:
+        stored = await database.read_row(steps.get, session_id, k)
+        if stored.request == digest:
+            return stored
+    raise position.refusal(k)
+
+
+async def _work_out(
+    call: Call, position: Position, request: StepRequest, measurement: str
+) -> tuple[StoredStep, str, str]:
+    service, memory = call.service, position.memory
+    document, options = await service.controller_parts(position)
+    check_measurement(document, request, position.k, service.limits)
+    if pick := await picked_point(call, request.selection, position.problem_id, "selection"):
+        memory = await service.model_thread.pick(document, options, memory, pick)
+    deadline = _deadline_ms(position, request) / 1000
+    reserve = min(deadline / 10, _LONGEST_RESERVE)  # For the fallback and the commit.
+    try:
+        solved: tuple[StoredStep, str, str] = await solve(
+            service,
+            "step",
+            {"memory": memory, "measurement": measurement},
+            subject=position.id,
+            problem_id=position.problem_id,
+            seconds=call.arrived + deadline - reserve - time.monotonic(),
+            margin=reserve,
+        )
+    except (Unavailable, SolverLost) as error:
+        if position.k == 0:
+            raise Unavailable(f"{error}, and step 0 has no comparison plan to fall back on") from None
+        log.warning("step falls back", session=position.id, k=position.k, cause=str(error))
+        return await service.model_thread.fallback(document, options, memory, request, str(error))
+    except NoPlanFound as error:
+        if time.monotonic() >= call.arrived + deadline - 2 * reserve:
+            raise Unavailable(str(error)) from None  # More time might have helped.
+        raise
+    return solved
+
+
+def _deadline_ms(position: Position, request: StepRequest) -> float:
+    if request.deadline_ms is not None:
+        return request.deadline_ms
+    return position.deadline_ms if position.k else max(position.deadline_ms, _FIRST_STEP_MS)

@@ -1,0 +1,78 @@
+"""The route for a session's steps as columns."""
+
+import asyncio
+from collections.abc import AsyncIterator, Sequence
+from typing import Annotated, Any
+
+from fastapi import Query, Response
+from pydantic_core import from_json, to_json
+
+from momp_api.calls import LAST_STEP, Call, Caller, Id, resource
+from momp_api.errors import errors, invalid
+from momp_api.schemas import Trajectory
+from momp_api.spreadsheets import ALSO_CSV, Form, csv_text, download
+from momp_engine.document import Document
+from momp_store import sessions, steps
+
+_ROWS = 5000
+# A column group, and the field of a step that it comes from.
+_GROUPS = {"states": "state", "inputs": "input"} | {
+    name: name for name in ("stage_costs", "objectives", "bounds", "raised")
+}
+
+router = resource("sessions", tag="steps")
+
+
+def _step_number(description: str, alias: str | None = None) -> Any:
+    return Query(ge=0, le=LAST_STEP, alias=alias, description=description)
+
+
+@router.get("/{id}/trajectory", response_model=Trajectory, responses=errors(404) | ALSO_CSV)
+async def get_trajectory(
+    id: Id,
+    call: Caller,
+    first: Annotated[int, _step_number("The first step.", "from")] = 0,
+    last: Annotated[int | None, _step_number("The last step, which is included.", "to")] = None,
+    cursor: Annotated[int, _step_number("The last page's `next`.")] = 0,
+    limit: Annotated[int, Query(ge=1, le=_ROWS, description="The most rows on a page of JSON.")] = _ROWS,
+    form: Form = "json",
+) -> Response:
+    """Read states, inputs and costs as columns. CSV has the whole range, with no pages."""
+    position = await call.service.database.read_row(sessions.position, call.owner, id)
+    if last is not None and first > last:
+        raise invalid("from", f"'from' ({first}) is above 'to' ({last})")
+    document = await call.service.documents.get(position.problem_id)
+    wanted = range(max(first, cursor), position.k if last is None else min(last + 1, position.k))
+    if form == "csv":
+        return download(f"trajectory-{position.id}", _csv(call, id, document, wanted))
+    columns = await _read(call, id, document, wanted[:limit])
+    columns["next"] = wanted[limit] if len(wanted) > limit else None
+    return Response(await asyncio.to_thread(to_json, columns), media_type="application/json")
+
+
+async def _read(call: Call, session_id: str, document: Document, wanted: range) -> dict[str, Any]:
+    records = await call.service.database.read(steps.records, session_id, wanted.start, wanted.stop)
+    return await asyncio.to_thread(_columns, document, records)
+
+
+def _columns(document: Document, records: Sequence[str]) -> dict[str, Any]:
+    rows = [from_json(record) for record in records]
+    names = {"states": document.states, "inputs": document.inputs}
+    columns: dict[str, Any] = {field: [row[field] for row in rows] for field in ("k", "status", "guarantee")}
+    for group, field in _GROUPS.items():
+        own = names.get(group, document.objective_names)
+        columns[group] = {name: [row[field][name] for row in rows] for name in own}
+    return columns
+
+
+async def _csv(call: Call, session_id: str, document: Document, wanted: range) -> AsyncIterator[str]:
+    yield csv_text([_flat(_columns(document, []))])
+    for start in range(0, len(wanted), _ROWS):
+        columns = _flat(await _read(call, session_id, document, wanted[start : start + _ROWS]))
+        yield await asyncio.to_thread(csv_text, zip(*columns.values(), strict=True))
+
+
+def _flat(columns: dict[str, Any]) -> dict[str, list[Any]]:
+    """Headings carry their group, since a state may be called `k` or share its name with an objective."""
+    named = {f"{group}.{name}": values for group in _GROUPS for name, values in columns[group].items()}
+    return {"k": columns["k"], **named, "status": columns["status"], "guarantee": columns["guarantee"]}

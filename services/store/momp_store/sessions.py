@@ -1,0 +1,92 @@
+"""Queries on sessions."""
+
+from dataclasses import asdict, dataclass
+from typing import NamedTuple
+
+from sqlalchemy import Connection, RowMapping, bindparam, delete, exc, insert, select
+
+from momp_engine.requests import Options
+from momp_store import problems
+from momp_store.database import Now
+from momp_store.errors import Conflict, NotFound
+from momp_store.ids import searchable
+from momp_store.paging import Rows, Window, page
+from momp_store.tables import deleted_sessions, sessions
+
+
+@dataclass(frozen=True)
+class NewSession:
+    id: str
+    owner: str
+    problem_id: str
+    deadline_ms: float
+    options: str
+    memory: str
+
+
+class Position(NamedTuple):
+    """Where a session stands: all that its next step needs to read."""
+
+    id: str
+    problem_id: str
+    k: int
+    run_id: str | None
+    deadline_ms: float
+    memory: str
+
+    def refusal(self, k: int) -> Conflict:
+        """Why step `k` cannot be taken now."""
+        if self.run_id is not None and k >= self.k:
+            return Conflict(f"run {self.run_id} is under way; wait for it, or cancel it", self.k)
+        cause = "was already taken by another request" if k < self.k else "is ahead of the session"
+        return Conflict(f"step {k} {cause}; the expected k is {self.k}", self.k)
+
+
+_OWNED = (sessions.c.id == bindparam("id"), sessions.c.owner == bindparam("owner"))
+_POSITION = select(*(sessions.c[name] for name in Position._fields)).where(*_OWNED)
+_SHOWN = select(*sessions.c["id", "problem_id", "k", "run_id", "deadline_ms", "created_at", "options"])
+
+
+def add(connection: Connection, session: NewSession, problem: problems.NewProblem | None) -> RowMapping:
+    """Store a session, together with its problem if that is new."""
+    if problem:
+        problems.add(connection, problem)
+    try:
+        connection.execute(insert(sessions).values(**asdict(session), k=0, plans_from=0, created_at=Now()))
+    except exc.IntegrityError:
+        raise NotFound("problem") from None  # Deleted while the session was being checked.
+    return get(connection, session.owner, session.id)
+
+
+def get(connection: Connection, owner: str, session_id: str) -> RowMapping:
+    key = {"id": searchable(session_id), "owner": owner}
+    row = connection.execute(_SHOWN.where(*_OWNED), key).mappings().first()
+    if row is None:
+        raise NotFound("session")
+    return row
+
+
+def position(connection: Connection, owner: str, session_id: str) -> Position:
+    row = connection.execute(_POSITION, {"id": searchable(session_id), "owner": owner}).first()
+    if row is None:
+        raise NotFound("session")
+    return Position._make(row)
+
+
+def options(connection: Connection, session_id: str) -> Options:
+    text = connection.scalar(select(sessions.c.options).where(sessions.c.id == session_id))
+    if text is None:
+        raise NotFound("session")
+    return Options.model_validate_json(text)
+
+
+def listed(connection: Connection, owner: str, window: Window, problem_id: str | None) -> Rows:
+    return page(connection, sessions, _SHOWN.where(sessions.c.owner == owner), window, problem_id=problem_id)
+
+
+def remove(connection: Connection, owner: str, session_id: str) -> None:
+    """Delete a session with its runs and fronts. Its steps, now out of reach, are swept up afterwards."""
+    key = {"id": searchable(session_id), "owner": owner}
+    if connection.execute(delete(sessions).where(*_OWNED), key).rowcount == 0:
+        raise NotFound("session")
+    connection.execute(insert(deleted_sessions).values(id=session_id))

@@ -1,0 +1,80 @@
+"""Queries on steps."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sqlalchemy import Connection, Text, bindparam, func, insert, select, update
+
+from momp_engine.results import Step
+from momp_store.database import Now
+from momp_store.errors import NotFound
+from momp_store.tables import sessions, steps
+
+
+class StoredStep(NamedTuple):
+    """A step as JSON text. The plan is kept apart, so that retention can drop it."""
+
+    k: int
+    record: str
+    plan: str | None
+    request: str | None = None
+
+    @classmethod
+    def of(cls, step: Step) -> "StoredStep":
+        plan = step.plan.model_dump_json() if step.plan else None
+        return cls(step.k, step.model_dump_json(exclude={"plan"}), plan)
+
+    @property
+    def json(self) -> str:
+        return f'{self.record[:-1]},"plan":{self.plan or "null"}}}'
+
+
+_SWAP = (
+    update(sessions)
+    .where(
+        sessions.c.id == bindparam("session"),
+        sessions.c.k == bindparam("old_k"),
+        func.coalesce(sessions.c.run_id, "") == bindparam("run", type_=Text),
+    )
+    .values(k=bindparam("new_k"), memory=bindparam("new_memory"))
+)
+_INSERT = insert(steps).values(created_at=Now())
+_STORED = select(*(steps.c[name] for name in StoredStep._fields))
+
+
+def append(
+    connection: Connection, session_id: str, new: Sequence[StoredStep], memory: str, run_id: str = ""
+) -> bool:
+    """Store the session's next steps and the memory after them. False: something else came first."""
+    swap = {
+        "session": session_id,
+        "run": run_id,
+        "old_k": new[0].k,
+        "new_k": new[-1].k + 1,
+        "new_memory": memory,
+    }
+    if connection.execute(_SWAP, swap).rowcount == 0:
+        return False
+    connection.execute(_INSERT, [{"session_id": session_id, **step._asdict()} for step in new])
+    return True
+
+
+def get(connection: Connection, session_id: str, k: int) -> StoredStep:
+    row = connection.execute(_STORED.where(steps.c.session_id == session_id, steps.c.k == k)).first()
+    if row is None:
+        raise NotFound("step")
+    return StoredStep._make(row)
+
+
+def between(connection: Connection, session_id: str, start: int, stop: int) -> list[StoredStep]:
+    """Steps `start` to `stop` - 1."""
+    query = _STORED.where(steps.c.session_id == session_id, steps.c.k >= start, steps.c.k < stop)
+    return [StoredStep._make(row) for row in connection.execute(query.order_by(steps.c.k))]
+
+
+def records(connection: Connection, session_id: str, start: int, stop: int) -> Sequence[str]:
+    """Steps `start` to `stop` - 1, without their plans."""
+    query = select(steps.c.record).where(
+        steps.c.session_id == session_id, steps.c.k >= start, steps.c.k < stop
+    )
+    return connection.scalars(query.order_by(steps.c.k)).all()

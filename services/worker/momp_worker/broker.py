@@ -1,0 +1,72 @@
+"""What the API and the workers agree on about Celery and Redis."""
+
+import time
+
+import redis.asyncio
+from celery import Celery
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+
+from momp_worker.messages import Lane
+
+TASK = "momp.task"
+PATIENCE = 2.0  # Seconds that Redis may take over a command.
+PRESENCE_SECONDS = 5  # A worker counts as present for this long after its last word.
+OUTAGES = (redis.RedisError, OSError)
+
+
+def queue(lane: Lane) -> str:
+    return f"momp.{lane}"
+
+
+def workers(lane: Lane) -> str:
+    """A key that exists while some worker serves the lane: its names, scored by their last word."""
+    return f"momp.workers.{lane}"
+
+
+def celery_app(url: str) -> Celery:
+    app = Celery("momp", broker=url, set_as_current=False, fixups=[])
+    app.conf.update(
+        accept_content=["json"],
+        task_serializer="json",
+        task_ignore_result=True,  # Replies go to a Redis list, which is quicker than a result backend.
+        task_publish_retry=False,
+        # Nothing is delivered twice: a lost step falls back, and the database knows of every job.
+        task_acks_late=False,
+        broker_transport_options={
+            "ack_emulation": False,
+            "socket_connect_timeout": PATIENCE,
+            "socket_timeout": 2 * PATIENCE,
+            "socket_keepalive": True,
+            "max_retries": 0,
+        },
+        # One message at a time, fetched only when there is a solver process free for it.
+        worker_pool="solo",
+        worker_concurrency=1,
+        worker_prefetch_multiplier=1,
+        worker_enable_remote_control=False,
+        worker_hijack_root_logger=False,
+        worker_redirect_stdouts=False,
+    )
+    return app
+
+
+class Broker:
+    """A connection to Redis, and its clock. Deadlines travel by it, so machines' clocks need not agree."""
+
+    def __init__(self, url: str) -> None:
+        self.redis = redis.asyncio.Redis.from_url(
+            url,
+            socket_connect_timeout=PATIENCE,
+            socket_timeout=2 * PATIENCE,
+            retry=Retry(NoBackoff(), 1),  # For a connection from before a restart.
+        )
+        self.clock_offset = time.time() - time.monotonic()  # Redis's time less `time.monotonic`.
+
+    async def read_clock(self) -> float:
+        before = time.monotonic()
+        seconds, microseconds = await self.redis.time()
+        now = float(seconds + microseconds / 1e6)
+        # Redis read its clock at some time during the call. Move the offset only if that rules it out.
+        self.clock_offset = min(max(self.clock_offset, now - time.monotonic()), now - before)
+        return now

@@ -1,0 +1,130 @@
+"""Sends tasks to Celery workers, and collects their replies from Redis."""
+
+import asyncio
+import itertools
+import json
+import secrets
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any
+
+from kombu.exceptions import KombuError
+
+from momp_worker import broker
+from momp_worker.broker import OUTAGES, Broker
+from momp_worker.logs import Log
+from momp_worker.messages import Lane, Reply, Task
+
+_LONGEST_QUEUE = 10_000  # With no worker, expired tasks would otherwise fill Redis.
+_WAIT_FOR_WORKERS = 10.0
+_NO_BROKER = Reply("unavailable", "the broker does not answer")
+_NO_WORKER = Reply("unavailable", "no worker is running")
+_CALLED: tuple[Lane, ...] = ("steps", "setup")
+
+log = Log(__name__)
+
+
+class CeleryRunner:
+    def __init__(self, url: str) -> None:
+        self._celery = broker.celery_app(url)
+        self._broker = Broker(url)
+        self._sender = ThreadPoolExecutor(1, thread_name_prefix="broker")
+        self._replies = f"momp.replies.{secrets.token_hex(8)}"
+        self._numbers = itertools.count()
+        self._waiting: dict[int, asyncio.Future[Reply]] = {}
+        self._listener: asyncio.Task[None] | None = None
+
+    async def start(self) -> None:
+        self._listener = asyncio.create_task(self._listen())
+        await self.tend(0)
+
+    async def call(self, task: Task) -> Reply:
+        number = next(self._numbers)
+        reply: asyncio.Future[Reply] = asyncio.get_running_loop().create_future()
+        self._waiting[number] = reply
+        sent = task._replace(expires=task.expires + self._broker.clock_offset)
+        try:
+            if not await self._send(task.lane, {"task": sent, "reply_to": self._replies, "number": number}):
+                return _NO_BROKER
+            while not (await asyncio.wait([reply], timeout=_WAIT_FOR_WORKERS))[0]:
+                if not await self._broker.redis.exists(broker.workers(task.lane)):
+                    return _NO_WORKER
+            return reply.result()
+        except OUTAGES:
+            return _NO_BROKER
+        finally:
+            del self._waiting[number]
+
+    async def announce_job(self) -> None:
+        # The message names no job: a worker that gets one claims whichever is next in the database.
+        with suppress(TimeoutError):
+            async with asyncio.timeout(0.25):
+                await self._send("jobs", {})
+
+    async def tend(self, queued_jobs: int) -> None:
+        with suppress(*OUTAGES):
+            await self._broker.read_clock()
+            for lane in _CALLED:
+                await self._broker.redis.ltrim(broker.queue(lane), 0, _LONGEST_QUEUE)
+            for _ in range(queued_jobs - await self._broker.redis.llen(broker.queue("jobs"))):
+                if not await self._send("jobs", {}):
+                    return
+
+    async def parts(self) -> dict[str, bool]:
+        try:
+            async with asyncio.timeout(broker.PATIENCE):
+                steps = bool(await self._broker.redis.exists(broker.workers("steps")))
+                jobs = bool(await self._broker.redis.exists(broker.workers("jobs")))
+        except OUTAGES:
+            return {"broker": False, "step_workers": False, "job_workers": False}
+        return {"broker": True, "step_workers": steps, "job_workers": jobs}
+
+    async def depths(self) -> dict[Lane, int]:
+        with suppress(*OUTAGES):
+            async with asyncio.timeout(broker.PATIENCE):
+                return {lane: await self._broker.redis.llen(broker.queue(lane)) for lane in _CALLED}
+        return {}
+
+    async def close(self) -> None:
+        if self._listener:
+            self._listener.cancel()
+            await asyncio.wait([self._listener])
+        self._sender.shutdown(wait=False, cancel_futures=True)
+        await self._broker.redis.aclose()
+
+    async def _send(self, lane: Lane, message: dict[str, Any]) -> bool:
+        return await asyncio.get_running_loop().run_in_executor(self._sender, self._publish, lane, message)
+
+    def _publish(self, lane: Lane, message: dict[str, Any]) -> bool:
+        for _ in range(2):  # The first try may meet a connection from before a restart.
+            with suppress(KombuError, *OUTAGES):
+                # Without these, Celery would spend longer on describing the arguments than on sending them.
+                self._celery.send_task(
+                    broker.TASK, [message], queue=broker.queue(lane), argsrepr="", kwargsrepr=""
+                )
+                return True
+        return False
+
+    async def _listen(self) -> None:
+        reachable = True
+        while True:
+            try:
+                popped = await self._broker.redis.blpop([self._replies], timeout=1)
+            except OUTAGES as error:
+                if reachable:
+                    log.warning("the broker does not answer", cause=str(error))
+                    # What was sent may be lost, and a plant should not wait for it.
+                    for number in self._waiting:
+                        self._settle(number, _NO_BROKER)
+                reachable = False
+                await asyncio.sleep(0.1)
+                continue
+            reachable = True
+            if popped:
+                number, *reply = json.loads(popped[1])
+                self._settle(number, Reply(*reply))
+
+    def _settle(self, number: int, reply: Reply) -> None:
+        waiting = self._waiting.get(number)
+        if waiting and not waiting.done():  # Otherwise it is late, and its step has been answered.
+            waiting.set_result(reply)

@@ -1,0 +1,46 @@
+"""A Celery worker for one place in a lane. It passes each message to the supervisor, and waits for its end.
+
+Celery's own process pool would replace a killed child only after seconds, could not tell a job that it
+was cancelled during a hung solve, and would behave unlike the local runner.
+"""
+
+import logging
+import os
+import signal
+from typing import Any
+
+from celery.app.trace import setup_worker_optimizations
+from celery.worker import state
+
+from momp_store.settings import Settings
+from momp_worker import broker, logs
+from momp_worker.channel import Channel
+from momp_worker.messages import Lane
+
+
+def serve(channel: Channel, settings: Settings, lane: Lane) -> None:
+    logs.configure(settings.log_level)
+    logging.getLogger("celery").setLevel(logging.CRITICAL)  # The supervisor reports an outage, once.
+    app = broker.celery_app(settings.broker_url or "")
+    # The supervisor starts a new consumer sooner than Celery's growing pauses would reconnect this one.
+    app.conf.update(broker_connection_retry=False, broker_connection_retry_on_startup=False)
+
+    def relay(message: dict[str, Any]) -> None:
+        channel.send(message)
+        channel.receive()
+
+    def stop(*_: object) -> None:
+        state.should_stop = 0  # Celery's loop ends after the message in hand, with this exit code.
+
+    signal.signal(signal.SIGTERM, stop)
+    app.task(name=broker.TASK, shared=False)(relay)
+    worker = app.WorkController(
+        hostname=f"{lane}-{os.getpid()}",
+        queues=[broker.queue(lane)],
+        without_mingle=True,
+        without_gossip=True,
+        without_heartbeat=True,
+        ready_callback=lambda _: channel.send(None),
+    )
+    setup_worker_optimizations(app, worker.hostname)
+    worker.start()

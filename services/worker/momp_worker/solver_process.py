@@ -1,0 +1,45 @@
+"""The main loop of a solver process."""
+
+import os
+import resource
+from functools import partial
+
+from momp_store.settings import Settings
+from momp_worker import logs
+from momp_worker.channel import Channel
+from momp_worker.messages import Lane, Reply, Task
+from momp_worker.tasks import TASKS
+from momp_worker.workbench import Workbench
+
+_NICENESS: dict[Lane, int] = {"steps": 0, "setup": 5, "jobs": 10}
+
+log = logs.Log(__name__)
+
+
+def serve(channel: Channel, settings: Settings, lane: Lane) -> None:
+    logs.configure(settings.log_level)
+    os.nice(_NICENESS[lane])
+    _cap_memory(settings.solver_memory_mb * 2**20)
+    bench = Workbench(settings, lambda seconds: channel.send(Reply("more_time", seconds)))
+    while True:
+        task: Task = channel.receive()
+        logs.request_id.set(task.request_id)
+        channel.send(_perform(bench, task))
+
+
+def _perform(bench: Workbench, task: Task) -> Reply:
+    try:
+        return Reply.of(partial(TASKS[task.name], bench, task, **task.arguments))
+    except Exception as error:
+        log.exception("a task failed", task=task.name, subject=task.subject)
+        if isinstance(error, MemoryError) or "bad_alloc" in str(error):
+            cap = f"{bench.settings.solver_memory_mb} MB, MOMP_SOLVER_MEMORY_MB"
+            return Reply("lost", f"the solver process ran out of memory ({cap})")
+        return Reply("lost", f"the solver process failed with {type(error).__name__}")
+
+
+def _cap_memory(size: int) -> None:
+    # Unlike RLIMIT_AS, this leaves out the libraries' code, which is large and shared.
+    _, hard = resource.getrlimit(resource.RLIMIT_DATA)
+    resource.setrlimit(resource.RLIMIT_DATA, (size if hard < 0 else min(size, hard), hard))
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))

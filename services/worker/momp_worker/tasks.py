@@ -1,0 +1,57 @@
+"""The tasks. Both runners have solver processes call exactly these."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+from momp_engine.controller import Controller
+from momp_engine.document import Document
+from momp_engine.problem import load_problem
+from momp_engine.requests import Measurement, Options
+from momp_store.errors import Unavailable
+from momp_store.steps import StoredStep
+from momp_worker import workbench
+from momp_worker.job_tasks import job
+from momp_worker.messages import Task, TaskName
+from momp_worker.workbench import Workbench
+
+
+def describe(bench: Workbench, task: Task, document: str) -> tuple[str, str]:
+    """A new problem's equilibrium and terminal condition, and the state of its native code."""
+    problem = load_problem(Document.model_validate(json.loads(document)))
+    return problem.describe().model_dump_json(), problem.native_code
+
+
+def native_code(bench: Workbench, task: Task) -> str:
+    bench.allow(bench.settings.setup_seconds)  # This process may have to build the model first.
+    return bench.problem(task.problem_id).native_code
+
+
+def prepare(bench: Workbench, task: Task, options: str, memory: str, document: str | None) -> None:
+    """Check a new session and build its solvers. `document` is that of a problem that is not stored yet."""
+    bench.allow(bench.settings.setup_seconds)
+    if document is None:
+        problem = bench.problem(task.problem_id)
+    else:
+        problem = load_problem(Document.model_validate(json.loads(document)))
+    controller = Controller(problem, Options.model_validate_json(options))
+    workbench.prepare(problem, controller, bench.read_memory(memory))
+
+
+def step(bench: Workbench, task: Task, memory: str, measurement: str) -> tuple[StoredStep, str, str]:
+    """The step, its status and the new memory. The API stores them, unless they come too late."""
+    before = bench.read_memory(memory)
+    controller = bench.stepper(task.problem_id, task.subject, before, task.expires)
+    if task.seconds_left <= 0:
+        raise Unavailable("the deadline passed while the solvers were being built")
+    taken, after = controller.step(before, Measurement.model_validate_json(measurement), task.seconds_left)
+    return StoredStep.of(taken), taken.status, bench.write_memory(after)
+
+
+TASKS: dict[TaskName, Callable[..., Any]] = {
+    "describe": describe,
+    "native_code": native_code,
+    "prepare": prepare,
+    "step": step,
+    "job": job,
+}

@@ -1,0 +1,76 @@
+"""What a solver process keeps between tasks. None of it changes an answer; it only saves time."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import lru_cache
+from weakref import WeakKeyDictionary
+
+from momp_engine.controller import Controller
+from momp_engine.errors import InvalidInput
+from momp_engine.memory import Memory
+from momp_engine.problem import Problem, load_problem
+from momp_engine.requests import Options
+from momp_store import problems, sessions
+from momp_store.database import Database
+from momp_store.settings import Settings
+from momp_worker.memories import read_memory, write_memory
+
+_DOCUMENTS = 128
+_SESSIONS = 1024
+
+
+class Workbench:
+    """`allow(seconds)` tells the supervisor how long to wait from now before it kills this process."""
+
+    def __init__(self, settings: Settings, allow: Callable[[float], None]) -> None:
+        self.settings = settings
+        self.allow = allow
+        self.database = Database(settings.resolved_database_url, settings.database_seconds)
+        self._document = lru_cache(_DOCUMENTS)(lambda key: self.database.read(problems.document, key))
+        self._options = lru_cache(_SESSIONS)(lambda key: self.database.read(sessions.options, key))
+        # Weak, so that the engine's cache alone decides how many problems stay built.
+        self._prepared: WeakKeyDictionary[Problem, set[str]] = WeakKeyDictionary()
+        self._latest: tuple[str, Memory] | None = None
+
+    def problem(self, problem_id: str) -> Problem:
+        return load_problem(self._document(problem_id))
+
+    def controller(self, problem_id: str, session_id: str) -> Controller:
+        return Controller(self.problem(problem_id), self._options(session_id))
+
+    def stepper(self, problem_id: str, session_id: str, memory: Memory, expires: float) -> Controller:
+        """The session's controller, with its solvers built.
+
+        A build may outlast the step's deadline. Were the process killed for that, its successor would
+        have to start over, and the session would never get past `fallback`.
+        """
+        problem = self.problem(problem_id)
+        options: Options = self._options(session_id)
+        controller = Controller(problem, options)
+        prepared = self._prepared.setdefault(problem, set())
+        if session_id not in prepared:
+            self.allow(self.settings.setup_seconds)
+            started = time.monotonic()
+            with suppress(InvalidInput):  # The step may bring other parameters; if not, it reports this.
+                prepare(problem, controller, memory)
+            now = time.monotonic()
+            # The step itself may build more, such as the solver for a relaxed plan.
+            self.allow(max(expires - now, 0) + self.settings.grace_seconds + 2 * (now - started))
+            if len(prepared) >= _SESSIONS:
+                prepared.clear()
+            prepared.add(session_id)
+        return controller
+
+    def read_memory(self, text: str) -> Memory:
+        return self._latest[1] if self._latest and self._latest[0] == text else read_memory(text)
+
+    def write_memory(self, memory: Memory) -> str:
+        self._latest = (write_memory(memory), memory)
+        return self._latest[0]
+
+
+def prepare(problem: Problem, controller: Controller, memory: Memory) -> str:
+    """Build the solvers, and tell the state of native code. Asking starts this machine's compiler."""
+    controller.prepare(memory)
+    return problem.native_code

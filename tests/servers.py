@@ -1,0 +1,221 @@
+"""Real processes for tests: the API, workers, Redis and PostgreSQL, each on a free loopback port."""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import httpx
+import psycopg
+import pytest
+import redis
+
+MOMP = str(Path(sys.executable).with_name("momp"))
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def eventually(condition, seconds=60):
+    """Poll until `condition` returns something true, and return that."""
+    end = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < end, f"still false after {seconds} s: {condition}"
+        time.sleep(0.03)
+    return result
+
+
+def environment(settings=None):
+    """This process's environment without the developer's own momp settings, and with `settings`."""
+    kept = ("MOMP_NATIVE_CODE", "MOMP_CACHE_DIR")
+    inherited = {name: value for name, value in os.environ.items() if name in kept or name[:5] != "MOMP_"}
+    return inherited | {name: str(value) for name, value in (settings or {}).items()}
+
+
+def living_processes():
+    """The parent of every process that has not ended, by pid."""
+    table = subprocess.run(["ps", "-A", "-o", "pid=,ppid=,stat="], capture_output=True, text=True, check=True)
+    rows = map(str.split, table.stdout.splitlines())
+    return {int(pid): int(parent) for pid, parent, state in rows if not state.startswith("Z")}
+
+
+class Process:
+    """A command that can be killed and started again. As a context manager it is stopped at the end."""
+
+    stop_signal = signal.SIGTERM
+
+    def __init__(self, command, folder, env=None, user=None):
+        self.command, self.folder, self.env, self.user = list(map(str, command)), Path(folder), env, user
+        self.folder.mkdir(parents=True, exist_ok=True)
+        descriptor, name = tempfile.mkstemp(".log", f"{type(self).__name__.lower()}-", self.folder)
+        os.close(descriptor)
+        self.log_file = Path(name)
+        self.popen = None
+
+    def __enter__(self):
+        return self.launch()
+
+    def __exit__(self, *_):
+        self.stop()
+
+    @property
+    def log(self):
+        return self.log_file.read_text()
+
+    @property
+    def running(self):
+        return self.popen is not None and self.popen.poll() is None
+
+    def launch(self):
+        """Start it without waiting, so that several can start side by side."""
+        with self.log_file.open("ab") as log:
+            self._log_start = log.tell()
+            self.popen = subprocess.Popen(
+                self.command,
+                stdout=log,
+                stderr=log,
+                env=environment(self.env),
+                cwd=self.folder,
+                user=self.user,
+            )
+        return self
+
+    def wait_until_up(self):
+        eventually(lambda: not self.running or self.is_up(), 90)
+        assert self.running, self.log
+        return self
+
+    def start(self):
+        return self.launch().wait_until_up()
+
+    def descendants(self):
+        parents, found = living_processes(), [self.popen.pid]
+        for pid in found:
+            found += [child for child, parent in parents.items() if parent == pid]
+        return found[1:]
+
+    def kill(self):
+        self.popen.kill()
+        self.popen.wait()
+
+    def stop(self):
+        if self.running:
+            self.popen.send_signal(self.stop_signal)
+            with suppress(subprocess.TimeoutExpired):
+                self.popen.wait(30)
+            self.kill()
+        return self.popen and self.popen.returncode
+
+
+class Server(Process):
+    def __init__(self, folder, env=None, options=()):
+        port = free_port()
+        self.url = f"http://127.0.0.1:{port}"
+        self.data_dir = Path(folder) / "data"
+        super().__init__([MOMP, "serve", "--port", port, "--data-dir", self.data_dir, *options], folder, env)
+
+    def is_up(self):
+        with suppress(httpx.TransportError):
+            return httpx.get(f"{self.url}/healthz", verify=False, trust_env=False).status_code == 200
+
+
+class Worker(Process):
+    def __init__(self, folder, env, options=("--concurrency", 1)):
+        super().__init__([MOMP, "worker", *options], folder, env)
+
+    def is_up(self):
+        return b"worker ready" in self.log_file.read_bytes()[self._log_start :]
+
+
+class Redis(Process):
+    """It keeps nothing on disk, so a restart loses all of its data."""
+
+    def __init__(self, folder):
+        if not shutil.which("redis-server"):
+            pytest.skip("redis-server is not installed")
+        self.port = free_port()
+        self.url = f"redis://127.0.0.1:{self.port}/0"
+        super().__init__(["redis-server", "--bind", "127.0.0.1", "--port", self.port, "--save", ""], folder)
+
+    def client(self):
+        return redis.Redis.from_url(self.url)
+
+    def is_up(self):
+        with suppress(redis.RedisError), self.client() as client:
+            return client.ping()
+
+
+class PostgreSQL(Process):
+    """A new cluster in a folder of its own: PostgreSQL does not run as root, nor could it enter root's."""
+
+    stop_signal = signal.SIGINT
+
+    def __init__(self, durable=False):
+        initdb = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
+        if not initdb:
+            pytest.skip("PostgreSQL is not installed")
+        folder, user = (
+            Path(tempfile.mkdtemp(prefix="momp-postgresql-")),
+            "nobody" if os.geteuid() == 0 else None,
+        )
+        if user:
+            shutil.chown(folder, user)
+        create = [
+            initdb,
+            "-D",
+            "data",
+            "-U",
+            "momp",
+            "--auth=trust",
+            "--no-sync",
+            "--no-locale",
+            "-E",
+            "UTF8",
+        ]
+        subprocess.run(create, cwd=folder, user=user, check=True, capture_output=True)
+        self.port = free_port()
+        # Killing the server loses nothing without fsync; only a crash of the machine would.
+        options = ["-D", "data", "-h", "127.0.0.1", "-p", self.port, "-k", "", *["-F"] * (not durable)]
+        super().__init__([Path(initdb).resolve().with_name("postgres"), *options], folder, user=user)
+
+    def __exit__(self, *_):
+        self.stop()
+        shutil.rmtree(self.folder)
+
+    def url(self, database="postgres"):
+        return f"postgresql://momp@127.0.0.1:{self.port}/{database}"
+
+    def new_database(self):
+        name = f"momp_{time.time_ns()}"
+        with psycopg.connect(self.url(), autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+        return self.url(name)
+
+    def is_up(self):
+        with suppress(psycopg.OperationalError), psycopg.connect(self.url()):
+            return True
+
+    def kill(self):
+        """Kill the server and all of its backends, as a power cut would."""
+        backends = self.descendants() if self.running else []
+        super().kill()
+        for pid in backends:
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+        eventually(lambda: not living_processes().keys() & backends)
+
+
+@contextmanager
+def running_server(tmp_path, env=None):
+    """`momp serve` with SQLite and local solver processes, unless `env` says otherwise. It has `.url`."""
+    with Server(tmp_path, env) as server:
+        yield server.wait_until_up()
