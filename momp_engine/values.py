@@ -62,7 +62,7 @@ def _to_float(value: Any) -> float:
 def _from_numeral(text: str) -> float:
     if _is_numeral(text):
         return float(text)
-    if _has_comma(text):
+    if len(text) < 100 and _has_comma(text):
         raise ValueError(
             f"{quoted(text)} has a decimal comma or a thousands separator; "
             "write a decimal point and no separators, as in 1234.5"
@@ -100,7 +100,8 @@ def to_text(value: object) -> str:
 
 def composed(name: str) -> str:
     """One spelling for accented letters, which systems store in two ways that look alike."""
-    return unicodedata.normalize("NFC", name)
+    # Normalising a long run of accents takes quadratic time, and no real name is this long.
+    return unicodedata.normalize("NFC", name) if len(name) <= 256 else name
 
 
 def _to_name(value: object) -> str:
@@ -123,7 +124,8 @@ def _to_forecast(value: object) -> object:
 
 
 def _parameter_form(value: object) -> str:
-    return "forecast" if isinstance(value, list | tuple) or getattr(value, "ndim", 0) else "number"
+    is_array = getattr(value, "ndim", 0) > 0
+    return "forecast" if is_array or isinstance(value, list | tuple) else "number"
 
 
 class _Numeric:

@@ -1,8 +1,9 @@
 """An `if_else` whose unused branch cannot put NaN into any derivative.
 
-CasADi masks the unused branch's value, but reverse mode still multiplies a zero seed by that branch's
-partial derivatives, and 0 * NaN is NaN. So each operation of a branch that can be singular is *sealed*:
-it keeps its value everywhere, and where it is singular it passes no derivative in either direction.
+CasADi masks the unused branch's value, and its derivatives in simple cases. But where branches share a node,
+as they do through a definition, reverse mode multiplies a zero seed by the node's partial derivatives, and
+0 * NaN is NaN. So each operation of a branch that can be singular is *sealed*: it keeps its value everywhere,
+and where it is singular it passes no derivative in either direction.
 
 A seal does not depend on the condition. So a branch that was sealed once is never copied again, whereas
 masking a branch's variables by its condition would double the graph at each link of a chain of definitions.
@@ -36,6 +37,7 @@ _SMOOTH = {
     ca.OP_FMAX,
 }
 _LINEAR = {ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE}
+_HARMLESS = 0.5  # Inside the domain of every operation.
 _GRID = 2.0**200
 
 
@@ -53,7 +55,10 @@ class Branches:
         self._done: dict[int, tuple[ca.SX, _Sealed]] = {}
 
     def if_else(self, condition: ca.SX, then: ca.SX, otherwise: ca.SX) -> ca.SX:
-        return ca.if_else(condition, self._seal(then), self._seal(otherwise))
+        # With a literal 0 the result is a single mask, and CasADi moves later, unsealed factors below it.
+        then = ca.floor(ca.logic_not(condition)) if then.is_zero() else self._seal(then)
+        otherwise = ca.floor(condition) if otherwise.is_zero() else self._seal(otherwise)
+        return ca.if_else(condition, then, otherwise)
 
     def _seal(self, root: ca.SX) -> ca.SX:
         stack = [root]
@@ -116,9 +121,7 @@ def _guarded(operation: int, operands: list[_Sealed]) -> ca.SX:
 
 def _masked(regular: ca.SX, operation: int, nodes: list[ca.SX], fallback: ca.SX) -> ca.SX:
     """Masks on the operands stop reverse mode, and the mask on the result stops forward mode."""
-    masked = [
-        node if node.is_constant() else ca.SX.binary(ca.OP_IF_ELSE_ZERO, regular, node) for node in nodes
-    ]
+    masked = [node if node.is_constant() else ca.if_else(regular, node, _HARMLESS) for node in nodes]
     return ca.if_else(regular, _apply(operation, masked), fallback)
 
 

@@ -105,4 +105,4 @@ def _unfinished(text: str) -> str:
             opened.pop()
     if opened:
         return f"the '(' at {position(text, opened[-1])} is never closed"
-    return f"the expression ends after {quoted(body[-1])} at {position(text, len(body) - 1)}; a value must follow"
+    return f"a value must follow the {quoted(body[-1])} at {position(text, len(body) - 1)}"

@@ -18,9 +18,9 @@ def decode(raw: bytes) -> str:
 
 def _undecodable(error: UnicodeDecodeError, encoding: str) -> str:
     if not encoding.startswith("utf-8"):
-        return f"the text starts as {encoding[:6].upper()} but is damaged at byte {error.start}; save it as UTF-8"
+        return f"the text starts as {encoding[:6].upper()} but breaks at byte {error.start}; save it as UTF-8"
     before = error.object[: error.start].decode()
     return (
-        f"the text is not UTF-8 (byte 0x{error.object[error.start]:02X} at {line_and_column(before, len(before))}); "
+        f"the text is not UTF-8 at {line_and_column(before, len(before))}; "
         "it may be in a legacy code page such as Windows-1252: save it as UTF-8"
     )

@@ -16,6 +16,7 @@ _Pairs = list[tuple[str, Any]]
 _HINTS = [
     (r"[0-9],¦[0-9]", "that looks like a decimal comma; write a point, as in 0.5"),
     (r",\s*¦[}\]]|¦,\s*[}\]]", "remove the comma before the closing bracket"),
+    (r"¦```", "remove the Markdown fence around it"),
     (r"¦['‘’“”„]", "JSON needs straight double quotes"),
     (r"¦(//|/\*|#)", "JSON has no comments; YAML has"),
     (r"¦(True|False|None)", "write true, false and null in lower case"),

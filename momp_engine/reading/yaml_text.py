@@ -9,7 +9,8 @@ import yaml
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.limits import Limits
 from momp_engine.reading.json_text import to_integer
-from momp_engine.wording import MOST_FAULTS, child, line_and_column, printable, quoted, refuse
+from momp_engine.reading.yaml_hints import DECIMAL_COMMA, key_problem, syntax_message, where
+from momp_engine.wording import MOST_FAULTS, child, quoted, refuse
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # libyaml where it is there: many times quicker.
 _WORDS: dict[str, object] = {
@@ -25,7 +26,6 @@ _NUMBER = re.compile(
 _STANDARD = "tag:yaml.org,2002:"
 _TEXT_TAGS = ("!", f"{_STANDARD}str")
 _TAGS = {None, *_TEXT_TAGS, *(_STANDARD + name for name in ("int", "float", "bool", "null", "map", "seq"))}
-_DECIMAL_COMMA = "looks like a decimal comma; write a point, as in 0.5, or else put a space after it"
 
 
 def read_yaml(text: str, limits: Limits) -> object:
@@ -34,7 +34,9 @@ def read_yaml(text: str, limits: Limits) -> object:
         for event in yaml.parse(text, Loader=_LOADER):
             builder.feed(event)
     except yaml.YAMLError as error:
-        builder.faults.append(Fault("", _syntax_message(text, error)))
+        if "nesting depth" in str(error):  # libyaml looks ahead, so its own limit can come first.
+            refuse(limits.exceeded("data_depth", limits.data_depth + 1))
+        builder.faults.append(Fault("", syntax_message(text, error)))
     refuse(builder.faults)
     return builder.data
 
@@ -118,11 +120,9 @@ class _Builder:
         mapping.key = event.value
         self._grow(_Size(0, len(event.value)))
         if mapping.start.flow_style and self._follows_digit_and_comma(event):
-            self._fault(mapping.path, event, f"the comma before this {_DECIMAL_COMMA}")
-        elif mapping.start.flow_style and event.value.count(")") > event.value.count("("):
-            self._fault(
-                mapping.path, event, "inside { } a comma ends the value; put the expression in quotes"
-            )
+            self._fault(mapping.path, event, DECIMAL_COMMA)
+        elif not event.style and (problem := key_problem(event.value, in_braces=mapping.start.flow_style)):
+            self._fault(mapping.path, event, problem)
         elif event.value in mapping.content or (event.value == "<<" and mapping.merged):
             self._fault(self._path(), event, f"the key {quoted(event.value)} is given twice; remove one")
 
@@ -145,7 +145,7 @@ class _Builder:
     def _close(self, done: _Open) -> None:
         # [1,2,3] and [1, 2, 3] have one reading; [0,5, 1,5] is two numbers to whoever typed it.
         if 0 < len(done.tight_commas) < len(done.content) - 1 and self._has_spaced_comma(done):
-            self._fault(done.path, done.tight_commas[0], f"the comma before this {_DECIMAL_COMMA}")
+            self._fault(done.path, done.tight_commas[0], DECIMAL_COMMA)
         for source in done.merged:
             if not isinstance(source, dict):
                 self._stop(done.start, "'<<' can merge only mappings")
@@ -193,29 +193,10 @@ class _Builder:
         return self._text.find(", ", start, self._text.find("]", start)) >= 0
 
     def _fault(self, path: str, event: Any, message: str) -> None:
-        self.faults.append(Fault(path, f"{_where(event.start_mark)}: {message}"))
+        self.faults.append(Fault(path, f"{where(event.start_mark)}: {message}"))
         if len(self.faults) > MOST_FAULTS:
             refuse(self.faults)
 
     def _stop(self, event: Any, message: str) -> NoReturn:
         self._fault(self._path() if self._open and not self._open[-1].wants_key else "", event, message)
         raise InvalidInput(self.faults)
-
-
-def _where(mark: Any) -> str:
-    return f"line {mark.line + 1}, column {mark.column + 1}"
-
-
-def _syntax_message(text: str, error: Any) -> str:
-    if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
-        offset = max(text.find(chr(max(error.character, 0))), 0)
-        return f"invalid YAML at {line_and_column(text, offset)}: remove the character {quoted(text[offset])}"
-    mark = error.problem_mark
-    context = (
-        f" ({error.context} from {_where(error.context_mark)})"
-        if error.context and error.context_mark
-        else ""
-    )
-    indentation = text[text.rfind("\n", 0, mark.index) + 1 : mark.index + 1]
-    hint = "; indent with spaces, not tabs" if indentation.isspace() and "\t" in indentation else ""
-    return f"invalid YAML at {_where(mark)}: {printable(str(error.problem), 200)}{context}{hint}"
