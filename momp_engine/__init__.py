@@ -1,0 +1,43 @@
+"""Multiobjective model predictive control, in-process.
+
+The names below load on first use, so that importing the request and result shapes does not import CasADi.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from momp_engine.controller import Controller as Controller
+    from momp_engine.document import Document as Document
+    from momp_engine.document import parse_document as parse_document
+    from momp_engine.errors import EngineError as EngineError
+    from momp_engine.errors import InvalidInput as InvalidInput
+    from momp_engine.errors import NoAdmissiblePlan as NoAdmissiblePlan
+    from momp_engine.errors import NoPlanFound as NoPlanFound
+    from momp_engine.fronts import compute_front as compute_front
+    from momp_engine.memory import Memory as Memory
+    from momp_engine.problem import Problem as Problem
+    from momp_engine.problem import load_problem as load_problem
+    from momp_engine.reading import read_document as read_document
+    from momp_engine.requests import FrontOptions as FrontOptions
+    from momp_engine.requests import Measurement as Measurement
+    from momp_engine.requests import Options as Options
+    from momp_engine.requests import Scenario as Scenario
+
+_MODULES = {
+    "controller": ["Controller"],
+    "document": ["Document", "parse_document"],
+    "errors": ["EngineError", "InvalidInput", "NoAdmissiblePlan", "NoPlanFound"],
+    "fronts": ["compute_front"],
+    "memory": ["Memory"],
+    "problem": ["Problem", "load_problem"],
+    "reading": ["read_document"],
+    "requests": ["FrontOptions", "Measurement", "Options", "Scenario"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

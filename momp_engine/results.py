@@ -21,7 +21,9 @@ class TerminalDescription(Result):
     kind: Literal["equilibrium", "lqr", "custom", "none"]
     cost_matrix: dict[str, dict[str, float]] | None = Field(None, description="P in F = dᵀPd + qᵀd.")
     cost_gradient: dict[str, float] | None = Field(None, description="q in F = dᵀPd + qᵀd.")
-    gain: dict[str, dict[str, float]] | None = Field(None, description="K in u = uᵉ + Kd, by input and state.")
+    gain: dict[str, dict[str, float]] | None = Field(
+        None, description="K in u = uᵉ + Kd, by input and state."
+    )
     level: float | None = Field(None, description="The terminal set is dᵀPd ≤ level; null: every state.")
 
 
@@ -51,7 +53,9 @@ class Step(Result):
     """One sampling instant: the input to apply, and what stands behind it."""
 
     k: int = Field(description="The step's number, from 0.")
-    status: Status = Field(description="`fallback`: the comparison plan. `relaxed`: no admissible plan exists.")
+    status: Status = Field(
+        description="`fallback`: the comparison plan. `relaxed`: no admissible plan exists."
+    )
     guarantee: Guarantee = Field(description="What became of the cost guarantee at this step.")
     input: dict[str, float] = Field(description="The input to apply: finite, and inside its bounds.")
     state: dict[str, float] = Field(description="The state that the plan starts from.")

@@ -1,0 +1,2 @@
+def quick_warnings(problem):
+    return []

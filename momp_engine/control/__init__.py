@@ -1,0 +1,1 @@
+"""The parts of a step: descent bounds, selection, relaxation and the fallback."""

@@ -1,0 +1,64 @@
+"""The comparison plan, corrected by feedback for the state that was measured. No solver runs here."""
+
+import numpy as np
+
+from momp_engine.arrays import Array
+from momp_engine.model.plant import Model
+from momp_engine.solving.plans import Checked, Plan, Verifier
+from momp_engine.solving.situation import Situation
+
+INPUT_WEIGHT = 0.01  # Against 1 for each state, all in units of scale.
+ARRIVAL_WEIGHT = 1e10
+SETTLING_SWEEPS = 100
+
+
+def corrected(verifier: Verifier, situation: Situation, comparison: Plan) -> Checked:
+    """The plan to apply. It carries a guarantee only if it is admissible."""
+    model = verifier.model
+    replayed = verifier.check(situation, comparison.starting_at(situation.state))
+    if replayed.defect <= 1e-9 and replayed.finite:
+        return replayed
+    with np.errstate(all="ignore"):
+        linearised = _linearise(model, situation, comparison)
+        # Gains that force the plan onto its old end may restore the guarantee; gentle ones only keep it near.
+        for end_weight in [ARRIVAL_WEIGHT] * verifier.terminal.is_point + [None]:
+            plan = _follow(model, situation, comparison, _gains(linearised, end_weight))
+            checked = verifier.check(situation, plan)
+            if checked.admissible:
+                break
+    return checked if checked.finite else replayed
+
+
+def _linearise(model: Model, situation: Situation, plan: Plan) -> list[tuple[Array, Array]]:
+    x_scale, u_scale = np.split(situation.scaling.variables, [model.nx])
+    scaled = []
+    for x, u, p in zip(plan.states, plan.inputs, situation.window, strict=False):
+        a, b = (np.nan_to_num(matrix, posinf=0, neginf=0) for matrix in model.linearise(x, u, p, x_scale))
+        scaled.append((a * x_scale / x_scale[:, None], b * u_scale / x_scale[:, None]))
+    return scaled
+
+
+def _gains(linearised: list[tuple[Array, Array]], end_weight: float | None) -> list[Array]:
+    """Riccati gains along the plan. With no `end_weight`, the last stage is taken to go on."""
+    nx, nu = linearised[0][1].shape
+    cost, gains = np.eye(nx) * (end_weight or 1.0), []
+    for a, b in [linearised[-1]] * (0 if end_weight else SETTLING_SWEEPS) + linearised[::-1]:
+        try:
+            gain = -np.linalg.solve(INPUT_WEIGHT * np.eye(nu) + b.T @ cost @ b, b.T @ cost @ a)
+        except np.linalg.LinAlgError:
+            gain = np.zeros((nu, nx))
+        closed = a + b @ gain
+        cost = np.eye(nx) + INPUT_WEIGHT * gain.T @ gain + closed.T @ cost @ closed
+        cost *= min(1.0, 1e12 / np.abs(cost).max())  # A mode that no input reaches would overflow it.
+        gains.append(np.nan_to_num(gain, posinf=0, neginf=0))
+    return gains[::-1]
+
+
+def _follow(model: Model, situation: Situation, reference: Plan, gains: list[Array]) -> Plan:
+    x_scale, u_scale = np.split(situation.scaling.variables, [model.nx])
+    states, inputs = [situation.state], []
+    for x, u, p, gain in zip(reference.states, reference.inputs, situation.window, gains, strict=False):
+        change = u_scale * (gain @ ((states[-1] - x) / x_scale))
+        inputs.append(np.clip(u + change, model.lower[model.nx :], model.upper[model.nx :]))
+        states.append(model.step(states[-1], inputs[-1], p, x_scale)[0])
+    return Plan(np.array(states), np.array(inputs))

@@ -1,0 +1,60 @@
+"""Finds the expression behind a NaN or a stalled solver."""
+
+from collections.abc import Iterator
+
+import casadi as ca
+import numpy as np
+
+from momp_engine.arrays import Array, named
+from momp_engine.errors import Fault
+from momp_engine.expressions import Expression
+from momp_engine.model.buffered import Buffered, column
+from momp_engine.model.plant import Model
+
+KINKS = {ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX, ca.OP_IF_ELSE_ZERO, ca.OP_SQRT}
+
+
+def not_finite(model: Model, x: Array, u: Array, p: Array, steady: Array) -> list[Fault]:
+    """The expressions of a stage that have no finite value at this point, with the values that they read."""
+    expressions = list(_stage_expressions(model))
+    symbols = [model.x, model.u, model.p, model.e]
+    function = ca.Function("expressions", symbols, [column([model.express(e) for _, e in expressions])])
+    results = Buffered(function)(x, u, p, steady)[0]
+    broken = {
+        path: e for (path, e), value in zip(expressions, results, strict=True) if not np.isfinite(value)
+    }
+    definitions = {path.removeprefix("definitions.") for path in broken if path.startswith("definitions.")}
+    if definitions == {path.removeprefix("definitions.") for path in broken}:
+        return []  # Only a branch that is not taken reads them.
+    values = model.name_variables(np.concatenate([x, u])) | named(model.parameters, p)
+    return [
+        Fault(path, f"'{_short(expression.text)}' is not finite{_at(model, expression, values)}")
+        for path, expression in broken.items()
+        if expression.names.isdisjoint(definitions)
+    ]
+
+
+def kinked(model: Model) -> list[str]:
+    """The expressions that may lack a derivative somewhere."""
+    found = []
+    for path, expression in _stage_expressions(model):
+        function = ca.Function("f", [model.x, model.u, model.p, model.e], [model.express(expression)])
+        if any(function.instruction_id(index) in KINKS for index in range(function.n_instructions())):
+            found.append(f"{path} ('{_short(expression.text)}')")
+    return found
+
+
+def _stage_expressions(model: Model) -> Iterator[tuple[str, Expression]]:
+    for path, expression in model.document.expressions():
+        if not path.startswith(("terminal", "equilibrium")):
+            yield path, expression
+
+
+def _at(model: Model, expression: Expression, values: dict[str, float]) -> str:
+    reach = model.document.reach(expression)
+    read = [f"{name} = {value:.6g}" for name, value in values.items() if name in reach]
+    return f" at {', '.join(read[:12])}" if read else ""
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= 80 else text[:77] + "..."

@@ -1,0 +1,24 @@
+"""The function γ of the stability condition."""
+
+import casadi as ca
+
+from momp_engine.arrays import Array
+from momp_engine.expressions import parse
+from momp_engine.expressions.symbolic import to_casadi
+from momp_engine.model.buffered import Buffered
+from momp_engine.model.plant import Model
+
+
+class Gamma:
+    """`function` maps (x, p, e) to γ of the distance between the declared states and their equilibrium."""
+
+    def __init__(self, model: Model, text: str) -> None:
+        squares = ca.sumsqr((model.x - model.e[: model.nx])[: model.declared])
+        values = {name: model.p[index] for index, name in enumerate(model.parameters)}
+        values["r"] = ca.if_else(squares > 0, ca.sqrt(squares + 1e-60), 0)  # The root has no derivative at 0.
+        gamma = ca.densify(ca.SX(to_casadi(parse(text), values, {}, {})))
+        self.function = ca.Function("gamma", [model.x, model.p, model.e], [gamma])
+        self._call = Buffered(self.function)
+
+    def __call__(self, state: Array, parameters: Array, steady: Array) -> float:
+        return float(self._call(state, parameters, steady)[0][0])

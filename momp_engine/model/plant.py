@@ -1,0 +1,165 @@
+"""The plant, its costs and its constraints as CasADi functions, in the user's units."""
+
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from momp_engine.arrays import Array
+from momp_engine.document import Document
+from momp_engine.expressions import Expression, parse, parse_inequality
+from momp_engine.expressions.symbolic import to_casadi
+from momp_engine.model import integrators
+from momp_engine.model.buffered import Buffered, column
+
+NO_BOUND = 1e19  # Solvers' customary stand-in for infinity.
+
+
+class Model:
+    """The functions' arguments are the columns
+
+    - x: the declared states, then one hidden state for each input that appears in `prev()`;
+    - u: the inputs; p: the parameters;
+    - e: the equilibrium, as x and then u;
+    - scale: the states' scales, which tell collocation when it has converged.
+
+    No name that a user chose reaches CasADi.
+    """
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.states, self.inputs = tuple(document.states), tuple(document.inputs)
+        self.parameters, self.objectives = tuple(document.parameters), tuple(document.objective_names)
+        self.remembered = [self.inputs.index(name) for name in document.previous_inputs]
+        self.declared = len(self.states)
+        self.nx, self.nu = self.declared + len(self.remembered), len(self.inputs)
+        self.defaults = np.array(list(document.parameters.values()), dtype=float)
+        self.lower, self.upper = self._bounds()
+
+        self.x, self.u = ca.SX.sym("x", self.nx), ca.SX.sym("u", self.nu)
+        self.p, self.e = ca.SX.sym("p", len(self.parameters)), ca.SX.sym("e", self.nx + self.nu)
+        self._name_symbols()
+        self._define_dynamics()
+        self._define_costs_and_constraints()
+
+    def express(self, expression: Expression) -> ca.SX:
+        """An expression of the document, in terms of `x`, `u`, `p` and `e`."""
+        return ca.SX(to_casadi(expression, self._values, self._steady, self._previous))
+
+    def extend(self, states: Array, inputs: Array) -> Array:
+        """Values for x and then u, where each hidden state takes its input's."""
+        return np.concatenate([states, inputs[self.remembered], inputs])
+
+    def name_variables(self, values: Array) -> dict[str, float]:
+        """The declared states and the inputs, out of values for x and then u."""
+        declared = np.delete(values, np.s_[self.declared : self.nx])
+        return dict(zip(self.states + self.inputs, declared.tolist(), strict=True))
+
+    def transition(self, x: ca.SX, u: ca.SX, p: ca.SX, knots: ca.SX) -> tuple[ca.SX, ca.SX]:
+        """The next x, and the equations that the collocation knots (if any) must solve."""
+        dynamics, state, held = self.document.dynamics, x[: self.declared], self._held(x, p)
+        equations = column([])
+        if dynamics.dt is None:
+            following = self._rate(state, u, held)
+        elif self.knots:
+            equations = integrators.collocation(self._rate, state, u, held, dynamics.dt, knots)
+            following = knots[-self.declared :]
+        else:
+            following = integrators.runge_kutta(self._rate, state, u, held, dynamics.dt, dynamics.substeps)
+        return column([following, *(u[index] for index in self.remembered)]), equations
+
+    @cached_property
+    def advance(self) -> ca.Function:
+        """(x, u, p, scale) → the next x."""
+        kind = ca.MX if self.knots else ca.SX
+        arguments = [kind.sym("v", v.numel()) for v in (self.x, self.u, self.p, self.x)]
+        x, u, p, _ = arguments
+        if not self.knots:
+            return ca.Function("advance", arguments, [self.transition(x, u, p, column([]))[0]])
+        following = self.find_knots(*arguments)[-self.declared :]
+        return ca.Function("advance", arguments, [ca.vertcat(following, *(u[i] for i in self.remembered))])
+
+    @cached_property
+    def find_knots(self) -> ca.Function:
+        """(x, u, p, scale) → the states at the collocation points."""
+        x, u, p, scale = (ca.MX.sym("v", v.numel()) for v in (self.x, self.u, self.p, self.x))
+        dynamics, n = self.document.dynamics, self.declared
+        knots = integrators.solve_collocation(
+            self._rate, x[:n], u, self._held(x, p), scale[:n], dynamics.dt or 0.0, dynamics.substeps
+        )
+        return ca.Function("find_knots", [x, u, p, scale], [knots])
+
+    @cached_property
+    def step(self) -> Buffered:
+        """`advance` on arrays."""
+        return Buffered(self.advance)
+
+    def prepare(self) -> None:
+        """Builds `step` and `linearise` now."""
+        _ = self.step, self._jacobian
+
+    def linearise(self, x: Array, u: Array, p: Array, scale: Array) -> tuple[Array, Array]:
+        """A and B of the sampled plant."""
+        jacobian = self._jacobian(x, u, p, scale)[0].reshape(self.nx + self.nu, self.nx).T
+        return jacobian[:, : self.nx], jacobian[:, self.nx :]
+
+    @cached_property
+    def _jacobian(self) -> Buffered:
+        arguments = self.advance.mx_in() if self.knots else self.advance.sx_in()
+        jacobian = ca.jacobian(self.advance(*arguments), ca.vertcat(*arguments[:2]))
+        return Buffered(ca.Function("jacobian", arguments, [ca.densify(jacobian)]))
+
+    def _held(self, x: ca.SX, p: ca.SX) -> ca.SX:
+        """What stays constant during a sample, besides the input."""
+        return ca.vertcat(p, x[self.declared :, :])
+
+    def _bounds(self) -> tuple[Array, Array]:
+        variables = [*self.document.states.values(), *self.document.inputs.values()]
+        lower = np.array([-np.inf if v.min is None or v.min <= -NO_BOUND else v.min for v in variables])
+        upper = np.array([np.inf if v.max is None or v.max >= NO_BOUND else v.max for v in variables])
+        hidden = [self.declared] * len(self.remembered)
+        return np.insert(lower, hidden, -np.inf), np.insert(upper, hidden, np.inf)
+
+    def _name_symbols(self) -> None:
+        def by_name(names: tuple[str, ...], symbols: ca.SX, first: int = 0) -> dict[str, ca.SX]:
+            return {name: symbols[first + index] for index, name in enumerate(names)}
+
+        self._steady = by_name(self.states, self.e) | by_name(self.inputs, self.e, self.nx)
+        self._previous = by_name(self.document.previous_inputs, self.x, self.declared)
+        self._values = by_name(self.states, self.x) | by_name(self.inputs, self.u)
+        self._values |= by_name(self.parameters, self.p)
+        for name in self.document.definition_order:
+            self._values[name] = self.express(parse(self.document.definitions[name]))
+
+    def _define_dynamics(self) -> None:
+        dynamics = self.document.dynamics
+        equations = dynamics.next or dynamics.ode or {}
+        self.right_side = column([self.express(parse(equations[name])) for name in self.states])
+        state, implicit = self.x[: self.declared], dynamics.ode and dynamics.method == "collocation"
+        self.knots = self.declared * dynamics.substeps * integrators.RADAU_POINTS if implicit else 0
+        self.drift = self.right_side - state if dynamics.dt is None else self.right_side * dynamics.dt
+        self._rate = ca.Function("rate", [state, self.u, self._held(self.x, self.p)], [self.right_side])
+
+    def _define_costs_and_constraints(self) -> None:
+        document, arguments = self.document, [self.x, self.u, self.p, self.e]
+        stages = [self.express(parse(objective.stage)) for objective in document.objectives]
+        self.costs = ca.Function("costs", arguments, [column(stages)])
+
+        constraints = document.constraint_list
+        inequalities = [parse_inequality(constraint.expression) for constraint in constraints]
+        self.constraints = ca.Function(
+            "constraints", arguments, [column(list(map(self.express, inequalities)))]
+        )
+        self.on_states = [document.reach(g).isdisjoint(self.inputs) for g in inequalities]
+        self.soft = np.array([constraint.soft for constraint in constraints], dtype=bool)
+        self.soft_weights = (
+            np.array([constraint.weight for constraint in constraints], dtype=float) * self.soft
+        )
+        self.has_soft = bool(self.soft.any())
+
+    def stage_constraints(
+        self, x: ca.SX, u: ca.SX, p: ca.SX, x_next: ca.SX, p_next: ca.SX, e: ca.SX
+    ) -> ca.SX:
+        """Every constraint as g ≤ 0. One on states alone binds the next state, so never the measured one."""
+        now, later = self.constraints(x, u, p, e), self.constraints(x_next, u, p_next, e)
+        return column([(later if flag else now)[index] for index, flag in enumerate(self.on_states)])

@@ -1,0 +1,62 @@
+"""The background process that turns a stage function into a shared library, within limits."""
+
+import os
+import resource
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+SECONDS = 300
+MEMORY = 4 << 30
+KEPT_FILES = 500
+# Without fused multiply-adds the code gives the interpreter's very numbers, so swapping it in changes no answer.
+FLAGS = ["-O1", "-ffp-contract=off", "-fno-math-errno", "-fPIC", "-shared", "-pipe", "-x", "c", "-"]
+
+
+def main(compiler: str, library: Path, given: int) -> None:
+    os.nice(19)
+    threading.Thread(target=_stop_with_parent, daemon=True).start()
+    for limit, value in ((resource.RLIMIT_CPU, SECONDS), (resource.RLIMIT_DATA, MEMORY)):
+        hard = resource.getrlimit(limit)[1]
+        resource.setrlimit(limit, (value if hard == resource.RLIM_INFINITY else min(value, hard), hard))
+    signal.signal(signal.SIGXCPU, lambda *_: sys.exit(1))
+    stage, partial = library.with_suffix(".stage"), library.with_suffix(".partial")
+    try:
+        source = _source(stage.read_text(), given)
+        subprocess.run([compiler, *FLAGS, "-o", str(partial), "-lm"], input=source.encode(), check=True)
+        partial.replace(library)
+    except BaseException:
+        library.with_suffix(".failed").touch()
+        raise
+    finally:
+        stage.unlink(missing_ok=True)
+        _prune(library.parent)
+
+
+def _source(serialised: str, given: int) -> str:
+    import casadi as ca  # Late, so that loading it is already niced.
+
+    from momp_engine.solving.derivatives import differentiate
+
+    derivatives = differentiate(ca.Function.deserialize(serialised), given)
+    generator = ca.CodeGenerator("stage")
+    for function in (derivatives.values, derivatives.first, derivatives.second):
+        generator.add(function)
+    return str(generator.dump())
+
+
+def _stop_with_parent() -> None:
+    os.read(0, 1)
+    os.killpg(0, signal.SIGKILL)  # This process leads its own group, which holds the compiler.
+
+
+def _prune(folder: Path) -> None:
+    ours = [path for path in folder.iterdir() if len(path.stem) == 64 and path.is_file()]
+    for path in sorted(ours, key=lambda path: path.stat().st_mtime)[:-KEPT_FILES]:
+        path.unlink(missing_ok=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], Path(sys.argv[2]), int(sys.argv[3]))

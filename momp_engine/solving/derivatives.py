@@ -1,0 +1,48 @@
+"""A stage's derivatives. These three functions are all that is ever compiled."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    """Each takes (variables, the stage's numbers, the shared numbers). Matrices come as their nonzeros."""
+
+    values: ca.Function  # → rows
+    first: ca.Function  # → rows, Jacobian
+    second: ca.Function  # Also takes the multipliers. → [Lagrangian's gradient, rows], [Jacobian, Hessian]
+    jacobian: ca.Sparsity
+    hessian: ca.Sparsity  # The upper triangle.
+
+
+def differentiate(stage: ca.Function, given: int = 0) -> Derivatives:
+    """`stage` gives rows, and perhaps an objective. Its first number says whether the `given` states are free."""
+    arguments = stage.sx_in()
+    w, (rows, *objective) = arguments[0], stage.call(arguments)
+    multipliers, weight = ca.SX.sym("m", rows.numel()), ca.SX.sym("m", len(objective))
+    lagrangian = ca.dot(multipliers, rows) + ca.dot(weight, ca.vertcat(ca.SX(0, 1), *objective))
+    jacobian = ca.jacobian(rows, w)
+    hessian, gradient = ca.hessian(lagrangian, w)
+    hessian = ca.triu(hessian)
+
+    def entries(matrix: ca.SX, variables: list[int]) -> ca.SX:
+        pairs = zip(matrix.nonzeros(), variables, strict=True)
+        masked = [ca.if_else(arguments[1][0], value, 0) if index < given else value for value, index in pairs]
+        return ca.vertcat(ca.SX(0, 1), *masked)
+
+    slopes, curvatures = entries(jacobian, jacobian.sparsity().get_col()), entries(hessian, hessian.row())
+    residuals = ca.vertcat(entries(ca.densify(gradient), list(range(w.numel()))), rows)
+    merged = {"cse": True}
+    return Derivatives(
+        values=ca.Function("stage_values", arguments, [rows]),
+        first=ca.Function("stage_first", arguments, [rows, slopes], merged),
+        second=ca.Function(
+            "stage_second",
+            [*arguments, ca.vertcat(multipliers, weight)],
+            [residuals, ca.vertcat(slopes, curvatures)],
+            merged,
+        ),
+        jacobian=jacobian.sparsity(),
+        hessian=hessian.sparsity(),
+    )

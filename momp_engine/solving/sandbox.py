@@ -1,0 +1,112 @@
+"""Runs solves in a forked process that can be killed.
+
+fatrop can loop for ever, and both solvers swallow Ctrl-C. So they run in a child, under a timer of the
+operating system. The child inherits the solvers that were built before it was forked; a newer one needs a
+new fork.
+"""
+
+import contextlib
+import gc
+import os
+import signal
+import time
+import warnings
+from collections.abc import Callable
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from typing import Any, NoReturn
+from weakref import WeakValueDictionary
+
+AVAILABLE = hasattr(os, "fork")
+
+
+class Sandbox:
+    def __init__(self) -> None:
+        self._tasks: WeakValueDictionary[int, Callable[..., Any]] = WeakValueDictionary()
+        self._registered = 0
+        self._inherited = 0  # The child knows the tasks up to this number.
+        self._child: tuple[int, Connection] | None = None
+        if AVAILABLE:
+            os.register_at_fork(after_in_child=self._disown)
+
+    def register(self, task: Callable[..., Any]) -> int:
+        """The number to call `task` by, for as long as the caller keeps it alive."""
+        self._registered += 1
+        self._tasks[self._registered] = task
+        return self._registered
+
+    def call(self, number: int, arguments: tuple[Any, ...], cpu_seconds: float, deadline: float) -> Any:
+        """The task's result, or None if it crashed, used up `cpu_seconds`, or passed the deadline.
+
+        The budget is in processor time so that a busy machine gives the same answers.
+        """
+        if not AVAILABLE:
+            return self._tasks[number](*arguments)
+        try:
+            connection = self._connection(number)
+            connection.send((number, arguments, cpu_seconds))
+            if connection.poll(min(max(deadline - time.monotonic(), 0), 86_400)):
+                return connection.recv()
+        except (EOFError, OSError):
+            pass
+        except BaseException:  # Ctrl-C: the answer must not be taken for that of the next call.
+            self.close()
+            raise
+        self.close()
+        return None
+
+    def close(self) -> None:
+        if self._child is not None:
+            (pid, connection), self._child = self._child, None
+            connection.close()
+            with contextlib.suppress(ProcessLookupError, ChildProcessError):
+                os.kill(pid, signal.SIGKILL)
+                os.waitpid(pid, 0)
+
+    def _disown(self) -> None:
+        if self._child is not None:
+            self._child[1].close()
+            self._child = None
+
+    def _connection(self, number: int) -> Connection:
+        # An idle child has nothing to say, so a readable pipe means that it died.
+        if self._child is None or number > self._inherited or self._child[1].poll():
+            self.close()
+            ours, theirs = Pipe()
+            with warnings.catch_warnings():  # Python warns of threads; the child takes none of their locks.
+                warnings.simplefilter("ignore", DeprecationWarning)
+                pid = os.fork()
+            if pid == 0:
+                self._serve(theirs)
+            theirs.close()
+            self._child, self._inherited = (pid, ours), self._registered
+        return self._child[1]
+
+    def _serve(self, connection: Connection) -> NoReturn:
+        try:
+            gc.freeze()  # The parent's objects must not be finalised here.
+            signal.set_wakeup_fd(-1)
+            for number in (signal.SIGPROF, signal.SIGTERM, signal.SIGHUP):
+                signal.signal(number, signal.SIG_DFL)
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            _keep_only(connection.fileno())
+            while True:
+                task, arguments, cpu_seconds = connection.recv()
+                signal.setitimer(signal.ITIMER_PROF, cpu_seconds)
+                result = self._tasks[task](*arguments)
+                signal.setitimer(signal.ITIMER_PROF, 0)
+                connection.send(result)
+        finally:
+            os._exit(0)
+
+
+def _keep_only(descriptor: int) -> None:
+    """Lets go of the parent's sockets and pipes, so that their peers see them close."""
+    null = os.open(os.devnull, os.O_RDWR)
+    for standard in {0, 1, 2} - {descriptor}:
+        os.dup2(null, standard)
+    os.closerange(3, descriptor)
+    os.closerange(max(3, descriptor + 1), min(os.sysconf("SC_OPEN_MAX"), 1 << 20))
+
+
+SANDBOX = Sandbox()

@@ -1,0 +1,190 @@
+"""Turns solvers' claims into verified solutions: which method, from which start, and what to believe."""
+
+import math
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from momp_engine.arrays import Array
+from momp_engine.solving import sandbox
+from momp_engine.solving.goals import Goal, WeightedSum
+from momp_engine.solving.interior import Outcome
+from momp_engine.solving.plans import Checked, Plan, Verifier
+from momp_engine.solving.situation import Situation
+from momp_engine.solving.solver import Method, Solver
+from momp_engine.solving.starts import seeded_starts
+from momp_engine.solving.transcription import Iterate
+
+SAME_VALUE = 1e-8  # Of scale.
+TIE_SLACK = 1e-8
+INTERIOR = (Method.FATROP, Method.IPOPT) if sandbox.AVAILABLE else (Method.IPOPT,)
+STATS = {}
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A verified plan that meets its goal's caps."""
+
+    checked: Checked
+    iterate: Iterate | None = None
+    weights: Array | None = None  # It is stationary for the sum of the quantities with these weights.
+    unique: bool = False  # No other plan nearby is as good for its goal.
+    converged: bool = True
+
+    @property
+    def values(self) -> Array:
+        return self.checked.values
+
+
+class Search:
+    """The solves of one situation."""
+
+    def __init__(
+        self, solver: Solver, verifier: Verifier, situation: Situation, deadline: float = math.inf
+    ) -> None:
+        self.solver, self.verifier, self.situation, self.deadline = solver, verifier, situation, deadline
+        self.model = verifier.model
+        self.solves = 0
+        self.unbounded: Goal | None = None  # A goal whose value fell without end.
+        self._starts: list[Plan] = []
+        self._fresh = self._finite_starts()
+
+    @property
+    def late(self) -> bool:
+        return time.monotonic() >= self.deadline
+
+    def attempt(self, goal: Goal, start: Iterate | Plan, method: Method) -> Solution | None:
+        """One method from one start."""
+        if self.late:
+            return None
+        self.solves += 1
+        claim = self.solver.solve(self.situation, goal, start, method, self.deadline)
+        key = (method.name, claim and claim.outcome.name)
+        STATS[key] = STATS.get(key, 0) + 1
+        if claim is None:
+            return None
+        if claim.outcome is Outcome.UNBOUNDED:
+            self.unbounded = goal
+            return None
+        checked = self.verified(claim.plan.starting_at(self.situation.state), goal)
+        if checked is None:
+            STATS["rejected"] = STATS.get("rejected", 0) + 1
+            return None
+        return Solution(checked, claim.iterate, claim.weights, claim.unique, claim.outcome is Outcome.SOLVED)
+
+    def verified(self, plan: Plan, goal: Goal) -> Checked | None:
+        checked = self.verifier.check(self.situation, plan)
+        return checked if checked.within(goal.caps, self.situation) else None
+
+    def descend(
+        self,
+        goal: Goal,
+        warm: Iterable[Iterate] = (),
+        cold: Plan | None = None,
+        known: Solution | None = None,
+    ) -> Solution | None:
+        """A local optimum: by Newton from each `warm` start, then by fatrop and IPOPT from `cold`.
+
+        `known` meets the goal's caps. A result that is worse does not count; if all are, `known` is the answer.
+        """
+        found = []
+        for start, method in self._ladder(warm, cold or (known.checked.plan if known else self.start(0))):
+            if (solution := self.attempt(goal, start, method)) is not None:
+                if solution.converged and not (known and self.better(goal, known, solution)):
+                    return solution
+                found.append(solution)
+        if known and any(solution.converged for solution in found):
+            return replace(known, unique=False)
+        return self.best(goal, [s for s in found if not known or self.better(goal, s, known)])
+
+    def explore(self, goal: Goal, hints: Iterable[Plan] = ()) -> Solution | None:
+        """The best local optimum from the hints and the seeded starts.
+
+        It stops early once several starts agree, and takes more when they disagree.
+        """
+        least, most = self._effort()
+        plans = list(hints)
+        found: list[Solution] = []
+        for count, plan in enumerate(self._with_starts(plans, most), start=1 - len(plans)):
+            if (solution := self.attempt(goal, plan, INTERIOR[0])) is not None:
+                found.append(solution)
+            values = [self.value(goal, solution) for solution in found if solution.converged]
+            if count >= least and (not values or max(values) - min(values) <= 100 * SAME_VALUE):
+                break
+        if not any(solution.converged for solution in found):
+            retried = (self.attempt(goal, plan, Method.IPOPT) for plan in self._with_starts(plans[:1], 3))
+            found += [solution for solution in retried if solution]
+        return self.best(goal, found)
+
+    def efficient(self, goal: Goal, solution: Solution) -> Solution:
+        """Breaks ties: among the plans that are as good for `goal`, one that no plan nearby dominates."""
+        count, scales = len(self.model.objectives), self.situation.scales
+        if solution.unique or count == 1 or (isinstance(goal, WeightedSum) and goal.weights[:count].all()):
+            return solution
+        weights, caps = np.zeros(scales.size), goal.caps.copy()
+        weights[:count] = 1 / scales[:count]
+        caps[:count] = np.minimum(caps, solution.values + TIE_SLACK * scales)[:count]
+        tie_break = WeightedSum(weights, caps)
+        improved = self.descend(tie_break, known=solution)
+        if improved is None or improved.iterate is None or not self.better(tie_break, improved, solution):
+            return solution
+        # The slack moves a plan by its square root where the goal is curved. Newton takes that back, and
+        # stays where it is in the directions that tie.
+        if solution.iterate is not None:
+            y = np.where(self.solver.program.is_row, solution.iterate.y, improved.iterate.y)
+            settled = self.attempt(goal, Iterate(y, solution.iterate.sides), Method.NEWTON)
+            gain = self.value(tie_break, improved) + 30 * math.sqrt(TIE_SLACK)
+            if settled and not self.better(goal, solution, settled) and self.value(tie_break, settled) < gain:
+                return settled
+        gained = self.value(tie_break, solution) - self.value(tie_break, improved)
+        return improved if gained > 10 * math.sqrt(TIE_SLACK) else solution
+
+    def value(self, goal: Goal, solution: Solution) -> float:
+        return goal.value(solution.values, self.situation.scales)
+
+    def better(self, goal: Goal, one: Solution, other: Solution) -> bool:
+        return self.value(goal, one) < self.value(goal, other) - SAME_VALUE
+
+    def best(self, goal: Goal, solutions: Iterable[Solution]) -> Solution | None:
+        """Among equals the first, and a converged one before the others."""
+        best = None
+        for solution in sorted(solutions, key=lambda solution: not solution.converged):
+            if best is None or self.better(goal, solution, best):
+                best = solution
+        return best
+
+    def start(self, index: int) -> Plan | None:
+        """The seeded start of this number, among those at which the model is finite."""
+        self._starts += islice(self._fresh, max(0, index + 1 - len(self._starts)))
+        return self._starts[index] if index < len(self._starts) else None
+
+    def _finite_starts(self) -> Iterator[Plan]:
+        for plan in islice(seeded_starts(self.model, self.situation), 200):
+            if self.late:
+                return
+            if self.verifier.check(self.situation, plan).finite:
+                yield plan
+
+    def _with_starts(self, plans: list[Plan], count: int) -> Iterator[Plan]:
+        yield from plans
+        for index in range(count):
+            if (plan := self.start(index)) is None:
+                return
+            yield plan
+
+    def _ladder(self, warm: Iterable[Iterate], cold: Plan | None) -> Iterator[tuple[Iterate | Plan, Method]]:
+        for iterate in warm:
+            yield iterate, Method.NEWTON
+        if cold is not None:
+            for method in INTERIOR:
+                yield cold, method
+
+    def _effort(self) -> tuple[int, int]:
+        """The fewest and the most starts: many for a small problem, and never depending on the clock."""
+        program = self.solver.program
+        work = program.horizon * (program.stages.operations + program.stride**3 / 10)
+        most = int(np.clip(1e7 / work, 2, 100))
+        return min(most, max(4, most // 8)), most

@@ -1,0 +1,159 @@
+"""One stage of the transcription, and the last one, in scaled variables.
+
+A stage's variables are [x, z, u, helpers]. z holds the running sum of each quantity, so bounds on objectives
+and the selection involve the last stage alone. Its rows are [−(next x and z), path rows]; the transcription
+adds the next stage's x and z to the former. The last stage's variables are [x, z, helpers].
+"""
+
+from dataclasses import dataclass, field
+
+import casadi as ca
+import numpy as np
+
+from momp_engine.model.buffered import column
+from momp_engine.model.envelope import Gamma
+from momp_engine.model.plant import Model
+from momp_engine.model.terminal import Terminal
+from momp_engine.solving.epigraph import smooth
+
+
+@dataclass
+class Block:
+    """Helper variables and rows, as they are collected."""
+
+    helpers: list[ca.SX] = field(default_factory=list)
+    guesses: list[ca.SX] = field(default_factory=list)
+    floors: list[float] = field(default_factory=list)
+    rows: list[ca.SX] = field(default_factory=list)
+    equations: list[bool] = field(default_factory=list)
+
+    def helper(self, guess: ca.SX, floor: float = -np.inf) -> ca.SX:
+        self.helpers.append(ca.SX.sym("h"))
+        self.guesses.append(guess)
+        self.floors.append(floor)
+        return self.helpers[-1]
+
+    def require(self, rows: ca.SX, *, equal: bool = False) -> None:
+        """rows ≤ 0, or rows = 0."""
+        self.rows += [rows[index] for index in range(rows.numel())]
+        self.equations += [equal] * rows.numel()
+
+    def slack(self, *rows: ca.SX) -> ca.SX:
+        """A variable that is at least 0 and at least each row."""
+        slack = self.helper(ca.mmax(ca.vertcat(0, *rows)), floor=0.0)
+        self.require(ca.vertcat(*rows) - slack)
+        return slack
+
+
+class Stages:
+    """The stage functions, which serve every horizon.
+
+    `elastic` turns state bounds, hard constraints and the terminal set into two more quantities: the
+    violation of the first two, and that of the last. `gamma` imposes the envelope on every tail.
+    """
+
+    def __init__(self, model: Model, terminal: Terminal, *, elastic: bool, gamma: Gamma | None) -> None:
+        self.model, self.terminal, self.elastic, self.gamma = model, terminal, elastic, gamma
+        self.quantities = len(model.objectives) + model.has_soft + 2 * elastic
+        self.carried = model.nx + self.quantities + (gamma is not None)  # The tails need J₁ at every stage.
+
+        self._scale, self._row_scale = ca.SX.sym("s", model.e.numel()), ca.SX.sym("s", model.soft.size)
+        self._sum_scale = ca.SX.sym("s", len(model.objectives) + model.has_soft)
+        self._offsets = ca.SX.sym("o", len(model.objectives))
+        self._shared = ca.vertcat(model.e, self._scale, self._row_scale, self._sum_scale, self._offsets)
+        self._carried = ca.SX.sym("w", self.carried)
+        self._x = self._carried[: model.nx] * self._scale[: model.nx]
+        self._sums = self._carried[model.nx : model.nx + self.quantities]
+
+        self.stage, self.last = Block(), Block()
+        self.soft_slacks: list[int] = []  # Their places among a stage's variables.
+        self._define_stage()
+        self._define_last()
+        self.width: int = self.stage_rows.numel_in(0)
+        self.operations: int = 10 * self.stage_rows.n_instructions()  # About the cost of its derivatives.
+        self.last_width: int = self.last_rows.numel_in(0)
+
+    def _define_stage(self) -> None:
+        model, block, nx, x = self.model, self.stage, self.model.nx, self._x
+        scaled_input, p_next = ca.SX.sym("u", model.nu), ca.SX.sym("p", model.p.numel())
+        u, p, e = scaled_input * self._scale[nx:], model.p, model.e
+        knot_scale = column([self._scale[index % model.declared] for index in range(model.knots)])
+        knots = column([block.helper(self._carried[index % model.declared]) for index in range(model.knots)])
+        x_next, equations = model.transition(x, u, p, knots * knot_scale)
+        block.require(equations / knot_scale, equal=True)
+
+        costs, increments = model.costs(x, u, p, e), []
+        variables = ca.vertcat(self._carried, scaled_input)
+        for index in range(len(model.objectives)):
+            cost = (costs[index] - self._offsets[index]) / self._sum_scale[index]
+            increments.append(smooth(cost, variables, self._above))
+        increments += self._constrain(model.stage_constraints(x, u, p, x_next, p_next, e), x_next)
+        if self.gamma is not None:
+            block.require(self._carried[-1] - self._sums[0] - self._envelope())
+
+        following = [x_next / self._scale[:nx], self._sums + column(increments)]
+        following.append(self._carried[nx + self.quantities :, :])
+        w = column([variables, *block.helpers])
+        # `free` is 0 at the first stage, whose state is given and may lie where the model has no derivative.
+        free = ca.SX.sym("f")
+        arguments = [w, ca.vertcat(free, p, p_next), self._shared]
+        self.stage_rows = ca.Function("stage", arguments, [ca.cse(column([-column(following), *block.rows]))])
+        self.stage_guess = ca.Function("guess", arguments, [column(block.guesses)])
+
+    def _above(self, a: ca.SX, b: ca.SX) -> ca.SX:
+        top = self.stage.helper(ca.fmax(a, b))
+        self.stage.require(ca.vertcat(a, b) - top)
+        return top
+
+    def _constrain(self, constraints: ca.SX, x_next: ca.SX) -> list[ca.SX]:
+        """Adds the constraints' rows, and returns the increments of the violation quantities."""
+        model, block, soft, hard = self.model, self.stage, ca.SX(0), ca.SX(0)
+        for index, is_soft in enumerate(model.soft):
+            row = constraints[index] / self._row_scale[index]
+            if is_soft:
+                self.soft_slacks.append(self.carried + model.nu + len(block.helpers))
+                soft += block.slack(row) * model.soft_weights[index] * self._row_scale[index]
+            elif self.elastic:
+                hard += block.slack(row)
+            else:
+                block.require(row)
+        for index in range(model.declared if self.elastic else 0):
+            sides = [(-1, model.lower[index]), (1, model.upper[index])]
+            outside = [sign * (x_next[index] - bound) for sign, bound in sides if np.isfinite(bound)]
+            if outside:
+                hard += block.slack(*(row / self._scale[index] for row in outside))
+        return [soft / self._sum_scale[-1]] * model.has_soft + [hard, ca.SX(0)] * self.elastic
+
+    def _envelope(self) -> ca.SX:
+        assert self.gamma is not None
+        # The margin leaves an interior at the equilibrium, where every tail meets the envelope with equality.
+        return self.gamma.function(self._x, self.model.p, self.model.e) / self._sum_scale[0] + 1e-8
+
+    def _define_last(self) -> None:
+        model, terminal, block, count = self.model, self.terminal, self.last, self.quantities
+        regulator, terminal_scale = ca.SX.sym("t", terminal.regulator_size), ca.SX.sym("s", terminal.rows)
+        cost, condition = terminal.condition(self._x, model.p, model.e, regulator)
+        cost, condition = cost / self._sum_scale[0], condition / terminal_scale
+        values = ca.SX(self._sums)
+        values[0] += cost
+        height = block.helper(ca.SX(0))
+        if not self.elastic:
+            block.require(condition, equal=terminal.is_point)
+        for index in range(terminal.rows if self.elastic else 0):
+            values[-1] += block.slack(condition[index], *[-condition[index]] * terminal.is_point)
+        if self.gamma is not None:
+            block.require(self._carried[-1] - values[0], equal=True)
+            if not terminal.is_point:
+                block.require(cost - self._envelope())
+
+        linear, square, centre, direction = (ca.SX.sym("g", count) for _ in range(4))
+        along = ca.SX.sym("g")  # 1 where the goal is a ray; else `height` rests at 0.
+        objective = ca.dot(linear, values) + ca.dot(square, (values - centre) ** 2) / 2
+        objective += along * height + (1 - along) * height**2
+        block.require(values - direction * height)  # The last rows get their upper bounds from the goal.
+        block.require(values)
+        goal = ca.vertcat(linear, square, centre, direction, along)
+        numbers = ca.vertcat(model.p, regulator, terminal_scale, goal)
+        arguments = [column([self._carried, *block.helpers]), numbers, self._shared]
+        self.last_rows = ca.Function("last", arguments, [column(block.rows), objective])
+        self.last_guess = ca.Function("guess", arguments, [column(block.guesses)])

@@ -1,0 +1,216 @@
+"""The stages of one horizon, joined into a nonlinear program.
+
+Variables and multipliers share one vector y, stage after stage: [w₀, λ₀, w₁, λ₁, …]. In that order the matrix
+of the optimality conditions is banded.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+from momp_engine.arrays import Array, Indices
+from momp_engine.model.buffered import Buffered
+from momp_engine.solving.derivatives import Derivatives
+from momp_engine.solving.goals import Distance, Goal, Ray, WeightedSum
+from momp_engine.solving.plans import Plan
+from momp_engine.solving.situation import Situation
+from momp_engine.solving.stage import Block, Stages
+
+SNAP = 1e-9  # A scaled input this near its bound is put on it.
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """A point of the program, and for each variable and row the bound that holds it: −1, 1, or 0 for none."""
+
+    y: Array
+    sides: NDArray[np.int8]
+
+
+class Transcription:
+    """`load` writes a situation and a goal into `numbers`, `lower` and `upper`, which the solvers read."""
+
+    def __init__(self, stages: Stages, horizon: int) -> None:
+        self.stages, self.horizon, self.model = stages, horizon, stages.model
+        self.stride = stages.width + stages.stage_rows.numel_out(0)
+        self.last = horizon * self.stride  # Where the last stage begins.
+        self.size = self.last + stages.last_width + len(stages.last.rows)
+        self.is_row = np.arange(self.size) % self.stride >= stages.width
+        self.is_row[self.last :] = np.arange(self.size - self.last) >= stages.last_width
+        self.lower, self.upper = np.empty(self.size), np.empty(self.size)
+        self._set_bounds(self.by_stage(self.lower), self.by_stage(self.upper), stages.stage, stages.width)
+        self._set_bounds(
+            self.lower[None, self.last :], self.upper[None, self.last :], stages.last, stages.last_width
+        )
+        self.is_equation = self.lower == self.upper
+
+        sizes = [
+            stages.stage_rows.numel_in(1) * horizon,
+            stages.stage_rows.numel_in(2),
+            stages.last_rows.numel_in(1),
+        ]
+        self._edges = [0, *np.cumsum(sizes).tolist()]
+        self.numbers = np.ones(self._edges[-1])
+        self._stage_numbers = self.numbers[: sizes[0]].reshape(horizon, -1)
+        self._stage_numbers[0, 0] = 0
+        self._goal = self.numbers[-4 * stages.quantities - 1 :]
+        self._situation: Situation | None = None
+        self._scales = self._offsets = np.ones(stages.quantities)
+        self._variables = np.ones(self.model.e.numel())
+
+    def by_stage(self, y: Array) -> Array:
+        """A view with one row for each stage but the last."""
+        return y[: self.last].reshape(self.horizon, self.stride)
+
+    @cached_property
+    def carried(self) -> Indices:
+        """The places of x and z in y, one row for each of the N + 1 stages."""
+        return np.arange(self.horizon + 1)[:, None] * self.stride + np.arange(self.stages.carried)
+
+    def split(self, numbers: ca.MX) -> tuple[ca.MX, ca.MX, ca.MX]:
+        """The stages' own numbers as columns, the shared ones, and the last stage's."""
+        own, shared, last = ca.vertsplit(numbers, self._edges)
+        return ca.reshape(own, -1, self.horizon), shared, last
+
+    def places(self, derivatives: Derivatives, *, last: bool) -> tuple[Indices, Indices]:
+        """Row and column in y of each Jacobian and Hessian entry that `second` gives, one row a stage."""
+        width = self.stages.last_width if last else self.stages.width
+        starts = np.array([self.last]) if last else np.arange(self.horizon) * self.stride
+        jacobian, hessian = derivatives.jacobian, derivatives.hessian
+        rows = np.array([width + row for row in jacobian.row()] + hessian.row(), dtype=np.intp)
+        columns = np.array(jacobian.get_col() + hessian.get_col(), dtype=np.intp)
+        return starts[:, None] + rows, starts[:, None] + columns
+
+    def load(self, situation: Situation, goal: Goal) -> None:
+        if situation is not self._situation:
+            self._load_situation(situation)
+        count, scales = self.stages.quantities, self._scales
+        self._goal[:] = 0
+        self.upper[-2 * count : -count] = np.inf
+        self.upper[-count:] = (goal.caps - self._offsets) / scales
+        match goal:
+            case WeightedSum(weights):
+                self._goal[:count] = weights * (scales / (weights @ scales))
+            case Distance(centre, weights, typical):
+                sizes = weights * scales
+                self._goal[count : 2 * count] = sizes * sizes / (typical * sizes.max())
+                self._goal[2 * count : 3 * count] = (centre - self._offsets) / scales
+            case Ray(origin, direction):
+                self._goal[3 * count : -1] = direction / scales / (direction / scales).max()
+                self._goal[-1] = 1
+                self.upper[-2 * count : -count] = np.where(
+                    direction > 0, (origin - self._offsets) / scales, np.inf
+                )
+        if self.stages.soft_slacks:
+            # A sum of slacks capped at zero has no interior, so then each slack is fixed.
+            soft = len(self.model.objectives)
+            hard = goal.caps[soft] <= 0
+            self.by_stage(self.upper)[:, self.stages.soft_slacks] = 0 if hard else np.inf
+            if hard:
+                self.upper[soft - count] = np.inf
+
+    def iterate(self, plan: Plan) -> Iterate:
+        """A plan as a point with no multipliers."""
+        stages, nx, y = self.stages, self.model.nx, np.zeros(self.size)
+        y[self.carried[:, :nx]] = plan.states / self._variables[:nx]
+        self.by_stage(y)[:, stages.carried : stages.carried + self.model.nu] = (
+            plan.inputs / self._variables[nx:]
+        )
+        completed = self._complete(y, self.numbers)[0]
+        return Iterate(completed, np.zeros(self.size, dtype=np.int8))
+
+    def plan(self, y: Array) -> Plan:
+        assert self._situation is not None
+        model, nx, start = self.model, self.model.nx, self.stages.carried
+        states = y[self.carried[:, :nx]] * self._variables[:nx]
+        states[0] = self._situation.state
+        inputs = self.by_stage(y)[:, start : start + model.nu] * self._variables[nx:]
+        lower, upper, snap = model.lower[nx:], model.upper[nx:], SNAP * self._variables[nx:]
+        return Plan(
+            states, np.where(inputs <= lower + snap, lower, np.where(inputs >= upper - snap, upper, inputs))
+        )
+
+    def violations(self, y: Array) -> list[float]:
+        """The two quantities that an elastic transcription adds."""
+        stages, end = self.stages, y[self.last :]
+        hard = end[self.model.nx + stages.quantities - 2]
+        return [float(hard), float(end[stages.carried + 1 : stages.last_width].sum())]
+
+    def weights(self, y: Array) -> Array:
+        """The multipliers of the quantities: a plan is stationary for their sum with these weights."""
+        start = self.last - self.stride + self.stages.width + self.model.nx
+        weights: Array = np.maximum(-y[start : start + self.stages.quantities], 0) / self._scales
+        return weights
+
+    def shifted(self, iterate: Iterate, situation: Situation) -> Iterate:
+        """The same point one sample later: the first stage dropped, and one at the equilibrium appended."""
+        stages, nx, stride = self.stages, self.model.nx, self.stride
+        y, sides = iterate.y[self._shift], iterate.sides[self._shift]
+        if stages.terminal.kind != "none":  # Else the last stage is repeated.
+            start = self.last - stride + stages.carried
+            y[start : start + self.model.nu] = (situation.setpoint.steady / situation.scaling.variables)[nx:]
+            sides[self.last - stride : self.last] = 0
+        sums = self.carried[:, nx : nx + stages.quantities]
+        y[sums] -= y[sums[0]]
+        return Iterate(y, sides)
+
+    @cached_property
+    def _shift(self) -> Indices:
+        source = np.arange(self.size)
+        source[: self.last - self.stride] += self.stride
+        source[self.carried[-2]] = self.carried[-1]
+        return source
+
+    def _set_bounds(self, lower: Array, upper: Array, block: Block, width: int) -> None:
+        lower[:], upper[:] = 0, 0
+        lower[:, :width], upper[:, :width] = -np.inf, np.inf
+        lower[:, width - len(block.floors) : width] = block.floors
+        lower[:, lower.shape[1] - len(block.rows) :] = np.where(block.equations, 0, -np.inf)
+
+    def _load_situation(self, situation: Situation) -> None:
+        stages, model, nx, n = self.stages, self.model, self.model.nx, self.horizon
+        setpoint, scaling, window = situation.setpoint, situation.scaling, situation.window
+        self._situation, self._variables = situation, scaling.variables
+        offsets = setpoint.costs if model.document.needs_equilibrium else scaling.offsets
+        self._scales, self._offsets = np.ones(stages.quantities), np.zeros(stages.quantities)
+        self._scales[: situation.scales.size], self._offsets[: offsets.size] = situation.scales, n * offsets
+
+        count = window.shape[1]
+        self._stage_numbers[:, 1 : 1 + count] = window
+        self._stage_numbers[:-1, 1 + count :], self._stage_numbers[-1, 1 + count :] = window[1:], window[-1]
+        shared = [setpoint.steady, scaling.variables, scaling.constraints, situation.scales, offsets]
+        last = [window[-1], setpoint.regulator, scaling.terminal]
+        np.concatenate(shared + last, out=self.numbers[self._edges[1] : -self._goal.size])
+
+        start = np.zeros(nx + stages.quantities)
+        start[:nx] = situation.state / scaling.variables[:nx]
+        for target, bounds in ((self.lower, model.lower), (self.upper, model.upper)):
+            scaled, stage = bounds / scaling.variables, self.by_stage(target)
+            stage[:, stages.carried : stages.carried + model.nu] = scaled[nx:]
+            if not stages.elastic:
+                stage[:, :nx] = scaled[:nx]
+                if not stages.terminal.is_point:  # Else they would repeat the terminal equations.
+                    target[self.last : self.last + nx] = scaled[:nx]
+            target[: start.size] = start
+
+    @cached_property
+    def _complete(self) -> Buffered:
+        """Fills in the helpers and the running sums of a point that has its states and inputs."""
+        stages, n, nx, carried = self.stages, self.horizon, self.model.nx, self.stages.carried
+        y, numbers = ca.MX.sym("y", self.size), ca.MX.sym("n", self.numbers.size)
+        own, shared, last_numbers = self.split(numbers)
+        w, last = ca.reshape(y[: self.last], -1, n)[: stages.width, :], y[self.last :][: stages.last_width]
+        for _ in range(2 if stages.stage.helpers else 0):  # Slacks depend on the knots.
+            w[carried + self.model.nu :, :] = stages.stage_guess.map(n)(w, own, shared)
+        sums = ca.cumsum(-stages.stage_rows.map(n)(w, own, shared)[nx:carried, :], 1)
+        w[nx:carried, :] = ca.horzcat(ca.MX(carried - nx, 1), sums[:, :-1])
+        last[nx:carried] = sums[:, -1]
+        last[carried:] = stages.last_guess(last, last_numbers, shared)
+        if stages.gamma is not None:
+            w[carried - 1, :] = last[carried - 1] = sums[0, -1]
+        blocks = ca.vec(ca.vertcat(w, ca.MX(self.stride - stages.width, n)))
+        whole = ca.vertcat(blocks, last, ca.MX(len(stages.last.rows), 1))
+        return Buffered(ca.Function("complete", [y, numbers], [ca.densify(whole)]))
