@@ -1,7 +1,8 @@
 """Every refusal in one shape, RFC 9457's, and how routes declare theirs."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from http import HTTPStatus
 from typing import Any
 
@@ -45,6 +46,16 @@ def errors(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 def invalid(path: str, message: str) -> InvalidInput:
     return InvalidInput([Fault(path, message)])
+
+
+@contextmanager
+def inside(field: str) -> Iterator[None]:
+    """Give faults the path that they have in the request."""
+    try:
+        yield
+    except InvalidInput as error:
+        faults = (Fault(f"{field}.{fault.path}".rstrip("."), fault.message) for fault in error.faults)
+        raise InvalidInput(faults) from None
 
 
 def install(app: FastAPI) -> None:

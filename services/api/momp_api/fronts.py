@@ -83,7 +83,7 @@ async def picked_point(call: Call, rule: Selection | None, problem_id: str | Non
         raise Conflict("the front's points still change; wait for it, or cancel it")
     if row["result"] is None:
         raise invalid(f"{path}.front_id", f"this front has no points: its status is '{row['status']}'")
-    return Pick(await asyncio.to_thread(results.Front.model_validate_json, row["result"]), rule.index)
+    return Pick(await asyncio.to_thread(results.Front.model_validate_json, row["result"]), rule.index, path)
 
 
 async def _check_for_problem(call: Call, request: FrontRequest) -> str:

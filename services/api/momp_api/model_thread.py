@@ -5,8 +5,10 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
 
+from momp_api.errors import inside
 from momp_engine.controller import Controller
 from momp_engine.document import Document
+from momp_engine.memory import Memory
 from momp_engine.problem import load_problem
 from momp_engine.requests import Measurement, Options
 from momp_engine.results import Front
@@ -21,6 +23,11 @@ class Pick(NamedTuple):
 
     front: Front
     position: int
+    path: str  # Of the selection, in its request.
+
+    def into(self, controller: Controller, memory: Memory) -> Memory:
+        with inside(self.path):
+            return controller.pick(memory, self.front, self.position)
 
 
 class ModelThread:
@@ -34,13 +41,13 @@ class ModelThread:
 
         def start(controller: Controller) -> tuple[Options, str]:
             memory = controller.start()
-            return controller.options, write_memory(controller.pick(memory, *pick) if pick else memory)
+            return controller.options, write_memory(pick.into(controller, memory) if pick else memory)
 
         return await self._with_controller(document, options, start)
 
     async def pick(self, document: Document, options: Options, memory: str, pick: Pick) -> str:
         return await self._with_controller(
-            document, options, lambda controller: write_memory(controller.pick(read_memory(memory), *pick))
+            document, options, lambda controller: write_memory(pick.into(controller, read_memory(memory)))
         )
 
     async def prepare_fallback(self, document: Document, options: Options) -> None:

@@ -27,7 +27,7 @@ T = TypeVar("T")
 log = Log(__name__)
 
 
-class Recent(Generic[T]):
+class Cached(Generic[T]):
     """Keeps what a query last returned for some ids. Only for what never changes; it checks no owner."""
 
     def __init__(self, database: AsyncDatabase, query: Query[[str], T], size: int) -> None:
@@ -59,8 +59,8 @@ class Service:
         self.runner = _runner(settings, self.database)
         self.model_thread = ModelThread()
         self.metrics = Metrics()
-        self.documents = Recent(self.database, problems.document, 256)
-        self._options = Recent(self.database, sessions.options, 4096)
+        self.documents = Cached(self.database, problems.document, 256)
+        self._options = Cached(self.database, sessions.options, 4096)
         self.draining = False
         self._background: dict[str, asyncio.Task[None]] = {}
 

@@ -2,22 +2,20 @@
 
 import asyncio
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Annotated
 
 from sqlalchemy import RowMapping
 
 from momp_api import problems
 from momp_api.calls import Call, Caller, Id, OfProblem, Paging, body, resource
-from momp_api.errors import errors, invalid
+from momp_api.errors import errors, inside, invalid
 from momp_api.fronts import picked_point
 from momp_api.schemas import Page, Session, SessionRequest
 from momp_api.solving import solve
 from momp_engine.accounts import performance
 from momp_engine.checking import check_options
 from momp_engine.document import Document, parse_document
-from momp_engine.errors import Fault, InvalidInput
 from momp_engine.requests import Options
 from momp_engine.results import Performance
 from momp_store import sessions
@@ -42,7 +40,7 @@ async def create_session(request: Annotated[SessionRequest, body(SessionRequest)
     pick = await picked_point(call, options.first, request.problem_id, "first")
     problem = None
     if request.problem_id is None:
-        with _inside("problem"):
+        with inside("problem"):
             problem = await problems.describe(call, document)
     options, memory = await service.model_thread.start(document, options, pick)
     problem_id = problem.id if problem else str(request.problem_id)
@@ -86,18 +84,8 @@ async def _document(call: Call, request: SessionRequest) -> Document:
         raise invalid("problem_id", "give either 'problem_id' or 'problem'")
     if request.problem_id is not None:
         return await problems.owned_document(call, request.problem_id)
-    with _inside("problem"):
+    with inside("problem"):
         return await asyncio.to_thread(parse_document, request.problem, call.service.limits)
-
-
-@contextmanager
-def _inside(field: str) -> Iterator[None]:
-    """Give faults the path that they have in the request."""
-    try:
-        yield
-    except InvalidInput as error:
-        faults = (Fault(f"{field}.{fault.path}".rstrip("."), fault.message) for fault in error.faults)
-        raise InvalidInput(faults) from None
 
 
 async def _prepare(call: Call, session: sessions.NewSession, problem: NewProblem | None) -> None:

@@ -2,11 +2,16 @@
 
 from pydantic_core import from_json, to_json
 
+from momp_engine.errors import EngineError
 from momp_engine.memory import Memory
+from momp_store.errors import Unavailable
 
 
 def read_memory(text: str) -> Memory:
-    return Memory.from_json(from_json(text))
+    try:
+        return Memory.from_json(from_json(text))
+    except EngineError as error:  # During an upgrade, a newer process may have taken the last step.
+        raise Unavailable(str(error)) from None
 
 
 def write_memory(memory: Memory) -> str:

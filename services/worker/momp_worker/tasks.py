@@ -10,7 +10,6 @@ from momp_engine.problem import load_problem
 from momp_engine.requests import Measurement, Options
 from momp_store.errors import Unavailable
 from momp_store.steps import StoredStep
-from momp_worker import workbench
 from momp_worker.job_tasks import job
 from momp_worker.messages import Task, TaskName
 from momp_worker.workbench import Workbench
@@ -34,8 +33,7 @@ def prepare(bench: Workbench, task: Task, options: str, memory: str, document: s
         problem = bench.problem(task.problem_id)
     else:
         problem = load_problem(Document.model_validate(json.loads(document)))
-    controller = Controller(problem, Options.model_validate_json(options))
-    workbench.prepare(problem, controller, bench.read_memory(memory))
+    Controller(problem, Options.model_validate_json(options)).prepare(bench.read_memory(memory))
 
 
 def step(bench: Workbench, task: Task, memory: str, measurement: str) -> tuple[StoredStep, str, str]:

@@ -53,7 +53,7 @@ class Workbench:
             self.allow(self.settings.setup_seconds)
             started = time.monotonic()
             with suppress(InvalidInput):  # The step may bring other parameters; if not, it reports this.
-                prepare(problem, controller, memory)
+                controller.prepare(memory)
             now = time.monotonic()
             # The step itself may build more, such as the solver for a relaxed plan.
             self.allow(max(expires - now, 0) + self.settings.grace_seconds + 2 * (now - started))
@@ -68,9 +68,3 @@ class Workbench:
     def write_memory(self, memory: Memory) -> str:
         self._latest = (write_memory(memory), memory)
         return self._latest[0]
-
-
-def prepare(problem: Problem, controller: Controller, memory: Memory) -> str:
-    """Build the solvers, and tell the state of native code. Asking starts this machine's compiler."""
-    controller.prepare(memory)
-    return problem.native_code
