@@ -1,0 +1,1 @@
+"""Measurements of momp, beside its peers. `scripts/bench --help` lists them."""

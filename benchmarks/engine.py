@@ -1,0 +1,50 @@
+"""momp's engine, in-process."""
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from itertools import islice
+from unittest.mock import patch
+
+from benchmarks.cases import Case
+from benchmarks.loops import Loop
+from momp_engine import Controller, Measurement, Memory, Options, Scenario
+from momp_engine.results import Step
+
+COMPILER_SECONDS = 900
+
+
+def settled(native_code: Callable[[], str]) -> str:
+    """Waits for the compiler, which would otherwise take a core from whoever is being timed."""
+    end = time.monotonic() + COMPILER_SECONDS
+    while (state := native_code()) == "pending":
+        if time.monotonic() > end:
+            raise TimeoutError(f"native code is still pending after {COMPILER_SECONDS} s")
+        time.sleep(0.1)
+    return state
+
+
+class Engine:
+    def __init__(self, case: Case, *, native: bool = True, options: Options | None = None) -> None:
+        problem = case.problem()
+        with patch.dict(os.environ, {} if native else {"MOMP_NATIVE_CODE": "off"}):
+            self.native_code = settled(lambda: problem.native_code)
+        self.controller = Controller(problem, options or case.options)
+        self.controller.prepare(self.controller.start())
+
+    def walk(self, scenario: Scenario | None = None) -> Iterator[tuple[Step, Memory, float]]:
+        """The closed loop without end: each step, the memory after it, and its wall time in ms."""
+        controller, measurement = self.controller, Measurement()
+        memory = controller.start()
+        while True:
+            began = time.perf_counter()
+            step, memory = controller.step(memory, measurement)
+            yield step, memory, 1e3 * (time.perf_counter() - began)
+            # The state is sent even where it is the predicted one, as a real plant's would be.
+            measurement = (
+                controller.simulate(memory, scenario) if scenario else Measurement(state=step.next_state)
+            )
+
+    def loop(self, steps: int) -> Loop:
+        taken = [(vars(step), wall_ms) for step, _, wall_ms in islice(self.walk(), steps + 1)]
+        return Loop.of_steps(*zip(*taken, strict=True))

@@ -1,0 +1,88 @@
+"""momp over HTTP: throwaway servers on loopback, with default settings and durable storage."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from benchmarks.cases import Case
+from benchmarks.engine import settled
+from benchmarks.loops import Loop
+from benchmarks.wire import Connection
+from tests.servers import PostgreSQL, Process, Redis, Server, Worker, free_port
+
+
+@contextmanager
+def embedded(folder: Path) -> Iterator[str]:
+    with Server(folder) as server:
+        yield server.wait_until_up().url
+
+
+@contextmanager
+def celery(folder: Path) -> Iterator[str]:
+    with PostgreSQL(durable=True) as database, Redis(folder) as broker:
+        settings = {
+            "MOMP_DATABASE_URL": database.wait_until_up().new_database(),
+            "MOMP_BROKER_URL": broker.wait_until_up().url,
+        }
+        with Server(folder, settings) as server, Worker(folder, settings) as worker:
+            worker.wait_until_up()
+            yield server.wait_until_up().url
+
+
+class EmptyServer(Process):
+    def __init__(self, folder: Path) -> None:
+        port, root = free_port(), Path(__file__).parent.parent
+        self.url = f"http://127.0.0.1:{port}"
+        options = ["--app-dir", root, "--host", "127.0.0.1", "--port", port, "--no-access-log"]
+        super().__init__([sys.executable, "-m", "uvicorn", "benchmarks.empty:app", *options], folder)
+
+    def is_up(self) -> bool:
+        with suppress(ConnectionError), Connection(self.url):
+            return True
+        return False
+
+    def post_ms(self, count: int) -> list[float]:
+        with Connection(self.url) as connection:
+            return [connection.timed_post("/", {})[1] for _ in range(count)]
+
+
+class Steps:
+    """One request for each step, with its number and the state, as a plant would send it."""
+
+    def __init__(self, case: Case, url: str) -> None:
+        self._url = url
+        with Connection(url) as connection:
+            problem = connection.post("/v1/problems", case.source)["id"]
+            self.native_code = settled(lambda: connection.get(f"/v1/problems/{problem}")["native_code"])
+        self._session = {"problem_id": problem, **case.options.model_dump(mode="json", exclude_unset=True)}
+
+    def loop(self, steps: int) -> Loop:
+        with Connection(self._url) as connection:
+            session = f"/v1/sessions/{connection.post('/v1/sessions', self._session)['id']}"
+            taken = [connection.timed_post(f"{session}/steps", {"k": 0})]
+            taken += self._later(connection, session, taken[0][0], steps)
+        return Loop.of_steps(*zip(*taken, strict=True))
+
+    def _later(self, connection: Connection, session: str, step: Any, steps: int) -> list[tuple[Any, float]]:
+        taken = []
+        for k in range(1, steps + 1):
+            step, wall_ms = connection.timed_post(f"{session}/steps", {"k": k, "state": step["next_state"]})
+            taken.append((step, wall_ms))
+        return taken
+
+
+class Run(Steps):
+    """One run for all steps after step 0. Each gets an equal share of the time from request to `done`."""
+
+    def _later(self, connection: Connection, session: str, step: Any, steps: int) -> list[tuple[Any, float]]:
+        began = time.perf_counter()
+        run = connection.post(f"{session}/runs", {"steps": steps})
+        while run["status"] in ("queued", "running"):
+            run = connection.get(f"/v1/runs/{run['id']}?wait=60")
+        wall_ms = 1e3 * (time.perf_counter() - began)
+        if run["status"] != "done":
+            raise RuntimeError(f"the run is {run['status']}: {run['error']}")
+        return [(connection.get(f"{session}/steps/{k}"), wall_ms / steps) for k in range(1, steps + 1)]
