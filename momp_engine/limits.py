@@ -18,7 +18,7 @@ class Limits(Shape):
 
     body_bytes: Count = Field(8_000_000, description="bytes in a file or request")
     data_depth: Count = Field(32, description="levels of nested lists and objects")
-    data_values: Count = Field(1_000_000, description="values in a file or request")
+    data_values: Count = Field(250_000, description="values in a file or request")
     yaml_aliases: Count = Field(1_000, description="YAML aliases")
     name_length: Count = Field(200, description="characters in a name or unit")
     description_length: Count = Field(20_000, description="characters in the description")

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from momp_engine.errors import Fault
+from momp_engine.values import WORDED
 from momp_engine.wording import Vocabulary, child, described, listed, printable, quoted, refuse
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -100,6 +101,8 @@ def _wrong_choice(given: object, choices: list[str]) -> str:
 
 def _message(details: ErrorDetails, place: _Place) -> str:
     kind, given, context = details["type"], details["input"], details.get("ctx", {})
+    if kind == WORDED:
+        return details["msg"]
     if kind in _EXPECTED:
         return f"expected {_EXPECTED[kind]}, got {described(given)}"
     if kind in _BOUNDS:

@@ -21,17 +21,23 @@ from pydantic import (
     WrapValidator,
 )
 from pydantic.json_schema import JsonSchemaValue
-from pydantic_core import CoreSchema
+from pydantic_core import CoreSchema, PydanticCustomError
 
 from momp_engine.wording import described, quoted
 
 LARGEST_WHOLE = 2**31 - 1  # PostgreSQL's `integer`.
+WORDED = "worded"  # The type of the errors whose message is ready for the user.
 
 _NUMERAL = r"^ *[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)? *$"
 _BOUND_WORDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 _is_numeral = re.compile(_NUMERAL).fullmatch
 _has_comma = re.compile(r"\s*[+-]?[0-9. ]*,[0-9][0-9.,]*([eE][+-]?[0-9]+)?\s*").fullmatch
 _find_unstorable = re.compile("[\x00\ud800-\udfff]").search
+
+
+def invalid(message: str) -> ValueError:
+    """Unlike a plain `ValueError`, pydantic keeps no traceback for this one: a flood of them stays small."""
+    return PydanticCustomError(WORDED, message)
 
 
 def _plain(value: Any) -> Any:
@@ -45,14 +51,14 @@ def to_number(value: object) -> float:
     if math.isfinite(number):
         return number
     cause = "NaN" if math.isnan(number) else "infinity or a number beyond 1.8e308"
-    raise ValueError(f"expected a finite number, got {cause}")
+    raise invalid(f"expected a finite number, got {cause}")
 
 
 def _to_float(value: Any) -> float:
     if isinstance(value, str):
         return _from_numeral(value)
     if isinstance(value, bool | complex) or not isinstance(value, numbers.Number):
-        raise ValueError(f"expected a number, got {described(value)}")
+        raise invalid(f"expected a number, got {described(value)}")
     try:
         return float(value)  # type: ignore[arg-type]
     except OverflowError:
@@ -63,27 +69,27 @@ def _from_numeral(text: str) -> float:
     if _is_numeral(text):
         return float(text)
     if len(text) < 100 and _has_comma(text):
-        raise ValueError(
+        raise invalid(
             f"{quoted(text)} has a decimal comma or a thousands separator; "
             "write a decimal point and no separators, as in 1234.5"
         )
     advice = "; type the minus sign as '-'" if text.lstrip().startswith(("−", "–")) else ""
-    raise ValueError(f"expected a number, got {described(text)}{advice}")
+    raise invalid(f"expected a number, got {described(text)}{advice}")
 
 
 def to_whole(value: object) -> int:
     number = to_number(value)
     if not number.is_integer():
-        raise ValueError(f"expected a whole number, got {number!r}")
+        raise invalid(f"expected a whole number, got {number!r}")
     if abs(number) > LARGEST_WHOLE:
-        raise ValueError(f"expected a whole number no larger in size than {LARGEST_WHOLE}")
+        raise invalid(f"expected a whole number no larger in size than {LARGEST_WHOLE}")
     return int(number)
 
 
 def _to_flag(value: object) -> bool:
     flag = _plain(value)
     if not isinstance(flag, bool):
-        raise ValueError(f"expected true or false, got {described(flag)}")
+        raise invalid(f"expected true or false, got {described(flag)}")
     return flag
 
 
@@ -91,10 +97,10 @@ def to_text(value: object) -> str:
     """Text that every database can store."""
     if not isinstance(value, str):
         advice = "; put it in quotes" if isinstance(value, int | float) else ""
-        raise ValueError(f"expected text, got {described(value)}{advice}")
+        raise invalid(f"expected text, got {described(value)}{advice}")
     if found := _find_unstorable(value):
         cause = "a NUL character" if found[0] == "\x00" else "a lone surrogate (half of a character)"
-        raise ValueError(f"the text has {cause} at position {found.start() + 1}; remove it")
+        raise invalid(f"the text has {cause} at position {found.start() + 1}; remove it")
     return value
 
 
@@ -112,14 +118,14 @@ def _distinct_names(value: object, handler: ValidatorFunctionWrapHandler) -> obj
     entries = handler(value)
     if isinstance(value, Mapping) and len(entries) < len(value):
         [(twice, _)] = Counter(map(composed, value)).most_common(1)
-        raise ValueError(f"the name {quoted(twice)} is given twice, in two Unicode spellings")
+        raise invalid(f"the name {quoted(twice)} is given twice, in two Unicode spellings")
     return entries
 
 
 def _to_forecast(value: object) -> object:
     entries = _plain(value)
     if isinstance(entries, list | tuple) and not entries:
-        raise ValueError("a forecast needs at least one value")
+        raise invalid("a forecast needs at least one value")
     return entries
 
 

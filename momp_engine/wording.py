@@ -8,7 +8,7 @@ from itertools import islice
 from momp_engine.errors import Fault, InvalidInput
 
 MOST_FAULTS = 1000
-_MOST_COMPARISONS = 20_000
+_MOST_COMPARISONS = 200_000
 
 
 def printable(text: str, most: int = 80) -> str:
@@ -72,9 +72,10 @@ class Vocabulary:
 
     def closest(self, name: str) -> str | None:
         folded = _folded(name)
-        if folded in self._names or self._comparisons_left <= 0:
+        cost = len(self._names) * (1 + len(folded) // 8) ** 2
+        if folded in self._names or cost > self._comparisons_left:
             return self._names.get(folded)
-        self._comparisons_left -= len(self._names) * (1 + len(folded) // 10)
+        self._comparisons_left -= cost
         matches = difflib.get_close_matches(folded, self._names, n=1)
         return self._names[matches[0]] if matches else None
 

@@ -5,7 +5,19 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from momp_engine.values import Count, Flag, Name, Named, Number, Positive, Shape, Text, to_number, to_text
+from momp_engine.values import (
+    Count,
+    Flag,
+    Name,
+    Named,
+    Number,
+    Positive,
+    Shape,
+    Text,
+    invalid,
+    to_number,
+    to_text,
+)
 from momp_engine.wording import described
 
 DEFAULT_SUBSTEPS = 4
@@ -16,7 +28,7 @@ def to_formula(value: object) -> str | float:
         return to_text(value)
     if value is None or isinstance(value, bool | Mapping | list):
         advice = "" if isinstance(value, Mapping | list) else "; if that is a name, put it in quotes"
-        raise ValueError(f"expected an expression or a number, got {described(value)}{advice}")
+        raise invalid(f"expected an expression or a number, got {described(value)}{advice}")
     return to_number(value)
 
 

@@ -60,6 +60,11 @@ class Branches:
         otherwise = ca.floor(condition) if otherwise.is_zero() else self._seal(otherwise)
         return ca.if_else(condition, then, otherwise)
 
+    def root(self, power: ca.SX) -> ca.SX:
+        """Seals the likes of sqrt(max(x, 0)): where it is clamped, the chain rule gives infinity times 0."""
+        is_root = power.op() in (ca.OP_SQRT, ca.OP_POW, ca.OP_CONSTPOW)
+        return self._seal(power) if is_root and _is_choice(power.dep(0)) else power
+
     def _seal(self, root: ca.SX) -> ca.SX:
         stack = [root]
         while stack:
@@ -75,6 +80,13 @@ class Branches:
 
     def _result(self, node: ca.SX) -> _Sealed:
         return self._done[node.element_hash()][1]
+
+
+def _is_choice(node: ca.SX) -> bool:
+    """Whether `min`, `max` or `if_else` made it. The last is a sum of two masks."""
+    if node.is_op(ca.OP_ADD):
+        return any(node.dep(side).is_op(ca.OP_IF_ELSE_ZERO) for side in (0, 1))
+    return node.op() in (ca.OP_FMIN, ca.OP_FMAX)
 
 
 def _operands(node: ca.SX) -> list[ca.SX]:

@@ -10,13 +10,12 @@ import casadi as ca
 from momp_engine.expressions.branches import Branches
 from momp_engine.expressions.expression import Apply, Expression, Load
 
-_SAME_NAME = "exp log log10 sqrt sin cos tan asin acos atan atan2 sinh cosh tanh"
+_SAME_NAME = "exp log log10 sin cos tan asin acos atan atan2 sinh cosh tanh"
 _OPERATIONS: dict[str, Callable[..., ca.SX]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
     "/": operator.truediv,
-    "^": operator.pow,  # CasADi turns a constant whole exponent into products, which any base can take.
     "negate": operator.neg,
     "<": operator.lt,
     "<=": operator.le,
@@ -45,7 +44,7 @@ def to_casadi(
         load: ca.SX(math.pi if load == _PI and "pi" not in values else sources[load.source][load.name])
         for load in expression.offsets
     }
-    operations = {**_OPERATIONS, "if_else": Branches().if_else}
+    operations = _operations(Branches())
     stack: list[ca.SX] = []
     for instruction in expression.program:
         if isinstance(instruction, Apply):
@@ -53,3 +52,12 @@ def to_casadi(
         else:
             stack.append(loaded[instruction] if isinstance(instruction, Load) else ca.SX(instruction))
     return stack.pop()
+
+
+def _operations(branches: Branches) -> dict[str, Callable[..., ca.SX]]:
+    return _OPERATIONS | {
+        "if_else": branches.if_else,
+        "sqrt": lambda operand: branches.root(ca.sqrt(operand)),
+        # CasADi turns a constant whole exponent into products, which any base can take.
+        "^": lambda base, exponent: branches.root(base**exponent),
+    }

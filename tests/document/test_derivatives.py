@@ -76,11 +76,22 @@ def test_a_branch_that_is_taken_keeps_its_nan_and_its_infinity():
     assert [function(0, 1)[0] for function in taken] == [0, -np.inf, 0]
 
 
+@pytest.mark.parametrize(
+    "clamp", ["max(x, 0)", "if_else(x > 0, x, 0)", "if_else(x < 0, 0, if_else(y > 0, x, y))"]
+)
+@pytest.mark.parametrize("root", ["sqrt({})", "{}^1.5", "{}^(n/2)"])
+def test_a_root_of_a_clamped_value_is_flat_where_it_is_clamped(root, clamp):
+    whole = derivatives(build(f"x*y + y*{root.format(clamp)}"))
+    assert_same(whole(-1, 2), derivatives(build("x*y"))(-1, 2))
+    assert_same(whole(3, 2), derivatives(build(f"x*y + y*{root.format('x')}"))(3, 2))
+
+
 def random_pair(draw, depth, names):
-    """A text, and a function from a decision on each condition to the same text with no `if_else`."""
+    """A text, and a function from a point to the same text with only the branches taken there."""
     if depth == 0:
         name = draw.choice(names)
-        return name, lambda point: name
+        # CasADi would fold log(0)*0 to 0, so the plain text gets a zero that it cannot see.
+        return name, lambda point: "((n - 3)*x*y)" if name == "0" else name
     (a, plain_a), (b, plain_b) = (random_pair(draw, draw.randrange(depth), names) for _ in range(2))
     if draw.random() < 0.45:
         axis, level = draw.randrange(2), draw.choice([-0.5, 0, 0.5])

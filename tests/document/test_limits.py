@@ -127,11 +127,12 @@ for form, text in [
     ("json", json.dumps({"definitions": {"a": "x+" * 10**6}})),
     ("json", json.dumps({"definitions": {"a": "(" * 10**5}})),
     ("json", json.dumps({"states": {f"x{i}": {} for i in range(10**5)}})),
+    ("json", json.dumps({"initial_state": {f"x{i}": None for i in range(249_000)}})),
 ]:
     try:
         parse_document(read_data(text.encode(), form))
     except InvalidInput as error:
-        print(error.faults[0].message.rpartition("MOMP_MAX_")[2].rstrip(")"))
+        print(error.faults[0].message.partition("MOMP_MAX_")[2].rstrip(")") or len(error.faults))
 """
 
 
@@ -149,6 +150,7 @@ def test_oversized_input_is_refused_under_a_cap_on_memory_and_time():
         "EXPRESSION_LENGTH",
         "EXPRESSION_NESTING",
         "STATES",
+        "1001",
     ]
 
 
