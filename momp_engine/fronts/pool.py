@@ -1,0 +1,85 @@
+"""Every plan that the search for a front has kept, and which of them no other dominates."""
+
+import numpy as np
+
+from momp_engine.arrays import Array, Indices
+from momp_engine.solving.search import TIE_SLACK, Solution
+from momp_engine.solving.situation import Situation
+
+SAME_POINT = 1e-6  # Of the range.
+ROUND_OFF = 1e-3  # Of the tolerance on a bound.
+
+
+class Pool:
+    """A point keeps its number for good. `living` lists those that are not dominated."""
+
+    def __init__(self, situation: Situation, count: int) -> None:
+        self.count = count
+        self.solutions: list[Solution] = []
+        self.values: Array = np.empty((0, count))
+        self.living: Indices = np.empty(0, dtype=np.intp)
+        self.scales, self.tolerances = situation.scales[:count], situation.tolerances[:count]
+        self.ideal: Array = np.zeros(count)
+        self.ranges: Array = self.scales  # An objective that does not vary has its scale instead.
+        self._claims = self.values  # For each living point, the best values that it may stand for.
+
+    @property
+    def losses(self) -> int:
+        """How many points were kept at first, and dominated later."""
+        return len(self.solutions) - self.living.size
+
+    def normalised(self, values: Array) -> Array:
+        return (values - self.ideal) / self.ranges
+
+    def positions(self, points: Indices) -> Array:
+        return self.normalised(self.values[points])
+
+    def distances(self, values: Array) -> Array:
+        """From each living point."""
+        offsets = (self.values[self.living] - values) / self.ranges
+        distances: Array = np.sqrt(np.vecdot(offsets, offsets))
+        return distances
+
+    def covers(self, solution: Solution) -> bool:
+        """Whether a living point dominates or repeats this one."""
+        values = solution.values[: self.count]
+        if (self._claims <= values).all(axis=1).any():
+            return True
+        near = (
+            np.maximum(SAME_POINT * self.ranges, self.tolerances) if self.living.size > 1 else self.tolerances
+        )
+        return bool((np.abs(self._claims - values) <= near).all(axis=1).any())
+
+    def add(self, solution: Solution) -> int:
+        """Takes a solution that is not covered, and drops the points that it dominates."""
+        number, values = len(self.solutions), solution.values[: self.count]
+        claim = values - self._slack(solution)
+        spared = (self.values[self.living] < claim).any(axis=1)
+        self.solutions.append(solution)
+        self.values = np.concatenate([self.values, values[None]])
+        self.living = np.concatenate([self.living[spared], [number]])
+        self._claims = np.concatenate([self._claims[spared], claim[None]])
+        self._measure()
+        return number
+
+    def lives(self, point: int) -> bool:
+        return point in self.living
+
+    def ends(self) -> Indices:
+        """For each objective, the living point with its least value."""
+        ends: Indices = self.living[self.values[self.living].argmin(axis=0)]
+        return ends
+
+    def _slack(self, solution: Solution) -> Array:
+        """Breaking a tie costs the last digits, which must not keep a worse plan alive."""
+        least = ROUND_OFF * self.tolerances
+        if solution.unique:
+            return least
+        slack: Array = least + np.minimum(2 * TIE_SLACK * self.scales, SAME_POINT * self.ranges)
+        return slack
+
+    def _measure(self) -> None:
+        values = self.values[self.living]
+        self.ideal = values.min(axis=0)
+        ranges = values.max(axis=0) - self.ideal
+        self.ranges = np.where(ranges > self.tolerances, ranges, self.scales)

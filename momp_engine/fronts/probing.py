@@ -1,0 +1,118 @@
+"""Single solves for a front: their goals, their starts, and what becomes of their results."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from momp_engine.arrays import Array
+from momp_engine.fronts.pool import Pool
+from momp_engine.solving.goals import Ray, WeightedSum
+from momp_engine.solving.plans import Plan
+from momp_engine.solving.search import INTERIOR, Search, Solution
+from momp_engine.solving.solver import Method
+from momp_engine.solving.transcription import Iterate
+
+NO_WEIGHT = 1e-7  # Of the largest weight, with objectives normalised.
+
+Aim = Ray | WeightedSum
+Blend = Sequence[tuple[int, float]]  # Points of the pool, with shares that add up to 1.
+
+
+class Prober:
+    """Solves under fixed caps, from points of its pool and into it."""
+
+    def __init__(self, search: Search, caps: Array) -> None:
+        self.search, self.caps = search, caps
+        self.count = len(search.model.objectives)
+        self.pool = Pool(search.situation, self.count)
+
+    def least(self, index: int) -> WeightedSum:
+        return WeightedSum.of_one(index, self.caps)
+
+    def ray(self, through: Array, direction: Array) -> Ray:
+        origin, padded = np.zeros((2, self.caps.size))
+        origin[: self.count], padded[: self.count] = through, direction
+        return Ray(origin, padded, self.caps)
+
+    def heights(self, goal: Aim, values: Array) -> Array:
+        """What the goal makes of these objective values (one row or several), in units of range."""
+        ranges = self.pool.ranges
+        if isinstance(goal, WeightedSum):
+            weights = goal.weights[: self.count]
+            return np.asarray(values @ weights / (ranges @ weights))
+        direction = goal.direction[: self.count]
+        used = direction > 0
+        steps = (values - goal.origin[: self.count])[..., used] / direction[used]
+        return np.asarray(steps.max(axis=-1) * (direction / ranges).max())
+
+    def newton(self, goal: Aim, blend: Blend) -> Solution | None:
+        """The local optimum next to a mean of known points. It stays on their branch, or fails."""
+        start = self._predicted(goal, blend)
+        return None if start is None else self.search.attempt(goal, start, Method.NEWTON)
+
+    def interior(self, goal: Aim, start: Plan) -> Solution | None:
+        """One quick interior-point solve, if it converges."""
+        found = self.search.attempt(goal, start, INTERIOR[0])
+        return found if found and found.converged else None
+
+    def insist(self, goal: Aim, blend: Blend) -> Solution | None:
+        """Every method in turn. The result may not have converged."""
+        return self.newton(goal, blend) or self.search.descend(goal, cold=self.mean_plan(blend))
+
+    def mean_plan(self, blend: Blend) -> Plan:
+        plans = [self.pool.solutions[point].checked.plan for point, _ in blend]
+        shares = [share for _, share in blend]
+        return Plan(
+            np.tensordot(shares, [plan.states for plan in plans], 1),
+            np.tensordot(shares, [plan.inputs for plan in plans], 1),
+        )
+
+    def keep(self, goal: Aim, solution: Solution | None) -> int | None:
+        """Puts a solution into the pool with its ties broken, and gives its number if it was new."""
+        if solution is None or self.pool.covers(solution):
+            return None
+        if not (solution.unique or self._weighs_all(solution)):
+            solution = self.search.efficient(goal, solution)
+            if self.pool.covers(solution):
+                return None
+        return self.pool.add(solution)
+
+    def _weighs_all(self, solution: Solution) -> bool:
+        """Then no objective can fall for free, and there is no tie to break."""
+        if solution.weights is None:
+            return False
+        weights = solution.weights[: self.count] * self.pool.ranges
+        return bool(weights.min() > NO_WEIGHT * weights.max())
+
+    def _predicted(self, goal: Aim, blend: Blend) -> Iterate | None:
+        """The mean of the points' iterates, made to look like a solution of this goal."""
+        program, scales = self.search.solver.program, self.search.situation.scales
+        unit = goal.direction / (goal.direction / scales).max() if isinstance(goal, Ray) else scales
+        y, sides = np.zeros(program.size), None
+        for point, share in blend:
+            solution = self.pool.solutions[point]
+            if solution.iterate is None or solution.weights is None:
+                return None
+            # Multipliers are only fixed up to a factor, which each goal sets in its own way.
+            total = float(solution.weights @ unit)
+            y += solution.iterate.y * np.where(
+                program.is_row, share / total if total > 1e-9 else share, share
+            )
+            own = solution.iterate.sides
+            sides = own.copy() if sides is None else sides * (sides == own)
+        assert sides is not None
+        # The program ends with the ray's rows, and then those of the caps.
+        rays, caps = sides[-2 * scales.size :].reshape(2, -1)
+        if isinstance(goal, Ray):
+            rays[:], caps[: self.count] = goal.direction > 0, 0
+        else:
+            rays[:] = 0
+        return Iterate(y, sides)
+
+
+def alone(point: int) -> Blend:
+    return [(point, 1.0)]
+
+
+def evenly(points: Sequence[int]) -> Blend:
+    return [(point, 1 / len(points)) for point in points]

@@ -1,0 +1,76 @@
+"""From solutions to the front that callers get."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from momp_engine.arrays import Array, named
+from momp_engine.control.inputs import as_forecasts, over_horizon
+from momp_engine.fronts.probing import NO_WEIGHT
+from momp_engine.requests import FrontOptions
+from momp_engine.results import Front, FrontPoint
+from momp_engine.solving.search import Search, Solution
+
+
+@dataclass
+class Report:
+    """What is known of a front besides its points."""
+
+    search: Search
+    options: FrontOptions
+    bounds: Array  # Infinite where there is none.
+    reach: Array  # The bounds with their tolerance.
+    warnings: list[str]
+
+    def allows(self, solution: Solution) -> bool:
+        return bool((solution.values[: self.reach.size] <= self.reach).all())
+
+    def front(self, solutions: list[Solution], gap: float) -> Front:
+        model, situation = self.search.model, self.search.situation
+        names = model.objectives
+        solutions = sorted(solutions, key=lambda solution: solution.values.tolist())
+        values = np.array([solution.values[: len(names)] for solution in solutions])
+        ideal, nadir = (values.min(axis=0), values.max(axis=0)) if solutions else (np.empty(0), np.empty(0))
+        ranges = np.where(nadir > ideal, nadir - ideal, situation.scales[: ideal.size])
+        return Front(
+            points=[self._point(solution, ranges) for solution in solutions],
+            ideal=named(names, ideal),
+            nadir=named(names, nadir),
+            bounds={
+                name: bound if bound < np.inf else None for name, bound in named(names, self.bounds).items()
+            },
+            solves=self.search.solves,
+            gap=gap,
+            state=named(model.states, situation.state),
+            previous_input=named(model.document.previous_inputs, situation.state[model.declared :]),
+            horizon=situation.horizon,
+            parameters=over_horizon(as_forecasts(self.options.parameters), situation.horizon),
+            warnings=self.warnings + _unconverged(solutions),
+        )
+
+    def _point(self, solution: Solution, ranges: Array) -> FrontPoint:
+        model = self.search.model
+        return FrontPoint(
+            objectives=named(model.objectives, solution.values),
+            plan=solution.checked.plan.named(model),
+            allowed=self.allows(solution),
+            trade_offs=dict(zip(model.objectives[1:], _trade_offs(solution, ranges), strict=True)),
+        )
+
+
+def _trade_offs(solution: Solution, ranges: Array) -> list[float | None]:
+    """The plan is stationary for Σ wᵢJᵢ, so along the front J₁ falls by wᵢ/w₁ per unit of Jᵢ."""
+    unknown: list[float | None] = [None] * (ranges.size - 1)
+    if solution.weights is None or not solution.converged:
+        return unknown
+    weights = solution.weights[: ranges.size]
+    if weights[0] * ranges[0] <= NO_WEIGHT * (weights * ranges).max():
+        return unknown
+    return list((weights[1:] / weights[0]).tolist())
+
+
+def _unconverged(solutions: list[Solution]) -> list[str]:
+    count = sum(not solution.converged for solution in solutions)
+    return [f"the solver did not converge at {count} of the points, so better plans may exist there"] * (
+        count > 0
+    )

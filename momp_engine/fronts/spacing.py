@@ -1,0 +1,107 @@
+"""Two objectives: points at equal distances along each connected piece of the front."""
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from momp_engine.arrays import Array, Indices, Mask
+from momp_engine.fronts.probing import alone
+from momp_engine.fronts.survey import Survey
+from momp_engine.fronts.thinning import thinned
+
+NEAR_ENOUGH = 0.02  # Of the spacing. A known point this near to a place is taken as it is.
+MISSED = 0.08  # Of the spacing.
+
+
+@dataclass(frozen=True)
+class Outline:
+    """The living points in order, joined by straight lines."""
+
+    points: Indices
+    arcs: Array  # The length up to each point.
+    empty: Mask  # For each line: the front has a break there.
+
+    @classmethod
+    def of(cls, survey: Survey) -> "Outline":
+        pool = survey.pool
+        points = pool.living[np.argsort(pool.values[pool.living, 0])]
+        positions = pool.positions(points)
+        lengths = np.linalg.norm(np.diff(positions, axis=0), axis=1)
+        voids = pool.normalised(survey.boxes.void_centres())
+        nearest = cdist((positions[1:] + positions[:-1]) / 2, voids).min(axis=1, initial=np.inf)
+        return cls(points, np.append(0, np.cumsum(lengths)), nearest < lengths / 4)
+
+    def pieces(self, count: int) -> list[tuple[float, float]]:
+        """Where each begins and ends. A break far shorter than the spacing is not worth two points."""
+        lengths = np.diff(self.arcs)
+        breaks = np.flatnonzero(self.empty & (lengths > 0.4 * lengths[~self.empty].sum() / count))
+        starts, ends = self.arcs[np.append(0, breaks + 1)], self.arcs[np.append(breaks, -1)]
+        return list(zip(starts.tolist(), ends.tolist(), strict=True))
+
+    def largest_gap(self, chosen: Indices) -> float:
+        """The longest stretch of front without a chosen point, leaving out the breaks."""
+        solid = np.append(0, np.cumsum(np.diff(self.arcs) * ~self.empty))
+        marks = np.concatenate([[0], solid[np.isin(self.points, chosen)], solid[-1:]])
+        return float(np.diff(marks).max())
+
+
+@dataclass(frozen=True)
+class Placement:
+    points: Indices
+    spacing: float
+    even: bool  # Every point is where it was meant to be.
+
+
+def place_evenly(survey: Survey, count: int) -> Placement:
+    outline, pool = Outline.of(survey), survey.pool
+    pieces = outline.pieces(count)
+    if count < 2 * len(pieces) or outline.empty.all():
+        return Placement(thinned(pool, count), 0.0, True)
+    places, spacing = _places(pieces, count)
+    points = [_point_at(survey, outline, place, spacing) for place in places]
+    found = np.unique(np.array([point for point in points if point is not None], dtype=np.intp))
+    found = found[np.isin(found, pool.living)]
+    even = None not in points and np.isin(points, pool.living).all()
+    if even:
+        after = Outline.of(survey)
+        even = after.largest_gap(found) <= (1 + MISSED) * spacing or after.empty.any()
+    return Placement(found, spacing, bool(even))
+
+
+def _places(pieces: list[tuple[float, float]], count: int) -> tuple[list[float], float]:
+    """Both ends of each piece, and every further point for the piece whose spacing is widest."""
+    shares = [1 if end == start else 2 for start, end in pieces]
+    widest = [(start - end, index) for index, (start, end) in enumerate(pieces)]
+    heapq.heapify(widest)
+    for _ in range(count - sum(shares)):
+        index = widest[0][1]
+        start, end = pieces[index]
+        heapq.heapreplace(widest, ((start - end) / shares[index], index))
+        shares[index] += 1
+    places = [np.linspace(*piece, share) for piece, share in zip(pieces, shares, strict=True)]
+    return np.concatenate(places).tolist(), -widest[0][0]
+
+
+def _point_at(survey: Survey, outline: Outline, place: float, spacing: float) -> int | None:
+    """The point of the front across from this place on the outline, or None if the front is not there."""
+    prober, pool, arcs = survey.prober, survey.pool, outline.arcs
+    line = min(int(arcs.searchsorted(place, side="right")), arcs.size - 1) - 1
+    left, right = outline.points[line : line + 2].tolist()
+    length = float(arcs[line + 1] - arcs[line])
+    share = (place - float(arcs[line])) / length
+    nearer = left if share < 0.5 else right
+    if outline.empty[line] or min(share, 1 - share) * length <= NEAR_ENOUGH * spacing:
+        return nearer
+    chord = pool.values[right] - pool.values[left]
+    target = pool.values[left] + share * chord
+    normal = np.abs(chord / pool.ranges)[::-1] / length
+    goal = prober.ray(target, np.maximum(normal, 0.02) * pool.ranges)
+    blend = [(left, 1 - share), (right, share)]
+    found = prober.newton(goal, blend) or prober.newton(goal, alone(nearer))
+    point = prober.keep(goal, found or prober.search.descend(goal, cold=prober.mean_plan(blend)))
+    if point is None:
+        return None
+    along = (pool.values[point] - target) / pool.ranges @ (chord / pool.ranges) / length
+    return point if abs(along) <= MISSED * spacing + 0.02 * length else None
