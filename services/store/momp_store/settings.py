@@ -32,6 +32,7 @@ class Settings(BaseSettings):
     api_keys: Annotated[list[tuple[str, SecretStr]], NoDecode] = []
     allowed_hosts: Annotated[list[str], NoDecode] = []
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    health_file: Path | None = None
 
     step_processes: Count = Field(default_factory=_processes)
     job_processes: Count = Field(default_factory=_processes)

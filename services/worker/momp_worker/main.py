@@ -129,6 +129,9 @@ class _Worker:
     async def _stay_present(self) -> None:
         while True:
             await self._say_present()
+            if self._settings.health_file and self._consumers:
+                with suppress(OSError):  # The check that reads the file reports this.
+                    self._settings.health_file.touch()
             await asyncio.sleep(1 if self._reachable.is_set() else 0.25)
 
     async def _say_present(self) -> None:

@@ -1,0 +1,122 @@
+"""Short ways to say what the tests ask of a server over HTTP."""
+
+import json
+from contextlib import contextmanager
+from pathlib import Path
+
+import httpx
+
+from momp_engine.examples import example_files
+from tests.servers import eventually
+
+KEYS = {"alice": "a-5d1f0c7e93b2", "bob": "b-77c0a41e6fd8"}
+INTEGRATOR = {
+    "states": {"x": {"min": 0, "max": 1}},
+    "inputs": {"u": {"min": -0.2, "max": 0.2}},
+    "parameters": {"gain": 1},
+    "dynamics": {"next": {"x": "x + gain*u"}},
+    "objectives": [
+        {"name": "near", "stage": "(x - 0.5)^2 + u^2"},
+        {"name": "far", "stage": "(x - 0.8)^2 + u^2"},
+    ],
+    "horizon": 5,
+    "initial_state": {"x": 0.3},
+}
+
+
+def example(name):
+    return json.loads(example_files()[name].read_text())
+
+
+def answer(response, status=200):
+    assert response.status_code == status, response.text
+    return response.json() if response.content else None
+
+
+def refusal(response, status):
+    error = answer(response, status)
+    assert response.headers["content-type"] == "application/problem+json"
+    assert error["status"] == status and error["title"] and error["detail"]
+    return error
+
+
+def faults(response):
+    return {fault["path"]: fault["message"] for fault in refusal(response, 422)["errors"]}
+
+
+class Api(httpx.Client):
+    def __init__(self, url, owner=None):
+        headers = {"Authorization": f"Bearer {KEYS[owner]}"} if owner else {}
+        super().__init__(base_url=url, headers=headers, timeout=90, verify=False, trust_env=False)
+
+    def read(self, path, **params):
+        return answer(self.get(path, params=params))
+
+    def problem(self, document):
+        return answer(self.post("/v1/problems", json=document), 201)["id"]
+
+    def session(self, problem="reactor", **options):
+        """`problem` is a document or an example's name. Returns the session's path."""
+        if "problem_id" not in options:
+            options["problem"] = example(problem) if isinstance(problem, str) else problem
+        return f"/v1/sessions/{answer(self.post('/v1/sessions', json=options), 201)['id']}"
+
+    def step(self, session, **request):
+        return answer(self.post(f"{session}/steps", json=request))
+
+    def start_run(self, session, steps, **request):
+        return f"/v1/runs/{answer(self.post(f'{session}/runs', json={'steps': steps, **request}), 202)['id']}"
+
+    def start_front(self, **request):
+        return f"/v1/fronts/{answer(self.post('/v1/fronts', json=request), 202)['id']}"
+
+    def ended(self, job, status="done"):
+        shown = eventually(lambda: (now := self.read(job, wait=60))["finished_at"] and now, 120)
+        assert shown["status"] == status, shown
+        return shown
+
+    def run(self, session, steps, **request):
+        return self.ended(self.start_run(session, steps, **request))
+
+    def totals(self, session):
+        return [account["total"] for account in self.read(f"{session}/performance")["objectives"].values()]
+
+    def everything(self, path, **params):
+        page = self.read(path, **params)
+        return page["items"] + (
+            self.everything(path, **params | {"cursor": page["next"]}) if page["next"] else []
+        )
+
+    def wait_until_ready(self):
+        eventually(lambda: self.get("/readyz").status_code == 200)
+        return self
+
+
+def id_of(path):
+    return path.rpartition("/")[2]
+
+
+def from_point(tracking, other="economic", **more_limits):
+    """The efficient point with this value of the objective `tracking`."""
+    return {"rule": "min", "objective": other, "limits": {"tracking": tracking, **more_limits}}
+
+
+class Saboteur:
+    """Makes the solvers of the servers and workers that were started with `env` misbehave."""
+
+    def __init__(self, folder):
+        self._orders = Path(folder) / "sabotage"
+        self._orders.write_text("")
+        self.env = {"PYTHONPATH": Path(__file__).with_name("sabotage"), "SABOTAGE_FILE": self._orders}
+
+    @contextmanager
+    def __call__(self, order):
+        self._orders.with_name("hanging").write_text("")
+        self._orders.write_text(order)
+        try:
+            yield
+        finally:
+            self._orders.write_text("")
+
+    def hanging_process(self):
+        return int(eventually(self._orders.with_name("hanging").read_text))
