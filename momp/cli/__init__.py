@@ -1,12 +1,43 @@
 """The `momp` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
-import typer
+from typing import Annotated
 
-from momp.cli import service
+from typer import Exit, Option, Typer
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (service.serve, service.worker, service.migrate):
-    app.command()(command)
+from momp.cli import commands, service
+
+app = Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Try `momp examples`, `momp front reactor` and `momp simulate reactor --point 10`.",
+)
+for command in (commands.examples, commands.check, commands.front, commands.simulate):
+    app.command(rich_help_panel="Work on a problem")(command)
+for service_command in (service.serve, service.worker, service.migrate):
+    app.command(rich_help_panel="Run the service")(service_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("momp", version("momp"))
+        raise Exit
+
+
+@app.callback()
+def _momp(
+    version: Annotated[
+        bool,
+        Option(
+            "--version", metavar="", callback=_show_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    """Multiobjective model predictive control: see the trade-offs, choose one, and run the controller."""
 
 
 def main() -> None:

@@ -1,0 +1,160 @@
+"""What `check`, `front` and `simulate` do."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from typer import Exit
+
+from momp.cli import plots, sheets, tables, terminal
+from momp.cli.failures import FAILED, reported
+from momp.cli.interrupts import exit_on_interrupt
+from momp.cli.places import Place
+from momp.cli.requests import Simulation
+from momp.client.records import Trajectory
+from momp.sources import locate
+from momp_engine.document import Document
+from momp_engine.errors import Fault, InvalidInput
+from momp_engine.limits import Limits
+from momp_engine.reading import read_document
+from momp_engine.requests import FrontOptions
+from momp_engine.results import Description, Front, Step
+from momp_engine.wording import quoted
+
+_MOST_WARNINGS = 5
+
+
+@dataclass(frozen=True)
+class Work:
+    """The problem, where it is worked on, and how results are shown."""
+
+    document: Document
+    limits: Limits
+    place: Place
+    form: Literal["table", "json", "csv"]
+    plot: Path | None
+
+
+@contextmanager
+def begin(file: str, url: str | None, json: bool, csv: bool, plot: Path | None = None) -> Iterator[Work]:
+    with reported(json), ExitStack() as stack:
+        if json and csv:
+            raise InvalidInput([Fault("--csv", "choose either --json or --csv")])
+        if plot:
+            plots.require(plot)
+        limits = Limits.from_environment()
+        document = read_document(locate(file), limits)
+        place = _remote(document, url, stack) if url else _local(document, stack)
+        yield Work(document, limits, place, "json" if json else "csv" if csv else "table", plot)
+
+
+def check(work: Work) -> None:
+    description = _describe(work)
+    with terminal.progress_bar("Auditing") as progress:
+        audit = work.place.check(progress)
+    match work.form:
+        case "json":
+            terminal.print_json(description.model_dump() | audit.model_dump())
+        case "csv":
+            terminal.print_data(sheets.findings(audit))
+        case "table":
+            tables.check(work.document, description, audit)
+    if not audit.passed:
+        raise Exit(FAILED)
+
+
+def front(work: Work, options: FrontOptions) -> None:
+    _warn(_describe(work).warnings)
+    found = _front(work, options)
+    match work.form:
+        case "json":
+            terminal.print_json(found.model_dump(exclude={"id"}))
+        case "csv":
+            terminal.print_data(sheets.front(work.document, found))
+        case "table":
+            tables.front(work.document, found)
+    if work.plot:
+        plots.front(work.plot, work.document, found)
+
+
+def simulate(work: Work, simulation: Simulation) -> None:
+    description = _describe(work)
+    _warn(description.warnings)
+    start = _starting_front(work, simulation)
+    warnings: list[str] = []
+    with terminal.progress_bar("Simulating") as progress:
+        trajectory = Trajectory.of(_noting(work.place.simulate(simulation, start, progress), warnings))
+    performance = work.place.performance()
+    _warn(warnings)
+    match work.form:
+        case "json":
+            columns = trajectory.model_dump() | {"next": None}
+            terminal.print_json(
+                {"trajectory": columns, "performance": performance.model_dump(), "warnings": warnings}
+            )
+        case "csv":
+            terminal.print_data(sheets.trajectory(trajectory))
+        case "table":
+            tables.simulation(work.document, trajectory, performance)
+    if work.plot:
+        plots.simulation(work.plot, work.document, trajectory, performance)
+
+
+def _local(document: Document, stack: ExitStack) -> Place:
+    from momp.cli.local import Local
+    from momp_engine.solving.sandbox import SANDBOX
+
+    def tidy() -> None:
+        SANDBOX.close()
+        terminal.restore()
+
+    stack.enter_context(exit_on_interrupt(tidy))
+    return Local(document)
+
+
+def _remote(document: Document, url: str, stack: ExitStack) -> Place:
+    from momp.cli.remote import Remote
+
+    return stack.enter_context(closing(Remote(document, url)))
+
+
+def _describe(work: Work) -> Description:
+    with terminal.progress_bar("Setting up"):
+        return work.place.describe()
+
+
+def _front(work: Work, options: FrontOptions) -> Front:
+    with terminal.progress_bar("Computing the front") as progress:
+        found = work.place.front(options, progress)
+    _warn(found.warnings)
+    return found
+
+
+def _starting_front(work: Work, simulation: Simulation) -> Front | None:
+    found = _front(work, simulation.front) if simulation.front else None
+    if found and simulation.point >= len(found.points):
+        raise InvalidInput(
+            [Fault("--point", f"the front's points are numbered 0 to {len(found.points) - 1}")]
+        )
+    return found
+
+
+def _noting(steps: Iterable[Step], warnings: list[str]) -> Iterator[Step]:
+    """Passes the steps on, and notes each of their warnings and broken constraints when it first appears."""
+    seen = set()
+    for step in steps:
+        broken = (f"the plan breaks {quoted(violation.constraint)}" for violation in step.violations)
+        for warning in (*step.warnings, *broken):
+            if warning not in seen:
+                seen.add(warning)
+                warnings.append(f"first at step {step.k}: {warning}")
+        yield step
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings[:_MOST_WARNINGS]:
+        terminal.complain("warning", warning)
+    if len(warnings) > _MOST_WARNINGS:
+        terminal.complain("warning", f"and {len(warnings) - _MOST_WARNINGS} more")

@@ -1,0 +1,85 @@
+"""The commands that work on a problem: their signatures and their help. `actions` carries them out."""
+
+from momp.cli import options as o
+
+
+def examples(name: o.Example = None, write: o.Folder = None, yaml: o.Yaml = False) -> None:
+    """List the example problems, print one, or write them out to edit."""
+    from momp.cli import gallery
+    from momp.cli.failures import reported
+
+    with reported():
+        gallery.show(name, write, yaml)
+
+
+def check(file: o.File, url: o.Url = None, json: o.Json = False, csv: o.Csv = False) -> None:
+    """Find a problem's faults, and audit the assumptions that its guarantees rest on.
+
+    The exit code is 1 if an assumption fails, and 2 if the document has faults.
+    """
+    from momp.cli import actions
+
+    with actions.begin(file, url, json, csv) as work:
+        actions.check(work)
+
+
+def front(
+    file: o.File,
+    points: o.Points = 50,
+    url: o.Url = None,
+    state: o.State = None,
+    previous_input: o.PreviousInput = None,
+    horizon: o.Horizon = None,
+    parameter: o.Parameter = None,
+    parameters: o.ParameterFile = None,
+    json: o.Json = False,
+    csv: o.Csv = False,
+    plot: o.Plot = None,
+) -> None:
+    """Compute the Pareto front: the best trade-offs between the objectives.
+
+    For example: `momp front reactor --horizon 15 --plot front.png`
+    """
+    from momp.cli import actions, requests
+
+    with actions.begin(file, url, json, csv, plot) as work:
+        start = requests.Start(state, previous_input, horizon, parameter, parameters)
+        actions.front(work, requests.front_options(work.document, work.limits, start, points))
+
+
+def simulate(
+    file: o.File,
+    steps: o.Steps = 50,
+    url: o.Url = None,
+    rule: o.Rule = "ideal",
+    first: o.First = None,
+    point: o.Point = None,
+    points: o.PointsOfPoint = 50,
+    normalize: o.Normalize = False,
+    limit: o.Limit = None,
+    first_limit: o.FirstLimit = None,
+    descent: o.Descent = None,
+    envelope: o.Gamma = None,
+    state: o.State = None,
+    previous_input: o.PreviousInput = None,
+    horizon: o.Horizon = None,
+    parameter: o.Parameter = None,
+    parameters: o.ParameterFile = None,
+    noise: o.Noise = None,
+    seed: o.Seed = 0,
+    plant: o.PlantParameter = None,
+    json: o.Json = False,
+    csv: o.Csv = False,
+    plot: o.Plot = None,
+) -> None:
+    """Run the controller against its model, and report the costs with their guarantees.
+
+    For example: `momp simulate reactor --point 10 --rule min:economic --noise c_A=0.002`
+    """
+    from momp.cli import actions, requests
+
+    with actions.begin(file, url, json, csv, plot) as work:
+        start = requests.Start(state, previous_input, horizon, parameter, parameters)
+        choice = requests.Choice(rule, first, point, points, normalize, limit, first_limit, descent, envelope)
+        run = requests.Run(steps, noise, seed, plant)
+        actions.simulate(work, requests.simulation(work.document, work.limits, start, choice, run))

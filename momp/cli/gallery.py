@@ -1,0 +1,53 @@
+"""What `momp examples` does."""
+
+import json
+from pathlib import Path
+
+import yaml
+
+from momp.cli import terminal
+from momp_engine.errors import Fault
+from momp_engine.examples import example_files
+from momp_engine.wording import Vocabulary, quoted, refuse
+
+
+def show(name: str | None, folder: Path | None, as_yaml: bool) -> None:
+    files = example_files()
+    if name is not None:
+        refuse(
+            [] if name in files else [Fault("", f"no example {quoted(name)}{Vocabulary(files).advice(name)}")]
+        )
+        files = {name: files[name]}
+    if folder:
+        suffix = "yaml" if as_yaml else "json"
+        _write({folder / f"{name}.{suffix}": _text(file, as_yaml) for name, file in files.items()})
+    elif name:
+        terminal.print_data(_text(files[name], as_yaml))
+    else:
+        terminal.table(
+            ["name", "what it is"], ([name, _summary(file)] for name, file in files.items()), prose=True
+        )
+        terminal.say(
+            "A name works wherever a FILE does. To edit one: momp examples NAME --yaml > mine.yaml", "dim"
+        )
+
+
+def _summary(file: Path) -> str:
+    description: str = json.loads(file.read_bytes()).get("description", "")
+    return description.partition(". ")[0].removesuffix(".")
+
+
+def _text(file: Path, as_yaml: bool) -> str:
+    text = file.read_text(encoding="utf-8")
+    if not as_yaml:
+        return text
+    return str(yaml.safe_dump(json.loads(text), sort_keys=False, allow_unicode=True, width=110))
+
+
+def _write(texts: dict[Path, str]) -> None:
+    edited = (file for file, text in texts.items() if file.exists() and file.read_bytes() != text.encode())
+    refuse(Fault(str(file), "this file exists with other content; nothing was written") for file in edited)
+    for file, text in texts.items():
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_bytes(text.encode())
+        terminal.say(str(file))

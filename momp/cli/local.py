@@ -1,0 +1,57 @@
+"""Does the work in this process."""
+
+from collections.abc import Iterator
+
+from momp.cli.requests import Simulation
+from momp.client.errors import JobFailed
+from momp.client.jobs import Progress
+from momp_engine.controller import Controller
+from momp_engine.document import Document
+from momp_engine.errors import EngineError
+from momp_engine.fronts import compute_front
+from momp_engine.problem import load_problem
+from momp_engine.requests import FrontOptions, PointRule
+from momp_engine.results import Audit, Description, Front, Performance, Step
+
+
+class Local:
+    def __init__(self, document: Document) -> None:
+        self._problem = load_problem(document)
+
+    def describe(self) -> Description:
+        return self._problem.describe()
+
+    def check(self, progress: Progress) -> Audit:
+        from momp_engine.audit import audit
+
+        try:
+            return audit(self._problem, progress)
+        except EngineError as error:
+            raise JobFailed(str(error)) from None
+
+    def front(self, options: FrontOptions, progress: Progress) -> Front:
+        try:
+            return compute_front(self._problem, options, observe=lambda _, fraction: progress(fraction))
+        except EngineError as error:
+            raise JobFailed(str(error)) from None
+
+    def simulate(self, simulation: Simulation, front: Front | None, progress: Progress) -> Iterator[Step]:
+        options = simulation.options
+        if front:
+            options = options.model_copy(update={"first": PointRule(front_id="", index=simulation.point)})
+        self._controller = controller = Controller(self._problem, options)
+        self._memory = controller.start()
+        if front:
+            self._memory = controller.pick(self._memory, front, simulation.point)
+        controller.prepare(self._memory)
+        for k in range(simulation.steps):
+            try:
+                measurement = controller.simulate(self._memory, simulation.scenario)
+                step, self._memory = controller.step(self._memory, measurement)
+            except EngineError as error:
+                raise JobFailed(f"at step {k}: {error}") from None
+            progress((k + 1) / simulation.steps)
+            yield step
+
+    def performance(self) -> Performance:
+        return self._controller.performance(self._memory)

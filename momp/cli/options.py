@@ -1,0 +1,84 @@
+"""The options of the commands that work on a problem, with their help."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Argument, Option
+
+_START, _CHOICE, _PLANT, _OUTPUT = "Where to start", "How to choose", "The simulated plant", "Output"
+
+
+def _option(name: str, metavar: str, panel: str | None, help: str, **more: Any) -> Any:
+    return Option(name, metavar=metavar, rich_help_panel=panel, help=help, **more)
+
+
+def _values(name: str, panel: str, help: str) -> Any:
+    return _option(name, "NAME=VALUE", panel, help)
+
+
+Pairs = list[str] | None
+
+File = Annotated[str, Argument(metavar="FILE", help="A problem in JSON or YAML, or an example's name.")]
+Url = Annotated[
+    str | None, _option("--url", "URL", None, "Let this server do the work. Its key goes in MOMP_API_KEY.")
+]
+Steps = Annotated[int, _option("--steps", "K", None, "How many steps to take.", min=1)]
+Points = Annotated[int, _option("--points", "N", None, "The most points in the front.", min=1)]
+
+State = Annotated[Pairs, _values("--state", _START, "Replaces entries of the problem's initial state.")]
+PreviousInput = Annotated[Pairs, _values("--previous-input", _START, "What `prev(u)` is at the start.")]
+Horizon = Annotated[int | None, _option("--horizon", "N", _START, "Replaces the problem's horizon.", min=1)]
+Parameter = Annotated[
+    Pairs, _values("--parameter", _START, "A parameter's value, or a forecast such as `price=[0.3,0.4]`.")
+]
+ParameterFile = Annotated[
+    Path | None, _option("--parameters", "FILE", _START, "Values and forecasts by name, in JSON or YAML.")
+]
+
+Rule = Annotated[
+    str,
+    _option(
+        "--rule",
+        "RULE",
+        _CHOICE,
+        "`ideal`, `knee`, `min:NAME`, `weights:NAME=W,...`, `reference:NAME=VALUE,...`, or JSON.",
+    ),
+]
+First = Annotated[str | None, _option("--first", "RULE", _CHOICE, "Another rule for step 0.")]
+Point = Annotated[
+    int | None,
+    _option("--point", "INDEX", _CHOICE, "Start from this point of what `momp front` shows.", min=0),
+]
+PointsOfPoint = Annotated[
+    int, _option("--points", "N", _CHOICE, "With `--point`: the same as for `momp front`.", min=1)
+]
+Normalize = Annotated[
+    bool, _option("--normalize", "", _CHOICE, "`ideal` and `weights` measure objectives by their ranges.")
+]
+Limit = Annotated[Pairs, _values("--limit", _CHOICE, "An upper limit on an objective, at every step.")]
+FirstLimit = Annotated[Pairs, _values("--first-limit", _CHOICE, "The same, at step 0 alone.")]
+Descent = Annotated[
+    Literal["first", "all", "none"] | None,
+    _option("--descent", "first|all|none", _CHOICE, "Which objectives get a guarantee. Default: `first`."),
+]
+Gamma = Annotated[
+    str | None, _option("--envelope", "GAMMA", _CHOICE, "The stability condition, such as `2000*r^2`.")
+]
+
+Noise = Annotated[Pairs, _values("--noise", _PLANT, "The standard deviation of the noise on a state.")]
+Seed = Annotated[int, _option("--seed", "N", _PLANT, "The same seed gives the same noise.", min=0)]
+PlantParameter = Annotated[
+    Pairs, _values("--plant", _PLANT, "A parameter's true value, which the controller does not know.")
+]
+
+Json = Annotated[bool, _option("--json", "", _OUTPUT, "Print JSON, in the API's shapes.")]
+Csv = Annotated[bool, _option("--csv", "", _OUTPUT, "Print CSV.")]
+Plot = Annotated[
+    Path | None, _option("--plot", "FILE", _OUTPUT, "Also draw it, as .png, .svg or .pdf.", dir_okay=False)
+]
+
+Example = Annotated[str | None, Argument(metavar="[NAME]", help="Print this example's document.")]
+Yaml = Annotated[bool, _option("--yaml", "", None, "Print or write YAML in place of JSON.")]
+Folder = Annotated[
+    Path | None, _option("--write", "DIR", None, "Write the documents into this folder.", file_okay=False)
+]

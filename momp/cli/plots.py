@@ -1,0 +1,119 @@
+"""Results as pictures. Matplotlib is an extra, so it is imported only when one is asked for."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib.util import find_spec
+from itertools import accumulate, combinations, islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from momp.client.records import Trajectory
+from momp_engine.document import Document, Variable
+from momp_engine.errors import Fault, InvalidInput
+from momp_engine.results import Account, Front, Performance
+from momp_engine.wording import listed, printable, quoted
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SUFFIXES = (".png", ".svg", ".pdf")
+_MOST_STATES, _MOST_INPUTS, _MOST_PAIRS, _MOST_LABELS = 8, 4, 15, 10
+_MARKS = {"fallback": "tab:orange", "relaxed": "tab:red"}
+_STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # A name with dollar signs in it is no formula.
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "grid.alpha": 0.3,
+}
+
+
+def require(file: Path) -> None:
+    """Refuse now what would otherwise fail after the work is done."""
+    if file.suffix.lower() not in _SUFFIXES:
+        cause = f"the file's name must end in one of {listed(_SUFFIXES)}"
+    elif not file.parent.is_dir():
+        cause = f"there is no folder {quoted(str(file.parent))}"
+    elif find_spec("matplotlib") is None:
+        cause = "plots need matplotlib: install it beside momp, or install momp with its extra 'plot'"
+    else:
+        return
+    raise InvalidInput([Fault("--plot", cause)])
+
+
+def front(file: Path, document: Document, found: Front) -> None:
+    """A panel for each pair of objectives, with the points' numbers."""
+    names = document.objective_names
+    pairs = list(islice(combinations(names, 2), _MOST_PAIRS)) or [(names[0], names[0])]
+    with _panels(file, document, "Pareto front", len(pairs)) as panels:
+        for axes, pair in zip(panels, pairs, strict=True):
+            across, up = ([point.objectives[name] for point in found.points] for name in pair)
+            axes.scatter(across, up, s=18)
+            axes.set(xlabel=printable(pair[0]), ylabel=printable(pair[1]))
+            for index in range(0, len(up), math.ceil(len(up) / _MOST_LABELS)):
+                axes.annotate(str(index), (across[index], up[index]), (4, 4), textcoords="offset points")
+
+
+def simulation(file: Path, document: Document, trajectory: Trajectory, performance: Performance) -> None:
+    """A panel for each state, input and objective."""
+    states = list(islice(document.states, _MOST_STATES))
+    inputs = list(islice(document.inputs, _MOST_INPUTS))
+    count = len(states) + len(inputs) + len(document.objectives)
+    with _panels(file, document, "closed loop", count) as panels:
+        for name, axes in zip(states, panels, strict=False):
+            axes.plot(trajectory.k, trajectory.states[name])
+            _variable(axes, name, document.states[name])
+        for name, axes in zip(inputs, panels[len(states) :], strict=False):
+            axes.stairs(trajectory.inputs[name], baseline=None, color="tab:green", linewidth=1.5)
+            _variable(axes, name, document.inputs[name])
+            _mark_steps(axes, trajectory, trajectory.inputs[name])
+        for name, axes in zip(document.objective_names, panels[len(states) + len(inputs) :], strict=True):
+            costs = trajectory.stage_costs[name][performance.since :]
+            _total(axes, name, costs, performance.since, performance.objectives[name])
+        for axes in panels:
+            axes.set_xlabel("step")
+            axes.locator_params(axis="x", integer=True)
+
+
+def _variable(axes: "Axes", name: str, variable: Variable) -> None:
+    axes.set_ylabel(printable(f"{name} ({variable.unit})" if variable.unit else name, 40))
+    view = axes.get_ylim()
+    for bound in (variable.min, variable.max):
+        if bound is not None:
+            axes.axhline(bound, color="grey", linestyle=":")
+    axes.set_ylim(view)  # A distant bound must not flatten the curve.
+
+
+def _mark_steps(axes: "Axes", trajectory: Trajectory, values: list[float]) -> None:
+    for status, colour in _MARKS.items():
+        if steps := [k for k in trajectory.k if trajectory.status[k] == status]:
+            axes.scatter(steps, [values[k] for k in steps], s=14, color=colour, label=status, zorder=3)
+            axes.legend()
+
+
+def _total(axes: "Axes", name: str, costs: list[float], since: int, account: Account) -> None:
+    end = since + len(costs)
+    axes.plot(range(since, end + 1), [0, *accumulate(costs)], color="tab:purple")
+    axes.set_ylabel(f"total {printable(name, 34)}")
+    if account.ceiling is not None:
+        axes.plot(end, account.ceiling, "v", color="black", label="ceiling")
+        axes.legend()
+
+
+@contextmanager
+def _panels(file: Path, document: Document, what: str, count: int) -> Iterator[Sequence["Axes"]]:
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    columns = min(count, 2 if count == 4 else 3)
+    rows = math.ceil(count / columns)
+    with rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        size = (7, 5) if count == 1 else (4.2 * columns, 3.2 * rows + 0.3)
+        figure = Figure(figsize=size, layout="constrained")
+        figure.suptitle(f"{printable(document.name, 60)}: {what}" if document.name else what)
+        yield [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+        figure.savefig(file, dpi=130)

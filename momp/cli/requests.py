@@ -1,0 +1,215 @@
+"""From the text of options to checked requests. Faults name the option that was typed."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple, NoReturn
+
+from momp.cli.options import Pairs
+from momp_engine.checking import check_front_options, check_options, check_scenario
+from momp_engine.document import Document
+from momp_engine.errors import Fault, InvalidInput
+from momp_engine.limits import Limits
+from momp_engine.reading import Format, read_data, validate
+from momp_engine.requests import FrontOptions, Options, Scenario
+from momp_engine.values import composed
+from momp_engine.wording import Vocabulary, quoted, refuse
+
+_NORMALIZED = ("ideal", "weights")
+_ARGUMENTS = {"ideal": None, "knee": None, "min": "objective", "weights": "weights", "reference": "point"}
+_OPTIONS = {
+    "initial_state": "--state",
+    "state": "--state",
+    "previous_input": "--previous-input",
+    "horizon": "--horizon",
+    "parameters": "--parameter",
+    "points": "--points",
+    "descent": "--descent",
+    "envelope": "--envelope",
+    "selection.limits": "--limit",
+    "selection": "--rule",
+    "first.limits": "--first-limit",
+    "first": "--first",
+    "disturbance.std": "--noise",
+    "disturbance.seed": "--seed",
+    "plant_parameters": "--plant",
+}
+# Only a comma before the next name separates, so `x=0,5` arrives whole and is refused as a decimal comma.
+_split_pairs = re.compile(r",(?=[^,=]*=)").split
+
+
+class Start(NamedTuple):
+    state: Pairs
+    previous_input: Pairs
+    horizon: int | None
+    parameters: Pairs
+    parameter_file: Path | None
+
+
+class Choice(NamedTuple):
+    rule: str
+    first: str | None
+    point: int | None
+    points: int
+    normalize: bool
+    limits: Pairs
+    first_limits: Pairs
+    descent: str | None
+    gamma: str | None
+
+
+class Run(NamedTuple):
+    steps: int
+    noise: Pairs
+    seed: int
+    plant_parameters: Pairs
+
+
+class Simulation(NamedTuple):
+    """With `front`, step 0 takes that front's point number `point`."""
+
+    options: Options
+    scenario: Scenario
+    steps: int
+    front: FrontOptions | None
+    point: int
+
+
+def front_options(document: Document, limits: Limits, start: Start, points: int) -> FrontOptions:
+    with _naming_options():
+        options = validate(FrontOptions, _conditions(document, limits, start) | {"points": points})
+        check_front_options(document, options, limits)
+    return options
+
+
+def simulation(document: Document, limits: Limits, start: Start, choice: Choice, run: Run) -> Simulation:
+    refuse(limits.exceeded("run_steps", run.steps, "--steps"))
+    with _naming_options():
+        conditions = _conditions(document, limits, start)
+        front = (
+            None if choice.point is None else validate(FrontOptions, conditions | {"points": choice.points})
+        )
+        conditions["initial_state"] = conditions.pop("state")
+        options = validate(Options, conditions | _choices(choice))
+        check_options(document, options, limits)
+        if front:
+            check_front_options(document, front, limits)
+        return Simulation(options, _scenario(document, run), run.steps, front, choice.point or 0)
+
+
+def _conditions(document: Document, limits: Limits, start: Start) -> dict[str, Any]:
+    state = (document.initial_state or {}) | _pairs(start.state, "--state")
+    if not state:
+        _refuse("--state", "give the state to start from, since the problem has no 'initial_state'")
+    parameters = _parameter_file(start.parameter_file, limits) if start.parameter_file else {}
+    for name, text in _pairs(start.parameters, "--parameter").items():
+        is_forecast = text.startswith("[")
+        parameters[name] = (
+            _data(text.encode(), "json", f"--parameter {name}", limits) if is_forecast else text
+        )
+    return {
+        "state": state,
+        "previous_input": _pairs(start.previous_input, "--previous-input") or None,
+        "horizon": start.horizon,
+        "parameters": parameters,
+    }
+
+
+def _parameter_file(file: Path, limits: Limits) -> dict[str, Any]:
+    with file.open("rb") as stream:
+        raw = stream.read(limits.body_bytes + 1)
+    values = _data(raw, "json" if file.suffix.lower() == ".json" else "yaml", "--parameters", limits)
+    if not isinstance(values, dict):
+        _refuse("--parameters", 'expected JSON or YAML with values by name, as in {"price": [0.3, 0.4]}')
+    return values
+
+
+def _choices(choice: Choice) -> dict[str, Any]:
+    limits, first_limits = _pairs(choice.limits, "--limit"), _pairs(choice.first_limits, "--first-limit")
+    if choice.point is not None and (choice.first or first_limits):
+        _refuse("--point", "it fixes the plan at step 0, so leave out --first and --first-limit")
+    rules = {"selection": _rule(choice.rule, "--rule", limits)}
+    if choice.first or first_limits:
+        rules["first"] = _rule(choice.first or choice.rule, "--first", limits | first_limits)
+    if choice.normalize:
+        scaled = [rule for rule in rules.values() if rule.get("rule") in _NORMALIZED]
+        if not scaled:
+            _refuse("--normalize", "it applies to the rules 'ideal' and 'weights' only")
+        for rule in scaled:
+            rule["normalize"] = True
+    envelope = None if choice.gamma is None else {"gamma": choice.gamma}
+    return {**rules, "descent": choice.descent, "envelope": envelope}
+
+
+def _rule(text: str, option: str, limits: dict[str, str]) -> dict[str, Any]:
+    is_json = text.lstrip().startswith("{")
+    rule: dict[str, Any] = _data(text.encode(), "json", option) if is_json else _short_rule(text, option)
+    if rule.get("rule") == "point":
+        _refuse(option, "use --point to start from a front's point")
+    if isinstance(own := rule.get("limits", {}), Mapping):
+        rule["limits"] = {**own, **limits}
+    return rule
+
+
+def _short_rule(text: str, option: str) -> dict[str, Any]:
+    name, _, argument = (part.strip() for part in text.partition(":"))
+    if name not in _ARGUMENTS:
+        _refuse(option, f"unknown rule {quoted(name)}{Vocabulary(_ARGUMENTS).advice(name)}")
+    field = _ARGUMENTS[name]
+    if bool(argument) != bool(field):
+        form = {None: "", "objective": ":NAME"}.get(field, ":NAME=VALUE,NAME=VALUE")
+        _refuse(option, f"write this rule as '{name}{form}'")
+    if field is None:
+        return {"rule": name}
+    return {"rule": name, field: argument if field == "objective" else _pairs([argument], option)}
+
+
+def _scenario(document: Document, run: Run) -> Scenario:
+    noise = _pairs(run.noise, "--noise")
+    fields = {
+        "disturbance": {"std": noise, "seed": run.seed} if noise else None,
+        "plant_parameters": _pairs(run.plant_parameters, "--plant"),
+    }
+    scenario = validate(Scenario, fields)
+    check_scenario(document, scenario)
+    return scenario
+
+
+def _pairs(texts: Pairs, option: str) -> dict[str, Any]:
+    """The values stay text: the request's shape reads them, with the same messages as in a file."""
+    values = {}
+    for pair in (pair for text in texts or () for pair in _split_pairs(text)):
+        name, equals, value = (composed(part.strip()) for part in pair.rpartition("="))
+        if not (name and equals):
+            _refuse(option, f"expected NAME=VALUE, got {quoted(pair)}")
+        if name in values:
+            _refuse(option, f"{quoted(name)} is given twice")
+        values[name] = value
+    return values
+
+
+def _data(raw: bytes, form: Format, option: str, limits: Limits | None = None) -> Any:
+    try:
+        return read_data(raw, form, limits or Limits())
+    except InvalidInput as error:
+        raise InvalidInput(Fault(option, str(fault)) for fault in error.faults) from None
+
+
+def _refuse(option: str, message: str) -> NoReturn:
+    raise InvalidInput([Fault(option, message)])
+
+
+@contextmanager
+def _naming_options() -> Iterator[None]:
+    try:
+        yield
+    except InvalidInput as error:
+        raise InvalidInput(Fault(_as_option(fault.path), fault.message) for fault in error.faults) from None
+
+
+def _as_option(path: str) -> str:
+    for field, option in _OPTIONS.items():
+        if f"{path}.".startswith(f"{field}."):
+            return f"{option} {path[len(field) + 1 :]}".rstrip()
+    return path

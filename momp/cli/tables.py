@@ -1,0 +1,108 @@
+"""Results for people to read."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from momp.cli.terminal import Cell, number, say, table
+from momp.client.records import Trajectory
+from momp_engine.document import Document
+from momp_engine.results import Audit, Description, Finding, Front, Performance
+
+_FIRST_ROWS, _LAST_ROWS = 10, 3
+_MOST_INPUTS, _MOST_VARIABLES = 3, 6
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count} {thing}{'s' * (count != 1)}"
+
+
+def check(document: Document, description: Description, audit: Audit) -> None:
+    parts = {"state": document.states, "input": document.inputs, "objective": document.objectives}
+    sizes = ", ".join(counted(len(entries), thing) for thing, entries in parts.items())
+    _title(document, f"{sizes}, horizon {document.horizon}, terminal {description.terminal.kind}")
+    table(
+        ["variable", "unit", "min", "max", "equilibrium"],
+        (
+            [name, variable.unit or "", variable.min, variable.max, (description.equilibrium or {}).get(name)]
+            for name, variable in (document.states | document.inputs).items()
+        ),
+    )
+    table(["assumption", "verdict", "finding"], _verdicts(audit.findings), prose=True)
+    failed = sum(finding.verdict == "fails" for finding in audit.findings)
+    say(f"Failed: {counted(failed, 'assumption')}." if failed else "No assumption fails.", "bold")
+    say(audit.note, "dim")
+
+
+def _verdicts(findings: Iterable[Finding]) -> Iterator[list[Cell]]:
+    for finding in findings:
+        yield [finding.assumption, finding.verdict, finding.detail]
+        if finding.counterexample:
+            yield ["", "", f"Counterexample: {_values(finding.counterexample)}"]
+        if finding.advice:
+            yield ["", "", f"Advice: {finding.advice}"]
+
+
+def front(document: Document, found: Front) -> None:
+    _title(document, f"{counted(len(found.points), 'efficient plan')} of horizon {found.horizon}")
+    inputs = list(islice(document.inputs, _MOST_INPUTS))
+    table(
+        ["point", *document.objective_names, *(f"first {name}" for name in inputs)],
+        (
+            [index, *point.objectives.values(), *(point.plan.inputs[name][0] for name in inputs)]
+            for index, point in enumerate(found.points)
+        ),
+    )
+    say("To run the controller from one, give `momp simulate` the same options and --point.", "dim")
+
+
+def simulation(document: Document, trajectory: Trajectory, performance: Performance) -> None:
+    counts = Counter(trajectory.status) + Counter(
+        g for g in trajectory.guarantee if g in ("raised", "restarted")
+    )
+    tally = ", ".join(f"{count} {outcome}" for outcome, count in counts.items())
+    _title(document, f"{counted(len(trajectory.k), 'step')} ({tally})")
+    _steps(trajectory)
+    table(
+        ["objective", "total", "ceiling", "average", "steady"],
+        (
+            [name, account.total, account.ceiling, account.average, account.steady]
+            for name, account in performance.objectives.items()
+        ),
+    )
+    if performance.since:
+        say(f"The totals count from step {performance.since}, where the guarantee restarted.")
+    if performance.certified:
+        say("Certified: every ceiling was kept.", "bold green")
+    else:
+        say("Not certified: a step had no guarantee, or a ceiling was passed.", "bold yellow")
+
+
+def _steps(trajectory: Trajectory) -> None:
+    inputs = dict(islice(trajectory.inputs.items(), _MOST_INPUTS))
+    shown = dict(islice(trajectory.states.items(), _MOST_VARIABLES - len(inputs))) | inputs
+    count = len(trajectory.k)
+    left_out = range(_FIRST_ROWS, count - _LAST_ROWS)
+    rows: list[list[Cell]] = [
+        [str(k), *(values[k] for values in shown.values()), trajectory.status[k], trajectory.guarantee[k]]
+        for k in range(count)
+        if k not in left_out
+    ]
+    if left_out:
+        rows.insert(_FIRST_ROWS, ["...", *[""] * (len(shown) + 2)])
+    table(["k", *shown, "status", "guarantee"], rows)
+    if hidden := len(trajectory.states) + len(trajectory.inputs) - len(shown):
+        say(f"Not shown: {counted(hidden, 'variable')}. --csv has them all.", "dim")
+        say()
+
+
+def _title(document: Document, text: str) -> None:
+    say(f"{document.name}: {text}" if document.name else text, "bold")
+    say()
+
+
+def _values(values: dict[str, float | list[float]]) -> str:
+    def shown(value: float | list[float]) -> str:
+        return f"[{', '.join(map(number, value))}]" if isinstance(value, list) else number(value)
+
+    return ", ".join(f"{name} = {shown(value)}" for name, value in values.items())

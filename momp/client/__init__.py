@@ -1,0 +1,41 @@
+"""Talks to a momp server. Importing it imports neither the solvers nor the service."""
+
+from momp.client.client import Client
+from momp.client.errors import (
+    ApiError,
+    Conflict,
+    InvalidRequest,
+    JobFailed,
+    MompError,
+    NotFound,
+    Unauthorized,
+    Unavailable,
+)
+from momp.client.jobs import Job
+from momp.client.records import Front, JobState, Problem, ProblemSummary, Trajectory
+from momp.client.session import Session
+from momp_engine.errors import Fault
+from momp_engine.results import Audit, Performance, Step
+
+__all__ = [
+    "ApiError",
+    "Audit",
+    "Client",
+    "Conflict",
+    "Fault",
+    "Front",
+    "InvalidRequest",
+    "Job",
+    "JobFailed",
+    "JobState",
+    "MompError",
+    "NotFound",
+    "Performance",
+    "Problem",
+    "ProblemSummary",
+    "Session",
+    "Step",
+    "Trajectory",
+    "Unauthorized",
+    "Unavailable",
+]

@@ -1,0 +1,49 @@
+"""The keyword arguments of the client's methods, for editors and type checkers.
+
+They are the fields of the HTTP requests, and the server checks them. `momp_engine.requests` describes each.
+"""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, SupportsFloat, SupportsIndex, TypedDict
+
+from momp_engine.requests import Descent, Disturbance, Envelope, Selection
+
+Source = Mapping[str, Any] | str | os.PathLike[str]
+Values = Mapping[str, SupportsFloat]
+Parameters = Mapping[str, SupportsFloat | Iterable[SupportsFloat]]
+Rule = Selection | Mapping[str, Any]
+
+
+class SessionArguments(TypedDict, total=False):
+    initial_state: Values | None
+    previous_input: Values | None
+    horizon: SupportsIndex | None
+    parameters: Parameters
+    descent: Descent | None
+    first: Rule | None
+    selection: Rule
+    envelope: Envelope | Mapping[str, Any] | None
+    on_infeasible: Literal["relax", "refuse"]
+    deadline_ms: float
+
+
+class StepArguments(TypedDict, total=False):
+    previous_input: Values | None
+    parameters: Parameters
+    selection: Rule | None
+    restart: bool
+    deadline_ms: float | None
+
+
+class RunArguments(TypedDict, total=False):
+    disturbance: Disturbance | Mapping[str, Any] | None
+    plant_parameters: Values
+
+
+class FrontArguments(TypedDict, total=False):
+    state: Values | None
+    previous_input: Values | None
+    horizon: SupportsIndex | None
+    parameters: Parameters
+    points: SupportsIndex

@@ -1,0 +1,116 @@
+"""The entry to a server."""
+
+import os
+from collections.abc import Iterator, Mapping
+from typing import Self, Unpack
+from urllib.parse import quote
+
+from momp.client.arguments import FrontArguments, SessionArguments, Source
+from momp.client.connection import Connection, encode
+from momp.client.jobs import Job, Kind, Progress
+from momp.client.records import Front, JobState, Problem, ProblemSummary
+from momp.client.session import Session
+from momp.sources import locate
+from momp_engine.results import Audit
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+
+
+class Client:
+    """A momp server. `url` defaults to MOMP_URL or a local server, and `api_key` to MOMP_API_KEY.
+
+    A request is given `timeout` seconds, and a step its deadline. One that fails in a way that may pass
+    is repeated for `retry_seconds`.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        api_key: str | None = None,
+        *,
+        timeout: float = 150,
+        retry_seconds: float = 30,
+    ) -> None:
+        url = url or os.environ.get("MOMP_URL") or DEFAULT_URL
+        self._connection = Connection(url, api_key or os.environ.get("MOMP_API_KEY"), timeout, retry_seconds)
+        self.url = self._connection.url
+
+    def __repr__(self) -> str:
+        return f"<Client {self.url}>"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close the connections. What is stored on the server stays."""
+        self._connection.close()
+
+    def create_problem(self, source: Source) -> Problem:
+        """Store a document: a mapping, the path of a JSON or YAML file, or a shipped example's name."""
+        if isinstance(source, Mapping):
+            return Problem.model_validate(self._connection.post("problems", encode(source)))
+        file = locate(source)
+        form = "json" if file.suffix.lower() == ".json" else "yaml"
+        return Problem.model_validate(self._connection.post("problems", file.read_bytes(), form))
+
+    def get_problem(self, id: str) -> Problem:
+        return Problem.model_validate(self._connection.get(_path("problems", id)))
+
+    def list_problems(self) -> Iterator[ProblemSummary]:
+        """All of your problems, newest first."""
+        return map(ProblemSummary.model_validate, self._connection.items("problems"))
+
+    def delete_problem(self, id: str) -> None:
+        """Delete a problem with its fronts and checks. Its sessions must be deleted first."""
+        self._connection.delete(_path("problems", id))
+
+    def create_session(self, problem: Problem | Source, **options: Unpack[SessionArguments]) -> Session:
+        """Open a controller for one plant."""
+        return Session(self._connection, self._post("sessions", problem, options))
+
+    def get_session(self, id: str) -> Session:
+        """Take up a session where it stands, as after a restart of your program."""
+        return Session(self._connection, self._connection.get(_path("sessions", id)))
+
+    def list_sessions(self, problem_id: str | None = None) -> Iterator[Session]:
+        """All of your sessions, newest first."""
+        answers = self._connection.items("sessions", problem_id=problem_id)
+        return (Session(self._connection, answer) for answer in answers)
+
+    def front(
+        self, problem: Problem | Source, progress: Progress | None = None, **options: Unpack[FrontArguments]
+    ) -> Front:
+        """Compute the Pareto front, and wait for it. `progress` is called with fractions from 0 to 1."""
+        return self.start_front(problem, **options).finish(progress)
+
+    def start_front(self, problem: Problem | Source, **options: Unpack[FrontArguments]) -> Job[Front]:
+        return Job(self._connection, "fronts", Front, self._post("fronts", problem, options))
+
+    def get_front(self, id: str) -> Front:
+        """A front that was started before. This waits for it if it has not ended."""
+        return Job(self._connection, "fronts", Front, self._connection.get(_path("fronts", id))).wait()
+
+    def delete_front(self, id: str) -> None:
+        self._connection.delete(_path("fronts", id))
+
+    def check(self, problem: Problem | Source, progress: Progress | None = None) -> Audit:
+        """Audit the assumptions that the guarantees rest on, and wait for the verdicts."""
+        return self.start_check(problem).finish(progress)
+
+    def start_check(self, problem: Problem | Source) -> Job[Audit]:
+        return Job(self._connection, "checks", Audit, self._post("checks", problem, {}))
+
+    def list_jobs(self, kind: Kind, problem_id: str | None = None) -> Iterator[JobState]:
+        """All of your `"runs"`, `"fronts"` or `"checks"`, newest first."""
+        return map(JobState.model_validate, self._connection.items(kind, problem_id=problem_id))
+
+    def _post(self, path: str, problem: Problem | Source, fields: Mapping[str, object]) -> object:
+        stored = problem if isinstance(problem, Problem) else self.create_problem(problem)
+        return self._connection.post(path, encode({"problem_id": stored.id, **fields}))
+
+
+def _path(collection: str, id: str) -> str:
+    return f"{collection}/{quote(id, safe='')}"

@@ -1,0 +1,112 @@
+"""A controller on the server."""
+
+from collections.abc import Iterator
+from typing import Any, SupportsIndex, Unpack
+
+from momp.client.arguments import RunArguments, StepArguments, Values
+from momp.client.connection import Connection, encode
+from momp.client.errors import ApiError, Conflict
+from momp.client.jobs import Job, Progress
+from momp.client.records import Front, JobState, Trajectory
+from momp_engine.requests import Options
+from momp_engine.results import Performance, Step
+
+_FIRST_STEP_MS = 60_000  # What the server allows step 0, which has no fallback.
+_NETWORK_SECONDS = 5.0
+
+
+class Session:
+    """The controller of one plant. Step it from one thread at a time."""
+
+    _k: int
+    _running: bool  # A run may be moving `k` behind our back.
+    _unanswered: bool  # A request for step `_k` may have been stored unseen.
+
+    def __init__(self, connection: Connection, answer: Any) -> None:
+        self._connection = connection
+        self.id: str = answer["id"]
+        self.problem_id: str = answer["problem_id"]
+        self.deadline_ms: float = answer["deadline_ms"]
+        self.options = Options.model_validate({name: answer[name] for name in Options.model_fields})
+        self._path = f"sessions/{self.id}"
+        self._adopt(answer)
+
+    def __repr__(self) -> str:
+        return f"<Session {self.id}>"
+
+    @property
+    def k(self) -> int:
+        """The number of the next step."""
+        return self.refresh() if self._running else self._k
+
+    def refresh(self) -> int:
+        """Catch up with steps that another client took, and return `k`."""
+        self._adopt(self._connection.get(self._path))
+        return self._k
+
+    def step(self, state: Values | None = None, **news: Unpack[StepArguments]) -> Step:
+        """The input for this measured state, or without one for the model's prediction.
+
+        The request carries `k`, so however often it has to be repeated, one step is taken.
+        """
+        k, unanswered = self.k, self._unanswered
+        try:
+            return self._take(k, state, news)
+        except Conflict as conflict:
+            if not (unanswered and conflict.expected_k == k + 1):
+                raise
+        # The step that we gave up on was stored after all. This measurement is a later one.
+        return self._take(k + 1, state, news)
+
+    def run(
+        self, steps: SupportsIndex, progress: Progress | None = None, **scenario: Unpack[RunArguments]
+    ) -> None:
+        """Close the loop against the model on the server, and wait for the end."""
+        self.start_run(steps, **scenario).finish(progress)
+
+    def start_run(self, steps: SupportsIndex, **scenario: Unpack[RunArguments]) -> Job[JobState]:
+        body = encode({"steps": steps, "k": self.k, **scenario})
+        self._running = True
+        return Job(self._connection, "runs", JobState, self._connection.post(f"{self._path}/runs", body))
+
+    def front(self, k: SupportsIndex, points: SupportsIndex = 50, progress: Progress | None = None) -> Front:
+        """The front that step `k` chose from. The points within its descent bounds are `allowed`."""
+        answer = self._connection.post("fronts", encode({"session_id": self.id, "k": k, "points": points}))
+        return Job(self._connection, "fronts", Front, answer).finish(progress)
+
+    def get_step(self, k: int) -> Step:
+        return Step.model_validate(self._connection.get(f"{self._path}/steps/{k:d}"))
+
+    def steps(self, first: int = 0) -> Iterator[Step]:
+        """The stored steps from `first` on, with their plans."""
+        return map(Step.model_validate, self._connection.items(f"{self._path}/steps", cursor=first))
+
+    def trajectory(self, first: int = 0, last: int | None = None) -> Trajectory:
+        """The steps from `first` to `last`, both included, as columns."""
+        span = {"from": first, "to": last}
+        return Trajectory.joined(self._connection.pages(f"{self._path}/trajectory", **span))
+
+    def performance(self) -> Performance:
+        """The costs so far, and whether they kept their guarantees."""
+        return Performance.model_validate(self._connection.get(f"{self._path}/performance"))
+
+    def delete(self) -> None:
+        """Delete it with its steps, runs and fronts."""
+        self._connection.delete(self._path)
+
+    def _take(self, k: int, state: Values | None, news: StepArguments) -> Step:
+        body = encode({"k": k, "state": state, **news})
+        deadline_ms = news.get("deadline_ms") or max(self.deadline_ms, _FIRST_STEP_MS if k == 0 else 0)
+        timeout = max(float(deadline_ms), 0) / 1000 + _NETWORK_SECONDS
+        unanswered = self._unanswered and k == self._k
+        self._k, self._unanswered = k, True
+        try:
+            step = Step.model_validate(self._connection.post(f"{self._path}/steps", body, timeout=timeout))
+        except ApiError as error:
+            self._unanswered = unanswered or error.status >= 500  # A refusal changes nothing.
+            raise
+        self._k, self._unanswered = k + 1, False
+        return step
+
+    def _adopt(self, answer: Any) -> None:
+        self._k, self._running, self._unanswered = answer["k"], answer["run_id"] is not None, False
