@@ -1,0 +1,104 @@
+// The public HTTP API, which is all that the dashboard uses.
+import { askForKey, storedKey } from "./key.js";
+
+const POLL_SECONDS = 0.25;
+
+export class ApiError extends Error {
+  /** `status` is 0 if there was no answer. */
+  constructor(status, detail, faults = []) {
+    super(detail);
+    Object.assign(this, { status, faults });
+  }
+
+  get isTransient() {
+    return this.status === 0 || this.status >= 502;
+  }
+}
+
+export const isUnfinished = (job) => job.status === "queued" || job.status === "running";
+
+/** One page's requests. They all end when `signal` says that the page was left. */
+export class Api {
+  constructor(signal) {
+    this.signal = signal;
+  }
+
+  async get(path, query) {
+    return (await this.#send(path, query)).json();
+  }
+
+  post(path, body = {}) {
+    return this.postText(path, JSON.stringify(body), "json");
+  }
+
+  async postText(path, body, format) {
+    const headers = { "Content-Type": `application/${format}` };
+    return (await this.#send(path, {}, { method: "POST", body, headers })).json();
+  }
+
+  async delete(path) {
+    await this.#send(path, {}, { method: "DELETE" });
+  }
+
+  async csv(path) {
+    return (await this.#send(path, { format: "csv" })).blob();
+  }
+
+  /** A list's items, newest first, with pages fetched as they are needed. */
+  async *items(path, query = {}) {
+    let cursor = null;
+    do {
+      const page = await this.get(path, { ...query, cursor });
+      yield* page.items;
+      cursor = page.next;
+    } while (cursor);
+  }
+
+  async find(path, query, isWanted) {
+    for await (const item of this.items(path, query)) if (isWanted(item)) return item;
+    return null;
+  }
+
+  /** A job's states, until it has ended. */
+  async *watch(collection, id) {
+    let job = null;
+    do {
+      job = await this.get(`${collection}/${id}`, { wait: job ? POLL_SECONDS : 0 });
+      yield job;
+    } while (isUnfinished(job));
+  }
+
+  async #send(path, query = {}, options = {}) {
+    const search = String(new URLSearchParams(Object.entries(query).filter(([, value]) => value !== null)));
+    for (;;) {
+      const key = storedKey();
+      const response = await this.#fetch(`v1/${path}${search && "?"}${search}`, options, key);
+      if (response.ok) return response;
+      const reason = key ? "The service did not accept that key." : "This service needs a key.";
+      const again = response.status === 401 && (key !== storedKey() || (await askForKey(reason)));
+      if (!again) throw await refusal(response);
+    }
+  }
+
+  async #fetch(url, options, key) {
+    // Headers are bytes, and the service compares those of UTF-8.
+    const bearer = key && {
+      Authorization: `Bearer ${String.fromCharCode(...new TextEncoder().encode(key))}`,
+    };
+    try {
+      return await fetch(url, {
+        ...options,
+        headers: { ...options.headers, ...bearer },
+        signal: this.signal,
+      });
+    } catch {
+      this.signal.throwIfAborted();
+      throw new ApiError(0, "the service does not answer");
+    }
+  }
+}
+
+async function refusal(response) {
+  const body = await response.json().catch(() => ({})); // A proxy may answer in its own way.
+  return new ApiError(response.status, body.detail ?? `the service answered ${response.status}`, body.errors);
+}

@@ -1,0 +1,149 @@
+// Values over step numbers.
+//
+// A view has `lines: [{label, ink, values, start, dash, held}]`, where `held` draws an input's stairs.
+// Optional: `min`, `max` and `steady` levels, `include` (values to keep in sight), `marks: {kind: steps}`,
+// `picked` (a step), `reach` (the axis goes at least that far), `window: [from, to]`, `onPick(k)`
+// and `onZoom(window or null)`.
+import uPlot from "../../vendor/uplot/uPlot.esm.js";
+import { fill, h } from "../dom.js";
+import { number, whole } from "../format.js";
+import { axis, Chart, extent, padded, valueAxis } from "./chart.js";
+import { DASHES, MARKS, swatch } from "./legend.js";
+import { ink, Pen } from "./pen.js";
+
+const WHOLE_STEPS = [0, 1, 2, 3, 4, 5, 6, 7].flatMap((power) =>
+  [1, 2, 5].map((digit) => digit * 10 ** power),
+);
+const STAIRS = uPlot.paths.stepped({ align: 1 });
+const DRAG = 6; // Pixels. Less is a click.
+
+export class Timeline extends Chart {
+  #tip = h(".tip", { hidden: true });
+
+  get shape() {
+    return JSON.stringify(this.view.lines.map(({ ink, dash, held }) => [ink, dash, held]));
+  }
+
+  data() {
+    const { lines, window, reach = 1 } = this.view;
+    const last = Math.max(
+      reach,
+      ...lines.map(({ start = 0, values, held }) => start + values.length - !held),
+    );
+    const from = Math.min(window?.[0] ?? 0, last - 1);
+    const to = Math.max(Math.min(window?.[1] ?? last, last), from + 1);
+    const steps = [];
+    for (let k = from; k <= to; k++) steps.push(k);
+    const column = ({ start = 0, values, held }) =>
+      steps.map((k) => values[held && k - start === values.length ? k - start - 1 : k - start] ?? null);
+    return [steps, ...lines.map(column)];
+  }
+
+  options() {
+    const drag = { x: Boolean(this.view.onZoom), y: false, setScale: false, dist: DRAG };
+    return {
+      series: [{}, ...this.view.lines.map(series)],
+      scales: { x: { time: false }, y: { range: (_plot, low, high) => this.#range(low, high) } },
+      axes: [axis({ incrs: WHOLE_STEPS, space: 48 }), valueAxis()],
+      cursor: { y: false, points: { show: false }, drag, bind: { dblclick: () => null } },
+      hooks: {
+        drawAxes: [Pen.hook((pen) => this.#drawLevels(pen))],
+        draw: [Pen.hook((pen) => this.#drawMarks(pen))],
+        setCursor: [(plot) => this.#showTip(plot)],
+        setSelect: [(plot) => this.#zoom(plot)],
+      },
+    };
+  }
+
+  ready(plot) {
+    plot.over.append(this.#tip);
+    plot.over.addEventListener("dblclick", () => this.view.onZoom?.(null));
+    plot.over.addEventListener("click", ({ offsetX }) => {
+      this.view.onPick?.(Math.round(plot.posToVal(offsetX, "x")));
+    });
+  }
+
+  /** A bound far from the values would flatten them, so only a near one widens the range. */
+  #range(least, most) {
+    const { min = null, max = null, steady = null, include = [] } = this.view;
+    const [low, high] = extent([least, most, steady, ...include]);
+    const isNear = (bound) => bound !== null && Math.max(low - bound, bound - high) <= 0.75 * (high - low);
+    return padded(extent([low, high, ...[min, max].filter(isNear)].filter(Number.isFinite)));
+  }
+
+  #drawLevels(pen) {
+    const { min = null, max = null, steady = null } = this.view;
+    const level = (value, colour, dash) => {
+      const y = pen.y(value);
+      if (y >= 0 && y <= pen.height)
+        pen.line(
+          [
+            [0, y],
+            [pen.width, y],
+          ],
+          ink(colour),
+          { dash },
+        );
+    };
+    if (min !== null) pen.box([0, pen.y(min)], [pen.width, pen.height], ink("bound"), 0.12);
+    if (max !== null) pen.box([0, 0], [pen.width, pen.y(max)], ink("bound"), 0.12);
+    for (const bound of [min, max]) if (bound !== null) level(bound, "bound", DASHES.solid);
+    if (steady !== null) level(steady, "steady", DASHES.dotted);
+  }
+
+  #drawMarks(pen) {
+    const { marks = {}, picked = null } = this.view;
+    const isInside = (x) => x >= 0 && x <= pen.width + 0.5;
+    const upright = (x) => [
+      [x, 0],
+      [x, pen.height],
+    ];
+    // The rarer kinds come last, and so lie on top.
+    for (const [kind, shape] of Object.entries(MARKS).reverse()) {
+      let drawn = -Infinity;
+      for (const k of marks[kind] ?? []) {
+        const x = pen.x(k);
+        if (!isInside(x) || x - drawn < 5) continue;
+        if (kind !== "raised") pen.line(upright(x), ink(kind), { alpha: 0.35 });
+        pen.symbol(shape, [(drawn = x), -4], 4.5, ink(kind));
+      }
+    }
+    if (picked !== null && isInside(pen.x(picked)))
+      pen.line(upright(pen.x(picked)), ink("text"), { alpha: 0.6 });
+  }
+
+  #showTip({ cursor, data, over }) {
+    const k = data[0][cursor.idx];
+    this.#tip.hidden = k === undefined;
+    if (k === undefined) return;
+    const { lines, marks = {} } = this.view;
+    const row = ({ label, ink, dash = "solid", values, start = 0 }) =>
+      (values[k - start] ?? null) !== null &&
+      h("div", swatch(dash, ink), label, h("b", number(values[k - start])));
+    const kinds = Object.keys(marks).filter((kind) => marks[kind].includes(k));
+    fill(this.#tip, h("strong", [`k = ${whole(k)}`, ...kinds].join(" · ")), lines.map(row));
+    this.#tip.classList.toggle("left", cursor.left > over.clientWidth / 2);
+  }
+
+  #zoom(plot) {
+    const { left, width } = plot.select;
+    if (width < DRAG) return;
+    plot.setSelect({ left: 0, top: 0, width: 0, height: 0 }, false);
+    this.view.onZoom([Math.floor(plot.posToVal(left, "x")), Math.ceil(plot.posToVal(left + width, "x"))]);
+  }
+}
+
+function series({ ink: name, dash = "solid", held }) {
+  const stroke = () => ink(name);
+  // Dots show where the samples are, while there is room for them.
+  const show = (plot) => dash === "solid" && !held && plot.width / plot.data[0].length > 14;
+  return {
+    stroke,
+    width: dash === "solid" ? 1.75 : 1.5,
+    dash: DASHES[dash].map((length) => length * devicePixelRatio),
+    points: { show, size: 4.5, fill: stroke },
+    ...(held && { paths: STAIRS }),
+  };
+}
+
+customElements.define("momp-timeline", Timeline);

@@ -1,0 +1,52 @@
+// Problem documents as text. Reading them is left to the service, so that there is one reading.
+import { dump } from "../../vendor/js-yaml/js-yaml.esm.min.mjs";
+
+export const TEMPLATE = `# Replace this with your plant, or paste a problem in YAML or JSON.
+name: cart
+description: Bring a cart to rest, with little effort.
+
+states:
+  position: {min: -5, max: 5, unit: m}
+  speed: {min: -2, max: 2, unit: m/s}
+inputs:
+  force: {min: -2, max: 2, unit: N}
+parameters:
+  mass: 1
+  dt: 0.5
+
+dynamics:
+  next:
+    position: position + dt*speed
+    speed: speed + dt*force/mass
+
+objectives:  # The first one stabilises the plant.
+  - name: settling
+    stage: position^2 + speed^2 + 0.01*force^2
+  - name: effort
+    stage: force^2
+
+horizon: 12
+initial_state: {position: 3, speed: 0}
+`;
+
+// From which depth on a section is written on one line.
+const FLOW_LEVELS = { states: 2, inputs: 2, equilibrium: 1, initial_state: 1 };
+
+export const formatOf = (text) => (/^\s*\{\s*"/.test(text) ? "json" : "yaml");
+
+export function written(document, format) {
+  if (format === "json") return `${JSON.stringify(document, null, 2)}\n`;
+  const section = ([key, value]) =>
+    dump({ [key]: value }, { lineWidth: -1, flowLevel: FLOW_LEVELS[key] ?? -1 });
+  return Object.entries(document).map(section).join("");
+}
+
+export async function fileText(file) {
+  const bytes = new Uint8Array(await file.arrayBuffer());
+  const encoding = { "255,254": "utf-16le", "254,255": "utf-16be" }[bytes.slice(0, 2).join()] ?? "utf-8";
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch {
+    throw new Error(`the file ${file.name} is neither UTF-8 nor UTF-16; save it as UTF-8`);
+  }
+}

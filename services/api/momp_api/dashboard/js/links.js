@@ -1,0 +1,26 @@
+// The dashboard's addresses. All that a page shows follows from its address, so any can be shared.
+
+function link(path, query = {}) {
+  const search = String(new URLSearchParams(Object.entries(query).filter(([, value]) => value !== null)));
+  return `#/${path}${search && "?"}${search.replaceAll("%2C", ",")}`;
+}
+
+export const links = {
+  home: () => link(""),
+  editor: (query) => link("new", query),
+  problem: (id, query) => link(`problems/${id}`, query),
+  session: (id, query) => link(`sessions/${id}`, query),
+  comparison: (id, sessions) => link(`problems/${id}/compare`, { sessions: sessions.join(",") }),
+};
+
+export function go(address) {
+  location.hash = address;
+}
+
+/** Records a change within the page, without loading it again. */
+export function remember(address) {
+  history.replaceState(null, "", address);
+}
+
+/** Ids from an address end up in request paths, so nothing else may pass for one. */
+export const asId = (text) => (/^\w+$/.test(text ?? "") ? text : null);

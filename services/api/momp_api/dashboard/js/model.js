@@ -1,0 +1,49 @@
+// A stored problem and its sessions, in the terms that the pages use.
+import { assignments, number } from "./format.js";
+
+export const problemName = ({ name }) => name || "Unnamed problem";
+
+export async function loadProblem(api, id) {
+  const { document, equilibrium, terminal, warnings } = await api.get(`problems/${id}`);
+  const variables = (group) =>
+    Object.entries(document[group]).map(([name, { min = null, max = null, unit = null }]) => {
+      return { group, name, min, max, unit, steady: equilibrium?.[name] ?? null };
+    });
+  return {
+    id,
+    document,
+    warnings,
+    name: problemName(document),
+    terminal: terminal.kind,
+    states: variables("states"),
+    inputs: variables("inputs"),
+    objectives: document.objectives.map(({ name }) => name),
+    parameters: Object.entries(document.parameters ?? {}).map(([name, value]) => ({ name, value })),
+  };
+}
+
+/** The stored equilibrium is that of the default parameters, so it says nothing about other values. */
+export function hasDefaults(problem, overrides) {
+  const isDefault = ({ name, value }) =>
+    !Object.hasOwn(overrides, name) || [overrides[name]].flat().every((each) => each === value);
+  return problem.parameters.every(isDefault);
+}
+
+export function boundsText({ min, max }) {
+  if (min === null) return max === null ? "unbounded" : `at most ${number(max)}`;
+  return max === null ? `at least ${number(min)}` : `${number(min)} to ${number(max)}`;
+}
+
+export const DESCENTS = { first: "first objective", all: "all objectives", none: "none" };
+
+export function ruleText({ rule, objective, weights, point, index, normalize, limits }) {
+  const values = weights ?? point;
+  const detail = objective ?? (values ? `(${assignments(values)})` : index);
+  const limited = Object.entries(limits ?? {}).map(([name, limit]) => `, ${name} ≤ ${number(limit)}`);
+  return `${rule} ${detail ?? ""}`.trim() + (normalize ? ", normalised" : "") + limited.join("");
+}
+
+export function sessionRules({ first, selection }) {
+  const [opening, later] = [ruleText(first ?? selection), ruleText(selection)];
+  return opening === later ? later : `${opening}, then ${later}`;
+}

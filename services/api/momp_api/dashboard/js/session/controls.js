@@ -1,0 +1,88 @@
+// Takes a step or starts a run, with or without a disturbance.
+import { h } from "../dom.js";
+import { number, whole } from "../format.js";
+import { checkbox, field, form, NamedNumbers, numberInput } from "../forms.js";
+import { action, Alert, disclosure } from "../widgets.js";
+
+export class Controls {
+  #alert = new Alert();
+  #steps = numberInput(50);
+  #seed = numberInput(0);
+  #restart = checkbox("Choose afresh, and restart the guarantee");
+  #progress = h("progress", { "aria-label": "Progress of the run" });
+  #status = h("span.muted");
+  #watched = null;
+
+  /** `refresh()` brings the page up to date. */
+  constructor(api, record, refresh) {
+    Object.assign(this, { api, record, refresh });
+    const { states, parameters } = record.problem;
+    this.measured = new NamedNumbers("Measured state, for the next step", states, () => "predicted");
+    this.noise = new NamedNumbers("Noise in runs: standard deviations", states, () => "0");
+    this.plant = new NamedNumbers(
+      "Parameters of the plant in runs, unknown to the controller",
+      parameters,
+      ({ value }) => number(value),
+    );
+    this.step = action("button", "Step", this.#alert, () => this.#step());
+    this.run = action("button.primary", "Run", this.#alert, () => this.#run());
+    this.stop = action("button", "Stop", this.#alert, () => this.#stop());
+    const running = form(".row.inline", this.run, field("Steps to run", this.#steps));
+    this.element = h(
+      "section.card.controls",
+      { "aria-label": "Controls" },
+      h(".row", this.step, h("span.rule"), running, this.stop, this.#progress, this.#status),
+      disclosure(
+        "Disturb the plant",
+        this.measured.element,
+        this.#restart.element,
+        h(".row.bottom", this.noise.element, field("Seed", this.#seed)),
+        this.plant.element,
+      ),
+      this.#alert.element,
+    );
+  }
+
+  show() {
+    const { run_id: run } = this.record.session;
+    this.step.ariaDisabled = this.run.ariaDisabled = String(Boolean(run));
+    if (!run && document.activeElement === this.stop) this.run.focus();
+    this.stop.hidden = this.#progress.hidden = !run;
+    this.#status.textContent = run ? "Running" : `Next: step ${whole(this.record.length)}`;
+    if (run) this.#watch(run);
+  }
+
+  /** With `k`, a step that an outside client took meanwhile is not followed by a second one. */
+  async #step() {
+    const state = this.measured.isEmpty ? null : this.measured.values;
+    const request = { k: this.record.length, state, restart: this.#restart.input.checked };
+    await this.api.post(`${this.record.path}/steps`, request);
+    this.measured.values = {};
+    this.#restart.input.checked = false;
+    await this.refresh();
+  }
+
+  async #run() {
+    const disturbance = this.noise.isEmpty ? null : { std: this.noise.values, seed: this.#seed.value };
+    const request = { steps: this.#steps.value, disturbance, plant_parameters: this.plant.values };
+    this.#watch((await this.api.post(`${this.record.path}/runs`, request)).id);
+    await this.refresh();
+  }
+
+  async #stop() {
+    await this.api.post(`runs/${this.record.session.run_id}/cancel`);
+    await this.refresh();
+  }
+
+  #watch(id) {
+    if (id === this.#watched) return;
+    this.#watched = id;
+    this.#alert.guard(async () => {
+      for await (const { progress, error } of this.api.watch("runs", id)) {
+        this.#progress.value = progress;
+        if (error) throw new Error(`the run failed: ${error}`);
+      }
+      await this.refresh();
+    });
+  }
+}

@@ -1,0 +1,158 @@
+// One stored step: what was decided, and the front that it was chosen from.
+import { MARKS, swatch } from "../charts/legend.js";
+import { fill, h } from "../dom.js";
+import { number, whole } from "../format.js";
+import { checkbox, field, numberInput } from "../forms.js";
+import { FrontPanel } from "../front/panel.js";
+import { links, remember } from "../links.js";
+import { action, badge, card, table, warnings } from "../widgets.js";
+
+const TONES = {
+  optimal: "good",
+  held: "good",
+  raised: "warn",
+  fallback: "warn",
+  relaxed: "bad",
+  none: "plain",
+};
+const MEANINGS = {
+  fallback: "No verified solution came in time, so the comparison plan was applied.",
+  relaxed: "No admissible plan existed, so the one of least violation was applied.",
+  raised: "A disturbance forced a descent bound up.",
+  restarted: "The guarantee starts afresh here.",
+};
+const SETTLE_MS = 250; // A slider on the move must not queue a job at every step that it passes.
+
+export class Inspector {
+  /** The step in view, and its number if the user chose it; otherwise the view follows the latest. */
+  step = null;
+  picked = null;
+  #showsFront = false;
+  #timer = null;
+  #details = h(".stack");
+  #number = numberInput(0);
+  #slider = h("input.grow", { type: "range", min: 0, "aria-label": "Step to inspect" });
+  #latest = checkbox("Follow the latest", () => this.pick(this.#latest.input.checked ? null : this.step.k));
+
+  constructor(api, record, query, onChange) {
+    Object.assign(this, { api, record, onChange });
+    if (/^\d+$/.test(query.get("k")) && record.length) this.picked = this.#inRange(Number(query.get("k")));
+    this.#showsFront = this.picked !== null && query.has("front");
+    this.panel = new FrontPanel(api, record.problem);
+    this.panel.clear(null);
+    this.#slider.addEventListener("input", () => this.pick(this.#slider.valueAsNumber));
+    this.#number.addEventListener("change", () => this.pick(Number.parseInt(this.#number.value, 10) || 0));
+    this.jumps = Object.keys(MARKS).map((kind) => this.#jumpButton(kind));
+    this.toggle = action("button", "", this.panel.alert, () => {
+      this.#showsFront = !this.#showsFront;
+      return this.pick(this.step.k);
+    });
+    this.element = card(
+      "One step",
+      this.jumps.map(({ button }) => button),
+      h(".row.inline", field("Step", this.#number), this.#slider, this.#latest.element),
+      this.#details,
+      h(".row.spread", this.toggle, h(".row", this.panel.tools)),
+      this.panel.element,
+    );
+  }
+
+  async pick(k) {
+    this.picked = k === null ? null : this.#inRange(k);
+    this.#showsFront &&= k !== null;
+    remember(
+      links.session(this.record.session.id, { k: this.picked, front: this.#showsFront ? "shown" : null }),
+    );
+    this.step = this.step && { ...this.step, isStale: true };
+    await this.panel.alert.guard(() => this.update());
+    this.onChange();
+  }
+
+  /** Fetches the step that is wanted, unless it is the one in view. */
+  async update() {
+    const wanted = () => this.picked ?? this.record.length - 1;
+    const k = wanted();
+    if (k < 0) return;
+    this.#showControls(k);
+    if (this.step?.k === k && !this.step.isStale) return;
+    const step = await this.api.get(`${this.record.path}/steps/${k}`);
+    if (k !== wanted()) return;
+    this.step = step;
+    fill(this.#details, details(this.record.problem, step));
+    clearTimeout(this.#timer);
+    if (!this.#showsFront) this.panel.clear(null);
+    else this.#timer = setTimeout(() => this.panel.alert.guard(() => this.#showFront(step)), SETTLE_MS);
+  }
+
+  #inRange(k) {
+    return Math.max(0, Math.min(k, this.record.length - 1));
+  }
+
+  #showControls(k) {
+    Object.assign(this.#slider, { max: this.record.length - 1, value: k });
+    if (document.activeElement !== this.#number || this.step?.isStale) this.#number.value = k;
+    this.#latest.input.checked = this.picked === null;
+    this.toggle.textContent = this.#showsFront ? "Hide the front" : "Show the front at this step";
+    for (const { kind, button, text } of this.jumps) {
+      button.hidden = !this.record.marks[kind].length;
+      text.textContent = `${whole(this.record.marks[kind].length)} ${kind}`;
+    }
+  }
+
+  #jumpButton(kind) {
+    const [steps, text] = [this.record.marks[kind], h("span")];
+    const onclick = () => this.pick(steps.find((k) => k > (this.picked ?? -1)) ?? steps[0]);
+    return {
+      kind,
+      text,
+      button: h("button", { onclick, title: `Go to the next ${kind} step` }, swatch(MARKS[kind], kind), text),
+    };
+  }
+
+  async #showFront(step) {
+    const subject = { session_id: this.record.session.id };
+    const isUsable = ({ k, status }) => k === step.k && status !== "failed" && status !== "cancelled";
+    const known = await this.api.find("fronts", subject, isUsable);
+    const { id } = known ?? (await this.api.post("fronts", { ...subject, k: step.k }));
+    if (step !== this.step) return;
+    await this.panel.follow(id, [
+      { objectives: step.objectives, ink: "plan", label: `chosen at step ${step.k}` },
+    ]);
+  }
+}
+
+function details({ states, inputs, objectives }, step) {
+  const { status, guarantee } = step;
+  const value = ({ group, name, unit }) => {
+    const [now, next] =
+      group === "states" ? [step.state[name], step.next_state[name]] : [step.input[name], null];
+    return [[h("strong", name), unit && h("span.unit", unit)], number(now), number(next)];
+  };
+  const cost = (name) => [
+    h("strong", name),
+    ...["stage_costs", "objectives", "bounds", "raised"].map((group) => number(step[group][name])),
+  ];
+  const broken = step.violations.map(
+    ({ constraint, amount }) => `the plan breaks ${constraint} by ${number(amount, 3)}`,
+  );
+  return [
+    h(
+      ".row",
+      badge(status, TONES[status]),
+      badge(`guarantee ${guarantee}`, TONES[guarantee]),
+      h(
+        "span.muted",
+        [MEANINGS[status], MEANINGS[guarantee], `Solved in ${number(step.solve_ms, 2)} ms.`].join(" "),
+      ),
+    ),
+    warnings([...broken, ...step.warnings]),
+    h(
+      ".columns.wide-right",
+      table(["Input or state", ">Value", ">Predicted next"], [...inputs, ...states].map(value)),
+      table(
+        ["Objective", ">Stage cost", ">Whole plan", ">Descent bound", ">Raised by"],
+        objectives.map(cost),
+      ),
+    ),
+  ];
+}

@@ -1,0 +1,78 @@
+// A session's page.
+import { fill, h } from "../dom.js";
+import { shortId } from "../format.js";
+import { links } from "../links.js";
+import { DESCENTS, loadProblem, sessionRules } from "../model.js";
+import { Alert, copyLinkButton, csvButton, deleteButton, empty, heading, table } from "../widgets.js";
+import { ACCOUNT_HEADINGS, accountRows, certificate } from "./accounts.js";
+import { Controls } from "./controls.js";
+import { Inspector } from "./inspector.js";
+import { LoopCharts } from "./loop-charts.js";
+import { follow, Record } from "./record.js";
+
+export async function sessionPage({ api, id, query }) {
+  const session = await api.get(`sessions/${id}`);
+  const record = new Record(api, await loadProblem(api, session.problem_id), session);
+  await record.refresh();
+
+  const [connection, verdict] = [new Alert(), h("span")];
+  const controls = new Controls(api, record, refresh);
+  const inspector = new Inspector(api, record, query, draw);
+  const charts = new LoopCharts(record.problem, (k) => inspector.pick(k));
+  const before = beforeFirstStep(record);
+  const after = h(".stack.cards", charts.loopCard, inspector.element, charts.costCard);
+
+  function draw() {
+    [before.hidden, after.hidden] = [record.length > 0, record.length === 0];
+    controls.show();
+    fill(verdict, certificate(record));
+    fill(charts.summary, table(ACCOUNT_HEADINGS, accountRows(record)));
+    charts.show([{ record, ink: "series-1", label: "closed loop" }], inspector.step, inspector.picked);
+  }
+
+  async function refresh() {
+    if (!(await record.refresh())) return false;
+    await inspector.update();
+    draw();
+    return true;
+  }
+
+  await inspector.update();
+  draw();
+  follow(api, connection, refresh);
+  return [top(api, record, verdict), connection.element, controls.element, before, after];
+}
+
+function top(api, { problem, session, path, horizon }, verdict) {
+  const alert = new Alert();
+  const tools = [
+    verdict,
+    h("a.button", { href: links.comparison(problem.id, [session.id]) }, "Compare"),
+    csvButton(api, alert, () => `${path}/trajectory`),
+    copyLinkButton(alert),
+    deleteButton(api, alert, {
+      path,
+      question: "Delete this session?",
+      consequence: "Its steps, runs and fronts go with it. A plant that it controls gets no more inputs.",
+      then: links.problem(problem.id),
+    }),
+  ];
+  const facts = [
+    `Rule: ${sessionRules(session)}`,
+    `descent bounds: ${DESCENTS[session.descent]}`,
+    `horizon ${horizon}`,
+  ];
+  const trail = [[problem.name, links.problem(problem.id)]];
+  return [
+    heading({ trail, title: `Session ${shortId(session.id)}`, about: h("p", facts.join(" · ")), tools }),
+    alert.element,
+  ];
+}
+
+function beforeFirstStep({ path, session, problem }) {
+  const state = session.initial_state ?? Object.fromEntries(problem.states.map(({ name }) => [name, 0]));
+  const request = `POST ${new URL(`v1/${path}/steps`, location.href)}\n${JSON.stringify({ k: 0, state })}`;
+  const advice =
+    "Step or Run closes the loop against the model. Or let your plant send its measurements, and watch here:";
+  return h(".card", empty("No steps yet", advice, h("pre", request)));
+}
