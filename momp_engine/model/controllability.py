@@ -1,0 +1,82 @@
+"""What the inputs of a linear plant z⁺ = Az + Bv can reach."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space
+
+from momp_engine.arrays import Array
+
+NEGLIGIBLE = 1e-8  # The accuracy of the equilibrium that the plant was linearised at.
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A combination of the states that no input moves."""
+
+    weights: Array
+    factor: float  # What a sample multiplies its size by.
+
+    @property
+    def decays(self) -> bool:
+        return self.factor < 1 - 1e-10
+
+    def involving(self, names: tuple[str, ...]) -> list[str]:
+        """The states that take a real part in it, the largest first."""
+        sizes = np.abs(self.weights)
+        return [names[index] for index in np.argsort(-sizes.round(9)) if sizes[index] > 0.05 * sizes.max()]
+
+
+class Reach:
+    """The orthogonal staircase (Van Dooren): one block of new directions for each further sample."""
+
+    def __init__(self, a: Array, b: Array) -> None:
+        self._a, self._blocks = a, [np.zeros((len(a), 0))]
+        # A − I reaches the same directions as A, and keeps them apart when the sampling is fast.
+        change = a - np.eye(len(a))
+        change /= np.linalg.norm(change, 2) or 1.0
+        strength = np.linalg.norm(b, axis=0)
+        block = b[:, strength > 1e-12] / strength[strength > 1e-12]
+        while (block := self._new_part(block)).size:
+            self._blocks.append(block)
+            block = change @ block
+
+    @property
+    def samples(self) -> int:
+        """How many samples it takes to reach all that can be reached."""
+        return len(self._blocks) - 1
+
+    def stuck_mode(self, samples: int | None = None) -> Mode | None:
+        """The slowest mode that no input moves, unless all such modes vanish within `samples`."""
+        rest = self._beyond(self.samples)
+        own = rest.T @ self._a @ rest
+        if (
+            not own.size
+            or np.abs(np.linalg.matrix_power(own, min(samples or len(own), len(own)))).max() < 1e-9
+        ):
+            return None
+        factors, vectors = np.linalg.eig(own.T)
+        slowest = int(np.abs(factors).argmax())
+        vector = rest @ vectors[:, slowest]
+        return Mode((vector / vector[np.abs(vector).argmax()]).real, float(abs(factors[slowest])))
+
+    def unreachable_start(self, samples: int) -> Array | None:
+        """A direction from which the origin cannot be reached in that many samples, if there is one."""
+        if samples >= self.samples:
+            return None
+        left = self._beyond(samples).T @ np.linalg.matrix_power(self._a, samples)
+        _, sizes, directions = np.linalg.svd(left, full_matrices=False)
+        return directions[0] if sizes[0] > NEGLIGIBLE else None
+
+    def _new_part(self, block: Array) -> Array:
+        known = np.hstack(self._blocks)
+        for _ in range(2):  # One pass of Gram-Schmidt leaves round-off that looks like a direction.
+            block = block - known @ (known.T @ block)
+        directions, sizes, _ = np.linalg.svd(block, full_matrices=False)
+        new: Array = directions[:, sizes > NEGLIGIBLE][:, : len(known) - known.shape[1]]
+        return new
+
+    def _beyond(self, samples: int) -> Array:
+        known = np.hstack(self._blocks[: samples + 1])
+        rest: Array = null_space(known.T) if known.size else np.eye(len(known))
+        return rest

@@ -1,0 +1,79 @@
+"""Why terminal `lqr` cannot serve a problem, and what to do instead."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from momp_engine.errors import Fault, InvalidInput
+from momp_engine.model.controllability import Reach
+from momp_engine.model.diagnosis import kinked
+from momp_engine.model.local import ACTIVE, Local, state_names
+from momp_engine.model.stiffness import instability
+from momp_engine.wording import listed, quoted
+
+_OTHER_KINDS = "or use terminal 'equilibrium' or 'custom'"
+
+
+def active_limits(local: Local) -> Iterator[Fault]:
+    """The bounds and hard constraints that leave no room around the equilibrium."""
+    model = local.model
+    names, free = state_names(model) + model.inputs, np.concatenate([np.ones(local.nx, bool), local.movable])
+    limits = [
+        f"the bound {names[index]} {sign} {bounds[index]:.6g}"
+        for sign, room, bounds in ((">=", -local.lower, model.lower), ("<=", local.upper, model.upper))
+        for index in np.flatnonzero(free & (room <= ACTIVE))
+    ]
+    tight = np.flatnonzero(local.kept & ~model.soft & (local.slack <= ACTIVE))
+    limits += [f"the constraint {quoted(model.document.constraint_list[index].label)}" for index in tight]
+    for limit in limits:
+        yield Fault(
+            "terminal",
+            f"the equilibrium lies on {limit}, which is active there, and 'lqr' needs room on every side. "
+            f"Pin the equilibrium a little inside it, widen it, {_OTHER_KINDS}",
+        )
+
+
+def differentiable(local: Local) -> bool:
+    """Whether the plant has a slope at the equilibrium, and the first cost a curvature."""
+    wide, narrow = (np.abs(local.cost.curvature(np.ones(1), step)).max() for step in (1e-4, 1e-6))
+    finite = np.isfinite(local.balance).all() and np.isfinite(local.gradient).all()
+    return bool(finite and narrow <= 3 * wide + 1)
+
+
+def not_smooth(local: Local) -> InvalidInput:
+    return _refusal(
+        local,
+        "'lqr' needs a smooth plant and first objective at the equilibrium, and they have a kink or an "
+        f"infinite slope there{_suspects(local)}. Round it off, as in sqrt(d^2 + 1e-4) for abs(d), {_OTHER_KINDS}",
+    )
+
+
+def no_set(local: Local) -> InvalidInput:
+    mode = Reach(local.linearisation[0], local.linearisation[1][:, local.movable]).stuck_mode()
+    if mode is None or mode.decays:
+        return _refusal(
+            local,
+            "no set was found around the equilibrium on which the Riccati feedback keeps the constraints and "
+            f"lowers the terminal cost{_suspects(local)}. The plant may be far from linear there, or barely "
+            f"stabilisable. Try another equilibrium, give the variables a `scale`, {_OTHER_KINDS}",
+        )
+    return _refusal(
+        local,
+        f"the plant is not stabilisable at the equilibrium: no input moves a mode of "
+        f"{listed(mode.involving(state_names(local.model)))}, and it does not decay (factor {mode.factor:.6g} "
+        "per sample). Add an input that acts on it, make a state that never changes a parameter, choose "
+        "another equilibrium, or use terminal 'none'",
+    )
+
+
+def _suspects(local: Local) -> str:
+    paths = ("objectives[0]", "dynamics", "definitions")
+    found = [place for place in kinked(local.model) if place.startswith(paths)]
+    return f"; see {', '.join(found[:5])}" if found else ""
+
+
+def _refusal(local: Local, message: str) -> InvalidInput:
+    """An unstable integrator comes first: whatever else is wrong may follow from it."""
+    if stiff := instability(local.model, local.setpoint.steady[None], local.setpoint.parameters):
+        return InvalidInput([Fault("dynamics", f"{stiff.detail}. {stiff.advice}")])
+    return InvalidInput([Fault("terminal", message)])
