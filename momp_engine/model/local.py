@@ -105,6 +105,10 @@ class Local:
         jacobian = np.hstack(self.linearisation)
         return jacobian - np.eye(*jacobian.shape)
 
+    @property
+    def has_slopes(self) -> bool:
+        return bool(np.isfinite(self.balance).all() and np.isfinite(self.gradient).all())
+
     def curvature(self, multiplier: Array) -> Array:
         """H in the Lagrangian ℓ₁ + multiplierᵀ(z⁺ − z) ≈ dᵀHd."""
         return self._cost_curvature + self.advance.curvature(multiplier)

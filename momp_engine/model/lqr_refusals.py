@@ -36,8 +36,7 @@ def active_limits(local: Local) -> Iterator[Fault]:
 def differentiable(local: Local) -> bool:
     """Whether the plant has a slope at the equilibrium, and the first cost a curvature."""
     wide, narrow = (np.abs(local.cost.curvature(np.ones(1), step)).max() for step in (1e-4, 1e-6))
-    finite = np.isfinite(local.balance).all() and np.isfinite(local.gradient).all()
-    return bool(finite and narrow <= 3 * wide + 1)
+    return local.has_slopes and bool(narrow <= 3 * wide + 1)
 
 
 def not_smooth(local: Local) -> InvalidInput:

@@ -1,0 +1,85 @@
+"""The audit: every assumption in turn."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from momp_engine.audit import inputs, steady
+from momp_engine.audit.clock import Clock, OutOfTime
+from momp_engine.audit.integrator import integrator
+from momp_engine.audit.subject import Subject
+from momp_engine.audit.terminal import terminal_conditions
+from momp_engine.audit.verdicts import Verdict, unknown
+from momp_engine.model.local import quietly
+from momp_engine.problem import ENGINE_LOCK, Problem
+from momp_engine.results import Audit
+
+Check = Callable[[Subject], Verdict]
+
+NOTE = (
+    "A counterexample can be checked by hand, but a search that finds none is evidence, not proof: it can miss a "
+    "narrow fault, above all in many dimensions. All findings are for the default parameters and horizon."
+)
+
+
+def audit(problem: Problem, progress: Callable[[float], None] | None = None) -> Audit:
+    """Checks the theory's assumptions. `progress` gets the share that is done; it may raise to stop the audit."""
+    with ENGINE_LOCK, quietly():
+        checks = _checks(problem)
+        clock, findings = Clock(progress, len(checks)), []
+        clock.begin(0)
+        subject = Subject(problem, clock)
+        for done, (assumption, check) in enumerate(checks.items(), start=1):
+            findings.append(_run(check, subject).finding(assumption))
+            clock.begin(done)
+    return Audit(passed=all(finding.verdict != "fails" for finding in findings), findings=findings, note=NOTE)
+
+
+def _checks(problem: Problem) -> dict[str, Check]:
+    steering = inputs.controllability if problem.terminal.is_point else inputs.stabilisability
+    return {
+        "equilibrium": steady.equilibrium,
+        "best_steady_state": _linearised(steady.best_steady_state),
+        "controllability" if problem.terminal.is_point else "stabilisability": _linearised(steering),
+        "dissipativity": _linearised(steady.dissipativity),
+        "terminal_conditions": terminal_conditions
+        if problem.terminal.kind == "none"
+        else _at_rest(terminal_conditions),
+        "bounded_inputs": inputs.bounded_inputs,
+        "integrator": integrator,
+    }
+
+
+def _at_rest(check: Check) -> Check:
+    def guarded(subject: Subject) -> Verdict:
+        if subject.at_rest and np.abs(subject.local.drift).max() <= steady.AT_REST:
+            return check(subject)
+        return unknown("This cannot be checked without an equilibrium", "See the finding on the equilibrium")
+
+    return guarded
+
+
+def _linearised(check: Check) -> Check:
+    def guarded(subject: Subject) -> Verdict:
+        if subject.local.has_slopes:
+            return check(subject)
+        return unknown(
+            "The model or the first objective has no finite slope at the equilibrium",
+            "Round off the root or norm that is zero there, as in sqrt(x + 1e-6)",
+        )
+
+    return _at_rest(guarded)
+
+
+def _run(check: Check, subject: Subject) -> Verdict:
+    try:
+        return check(subject)
+    except OutOfTime:
+        return unknown(
+            "The search used up its time before it came to an end", "Audit a smaller model of the same kind"
+        )
+    except np.linalg.LinAlgError:
+        return unknown(
+            "The model's derivatives at the equilibrium are too large or too uneven to work with",
+            "See the finding on the integrator, and give the variables a `scale`",
+        )

@@ -1,0 +1,121 @@
+"""The rotated cost ℓ₁ − ℓ₁ᵉ + λ(z) − λ(z⁺) of a storage function λ(z) = zᵀMz − qᵀz."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from momp_engine.arrays import Array
+from momp_engine.audit.descent import Sloped, descend, spread_out
+from momp_engine.audit.subject import FAR, Subject
+from momp_engine.model.batched import both_ways
+
+DRAWS = 400
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Admissible states and inputs, one pair a row."""
+
+    points: Array
+    following: Array
+    linear: Array  # The rotated cost with M = 0.
+
+    @property
+    def squares(self) -> Array:
+        squares: Array = (self.points**2).sum(axis=1)
+        return squares
+
+    def released(self, matrix: Array) -> Array:
+        """What M adds to the rotated cost."""
+        states = self.points[:, : len(matrix)]
+        change: Array = ((states - self.following) @ matrix * (states + self.following)).sum(axis=1)
+        return change
+
+    def margins(self, matrix: Array) -> Array:
+        """The rotated cost over the squared distance from the equilibrium."""
+        return (self.linear + self.released(matrix)) / self.squares
+
+    def subset(self, chosen: Array) -> "Pairs":
+        return Pairs(self.points[chosen], self.following[chosen], self.linear[chosen])
+
+    def joined(self, other: "Pairs") -> "Pairs":
+        return Pairs(
+            *(np.concatenate(parts) for parts in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+
+class RotatedCost:
+    """q is fixed by the first-order conditions. M is an argument."""
+
+    def __init__(self, subject: Subject, multiplier: Array) -> None:
+        self._subject, self._local, self._multiplier = subject, subject.local, multiplier
+        self._noise = subject.local.noise(multiplier)
+        self._later = subject.local.kept & np.array(subject.model.on_states, dtype=bool)
+        # A next state that has all but overflowed says nothing about a storage function.
+        limits = (subject.local.lower, subject.local.upper)
+        self._reach = [np.clip(side[: subject.model.nx], -(FAR**2), FAR**2) for side in limits]
+
+    def pairs(self, points: Array) -> Pairs:
+        """Those of the points that are admissible, and where the model is defined."""
+        subject, local = self._subject, self._local
+        points = np.clip(points, *subject.box)
+        following = subject.evaluate(local.advance, points)
+        linear = self._linear(points, following)
+        inside = self._limits(points, following).max(axis=1) <= 0
+        return Pairs(points, following, linear).subset(inside & np.isfinite(linear) & points.any(axis=1))
+
+    def samples(self) -> Pairs:
+        """Pairs all over the box, on its corners, and at every distance from the equilibrium."""
+        rng, (lower, upper) = np.random.default_rng(0), self._subject.box
+        shares = rng.random((3, DRAWS, lower.size))
+        shares[1] = shares[1].round()
+        drawn = lower + (upper - lower) * shares
+        drawn[2] *= rng.random(drawn[2].shape) < 2 / lower.size  # Few variables at a time.
+        far = np.vstack([*drawn, np.diag(lower), np.diag(upper)])
+        nearest = 1e-3 / max(1.0, float(np.abs(far).max()))
+        return self.pairs(np.vstack([far, far * nearest ** rng.random((len(far), 1))]))
+
+    def along(self, directions: Array) -> Pairs:
+        return self.pairs(np.vstack([length * both_ways(directions) for length in (2e-3, 0.05)]))
+
+    def worst(self, matrix: Array, known: Pairs, starts: int) -> Pairs:
+        """The local minimisers of the margin, from the worst known pairs."""
+        subject = self._subject
+        ends = [
+            descend(lambda point: self._probe(point, matrix), start, subject.clock, subject.box)[1]
+            for start in spread_out(known.points, known.margins(matrix), starts)
+        ]
+        return self.pairs(np.array(ends))
+
+    def _linear(self, points: Array, following: Array) -> Array:
+        change = following - points[:, : self._local.nx]
+        linear: Array = self._local.cost(points)[:, 0] + change @ self._multiplier + self._noise
+        return linear
+
+    def _limits(self, points: Array, following: Array) -> Array:
+        """The constraints now and at the next state, then that state's upper and lower bounds: all ≤ 0."""
+        local, nx = self._local, self._local.nx
+        now = np.where(local.kept, local.rows(points), -1)
+        later = np.where(self._later, local.rows(np.hstack([following, points[:, nx:]])), -1)
+        lower, upper = self._reach
+        beyond = np.hstack([following - upper, lower - following])
+        return np.maximum(np.hstack([now, later, beyond]), -1)
+
+    def _probe(self, point: Array, matrix: Array) -> tuple[Sloped, Sloped]:
+        local, points = self._local, point[None]
+        following = local.advance(points)
+        pair = Pairs(points, following, self._linear(points, following))
+        margin = float(pair.margins(matrix)[0])
+        slope = local.cost.slopes(points, np.ones((1, 1)))[0] - 2 * margin * point
+        slope += local.advance.slopes(points, self._multiplier - 2 * following @ matrix)[0]
+        slope[: local.nx] += 2 * matrix @ point[: local.nx] - self._multiplier
+        return (margin, slope / pair.squares[0]), self._tightest(points, following)
+
+    def _tightest(self, points: Array, following: Array) -> Sloped:
+        local, nx, limits = self._local, self._local.nx, self._limits(points, following)
+        chosen = (np.arange(limits.size) == limits.argmax())[None] * 1.0
+        now, later, above, below = np.hsplit(chosen, np.cumsum([local.kept.size, local.kept.size, nx]))
+        through = local.rows.slopes(np.hstack([following, points[:, nx:]]), later)[:, :nx] + above - below
+        return float(limits.max()), (local.rows.slopes(points, now) + local.advance.slopes(points, through))[
+            0
+        ]

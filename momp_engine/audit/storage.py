@@ -1,0 +1,122 @@
+"""The search for a storage function: propose one, look for a pair that refutes it, and propose again."""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy.optimize import linprog
+
+from momp_engine.arrays import Array
+from momp_engine.audit.rotated import Pairs, RotatedCost
+from momp_engine.audit.stationarity import Stationarity
+from momp_engine.audit.subject import Subject
+from momp_engine.model.lqr_cost import riccati
+
+STRICT = 1e-7  # The least margin that counts as positive, in scaled units.
+FEW_STATES = 8  # Up to here every entry of M is sought; beyond, its diagonal and a Riccati solution.
+ROUNDS = 60
+STARTS = 8
+
+
+@dataclass(frozen=True)
+class Storage:
+    """λ(z) = zᵀMz − qᵀz, with the pair that speaks most against it."""
+
+    matrix: Array
+    multiplier: Array
+    stands: bool
+    suspect: Array
+    tried: int
+
+
+class StorageSearch:
+    """Kelley's cutting planes: each refuting pair becomes a row of a linear programme for M."""
+
+    def __init__(self, subject: Subject, stationarity: Stationarity) -> None:
+        self._subject, self._local, self._multiplier = subject, subject.local, stationarity.multiplier
+        self._rotated = RotatedCost(subject, stationarity.multiplier)
+        self._hessian, self._free = stationarity.curvature(), stationarity.free_directions()
+        self._size = max(1.0, float(np.abs(self._hessian).max()))
+        self._known = self._rotated.samples()
+        self._cuts = self._known.subset(np.zeros(0, dtype=int))
+
+    def run(self) -> Storage:
+        """A storage function that stands, or else the linear one."""
+        nx = self._local.nx
+        linear = self._examine(np.zeros((nx, nx)))
+        if linear.stands:
+            return linear
+        guesses = self._riccati_storage()
+        basis = np.array([*guesses, *_entries(nx)])
+        for _ in range(ROUNDS):
+            matrix = guesses.pop() if guesses else self._fit(basis)
+            if matrix is None:
+                break
+            if (storage := self._examine(matrix)).stands:
+                return storage
+        return linear
+
+    def _examine(self, matrix: Array) -> Storage:
+        """Tests M near the equilibrium, then on the known pairs, and last by descents, which cost most."""
+        flat = self._flat_directions(matrix)
+        self._known = self._known.joined(self._rotated.along(flat))
+        if (
+            not flat.size
+            and self._known.margins(matrix).min(initial=np.inf) > STRICT
+            and self._known.points.size
+        ):
+            self._known = self._known.joined(self._rotated.worst(matrix, self._known, STARTS))
+        margins = self._known.margins(matrix)
+        worst = np.argsort(margins)[: 10 + 2 * len(matrix)]
+        self._cuts = self._cuts.joined(self._known.subset(worst)).joined(self._rotated.along(flat))
+        stands = bool(not flat.size and worst.size and margins.min() > STRICT)
+        suspect = self._known.points[worst[0]] if worst.size else self._local.origin[0]
+        return Storage(matrix, self._multiplier, stands, suspect, margins.size)
+
+    def _flat_directions(self, matrix: Array) -> Array:
+        """The few directions in which the rotated cost curves least, if it fails to curve upward."""
+        nx, jacobian = self._local.nx, np.hstack(self._local.linearisation)
+        hessian = self._hessian - jacobian.T @ matrix @ jacobian
+        hessian[:nx, :nx] += matrix
+        curvatures, axes = np.linalg.eigh(self._free.T @ hessian @ self._free)
+        flat: Array = (self._free @ axes[:, curvatures <= max(STRICT, 1e-11 * self._size)]).T[:4]
+        return flat
+
+    def _riccati_storage(self) -> list[Array]:
+        """By the Kalman-Yakubovich-Popov lemma, −P for the Hessian less εI leaves the linearisation a margin ε."""
+        for share in (1e-2, 1e-4, 1e-6, 1e-8):
+            self._subject.clock.tick()
+            weights = self._hessian - share * self._size * np.eye(len(self._hessian))
+            try:
+                matrix = -riccati(self._local, weights)[0]
+            except (np.linalg.LinAlgError, ValueError):
+                continue
+            if np.isfinite(matrix).all() and not self._flat_directions(matrix).size:
+                return [matrix]
+        return []
+
+    def _fit(self, basis: Array) -> Array | None:
+        """The combination of the basis with the largest margin on the cuts; None if that is not positive."""
+        cuts: Pairs = self._cuts
+        self._subject.clock.tick()
+        gains = np.array([cuts.released(matrix) for matrix in basis]).T / cuts.squares[:, None]
+        if not gains.size or not np.isfinite(gains).all():
+            return None
+        sizes = np.maximum(np.abs(gains).max(axis=0), 1e-12)
+        found = linprog(
+            c=np.append(np.zeros(len(basis)), -1.0),
+            A_ub=np.column_stack([-gains / sizes, np.ones(len(gains))]),
+            b_ub=np.clip(cuts.linear / cuts.squares, -1e12, 1e12),
+            bounds=[(-1e3 * self._size, 1e3 * self._size)] * len(basis) + [(None, self._size)],
+        )
+        if not found.success or found.x[-1] <= 2 * STRICT:
+            return None
+        matrix: Array = np.tensordot(found.x[:-1] / sizes, basis, axes=1)
+        return matrix
+
+
+def _entries(nx: int) -> list[Array]:
+    axes = np.eye(nx)
+    if nx > FEW_STATES:
+        return [np.diag(axis) for axis in axes] if nx <= 200 else [axes]
+    return [np.outer(a, b) + np.outer(b, a) for a, b in combinations_with_replacement(axes, 2)]
