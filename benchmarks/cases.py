@@ -52,6 +52,30 @@ def example(name: str) -> Case:
     return Case(name, json.loads(example_files()[name].read_text()), FIRST_LIMITS[name])
 
 
+def mass_chain(masses: int) -> Case:
+    """The example `mass-chain` at any length: every other mass is driven, and every third displaced."""
+    numbers = range(1, masses + 1)
+    forces = [f"f{i}" for i in numbers[::2]]
+    ode = {}
+    for i in numbers:
+        pushes = [f"p{j}" for j in (i - 1, i + 1) if j in numbers] + [f"f{i}"] * (i % 2)
+        ode |= {f"p{i}": f"v{i}", f"v{i}": f"{' + '.join(pushes)} - 2*p{i} - 0.2*p{i}^3 - 0.05*v{i}"}
+    effort = " + ".join(f"{name}^2" for name in forces)
+    source = {
+        "states": {name: {"min": -4, "max": 4} for name in ode},
+        "inputs": {name: {"min": -1, "max": 1} for name in forces},
+        "dynamics": {"ode": ode, "dt": 0.5, "substeps": 1},
+        "objectives": [
+            {"name": "tracking", "stage": " + ".join(f"{name}^2" for name in ode) + f" + 0.01*({effort})"},
+            {"name": "effort", "stage": effort},
+        ],
+        "equilibrium": dict.fromkeys([*ode, *forces], 0),
+        "horizon": 30,
+        "initial_state": dict.fromkeys(ode, 0) | {f"p{i}": 1 for i in numbers[::3]},
+    }
+    return Case(f"{masses} masses", source, {})
+
+
 def add_option(parser: argparse.ArgumentParser) -> None:
     names = list(FIRST_LIMITS)
     hint = f"default: all of {', '.join(names)}"

@@ -28,23 +28,26 @@ class Engine:
     def __init__(self, case: Case, *, native: bool = True, options: Options | None = None) -> None:
         problem = case.problem()
         with patch.dict(os.environ, {} if native else {"MOMP_NATIVE_CODE": "off"}):
-            self.native_code = settled(lambda: problem.native_code)
+            settled(lambda: problem.native_code)
         self.controller = Controller(problem, options or case.options)
         self.controller.prepare(self.controller.start())
+        self.native_code = problem.native_code  # Only now is it known that the library loads.
 
-    def walk(self, scenario: Scenario | None = None) -> Iterator[tuple[Step, Memory, float]]:
+    def walk(
+        self, scenario: Scenario | None = None, timeout: float | None = None
+    ) -> Iterator[tuple[Step, Memory, float]]:
         """The closed loop without end: each step, the memory after it, and its wall time in ms."""
         controller, measurement = self.controller, Measurement()
         memory = controller.start()
         while True:
             began = time.perf_counter()
-            step, memory = controller.step(memory, measurement)
+            step, memory = controller.step(memory, measurement, timeout)
             yield step, memory, 1e3 * (time.perf_counter() - began)
             # The state is sent even where it is the predicted one, as a real plant's would be.
             measurement = (
                 controller.simulate(memory, scenario) if scenario else Measurement(state=step.next_state)
             )
 
-    def loop(self, steps: int) -> Loop:
-        taken = [(vars(step), wall_ms) for step, _, wall_ms in islice(self.walk(), steps + 1)]
+    def loop(self, steps: int, scenario: Scenario | None = None) -> Loop:
+        taken = [(vars(step), wall_ms) for step, _, wall_ms in islice(self.walk(scenario), steps + 1)]
         return Loop.of_steps(*zip(*taken, strict=True))

@@ -1,11 +1,9 @@
 """Runs the contestants in turns on one problem, so that a drift in the machine's speed hits them alike."""
 
-import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from statistics import median
 
 from benchmarks import service
@@ -36,6 +34,7 @@ class Outcome:
     native_code: dict[str, str]
     differences: list[tuple[str, float, float]] = field(default_factory=list)  # Who, totals, states.
     empty_ms: list[float] = field(default_factory=list)
+    empty_httpx_ms: list[float] = field(default_factory=list)
 
     def figure(self, contestant: str, measure: Callable[[Loop], float]) -> float:
         """The median over the repeats."""
@@ -61,6 +60,7 @@ class Track(ExitStack):
                 outcome.loops[name].append(loop)
             if any(name in OVER_HTTP for name in names):
                 outcome.empty_ms += self._empty.post_ms(steps)
+                outcome.empty_httpx_ms += self._empty.httpx_post_ms(steps)
         return outcome
 
     def _contestant(self, name: str, case: Case) -> Contestant:
@@ -76,21 +76,17 @@ class Track(ExitStack):
         return Engine(case, native=name == "engine")
 
     @cached_property
-    def _folder(self) -> Path:
-        # Not the system's temporary folder, which is often in memory, where durability costs nothing.
-        return Path(self.enter_context(tempfile.TemporaryDirectory(prefix="momp-bench-", dir="/var/tmp")))
-
-    @cached_property
     def _embedded(self) -> str:
-        return self.enter_context(service.embedded(self._folder / "embedded"))
+        return self.enter_context(service.embedded()).url
 
     @cached_property
     def _celery(self) -> str:
-        return self.enter_context(service.celery(self._folder / "celery"))
+        return self.enter_context(service.celery()).url
 
     @cached_property
     def _empty(self) -> service.EmptyServer:
-        return self.enter_context(service.EmptyServer(self._folder / "empty")).wait_until_up()
+        folder = self.enter_context(service.folder_on_disk())
+        return self.enter_context(service.EmptyServer(folder)).wait_until_up()
 
 
 def _references(case: Case, names: Sequence[str], steps: int) -> dict[str, Loop]:

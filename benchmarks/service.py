@@ -1,11 +1,16 @@
 """momp over HTTP: throwaway servers on loopback, with default settings and durable storage."""
 
 import sys
+import tempfile
 import time
+import timeit
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
+
+import httpx
 
 from benchmarks.cases import Case
 from benchmarks.engine import settled
@@ -15,21 +20,33 @@ from tests.servers import PostgreSQL, Process, Redis, Server, Worker, free_port
 
 
 @contextmanager
-def embedded(folder: Path) -> Iterator[str]:
-    with Server(folder) as server:
-        yield server.wait_until_up().url
+def folder_on_disk() -> Iterator[Path]:
+    # Not in /tmp, which is often kept in memory, where durability costs nothing.
+    with tempfile.TemporaryDirectory(prefix="momp-bench-", dir="/var/tmp") as folder:
+        yield Path(folder)
 
 
 @contextmanager
-def celery(folder: Path) -> Iterator[str]:
-    with PostgreSQL(durable=True) as database, Redis(folder) as broker:
+def embedded(settings: dict[str, object] | None = None) -> Iterator[Server]:
+    with folder_on_disk() as folder, Server(folder, settings) as server:
+        yield server.wait_until_up()
+
+
+@contextmanager
+def celery() -> Iterator[Server]:
+    with folder_on_disk() as folder, _postgresql(folder) as database, Redis(folder) as broker:
         settings = {
             "MOMP_DATABASE_URL": database.wait_until_up().new_database(),
             "MOMP_BROKER_URL": broker.wait_until_up().url,
         }
         with Server(folder, settings) as server, Worker(folder, settings) as worker:
             worker.wait_until_up()
-            yield server.wait_until_up().url
+            yield server.wait_until_up()
+
+
+def _postgresql(beside: Path) -> PostgreSQL:
+    with patch.object(tempfile, "tempdir", str(beside.parent)):  # It makes a temporary folder of its own.
+        return PostgreSQL(durable=True)
 
 
 class EmptyServer(Process):
@@ -47,6 +64,12 @@ class EmptyServer(Process):
     def post_ms(self, count: int) -> list[float]:
         with Connection(self.url) as connection:
             return [connection.timed_post("/", {})[1] for _ in range(count)]
+
+    def httpx_post_ms(self, count: int) -> list[float]:
+        """The same with an ordinary client, to show how much the lean one leaves out."""
+        with httpx.Client(base_url=self.url, trust_env=False) as client:
+            seconds = timeit.repeat(lambda: client.post("/", json={}).json(), number=1, repeat=count)
+        return [1e3 * each for each in seconds]
 
 
 class Steps:

@@ -11,12 +11,13 @@ from benchmarks import cases
 from benchmarks.loops import STATES_TOLERANCE, TOTALS_TOLERANCE, Disagreement, Loop
 from benchmarks.race import CONTESTANTS, OVER_HTTP, Outcome, Track
 from benchmarks.report import Target, print_machine, print_table, print_targets
+from momp_engine.arrays import Array
 
 Outcomes = dict[str, Outcome]
 Column = dict[str, float]  # By problem.
 
 
-def own_ms(loop: Loop) -> np.ndarray:
+def own_ms(loop: Loop) -> Array:
     """The time of each step in-process: the engine's `solve_ms`, and a peer's wall time."""
     return loop.wall_ms if loop.solve_ms is None else loop.solve_ms
 
@@ -68,7 +69,10 @@ def print_results(results: Results) -> None:
     added = results.columns(added_ms, "embedded", "celery")
     results.print("What the service adds to `solve_ms`, median ms", added)
     if empty := [ms for outcome in results.outcomes.values() for ms in outcome.empty_ms]:
-        print(f"\nAn empty FastAPI POST takes {median(empty):.2f} ms with the same client.")
+        usual = median(ms for outcome in results.outcomes.values() for ms in outcome.empty_httpx_ms)
+        print(
+            f"\nAn empty FastAPI POST takes {median(empty):.2f} ms with this client, {usual:.2f} with httpx."
+        )
     results.print("Mean `solve_ms` inside the service", results.columns(mean_ms, *OVER_HTTP))
 
     runs = results.columns(wall_over_engine, "embedded-run", "celery-run")
