@@ -1,19 +1,16 @@
 """The part of a front that a step's descent bounds allow."""
 
-from contextlib import suppress
-
 import numpy as np
 
-from momp_engine.arrays import Array
-from momp_engine.control.allowed import NO_ROOM, Unsolved
+from momp_engine.arrays import Array, Indices
 from momp_engine.fronts.pool import SAME_POINT
 from momp_engine.fronts.probing import alone
-from momp_engine.fronts.thinning import farthest_first
 from momp_engine.fronts.tracing import Tracer
 from momp_engine.solving.plans import TOLERANCE
 from momp_engine.solving.search import Solution
 
 NEAREST_STARTS = 3
+APART = 10 * SAME_POINT
 
 
 def deepest(whole: Tracer, bounds: Array) -> Solution | None:
@@ -37,20 +34,33 @@ def deepest(whole: Tracer, bounds: Array) -> Solution | None:
 def allowed_part(whole: Tracer, bounds: Array, anchor: Solution, count: int) -> list[Solution]:
     """At most so many points of the front within the bounds, traced at its own scale."""
     pool, values = whole.pool, anchor.values[: whole.pool.count]
-    if count == 1 or (anchor.unique and (values > bounds - NO_ROOM * pool.scales).any()):
+    if count == 1 or (anchor.unique and (values > bounds - pool.tolerances).any()):
         return [anchor]
     caps = whole.prober.caps.copy()
-    caps[: pool.count] = np.maximum(bounds - pool.tolerances, values)
+    caps[: pool.count] = np.maximum(bounds - pool.tolerances / 10, values + pool.tolerances / 2)
     part = Tracer(whole.prober.search, caps)
     for solution in (anchor, *(pool.solutions[point] for point in pool.living)):
-        if (solution.values <= caps).all() and not part.pool.covers(solution):
+        if (solution.values[: pool.count] <= caps[: pool.count]).all() and not part.pool.covers(solution):
             part.pool.add(solution)
-    with suppress(Unsolved):
-        part.sketch([anchor.checked.plan])
-    points = part.choose(count)
-    # At the scale of the whole front, some of them may be the same point.
-    positions = pool.normalised(part.pool.values[points])
-    while len(points) > 1 and farthest_first(positions, [], len(points) - 1)[1] < 10 * SAME_POINT:
-        points = part.choose(len(points) // 2)
-        positions = pool.normalised(part.pool.values[points])
-    return [part.pool.solutions[point] for point in points]
+    part.sketch([anchor.checked.plan], local=True)
+    # At the scale of the whole front, the part may hold only a few points that differ.
+    extent = np.ptp(pool.normalised(part.pool.values[part.pool.living]), axis=0).max()
+    distinct = min(count, 1 + int(extent / APART))
+    return [part.pool.solutions[point] for point in part.choose(distinct)]
+
+
+def rest_of_front(whole: Tracer, inside: list[Solution], reach: Array, count: int, asked: int) -> Indices:
+    """At most `count` points beyond the bounds. `asked` is a guess at how many that takes with those within."""
+    pool = whole.pool
+    for solution in inside:
+        if not pool.covers(solution):
+            pool.add(solution)
+    outside = pool.living[:0]
+    while count > 0:
+        chosen = whole.choose(asked)
+        apart = [pool.between(pool.values[chosen], s.values[: pool.count]) > APART / 2 for s in inside]
+        outside = chosen[(pool.values[chosen] > reach).any(axis=1) & np.all(apart, axis=0)]
+        if outside.size <= count:
+            break
+        asked -= outside.size - count
+    return outside

@@ -1,6 +1,7 @@
 """A request for a front, from its options to its answer."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from momp_engine.checking import check_front_options
 from momp_engine.control.allowed import Allowed, Unsolved
 from momp_engine.control.inputs import front_situation
 from momp_engine.control.relaxation import least_violation, refusal, why_unsolved
-from momp_engine.fronts.bounded import allowed_part, deepest
+from momp_engine.fronts.bounded import allowed_part, deepest, rest_of_front
 from momp_engine.fronts.report import Report
 from momp_engine.fronts.thinning import spread
 from momp_engine.fronts.tracing import Tracer
@@ -35,8 +36,8 @@ def compute_front(
 ) -> Front:
     """The efficient plans from one state. `bounds` are a step's descent bounds, which mark the allowed ones.
 
-    `observe(snapshot, fraction)` is called after each solve, and stops the work by raising. `snapshot()` gives
-    the front so far.
+    `observe(snapshot, fraction)` is called after each solve, and stops the work by raising.
+    `snapshot()` gives the front so far.
     """
     check_front_options(problem.document, options, None)
     with ENGINE_LOCK:
@@ -70,6 +71,7 @@ class _Computation:
         reach = self.bounds + situation.tolerances[: self.bounds.size]
         self.report = Report(self.search, options, self.bounds, reach, warnings)
         self.tracer = Tracer(self.search, np.full(situation.scales.size, np.inf))
+        self._fraction = 0.0
 
     def run(self) -> Front:
         try:
@@ -78,20 +80,20 @@ class _Computation:
             self._sketch_from_least_violation()
         if np.isfinite(self.bounds).any():
             return self._with_allowed_part()
-        return self._front(self.tracer.choose(self.points), [])
+        return self._front(self.tracer.choose(self.points))
 
-    def _sketch(self, hints: list[Plan]) -> None:
-        self.tracer = Tracer(self.search, self._caps(hints))
-        self.tracer.sketch(hints)
-
-    def _caps(self, hints: list[Plan]) -> Array:
+    def _sketch(self, hints: list[Plan], *, within_bounds: bool = False) -> None:
         """Soft constraints are broken by the least amount, as under every rule."""
-        allowed = Allowed(self.search)
+        search, allowed = self.search, Allowed(self.search)
         if self.problem.model.has_soft:
             for plan in hints:
-                allowed.adopt(self.search.verifier.check(self.search.situation, plan))
+                allowed.adopt(search.verifier.check(search.situation, plan))
+            for index in np.flatnonzero(np.isfinite(self.bounds) & within_bounds).tolist():
+                allowed.restrict(index, self.bounds[index])
             allowed.restrict(allowed.count, 0.0)
-        return allowed.caps
+            hints = [*hints, allowed.end(allowed.count).checked.plan] if allowed.caps[-1] else hints
+        self.tracer = Tracer(search, np.append(np.full(allowed.count, np.inf), allowed.caps[allowed.count :]))
+        self.tracer.sketch(hints)
 
     def _sketch_from_least_violation(self) -> None:
         search = self.search
@@ -108,29 +110,42 @@ class _Computation:
             self.tracer.pool.add(Solution(nearest, converged=False))
 
     def _with_allowed_part(self) -> Front:
-        tracer, report = self.tracer, self.report
-        pool, wanted = tracer.pool, max(min(3, self.points // 2), round(ALLOWED_SHARE * self.points), 1)
-        chosen = tracer.choose(self.points)
-        if sum(report.allows(pool.solutions[point]) for point in chosen) >= wanted:
-            return self._front(chosen, [])
-        if (anchor := deepest(tracer, self.bounds)) is None:
+        report, anchor = self.report, self._anchor()
+        chosen, pool = self.tracer.choose(self.points), self.tracer.pool
+        if anchor is None:
             report.warnings.append("no plan was found within the bounds")
-            return self._front(chosen, [])
+            return self._front(chosen)
         report.reach = np.maximum(report.reach, anchor.values[: pool.count])
-        inside = allowed_part(tracer, self.bounds, anchor, wanted)
+        wanted = max(round(ALLOWED_SHARE * self.points), min(3, self.points // 2), 1)
+        shown = sum(report.allows(pool.solutions[point]) for point in chosen)
+        if shown >= min(wanted, chosen.size):
+            return self._front(chosen)
+        inside = [*filter(report.allows, allowed_part(self.tracer, self.bounds, anchor, wanted))] or [anchor]
         rest = self.points - len(inside)
-        chosen = tracer.choose(rest + 1)
-        outside = [point for point in chosen.tolist() if not report.allows(pool.solutions[point])]
-        return self._front(np.array(outside[:rest], dtype=np.intp), inside)
+        return self._front(rest_of_front(self.tracer, inside, report.reach, rest, rest + shown), inside)
 
-    def _front(self, chosen: Indices, inside: list[Solution]) -> Front:
-        solutions = [self.tracer.pool.solutions[point] for point in chosen]
-        return self.report.front(solutions + inside, self.tracer.gap(chosen) if len(chosen) else 0.0)
+    def _anchor(self) -> Solution | None:
+        """An allowed plan. A step may break soft constraints by more than the least, to keep its bounds."""
+        anchor = deepest(self.tracer, self.bounds)
+        if anchor is None and self.problem.model.has_soft:
+            strict = self.tracer
+            with suppress(Unsolved):
+                self._sketch([], within_bounds=True)
+                anchor = deepest(self.tracer, self.bounds)
+            self.tracer = self.tracer if anchor else strict
+        return anchor
+
+    def _front(self, chosen: Indices, more: Iterable[Solution] = ()) -> Front:
+        pool = self.tracer.pool
+        solutions = [*(pool.solutions[point] for point in chosen), *more]
+        values = np.array([solution.values[: pool.count] for solution in solutions])
+        return self.report.front(solutions, self.tracer.gap(values) if solutions else 0.0)
 
     def _snapshot(self) -> Front:
         pool = self.tracer.pool
-        return self._front(spread(pool, self.points)[0] if pool.living.size else pool.living, [])
+        return self._front(spread(pool, self.points)[0] if pool.living.size else pool.living)
 
     def _notify(self) -> None:
         if self.observe is not None:
-            self.observe(self._snapshot, self.search.solves / (self.search.solves + 30 + self.points))
+            self._fraction = max(self._fraction, 0.99 * self.tracer.progress(self.points))
+            self.observe(self._snapshot, self._fraction)

@@ -34,11 +34,18 @@ class Pool:
     def positions(self, points: Indices) -> Array:
         return self.normalised(self.values[points])
 
-    def distances(self, values: Array) -> Array:
-        """From each living point."""
-        offsets = (self.values[self.living] - values) / self.ranges
+    def between(self, many: Array, one: Array) -> Array:
+        """Normalised distances."""
+        offsets = (many - one) / self.ranges
         distances: Array = np.sqrt(np.vecdot(offsets, offsets))
         return distances
+
+    def neighbours(self, point: int) -> Indices:
+        """The nearest living point among those with a lower value, and with a higher one, in each objective."""
+        values, own = self.values[self.living], self.values[point]
+        sides = np.where(np.hstack([values < own, values > own]).T, self.between(values, own), np.inf)
+        nearest: Indices = self.living[np.unique(sides.argmin(axis=1)[sides.min(axis=1) < np.inf])]
+        return nearest
 
     def covers(self, solution: Solution) -> bool:
         """Whether a living point dominates or repeats this one."""

@@ -13,6 +13,7 @@ from momp_engine.solving.solver import Method
 from momp_engine.solving.transcription import Iterate
 
 NO_WEIGHT = 1e-7  # Of the largest weight, with objectives normalised.
+DIFFERENT = 1e-4  # Of the range. Optima of one goal that are further apart are not the same.
 
 Aim = Ray | WeightedSum
 Blend = Sequence[tuple[int, float]]  # Points of the pool, with shares that add up to 1.
@@ -27,7 +28,8 @@ class Prober:
         self.pool = Pool(search.situation, self.count)
 
     def least(self, index: int) -> WeightedSum:
-        return WeightedSum.of_one(index, self.caps)
+        """Its own cap would change no answer, and only take away the interior."""
+        return WeightedSum.of_one(index, np.where(np.arange(self.caps.size) == index, np.inf, self.caps))
 
     def ray(self, through: Array, direction: Array) -> Ray:
         origin, padded = np.zeros((2, self.caps.size))
@@ -44,6 +46,9 @@ class Prober:
         used = direction > 0
         steps = (values - goal.origin[: self.count])[..., used] / direction[used]
         return np.asarray(steps.max(axis=-1) * (direction / ranges).max())
+
+    def height(self, goal: Aim, solution: Solution) -> float:
+        return float(self.heights(goal, solution.values[: self.count]))
 
     def newton(self, goal: Aim, blend: Blend) -> Solution | None:
         """The local optimum next to a mean of known points. It stays on their branch, or fails."""

@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from momp_engine.control.allowed import Unsolved
-from momp_engine.fronts.probing import Aim, alone
+from momp_engine.fronts.probing import DIFFERENT, Aim, alone
 from momp_engine.fronts.survey import Survey
 from momp_engine.fronts.thinning import spread
 from momp_engine.solving.plans import Plan
@@ -14,7 +14,6 @@ from momp_engine.solving.search import Solution
 
 END_STARTS = 3
 INNER_STARTS = 6
-DIFFERENT = 1e-4  # Of the range.
 GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -31,12 +30,12 @@ class Scouts:
         self._settled: set[tuple[int, int]] = set()
         self._goals = self._stations()
 
-    def find_ends(self, hints: list[Plan]) -> None:
+    def find_ends(self, hints: list[Plan], *, local: bool) -> None:
         """Raises `Unsolved` if there is no plan at all."""
         prober, search = self.prober, self.prober.search
         for index in range(prober.count):
             goal = prober.least(index)
-            starts = hints or [search.start(number) for number in range(END_STARTS)]
+            starts = [*hints, *map(search.start, range(0 if local else END_STARTS))]
             found = [solution for plan in starts if plan and (solution := prober.interior(goal, plan))]
             known = [self.pool.solutions[point].checked.plan for point in self.pool.living[-1:]]
             best = search.best(goal, found) or search.explore(goal, hints + known)
@@ -45,6 +44,7 @@ class Scouts:
             self._optima[index] += [float(solution.values[index]) for solution in found]
             if (point := prober.keep(goal, best)) is not None:
                 self._settled.add((index, point))
+        self._find_far_corners(hints)
         self.settle_ends()
         for index, values in enumerate(self._optima):
             self._note_optima(int((np.diff(np.sort(values)) > DIFFERENT * self.pool.ranges[index]).sum()))
@@ -61,7 +61,7 @@ class Scouts:
     def improve(self) -> bool:
         """Tries starts until one finds a better plan than the pool has, or the budget is used up."""
         prober, pool = self.prober, self.pool
-        while self._spent < min(self._earned + 4 * min(len(self.survey.boxes.voids), 10), self._most):
+        while self._spent < min(self._earned + 4 * min(len(self.survey.breaks), 10), self._most):
             self._spent += 1
             goal, end = next(self._goals)
             start = prober.search.start(next(self._starts) % 190)
@@ -69,7 +69,7 @@ class Scouts:
                 self._earned += 0.5
                 continue
             known = float(prober.heights(goal, pool.values[pool.living]).min())
-            excess = float(prober.heights(goal, found.values[: pool.count])) - known
+            excess = prober.height(goal, found) - known
             if prober.keep(goal, found) is not None and excess < -DIFFERENT:
                 self.rugged, self._earned = True, max(self._earned + 10, 2 * self._spent)
                 return True
@@ -80,6 +80,17 @@ class Scouts:
     @property
     def fraction(self) -> float:
         return min(1.0, self._spent / min(self._earned, self._most))
+
+    def _find_far_corners(self, hints: list[Plan]) -> None:
+        """Among three objectives the ends may all lie on one edge, so each is also left out in turn."""
+        prober, pool = self.prober, self.pool
+        start = hints[0] if hints else prober.search.start(0)
+        for index in range(pool.count) if pool.count > 2 and start else ():
+            # A range that is next to nothing so far says little of the true one.
+            shares = pool.ranges / pool.scales
+            sizes = np.where(shares > 1e-2 * shares.max(), pool.ranges, shares.max() * pool.scales)
+            goal = prober.ray(pool.ideal, sizes * (np.arange(pool.count) != index))
+            prober.keep(goal, start and prober.interior(goal, start))
 
     def _note_poorer(self, solution: Solution, end: int | None) -> None:
         self.rugged, self._earned = True, self._earned + 0.7
@@ -104,6 +115,6 @@ class Scouts:
                     places = places[np.argsort(pool.values[places, 0])]
                     point = places[int((0.5 + turn * GOLDEN) % 1 * places.size)]
                     yield prober.ray(pool.values[point], pool.ranges), None
-                    if voids := sorted(self.survey.boxes.voids, key=lambda void: -void.room)[:12]:
+                    if voids := sorted(self.survey.breaks, key=lambda void: -void.room)[:12]:
                         void = voids[turn % len(voids)]
-                        yield prober.ray(void.centre, void.diagonal), None
+                        yield prober.ray(void.centre, void.direction), None

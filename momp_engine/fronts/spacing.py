@@ -4,15 +4,16 @@ import heapq
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from momp_engine.arrays import Array, Indices, Mask
 from momp_engine.fronts.probing import alone
 from momp_engine.fronts.survey import Survey
 from momp_engine.fronts.thinning import thinned
 
-NEAR_ENOUGH = 0.02  # Of the spacing. A known point this near to a place is taken as it is.
-MISSED = 0.08  # Of the spacing.
+# These are shares of the spacing.
+NEAR_ENOUGH = 0.02  # A known point this near to a place is taken as it is.
+MISSED = 0.08
+SHORT_BREAK = 0.4
 
 
 @dataclass(frozen=True)
@@ -20,31 +21,31 @@ class Outline:
     """The living points in order, joined by straight lines."""
 
     points: Indices
-    arcs: Array  # The length up to each point.
+    values: Array
+    arcs: Array  # The normalised length up to each point.
     empty: Mask  # For each line: the front has a break there.
 
     @classmethod
     def of(cls, survey: Survey) -> "Outline":
         pool = survey.pool
         points = pool.living[np.argsort(pool.values[pool.living, 0])]
-        positions = pool.positions(points)
-        lengths = np.linalg.norm(np.diff(positions, axis=0), axis=1)
-        voids = pool.normalised(survey.boxes.void_centres())
-        nearest = cdist((positions[1:] + positions[:-1]) / 2, voids).min(axis=1, initial=np.inf)
-        return cls(points, np.append(0, np.cumsum(lengths)), nearest < lengths / 4)
+        values = pool.values[points]
+        lengths = pool.between(values[1:], values[:-1])
+        empty = survey.boxes.is_void((values[1:] + values[:-1]) / 2, lengths / 2)
+        return cls(points, values, np.append(0, np.cumsum(lengths)), empty)
 
     def pieces(self, count: int) -> list[tuple[float, float]]:
         """Where each begins and ends. A break far shorter than the spacing is not worth two points."""
         lengths = np.diff(self.arcs)
-        breaks = np.flatnonzero(self.empty & (lengths > 0.4 * lengths[~self.empty].sum() / count))
+        breaks = np.flatnonzero(self.empty & (lengths > SHORT_BREAK * lengths[~self.empty].sum() / count))
         starts, ends = self.arcs[np.append(0, breaks + 1)], self.arcs[np.append(breaks, -1)]
         return list(zip(starts.tolist(), ends.tolist(), strict=True))
 
-    def largest_gap(self, chosen: Indices) -> float:
-        """The longest stretch of front without a chosen point, leaving out the breaks."""
+    def largest_gap(self, values: Array) -> float:
+        """The longest stretch of front without one of these points, leaving out the breaks."""
         solid = np.append(0, np.cumsum(np.diff(self.arcs) * ~self.empty))
-        marks = np.concatenate([[0], solid[np.isin(self.points, chosen)], solid[-1:]])
-        return float(np.diff(marks).max())
+        marks = np.interp(np.sort(values[:, 0]), self.values[:, 0], solid)
+        return float(np.diff(marks, prepend=0, append=solid[-1]).max())
 
 
 @dataclass(frozen=True)
@@ -58,16 +59,15 @@ def place_evenly(survey: Survey, count: int) -> Placement:
     outline, pool = Outline.of(survey), survey.pool
     pieces = outline.pieces(count)
     if count < 2 * len(pieces) or outline.empty.all():
-        return Placement(thinned(pool, count), 0.0, True)
+        return Placement(thinned(pool, count), np.inf, even=True)
     places, spacing = _places(pieces, count)
-    points = [_point_at(survey, outline, place, spacing) for place in places]
-    found = np.unique(np.array([point for point in points if point is not None], dtype=np.intp))
-    found = found[np.isin(found, pool.living)]
-    even = None not in points and np.isin(points, pool.living).all()
-    if even:
-        after = Outline.of(survey)
-        even = after.largest_gap(found) <= (1 + MISSED) * spacing or after.empty.any()
-    return Placement(found, spacing, bool(even))
+    found = [point for place in places if (point := _point_at(survey, outline, place, spacing)) is not None]
+    points = np.intersect1d(found, pool.living).astype(np.intp)
+    if points.size < len(places):
+        return Placement(points, spacing, even=False)
+    # The new points show how far the outline was from the front.
+    widest = spacing * (1 + MISSED + SHORT_BREAK * outline.empty.any())
+    return Placement(points, spacing, bool(Outline.of(survey).largest_gap(pool.values[points]) <= widest))
 
 
 def _places(pieces: list[tuple[float, float]], count: int) -> tuple[list[float], float]:
@@ -88,7 +88,7 @@ def _point_at(survey: Survey, outline: Outline, place: float, spacing: float) ->
     """The point of the front across from this place on the outline, or None if the front is not there."""
     prober, pool, arcs = survey.prober, survey.pool, outline.arcs
     line = min(int(arcs.searchsorted(place, side="right")), arcs.size - 1) - 1
-    left, right = outline.points[line : line + 2].tolist()
+    left, right = int(outline.points[line]), int(outline.points[line + 1])
     length = float(arcs[line + 1] - arcs[line])
     share = (place - float(arcs[line])) / length
     nearer = left if share < 0.5 else right

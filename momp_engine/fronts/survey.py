@@ -1,75 +1,79 @@
-"""Finds the shape of a front by Pascoletti-Serafini solves, always along the diagonal of the largest box."""
+"""Finds the shape of a front by Pascoletti-Serafini solves, each through the largest hole."""
 
 from collections.abc import Iterator
 
-from momp_engine.fronts.boxes import Box, Boxes
-from momp_engine.fronts.probing import Prober, alone, evenly
+from momp_engine.fronts.boxes import Boxes
+from momp_engine.fronts.holes import Hole, Holes, Links
+from momp_engine.fronts.probing import DIFFERENT, Prober, alone, evenly
 from momp_engine.solving.goals import Ray
 from momp_engine.solving.search import Solution
 
-PROGRESS = 0.15  # Of a box's room. A point nearer than this to a known one leaves the box as it was.
+PROGRESS = 0.15  # Of a hole's room. A point nearer than this to a known one leaves the hole as it was.
 LARGE_ROOM = 0.15
 
 
 class Survey:
     def __init__(self, prober: Prober) -> None:
         self.prober, self.pool = prober, prober.pool
-        self.boxes = Boxes(prober.pool)
-        self.probed = 0
-        self.failures = 0  # Boxes in which no solver gave any plan.
+        self.boxes = Boxes(self.pool)
+        self.breaks: list[Hole] = []  # Voids between different branches of local optima.
+        # With two objectives, the links are the boxes.
+        self._kinds: list[Holes] = [self.boxes, Links(self.pool)] if prober.count > 2 else [self.boxes]
 
-    def refine(self, room: float, most: int) -> bool:
-        """Probes at most so many boxes. Tells whether all that have more than this room are done."""
-        for _ in range(most):
-            box = self.boxes.largest()
-            if box is None or box.room <= room:
+    def refine(self, room: float, turns: int) -> bool:
+        """Probes the largest hole of each kind in every turn. Tells whether none has more room than this."""
+        for _ in range(turns):
+            probed = False
+            for holes in self._kinds:
+                if (hole := holes.largest()) is not None and hole.room > room:
+                    probed = True
+                    if not self._probe(hole):
+                        holes.give_up(hole)
+            if not probed:
                 return True
-            self._probe(box)
         return False
 
-    def _probe(self, box: Box) -> None:
-        self.probed += 1
-        answered = False
-        for goal, solution in self._attempts(box):
+    def _probe(self, hole: Hole) -> bool:
+        prober, heights = self.prober, []
+        for goal, solution in self._attempts(hole):
+            if self._advances(hole, goal, solution):
+                return True
             if solution is not None:
-                answered = True
-                if self._advances(box, goal, solution):
-                    return
-        self.failures += not answered
-        self.boxes.give_up(box)
+                heights.append(prober.height(prober.ray(hole.centre, hole.direction), solution))
+        if prober.count == 2 or (heights and max(heights) - min(heights) > DIFFERENT):
+            self.breaks.append(hole)
+        return False
 
-    def _advances(self, box: Box, goal: Ray, solution: Solution) -> bool:
+    def _advances(self, hole: Hole, goal: Ray, solution: Solution | None) -> bool:
         pool, known = self.pool, self.pool.living
         if (point := self.prober.keep(goal, solution)) is None:
             return False
-        offsets = (pool.values[known] - pool.values[point]) / pool.ranges
-        return bool((offsets * offsets).sum(axis=1).min() > (PROGRESS * box.room) ** 2)
+        return bool(pool.between(pool.values[known], pool.values[point]).min() > PROGRESS * hole.room)
 
-    def _attempts(self, box: Box) -> Iterator[tuple[Ray, Solution | None]]:
-        """Ever more effort, until one finds something. A box is only given up after the last."""
-        prober, middle = self.prober, evenly(box.corners)
-        goal = prober.ray(box.centre, box.diagonal)
+    def _attempts(self, hole: Hole) -> Iterator[tuple[Ray, Solution | None]]:
+        """Ever more effort, until one finds something. A hole is only given up after the last."""
+        prober, middle = self.prober, evenly(hole.corners)
+        goal = prober.ray(hole.centre, hole.direction)
         yield goal, prober.newton(goal, middle)
         stuck = []
-        for corner in box.corners:
+        for corner in hole.corners:
             yield goal, (found := prober.newton(goal, alone(corner)))
             stuck += [corner] * (found is None)
-        lost, thorough = len(stuck) == len(box.corners), prober.count == 2 or box.room > LARGE_ROOM
-        if lost or thorough:
-            yield goal, (found := prober.interior(goal, prober.mean_plan(middle)))
-            lost = lost and found is None
-        for corner in stuck if lost or thorough else ():
-            yield from self._from_corner(box, corner)
-        if lost:
+        lost = len(stuck) == len(hole.corners)
+        if not (lost or prober.count == 2 or hole.room > LARGE_ROOM):
+            return
+        yield goal, (found := prober.interior(goal, prober.mean_plan(middle)))
+        for corner in stuck:
+            yield from self._from_corner(hole, corner)
+        if lost and found is None:
             yield goal, prober.search.descend(goal, cold=prober.mean_plan(middle))
 
-    def _from_corner(self, box: Box, corner: int) -> Iterator[tuple[Ray, Solution | None]]:
+    def _from_corner(self, hole: Hole, corner: int) -> Iterator[tuple[Ray, Solution | None]]:
         """Shorter steps, because the corner's branch may go on for only a part of the way."""
         prober, start = self.prober, self.pool.values[corner]
-        for share in (0.5, 0.2):
-            goal = prober.ray(start + share * (box.centre - start), box.diagonal)
+        goals = [prober.ray(start + share * (hole.centre - start), hole.direction) for share in (0.5, 0.2)]
+        for goal in goals:
             yield goal, (found := prober.newton(goal, alone(corner)))
             if found is not None:
                 return
-        goal = prober.ray((start + box.centre) / 2, box.diagonal)
-        yield goal, prober.interior(goal, prober.mean_plan(alone(corner)))
+        yield goals[0], prober.interior(goals[0], prober.mean_plan(alone(corner)))

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from momp_engine.arrays import Array, Indices
+from momp_engine.fronts.pool import SAME_POINT
 from momp_engine.fronts.probing import Prober
 from momp_engine.fronts.rivals import Rivals
 from momp_engine.fronts.scouting import Scouts
@@ -15,8 +16,8 @@ from momp_engine.solving.search import Search
 
 SKETCH_ROOM = 0.07
 ROUNDS = 6
-FINER = 0.5  # With three objectives or more, the survey's room as a share of what the chosen points leave.
-PROBES_PER_POINT = 5
+FINER = 0.45  # On a surface: the survey's room, as a share of the distance that the chosen points leave.
+BATCHES = 20  # On a surface: each has a turn for every fourth point that is wanted.
 
 
 class Tracer:
@@ -27,36 +28,45 @@ class Tracer:
         self.scouts = Scouts(self.survey)
         self._rivals = Rivals(self.prober)
 
-    def sketch(self, hints: list[Plan]) -> None:
-        """The ends, and a coarse front between them. With `hints` as starts, the search is local."""
-        self.scouts.find_ends(hints)
+    def sketch(self, hints: list[Plan], *, local: bool = False) -> None:
+        """The ends, and a coarse front between them. Unless it is `local`, seeded starts then test it."""
+        self.scouts.find_ends(hints, local=local)
         self._coarse()
-        while not hints and self.scouts.improve():
+        while not local and self.scouts.improve():
             self._coarse()
 
     def choose(self, count: int) -> Indices:
         """At most so many points that cover the front evenly."""
         return self._along_curve(count) if self.pool.count == 2 else self._over_surface(count)
 
-    def gap(self, chosen: Indices) -> float:
-        """The width of the largest part of the front that has none of these points."""
+    def gap(self, values: Array) -> float:
+        """The width of the largest part of the known front that has none of these points."""
         pool = self.pool
         if pool.count == 2:
-            return Outline.of(self.survey).largest_gap(chosen)
-        return 2 * float(KDTree(pool.positions(chosen)).query(pool.positions(pool.living))[0].max())
+            return Outline.of(self.survey).largest_gap(values)
+        return 2 * float(KDTree(pool.normalised(values)).query(pool.positions(pool.living))[0].max())
+
+    def progress(self, count: int) -> float:
+        """A guess at the share of the work that is done, if so many points are wanted."""
+        scouted, traced = self.scouts.fraction, len(self.pool.solutions) / (count * self.pool.count + 20)
+        share = 50 / (50 + count)
+        return share * scouted + (1 - share) * traced / (0.1 + max(traced, 0.9))
+
+    @property
+    def _branched(self) -> bool:
+        """Whether the pool itself shows signs of more than one branch of local optima."""
+        return bool(self.pool.losses or self.survey.breaks)
 
     def _coarse(self) -> None:
-        flat = self.pool.count == 2
+        room, turns = (SKETCH_ROOM, 100) if self.pool.count == 2 else (3 * SKETCH_ROOM, 10)
         for _ in range(ROUNDS):
             self.scouts.settle_ends()
-            self.survey.refine(SKETCH_ROOM if flat else 3 * SKETCH_ROOM, 100 if flat else 20)
-            if not self._beaten(self.pool.living):
+            self.survey.refine(room, turns)
+            if not ((self.scouts.rugged or self._branched) and self._rivals.challenge(self.pool.living)):
                 return
 
     def _beaten(self, points: Indices) -> bool:
-        """Where nothing hints at a second branch, there is none to re-solve the points from."""
-        rugged = self.scouts.rugged or self.pool.losses or self.survey.boxes.voids
-        return bool(rugged) and self._rivals.challenge(points)
+        return self._branched and self._rivals.challenge(points)
 
     def _along_curve(self, count: int) -> Indices:
         room = min(SKETCH_ROOM, 4 / count)
@@ -66,14 +76,13 @@ class Tracer:
             placement = place_evenly(self.survey, count)
             if not self._beaten(placement.points) and placement.even:
                 return placement.points
-            room = min(room, 0.6 * placement.spacing or room)
+            room = min(room, 0.6 * placement.spacing)
         return self._filled(placement.points, count)
 
     def _over_surface(self, count: int) -> Indices:
-        most = self.survey.probed + 40 + PROBES_PER_POINT * count
-        while self.survey.probed < most:
-            room = max(FINER * spread(self.pool, count)[1], 1e-5)
-            if self.survey.refine(room, 10 + count // 4):
+        for _ in range(BATCHES):
+            room = max(FINER * spread(self.pool, count)[1], 10 * SAME_POINT)
+            if self.survey.refine(room, 3 + count // 4):
                 break
         for _ in range(ROUNDS):
             self.scouts.settle_ends()

@@ -1,0 +1,105 @@
+"""Places where the front may have more points, each with its distance from the known ones."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from momp_engine.arrays import Array, Indices, Mask
+from momp_engine.fronts.pool import Pool
+
+OPEN = -1  # In place of a corner.
+MOST_HOLES = 6_000  # With many objectives their number explodes. Those with least room are forgotten.
+SAME_HOLE = 0.25  # Of the room.
+
+
+@dataclass(frozen=True)
+class Hole:
+    corners: list[int]  # The points around it.
+    centre: Array
+    direction: Array  # Of the ray to probe it with.
+    room: float  # From its centre to the nearest point, normalised.
+
+
+class Holes(ABC):
+    """Follows a pool. A *void* is a hole in which solves have found nothing, so that it has no room left."""
+
+    def __init__(self, pool: Pool, corners: int) -> None:
+        self.pool = pool
+        self.voids: list[Hole] = []
+        self._corners: Indices = np.empty((0, corners), dtype=np.intp)
+        self._centres: Array = np.empty((0, pool.count))
+        self._room: Array = np.empty(0)
+        self._seen = 0
+        self._measured = pool.losses, pool.ideal, pool.ranges
+
+    def largest(self) -> Hole | None:
+        self._catch_up()
+        if not self._room.size:
+            return None
+        at = int(self._room.argmax())
+        corners = self._corners[at]
+        room = float(self._room[at])
+        return Hole(corners[corners != OPEN].tolist(), self._centres[at], self._direction(corners), room)
+
+    def give_up(self, hole: Hole) -> None:
+        self.voids.append(hole)
+        self._room[self.pool.between(self._centres, hole.centre) <= SAME_HOLE * self._room] = 0
+
+    def is_void(self, centres: Array, room: Array) -> Mask:
+        voids = np.array([void.centre for void in self.voids]).reshape(-1, self.pool.count)
+        distances = cdist(self.pool.normalised(centres), self.pool.normalised(voids))
+        void: Mask = distances.min(axis=1, initial=np.inf) <= SAME_HOLE * room
+        return void
+
+    @abstractmethod
+    def _around(self, point: int) -> Indices:
+        """The corners of the holes that a new point opens."""
+
+    @abstractmethod
+    def _direction(self, corners: Indices) -> Array:
+        """Of the ray for this hole."""
+
+    def _catch_up(self) -> None:
+        pool = self.pool
+        for point in pool.living[pool.living >= self._seen].tolist():
+            np.minimum(self._room, pool.between(self._centres, pool.values[point]), out=self._room)
+            self._append(self._around(point))
+        self._seen = len(pool.solutions)
+        losses, ideal, ranges = self._measured
+        moved = (np.abs(pool.ranges - ranges) + np.abs(pool.ideal - ideal) > 0.02 * ranges).any()
+        if moved or pool.losses > losses + pool.living.size // 50:
+            self._measured = pool.losses, pool.ideal, pool.ranges
+            self._room = self._room_of(self._corners, self._centres)
+
+    def _append(self, corners: Indices) -> None:
+        values = np.where((corners != OPEN)[:, :, None], self.pool.values[corners], np.nan)
+        centres = (np.fmin.reduce(values, axis=1) + np.fmax.reduce(values, axis=1)) / 2
+        self._corners = np.concatenate([self._corners, corners])
+        self._centres = np.concatenate([self._centres, centres])
+        self._room = np.concatenate([self._room, self._room_of(corners, centres)])
+        if self._room.size > MOST_HOLES:
+            self._retain(np.argsort(-self._room, kind="stable")[: MOST_HOLES * 3 // 4])
+
+    def _retain(self, kept: Indices | Mask) -> None:
+        self._corners, self._centres, self._room = self._corners[kept], self._centres[kept], self._room[kept]
+
+    def _room_of(self, corners: Indices, centres: Array) -> Array:
+        pool = self.pool
+        room: Array = cdist(pool.normalised(centres), pool.positions(pool.living)).min(axis=1)
+        return room * ~self.is_void(centres, room) if self.voids else room
+
+
+class Links(Holes):
+    """The holes midway between neighbours. Among many objectives most boxes lie off the front; these do not."""
+
+    def __init__(self, pool: Pool) -> None:
+        super().__init__(pool, corners=2)
+
+    def _around(self, point: int) -> Indices:
+        neighbours = self.pool.neighbours(point)
+        return np.stack([neighbours, np.full(neighbours.size, point)], axis=1)
+
+    def _direction(self, corners: Indices) -> Array:
+        return self.pool.ranges
