@@ -70,8 +70,13 @@ export class Scatter extends FrontChart {
   #draw(pen) {
     const { points, current, markers, colourOf } = this.view;
     this.#drawBounds(pen);
-    for (const point of points) pen.symbol("dot", this.#place(pen, point), 4.5, colourOf(point));
-    for (const marker of markers) pen.symbol("diamond", this.#place(pen, marker), 7, ink(marker.ink));
+    for (const point of allowedLast(points)) pen.symbol("dot", this.#place(pen, point), 4.5, colourOf(point));
+    markers.forEach((marker, index) => {
+      // Sessions often start from the same plan, and then each shows around the next.
+      const [place, later] = [this.#place(pen, marker), markers.slice(index + 1)];
+      const covering = later.filter((other) => this.distance(pen, other, place) < 2).length;
+      pen.symbol("diamond", place, 7 + 4 * covering, ink(marker.ink));
+    });
     if (current) pen.symbol("dot", this.#place(pen, current), 9, "transparent", ink("text"), 2);
   }
 
@@ -137,7 +142,8 @@ export class Parallels extends FrontChart {
 
   #draw(pen) {
     const { points, current, markers, colourOf, objectives } = this.view;
-    for (const point of points) pen.line(this.#corners(pen, point), colourOf(point), { alpha: 0.55 });
+    for (const point of allowedLast(points))
+      pen.line(this.#corners(pen, point), colourOf(point), { alpha: 0.55 });
     objectives.forEach((name, index) => this.#drawAxis(pen, name, index));
     for (const marker of markers) pen.line(this.#corners(pen, marker), ink(marker.ink), { width: 2.5 });
     if (!current) return;
@@ -160,6 +166,8 @@ export class Parallels extends FrontChart {
     pen.box([x - 5, pen.y(Math.min(this.#share(bound, index), 1))], [x + 5, pen.y(0)], ink("allowed"), 0.45);
   }
 }
+
+const allowedLast = (points) => points.toSorted((a, b) => a.allowed - b.allowed);
 
 const shortened = (text, room) => (text.length > room ? `${text.slice(0, Math.max(1, room - 1))}…` : text);
 

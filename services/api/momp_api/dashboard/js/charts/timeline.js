@@ -40,7 +40,7 @@ export class Timeline extends Chart {
   }
 
   options() {
-    const drag = { x: Boolean(this.view.onZoom), y: false, setScale: false, dist: DRAG };
+    const drag = { x: Boolean(this.view.onZoom), y: false, setScale: false, dist: DRAG, click: () => {} };
     return {
       series: [{}, ...this.view.lines.map(series)],
       scales: { x: { time: false }, y: { range: (_plot, low, high) => this.#range(low, high) } },
@@ -58,8 +58,12 @@ export class Timeline extends Chart {
   ready(plot) {
     plot.over.append(this.#tip);
     plot.over.addEventListener("dblclick", () => this.view.onZoom?.(null));
-    plot.over.addEventListener("click", ({ offsetX }) => {
-      this.view.onPick?.(Math.round(plot.posToVal(offsetX, "x")));
+    // Left to itself, uPlot takes a click with the slightest tremor for a drag.
+    let pressedAt = null;
+    plot.over.addEventListener("pointerdown", ({ clientX }) => (pressedAt = clientX));
+    plot.over.addEventListener("click", ({ clientX }) => {
+      const k = Math.round(plot.posToVal(clientX - plot.over.getBoundingClientRect().left, "x"));
+      if (Math.abs(clientX - pressedAt) < DRAG) this.view.onPick?.(k);
     });
   }
 

@@ -35,6 +35,7 @@ export class FrontPicture {
     const choice = (index) => select(options, objectives[index] ?? objectives[0], () => this.#draw());
     this.axes = { Across: choice(0), Up: choice(1), Colour: choice(2) };
     this.isMany = objectives.length > 2;
+    this.ink = onPreview ? "series-1" : "excluded"; // Otherwise the points are only the markers' backdrop.
     const label = `Points of the front. Arrow keys move${onChoose ? ", and Enter starts a session" : ""}.`;
     const attributes = { tabindex: 0, role: "slider", "aria-label": label, "aria-valuemin": 0 };
     this.charts = h(".front-charts", attributes, this.#scatter, this.isMany && this.#parallels);
@@ -90,7 +91,7 @@ export class FrontPicture {
     const [low, high] = extent(points.map((point) => point.objectives[shaded]));
     const colourOf = (point) => {
       if (!point.allowed) return ink("excluded");
-      return this.isMany ? rampColour((point.objectives[shaded] - low) / (high - low || 1)) : ink("series-1");
+      return this.isMany ? rampColour((point.objectives[shaded] - low) / (high - low || 1)) : ink(this.ink);
     };
     const view = {
       points,
@@ -104,14 +105,14 @@ export class FrontPicture {
     this.#scatter.show({ ...view, x: axes.Across.value, y: axes.Up.value });
     this.#parallels.show({ ...view, objectives });
     const ramp =
-      this.isMany && h(".row.muted", `${shaded}:`, number(low, 4), h("span.ramp"), number(high, 4));
+      this.isMany && h("small.row", `${shaded} ${number(low, 4)}`, h("span.ramp"), number(high, 4));
     fill(this.#key, ramp, this.#legend());
   }
 
   #legend() {
     const isBounded = Object.values(this.#front.bounds).some((bound) => bound !== null);
     return legend([
-      !this.isMany && ["dot", "series-1", isBounded ? "allowed" : "efficient plan"],
+      !this.isMany && ["dot", this.ink, isBounded ? "allowed" : "efficient plan"],
       isBounded && ["dot", "excluded", "not allowed"],
       isBounded && ["area", "allowed", "within the descent bounds"],
       ...this.#markers.map(({ ink, label }) => ["diamond", ink, label]),

@@ -15,12 +15,7 @@ export class PlanPreview {
     this.problem = problem;
     this.figures = new VariableFigures(problem);
     const head = h(".row.spread", this.#title, button);
-    this.element = h(
-      ".preview.stack",
-      head,
-      this.#values,
-      h(".plans", { tabindex: -1 }, this.figures.element),
-    );
+    this.element = h(".preview.stack", head, this.#values, h(".plans", this.figures.element));
   }
 
   show(front, point) {
@@ -44,9 +39,11 @@ export class PlanPreview {
 
   #value({ ideal, nadir }, point, name) {
     const [first] = this.problem.objectives;
-    const share = (point.objectives[name] - ideal[name]) / (nadir[name] - ideal[name] || 1);
-    const rate = name === first ? null : (point.trade_offs[name] ?? null);
-    const note = rate === null ? "" : `lowering it by 1 raises ${first} by about ${number(rate, 3)}`;
+    const range = (objective) => nadir[objective] - ideal[objective] || 1;
+    const share = (point.objectives[name] - ideal[name]) / range(name);
+    const rate = name === first ? 0 : point.trade_offs[name];
+    const matters = rate * range(name) > 1e-6 * range(first);
+    const note = matters && `trade-off: ${number(rate, 3)} ${first} per unit`;
     return h(
       ".value",
       h("span.name", name),

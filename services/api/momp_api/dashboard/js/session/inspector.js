@@ -142,7 +142,7 @@ function details({ states, inputs, objectives }, step) {
       badge(`guarantee ${guarantee}`, TONES[guarantee]),
       h(
         "span.muted",
-        [MEANINGS[status], MEANINGS[guarantee], `Solved in ${number(step.solve_ms, 2)} ms.`].join(" "),
+        [MEANINGS[status], MEANINGS[guarantee], `Solved in ${number(step.solve_ms, 2)}\u00a0ms.`].join(" "),
       ),
     ),
     warnings([...broken, ...step.warnings]),

@@ -1,0 +1,184 @@
+"""A session's page, and several sessions on the same axes."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.dashboard.support import (
+    address,
+    button,
+    card,
+    drawn,
+    lines,
+    pixels,
+    place,
+    present,
+    timeline,
+    wait_for_step,
+)
+from tests.service.api import INTEGRATOR, id_of
+
+MARKS = ["fallback", "relaxed", "raised"]
+
+
+def test_it_follows_an_outside_client_and_marks_its_troubles(visit, api, sabotage):
+    session = api.session(INTEGRATOR | {"horizon": 2})
+    api.step(session)
+    page = visit(address(session))
+    chart, inspector = timeline(page, "x"), card(page, "One step")
+    assert [pixels(chart, mark) for mark in MARKS] == [0, 0, 0]
+
+    with sabotage("crash"):
+        assert api.step(session)["status"] == "fallback"
+    assert api.step(session, state={"x": 0.2})["guarantee"] == "raised"
+    assert api.step(session, state={"x": 0})["status"] == "relaxed"
+    api.step(session)
+    wait_for_step(page, 5)
+    assert all(pixels(chart, mark) > 10 for mark in MARKS)
+    expect(page.get_by_text("certified since step 4")).to_be_visible()
+    for k, mark in [(1, "fallback"), (3, "relaxed"), (2, "raised")]:
+        button(inspector, f"1 {mark}").click()
+        expect(inspector.locator(".badge", has_text=mark)).to_be_visible()
+        expect(inspector.get_by_label("Step", exact=True)).to_have_value(str(k))
+    page.mouse.move(*place(chart, 2, 0.3))
+    expect(chart.locator(".tip")).to_contain_text("k = 2 · raisedclosed loop0.2")
+
+
+@pytest.mark.parametrize("terminal", ["equilibrium", "lqr"])
+def test_cost_curves_repeat_every_earlier_report(visit, api, terminal):
+    session = api.session(INTEGRATOR | {"terminal": {"kind": terminal}, "horizon": 3}, descent="all")
+    events, reports = {2: {"state": {"x": 0.2}}, 6: {"state": {"x": 0.9}, "restart": True}}, []
+    for k in range(11):
+        api.step(session, **events.get(k, {}))
+        reports.append(api.read(f"{session}/performance"))
+    page = visit(address(session))
+    for name in ("near", "far"):
+        totals, averages = lines(page, f"{name}, total cost"), lines(page, f"{name}, average cost")
+        for k, report in enumerate(reports):
+            account, steps = report["objectives"][name], report["steps"]
+            assert totals["closed loop"][k] == pytest.approx(account["total"])
+            assert averages["closed loop"][k] == pytest.approx(account["average"])
+            # With a terminal cost, a ceiling is known from the next step's bound, which a restart drops.
+            if (terminal, name, k) != ("lqr", "near", 5):
+                assert totals["ceiling"][k] == pytest.approx(account["ceiling"], abs=1e-6)
+                assert averages["ceiling"][k] == pytest.approx(account["ceiling"] / steps, abs=1e-6)
+            claimed = name == "near" or steps >= 3
+            assert totals["estimate"][k] == (pytest.approx(account["estimate"]) if claimed else None)
+
+
+def test_a_moved_equilibrium_draws_no_stale_lines(visit, api):
+    objectives = [{"name": "near", "stage": "(x - goal)^2 + u^2 + goal"}, INTEGRATOR["objectives"][1]]
+    document = INTEGRATOR | {"parameters": {"gain": 1, "goal": 0.5}, "objectives": objectives, "horizon": 2}
+    session, ceilings = api.session(document), []
+    for goal in (0.5, 0.5, 0.5, 0.7, 0.7):
+        api.step(session, parameters={"goal": goal})
+        account = api.read(f"{session}/performance")["objectives"]["near"]
+        ceilings.append(account["ceiling"])
+    page = visit(address(session))
+    assert timeline(page, "x").evaluate("(chart) => chart.view.steady") == pytest.approx(0.7)
+    totals = lines(page, "near, total cost")
+    assert totals["ceiling"] == pytest.approx(ceilings)
+    assert present(totals["estimate"]) == [account["estimate"]]
+
+
+def test_the_front_at_a_step_shows_its_allowed_part_and_can_be_shared(visit, api, reactor):
+    session = api.session(problem_id=reactor)
+    api.run(session, 6)
+    page = visit(address(session))
+    page.mouse.click(*place(timeline(page, "c_A"), 1, 0.45))
+    expect(page.get_by_text("plan at step 1")).to_be_visible()
+    button(page, "Show the front at this step").click()
+    expect(page.get_by_text("largest gap")).to_be_visible()
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    button(page, "Copy link").click()
+    button(page, "Copied").wait_for()
+
+    other = visit("#" + page.evaluate("navigator.clipboard.readText()").partition("#")[2])
+    expect(other.get_by_text("chosen at step 1")).to_be_visible()
+    scatter = other.locator("momp-scatter")
+    assert all(pixels(scatter, colour) > 20 for colour in ("series-1", "excluded", "allowed", "plan"))
+    other.get_by_label("Zoom to the allowed part").check()
+    assert pixels(scatter, "excluded") == 0
+    (front,) = api.everything("/v1/fronts", session_id=id_of(session))
+    allowed = [point for point in api.read(f"/v1/fronts/{front['id']}")["points"] if point["allowed"]]
+    assert front["k"] == 1 and scatter.evaluate("(chart) => chart.view.points") == allowed
+
+
+def test_disturbances_and_stopping_a_run(visit, api):
+    session = api.session(INTEGRATOR)
+    page = visit(address(session))
+    page.get_by_text("Disturb the plant").click()
+    page.get_by_role("group", name="Measured state").get_by_label("x").fill("0.7")
+    button(page, "Step").click()
+    wait_for_step(page, 1)
+    assert api.read(f"{session}/steps/0")["state"] == {"x": 0.7}
+
+    page.get_by_role("group", name="Noise").get_by_label("x").fill("0.01")
+    page.get_by_label("Steps to run").fill("100000")
+    button(page, "Run").click()
+    expect(page.get_by_role("button", name=re.compile(r"\d+ raised"))).to_be_visible()
+    expect(button(page, "Step")).to_be_disabled()
+    button(card(page, "Controls"), "Stop").click()
+    expect(button(page, "Step")).to_be_enabled()
+    (run,) = api.everything("/v1/runs", session_id=id_of(session))
+    assert (run["status"], run["scenario"]["disturbance"]["std"]) == ("cancelled", {"x": 0.01})
+    wait_for_step(page, api.read(session)["k"])
+
+
+def test_a_long_session_is_read_in_pages_and_only_once(visit, api):
+    session = api.session(INTEGRATOR)
+    api.run(session, 250)
+    page, starts = visit(""), []
+
+    def in_small_pages(route):
+        starts.append(int(re.search(r"from=(\d+)", route.request.url)[1]))
+        route.continue_(url=f"{route.request.url}&limit=100")
+
+    page.route("**/trajectory?*", in_small_pages)
+    page.goto(page.url + address(session))
+    wait_for_step(page, 250)
+    api.step(session, state={"x": 0.1})
+    wait_for_step(page, 251)
+    assert starts == [0, 100, 200, 250]
+    states, chart = api.read(f"{session}/trajectory")["states"]["x"], timeline(page, "x")
+    assert present(lines(page, "x")["closed loop"]) == states
+
+    page.mouse.move(*place(chart, 50.5, 0.3))
+    page.mouse.down()
+    page.mouse.move(*place(chart, 99.5, 0.3), steps=3)
+    page.mouse.up()
+    first, last = (int(page.get_by_label(name, exact=True).input_value()) for name in ("Steps", "to"))
+    assert (first, last) == pytest.approx((50, 100), abs=1)
+    assert lines(page, "x")["closed loop"] == states[first : last + 1]
+    assert len(lines(page, "far, total cost")["closed loop"]) == last + 1 - first
+    drawn(chart).locator(".u-over").dblclick()
+    assert present(lines(page, "x")["closed loop"]) == states
+
+
+def test_sessions_are_overlaid(visit, api, reactor):
+    front = api.ended(api.start_front(problem_id=reactor, points=5))["id"]
+    first = {"rule": "point", "front_id": front, "index": 2}
+    rules = [{"rule": "min", "objective": name} for name in ("tracking", "economic")]
+    sessions = [api.session(problem_id=reactor, first=first, selection=rule) for rule in rules]
+    page = visit(f"#/problems/{reactor}")
+    for session in sessions:
+        page.get_by_label(f"Compare session {session[-6:]}").check()
+    button(page, "Compare").click()
+    page.get_by_label("Bring the ticked ones to step").fill("15")
+    button(page, "Run").click()
+    expect(card(page, "Sessions").get_by_text("certified")).to_have_count(2)
+    expect(card(page, "Sessions").get_by_role("cell", name="15", exact=True)).to_have_count(2)
+
+    shown = lines(page, "c_B")
+    for session, rule in zip(sessions, rules, strict=True):
+        label = f"{session[-6:]}: point 2, then min {rule['objective']}"
+        assert present(shown[label]) == api.read(f"{session}/trajectory")["states"]["c_B"]
+    assert pixels(page.locator("momp-scatter"), "series-1") and pixels(
+        page.locator("momp-scatter"), "series-2"
+    )
+
+    page.get_by_label(f"Overlay session {sessions[0][-6:]}").uncheck()
+    expect(page).to_have_url(re.compile(f"sessions={id_of(sessions[1])}$"))
+    page.reload()
+    assert list(lines(page, "c_B")) == [label]
