@@ -76,6 +76,13 @@ def draw_front(axes, front, title):
     axes.set(xlabel="$J_1^N$", ylabel="$J_2^N$", title=title)
 
 
+def zoom_to_allowed(axes, front):
+    allowed = np.array([[*point.objectives.values()] for point in front.points if point.allowed])
+    margin = np.ptp(allowed, axis=0) / 5
+    across, up = zip(allowed.min(0) - margin, allowed.max(0) + margin, strict=True)
+    axes.set(xlim=across, ylim=up, title=f"{axes.get_title()}, the allowed part")
+
+
 def draw_states(axes, closed, title):
     for name, values in closed.states.items():
         axes.plot(values, label=f"${name}$")
@@ -152,9 +159,11 @@ def second_objective(panels):
 def three_objectives(panels):
     """Algorithm 2 on the reactor with three objectives (N = 15)"""
     grid, closed = panels(3, 3), loop("three", "all")
-    draw_states(grid[0], closed, "")
-    for unused in grid[1:3]:
-        unused.set_visible(False)
+    for axes, (name, values) in zip(grid, closed.states.items(), strict=False):
+        axes.plot(values)
+        over_steps(axes, f"${name}$")
+    grid[2].plot([step.input["u"] for step in closed.steps])
+    over_steps(grid[2], "u")
     for i, total in enumerate(closed.totals):
         grid[3 + i].plot(closed.k, total / closed.k)
         grid[3 + i].axhline(closed.steady[i], color="black", linestyle="--", label="steady state")
@@ -171,15 +180,15 @@ def rule_fronts(panels):
     draw_front(first, closed.front(0), "k = 0")
     first.plot(*closed.plans[0], "o", color="tab:orange", label="first plan")
     front = closed.front(1)
-    for axes, title in ((second, "k = 1"), (close, "k = 1, the allowed part")):
-        draw_front(axes, front, title)
+    for axes in (second, close):
+        draw_front(axes, front, "k = 1")
         draw_choices(axes, "N = 5", 1)
-    ends = np.array([loop("N = 5", "all", rule).plans[1] for rule in RULES])
-    low, high = ends.min(0) - np.ptp(ends, axis=0) / 2, ends.max(0) + np.ptp(ends, axis=0) / 2
-    close.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    zoom_to_allowed(close, front)
     for axes, rule in zip(sixth, RULES, strict=True):
-        draw_front(axes, loop("N = 5", "all", rule).front(6), f"k = 6 under {rule}")
+        front = loop("N = 5", "all", rule).front(6)
+        draw_front(axes, front, f"k = 6 under {rule}")
         draw_choices(axes, "N = 5", 6, [rule])
+        zoom_to_allowed(axes, front)
 
 
 def rule_loops(panels):
@@ -220,6 +229,8 @@ def save(draw, file):
     figure.suptitle(draw.__doc__)
     for axes in figure.axes:
         axes.grid(alpha=0.3)
+        axes.ticklabel_format(useOffset=False)
+        axes.locator_params(axis="x", nbins=4)
         if axes.get_legend_handles_labels()[0]:
             axes.legend()
     figure.savefig(file, dpi=100)

@@ -103,7 +103,6 @@ def simulate(work: Work, simulation: Simulation) -> None:
 
 
 def _local(document: Document, stack: ExitStack) -> Place:
-    from momp.cli.local import Local
     from momp_engine.solving.sandbox import SANDBOX
 
     def tidy() -> None:
@@ -111,6 +110,8 @@ def _local(document: Document, stack: ExitStack) -> Place:
         terminal.restore()
 
     stack.enter_context(exit_on_interrupt(tidy))
+    from momp.cli.local import Local  # Only now, since importing CasADi takes a while.
+
     return Local(document)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from momp.cli.requests import Simulation
 from momp.client.errors import JobFailed
 from momp.client.jobs import Progress
+from momp_engine.audit import audit
 from momp_engine.controller import Controller
 from momp_engine.document import Document
 from momp_engine.errors import EngineError
@@ -22,8 +23,6 @@ class Local:
         return self._problem.describe()
 
     def check(self, progress: Progress) -> Audit:
-        from momp_engine.audit import audit
-
         try:
             return audit(self._problem, progress)
         except EngineError as error:

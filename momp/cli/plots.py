@@ -52,7 +52,8 @@ def front(file: Path, document: Document, found: Front) -> None:
         for axes, pair in zip(panels, pairs, strict=True):
             across, up = ([point.objectives[name] for point in found.points] for name in pair)
             axes.scatter(across, up, s=18)
-            axes.set(xlabel=printable(pair[0]), ylabel=printable(pair[1]))
+            axes.set(xlabel=printable(pair[0], 40), ylabel=printable(pair[1], 40))
+            axes.locator_params(axis="x", nbins=5)
             for index in range(0, len(up), math.ceil(len(up) / _MOST_LABELS)):
                 axes.annotate(str(index), (across[index], up[index]), (4, 4), textcoords="offset points")
 

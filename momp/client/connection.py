@@ -3,6 +3,7 @@
 import json
 import random
 import time
+import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
@@ -49,6 +50,7 @@ class Connection:
             limits=httpx.Limits(max_connections=100, keepalive_expiry=_KEEP_ALIVE_SECONDS),
             trust_env=base.host not in _LOOPBACK,  # HTTP_PROXY cannot reach this machine's loopback.
         )
+        weakref.finalize(self, self._http.close)  # A short script need not close its client.
 
     def close(self) -> None:
         self._http.close()

@@ -1,0 +1,221 @@
+"""The commands that work on a problem, called in this process."""
+
+import csv
+import io
+import json
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import httpx
+import pytest
+from matplotlib import rc_context
+from typer.testing import CliRunner
+
+from momp.cli import app
+from momp_api import schemas
+from momp_engine import read_document, results
+from momp_engine.examples import example_files
+from tests.servers import free_port
+from tests.user.support import KEY, TANK
+
+ESCAPE = "\x1b[31m"
+AWKWARD = TANK | {
+    "name": f"[bold]tank[/x] :smile: {ESCAPE}",
+    "states": {"x": {"unit": r"$\nosuch{$ 水"}},
+    "objectives": [
+        {"name": "=1+1", "stage": "(x - target)^2 + u^2"},
+        {"name": f"$/kg in $_ [/] {ESCAPE}", "stage": "(x - 0.8)^2 + u^2"},
+    ],
+}
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_with_problems(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write("tank.json", TANK)
+    write("awkward.json", AWKWARD)
+
+
+def write(name, data):
+    Path(name).write_text(json.dumps(data))
+
+
+def momp(line, *more, code=0):
+    result = CliRunner().invoke(app, [*line.split(), *more], catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result
+
+
+def answer(line, *more, code=0):
+    return json.loads(momp(line, *more, "--json", code=code).stdout)
+
+
+@pytest.mark.parametrize(
+    ("line", "code"),
+    [
+        ("check tank.json", 0),
+        ("front tank.json --points 6 --state x=0.4 --parameter target=0.6", 0),
+        (
+            "simulate tank.json --steps 8 --points 6 --point 3 --descent all --noise x=0.01 --plant gain=0.9",
+            0,
+        ),
+        ("simulate tank.json --steps 3 --parameter target=[0.5,0.6] --rule knee --horizon 4", 0),
+        ("front tank.json --state x=-5", 1),
+        ("simulate tank.json --limit tracking=0", 1),
+        ("simulate tank.json --points 3 --point 3", 2),
+    ],
+)
+def test_a_server_gives_the_same_json(server, line, code):
+    assert answer(line, code=code) == answer(line, "--url", server.url, code=code)
+
+
+def test_json_has_the_shapes_of_the_api():
+    assert answer("front tank.json --points 3").keys() == results.Front.model_fields.keys()
+    assert answer("check tank.json").keys() == {
+        *results.Audit.model_fields,
+        *results.Description.model_fields,
+    }
+    simulated = answer("simulate tank.json --steps 2")
+    assert schemas.Trajectory(**simulated["trajectory"]).k == [0, 1]
+    assert results.Performance(**simulated["performance"]).steps == 2
+
+
+def test_csv_is_the_services_own(server, client):
+    front = momp("front awkward.json --points 4 --csv --url", server.url).stdout_bytes
+    steps = momp("simulate awkward.json --steps 4 --csv --url", server.url).stdout_bytes
+    downloads = (
+        f"fronts/{next(client.list_jobs('fronts')).id}",
+        f"sessions/{next(client.list_sessions()).id}/trajectory",
+    )
+    served = [httpx.get(f"{server.url}/v1/{path}?format=csv", trust_env=False).content for path in downloads]
+    assert [front, steps] == served
+    assert not any(cell.startswith("=") for row in csv.reader(io.StringIO(steps.decode())) for cell in row)
+
+
+def test_the_papers_closed_loop():
+    line = "simulate reactor --steps 100 --descent all --first min:economic --first-limit tracking=54.034"
+    report = answer(line, "--rule", "min:tracking")["performance"]
+    totals = [account["total"] for account in report["objectives"].values()]
+    assert report["certified"]
+    assert totals == pytest.approx([51.0561, -579.92], rel=2e-3)
+
+
+def test_a_point_is_the_one_that_front_shows():
+    points = answer("front tank.json --points 5 --state x=0.4")["points"]
+    first = answer("simulate tank.json --points 5 --point 3 --state x=0.4 --steps 1")["trajectory"]
+    assert first["inputs"]["u"] == points[3]["plan"]["inputs"]["u"][:1]
+
+
+@pytest.mark.parametrize(
+    ("short", "whole"),
+    [
+        ("weights:tracking=1,reserve=2", {"rule": "weights", "weights": {"tracking": 1, "reserve": 2}}),
+        ("ideal --normalize", {"rule": "ideal", "normalize": True}),
+        ("reference:reserve=0.6", {"rule": "reference", "point": {"reserve": 0.6}}),
+        (
+            "min:reserve --limit tracking=0.08",
+            {"rule": "min", "objective": "reserve", "limits": {"tracking": 0.08}},
+        ),
+    ],
+)
+def test_short_rules_mean_their_selections(short, whole):
+    line = "simulate tank.json --steps 2"
+    assert answer(f"{line} --rule {short}") == answer(line, "--rule", json.dumps(whole)) != answer(line)
+
+
+def test_noise_follows_the_seed():
+    line = "simulate tank.json --steps 3 --noise x=0.01 --seed"
+    assert answer(line, "1") == answer(line, "1") != answer(line, "2")
+
+
+def test_forecasts_come_from_a_file_and_their_end_is_reported():
+    write("day.json", {"target": [0.5, 0.6, 0.7], "gain": 2})
+    result = momp("simulate tank.json --steps 2 --parameters day.json --parameter gain=1 --json")
+    assert json.loads(result.stdout) == answer(
+        "simulate tank.json --steps 2 --parameter target=[0.5,0.6,0.7]"
+    )
+    assert "warning: first at step 0" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--state x=0,5", "--state x: '0,5' has a decimal comma"),
+        ("--state X=1", "--state X: unknown state 'X'; did you mean 'x'?"),
+        ("--state x", "--state: expected NAME=VALUE"),
+        ("--state x=1,x=2", "'x' is given twice"),
+        ("--state x=nan", "--state x: expected a number"),
+        ("--parameter target=[1,", "--parameter target: "),
+        ("--parameter target=[]", "at least one value"),
+        ("--parameters nothing.json", "nothing.json: No such file"),
+        ("--rule nee", "--rule: unknown rule 'nee'; did you mean 'knee'?"),
+        ("--rule min", "write this rule as 'min:NAME'"),
+        ("--first min:Reserve", "--first objective: unknown objective 'Reserve'"),
+        ('--rule {"rule":"point"}', "use --point"),
+        ("--rule knee --normalize", "--normalize: it applies to"),
+        ("--limit cost=1", "--limit cost: unknown objective"),
+        ("--point 1 --first knee", "leave out --first"),
+        ("--noise x=-1", "--noise x: must be at least 0"),
+        ("--plant gian=1", "did you mean 'gain'?"),
+        ("--steps 1000000", "MOMP_MAX_RUN_STEPS"),
+        ("--json --csv", "either --json or --csv"),
+        ("--plot loop.doc", "must end in one of"),
+        ("--plot missing/loop.png", "there is no folder"),
+        ("--url localhost:8000", "--url: the server's URL must look like"),
+    ],
+)
+def test_a_wrong_option_is_named(options, message):
+    assert message in momp(f"simulate tank.json {options}", code=2).stderr
+
+
+def test_a_bad_document_lists_all_of_its_faults():
+    write("bad.json", TANK | {"horizon": 0, "dynamics": {"next": {"x": "2x"}}})
+    assert {fault["path"] for fault in answer("check bad.json", code=2)["errors"]} == {
+        "horizon",
+        "dynamics.next.x",
+    }
+    assert "did you mean 'reactor'?" in momp("check reaktor", code=2).stderr
+
+
+def test_a_failed_assumption_gives_code_1():
+    assert "fails" in momp("check reactor-physical", code=1).stdout
+    rows = csv.DictReader(io.StringIO(momp("check tank.json --csv").stdout))
+    assert "holds" in {row["verdict"] for row in rows}
+
+
+def test_trouble_with_the_server_gives_code_3(keyed_server, monkeypatch):
+    line = "front tank.json --points 2 --url"
+    assert "is `momp serve` running" in momp(line, f"http://127.0.0.1:{free_port()}", code=3).stderr
+    assert "MOMP_API_KEY" in momp(line, keyed_server.url, code=3).stderr
+    monkeypatch.setenv("MOMP_API_KEY", KEY)
+    assert "2 efficient plans" in momp(line, keyed_server.url).stdout
+
+
+def test_a_missing_matplotlib_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    assert "plots need matplotlib" in momp("front tank.json --plot front.png", code=2).stderr
+
+
+@pytest.mark.parametrize("line", ["front awkward.json --points 4", "simulate awkward.json --steps 20"])
+def test_names_stay_text_in_tables_and_plots(line):
+    with rc_context({"svg.fonttype": "none"}):
+        output = momp(line, "--plot", "picture.svg").output
+    assert r"[bold]tank[/x] :smile: \x1b[31m" in output
+    assert r"$/kg in $_ [/] \x1b[31m" in output
+    assert ESCAPE not in output
+    assert "$/kg in $_ [/]" in "".join(ElementTree.parse("picture.svg").getroot().itertext())
+
+
+def test_examples_are_listed_and_written_out(tmp_path):
+    listed = momp("examples").stdout
+    assert momp("examples growth").stdout == example_files()["growth"].read_text()
+    momp("examples --write mine --yaml")
+    for name, file in example_files().items():
+        assert name in listed
+        assert read_document(f"mine/{name}.yaml").digest == read_document(file).digest
+
+    edited = tmp_path / "mine" / "growth.yaml"
+    edited.write_text("name: edited")
+    assert "nothing was written" in momp("examples --write mine --yaml", code=2).stderr
+    assert edited.read_text() == "name: edited"

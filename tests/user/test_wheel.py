@@ -1,0 +1,70 @@
+"""The wheel, installed in a new environment outside the checkout."""
+
+import json
+import subprocess
+import sys
+import sysconfig
+import zipfile
+from pathlib import Path
+
+import httpx
+import pytest
+
+from momp import Client
+from momp_engine.examples import example_files
+from tests.servers import Server, environment
+from tests.user.support import FEW_PROCESSES, ROOT
+
+UV = Path(sys.executable).with_name("uv")
+
+
+def run(*command, cwd):
+    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, env=environment(), timeout=200)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    run(UV, "build", "--wheel", "--python", sys.executable, "--out-dir", folder, ROOT, cwd=folder)
+    [file] = folder.glob("*.whl")
+    return file
+
+
+@pytest.fixture(scope="module")
+def installed(wheel):
+    """Its `bin` folder. It borrows the dependencies from ours, whose own link to the checkout it ignores."""
+    folder = wheel.with_name("environment")
+    run(UV, "venv", "--python", sys.executable, folder, cwd=wheel.parent)
+    run(UV, "pip", "install", "--python", folder, "--offline", "--no-deps", wheel, cwd=folder)
+    [packages] = folder.glob("lib/*/site-packages")
+    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    found = run(folder / "bin/python", "-c", "import momp_api; print(momp_api.__file__)", cwd=folder)
+    assert Path(found).is_relative_to(packages)
+    return folder / "bin"
+
+
+def test_it_adds_only_names_that_begin_with_momp(wheel):
+    with zipfile.ZipFile(wheel) as archive:
+        names = archive.namelist()
+    assert [name for name in names if not name.startswith("momp") or name.endswith(".pyc")] == []
+    assert "momp/py.typed" in names
+
+
+def test_it_simulates_a_shipped_example(installed, tmp_path):
+    printed = run(installed / "momp", "simulate", "growth", "--steps", "3", "--json", cwd=tmp_path)
+    assert json.loads(printed)["trajectory"]["status"] == ["optimal"] * 3
+
+
+def test_it_serves_the_dashboard_and_a_step(installed, tmp_path):
+    server = Server(tmp_path, FEW_PROCESSES)
+    server.command[0] = str(installed / "momp")
+    dashboard = ROOT / "services/api/momp_api/dashboard"
+    with server, httpx.Client(base_url=server.url, trust_env=False) as http, Client(server.url) as client:
+        server.wait_until_up()
+        assert http.get("/").content == (dashboard / "index.html").read_bytes()
+        for file in filter(Path.is_file, dashboard.rglob("*")):
+            assert http.get(f"/static/{file.relative_to(dashboard)}").status_code == 200, file
+        assert len(http.get("/v1/examples").json()["items"]) == len(example_files())
+        assert client.create_session("reactor").step().status == "optimal"
