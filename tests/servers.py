@@ -38,6 +38,7 @@ def environment(settings=None):
     """This process's environment without the developer's own momp settings, and with `settings`."""
     kept = ("MOMP_NATIVE_CODE", "MOMP_CACHE_DIR")
     inherited = {name: value for name, value in os.environ.items() if name in kept or name[:5] != "MOMP_"}
+    inherited.pop("PYTHONDONTWRITEBYTECODE", None)  # Each start would compile every library again.
     return inherited | {name: str(value) for name, value in (settings or {}).items()}
 
 

@@ -16,7 +16,8 @@ from momp_store.errors import Conflict, NotFound, QueueFull, Unavailable
 
 MEDIA_TYPE = "application/problem+json"
 
-_STATUS: dict[type[Exception], int] = {NotFound: 404, QueueFull: 429, Unavailable: 503}
+_STATUS: dict[type[Exception], int] = {ClientDisconnect: 400, NotFound: 404, QueueFull: 429, Unavailable: 503}
+REFUSED = (InvalidInput, NoPlanFound, RequestValidationError, Conflict, HTTPException, *_STATUS)
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: {"Retry-After": "1"}}
 _MEANINGS = {
     401: "The service has API keys, and the request bears none of them.",
@@ -59,30 +60,24 @@ def inside(field: str) -> Iterator[None]:
 
 
 def install(app: FastAPI) -> None:
-    for kind in (*_STATUS, Conflict, InvalidInput, NoPlanFound):
-        app.add_exception_handler(kind, _answer)
-    for kind in (RequestValidationError, HTTPException, ClientDisconnect):
-        app.add_exception_handler(kind, _answer_for_framework)
+    for kind in REFUSED:
+        app.add_exception_handler(kind, answer)
 
 
-async def _answer(request: Request, error: Exception) -> Response:
+async def answer(request: Request, error: Exception) -> Response:
+    """The answer to one of the errors in `REFUSED`."""
     match error:
         case InvalidInput(faults=faults):
             return _unusable(faults)
         case NoPlanFound():
             return _unusable([Fault("", str(error))])
-        case Conflict(expected_k=k):
-            return refusal(409, str(error), expected_k=k)
-    return refusal(next(status for kind, status in _STATUS.items() if isinstance(error, kind)), str(error))
-
-
-async def _answer_for_framework(request: Request, error: Exception) -> Response:
-    match error:
         case RequestValidationError():
             return _unusable(Fault(str(fault["loc"][-1]), fault["msg"]) for fault in error.errors())
+        case Conflict(expected_k=k):
+            return refusal(409, str(error), expected_k=k)
         case HTTPException():
             return refusal(error.status_code, error.detail, error.headers)
-    return refusal(400, "the client went away before its request was complete")
+    return refusal(next(status for kind, status in _STATUS.items() if isinstance(error, kind)), str(error))
 
 
 def _unusable(faults: Iterable[Fault]) -> Response:

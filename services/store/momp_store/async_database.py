@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 
-from momp_store.database import CONNECTIONS, Database, DatabaseUnavailable, P, Query, T
+from momp_store.database import CONNECTIONS, Database, DatabaseUnavailable, ImpatientSQLite, P, Query, T
 from momp_store.settings import Settings
 
 
@@ -16,7 +16,9 @@ class AsyncDatabase:
     def __init__(self, settings: Settings) -> None:
         self._patience = settings.database_seconds
         self._database = Database(settings.resolved_database_url, self._patience)
-        self._impatient = Database(settings.resolved_database_url, 0) if self._database.is_sqlite else None
+        self._impatient = (
+            ImpatientSQLite(settings.resolved_database_url) if self._database.is_sqlite else None
+        )
         self._threads = ThreadPoolExecutor(CONNECTIONS, thread_name_prefix="database")
 
     async def read(self, query: Query[P, T], *args: P.args, **kwargs: P.kwargs) -> T:

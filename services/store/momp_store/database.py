@@ -4,6 +4,7 @@ import math
 import sqlite3
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -12,6 +13,7 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
 from momp_store.errors import Unavailable
+from momp_store.prepared import driver
 from momp_store.settings import CannotStart
 
 CONNECTIONS = 8
@@ -20,7 +22,11 @@ P = ParamSpec("P")
 T = TypeVar("T")
 Query = Callable[Concatenate[Connection, P], T]
 
-_OUTAGES = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
+_OUTAGES = (
+    "OperationalError",
+    "InterfaceError",
+    "InternalError",
+)  # By these names in SQLAlchemy and drivers.
 
 
 class DatabaseUnavailable(Unavailable):
@@ -37,28 +43,59 @@ class Database:
         address = parse_url(url)
         self.is_sqlite = address.get_backend_name() == "sqlite"
         self._engine = (_sqlite if self.is_sqlite else _postgresql)(address, patience)
+        driver_module = self._engine.dialect.loaded_dbapi
+        self._outages = (
+            exc.TimeoutError,
+            *(getattr(module, name) for module in (exc, driver_module) for name in _OUTAGES),
+        )
 
     def read(self, query: Query[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         try:
-            with self._engine.connect() as connection:
+            with self._connect() as connection:
                 return query(connection, *args, **kwargs)
-        except _OUTAGES as error:
+        except self._outages as error:
             raise DatabaseUnavailable from error
 
     def write(self, query: Query[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Run `query` in one transaction, which is durable when this returns."""
-        try:
-            with self._engine.connect() as connection:
-                # SQLite's default takes the lock too late to protect a read followed by a write.
-                connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
+
+        def transaction(connection: Connection) -> T:
+            raw = driver(connection)
+            # SQLite's default takes the lock too late to protect a read followed by a write.
+            raw.execute("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
+            try:
                 result = query(connection, *args, **kwargs)
-                connection.commit()
-                return result
-        except _OUTAGES as error:
-            raise DatabaseUnavailable from error
+                raw.commit()
+            except BaseException:
+                with suppress(self._engine.dialect.loaded_dbapi.Error):  # A lost connection has rolled back.
+                    raw.rollback()
+                raise
+            return result
+
+        return self.read(transaction)
 
     def close(self) -> None:
         self._engine.dispose()
+
+    def _connect(self) -> AbstractContextManager[Connection]:
+        return self._engine.connect()
+
+
+class ImpatientSQLite(Database):
+    """For an event loop's own thread: it keeps one connection, and never waits for a lock."""
+
+    def __init__(self, url: str) -> None:
+        super().__init__(url, 0)
+        self._connection: Connection | None = None
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection.close()
+        super().close()
+
+    def _connect(self) -> AbstractContextManager[Connection]:
+        self._connection = self._connection or self._engine.connect()
+        return nullcontext(self._connection)
 
 
 def parse_url(url: str) -> URL:
@@ -88,7 +125,7 @@ def _engine(address: URL, patience: float, **options: Any) -> Engine:
 
 def _sqlite(address: URL, patience: float) -> Engine:
     Path(address.database or "").parent.mkdir(parents=True, exist_ok=True)
-    engine = _engine(address, patience, connect_args={"timeout": patience})
+    engine = _engine(address, patience, paramstyle="named", connect_args={"timeout": patience})
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: object) -> None:

@@ -39,7 +39,10 @@ def alembic_config(connection: Connection) -> Config:
 
 def _upgrade(connection: Connection) -> None:
     take_turn(connection, _MIGRATING)
+    if not connection.in_transaction():
+        connection.begin()  # Tells Alembic that committing is not up to it.
     command.upgrade(alembic_config(connection), "head")
+    connection.commit()
 
 
 def grow_log(connection: Connection) -> None:

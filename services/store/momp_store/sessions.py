@@ -11,6 +11,7 @@ from momp_store.database import Now
 from momp_store.errors import Conflict, NotFound
 from momp_store.ids import searchable
 from momp_store.paging import Rows, Window, page
+from momp_store.prepared import Prepared
 from momp_store.tables import deleted_sessions, sessions
 
 
@@ -43,7 +44,7 @@ class Position(NamedTuple):
 
 
 _OWNED = (sessions.c.id == bindparam("id"), sessions.c.owner == bindparam("owner"))
-_POSITION = select(*(sessions.c[name] for name in Position._fields)).where(*_OWNED)
+_POSITION = Prepared(select(*(sessions.c[name] for name in Position._fields)).where(*_OWNED))
 _SHOWN = select(*sessions.c["id", "problem_id", "k", "run_id", "deadline_ms", "created_at", "options"])
 
 
@@ -67,10 +68,10 @@ def get(connection: Connection, owner: str, session_id: str) -> RowMapping:
 
 
 def position(connection: Connection, owner: str, session_id: str) -> Position:
-    row = connection.execute(_POSITION, {"id": searchable(session_id), "owner": owner}).first()
-    if row is None:
+    rows = _POSITION.run(connection, {"id": searchable(session_id), "owner": owner}).fetchall()
+    if not rows:
         raise NotFound("session")
-    return Position._make(row)
+    return Position._make(rows[0])
 
 
 def options(connection: Connection, session_id: str) -> Options:

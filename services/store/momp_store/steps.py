@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sqlalchemy import Connection, Text, bindparam, func, insert, select, update
+from sqlalchemy import Connection, bindparam, insert, select, update
 
 from momp_engine.results import Step
 from momp_store.database import Now
 from momp_store.errors import NotFound
+from momp_store.prepared import Prepared
 from momp_store.tables import sessions, steps
 
 
@@ -29,21 +30,25 @@ class StoredStep(NamedTuple):
         return f'{self.record[:-1]},"plan":{self.plan or "null"}}}'
 
 
-_SWAP = (
+_SWAP = Prepared(
     update(sessions)
     .where(
         sessions.c.id == bindparam("session"),
         sessions.c.k == bindparam("old_k"),
-        func.coalesce(sessions.c.run_id, "") == bindparam("run", type_=Text),
+        sessions.c.run_id.is_not_distinct_from(bindparam("run")),
     )
     .values(k=bindparam("new_k"), memory=bindparam("new_memory"))
 )
-_INSERT = insert(steps).values(created_at=Now())
+_INSERT = Prepared(
+    insert(steps).values(
+        created_at=Now(), **{name: bindparam(name) for name in ("session_id", *StoredStep._fields)}
+    )
+)
 _STORED = select(*(steps.c[name] for name in StoredStep._fields))
 
 
 def append(
-    connection: Connection, session_id: str, new: Sequence[StoredStep], memory: str, run_id: str = ""
+    connection: Connection, session_id: str, new: Sequence[StoredStep], memory: str, run_id: str | None = None
 ) -> bool:
     """Store the session's next steps and the memory after them. False: something else came first."""
     swap = {
@@ -53,9 +58,9 @@ def append(
         "new_k": new[-1].k + 1,
         "new_memory": memory,
     }
-    if connection.execute(_SWAP, swap).rowcount == 0:
+    if _SWAP.run(connection, swap).rowcount == 0:
         return False
-    connection.execute(_INSERT, [{"session_id": session_id, **step._asdict()} for step in new])
+    _INSERT.run_many(connection, [{"session_id": session_id, **step._asdict()} for step in new])
     return True
 
 

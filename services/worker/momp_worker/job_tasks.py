@@ -7,7 +7,9 @@ from contextlib import suppress
 
 from sqlalchemy import RowMapping
 
+from momp_engine.audit import audit
 from momp_engine.errors import EngineError
+from momp_engine.fronts import compute_front
 from momp_engine.memory import Memory
 from momp_engine.requests import FrontOptions, Scenario
 from momp_engine.results import Front, Step
@@ -101,8 +103,6 @@ def _store_steps(job: _Job, unstored: list[StoredStep], memory: Memory) -> None:
 
 
 def _front(job: _Job) -> str:
-    from momp_engine.fronts import compute_front
-
     problem_id, session_id = job.row["problem_id"], job.row["session_id"]
     options, bounds = FrontOptions.model_validate(job.request), None
     if session_id is not None:
@@ -118,8 +118,6 @@ def _front(job: _Job) -> str:
 
 
 def _check(job: _Job) -> str:
-    from momp_engine.audit import audit
-
     problem = job.patiently(lambda: job.bench.problem(job.row["problem_id"]))
     return audit(problem, job.report).model_dump_json()
 

@@ -10,7 +10,6 @@ from momp_engine.controller import Controller
 from momp_engine.errors import InvalidInput
 from momp_engine.memory import Memory
 from momp_engine.problem import Problem, load_problem
-from momp_engine.requests import Options
 from momp_store import problems, sessions
 from momp_store.database import Database
 from momp_store.settings import Settings
@@ -18,6 +17,7 @@ from momp_worker.memories import read_memory, write_memory
 
 _DOCUMENTS = 128
 _SESSIONS = 1024
+_CONTROLLERS = 4  # Few, because each keeps its problem's solvers alive.
 
 
 class Workbench:
@@ -29,14 +29,15 @@ class Workbench:
         self.database = Database(settings.resolved_database_url, settings.database_seconds)
         self._document = lru_cache(_DOCUMENTS)(lambda key: self.database.read(problems.document, key))
         self._options = lru_cache(_SESSIONS)(lambda key: self.database.read(sessions.options, key))
-        # Weak, so that the engine's cache alone decides how many problems stay built.
+        self.controller = lru_cache(_CONTROLLERS)(self._controller)
+        # Weak, so that the engine's cache decides how many problems stay built.
         self._prepared: WeakKeyDictionary[Problem, set[str]] = WeakKeyDictionary()
         self._latest: tuple[str, Memory] | None = None
 
     def problem(self, problem_id: str) -> Problem:
         return load_problem(self._document(problem_id))
 
-    def controller(self, problem_id: str, session_id: str) -> Controller:
+    def _controller(self, problem_id: str, session_id: str) -> Controller:
         return Controller(self.problem(problem_id), self._options(session_id))
 
     def stepper(self, problem_id: str, session_id: str, memory: Memory, expires: float) -> Controller:
@@ -45,10 +46,8 @@ class Workbench:
         A build may outlast the step's deadline. Were the process killed for that, its successor would
         have to start over, and the session would never get past `fallback`.
         """
-        problem = self.problem(problem_id)
-        options: Options = self._options(session_id)
-        controller = Controller(problem, options)
-        prepared = self._prepared.setdefault(problem, set())
+        controller = self.controller(problem_id, session_id)
+        prepared = self._prepared.setdefault(controller.problem, set())
         if session_id not in prepared:
             self.allow(self.settings.setup_seconds)
             started = time.monotonic()
