@@ -50,7 +50,7 @@ def allowed_part(whole: Tracer, bounds: Array, anchor: Solution, count: int) -> 
 
 
 def rest_of_front(whole: Tracer, inside: list[Solution], reach: Array, count: int, asked: int) -> Indices:
-    """At most `count` points beyond the bounds. `asked` is a guess at how many that takes with those within."""
+    """At most `count` points beyond the bounds. `asked` is a guess at their number with those within."""
     pool = whole.pool
     for solution in inside:
         if not pool.covers(solution):

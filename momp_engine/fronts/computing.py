@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from momp_engine.arrays import Array, Indices
+from momp_engine.arrays import Indices
 from momp_engine.checking import check_front_options
 from momp_engine.control.allowed import Allowed, Unsolved
 from momp_engine.control.inputs import front_situation

@@ -57,9 +57,13 @@ class Holes(ABC):
     def _around(self, point: int) -> Indices:
         """The corners of the holes that a new point opens."""
 
-    @abstractmethod
+    def _centres_of(self, corners: Indices) -> Array:
+        values = np.where((corners != OPEN)[:, :, None], self.pool.values[corners], np.nan)
+        centres: Array = (np.fmin.reduce(values, axis=1) + np.fmax.reduce(values, axis=1)) / 2
+        return centres
+
     def _direction(self, corners: Indices) -> Array:
-        """Of the ray for this hole."""
+        return self.pool.ranges
 
     def _catch_up(self) -> None:
         pool = self.pool
@@ -74,8 +78,7 @@ class Holes(ABC):
             self._room = self._room_of(self._corners, self._centres)
 
     def _append(self, corners: Indices) -> None:
-        values = np.where((corners != OPEN)[:, :, None], self.pool.values[corners], np.nan)
-        centres = (np.fmin.reduce(values, axis=1) + np.fmax.reduce(values, axis=1)) / 2
+        centres = self._centres_of(corners)
         self._corners = np.concatenate([self._corners, corners])
         self._centres = np.concatenate([self._centres, centres])
         self._room = np.concatenate([self._room, self._room_of(corners, centres)])
@@ -92,7 +95,7 @@ class Holes(ABC):
 
 
 class Links(Holes):
-    """The holes midway between neighbours. Among many objectives most boxes lie off the front; these do not."""
+    """The holes midway between neighbours. Unlike most boxes of many objectives, they lie on the front."""
 
     def __init__(self, pool: Pool) -> None:
         super().__init__(pool, corners=2)
@@ -101,5 +104,10 @@ class Links(Holes):
         neighbours = self.pool.neighbours(point)
         return np.stack([neighbours, np.full(neighbours.size, point)], axis=1)
 
-    def _direction(self, corners: Indices) -> Array:
-        return self.pool.ranges
+
+class Strides(Links):
+    """One more step like that from a neighbour to a point. They reach rims whose boxes are very thin."""
+
+    def _centres_of(self, corners: Indices) -> Array:
+        centres: Array = 2 * self.pool.values[corners[:, 1]] - self.pool.values[corners[:, 0]]
+        return centres

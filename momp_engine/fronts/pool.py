@@ -41,7 +41,7 @@ class Pool:
         return distances
 
     def neighbours(self, point: int) -> Indices:
-        """The nearest living point among those with a lower value, and with a higher one, in each objective."""
+        """In each objective, the nearest living point of lower value and the nearest of higher value."""
         values, own = self.values[self.living], self.values[point]
         sides = np.where(np.hstack([values < own, values > own]).T, self.between(values, own), np.inf)
         nearest: Indices = self.living[np.unique(sides.argmin(axis=1)[sides.min(axis=1) < np.inf])]

@@ -1,7 +1,7 @@
 """The global part of the search: seeded starts, as many as the evidence of several local optima calls for."""
 
 from collections.abc import Iterator
-from itertools import count
+from itertools import combinations, count
 
 import numpy as np
 
@@ -44,7 +44,8 @@ class Scouts:
             self._optima[index] += [float(solution.values[index]) for solution in found]
             if (point := prober.keep(goal, best)) is not None:
                 self._settled.add((index, point))
-        self._find_far_corners(hints)
+        if prober.count > 2 and (start := hints[0] if hints else search.start(0)):
+            self._find_rims(start)
         self.settle_ends()
         for index, values in enumerate(self._optima):
             self._note_optima(int((np.diff(np.sort(values)) > DIFFERENT * self.pool.ranges[index]).sum()))
@@ -81,16 +82,15 @@ class Scouts:
     def fraction(self) -> float:
         return min(1.0, self._spent / min(self._earned, self._most))
 
-    def _find_far_corners(self, hints: list[Plan]) -> None:
-        """Among three objectives the ends may all lie on one edge, so each is also left out in turn."""
-        prober, pool = self.prober, self.pool
-        start = hints[0] if hints else prober.search.start(0)
-        for index in range(pool.count) if pool.count > 2 and start else ():
+    def _find_rims(self, start: Plan) -> None:
+        """The ends may all lie on one edge, so objectives are also taken in pairs, and left out in turn."""
+        prober, pool, each = self.prober, self.pool, range(self.pool.count)
+        for subset in dict.fromkeys([*combinations(each, pool.count - 1), *combinations(each, 2)]):
             # A range that is next to nothing so far says little of the true one.
             shares = pool.ranges / pool.scales
             sizes = np.where(shares > 1e-2 * shares.max(), pool.ranges, shares.max() * pool.scales)
-            goal = prober.ray(pool.ideal, sizes * (np.arange(pool.count) != index))
-            prober.keep(goal, start and prober.interior(goal, start))
+            goal = prober.ray(pool.ideal, sizes * np.isin(each, subset))
+            prober.keep(goal, prober.interior(goal, start))
 
     def _note_poorer(self, solution: Solution, end: int | None) -> None:
         self.rugged, self._earned = True, self._earned + 0.7

@@ -1,9 +1,9 @@
 """Finds the shape of a front by Pascoletti-Serafini solves, each through the largest hole."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from momp_engine.fronts.boxes import Boxes
-from momp_engine.fronts.holes import Hole, Holes, Links
+from momp_engine.fronts.holes import Hole, Holes, Links, Strides
 from momp_engine.fronts.probing import DIFFERENT, Prober, alone, evenly
 from momp_engine.solving.goals import Ray
 from momp_engine.solving.search import Solution
@@ -17,21 +17,26 @@ class Survey:
         self.prober, self.pool = prober, prober.pool
         self.boxes = Boxes(self.pool)
         self.breaks: list[Hole] = []  # Voids between different branches of local optima.
-        # With two objectives, the links are the boxes.
-        self._kinds: list[Holes] = [self.boxes, Links(self.pool)] if prober.count > 2 else [self.boxes]
+        self._kinds: list[tuple[Holes, Callable[[Hole], bool]]] = [(self.boxes, self._probe)]
+        if prober.count > 2:  # With two objectives the links are the boxes, and the rims are the ends.
+            self._kinds += [(Links(self.pool), self._probe), (Strides(self.pool), self._stride)]
 
     def refine(self, room: float, turns: int) -> bool:
         """Probes the largest hole of each kind in every turn. Tells whether none has more room than this."""
         for _ in range(turns):
             probed = False
-            for holes in self._kinds:
+            for holes, probe in self._kinds:
                 if (hole := holes.largest()) is not None and hole.room > room:
                     probed = True
-                    if not self._probe(hole):
+                    if not probe(hole):
                         holes.give_up(hole)
             if not probed:
                 return True
         return False
+
+    def _stride(self, hole: Hole) -> bool:
+        goal = self.prober.ray(hole.centre, hole.direction)
+        return self._advances(hole, goal, self.prober.newton(goal, alone(hole.corners[1])))
 
     def _probe(self, hole: Hole) -> bool:
         prober, heights = self.prober, []
