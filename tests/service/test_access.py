@@ -3,6 +3,7 @@ import re
 import subprocess
 
 import pytest
+from fastapi.routing import iter_route_contexts
 from starlette.exceptions import HTTPException
 
 from momp_api.access import Access
@@ -42,11 +43,8 @@ def test_every_route_needs_a_key(embedded, authorization):
 
 
 def test_routes_outside_the_contract_are_only_pages():
-    routes = create_app().routes
-    hidden = [route for route in routes if not getattr(route, "include_in_schema", True)]
-    assert hidden
-    for route in hidden:
-        assert not route.path.startswith("/v1") and route.methods <= {"GET", "HEAD"}
+    paths = {route.path for route in iter_route_contexts(create_app().routes)}
+    assert paths - {path for _, path in OPERATIONS} == {"/", "/docs", "/static", "/openapi.json"}
 
 
 def test_every_route_respects_ownership(api, deployment):

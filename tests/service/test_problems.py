@@ -107,7 +107,7 @@ def test_a_problem_can_be_deleted_once_no_session_uses_it(api):
 def test_native_code_becomes_ready_while_steps_go_on(tmp_path):
     env = {"MOMP_NATIVE_CODE": "on", "MOMP_CACHE_DIR": tmp_path / "native"}
     with running_server(tmp_path, env) as server, Api(server.url) as api:
-        created = answer(api.post("/v1/problems", json=example("van-de-vusse") | {"horizon": 20}), 201)
+        created = answer(api.post("/v1/problems", json=example("reactor")), 201)
         assert created["native_code"] == "pending"
         session = api.session(problem_id=created["id"])
         assert api.step(session)["status"] == "optimal"

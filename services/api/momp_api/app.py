@@ -2,7 +2,7 @@
 
 import gc
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from importlib.metadata import version
 
 from fastapi import FastAPI
@@ -22,6 +22,7 @@ from momp_api import (
     trajectories,
 )
 from momp_api.service import Service
+from momp_store.errors import Unavailable
 from momp_store.migrate import grow_log
 
 # Routes are tried in this order, and steps are what must be quick.
@@ -61,7 +62,8 @@ def create_app() -> FastAPI:
 async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, Service]]:
     service: Service = app.state.service
     try:
-        await service.database.write(grow_log)
+        with suppress(Unavailable):
+            await service.database.write(grow_log)
         await service.runner.start()
         sweeper.start(service)
         gc.freeze()  # Otherwise a full collection walks all the libraries, in the middle of some step.

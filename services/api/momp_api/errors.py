@@ -17,7 +17,14 @@ from momp_store.errors import Conflict, NotFound, QueueFull, Unavailable
 MEDIA_TYPE = "application/problem+json"
 
 _STATUS: dict[type[Exception], int] = {ClientDisconnect: 400, NotFound: 404, QueueFull: 429, Unavailable: 503}
-REFUSED = (InvalidInput, NoPlanFound, RequestValidationError, Conflict, HTTPException, *_STATUS)
+REFUSED: tuple[type[Exception], ...] = (
+    InvalidInput,
+    NoPlanFound,
+    RequestValidationError,
+    Conflict,
+    HTTPException,
+    *_STATUS,
+)
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: {"Retry-After": "1"}}
 _MEANINGS = {
     401: "The service has API keys, and the request bears none of them.",

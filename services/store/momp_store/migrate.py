@@ -1,11 +1,12 @@
 """Brings a database up to this version's tables."""
 
+import sqlite3
 from pathlib import Path
 
 from alembic import command
 from alembic.config import Config
 from alembic.util import CommandError
-from sqlalchemy import Connection
+from sqlalchemy import Connection, exc
 
 from momp_store.database import Database, DatabaseUnavailable, persist, take_turn
 from momp_store.settings import CannotStart
@@ -24,13 +25,15 @@ def migrate(url: str, patience: float = 15) -> None:
     except DatabaseUnavailable as error:
         cause = getattr(error.__cause__, "orig", error.__cause__)
         raise CannotStart(f"The database does not answer: {cause}") from None
+    except (exc.DatabaseError, sqlite3.DatabaseError) as error:
+        raise CannotStart(f"The database cannot be used: {getattr(error, 'orig', error)}") from None
     except CommandError as error:
         raise CannotStart(f"The database seems to be from a newer version of momp: {error}") from None
     finally:
         database.close()
 
 
-def alembic_config(connection: Connection) -> Config:
+def _config(connection: Connection) -> Config:
     config = Config(attributes={"connection": connection})
     folder = _IN_WHEEL if _IN_WHEEL.is_dir() else _IN_CHECKOUT
     config.set_main_option("script_location", str(folder).replace("%", "%%"))
@@ -41,7 +44,7 @@ def _upgrade(connection: Connection) -> None:
     take_turn(connection, _MIGRATING)
     if not connection.in_transaction():
         connection.begin()  # Tells Alembic that committing is not up to it.
-    command.upgrade(alembic_config(connection), "head")
+    command.upgrade(_config(connection), "head")
     connection.commit()
 
 

@@ -31,7 +31,7 @@ class Settings(BaseSettings):
     broker_url: str | None = Field(None, repr=False)
     api_keys: Annotated[list[tuple[str, SecretStr]], NoDecode] = []
     allowed_hosts: Annotated[list[str], NoDecode] = []
-    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_level: Literal["info", "warning", "error"] = "info"
     health_file: Path | None = None
 
     step_processes: Count = Field(default_factory=_processes)

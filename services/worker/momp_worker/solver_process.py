@@ -11,14 +11,12 @@ from momp_worker.messages import Lane, Reply, Task
 from momp_worker.tasks import TASKS
 from momp_worker.workbench import Workbench
 
-_NICENESS: dict[Lane, int] = {"steps": 0, "setup": 5, "jobs": 10}
-
 log = logs.Log(__name__)
 
 
 def serve(channel: Channel, settings: Settings, lane: Lane) -> None:
     logs.configure(settings.log_level)
-    os.nice(_NICENESS[lane])
+    os.nice(0 if lane == "steps" else 5)  # Where cores are short, steps get them first.
     _cap_memory(settings.solver_memory_mb * 2**20)
     bench = Workbench(settings, lambda seconds: channel.send(Reply("more_time", seconds)))
     while True:

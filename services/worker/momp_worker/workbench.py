@@ -15,7 +15,7 @@ from momp_store.database import Database
 from momp_store.settings import Settings
 from momp_worker.memories import read_memory, write_memory
 
-_DOCUMENTS = 128
+_DOCUMENTS = 256
 _SESSIONS = 1024
 _CONTROLLERS = 4  # Few, because each keeps its problem's solvers alive.
 
