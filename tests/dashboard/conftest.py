@@ -73,13 +73,14 @@ def visit(browser, server):
         if message.type in ("error", "warning") and not is_refusal:
             complaints.append(message.text)
 
-    def open_page(address, origin=server.url, width=1366):
+    def open_page(address, origin=server.url, width=1100):
         def check_request(request):
             if not request.url.removeprefix("blob:").startswith((f"{origin}/", "data:")):
                 complaints.append(f"a request to {request.url}")
 
         # Tall, because charts are drawn only near the screen.
-        context = contexts.enter_context(browser.new_context(viewport={"width": width, "height": 1700}))
+        viewport = {"width": width, "height": 1700}
+        context = contexts.enter_context(browser.new_context(viewport=viewport, reduced_motion="reduce"))
         context.set_default_timeout(PATIENCE_MS)
         context.add_init_script(REPORT_VIOLATIONS)
         context.on("console", check_console)

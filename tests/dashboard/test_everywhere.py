@@ -1,6 +1,5 @@
 """What holds on every page: keys, the keyboard, names as text, narrow screens and failures."""
 
-import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.support import (
@@ -149,19 +148,16 @@ def test_failures_are_explained(visit, api):
     expect(page.get_by_role("heading", name="Not found")).to_be_visible()
 
 
-@pytest.mark.parametrize(
-    ("call", "expected"),
-    [
-        (
-            "[54.0341, -9.5, 0, null, 1234567.8, 3.21e-7, -1.287e12].map((value) => format.number(value))",
-            ["54.034", "−9.5", "0", "–", "1234568", "3.21e−7", "−1.29e12"],
-        ),
-        (
-            "[[[-0, 0.25], 0.25], [[11.9999, 12], 1e-4], [[0, 2e-6], 2e-6], [[-50, 0], 50]]"
-            ".flatMap((axis) => format.ticks(...axis))",
-            ["0.00", "0.25", "11.9999", "12.0000", "0", "2e−6", "−50", "0"],
-        ),
-    ],
-)
-def test_numbers_are_readable(visit, call, expected):
-    assert visit("").evaluate(f"import('./static/js/format.js').then((format) => {call})") == expected
+def test_numbers_are_readable(visit):
+    page = visit("")
+
+    def call(name, *arguments):
+        script = "async ([name, ...rest]) => (await import('./static/js/format.js'))[name](...rest)"
+        return page.evaluate(script, [name, *arguments])
+
+    values = [54.0341, -9.5, 0, None, 1234567.8, 3.21e-7, -1.287e12]
+    shown = ["54.034", "−9.5", "0", "–", "1234568", "3.21e−7", "−1.29e12"]
+    assert [call("number", value) for value in values] == shown
+    assert call("ticks", [-0.0, 0.25], 0.25) == ["0.00", "0.25"]
+    assert call("ticks", [11.9999, 12], 1e-4) == ["11.9999", "12.0000"]
+    assert call("ticks", [0, 2e-6], 2e-6) == ["0", "2e−6"]

@@ -154,6 +154,8 @@ def test_a_long_session_is_read_in_pages_and_only_once(visit, api):
     assert len(lines(page, "far, total cost")["closed loop"]) == last + 1 - first
     drawn(chart).locator(".u-over").dblclick()
     assert present(lines(page, "x")["closed loop"]) == states
+    page.get_by_label("Steps", exact=True).fill("-20")
+    assert present(lines(page, "x")["closed loop"]) == states[-20:]
 
 
 def test_sessions_are_overlaid(visit, api, reactor):

@@ -143,6 +143,7 @@ function series({ ink: name, dash = "solid", held }) {
   const show = (plot) => dash === "solid" && !held && plot.width / plot.data[0].length > 14;
   return {
     stroke,
+    pxAlign: 0, // Snapped to pixels, a slow rise would look like stairs.
     width: dash === "solid" ? 1.75 : 1.5,
     dash: DASHES[dash].map((length) => length * devicePixelRatio),
     points: { show, size: 4.5, fill: stroke },

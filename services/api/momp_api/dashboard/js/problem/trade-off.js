@@ -25,7 +25,7 @@ export class TradeOff {
     const byRule = action("button", "Start with this rule alone", alert, () => this.#start(this.#situation));
     byRule.title = "The rule chooses at step 0 too, in place of a point of the front";
     const sizes = h(".row", field("Horizon", this.horizon), field("Points", this.points));
-    const fields = [this.state.element, this.parameters.element, sizes];
+    const fields = h(".row.groups.bottom", this.state.element, this.parameters.element, sizes);
     this.settings = disclosure("State, parameters and horizon", form(".stack.start", compute, fields));
     this.element = card(
       "Pareto front",

@@ -34,10 +34,12 @@ export class Controls {
       h(".row", this.step, h("span.rule"), running, this.stop, this.#progress, this.#status),
       disclosure(
         "Disturb the plant",
-        this.measured.element,
-        this.#restart.element,
-        h(".row.bottom", this.noise.element, field("Seed", this.#seed)),
-        this.plant.element,
+        h(
+          ".row.groups",
+          h("div", this.measured.element, this.#restart.element),
+          h(".row.bottom", this.noise.element, field("Seed", this.#seed)),
+          this.plant.element,
+        ),
       ),
       this.#alert.element,
     );
@@ -74,15 +76,16 @@ export class Controls {
     await this.refresh();
   }
 
-  #watch(id) {
+  async #watch(id) {
     if (id === this.#watched) return;
     this.#watched = id;
-    this.#alert.guard(async () => {
+    await this.#alert.guard(async () => {
       for await (const { progress, error } of this.api.watch("runs", id)) {
         this.#progress.value = progress;
         if (error) throw new Error(`the run failed: ${error}`);
       }
       await this.refresh();
     });
+    if (this.#watched === id) this.#watched = null; // After a lost connection, it is watched anew.
   }
 }

@@ -26,6 +26,8 @@ export class LoopCharts {
       field("Steps", this.#from),
       field("to", this.#to),
     );
+    range.title =
+      "Or drag across a chart, and double-click to undo. From -100, the last 100 steps stay in view.";
     const costs = ["total", "average"].map((kind) =>
       h(
         ".figures",
@@ -61,11 +63,9 @@ export class LoopCharts {
         traces.flatMap(({ record }) => record.marks[kind]).sort((a, b) => a - b),
       ]),
     );
-    const window = [this.#from, this.#to].map(({ value }) =>
-      /^\d+$/.test(value.trim()) ? Number(value) : null,
-    );
-    const common = { marks, picked, window, onPick: this.onPick, onZoom: (window) => this.#zoom(window) };
     const reach = Math.max(1, ...traces.map(({ record }) => record.length));
+    const window = [this.#from, this.#to].map(({ value }) => stepNumber(value, reach));
+    const common = { marks, picked, window, onPick: this.onPick, onZoom: (window) => this.#zoom(window) };
     this.variables.show((variable) => ({ ...common, reach, ...this.#variableView(variable) }));
     for (const { name, total, average } of this.costs) {
       const steadies = new Set(traces.map(({ record }) => record.performance.objectives[name].steady));
@@ -156,4 +156,10 @@ export class LoopCharts {
       return [line("estimate", { ink: "plan", dash: "dashed" }), line("ceiling", { ink: "ceiling" }), total];
     });
   }
+}
+
+/** A negative number counts back from the end, so that the view moves along with a live session. */
+function stepNumber(text, end) {
+  if (!/^-?\d+$/.test(text.trim())) return null;
+  return Number(text) < 0 ? Math.max(0, end + Number(text)) : Number(text);
 }

@@ -32,8 +32,7 @@ export async function sessionPage({ api, id, query }) {
 
   async function refresh() {
     if (!(await record.refresh())) return false;
-    await inspector.update();
-    draw();
+    await inspector.update().finally(draw);
     return true;
   }
 
@@ -70,7 +69,8 @@ function top(api, { problem, session, path, horizon }, verdict) {
 }
 
 function beforeFirstStep({ path, session, problem }) {
-  const state = session.initial_state ?? Object.fromEntries(problem.states.map(({ name }) => [name, 0]));
+  const zeros = Object.fromEntries(problem.states.map(({ name }) => [name, 0]));
+  const state = session.initial_state ?? problem.document.initial_state ?? zeros;
   const request = `POST ${new URL(`v1/${path}/steps`, location.href)}\n${JSON.stringify({ k: 0, state })}`;
   const advice =
     "Step or Run closes the loop against the model. Or let your plant send its measurements, and watch here:";
