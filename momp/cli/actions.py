@@ -156,6 +156,6 @@ def _noting(steps: Iterable[Step], warnings: list[str]) -> Iterator[Step]:
 
 def _warn(warnings: list[str]) -> None:
     for warning in warnings[:_MOST_WARNINGS]:
-        terminal.complain("warning", warning)
+        terminal.remark("warning", warning)
     if len(warnings) > _MOST_WARNINGS:
-        terminal.complain("warning", f"and {len(warnings) - _MOST_WARNINGS} more")
+        terminal.remark("warning", f"and {len(warnings) - _MOST_WARNINGS} more")

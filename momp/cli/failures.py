@@ -36,7 +36,7 @@ def reported(as_json: bool = False) -> Iterator[None]:
 
 def _end(code: int, faults: Sequence[Fault], as_json: bool) -> Exit:
     for fault in faults:
-        terminal.complain("error", str(fault))
+        terminal.remark("error", str(fault))
     if as_json:
         terminal.print_json({"detail": str(faults[0]), "errors": list(map(asdict, faults))})
     return Exit(code)

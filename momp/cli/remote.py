@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from momp import client
+from momp.cli import terminal
 from momp.cli.requests import Simulation
 from momp.client.jobs import Progress
 from momp_engine.document import Document
@@ -41,6 +42,7 @@ class Remote:
         if isinstance(front, client.Front):
             options["first"] = front.choose(simulation.point)
         self._session = self._client.create_session(self._problem, **options)
+        terminal.remark("dashboard", f"{self._client.url}/#/sessions/{self._session.id}")
         self._session.run(simulation.steps, progress, **simulation.scenario.model_dump())
         return self._session.steps()
 

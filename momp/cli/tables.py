@@ -75,7 +75,9 @@ def simulation(document: Document, trajectory: Trajectory, performance: Performa
     if performance.certified:
         say("Certified: every ceiling was kept.", "bold green")
     else:
-        say("Not certified: a step had no guarantee, or a ceiling was passed.", "bold yellow")
+        bare = trajectory.guarantee[performance.since :].count("none")
+        cause = f"{counted(bare, 'step')} had no guarantee" if bare else "a total passed its ceiling"
+        say(f"Not certified: {cause}.", "bold yellow")
 
 
 def _steps(trajectory: Trajectory) -> None:

@@ -36,7 +36,7 @@ def say(text: str = "", style: str = "") -> None:
     _out.print(Text(harmless(text), style), soft_wrap=True)
 
 
-def complain(kind: str, text: str) -> None:
+def remark(kind: str, text: str) -> None:
     style = "bold red" if kind == "error" else "yellow"
     _err.print(Text.assemble((f"{kind}: ", style), harmless(text)), soft_wrap=True)
 

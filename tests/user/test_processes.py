@@ -17,7 +17,7 @@ from tests.user.support import TANK
 # IPOPT turns a KeyboardInterrupt into a failed solve, and the long evaluation never looks for one.
 STUCK = {
     "iterating": "ca.nlpsol('s', 'ipopt', {'x': x, 'f': -ca.sqrt(x)}, options)(x0=1)",
-    "computing": "ca.Function('f', [x], [ca.sin(x)]).fold(1000).fold(1000).fold(10**6)(1)",
+    "computing": "ca.Function('f', [x], [ca.sin(x)])" + ".map(10_000, [True], [True])" * 3 + "(1)",
 }
 SOLVER = """
 import casadi as ca
