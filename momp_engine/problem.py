@@ -70,7 +70,7 @@ class Problem:
             return self._native.poll()
 
     def describe(self) -> Description:
-        """The equilibrium, the terminal condition and the audit's cheap findings, at the default parameters."""
+        """The equilibrium, terminal condition and cheap audit findings, at the default parameters."""
         from momp_engine.audit import quick_warnings  # The audit builds on this module.
 
         with ENGINE_LOCK:
@@ -86,7 +86,7 @@ class Problem:
         return self._solve_setpoint(self.model.defaults, None)
 
     def setpoint(self, parameters: Array, earlier: Setpoint | None = None) -> Setpoint:
-        """The equilibrium and terminal ingredients for these parameters, found from `earlier` ones if given."""
+        """The equilibrium and terminal ingredients for these parameters, sought near `earlier` ones."""
         carried = self.carried_setpoint(parameters, earlier) if earlier else None
         if carried is None and self.steady_states.same(parameters, self.model.defaults):
             carried = self.carried_setpoint(parameters, self.default_setpoint)

@@ -1,13 +1,11 @@
 """The plans that a step may choose from: admissible, and within the bounds imposed so far."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from momp_engine.solving.goals import Goal, WeightedSum
-from momp_engine.solving.plans import Checked, Plan
+from momp_engine.solving.plans import PREDICTED, Checked
 from momp_engine.solving.search import Search, Solution
-from momp_engine.solving.solver import Method
+from momp_engine.solving.solver import Departure, Method, Start
 from momp_engine.solving.transcription import Iterate
 
 NO_ROOM = 1e-10  # Of scale. A bound this near its quantity's least value leaves nothing to choose.
@@ -33,13 +31,15 @@ class Allowed:
         self.caps = np.full(self.situation.scales.size, np.inf)
         self.only: Solution | None = None  # The one plan that is left.
         self.iterates: dict[str, Iterate] = {}  # The next step's warm starts.
-        self.incomplete = False  # A solve failed, and a plan known from another stood in.
-        self.comparison = comparison
+        self.incomplete = False  # A solve did not converge, and the best plan known stood in.
         self._warm, self._tight = warm, False
-        self._cold = comparison.plan if comparison and comparison.finite else None
-        self._comparison = Solution(comparison) if comparison and comparison.admissible else None
+        self.start = comparison.plan if comparison and comparison.finite else None  # For fatrop and IPOPT.
+        # From a state that is off by less than the tolerance it could seem better than the true optimum.
+        usable = comparison and comparison.admissible and comparison.defect <= PREDICTED
+        self.comparison = Solution(comparison) if comparison and usable else None
         self._solved: list[Solution] = []
         self._ends: dict[int, Solution] = {}
+        self._guessed: dict[str, tuple[Iterate, Iterate]] = {}
 
     def restrict(self, index: int, level: float) -> float:
         """Bounds a quantity by `level`, or by its least value if that is higher. Returns the bound."""
@@ -56,7 +56,7 @@ class Allowed:
             return 0.0
         cap = level
         if self.only is None and least > level - NO_ROOM * self.situation.scales[index]:
-            self._tight, self.only = True, end if end.unique else None
+            self._tight, self.only = end.converged, end if end.unique else None
             cap = max(level, least + tolerance / 2)
         self.caps[index] = min(self.caps[index], cap)
         return least if least > level + tolerance else level
@@ -78,39 +78,35 @@ class Allowed:
         """`slot` names the subproblem, so that it starts from its own solution of the step before."""
         search = self.search
         known = [
-            solution for solution in (*self._solved, self._comparison) if solution and self._allows(solution)
+            solution for solution in (*self._solved, self.comparison) if solution and self._allows(solution)
         ]
         best = search.best(goal, known)
         if self._warm is None:
-            plans = [self._cold, *(solution.checked.plan for solution in known[-3:])]
+            plans = [self.start, *(solution.checked.plan for solution in known[-3:])]
             found = search.explore(goal, filter(None, plans))
             found = best if found and best and search.better(goal, best, found) else found
         else:
-            found = search.descend(goal, self._starts(slot, best), self._cold, best)
+            found = search.descend(goal, self._starts(goal, slot, best), self.start, best)
         if found is None:
             if best is None or not self._solved:
                 raise Unsolved
             self.incomplete |= not self._tight
-            return Solution(best.checked)
+            return Solution(best.checked, converged=self._tight)
         self._note(found, slot)
         return found
 
-    def suggest(self, plan: Plan) -> None:
-        """Makes this plan the first start of the interior-point solves."""
-        self._cold = plan
-
     def adopt(self, checked: Checked) -> None:
         """Takes note of an admissible plan that was found by other means."""
-        self.suggest(checked.plan)
+        self.start = checked.plan
         self._solved.append(Solution(checked, converged=False))
 
     def _keep_soft_constraints(self) -> bool:
         """Makes them hard, if a plan that keeps them all is at hand or one Newton pass away."""
         self.caps[self.count] = 0.0
-        if self._comparison and self._allows(self._comparison):
+        if self.comparison and self._allows(self.comparison):
             return True
         goal = self._least(0)
-        for start in self._starts(slot := self._slot(0, goal), None):
+        for start in self._starts(goal, slot := self._slot(0, goal), None):
             if found := self.search.attempt(goal, start, Method.NEWTON):
                 self._note(found, slot)
                 self._ends[0] = found
@@ -120,8 +116,12 @@ class Allowed:
 
     def _note(self, solution: Solution, slot: str) -> None:
         self._solved.append(solution)
+        self.incomplete |= not solution.converged
         if solution.iterate is not None:
-            self.iterates[slot] = solution.iterate
+            guesses, program = self._guesses(slot), self.search.solver.program
+            self.iterates[slot] = (
+                program.travelled(*guesses, solution.iterate) if guesses else solution.iterate
+            )
 
     def _least(self, index: int) -> WeightedSum:
         caps = self.caps.copy()
@@ -134,11 +134,31 @@ class Allowed:
     def _allows(self, solution: Solution) -> bool:
         return bool((solution.values <= self.caps + self.situation.tolerances).all())
 
-    def _starts(self, slot: str, best: Solution | None) -> Iterator[Iterate]:
-        program = self.search.solver.program
-        earlier = (self._warm or {}).get(slot)
-        if earlier is not None and earlier.y.size == program.size:
-            yield program.shifted(earlier, self.situation)
-            yield earlier
-        if best is not None and best.iterate is not None:
-            yield best.iterate
+    def _guesses(self, slot: str) -> tuple[Iterate, Iterate] | None:
+        """The slot's solution of the step before, as it was and shifted by one sample."""
+        program, earlier = self.search.solver.program, (self._warm or {}).get(slot)
+        if slot not in self._guessed and earlier is not None and earlier.y.size == program.size:
+            self._guessed[slot] = earlier, program.shifted(earlier, self.situation)
+        return self._guessed.get(slot)
+
+    def _starts(self, goal: Goal, slot: str, best: Solution | None) -> list[Start]:
+        """Starts for Newton's method, the most promising first."""
+        guesses = self._guesses(slot) or ()
+        remembered: list[Start] = [*(guesses[::-1] if guesses and guesses[0].travels else guesses)]
+        fresh: list[Start] = []
+        first = self._ends.get(0)
+        if (
+            isinstance(goal, WeightedSum)
+            and goal.caps[0] < np.inf
+            and first
+            and first.unique
+            and first.iterate
+        ):
+            fresh.append(Departure(first.iterate, 0))
+        elif best is not None and best.iterate is not None:
+            fresh.append(best.iterate)
+        if self.start is not None and (not remembered or fresh):
+            fresh.append(self.start)
+        # A disturbance leaves the last step's solutions behind; this step's have seen it.
+        disturbed = self.comparison is None and fresh and isinstance(fresh[0], Departure)
+        return fresh[:1] + remembered + fresh[1:] if disturbed else remembered + fresh

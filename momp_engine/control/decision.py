@@ -11,12 +11,12 @@ from momp_engine.control.relaxation import advice, least_violation, refusal, why
 from momp_engine.control.rules import Rule, choose
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.memory import Memory
-from momp_engine.model.diagnosis import kinked
+from momp_engine.model.diagnosis import kinked, not_finite
 from momp_engine.problem import Problem
 from momp_engine.requests import Options, PointRule, ReferenceRule, Selection
 from momp_engine.results import Status
 from momp_engine.solving.plans import Checked, Plan, Verifier
-from momp_engine.solving.search import Search, Solution
+from momp_engine.solving.search import Search
 from momp_engine.solving.situation import Situation
 from momp_engine.solving.transcription import Iterate
 
@@ -38,7 +38,7 @@ def fall_back(
     verifier: Verifier, situation: Situation, comparison: Plan, bounds: Array | None, reason: str
 ) -> Decision:
     checked = corrected(verifier, situation, comparison)
-    warnings = (f"{reason}, so the comparison plan is applied",)
+    warnings: tuple[str, ...] = (f"{reason}, so the comparison plan is applied",)
     if checked.admissible:
         if bounds is not None:
             bounds = np.where(checked.values > bounds + situation.tolerances, checked.values, bounds)
@@ -47,7 +47,12 @@ def fall_back(
     nominal = verifier.check(situation, comparison)
     if not checked.finite:
         checked = replace(nominal, plan=checked.plan)
-        warnings += ("the model is not finite from this state, so the costs are those of the predicted one",)
+        stage = situation.state, checked.plan.inputs[0], situation.window[0], situation.setpoint.steady
+        causes = (
+            "; ".join(map(str, not_finite(verifier.model, *stage)))
+            or "the model is not finite from this state"
+        )
+        warnings += (f"{causes}, so the costs are those of the predicted state",)
     return Decision(checked, "fallback", False, reference=nominal.comparison(), warnings=warnings)
 
 
@@ -88,11 +93,9 @@ class Planner:
         try:
             return self._optimal(allowed)
         except Unsolved:
-            comparison = allowed.comparison
-        if not (comparison and comparison.admissible) and search.unbounded is None:
-            nearest = least_violation(
-                self.problem, search, comparison.plan if comparison and comparison.finite else None
-            )
+            feasible = allowed.comparison is not None
+        if not feasible and search.unbounded is None:
+            nearest = least_violation(self.problem, search, allowed.start)
             if nearest and nearest.admissible:
                 allowed = self._allowed(search)
                 allowed.adopt(nearest)
@@ -129,7 +132,9 @@ class Planner:
         chosen = choose(allowed, rule)
         if allowed.search.unbounded is not None and self.memory.past is None:
             raise why_unsolved(allowed.search)
-        if allowed.incomplete or not chosen.converged:
+        if allowed.comparison and chosen.checked is allowed.comparison.checked and not chosen.converged:
+            raise Unsolved
+        if allowed.incomplete:
             warnings += ("a solve did not converge, so the plan is the best one found", *self._kinks())
         return Decision(
             chosen.checked, "optimal", True, bounds, warm=allowed.iterates, warnings=tuple(warnings)
@@ -147,9 +152,9 @@ class Planner:
             if bounds[index] < np.inf:
                 raised[index] = allowed.restrict(index, bounds[index])
         comparison = allowed.comparison
-        if comparison and (raised > bounds).any() and comparison.within(bounds, self.situation):
+        if comparison and (raised > bounds).any() and comparison.checked.within(bounds, self.situation):
             # An earlier bound left next to no room. The comparison plan is efficient to that accuracy.
-            allowed.only = Solution(comparison)
+            allowed.only = comparison
             return bounds
         return raised
 
@@ -173,8 +178,8 @@ class Planner:
         for path, index, level in self._limits():
             if (least := allowed.restrict(index, level)) > level:
                 name = self.problem.model.objectives[index]
-                text = f"no allowed plan has '{name}' at most {level:.8g}; the best attainable value is {least:.8g}"
-                missed.append(Fault(path, text))
+                best = f"the best attainable value is {least:.8g}"
+                missed.append(Fault(path, f"no allowed plan has '{name}' at most {level:.8g}; {best}"))
         if missed and self.memory.past is None:
             raise InvalidInput(missed)
         return [str(fault) for fault in missed]
@@ -194,7 +199,7 @@ class Planner:
         kept = all(checked.values[i] <= level + situation.tolerances[i] for _, i, level in self._limits())
         if same and kept and checked.admissible:
             return checked
-        allowed.suggest(checked.plan)
+        allowed.start = checked.plan
         return ReferenceRule(point=named(model.objectives, point.values))
 
     def _relaxed(self, search: Search, nearest: Checked) -> Decision:

@@ -4,7 +4,7 @@ import numpy as np
 
 from momp_engine.arrays import Array
 from momp_engine.model.plant import Model
-from momp_engine.solving.plans import Checked, Plan, Verifier
+from momp_engine.solving.plans import PREDICTED, Checked, Plan, Verifier
 from momp_engine.solving.situation import Situation
 
 INPUT_WEIGHT = 0.01  # Against 1 for each state, all in units of scale.
@@ -16,7 +16,7 @@ def corrected(verifier: Verifier, situation: Situation, comparison: Plan) -> Che
     """The plan to apply. It carries a guarantee only if it is admissible."""
     model = verifier.model
     replayed = verifier.check(situation, comparison.starting_at(situation.state))
-    if replayed.defect <= 1e-9 and replayed.finite:
+    if replayed.defect <= PREDICTED and replayed.finite:
         return replayed
     with np.errstate(all="ignore"):
         linearised = _linearise(model, situation, comparison)

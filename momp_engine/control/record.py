@@ -117,7 +117,7 @@ def _ledger(instant: Instant, decision: Decision, guarantee: Guarantee, count: i
             np.subtract(
                 decision.bounds[:count], past.bounds[:count], out=moved, where=past.bounds[:count] < np.inf
             )
-    # The terminal condition promises ℓ₁ᵉ for the first objective. If it does not deliver, the certificate fails.
+    # The terminal condition promises ℓ₁ᵉ for J₁. If it does not deliver, the certificate fails.
     appended = checked.appended[:count].copy()
     appended[0] = steady[0]
     return ledger.entered(checked.first[:count], moved, appended, steady)

@@ -15,7 +15,7 @@ BULGE = 1e-6  # Of the range. A front that lies nearer to the plane through its 
 
 
 class Ends:
-    """The allowed plans of least value in each objective, with the ideal point and the ranges that they span."""
+    """The allowed plans of least value in each objective, and the ideal point and ranges that they span."""
 
     def __init__(self, allowed: Allowed, *, break_ties: bool = True) -> None:
         count, scales = allowed.count, allowed.situation.scales
@@ -28,7 +28,7 @@ class Ends:
         self.excess[:, count:] = 0
         # An end that has the least of every objective is the whole front.
         reached = (self.excess <= SAME_VALUE * scales).all(axis=1).tolist()
-        self.whole = self.solutions[reached.index(True)] if any(reached) else None
+        self.whole: Solution | None = self.solutions[reached.index(True)] if any(reached) else None
         self._allowed = allowed
 
     @property

@@ -59,7 +59,7 @@ class SteadyStates:
         )
 
     def same(self, parameters: Array, others: Array) -> bool:
-        """Whether they differ only in parameters that the equilibrium and the terminal set do not depend on."""
+        """Whether they agree in all that the equilibrium and the terminal set depend on."""
         return bool((parameters == others)[self._decisive].all())
 
     def find(
@@ -168,7 +168,7 @@ class SteadyStates:
             task.parameters,
             sizes,
             task.row_sizes,
-            [cost, misfit],
+            np.array([cost, misfit]),
             pull,
             np.nan_to_num(task.pins / sizes),
         ]
@@ -199,7 +199,7 @@ class SteadyStates:
         return build_ipopt({"x": scaled, "p": numbers, "f": objective, "g": values[1:]}, tolerance=1e-12)
 
     def _violations(self, task: _Task, point: Array) -> Array:
-        """The scaled drift and excess of the hard constraints; infinite where a cost or a row is not finite."""
+        """The scaled drift and excess of the hard constraints; infinite where the model is not finite."""
         values, costs, _ = self._rows(point, task.parameters)
         if not (np.isfinite(values).all() and np.isfinite(costs).all()):
             return np.full(values.size - 1, np.inf)

@@ -137,7 +137,7 @@ class Scaler:
             impulse = jacobian + np.eye(*jacobian.shape)
             transition = impulse[:, :n] / max(1.0, float(np.abs(np.linalg.eigvals(impulse[:, :n])).max()))
         else:  # An implicit Euler step, with any growth taken out.
-            transition = np.linalg.inv((1 + growth) * np.eye(n) - jacobian[:, :n])
+            transition = np.linalg.inv((1 + growth) * np.eye(n) - jacobian[:, :n]).astype(float)
             impulse = transition @ np.hstack([np.eye(n), jacobian[:, n:]])
         response = np.zeros((centre.size, centre.size))
         for _ in range(RESPONSE_STEPS):

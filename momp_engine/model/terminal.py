@@ -21,7 +21,7 @@ class Regulator:
     level: float
 
     def numbers(self) -> Array:
-        parts = [self.cost_matrix.ravel(), self.cost_gradient, self.gain.ravel(), [1 / self.level]]
+        parts = [self.cost_matrix.ravel(), self.cost_gradient, self.gain.ravel(), np.array([1 / self.level])]
         return np.concatenate(parts)
 
     @classmethod

@@ -11,7 +11,7 @@ from pathlib import Path
 SECONDS = 300
 MEMORY = 4 << 30
 KEPT_FILES = 500
-# Without fused multiply-adds the code gives the interpreter's very numbers, so swapping it in changes no answer.
+# Without fused multiply-adds the code rounds as the interpreter does, so swapping it in changes no answer.
 FLAGS = ["-O1", "-ffp-contract=off", "-fno-math-errno", "-fPIC", "-shared", "-pipe", "-x", "c", "-"]
 
 

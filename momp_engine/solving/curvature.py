@@ -27,8 +27,7 @@ class Curvature:
 
         # For each stage, its Jacobian on top of its Hessian; the last is padded to the same shape.
         self._blocks = np.zeros((n + 1, height + width, width))
-        places = zip(program.places(stage, last=False), program.places(last, last=True), strict=True)
-        rows, columns = (np.concatenate([each.ravel(), end.ravel()]) for each, end in places)
+        rows, columns = program.all_places(stage, last)
         k = np.minimum(rows // program.stride, n)
         row = np.where(program.is_row[rows], rows - starts[k] - first_row[k], height + rows - starts[k])
         self._targets = np.ravel_multi_index((k, row, columns - starts[k]), self._blocks.shape)

@@ -17,7 +17,7 @@ class Derivatives:
 
 
 def differentiate(stage: ca.Function, given: int = 0) -> Derivatives:
-    """`stage` gives rows, and perhaps an objective. Its first number says whether the `given` states are free."""
+    """`stage` gives rows, and perhaps an objective. Its first number is 0 if the `given` states are fixed."""
     arguments = stage.sx_in()
     w, (rows, *objective) = arguments[0], stage.call(arguments)
     multipliers, weight = ca.SX.sym("m", rows.numel()), ca.SX.sym("m", len(objective))

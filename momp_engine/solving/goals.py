@@ -18,6 +18,10 @@ class WeightedSum:
         """What it minimises, in units of `scales`."""
         return float(self.weights @ values / (self.weights @ scales))
 
+    def as_good(self, values: Array) -> Array:
+        """Upper bounds under which no plan is worse for this goal than one with these values."""
+        return np.where(self.weights > 0, values, np.inf)
+
     @classmethod
     def of_one(cls, index: int, caps: Array) -> "WeightedSum":
         weights = np.zeros(caps.size)
@@ -37,6 +41,9 @@ class Distance:
     def value(self, values: Array, scales: Array) -> float:
         return float(np.linalg.norm(self.weights * (values - self.centre)) / (self.weights @ scales))
 
+    def as_good(self, values: Array) -> Array:
+        return values
+
 
 @dataclass(frozen=True)
 class Ray:
@@ -50,10 +57,15 @@ class Ray:
     caps: Array
 
     def value(self, values: Array, scales: Array) -> float:
+        return self._height(values) * float((self.direction / scales).max())
+
+    def as_good(self, values: Array) -> Array:
+        reached = np.maximum(values, self.origin + self._height(values) * self.direction)
+        return np.where(self.direction > 0, reached, np.inf)
+
+    def _height(self, values: Array) -> float:
         used = self.direction > 0
-        return float(
-            ((values - self.origin)[used] / self.direction[used]).max() * (self.direction / scales).max()
-        )
+        return float(((values - self.origin)[used] / self.direction[used]).max())
 
 
 Goal = WeightedSum | Distance | Ray

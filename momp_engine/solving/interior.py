@@ -14,6 +14,8 @@ from momp_engine.solving.sandbox import SANDBOX
 from momp_engine.solving.transcription import Iterate, Transcription
 
 FATROP_ITERATIONS = 150
+PUSH = 1e-3
+HUGE = 1e12
 
 
 class Outcome(Enum):
@@ -50,9 +52,10 @@ class Interior:
             "equality": program.is_equation[self._rows].tolist(),
         }
         fatrop = {"print_level": 0, "tol": 1e-9, "mu_init": 1e-2, "max_iter": FATROP_ITERATIONS}
+        fatrop |= {"bound_push": PUSH, "bound_frac": PUSH}
         options = QUIET | layout | {"fatrop": fatrop, "no_nlp_grad": False, "cache": shared | for_fatrop}
         self._fatrop = _Task(ca.nlpsol("fatrop", "fatrop", nlp, options))
-        self._ipopt = _Task(build_ipopt(nlp, tolerance=1e-10, cache=shared | for_ipopt))
+        self._ipopt = _Task(build_ipopt(nlp, tolerance=1e-9, cache=shared | for_ipopt))
         # Generous for slow machines: an iteration costs a pass over the derivatives and a Riccati sweep.
         work = n * (2 * stages.operations + 2 * program.stride**3 / 10 + 2000)
         self._patience = 0.1 + FATROP_ITERATIONS * work * 5e-9
@@ -68,7 +71,7 @@ class Interior:
     ) -> tuple[Outcome, Iterate] | None:
         program, variables, rows = self.program, self._variables, self._rows
         lower, upper = program.lower, program.upper
-        guess = np.clip(start.y[variables], lower[variables], upper[variables])
+        guess = _inside(start.y[variables], lower[variables], upper[variables])
         if not np.isfinite(guess).all():
             return None
         arguments = (guess, program.numbers, lower[variables], upper[variables], lower[rows], upper[rows])
@@ -90,6 +93,12 @@ class Interior:
         return Outcome.SOLVED if success else Outcome.STALLED, Iterate(y, sides)
 
 
+def _inside(point: Array, lower: Array, upper: Array) -> Array:
+    """fatrop keeps a variable within its bounds only if it starts well inside them."""
+    margin = PUSH * np.minimum(upper - lower, np.maximum(1, np.abs(point)))
+    return np.clip(point, lower + margin, upper - margin)
+
+
 class _Functions:
     """The program and its derivatives, assembled from the stage's so that nothing is differentiated again."""
 
@@ -103,7 +112,7 @@ class _Functions:
         own, shared, last_numbers = program.split(self.numbers)
         self._stage_arguments = [ca.reshape(self.w[: n * stages.width], -1, n), own, shared]
         self._last_arguments = [self.w[n * stages.width :], last_numbers, shared]
-        self._links = (program.carried[:-1] + stages.width).ravel(), program.carried[1:].ravel()
+        self._links = program.links
         self._coupling = self._matrix(*self._links, ca.DM.ones(self._links[0].size), self.multipliers.numel())
 
     def build(
@@ -125,11 +134,13 @@ class _Functions:
         closing = ca.Function(
             "nlp_grad", weighted, outputs, names, ["f", "g", "grad_gamma_x", "grad_gamma_p"]
         )
+        # fatrop hangs on a NaN, and steps back from a huge value.
+        tamed = ca.Function("nlp_g", point, [ca.fmax(ca.fmin(rows, HUGE), -HUGE)], names[:2], ["g"])
         nlp = {"x": self.w, "p": self.numbers, "f": objective, "g": rows}
         return (
             nlp,
             {"nlp_jac_g": jacobian},
-            {"nlp_hess_l": for_fatrop, "nlp_grad": closing},
+            {"nlp_hess_l": for_fatrop, "nlp_grad": closing, "nlp_g": tamed},
             {"nlp_hess_l": for_ipopt},
         )
 

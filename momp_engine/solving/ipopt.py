@@ -23,7 +23,7 @@ def build_ipopt(nlp: dict[str, Any], tolerance: float, **options: Any) -> ca.Fun
         "acceptable_constr_viol_tol": 1e-9,
         "acceptable_iter": 8,
         "bound_relax_factor": 0.0,
-        "mu_init": 1e-2,
+        "mu_strategy": "adaptive",
         "max_iter": 400,
         "diverging_iterates_tol": 1e12,
         "option_file_name": "",  # Else a file in the working directory would change the answers.

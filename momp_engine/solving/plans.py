@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import casadi as ca
 import numpy as np
@@ -15,6 +16,7 @@ from momp_engine.model.terminal import Terminal
 from momp_engine.solving.situation import Situation
 
 TOLERANCE = 1e-6  # Of scale, for defects and constraints.
+PREDICTED = 1e-9  # A plan with no larger defect starts from the very state that it was made for.
 
 
 @dataclass(frozen=True)
@@ -56,8 +58,12 @@ class Checked:
         return self.finite and self.defect <= TOLERANCE
 
     @property
+    def error(self) -> float:
+        return max(self.defect, self.excess, self.terminal_excess) if self.finite else math.inf
+
+    @property
     def admissible(self) -> bool:
-        return self.consistent and max(self.excess, self.terminal_excess, self.envelope_excess) <= TOLERANCE
+        return max(self.error, self.envelope_excess) <= TOLERANCE
 
     def within(self, caps: Array, situation: Situation) -> bool:
         """Whether it is admissible and keeps these upper bounds on the quantities."""
@@ -77,7 +83,7 @@ class Verifier:
         self._call = Buffered(self._function())
         count = len(model.objectives) + model.has_soft
         edges = np.cumsum([5, count, count, count, model.nx, model.nu, model.nx]).tolist()
-        self._parts = [slice(start, end) for start, end in zip(edges, edges[1:], strict=False)]
+        self._parts = [slice(start, end) for start, end in pairwise(edges)]
         self._situation: Situation | None = None
 
     def check(self, situation: Situation, plan: Plan) -> Checked:

@@ -14,14 +14,14 @@ from momp_engine.solving.goals import Goal, WeightedSum
 from momp_engine.solving.interior import Outcome
 from momp_engine.solving.plans import Checked, Plan, Verifier
 from momp_engine.solving.situation import Situation
-from momp_engine.solving.solver import Method, Solver
+from momp_engine.solving.solver import Method, Solver, Start
 from momp_engine.solving.starts import seeded_starts
 from momp_engine.solving.transcription import Iterate
 
 SAME_VALUE = 1e-8  # Of scale.
 TIE_SLACK = 1e-8
+EXACT = 1e-11  # A solver that stalls may be exploiting the tolerance, so its plan must need none.
 INTERIOR = (Method.FATROP, Method.IPOPT) if sandbox.AVAILABLE else (Method.IPOPT,)
-STATS = {}
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,7 @@ class Search:
         self.model = verifier.model
         self.solves = 0
         self.unbounded: Goal | None = None  # A goal whose value fell without end.
+        self._lost = 0  # How often fatrop had to be stopped, which is slow.
         self._starts: list[Plan] = []
         self._fresh = self._finite_starts()
 
@@ -56,24 +57,25 @@ class Search:
     def late(self) -> bool:
         return time.monotonic() >= self.deadline
 
-    def attempt(self, goal: Goal, start: Iterate | Plan, method: Method) -> Solution | None:
+    def attempt(self, goal: Goal, start: Start, method: Method) -> Solution | None:
         """One method from one start."""
         if self.late:
             return None
         self.solves += 1
         claim = self.solver.solve(self.situation, goal, start, method, self.deadline)
-        key = (method.name, claim and claim.outcome.name)
-        STATS[key] = STATS.get(key, 0) + 1
         if claim is None:
+            self._lost += method is Method.FATROP
             return None
         if claim.outcome is Outcome.UNBOUNDED:
             self.unbounded = goal
             return None
         checked = self.verified(claim.plan.starting_at(self.situation.state), goal)
         if checked is None:
-            STATS["rejected"] = STATS.get("rejected", 0) + 1
             return None
-        return Solution(checked, claim.iterate, claim.weights, claim.unique, claim.outcome is Outcome.SOLVED)
+        converged = claim.outcome is Outcome.SOLVED
+        if not converged and checked.error > EXACT:
+            return None
+        return Solution(checked, claim.iterate, claim.weights, claim.unique, converged)
 
     def verified(self, plan: Plan, goal: Goal) -> Checked | None:
         checked = self.verifier.check(self.situation, plan)
@@ -82,13 +84,13 @@ class Search:
     def descend(
         self,
         goal: Goal,
-        warm: Iterable[Iterate] = (),
+        warm: Iterable[Start] = (),
         cold: Plan | None = None,
         known: Solution | None = None,
     ) -> Solution | None:
         """A local optimum: by Newton from each `warm` start, then by fatrop and IPOPT from `cold`.
 
-        `known` meets the goal's caps. A result that is worse does not count; if all are, `known` is the answer.
+        `known` meets the goal's caps. A worse result does not count; if all are worse, it is the answer.
         """
         found = []
         for start, method in self._ladder(warm, cold or (known.checked.plan if known else self.start(0))):
@@ -96,28 +98,56 @@ class Search:
                 if solution.converged and not (known and self.better(goal, known, solution)):
                     return solution
                 found.append(solution)
-        if known and any(solution.converged for solution in found):
-            return replace(known, unique=False)
+        if known and (worse := [self.value(goal, solution) for solution in found if solution.converged]):
+            return replace(
+                known, unique=False, converged=min(worse) - self.value(goal, known) < 1e3 * SAME_VALUE
+            )
         return self.best(goal, [s for s in found if not known or self.better(goal, s, known)])
 
     def explore(self, goal: Goal, hints: Iterable[Plan] = ()) -> Solution | None:
         """The best local optimum from the hints and the seeded starts.
 
-        It stops early once several starts agree, and takes more when they disagree.
+        It stops early once several starts agree. Where fatrop often fails, IPOPT takes its turn too.
         """
         least, most = self._effort()
-        plans = list(hints)
-        found: list[Solution] = []
-        for count, plan in enumerate(self._with_starts(plans, most), start=1 - len(plans)):
-            if (solution := self.attempt(goal, plan, INTERIOR[0])) is not None:
-                found.append(solution)
-            values = [self.value(goal, solution) for solution in found if solution.converged]
-            if count >= least and (not values or max(values) - min(values) <= 100 * SAME_VALUE):
-                break
-        if not any(solution.converged for solution in found):
-            retried = (self.attempt(goal, plan, Method.IPOPT) for plan in self._with_starts(plans[:1], 3))
-            found += [solution for solution in retried if solution]
+        hints, now = list(hints), time.monotonic()
+        enough = now + (self.deadline - now) / 4  # Leaves time for the solves that follow.
+        found, failures = self._try_starts(goal, hints, INTERIOR[0], least, most, enough)
+        if 5 * failures > len(found) and len(INTERIOR) > 1:
+            more, _ = self._try_starts(
+                goal, hints[:1], Method.IPOPT, min(least, 4), max(2, most // 4), enough, found
+            )
+            found += more
         return self.best(goal, found)
+
+    def _try_starts(
+        self,
+        goal: Goal,
+        hints: list[Plan],
+        method: Method,
+        least: int,
+        most: int,
+        enough: float,
+        earlier: Iterable[Solution] = (),
+    ) -> tuple[list[Solution], int]:
+        """The solutions, and the number of starts that did not converge."""
+        found: list[Solution] = []
+        values, failures = [self.value(goal, solution) for solution in earlier if solution.converged], 0
+        for count, plan in enumerate(self._with_starts(hints, most), start=1 - len(hints)):
+            solution = self.attempt(goal, plan, method)
+            found += [solution] if solution else []
+            if solution and solution.converged:
+                values.append(self.value(goal, solution))
+            else:
+                failures += 1
+            struggling = method is Method.FATROP and (failures >= most // 5 + 2 or self._lost > 2)
+            if struggling or (values and time.monotonic() > enough):
+                break
+            agreed = not values or max(values) - min(values) <= 100 * SAME_VALUE
+            # Agreement says little where many starts fail, so then more of them must agree.
+            if agreed and count >= least + (2 * failures if values else 0):
+                break
+        return found, failures
 
     def efficient(self, goal: Goal, solution: Solution) -> Solution:
         """Breaks ties: among the plans that are as good for `goal`, one that no plan nearby dominates."""
@@ -126,18 +156,20 @@ class Search:
             return solution
         weights, caps = np.zeros(scales.size), goal.caps.copy()
         weights[:count] = 1 / scales[:count]
-        caps[:count] = np.minimum(caps, solution.values + TIE_SLACK * scales)[:count]
+        caps[:count] = np.minimum(caps, goal.as_good(solution.values) + TIE_SLACK * scales)[:count]
         tie_break = WeightedSum(weights, caps)
-        improved = self.descend(tie_break, known=solution)
-        if improved is None or improved.iterate is None or not self.better(tie_break, improved, solution):
+        improved = self.descend(tie_break, filter(None, [solution.iterate]), known=solution)
+        if improved is None or self.value(tie_break, improved) >= self.value(tie_break, solution):
             return solution
-        # The slack moves a plan by its square root where the goal is curved. Newton takes that back, and
+        if self.value(goal, improved) <= self.value(goal, solution) + TIE_SLACK / 100:
+            return improved
+        # Where the goal is curved, the slack moved the plan by its square root. Newton takes that back, and
         # stays where it is in the directions that tie.
-        if solution.iterate is not None:
+        if solution.iterate is not None and improved.iterate is not None:
             y = np.where(self.solver.program.is_row, solution.iterate.y, improved.iterate.y)
             settled = self.attempt(goal, Iterate(y, solution.iterate.sides), Method.NEWTON)
-            gain = self.value(tie_break, improved) + 30 * math.sqrt(TIE_SLACK)
-            if settled and not self.better(goal, solution, settled) and self.value(tie_break, settled) < gain:
+            near = self.value(tie_break, improved) + 30 * math.sqrt(TIE_SLACK)
+            if settled and not self.better(goal, solution, settled) and self.value(tie_break, settled) < near:
                 return settled
         gained = self.value(tie_break, solution) - self.value(tie_break, improved)
         return improved if gained > 10 * math.sqrt(TIE_SLACK) else solution
@@ -175,7 +207,7 @@ class Search:
                 return
             yield plan
 
-    def _ladder(self, warm: Iterable[Iterate], cold: Plan | None) -> Iterator[tuple[Iterate | Plan, Method]]:
+    def _ladder(self, warm: Iterable[Start], cold: Plan | None) -> Iterator[tuple[Start, Method]]:
         for iterate in warm:
             yield iterate, Method.NEWTON
         if cold is not None:

@@ -25,6 +25,17 @@ class Method(Enum):
 
 
 @dataclass(frozen=True)
+class Departure:
+    """The solution of least value in a quantity, as the start for a goal that spends that quantity's cap."""
+
+    iterate: Iterate
+    quantity: int
+
+
+Start = Iterate | Plan | Departure
+
+
+@dataclass(frozen=True)
 class Claim:
     """What a solver says it found. Nothing here is verified."""
 
@@ -40,24 +51,40 @@ class Solver:
         self.program, self.stage, self._last = Transcription(stages, horizon), stage, last
 
     def solve(
-        self, situation: Situation, goal: Goal, start: Iterate | Plan, method: Method, deadline: float
+        self, situation: Situation, goal: Goal, start: Start, method: Method, deadline: float
     ) -> Claim | None:
         program = self.program
         program.load(situation, goal)
-        iterate = program.iterate(start) if isinstance(start, Plan) else start
         with np.errstate(all="ignore"):
+            iterate = self._iterate(start)
             if method is Method.NEWTON:
-                return self._finish(iterate)
+                return self._finish_afresh(iterate) if isinstance(start, Plan) else self._finish(iterate)
             interior = self._interior.fatrop if method is Method.FATROP else self._interior.ipopt
             if (found := interior(iterate, deadline)) is None:
                 return None
             outcome, iterate = found
-            polished = None if outcome is Outcome.UNBOUNDED else self._finish(iterate)
+            polished = (
+                None
+                if outcome is Outcome.UNBOUNDED
+                else self._finish(iterate) or self._finish_afresh(iterate)
+            )
             return polished or self._claim(outcome, iterate, unique=False)
 
     def prepare(self) -> None:
         """Builds every method now, and not when a step first needs it."""
         _ = self._newton, self._interior
+
+    def _iterate(self, start: Start) -> Iterate:
+        if isinstance(start, Iterate):
+            return start
+        if isinstance(start, Plan):
+            return self.program.iterate(start)
+        cap = self.program.size - self.program.stages.quantities + start.quantity
+        return self._newton[0].departed(start.iterate, cap) if self._newton else start.iterate
+
+    def _finish_afresh(self, start: Iterate) -> Claim | None:
+        """For a bare plan, or where repeated constraints let an interior solve's multipliers run off."""
+        return self._newton and self._finish(self._newton[0].with_multipliers(start))
 
     def _finish(self, start: Iterate) -> Claim | None:
         """Newton's result, if it is a minimum."""

@@ -28,6 +28,7 @@ class Iterate:
 
     y: Array
     sides: NDArray[np.int8]
+    travels: bool = False  # From step to step the solution moves with time, and not with the horizon's end.
 
 
 class Transcription:
@@ -68,7 +69,13 @@ class Transcription:
     @cached_property
     def carried(self) -> Indices:
         """The places of x and z in y, one row for each of the N + 1 stages."""
-        return np.arange(self.horizon + 1)[:, None] * self.stride + np.arange(self.stages.carried)
+        places: Indices = np.arange(self.horizon + 1)[:, None] * self.stride + np.arange(self.stages.carried)
+        return places
+
+    @cached_property
+    def links(self) -> tuple[Indices, Indices]:
+        """The places of the rows that carry x and z to the next stage, and of the variables that they set."""
+        return (self.carried[:-1] + self.stages.width).ravel(), self.carried[1:].ravel()
 
     def split(self, numbers: ca.MX) -> tuple[ca.MX, ca.MX, ca.MX]:
         """The stages' own numbers as columns, the shared ones, and the last stage's."""
@@ -83,6 +90,12 @@ class Transcription:
         rows = np.array([width + row for row in jacobian.row()] + hessian.row(), dtype=np.intp)
         columns = np.array(jacobian.get_col() + hessian.get_col(), dtype=np.intp)
         return starts[:, None] + rows, starts[:, None] + columns
+
+    def all_places(self, stage: Derivatives, last: Derivatives) -> tuple[Indices, Indices]:
+        """`places` of every stage and then of the last, flat."""
+        pairs = zip(self.places(stage, last=False), self.places(last, last=True), strict=True)
+        rows, columns = (np.concatenate([each.ravel(), end.ravel()]) for each, end in pairs)
+        return rows, columns
 
     def load(self, situation: Situation, goal: Goal) -> None:
         if situation is not self._situation:
@@ -156,6 +169,17 @@ class Transcription:
         sums = self.carried[:, nx : nx + stages.quantities]
         y[sums] -= y[sums[0]]
         return Iterate(y, sides)
+
+    def travelled(self, earlier: Iterate, shifted: Iterate, now: Iterate) -> Iterate:
+        """`now`, marked by which of the two was the better guess of it."""
+        stayed, moved = (now.y - earlier.y)[self._planned], (now.y - shifted.y)[self._planned]
+        return Iterate(now.y, now.sides, bool(moved @ moved < stayed @ stayed))
+
+    @cached_property
+    def _planned(self) -> Indices:
+        """The places of the states and inputs."""
+        inputs = self.carried[:-1, :1] + self.stages.carried + np.arange(self.model.nu)
+        return np.append(self.carried[:, : self.model.nx], inputs)
 
     @cached_property
     def _shift(self) -> Indices:

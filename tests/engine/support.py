@@ -1,0 +1,94 @@
+"""Problems and loops that the engine's tests share."""
+
+import json
+
+import numpy as np
+
+from momp_engine import Controller, Measurement, Memory, Options, Scenario, load_problem, parse_document
+from momp_engine.examples import example_files
+
+IDEAL = {"rule": "ideal"}
+
+INTEGRATOR = {
+    "states": {"x": {"min": 0, "max": 1}},
+    "inputs": {"u": {"min": -0.2, "max": 0.2}},
+    "dynamics": {"next": {"x": "x + u"}},
+    "objectives": [
+        {"name": "near", "stage": "(x - 0.5)^2 + u^2"},
+        {"name": "far", "stage": "(x - 0.8)^2 + u^2"},
+    ],
+    "horizon": 5,
+    "initial_state": {"x": 0.3},
+}
+
+
+def example(name, **changes):
+    return json.loads(example_files()[name].read_text()) | changes
+
+
+def integrator(*stages, **changes):
+    """x⁺ = x + u, with other stage costs for `near` and `far` if they are given."""
+    objectives = [
+        {"name": name, "stage": stage} for name, stage in zip(("near", "far"), stages, strict=False)
+    ]
+    return INTEGRATOR | ({"objectives": objectives} if stages else {}) | changes
+
+
+def least(objective, **limits):
+    return {"rule": "min", "objective": objective, "limits": limits}
+
+
+class Loop:
+    """A controller with its memory, which passes through JSON at every step as it does in the service."""
+
+    def __init__(self, document, **options):
+        self.problem = load_problem(parse_document(document))
+        self.controller = Controller(self.problem, Options(**options))
+        self.memory = self.controller.start()
+        self.steps = []
+
+    def step(self, timeout=None, **news):
+        return self._keep(*self.controller.step(self.memory, Measurement(**news), timeout))
+
+    def fall_back(self, **news):
+        return self._keep(*self.controller.fallback(self.memory, Measurement(**news), "no worker answered"))
+
+    def measure(self, std, seed=0):
+        """The next state of a plant that follows the model, but for noise."""
+        return self.controller.simulate(self.memory, Scenario(disturbance={"std": std, "seed": seed})).state
+
+    def run(self, steps, std=None):
+        return [self.step(state=self.measure(std) if std else None) for _ in range(steps)]
+
+    @property
+    def performance(self):
+        return self.controller.performance(self.memory)
+
+    @property
+    def totals(self):
+        return [account.total for account in self.performance.objectives.values()]
+
+    @property
+    def distance(self):
+        """From the predicted state to the equilibrium, in the largest component."""
+        equilibrium = self.problem.describe().equilibrium
+        return max(abs(value - equilibrium[name]) for name, value in self.steps[-1].next_state.items())
+
+    def _keep(self, step, memory):
+        self.memory = Memory.from_json(json.loads(json.dumps(memory.to_json(), allow_nan=False)))
+        self.steps.append(step)
+        return step
+
+
+def values(named):
+    return np.array(list(named.values()))
+
+
+def assert_within_bounds(steps, tolerance=1e-7):
+    for step in steps:
+        for name, bound in step.bounds.items():
+            assert bound is None or step.objectives[name] <= bound + tolerance, (step.k, name)
+
+
+def outcomes(steps):
+    return {(step.status, step.guarantee) for step in steps}
