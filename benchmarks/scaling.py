@@ -98,16 +98,15 @@ def by_problems(count: int, native: bool) -> Target:
             for number in range(1, count + 1):
                 service.Steps(_variant(number / count), server.url).loop(2)
                 if number in marks:
-                    largest = max(map(resident_mb, server.descendants()))
-                    rows[number] = [largest, resident_mb(server.popen.pid), time.monotonic() - began]
+                    solvers = sum(map(resident_mb, server.descendants()))
+                    rows[number] = [solvers, resident_mb(server.popen.pid), time.monotonic() - began]
     title = f"Different problems, three steps each, native code {settings['MOMP_NATIVE_CODE']}"
-    header = ["problems", "largest solver process, MB", "API process, MB", "elapsed, s"]
+    header = ["problems", "solver processes together, MB", "API process, MB", "elapsed, s"]
     print_table(title, header, [[number, *row] for number, row in rows.items()])
     # Caches may fill in the first half. What still grows in the second is not bounded.
     half = max(1, count // 2)
-    return Target(
-        f"Solver process after {count} problems, over after {half}", rows[count][0] / rows[half][0], "≤", 1.05
-    )
+    gained = rows[count][0] - rows[half][0]
+    return Target(f"Solver processes' gain from problem {half} to {count}, MB", gained, "≤", 10)
 
 
 def _with_horizon(case: Case, horizon: int) -> Case:

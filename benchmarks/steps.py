@@ -147,7 +147,7 @@ def main() -> int:
     print_machine()
     print(f"{arguments.steps} steps after step 0. Each figure is the median of {arguments.repeats} loops.")
     outcomes: Outcomes = {}
-    disagreements = []
+    omissions = []
     with Track() as track:
         for problem in arguments.problems:
             print(f"Measuring {problem} ...", file=sys.stderr)
@@ -156,12 +156,15 @@ def main() -> int:
                     cases.example(problem), names, arguments.steps, arguments.repeats
                 )
             except Disagreement as error:
-                disagreements.append(error)
+                omissions.append(f"Left out of every figure, because the loops disagree: {error}")
+            except KeyboardInterrupt:
+                omissions.append(f"Interrupted at {problem}.")
+                break
     if outcomes:
         print_results(Results(outcomes, names))
-    for error in disagreements:
-        print(f"\n**Left out of every figure above, because the loops disagree.** {error}")
-    return 1 if disagreements else 0
+    for omission in omissions:
+        print(f"\n**{omission}**")
+    return 1 if omissions else 0
 
 
 if __name__ == "__main__":
