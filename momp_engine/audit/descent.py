@@ -65,7 +65,7 @@ def _tame(sloped: Sloped, size: float) -> Sloped:
 
 
 def spread_out(points: Array, values: Array, count: int) -> list[Array]:
-    """The points of least value, leaving out those close to a better one: they would end in the same place."""
+    """The points of least value, without those so close to a better one that they would end alike."""
     chosen: list[Array] = []
     for point in points[np.argsort(values, kind="stable")[: 20 * count]]:
         if all(np.linalg.norm(point - other) > 0.3 * np.linalg.norm(other) for other in chosen):

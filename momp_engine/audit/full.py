@@ -6,7 +6,7 @@ import numpy as np
 
 from momp_engine.audit import inputs, steady
 from momp_engine.audit.clock import Clock, OutOfTime
-from momp_engine.audit.integrator import integrator
+from momp_engine.audit.integrator import integrator, unstable_integrator
 from momp_engine.audit.subject import Subject
 from momp_engine.audit.terminal import terminal_conditions
 from momp_engine.audit.verdicts import Verdict, unknown
@@ -17,13 +17,14 @@ from momp_engine.results import Audit
 Check = Callable[[Subject], Verdict]
 
 NOTE = (
-    "A counterexample can be checked by hand, but a search that finds none is evidence, not proof: it can miss a "
-    "narrow fault, above all in many dimensions. All findings are for the default parameters and horizon."
+    "A counterexample can be checked by hand, but a search that finds none is evidence, not proof: it can "
+    "miss a narrow fault, above all in many dimensions. All findings are for the default parameters and "
+    "horizon."
 )
 
 
 def audit(problem: Problem, progress: Callable[[float], None] | None = None) -> Audit:
-    """Checks the theory's assumptions. `progress` gets the share that is done; it may raise to stop the audit."""
+    """Checks the theory's assumptions. `progress` gets the share done, and may raise to stop it."""
     with ENGINE_LOCK, quietly():
         checks = _checks(problem)
         clock, findings = Clock(progress, len(checks)), []
@@ -52,6 +53,8 @@ def _checks(problem: Problem) -> dict[str, Check]:
 
 def _at_rest(check: Check) -> Check:
     def guarded(subject: Subject) -> Verdict:
+        if subject.at_rest and unstable_integrator(subject, subject.setpoint.steady[None]):
+            return unknown("This cannot be checked with an unstable integrator", "See the finding on it")
         if subject.at_rest and np.abs(subject.local.drift).max() <= steady.AT_REST:
             return check(subject)
         return unknown("This cannot be checked without an equilibrium", "See the finding on the equilibrium")

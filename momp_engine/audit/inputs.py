@@ -1,6 +1,7 @@
 """Whether the inputs can steer the plant, and whether they are bounded."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -22,25 +23,23 @@ def controllability(subject: Subject) -> Verdict:
     reach = Reach(a, b[:, local.movable])
     if mode := reach.stuck_mode(horizon):
         advice = "Use terminal 'lqr', which only needs such modes to decay" if mode.decays else _ACT
-        detail = "The linearisation is not controllable to a point, so from most states no plan ends at the equilibrium"
+        detail = "The linearisation is not controllable to a point, so most states have no admissible plan"
         return _stuck(subject, mode, detail, advice)
     if (start := reach.unreachable_start(horizon)) is not None:
         return fails(
-            f"The linearisation needs {reach.samples} samples to reach the equilibrium from every direction, and "
-            f"the horizon is {horizon}",
+            f"The linearisation needs {reach.samples} samples to reach the equilibrium from every "
+            f"direction, and the horizon is {horizon}",
             f"Use a horizon of at least {reach.samples}, or terminal 'lqr'",
             subject.values(0.01 * start),
         )
     inside = (np.minimum(-local.lower, local.upper) > ACTIVE)[local.nx :]
     if (local.movable & ~inside).any() and Reach(a, b[:, inside]).stuck_mode(horizon):
         return unknown(
-            "The linearisation is controllable only with inputs that rest on a bound at the equilibrium, and so "
-            f"act one way only: {listed(np.array(subject.model.inputs)[local.movable & ~inside].tolist())}",
+            "The linearisation is controllable only with inputs that rest on a bound at the equilibrium, "
+            f"and so act one way only: {listed(compress(subject.model.inputs, local.movable & ~inside))}",
             "Move the equilibrium off the bound; else some states near it may have no admissible plan",
         )
-    return holds(
-        f"The linearisation can reach the equilibrium in {min(max(reach.samples, 1), horizon)} samples"
-    )
+    return holds(f"The linearisation is controllable to a point within the horizon of {horizon}")
 
 
 def stabilisability(subject: Subject) -> Verdict:
@@ -51,15 +50,13 @@ def stabilisability(subject: Subject) -> Verdict:
         return holds("The linearisation is controllable, and so stabilisable")
     if mode.decays:
         return holds(
-            "The linearisation is stabilisable, though not controllable to a point: what no input moves decays "
-            f"by a factor of {mode.factor:.6g} per sample or faster"
+            "The linearisation is stabilisable, though not controllable to a point: what no input moves "
+            f"decays by a factor of {mode.factor:.6g} per sample or faster"
         )
     return _stuck(subject, mode, "The linearisation is not stabilisable", _ACT)
 
 
-_ACT = (
-    "Add an input that acts on it, make a state that never changes a parameter, or choose another equilibrium"
-)
+_ACT = "Add an input that acts on it, turn a constant state into a parameter, or choose another equilibrium"
 
 
 def _stuck(subject: Subject, mode: Mode, conclusion: str, advice: str) -> Verdict:
@@ -73,16 +70,16 @@ def _stuck(subject: Subject, mode: Mode, conclusion: str, advice: str) -> Verdic
 
 
 def bounded_inputs(subject: Subject) -> Verdict:
-    """Bounds make sure that efficient plans exist. So does a first cost that grows, which is harder to show."""
+    """Bounds make sure that efficient plans exist. A first cost that grows may do so too."""
     doubtful = []
     for index, points in _escapes(subject):
         name, broken = subject.names[index], _broken(subject, points[-1])
         if any(_limits_alone(subject, row, name) for row in broken):
             continue
         if not broken and _stays_in_bounds(subject, points[-1]) and (reason := _lure(subject, points)):
+            side = "upper" if points[0, index] > 0 else "lower"
             return fails(
-                f"Input {quoted(name)} has no {'upper' if points[0, index] > 0 else 'lower'} bound and {reason}, "
-                "so a best plan may not exist",
+                f"Input {quoted(name)} has no {side} bound and {reason}, so a best plan may not exist",
                 f"Give {quoted(name)} a `min` and a `max`",
                 subject.values(points[-1]),
             )
@@ -90,8 +87,8 @@ def bounded_inputs(subject: Subject) -> Verdict:
     if not doubtful:
         return holds("Every input is bounded on both sides")
     return unknown(
-        f"A bound is missing on {listed(dict.fromkeys(doubtful))}. Tried one at a time, each is held back by the "
-        "first objective, the states' bounds or a constraint",
+        f"A bound is missing on {listed(dict.fromkeys(doubtful))}. Tried one at a time, each is held back "
+        "by the first objective, the states' bounds or a constraint",
         "Give every input a `min` and a `max`",
     )
 

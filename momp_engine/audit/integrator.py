@@ -32,7 +32,8 @@ def integrator(subject: Subject) -> Verdict:
     samples = list(reference.samples())
     if not samples or not reference.starts():
         return unknown(
-            "From the initial state, the equation's solution does not stay finite and in bounds for one sample",
+            "From the initial state, the equation's solution does not stay finite and in bounds for one "
+            "sample",
             "Use a shorter dt, or give an `initial_state` at which the model is well behaved",
         )
     points, exact = (np.array(part) for part in zip(*samples, strict=True))
@@ -42,8 +43,8 @@ def integrator(subject: Subject) -> Verdict:
     errors = np.nan_to_num(np.abs(computed - exact) / ranges, nan=np.inf, posinf=np.inf)
     if errors.max() <= ACCURATE:
         return unstable_integrator(subject, local.unscaled(points)) or holds(
-            f"On {len(points)} samples, {dynamics.method} differs from an adaptive reference solution by at most "
-            f"{errors.max():.2g} of a state's range"
+            f"On {len(points)} samples, {dynamics.method} differs from an adaptive reference solution by at "
+            f"most {errors.max():.2g} of a state's range"
         )
     row, state = np.unravel_index(errors.argmax(), errors.shape)
     name, steady, size = model.states[state], subject.setpoint.steady[state], local.sizes[state]
@@ -84,7 +85,7 @@ def _inaccurate(subject: Subject, name: str, error: float, counterexample: Count
 
 
 class _Reference:
-    """Short runs of the equation itself, so that the integrator is judged at states that the plant can reach."""
+    """Short runs of the equation itself, so that the integrator is judged where the plant can be."""
 
     def __init__(self, subject: Subject) -> None:
         self._subject, self._local, self._flow = subject, subject.local, Flow(subject.model)

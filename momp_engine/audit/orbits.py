@@ -15,7 +15,8 @@ from momp_engine.audit.verdicts import Counterexample
 CLOSED = 1e-9  # How well an orbit must close and keep the constraints.
 CHEAPER = 1e-6  # The least saving that counts, in scales of the cost.
 ELSEWHERE = 0.02  # An orbit this far from the equilibrium is another one.
-MOST_UNKNOWNS = 200
+MOST_UNKNOWNS = 200  # SLSQP is dense, so this limits the period of a large plant.
+MANY_VARIABLES = 40
 SHORT_PERIODS = (1, 2, 3, 4, 6, 12)
 WAVE_PERIODS = (2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 26, 32, 40, 50, 64)
 
@@ -109,12 +110,14 @@ class Orbits:
         return next((orbit for orbit in found if orbit and orbit.rivals), None)
 
     def _starts(self, period: int) -> Iterator[Array]:
-        """Inputs that switch between their extremes, and then random ones, with the states that they lead to."""
+        """Inputs that switch between extremes, then random ones, with the states that they lead to."""
         local, nx = self._local, self._local.nx
-        lower, upper = np.maximum(self._subject.box[0], -1), np.minimum(self._subject.box[1], 1)
-        switching = np.where((np.arange(period) < period / 2)[:, None], lower, upper)
-        drawn = self._rng.uniform(lower, upper, (3 if lower.size < 40 else 1, period, lower.size))
-        for points in (switching, *drawn[1:]):
+        lower, upper = self._subject.box
+        near = np.maximum(lower, -1), np.minimum(upper, 1)
+        switching = np.where((np.arange(period) < period / 2)[:, None], *near)
+        drawn = self._rng.uniform(*near, (3 if lower.size < MANY_VARIABLES else 1, period, lower.size))
+        extremes = [lower[None].copy(), upper[None].copy()] if period == 1 else []
+        for points in (switching, *extremes, *drawn[1:]):
             state = np.zeros(nx)
             for row in [*points] * 5:
                 row[:nx] = state
@@ -123,7 +126,7 @@ class Orbits:
         yield drawn[0]
 
     def _waves(self, hessian: Array, longest: int) -> list[Array]:
-        """The small oscillation that saves most, if any does: the π-test of Bittanti, Fronza and Guardabassi."""
+        """The small oscillation that saves most, if any does: the π-test of periodic control."""
         jacobian, best, waves = np.hstack(self._local.linearisation), 0.0, []
         for period in (p for p in WAVE_PERIODS if p <= longest):
             turn = np.exp(2j * np.pi / period)

@@ -23,7 +23,7 @@ def quick_warnings(problem: Problem) -> list[str]:
             if problem.model.nx > MOST_STATES:
                 return []
             verdicts = _verdicts(Subject(problem, Clock(), seek=False))
-        except Exception:  # Advice must never be the reason that a problem is refused.
+        except Exception:  # noqa: BLE001  Advice must never be why a problem is refused.
             _log.exception("The cheap findings of the audit were left out")
             return []
     return [verdict.warning() for verdict in verdicts if verdict and verdict.verdict == "fails"]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from momp_engine.arrays import Array
+from momp_engine.arrays import Array, Indices, Mask
 from momp_engine.audit.descent import Sloped, descend, spread_out
 from momp_engine.audit.subject import FAR, Subject
 from momp_engine.model.batched import both_ways
@@ -35,7 +35,7 @@ class Pairs:
         """The rotated cost over the squared distance from the equilibrium."""
         return (self.linear + self.released(matrix)) / self.squares
 
-    def subset(self, chosen: Array) -> "Pairs":
+    def subset(self, chosen: Mask | Indices) -> "Pairs":
         return Pairs(self.points[chosen], self.following[chosen], self.linear[chosen])
 
     def joined(self, other: "Pairs") -> "Pairs":
@@ -99,7 +99,8 @@ class RotatedCost:
         later = np.where(self._later, local.rows(np.hstack([following, points[:, nx:]])), -1)
         lower, upper = self._reach
         beyond = np.hstack([following - upper, lower - following])
-        return np.maximum(np.hstack([now, later, beyond]), -1)
+        limits: Array = np.maximum(np.hstack([now, later, beyond]), -1)
+        return limits
 
     def _probe(self, point: Array, matrix: Array) -> tuple[Sloped, Sloped]:
         local, points = self._local, point[None]

@@ -29,7 +29,7 @@ class Stationarity:
         # A limit on states binds z and z⁺ alike. Sharing its price makes the rotated cost grow with both.
         self._on_states = ~self._normals[:, local.nx :].any(axis=1)
         shared = (self._prices * self._on_states) @ self._normals[:, : local.nx] / 2
-        self._unshared: Array = np.linalg.lstsq(local.balance.T, -pull, rcond=1e-12)[0]
+        self._unshared: Array = np.linalg.pinv(local.balance.T, rcond=1e-12) @ -pull
         self.multiplier: Array = self._unshared - shared
 
     @property

@@ -1,4 +1,6 @@
-"""Whether the equilibrium is one, whether it is the best, and whether the first cost draws the plant to it."""
+"""Whether the equilibrium is one, is the best, and is where the first cost draws the plant."""
+
+from itertools import compress
 
 import numpy as np
 
@@ -9,12 +11,14 @@ from momp_engine.audit.storage import Storage, StorageSearch
 from momp_engine.audit.subject import FAR, Subject
 from momp_engine.audit.verdicts import Verdict, fails, holds, unknown
 from momp_engine.errors import InvalidInput
+from momp_engine.model.local import ACTIVE
+from momp_engine.wording import listed
 
 AT_REST = 1e-6  # What plans are verified to.
 STEEP = 1e-2  # A slope along the steady states that no rounding of a pin explains.
 TRACK_FIRST = (
-    "Put first an objective that penalises every state's and input's distance from the equilibrium, such as a "
-    "sum of (v - steady(v))^2, and keep this one as a later objective"
+    "Put first an objective that penalises every state's and input's distance from the equilibrium, such "
+    "as a sum of (v - steady(v))^2, and keep this one as a later objective"
 )
 UNPIN = (
     "Remove the pins in `equilibrium` so that the best steady state is computed, or make the first objective "
@@ -26,17 +30,17 @@ def equilibrium(subject: Subject) -> Verdict:
     if not subject.at_rest:
         return fails(
             f"No equilibrium was found ({subject.refusal})",
-            "The guarantees need a steady state within the bounds and constraints; without one use terminal 'none'",
+            "The guarantees need a steady state within the bounds and constraints; without one use "
+            "terminal 'none'",
         )
     drift = np.abs(subject.local.drift)
     if drift.max() <= AT_REST:
-        return holds(
-            f"One sample from the equilibrium moves no state by more than {drift.max():.1g} of its scale"
-        )
+        return holds(f"One sample there moves no state by more than {AT_REST:g} of its scale{_soft(subject)}")
     worst = int(np.nan_to_num(drift, nan=np.inf).argmax())
     return fails(
         f"One sample from the equilibrium moves '{subject.names[worst]}' by {drift[worst]:.3g} of its scale",
-        "Pin fewer values so that the rest is computed exactly; for a differential equation, see the integrator",
+        "Pin fewer values so that the rest is computed exactly; for a differential equation, see the "
+        "integrator",
         subject.values(subject.local.origin[0]),
     )
 
@@ -81,15 +85,22 @@ def dissipativity(subject: Subject) -> Verdict:
     if not (storage.stands and _degree(storage) == "zero"):
         orbit = Orbits(subject, stationarity.multiplier).rival(stationarity.curvature(), storage.suspect)
         if orbit is not None:
-            detail = f"{_comparison(subject, orbit)}. So no storage function exists, and the closed loop need not converge"
+            conclusion = "So no storage function exists, and the closed loop need not converge"
+            detail = f"{_comparison(subject, orbit)}. {conclusion}"
             return fails(detail, TRACK_FIRST, orbit.counterexample(subject))
     if storage.stands:
         return holds(_evidence(subject, storage))
     return unknown(
-        f"No linear or quadratic storage function was found for {subject.objective}, and no periodic orbit that "
-        "rules one out. One of another form may exist",
-        f"Tighten the bounds to where the plant really runs, and audit again. Or: {TRACK_FIRST}",
+        f"No linear or quadratic storage function was found for {subject.objective}, and no periodic orbit "
+        "that rules one out. One of another form may exist",
+        f"{TRACK_FIRST}. Or tighten the bounds to where the plant really runs, and audit again",
     )
+
+
+def _soft(subject: Subject) -> str:
+    labels = [constraint.label for constraint in subject.problem.document.constraint_list]
+    broken = listed(compress(labels, subject.model.soft & (subject.local.slack < -ACTIVE)))
+    return broken and f". It breaks the soft {broken}, so the closed loop will settle with that violation"
 
 
 def _unpinned(subject: Subject) -> Array:
@@ -105,8 +116,9 @@ def _comparison(subject: Subject, orbit: Orbit) -> str:
     period = len(orbit.points)
     what = "Another steady state costs" if period == 1 else f"An admissible orbit of period {period} averages"
     if not orbit.cheaper:
-        return f"{what} as little in {subject.objective} as the equilibrium, {subject.cost(0.0):.6g}"
-    return f"{what} {subject.cost(orbit.excess):.6g} in {subject.objective}, against {subject.cost(0.0):.6g} at the equilibrium"
+        return f"{what} as little in {subject.objective} as the equilibrium"
+    theirs, ours = subject.cost(orbit.excess), subject.cost(0.0)
+    return f"{what} {theirs:.8g} in {subject.objective}, against {ours:.8g} at the equilibrium"
 
 
 def _degree(storage: Storage) -> str:
@@ -118,8 +130,9 @@ def _degree(storage: Storage) -> str:
 def _evidence(subject: Subject, storage: Storage) -> str:
     degree = _degree(storage)
     text = (
-        f"With a {degree} storage function, the rotated cost of {subject.objective} is positive away from the "
-        f"equilibrium at all {storage.tried} admissible states and inputs tried, local minimisers included"
+        f"With a {degree} storage function, the rotated cost of {subject.objective} is positive away from "
+        f"the equilibrium at all {storage.tried} admissible states and inputs tried, local minimisers "
+        "included"
     )
     if np.abs(subject.box).max() >= FAR:
         text += f". Where there are no bounds, this covers {FAR:g} scales around the equilibrium"

@@ -83,7 +83,7 @@ class StorageSearch:
         return flat
 
     def _riccati_storage(self) -> list[Array]:
-        """By the Kalman-Yakubovich-Popov lemma, −P for the Hessian less εI leaves the linearisation a margin ε."""
+        """−P for the Hessian less εI leaves the linearisation a margin of ε (Kalman-Yakubovich-Popov)."""
         for share in (1e-2, 1e-4, 1e-6, 1e-8):
             self._subject.clock.tick()
             weights = self._hessian - share * self._size * np.eye(len(self._hessian))

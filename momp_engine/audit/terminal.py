@@ -9,9 +9,9 @@ from momp_engine.audit.terminal_set import TOLERANCE, TerminalSet
 from momp_engine.audit.verdicts import Verdict, fails, holds
 
 _ADVICE = {
-    "custom": "Shrink the terminal set, enlarge the terminal cost or change the feedback; or use terminal 'lqr'",
-    "lqr": "The search that sized the set missed this state. Keep the set away from it with a tighter bound or "
-    "constraint, or use terminal 'custom' with a lower level",
+    "custom": "Shrink the terminal set, enlarge its cost or change the feedback; or use terminal 'lqr'",
+    "lqr": "The search that sized the set missed this state. Exclude it with a tighter bound "
+    "or constraint, or use terminal 'custom' with a lower level",
 }
 
 
@@ -20,8 +20,10 @@ def terminal_conditions(subject: Subject, *, thorough: bool = True) -> Verdict:
     kind = subject.problem.terminal.kind
     if kind == "none":
         return fails(
-            "Terminal 'none' imposes no terminal condition, so there is no guarantee of feasibility, cost or convergence",
-            "That suits plants that never rest, as under forecasts. For the guarantees, use terminal 'lqr' or 'equilibrium'",
+            "Terminal 'none' imposes no terminal condition, so there is no guarantee of feasibility, cost "
+            "or convergence",
+            "That suits plants that never rest, as under forecasts. For the guarantees, use terminal 'lqr' "
+            "or 'equilibrium'",
         )
     if kind == "equilibrium":
         return holds("Plans end at the equilibrium, where the steady input keeps them at no extra cost")
@@ -43,8 +45,8 @@ def terminal_conditions(subject: Subject, *, thorough: bool = True) -> Verdict:
     if excess.max() > TOLERANCE:
         return _refuted(subject, region, points, excess)
     return holds(
-        f"From all {len(points)} states tried in the terminal set, local worst cases included, the feedback stays "
-        "in the set, keeps the constraints, and lowers the terminal cost enough"
+        f"From all {len(points)} states tried in the terminal set, local worst cases included, the feedback "
+        "stays in the set, keeps the constraints, and lowers the terminal cost enough"
     )
 
 

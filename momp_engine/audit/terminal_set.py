@@ -32,7 +32,7 @@ class TerminalSet:
             Scaled(function, shared, setpoint.steady[:nx], local.sizes[:nx], np.ones(function.size))
             for function in self._functions()
         )
-        # A row is measured by its slack at the equilibrium, so that a small set is judged as closely as a large.
+        # Measured by its slack at the equilibrium, a small set is judged as closely as a large one.
         typical = np.concatenate([subject.scaling.terminal, local.rows.units[self._on_states]])
         slack = -membership(np.zeros((1, nx)))[0]
         self._membership = replace(membership, units=np.where(slack > 1e-12 * typical, slack, typical))
@@ -74,7 +74,7 @@ class TerminalSet:
         following = outcome[:, -nx:]
         beyond = np.maximum(np.hstack([following - local.upper[:nx], local.lower[:nx] - following]), -FAR)
         excess = np.column_stack([decrease, outcome[:, 3:-nx], beyond])
-        return np.where(np.isfinite(outcome).all(axis=1)[:, None], excess, np.inf)
+        return np.where(np.isfinite(outcome).all(axis=1, keepdims=True), excess, np.inf)
 
     def probe(self, point: Array, condition: int) -> tuple[Sloped, Sloped]:
         """One column of `excess`, and the tightest of the set's rows."""
@@ -107,7 +107,7 @@ class TerminalSet:
     def samples(self, shape: Array) -> Array:
         """Points of the set: the equilibrium, on its boundary, on the way there, and anywhere in the box."""
         rng, nx = np.random.default_rng(1), self._lower.size
-        normal = rng.normal(size=(2, DRAWS, nx))
+        normal = rng.normal(size=(2, max(DRAWS - nx, 30), nx))
         rays = np.vstack([normal[0], normal[1] @ shape, np.sign(normal[0]), np.eye(nx), shape @ shape])
         edge = self._edge(both_ways(unit_rows(rays)))
         depths = np.where(rng.random(len(edge)) < 0.5, rng.random(len(edge)), 1e-4 ** rng.random(len(edge)))
@@ -117,13 +117,14 @@ class TerminalSet:
     def _edge(self, rays: Array) -> Array:
         """Where each ray leaves the set, by bisection of the logarithm of its length."""
         inner, outer = np.full((len(rays), 1), 1e-12), np.full((len(rays), 1), FAR * rays.shape[1])
-        for _ in range(24):
+        for _ in range(16):
             middle = np.sqrt(inner * outer)
             inside = (
                 self._limits(np.clip(rays * middle, self._lower, self._upper)).max(axis=1, keepdims=True) <= 0
             )
             inner, outer = np.where(inside, middle, inner), np.where(inside, outer, middle)
-        return np.clip(rays * inner, self._lower, self._upper)
+        edge: Array = np.clip(rays * inner, self._lower, self._upper)
+        return edge
 
     def _limits(self, points: Array) -> Array:
         return np.hstack(

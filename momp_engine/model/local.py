@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 
 from momp_engine.arrays import Array, Mask
-from momp_engine.model.batched import Batched, Scaled
+from momp_engine.model.batched import Batched, Scaled, lengths
 from momp_engine.model.diagnosis import KINKS
 from momp_engine.model.plant import Model
 from momp_engine.model.scaling import Scaling
@@ -29,7 +29,7 @@ def quietly() -> Iterator[None]:
 
 
 class _Functions:
-    """What is built once for a model. They are apart so that one's infinite slope cannot spoil the others'."""
+    """What is built once for a model. They are apart so that an infinite slope spoils only its own."""
 
     def __init__(self, model: Model) -> None:
         point, scale = ca.vertcat(model.x, model.u), ca.SX.sym("s", model.nx)
@@ -98,6 +98,20 @@ class Local:
     def normals(self) -> Array:
         """The constraints' gradients; zero where there is none, as for a norm at its centre."""
         return np.nan_to_num(self.rows.jacobian(), posinf=0, neginf=0)
+
+    @cached_property
+    def limits(self) -> Array:
+        """Rows a for which |aᵀd| ≤ 1 keeps the bounds and the linearised constraints that leave room."""
+        room = np.concatenate([np.minimum(-self.lower, self.upper), self.slack])
+        normals = np.vstack([np.eye(self.sizes.size), self.normals])
+        counts = np.concatenate([np.ones(self.sizes.size, dtype=bool), self.kept])
+        counts &= (room > ACTIVE) & np.isfinite(room) & normals.any(axis=1)
+        return normals[counts] / room[counts, None]
+
+    @cached_property
+    def room(self) -> float:
+        """The distance to the nearest of `limits`."""
+        return float(1 / lengths(self.limits).max()) if self.limits.size else np.inf
 
     @cached_property
     def balance(self) -> Array:

@@ -7,9 +7,8 @@ import numpy as np
 
 from momp_engine.arrays import named
 from momp_engine.model import lqr_refusals
-from momp_engine.model.batched import lengths
-from momp_engine.model.local import ACTIVE, Local, quietly, state_names
-from momp_engine.model.lqr_cost import Law, Laws
+from momp_engine.model.local import Local, quietly, state_names
+from momp_engine.model.lqr_cost import Law, Laws, Recipe
 from momp_engine.model.lqr_set import Ellipsoids
 from momp_engine.model.plant import Model
 from momp_engine.model.scaling import Scaling
@@ -18,7 +17,7 @@ from momp_engine.results import TerminalDescription
 from momp_engine.wording import refuse
 
 MARGIN = 1.1  # The Riccati cost decreases only with equality, which leaves nothing for nonlinear terms.
-CAUTIOUS = ((2.0, 1e-2), (10.0, 1e-1))  # Margins and curvature floors for when that gives a tiny set.
+CAUTIOUS = (Recipe(2.0, 1e-2, 1.0), Recipe(10.0, 1e-1, 10.0))  # For when that gives a tiny set.
 AMPLE = 0.02  # A set whose shortest axis covers this share of the room is not tiny.
 
 
@@ -54,11 +53,11 @@ def describe_regulator(model: Model, regulator: Regulator) -> TerminalDescriptio
 
 def _choose(local: Local, laws: Laws) -> tuple[Law, float] | None:
     """The first law with a set that is not tiny. A more cautious one must at least double the set."""
-    room, chosen, best = _room(local), None, 0.0
-    for law, share in _candidates(local, laws):
-        if law is None:
+    chosen, best = None, 0.0
+    for recipe, share in _recipes(local, laws):
+        if (law := laws.law(recipe)) is None:
             continue
-        if local.closed_form and math.isinf(room):
+        if local.closed_form and math.isinf(local.room):
             return law, math.inf  # With no set to shape, P need not be definite.
         if (ellipsoids := _ellipsoids(local, law)) is None:
             continue
@@ -67,20 +66,20 @@ def _choose(local: Local, laws: Laws) -> tuple[Law, float] | None:
         level = ellipsoids.verified_level()
         if (radius := ellipsoids.inner_radius(level)) > 2 * best:
             chosen, best = (law, level), radius
-        if best > share * min(room, 0.5):
+        if best > share * min(local.room, 0.5):
             break
     return chosen
 
 
-def _candidates(local: Local, laws: Laws) -> Iterator[tuple[Law | None, float]]:
-    """Laws from the most faithful to the most cautious, each with the share of the room that suffices."""
+def _recipes(local: Local, laws: Laws) -> Iterator[tuple[Recipe, float]]:
+    """From the most faithful to the most cautious, each with the share of the room that suffices."""
     if local.linear_quadratic:
-        yield laws.law(), 0.0 if laws.definite and local.closed_form else 1e-3
+        yield Recipe(), 0.0 if laws.definite and local.closed_form else 1e-3
         for floor in (1e-8, 1e-5, 1e-3):
-            yield laws.law(floor=floor), AMPLE
-    yield laws.law(MARGIN, 1e-8 if laws.definite else 1e-3), AMPLE
-    for margin, floor in CAUTIOUS:
-        yield laws.law(margin, floor), AMPLE
+            yield Recipe(floor=floor), AMPLE
+    yield Recipe(MARGIN, floor=1e-8 if laws.definite else 1e-3), AMPLE
+    for recipe in CAUTIOUS:
+        yield recipe, AMPLE
 
 
 def _ellipsoids(local: Local, law: Law) -> Ellipsoids | None:
@@ -89,11 +88,3 @@ def _ellipsoids(local: Local, law: Law) -> Ellipsoids | None:
         return None
     ellipsoids = Ellipsoids(local, law)
     return ellipsoids if ellipsoids.invariant else None
-
-
-def _room(local: Local) -> float:
-    """The distance from the equilibrium to the nearest bound or linearised constraint, in scales."""
-    distances = np.concatenate([-local.lower, local.upper])
-    binding = local.kept & (local.slack > ACTIVE)
-    to_rows = local.slack[binding] / lengths(local.normals[binding])[:, 0]
-    return float(min(distances[distances > 0].min(initial=np.inf), to_rows.min(initial=np.inf)))

@@ -10,6 +10,15 @@ from momp_engine.model.local import Local
 
 
 @dataclass(frozen=True)
+class Recipe:
+    """How the Riccati equation's weights differ from the Lagrangian's Hessian. By default they do not."""
+
+    margin: float = 1.0  # A factor on them all.
+    floor: float | None = None  # Curvatures are made positive, and at least this share of the largest.
+    barrier: float = 0.0  # A penalty on nearing the limits, which fits the set between them.
+
+
+@dataclass(frozen=True)
 class Law:
     """F = zᵀPz + qᵀz under the feedback v = Kz."""
 
@@ -40,19 +49,16 @@ class Laws:
         curvatures = np.linalg.eigvalsh(self._hessian)
         return bool(curvatures[0] > 1e-8 * max(curvatures[-1], 1.0))
 
-    def law(self, margin: float = 1.0, floor: float | None = None) -> Law | None:
-        """`margin` times the Riccati cost, with curvatures of at least `floor` times the largest.
-
-        Without a floor the Hessian stays as it is. None where the equation has no stabilising solution.
-        """
+    def law(self, recipe: Recipe) -> Law | None:
+        """None where the Riccati equation has no stabilising solution."""
         try:
-            return self._law(margin, floor)
+            return self._law(recipe)
         except (np.linalg.LinAlgError, ValueError):
             return None
 
-    def _law(self, margin: float, floor: float | None) -> Law | None:
+    def _law(self, recipe: Recipe) -> Law | None:
         local, hessian = self._local, self._hessian
-        weights = _convex(hessian, floor)
+        weights = self._weights(hessian, recipe)
         gain = riccati(local, weights)[1]
         lift = _lift(gain)
         closed = np.hstack(local.linearisation) @ lift
@@ -62,12 +68,23 @@ class Laws:
         gradient = np.linalg.solve(np.eye(local.nx) - closed.T, lift.T @ local.gradient)
         if np.abs(gradient - self._multiplier).max() > 1e-9 * (1 + np.abs(gradient).max()):
             hessian = local.curvature(gradient)
-            weights = _convex(hessian, floor)
-        fall = margin * lift.T @ weights @ lift
+            weights = self._weights(hessian, recipe)
+        fall = recipe.margin * lift.T @ weights @ lift
         matrix = solve_discrete_lyapunov(closed.T, fall)
         if not np.isfinite(matrix).all():
             return None
         return Law((matrix + matrix.T) / 2, gradient, gain, fall, fall - lift.T @ hessian @ lift)
+
+    def _weights(self, hessian: Array, recipe: Recipe) -> Array:
+        if recipe.floor is None:
+            return hessian
+        curvatures, axes = np.linalg.eigh(hessian)
+        largest = max(float(np.abs(curvatures).max()), 1.0)
+        weights: Array = axes * np.maximum(np.abs(curvatures), recipe.floor * largest) @ axes.T
+        limits = self._local.limits
+        if recipe.barrier and limits.size:
+            weights += recipe.barrier * largest * self._local.room**2 * limits.T @ limits
+        return weights
 
 
 def riccati(local: Local, weights: Array) -> tuple[Array, Array]:
@@ -87,12 +104,3 @@ def riccati(local: Local, weights: Array) -> tuple[Array, Array]:
 
 def _lift(gain: Array) -> Array:
     return np.vstack([np.eye(gain.shape[1]), gain])
-
-
-def _convex(hessian: Array, floor: float | None) -> Array:
-    if floor is None:
-        return hessian
-    curvatures, axes = np.linalg.eigh(hessian)
-    curvatures = np.abs(curvatures)
-    convex: Array = axes * np.maximum(curvatures, floor * max(curvatures.max(), 1.0)) @ axes.T
-    return convex

@@ -43,7 +43,8 @@ def not_smooth(local: Local) -> InvalidInput:
     return _refusal(
         local,
         "'lqr' needs a smooth plant and first objective at the equilibrium, and they have a kink or an "
-        f"infinite slope there{_suspects(local)}. Round it off, as in sqrt(d^2 + 1e-4) for abs(d), {_OTHER_KINDS}",
+        f"infinite slope there{_suspects(local)}. Round it off, as in sqrt(d^2 + 1e-4) for abs(d), "
+        f"{_OTHER_KINDS}",
     )
 
 
@@ -58,10 +59,10 @@ def no_set(local: Local) -> InvalidInput:
         )
     return _refusal(
         local,
-        f"the plant is not stabilisable at the equilibrium: no input moves a mode of "
-        f"{listed(mode.involving(state_names(local.model)))}, and it does not decay (factor {mode.factor:.6g} "
-        "per sample). Add an input that acts on it, make a state that never changes a parameter, choose "
-        "another equilibrium, or use terminal 'none'",
+        "the plant is not stabilisable at the equilibrium: no input moves a mode of "
+        f"{listed(mode.involving(state_names(local.model)))}, and it does not decay (factor "
+        f"{mode.factor:.6g} per sample). Add an input that acts on it, turn a constant state into a "
+        "parameter, choose another equilibrium, or use terminal 'none'",
     )
 
 

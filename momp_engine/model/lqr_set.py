@@ -44,11 +44,8 @@ class Ellipsoids:
 
     def linear_level(self) -> float:
         """The largest level within the bounds and the linearised constraints; infinite if there are none."""
-        local = self._local
-        normals = np.vstack([self._lift, local.normals[self._binding] @ self._lift])
-        room = np.concatenate([np.minimum(-local.lower, local.upper), local.slack[self._binding]])
-        reach = lengths(normals)[:, 0]
-        return float((room[reach > 0] / reach[reach > 0]).min(initial=np.inf) ** 2 * (1 - 1e-9))
+        reach = lengths(self._local.limits @ self._lift).max(initial=0.0)
+        return float((1 - 1e-9) / reach**2) if reach > 0 else np.inf
 
     def verified_level(self) -> float:
         """The largest level that the search confirms; 0 if there is none."""
@@ -109,7 +106,7 @@ class Ellipsoids:
         n, rng = self._local.nx, np.random.default_rng(0)
         spare, axes = np.linalg.eigh(self._spare)
         tight = axes / np.sqrt(np.abs(spare)) @ axes.T  # Stretches the directions with little to spare.
-        chosen = np.vstack([self._lift, self._local.normals[self._binding] @ self._lift, self._root, axes.T])
+        chosen = np.vstack([self._lift, self._local.normals @ self._lift, self._root, axes.T])
         normal = rng.normal(size=(3, min(8 * n, 96), n))
         drawn = np.vstack([normal[0], normal[1] @ tight, normal[2] @ self._root])
         directions = both_ways(unit_rows(np.vstack([drawn, chosen])))
