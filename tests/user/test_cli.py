@@ -51,6 +51,11 @@ def answer(line, *more, code=0):
     return json.loads(momp(line, *more, "--json", code=code).stdout)
 
 
+def to_round_off(data):
+    """The last digit of a front depends on what its process has solved before."""
+    return json.loads(json.dumps(data), parse_float=lambda text: pytest.approx(float(text), 1e-10, 1e-12))
+
+
 @pytest.mark.parametrize(
     ("line", "code"),
     [
@@ -67,7 +72,7 @@ def answer(line, *more, code=0):
     ],
 )
 def test_a_server_gives_the_same_json(server, line, code):
-    assert answer(line, code=code) == answer(line, "--url", server.url, code=code)
+    assert answer(line, code=code) == to_round_off(answer(line, "--url", server.url, code=code))
 
 
 def test_json_has_the_shapes_of_the_api():
@@ -104,7 +109,7 @@ def test_the_papers_closed_loop():
 def test_a_point_is_the_one_that_front_shows():
     points = answer("front tank.json --points 5 --state x=0.4")["points"]
     first = answer("simulate tank.json --points 5 --point 3 --state x=0.4 --steps 1")["trajectory"]
-    assert first["inputs"]["u"] == points[3]["plan"]["inputs"]["u"][:1]
+    assert first["inputs"]["u"] == to_round_off(points[3]["plan"]["inputs"]["u"][:1])
 
 
 @pytest.mark.parametrize(
