@@ -5,12 +5,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from momp_engine.arrays import Indices
+from momp_engine.arrays import Array, Indices
 from momp_engine.checking import check_front_options
 from momp_engine.control.allowed import Allowed, Unsolved
 from momp_engine.control.inputs import front_situation
 from momp_engine.control.relaxation import least_violation, refusal, why_unsolved
 from momp_engine.fronts.bounded import allowed_part, deepest, rest_of_front
+from momp_engine.fronts.ends import first_ends, stretched
+from momp_engine.fronts.probing import Prober
 from momp_engine.fronts.report import Report
 from momp_engine.fronts.thinning import spread
 from momp_engine.fronts.tracing import Tracer
@@ -20,8 +22,8 @@ from momp_engine.results import Front
 from momp_engine.solving.goals import Goal
 from momp_engine.solving.plans import Plan
 from momp_engine.solving.search import Search, Solution
-from momp_engine.solving.solver import Method
-from momp_engine.solving.transcription import Iterate
+from momp_engine.solving.situation import Situation
+from momp_engine.solving.solver import Method, Start
 
 Observer = Callable[[Callable[[], Front], float], None]
 
@@ -49,7 +51,7 @@ class _WatchedSearch(Search):
         super().__init__(search.solver, search.verifier, search.situation, search.deadline)
         self._notify = notify
 
-    def attempt(self, goal: Goal, start: Iterate | Plan, method: Method) -> Solution | None:
+    def attempt(self, goal: Goal, start: Start, method: Method) -> Solution | None:
         solution = super().attempt(goal, start, method)
         self._notify()
         return solution
@@ -65,13 +67,13 @@ class _Computation:
     ) -> None:
         situation, warnings = front_situation(problem, options)
         self.problem, self.points, self.observe = problem, options.points, observe
-        self.search = _WatchedSearch(problem.search(situation), self._notify)
+        self.search = self._search(situation)
         levels = (bounds.get(name) for name in problem.model.objectives)
         self.bounds = np.array([np.inf if level is None else level for level in levels], dtype=float)
         reach = self.bounds + situation.tolerances[: self.bounds.size]
         self.report = Report(self.search, options, self.bounds, reach, warnings)
-        self.tracer = Tracer(self.search, np.full(situation.scales.size, np.inf))
-        self._fraction = 0.0
+        self.tracer = Tracer(self.search, np.full(situation.scales.size, np.inf), starts=1)
+        self._solves, self._fraction = 0, 0.0
 
     def run(self) -> Front:
         try:
@@ -82,18 +84,31 @@ class _Computation:
             return self._with_allowed_part()
         return self._front(self.tracer.choose(self.points))
 
+    def _search(self, situation: Situation) -> Search:
+        return _WatchedSearch(self.problem.search(situation), self._notify)
+
     def _sketch(self, hints: list[Plan], *, within_bounds: bool = False) -> None:
-        """Soft constraints are broken by the least amount, as under every rule."""
+        caps, hints = self._least_soft_violation(hints, within_bounds)
+        ends = first_ends(Prober(self.search, caps), hints)
+        search = self._search(stretched(self.search.situation, ends))
+        self.tracer = Tracer(search, caps, starts=1 + max(2 * self.bounds.size, self.points // 12))
+        self.tracer.ends.adopt(ends)
+        self.tracer.sketch(hints[-1] if hints else search.start(0) or ends[0].checked.plan)
+        if search.unbounded is not None:
+            raise why_unsolved(search)
+
+    def _least_soft_violation(self, hints: list[Plan], within_bounds: bool) -> tuple[Array, list[Plan]]:
+        """The caps that keep to it, as every rule does, and the hints with a plan that has it."""
         search, allowed = self.search, Allowed(self.search)
-        if self.problem.model.has_soft:
-            for plan in hints:
-                allowed.adopt(search.verifier.check(search.situation, plan))
-            for index in np.flatnonzero(np.isfinite(self.bounds) & within_bounds).tolist():
-                allowed.restrict(index, self.bounds[index])
-            allowed.restrict(allowed.count, 0.0)
-            hints = [*hints, allowed.end(allowed.count).checked.plan] if allowed.caps[-1] else hints
-        self.tracer = Tracer(search, np.append(np.full(allowed.count, np.inf), allowed.caps[allowed.count :]))
-        self.tracer.sketch(hints)
+        if not self.problem.model.has_soft:
+            return allowed.caps, hints
+        for plan in hints:
+            allowed.adopt(search.verifier.check(search.situation, plan))
+        for index in np.flatnonzero(np.isfinite(self.bounds) & within_bounds).tolist():
+            allowed.restrict(index, self.bounds[index])
+        allowed.restrict(allowed.count, 0.0)
+        caps = np.append(np.full(allowed.count, np.inf), allowed.caps[-1])
+        return caps, [*hints, allowed.end(allowed.count).checked.plan] if caps[-1] else hints
 
     def _sketch_from_least_violation(self) -> None:
         search = self.search
@@ -120,18 +135,19 @@ class _Computation:
         shown = sum(report.allows(pool.solutions[point]) for point in chosen)
         if shown >= min(wanted, chosen.size):
             return self._front(chosen)
-        inside = [*filter(report.allows, allowed_part(self.tracer, self.bounds, anchor, wanted))] or [anchor]
+        part = allowed_part(self.tracer, self.search, self.bounds, anchor, wanted)
+        inside = [*filter(report.allows, part)] or [anchor]
         rest = self.points - len(inside)
         return self._front(rest_of_front(self.tracer, inside, report.reach, rest, rest + shown), inside)
 
     def _anchor(self) -> Solution | None:
         """An allowed plan. A step may break soft constraints by more than the least, to keep its bounds."""
-        anchor = deepest(self.tracer, self.bounds)
+        anchor = deepest(self.tracer, self.search, self.bounds)
         if anchor is None and self.problem.model.has_soft:
             strict = self.tracer
             with suppress(Unsolved):
                 self._sketch([], within_bounds=True)
-                anchor = deepest(self.tracer, self.bounds)
+                anchor = deepest(self.tracer, self.search, self.bounds)
             self.tracer = self.tracer if anchor else strict
         return anchor
 
@@ -139,13 +155,14 @@ class _Computation:
         pool = self.tracer.pool
         solutions = [*(pool.solutions[point] for point in chosen), *more]
         values = np.array([solution.values[: pool.count] for solution in solutions])
-        return self.report.front(solutions, self.tracer.gap(values) if solutions else 0.0)
+        return self.report.front(solutions, self.tracer.gap(values) if solutions else 0.0, self._solves)
 
     def _snapshot(self) -> Front:
         pool = self.tracer.pool
         return self._front(spread(pool, self.points)[0] if pool.living.size else pool.living)
 
     def _notify(self) -> None:
+        self._solves += 1
         if self.observe is not None:
             self._fraction = max(self._fraction, 0.99 * self.tracer.progress(self.points))
             self.observe(self._snapshot, self._fraction)

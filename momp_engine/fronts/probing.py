@@ -26,6 +26,7 @@ class Prober:
         self.search, self.caps = search, caps
         self.count = len(search.model.objectives)
         self.pool = Pool(search.situation, self.count)
+        self._trust = {Method.NEWTON: 2, Method.FATROP: 8, Method.IPOPT: 0}  # From cold starts.
 
     def least(self, index: int) -> WeightedSum:
         """Its own cap would change no answer, and only take away the interior."""
@@ -60,6 +61,16 @@ class Prober:
         found = self.search.attempt(goal, start, INTERIOR[0])
         return found if found and found.converged else None
 
+    def cold(self, goal: Aim, start: Plan) -> Solution | None:
+        """From a plan that solves nothing nearby. A method that fails more than it succeeds is dropped."""
+        interior = Method.IPOPT if self._trust[INTERIOR[0]] <= 0 else INTERIOR[0]
+        for method in [Method.NEWTON] * (self._trust[Method.NEWTON] > 0) + [interior]:
+            found = self.search.attempt(goal, start, method)
+            self._trust[method] += 1 if found and found.converged else -1
+            if found and found.converged:
+                return found
+        return None
+
     def insist(self, goal: Aim, blend: Blend) -> Solution | None:
         """Every method in turn. The result may not have converged."""
         return self.newton(goal, blend) or self.search.descend(goal, cold=self.mean_plan(blend))
@@ -93,20 +104,24 @@ class Prober:
         """The mean of the points' iterates, made to look like a solution of this goal."""
         program, scales = self.search.solver.program, self.search.situation.scales
         unit = goal.direction / (goal.direction / scales).max() if isinstance(goal, Ray) else scales
-        y, sides = np.zeros(program.size), None
+        y, sides, height = np.zeros(program.size), None, 0.0
         for point, share in blend:
             solution = self.pool.solutions[point]
             if solution.iterate is None or solution.weights is None:
                 return None
             # Multipliers are only fixed up to a factor, which each goal sets in its own way.
             total = float(solution.weights @ unit)
-            y += solution.iterate.y * np.where(
-                program.is_row, share / total if total > 1e-9 else share, share
-            )
-            own = solution.iterate.sides
-            sides = own.copy() if sides is None else sides * (sides == own)
+            factor = share / total if total > 1e-9 else share
+            y += solution.iterate.y * np.where(program.is_row, factor, share)
+            if isinstance(goal, Ray):  # Where the ray meets the point's tangent plane.
+                height += factor * float(solution.weights @ (solution.values - goal.origin))
+            if share > 0:
+                own = solution.iterate.sides
+                sides = own.copy() if sides is None else sides * (sides == own)
         assert sides is not None
-        # The program ends with the ray's rows, and then those of the caps.
+        # The last stage has the ray's height as its first helper, and ends with the rows of the ray and caps.
+        # Between points, a parabola runs midway between their chord and their tangents.
+        y[program.last + program.stages.carried] = height if len(blend) == 1 else height / 2
         rays, caps = sides[-2 * scales.size :].reshape(2, -1)
         if isinstance(goal, Ray):
             rays[:], caps[: self.count] = goal.direction > 0, 0

@@ -25,7 +25,7 @@ class Report:
     def allows(self, solution: Solution) -> bool:
         return bool((solution.values[: self.reach.size] <= self.reach).all())
 
-    def front(self, solutions: list[Solution], gap: float) -> Front:
+    def front(self, solutions: list[Solution], gap: float, solves: int) -> Front:
         model, situation = self.search.model, self.search.situation
         names = model.objectives
         solutions = sorted(solutions, key=lambda solution: solution.values.tolist())
@@ -39,7 +39,7 @@ class Report:
             bounds={
                 name: bound if bound < np.inf else None for name, bound in named(names, self.bounds).items()
             },
-            solves=self.search.solves,
+            solves=solves,
             gap=gap,
             state=named(model.states, situation.state),
             previous_input=named(model.document.previous_inputs, situation.state[model.declared :]),

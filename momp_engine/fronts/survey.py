@@ -67,18 +67,23 @@ class Survey:
         lost = len(stuck) == len(hole.corners)
         if not (lost or prober.count == 2 or hole.room > LARGE_ROOM):
             return
+        for corner in stuck:
+            yield from self._shorter_steps(hole, corner)
         yield goal, (found := prober.interior(goal, prober.mean_plan(middle)))
         for corner in stuck:
-            yield from self._from_corner(hole, corner)
+            halfway = self._towards(hole, corner, 0.5)
+            yield halfway, prober.interior(halfway, prober.mean_plan(alone(corner)))
         if lost and found is None:
             yield goal, prober.search.descend(goal, cold=prober.mean_plan(middle))
 
-    def _from_corner(self, hole: Hole, corner: int) -> Iterator[tuple[Ray, Solution | None]]:
-        """Shorter steps, because the corner's branch may go on for only a part of the way."""
-        prober, start = self.prober, self.pool.values[corner]
-        goals = [prober.ray(start + share * (hole.centre - start), hole.direction) for share in (0.5, 0.2)]
-        for goal in goals:
-            yield goal, (found := prober.newton(goal, alone(corner)))
+    def _shorter_steps(self, hole: Hole, corner: int) -> Iterator[tuple[Ray, Solution | None]]:
+        """The corner's branch may turn sharply, or go on for only a part of the way."""
+        for share in (0.5, 0.2):
+            goal = self._towards(hole, corner, share)
+            yield goal, (found := self.prober.newton(goal, alone(corner)))
             if found is not None:
                 return
-        yield goals[0], prober.interior(goals[0], prober.mean_plan(alone(corner)))
+
+    def _towards(self, hole: Hole, corner: int, share: float) -> Ray:
+        start = self.pool.values[corner]
+        return self.prober.ray(start + share * (hole.centre - start), hole.direction)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from momp_engine.arrays import Array, Indices
+from momp_engine.fronts.ends import Ends
 from momp_engine.fronts.pool import SAME_POINT
 from momp_engine.fronts.probing import Prober
 from momp_engine.fronts.rivals import Rivals
@@ -21,18 +22,21 @@ BATCHES = 20  # On a surface: each has a turn for every fourth point that is wan
 
 
 class Tracer:
-    def __init__(self, search: Search, caps: Array) -> None:
+    """`starts` is the least number of seeded starts to test the sketch with."""
+
+    def __init__(self, search: Search, caps: Array, starts: int) -> None:
         self.prober = Prober(search, caps)
-        self.pool = self.prober.pool
+        self.pool, self.ends = self.prober.pool, Ends(self.prober)
         self.survey = Survey(self.prober)
-        self.scouts = Scouts(self.survey)
+        self.scouts = Scouts(self.survey, starts)
         self._rivals = Rivals(self.prober)
 
-    def sketch(self, hints: list[Plan], *, local: bool = False) -> None:
-        """The ends, and a coarse front between them. Unless it is `local`, seeded starts then test it."""
-        self.scouts.find_ends(hints, local=local)
+    def sketch(self, start: Plan) -> None:
+        """A coarse front around the points that the pool has. `start` is for the solves at its rims."""
+        if self.pool.count > 2:
+            self.ends.find_rims(start)
         self._coarse()
-        while not local and self.scouts.improve():
+        while self.scouts.improve():
             self._coarse()
 
     def choose(self, count: int) -> Indices:
@@ -60,7 +64,7 @@ class Tracer:
     def _coarse(self) -> None:
         room, turns = (SKETCH_ROOM, 100) if self.pool.count == 2 else (3 * SKETCH_ROOM, 10)
         for _ in range(ROUNDS):
-            self.scouts.settle_ends()
+            self.ends.settle()
             self.survey.refine(room, turns)
             if not ((self.scouts.rugged or self._branched) and self._rivals.challenge(self.pool.living)):
                 return
@@ -71,7 +75,7 @@ class Tracer:
     def _along_curve(self, count: int) -> Indices:
         room = min(SKETCH_ROOM, 4 / count)
         for _ in range(ROUNDS):
-            self.scouts.settle_ends()
+            self.ends.settle()
             self.survey.refine(room, 100 + 2 * count)
             placement = place_evenly(self.survey, count)
             if not self._beaten(placement.points) and placement.even:
@@ -85,7 +89,7 @@ class Tracer:
             if self.survey.refine(room, 3 + count // 4):
                 break
         for _ in range(ROUNDS):
-            self.scouts.settle_ends()
+            self.ends.settle()
             chosen = thinned(self.pool, count)
             if not self._beaten(chosen):
                 return chosen
