@@ -90,11 +90,9 @@ def draw_states(axes, closed, title):
     axes.set(xlabel="k", ylabel="mol/L", title=title)
 
 
-def draw_choices(axes, start, k, rules=RULES, count=STEPS):
-    for rule, size in zip(rules, (11, 8, 5), strict=False):
-        axes.plot(
-            *loop(start, "all", rule, count).plans[k], "o", color=RULES[rule], markersize=size, label=rule
-        )
+def draw_choices(axes, start, k, count=STEPS):
+    for (rule, colour), size in zip(RULES.items(), (11, 8, 5), strict=True):
+        axes.plot(*loop(start, "all", rule, count).plans[k], "o", color=colour, markersize=size, label=rule)
 
 
 def over_steps(axes, ylabel, title=""):
@@ -187,7 +185,7 @@ def rule_fronts(panels):
     for axes, rule in zip(sixth, RULES, strict=True):
         front = loop("N = 5", "all", rule).front(6)
         draw_front(axes, front, f"k = 6 under {rule}")
-        draw_choices(axes, "N = 5", 6, [rule])
+        axes.plot(*loop("N = 5", "all", rule).plans[6], "o", color=RULES[rule], markersize=9)
         zoom_to_allowed(axes, front)
 
 

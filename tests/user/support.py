@@ -1,4 +1,7 @@
+import json
 from pathlib import Path
+
+import pytest
 
 ROOT = Path(__file__).parents[2]
 KEY = "a-key-for-tests"
@@ -17,3 +20,8 @@ TANK = {
     "horizon": 5,
     "initial_state": {"x": 0.3},
 }
+
+
+def to_round_off(data):
+    """The last digit of a result depends on what its process has solved before."""
+    return json.loads(json.dumps(data), parse_float=lambda text: pytest.approx(float(text), 1e-10, 1e-12))

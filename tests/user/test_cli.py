@@ -17,7 +17,7 @@ from momp_api import schemas
 from momp_engine import read_document, results
 from momp_engine.examples import example_files
 from tests.servers import free_port
-from tests.user.support import KEY, TANK
+from tests.user.support import KEY, TANK, to_round_off
 
 ESCAPE = "\x1b[31m"
 AWKWARD = TANK | {
@@ -49,11 +49,6 @@ def momp(line, *more, code=0):
 
 def answer(line, *more, code=0):
     return json.loads(momp(line, *more, "--json", code=code).stdout)
-
-
-def to_round_off(data):
-    """The last digit of a front depends on what its process has solved before."""
-    return json.loads(json.dumps(data), parse_float=lambda text: pytest.approx(float(text), 1e-10, 1e-12))
 
 
 @pytest.mark.parametrize(
@@ -126,18 +121,22 @@ def test_a_point_is_the_one_that_front_shows():
 )
 def test_short_rules_mean_their_selections(short, whole):
     line = "simulate tank.json --steps 2"
-    assert answer(f"{line} --rule {short}") == answer(line, "--rule", json.dumps(whole)) != answer(line)
+    assert (
+        answer(f"{line} --rule {short}")
+        == to_round_off(answer(line, "--rule", json.dumps(whole)))
+        != answer(line)
+    )
 
 
 def test_noise_follows_the_seed():
     line = "simulate tank.json --steps 3 --noise x=0.01 --seed"
-    assert answer(line, "1") == answer(line, "1") != answer(line, "2")
+    assert answer(line, "1") == to_round_off(answer(line, "1")) != answer(line, "2")
 
 
 def test_forecasts_come_from_a_file_and_their_end_is_reported():
     write("day.json", {"target": [0.5, 0.6, 0.7], "gain": 2})
     result = momp("simulate tank.json --steps 2 --parameters day.json --parameter gain=1 --json")
-    assert json.loads(result.stdout) == answer(
+    assert to_round_off(json.loads(result.stdout)) == answer(
         "simulate tank.json --steps 2 --parameter target=[0.5,0.6,0.7]"
     )
     assert "warning: first at step 0" in result.stderr

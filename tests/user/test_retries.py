@@ -9,7 +9,7 @@ from momp import ApiError, Client, Conflict, InvalidRequest, NotFound, Unavailab
 from momp.client import connection
 from tests.servers import free_port
 from tests.user.proxy import CUT_ANSWER, LOSE_ANSWER, LOSE_REQUEST, faulty_proxy
-from tests.user.support import TANK
+from tests.user.support import TANK, to_round_off
 
 PROBLEM_JSON = {"Content-Type": "application/problem+json"}
 
@@ -44,7 +44,7 @@ def test_a_step_is_taken_once_whatever_is_lost(client, distant, proxy):
     ]
     for k, mishaps in enumerate(trials):
         proxy.mishaps, proxy.requests = list(mishaps), []
-        assert broken.step().input == whole.step().input
+        assert broken.step().input == to_round_off(whole.step().input)
         assert [json.loads(body)["k"] for _, _, body in proxy.requests] == [k] * (len(mishaps) + 1)
     assert client.get_session(broken.id).k == len(trials)
 
