@@ -1,8 +1,10 @@
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from momp_store.settings import Settings
 from momp_worker.broker import celery_app
 from tests.servers import eventually, running_server
 from tests.service.api import INTEGRATOR, Api, answer, id_of, refusal
@@ -61,3 +63,8 @@ def test_a_deleted_session_stops_its_run_and_leaves_no_step(embedded, local_api)
     with closing(sqlite3.connect(embedded.server.data_dir / "momp.db")) as database:
         count = "SELECT count(*) FROM steps WHERE session_id = ?"
         eventually(lambda: database.execute(count, [id_of(session)]).fetchall() == [(0,)])
+
+
+def test_every_setting_is_documented():
+    page = (Path(__file__).parents[2] / "docs" / "operations.md").read_text(encoding="utf-8")
+    assert [name for name in Settings.model_fields if f"| `MOMP_{name.upper()}` |" not in page] == []

@@ -142,6 +142,17 @@ def test_with_no_database_answers_are_503_until_it_is_back(parts, api, frozen):
     assert api.step(session, k=0)["status"] == "optimal"
 
 
+def test_a_worker_replaces_every_child_that_freezes(parts, api):
+    session = api.session(**OPTIONS)
+    api.step(session)
+    family = parts.worker.descendants()
+    for pid in family:
+        os.kill(pid, signal.SIGSTOP)
+    assert api.step(session, deadline_ms=300)["status"] == "fallback"
+    eventually(lambda: api.step(session, deadline_ms=1000)["status"] == "optimal")
+    api.run(session, 2)
+
+
 def test_a_worker_hands_its_job_back_on_sigterm_and_leaves_no_process(parts, api):
     session = api.session(**OPTIONS)
     with parts.sabotage("slow"):

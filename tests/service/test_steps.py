@@ -70,13 +70,14 @@ def test_of_eight_racing_steps_exactly_one_is_stored(api):
 
 def test_racing_steps_without_k_are_each_stored_or_refused(api, deployment):
     session = api.session(INTEGRATOR)
+    first = api.step(session)
     with deployment.sabotage("slow"):
         responses = race(api, session, [{}] * 8)
     taken = sorted(
         (response.json() for response in responses if response.is_success), key=lambda step: step["k"]
     )
     assert {response.status_code for response in responses} == {200, 409}
-    assert api.everything(f"{session}/steps") == taken
+    assert api.everything(f"{session}/steps") == [first, *taken]
 
 
 @pytest.mark.parametrize("value", ["null", "NaN", '"unavailable"', "1e999", "true"])

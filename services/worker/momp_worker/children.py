@@ -14,6 +14,8 @@ from typing import Any
 from momp_store.settings import Settings
 from momp_worker import channel
 
+_ANSWER_SECONDS = 3  # A nursery that takes longer over a fork is frozen, and is replaced.
+
 
 class Child:
     """A process with a process group of its own, which ends when its supervisor does."""
@@ -150,5 +152,5 @@ class Nursery:
         except (OSError, ValueError):
             self._process.kill()
             return None
-        self._control.settimeout(5)
+        self._control.settimeout(_ANSWER_SECONDS)
         return answer

@@ -29,6 +29,10 @@ def serve(channel: Channel, settings: Settings, lane: Lane) -> None:
         channel.send(message)
         channel.receive()
 
+    def report_life(consumer: Any) -> None:
+        channel.send(None)
+        consumer.timer.call_repeatedly(1, channel.send, [None])
+
     def stop(*_: object) -> None:
         state.should_stop = 0  # Celery's loop ends after the message in hand, with this exit code.
 
@@ -40,7 +44,7 @@ def serve(channel: Channel, settings: Settings, lane: Lane) -> None:
         without_mingle=True,
         without_gossip=True,
         without_heartbeat=True,
-        ready_callback=lambda _: channel.send(None),
+        ready_callback=report_life,
     )
     setup_worker_optimizations(app, worker.hostname)
     worker.start()

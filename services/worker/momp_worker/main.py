@@ -19,6 +19,7 @@ from momp_worker.messages import Lane, Task
 from momp_worker.pool import SOLVER_MODULE, Pool
 
 _CONSUMER_MODULE = "momp_worker.consumer"
+_SILENCE_SECONDS = 6
 _REPLY_SECONDS = 60  # For which a reply waits for an API process that may have died.
 
 log = logs.Log(__name__)
@@ -99,20 +100,29 @@ class _Worker:
     async def _consume(self, pool: Pool) -> None:
         consumer = await self._nursery.start(_CONSUMER_MODULE, pool.lane)
         try:
-            with suppress(EOFError):
-                await consumer.receive()
-                if self._stopping.is_set():
-                    return
-                self._consumers[consumer] = pool.lane
-                await self._say_present()
-                if len(self._consumers) == sum(pool.size for pool in self._pools.values()):
-                    log.info("worker ready", **{lane: pool.size for lane, pool in self._pools.items()})
-                while True:
-                    await self._perform(pool, await consumer.receive())
-                    consumer.send(None)
+            with suppress(EOFError, TimeoutError):
+                await asyncio.wait_for(consumer.receive(), self._settings.setup_seconds)
+                if not self._stopping.is_set():
+                    await self._welcome(consumer, pool.lane)
+                    await self._relay(consumer, pool)
         finally:
             self._consumers.pop(consumer, None)
             consumer.kill()
+
+    async def _welcome(self, consumer: Child, lane: Lane) -> None:
+        self._consumers[consumer] = lane
+        await self._say_present()
+        if len(self._consumers) == sum(pool.size for pool in self._pools.values()):
+            log.info("worker ready", **{lane: pool.size for lane, pool in self._pools.items()})
+
+    async def _relay(self, consumer: Child, pool: Pool) -> None:
+        """Ends when the consumer does, or when it no longer sends its sign of life, which is None."""
+        while True:
+            async with asyncio.timeout(_SILENCE_SECONDS):
+                message = await consumer.receive()
+            if message is not None:
+                await self._perform(pool, message)
+                consumer.send(None)
 
     async def _perform(self, pool: Pool, message: dict[str, Any]) -> None:
         if pool.lane == "jobs":

@@ -11,7 +11,8 @@ from momp_worker.logs import Log
 from momp_worker.messages import Lane, Reply, Task
 
 SOLVER_MODULE = "momp_worker.solver_process"
-_REMEMBERED_PROBLEMS = 64
+_REMEMBERED_PROBLEMS = 32
+_EXPIRED = Reply("unavailable", "no solver process was free before the deadline")
 
 log = Log(__name__)
 
@@ -49,16 +50,18 @@ class Pool:
         return reply
 
     async def attempt(self, task: Task) -> Reply:
-        async with self._turns.setdefault(task.subject, asyncio.Lock()):
-            self.waiting += 1
-            try:
-                await self._places.acquire()
-            finally:
-                self.waiting -= 1
+        turn = self._turns.setdefault(task.subject, asyncio.Lock())
+        if not await self._acquire(turn, task):
+            return _EXPIRED
+        try:
+            if not await self._acquire(self._places, task):
+                return _EXPIRED
             try:
                 return await self._run_now(task)
             finally:
                 self._places.release()
+        finally:
+            turn.release()
 
     async def warm_up(self) -> None:
         """Have one process ready, so that the first task need not wait for the imports."""
@@ -69,9 +72,22 @@ class Pool:
         while self._idle:
             self._idle.pop().child.kill()
 
+    async def _acquire(self, lock: asyncio.Lock | asyncio.Semaphore, task: Task) -> bool:
+        """False: the task expired first."""
+        if not lock.locked():
+            return await lock.acquire()
+        self.waiting += 1
+        try:
+            async with asyncio.timeout(task.seconds_left):
+                return await lock.acquire()
+        except TimeoutError:
+            return False
+        finally:
+            self.waiting -= 1
+
     async def _run_now(self, task: Task) -> Reply:
         if task.seconds_left <= 0:
-            return Reply("unavailable", "no solver process was free before the deadline")
+            return _EXPIRED
         try:
             process = await self._take(task.problem_id)
         except OSError as error:

@@ -2,6 +2,7 @@
 
 import os
 import resource
+from contextlib import suppress
 from functools import partial
 
 from momp_store.settings import Settings
@@ -39,5 +40,6 @@ def _perform(bench: Workbench, task: Task) -> Reply:
 def _cap_memory(size: int) -> None:
     # Unlike RLIMIT_AS, this leaves out the libraries' code, which is large and shared.
     _, hard = resource.getrlimit(resource.RLIMIT_DATA)
-    resource.setrlimit(resource.RLIMIT_DATA, (size if hard < 0 else min(size, hard), hard))
+    with suppress(ValueError):  # Not every system lets a process set it.
+        resource.setrlimit(resource.RLIMIT_DATA, (size if hard < 0 else min(size, hard), hard))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
