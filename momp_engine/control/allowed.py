@@ -54,12 +54,12 @@ class Allowed:
         if index == self.count and max(level, least) <= tolerance:
             self.caps[index] = 0.0
             return 0.0
-        cap = level
+        cap = bound = least if least > level + tolerance else level
         if self.only is None and least > level - NO_ROOM * self.situation.scales[index]:
             self._tight, self.only = end.converged, end if end.unique else None
-            cap = max(level, least + tolerance / 2)
+            cap = max(least, bound + tolerance / 2)  # Leaves an interior where several plans tie.
         self.caps[index] = min(self.caps[index], cap)
-        return least if least > level + tolerance else level
+        return bound
 
     def end(self, index: int) -> Solution:
         """An allowed plan with the least value of this quantity."""

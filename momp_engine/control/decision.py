@@ -151,8 +151,9 @@ class Planner:
         for index in [count] * has_soft + list(range(count)):
             if bounds[index] < np.inf:
                 raised[index] = allowed.restrict(index, bounds[index])
-        comparison = allowed.comparison
-        if comparison and (raised > bounds).any() and comparison.checked.within(bounds, self.situation):
+        comparison, reached = allowed.comparison, allowed.only.values if allowed.only else raised
+        over = (reached > bounds + 0.6 * self.situation.tolerances).any()
+        if comparison and over and comparison.checked.within(bounds, self.situation):
             # An earlier bound left next to no room. The comparison plan is efficient to that accuracy.
             allowed.only = comparison
             return bounds

@@ -43,7 +43,7 @@ def record(verifier: Verifier, bounded: int, instant: Instant, decision: Decisio
 
     comparison = _finite(decision.reference or checked.comparison())
     kept = decision.sound and bounded > 0
-    bounds = _next_bounds(decision, bounded, count) if kept else None
+    bounds = _next_bounds(decision, situation, bounded, count) if kept else None
     raised, guarantee = _guarantee(instant, decision, kept, count)
     ledger = _ledger(instant, decision, guarantee, count)
     ledger = ledger.audited(None if bounds is None else bounds[:count], situation.scales[:count])
@@ -84,10 +84,12 @@ def _finite(plan: Plan) -> Plan:
     return Plan(np.concatenate([plan.states[:-1], plan.states[-2:-1]]), np.nan_to_num(plan.inputs))
 
 
-def _next_bounds(decision: Decision, bounded: int, count: int) -> Array | None:
-    """The comparison plan's values. An excess within tolerance is not carried on, so it cannot add up."""
+def _next_bounds(decision: Decision, situation: Situation, bounded: int, count: int) -> Array | None:
+    """The comparison plan's values. Round-off against the old bounds is dropped, so it cannot add up."""
     checked = decision.checked
-    values = checked.values if decision.bounds is None else np.minimum(checked.values, decision.bounds)
+    values = checked.values
+    if decision.bounds is not None:
+        values = np.where(values < decision.bounds - situation.tolerances / 20, values, decision.bounds)
     bounds: Array = values - checked.first + checked.appended
     if not np.isfinite(bounds).all():
         return None

@@ -107,21 +107,18 @@ class Scaler:
         return points
 
     def _sizes(self, response: Array, declared: Array, seen: Array) -> Array:
+        """The span of the bounds, unless it is missing or loose; then what the other variables suggest."""
         span = self.upper - self.lower
         bounded = np.isfinite(span) & (span > 0)
-        bounds = np.nan_to_num(np.abs([self.lower, self.upper]), posinf=0).max(axis=0)
+        bound = np.nan_to_num(np.abs([self.lower, self.upper]), posinf=0).max(axis=0)
         # A single bound far from every known value says nothing of the size.
-        own = np.where((seen > 0) & ((bounds > LOOSE * seen) | bounded), seen, np.maximum(seen, bounds))
-        sizes = np.where(np.isnan(self._given), np.where(bounded, span, own), self._given)
-        for _ in range(3):
-            pushed = (response * sizes).max(axis=1)
-            needed = np.where(response * sizes[:, None] > 0, sizes[:, None] / response, np.inf).min(axis=0)
-            evidence = np.maximum(own, pushed)
-            evidence = np.where(np.isfinite(needed) & (evidence < 1e-6 * needed), needed, evidence)
-            reach = np.maximum(evidence, np.where(pushed > 0, 0, needed))
-            loose = (reach > 0) & (span > LOOSE * reach)
-            found = np.where(bounded, np.where(loose, 10 * reach, sizes), evidence)
-            sizes = np.where(np.isnan(self._given), found, self._given)
+        own = np.where((seen > 0) & ((bound > LOOSE * seen) | bounded), seen, np.maximum(seen, bound))
+        sizes = _propagate(response, own, np.where(bounded & np.isnan(self._given), span, self._given))
+        for _ in range(2):
+            pushed, needed = _evidence(response, sizes)
+            reach = np.maximum(own, np.where(pushed > 0, pushed, needed))
+            fitted = np.where((reach > 0) & (span > LOOSE * reach), 10 * reach, span)
+            sizes = _propagate(response, own, np.where(bounded & np.isnan(self._given), fitted, self._given))
         sizes = np.where(sizes > 0, sizes, 1.0)
         # Where all bounds are loose, the document's own state and equilibrium tell the size.
         used = float((declared / sizes).max())
@@ -160,6 +157,23 @@ class Scaler:
         outputs.append(self.terminal.condition(x, p, e, regulator)[1])
         probe = ca.Function("probe", [ca.vertcat(x, u), p, e, regulator], outputs)
         return Buffered(probe.map(SAMPLES, [False, False, True, True], [False] * 3))
+
+
+def _evidence(response: Array, sizes: Array) -> tuple[Array, Array]:
+    """How far the others push each variable, and how large it must be to push one of them all the way."""
+    needed = np.where(response * sizes[:, None] > 0, sizes[:, None] / response, np.inf).min(axis=0)
+    return (response * sizes).max(axis=1), needed
+
+
+def _propagate(response: Array, own: Array, settled: Array) -> Array:
+    """Fills in the sizes that are not `settled` (NaN), and leaves 0 where nothing tells."""
+    sizes = np.where(np.isnan(settled), own, settled)
+    for _ in range(3):
+        pushed, needed = _evidence(response, sizes)
+        found = np.maximum(own, pushed)
+        found = np.where(np.isfinite(needed) & (found < 1e-6 * needed), needed, found)
+        sizes = np.where(np.isnan(settled), found, settled)
+    return sizes
 
 
 def typical(samples: Array) -> Array:

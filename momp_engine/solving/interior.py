@@ -8,12 +8,12 @@ import numpy as np
 
 from momp_engine.arrays import Array, Indices
 from momp_engine.model.buffered import Buffered
+from momp_engine.model.ipopt import QUIET, build_ipopt
 from momp_engine.solving.derivatives import Derivatives
-from momp_engine.solving.ipopt import QUIET, build_ipopt
 from momp_engine.solving.sandbox import SANDBOX
 from momp_engine.solving.transcription import Iterate, Transcription
 
-FATROP_ITERATIONS = 150
+FATROP_ITERATIONS = 100
 PUSH = 1e-3
 HUGE = 1e12
 
@@ -61,16 +61,23 @@ class Interior:
         self._patience = 0.1 + FATROP_ITERATIONS * work * 5e-9
 
     def fatrop(self, start: Iterate, deadline: float) -> tuple[Outcome, Iterate] | None:
-        return self._solve(self._fatrop, start, self._patience, deadline)
+        lower, upper = self.program.lower, self.program.upper
+        # fatrop widens every inequality by this much, and has no option against it.
+        below, above = (
+            np.where(np.isfinite(b) & (lower < upper), 1e-8 * np.maximum(1, np.abs(b)), 0)
+            for b in (lower, upper)
+        )
+        return self._solve(self._fatrop, start, lower + below, upper - above, self._patience, deadline)
 
     def ipopt(self, start: Iterate, deadline: float) -> tuple[Outcome, Iterate] | None:
-        return self._solve(self._ipopt, start, 100 * self._patience, deadline)
+        return self._solve(
+            self._ipopt, start, self.program.lower, self.program.upper, 100 * self._patience, deadline
+        )
 
     def _solve(
-        self, task: _Task, start: Iterate, seconds: float, deadline: float
+        self, task: _Task, start: Iterate, lower: Array, upper: Array, seconds: float, deadline: float
     ) -> tuple[Outcome, Iterate] | None:
         program, variables, rows = self.program, self._variables, self._rows
-        lower, upper = program.lower, program.upper
         guess = _inside(start.y[variables], lower[variables], upper[variables])
         if not np.isfinite(guess).all():
             return None
@@ -80,7 +87,7 @@ class Interior:
         )  # It ends even if its parent is killed.
         if (answer := SANDBOX.call(task.number, arguments, seconds, deadline)) is None:
             return None
-        success, (point, _, row_values, bound_forces, row_forces, _) = answer
+        success, (point, objective, row_values, bound_forces, row_forces, _) = answer
         y, values, forces = np.empty((3, program.size))
         y[variables], y[rows] = point, row_forces
         values[variables], values[rows] = point, row_values
@@ -88,7 +95,8 @@ class Interior:
         if not np.isfinite(y).all():
             return None
         sides = (forces > np.abs(upper - values)).astype(np.int8) - (-forces > np.abs(values - lower))
-        if np.abs(point).max() > 1e10:
+        broken = np.maximum(lower - values, values - upper).max()
+        if objective[0] < -1e9 and broken < 1e-12 * np.abs(point).max() + 1e-6:
             return Outcome.UNBOUNDED, Iterate(y, sides)
         return Outcome.SOLVED if success else Outcome.STALLED, Iterate(y, sides)
 

@@ -17,6 +17,7 @@ from momp_engine.solving.transcription import Iterate, Transcription
 ITERATIONS = 20
 FACTORISATIONS = 30
 ASTRAY = 2.0  # A step of this many scales comes from a wrong active set or a poor start.
+TANGENT_REACH = 0.5
 ACCURACY = 3e-12
 FEASIBILITY = 1e-11
 SIGN = 1e-9
@@ -103,7 +104,7 @@ class Newton:
         self._step()
         return Iterate(np.where(is_row, self._band.vector, start.y), self._sides)
 
-    def departed(self, start: Iterate, cap: int) -> Iterate:
+    def departed(self, start: Iterate, cap: int) -> Iterate | None:
         """From the least value of a quantity along the front's tangent, until its cap in row `cap` binds."""
         self._y[:], self._y[cap] = start.y, 1  # The cap's multiplier stands in for the old objective.
         self._hold(start.sides)
@@ -115,6 +116,8 @@ class Newton:
         tangent, room = self._band.vector, self.program.upper[cap] - self._residual[cap]
         # The quantity grows with the square of the distance, while the new objective falls in proportion.
         length = np.sqrt(2 * room / -(self._residual @ (tangent * self._is_variable)))
+        if not length * _largest(tangent[self._moving]) < TANGENT_REACH:
+            return None
         y, sides = self._y + length * tangent, self._sides.copy()
         y[self._multipliers] /= length
         sides[cap] = 1

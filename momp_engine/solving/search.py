@@ -218,5 +218,5 @@ class Search:
         """The fewest and the most starts: many for a small problem, and never depending on the clock."""
         program = self.solver.program
         work = program.horizon * (program.stages.operations + program.stride**3 / 10)
-        most = int(np.clip(1e7 / work, 2, 100))
+        most = int(np.clip(2e6 / work, 3, 100))
         return min(most, max(4, most // 8)), most

@@ -56,7 +56,8 @@ class Solver:
         program = self.program
         program.load(situation, goal)
         with np.errstate(all="ignore"):
-            iterate = self._iterate(start)
+            if (iterate := self._iterate(start)) is None:
+                return None
             if method is Method.NEWTON:
                 return self._finish_afresh(iterate) if isinstance(start, Plan) else self._finish(iterate)
             interior = self._interior.fatrop if method is Method.FATROP else self._interior.ipopt
@@ -74,13 +75,13 @@ class Solver:
         """Builds every method now, and not when a step first needs it."""
         _ = self._newton, self._interior
 
-    def _iterate(self, start: Start) -> Iterate:
+    def _iterate(self, start: Start) -> Iterate | None:
         if isinstance(start, Iterate):
             return start
         if isinstance(start, Plan):
             return self.program.iterate(start)
         cap = self.program.size - self.program.stages.quantities + start.quantity
-        return self._newton[0].departed(start.iterate, cap) if self._newton else start.iterate
+        return self._newton[0].departed(start.iterate, cap) if self._newton else None
 
     def _finish_afresh(self, start: Iterate) -> Claim | None:
         """For a bare plan, or where repeated constraints let an interior solve's multipliers run off."""

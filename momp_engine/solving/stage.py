@@ -6,15 +6,16 @@ adds the next stage's x and z to the former. The last stage's variables are [x, 
 """
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import casadi as ca
 import numpy as np
 
 from momp_engine.model.buffered import column
 from momp_engine.model.envelope import Gamma
+from momp_engine.model.epigraph import branches, smooth
 from momp_engine.model.plant import Model
 from momp_engine.model.terminal import Terminal
-from momp_engine.solving.epigraph import smooth
 
 
 @dataclass
@@ -67,6 +68,7 @@ class Stages:
 
         self.stage, self.last = Block(), Block()
         self.soft_slacks: list[int] = []  # Their places among a stage's variables.
+        self.epigraphs: list[tuple[range, range]] = []  # Each objective's helpers and rows.
         self._define_stage()
         self._define_last()
         self.width: int = self.stage_rows.numel_in(0)
@@ -85,9 +87,11 @@ class Stages:
         costs, increments = model.costs(x, u, p, e), []
         variables = ca.vertcat(self._carried, scaled_input)
         for index in range(len(model.objectives)):
-            cost = (costs[index] - self._offsets[index]) / self._sum_scale[index]
-            increments.append(smooth(cost, variables, self._above))
-        increments += self._constrain(model.stage_constraints(x, u, p, x_next, p_next, e), x_next)
+            helpers, rows = len(block.helpers), len(block.rows)
+            cost = smooth(costs[index], variables, partial(self._above, self._sum_scale[index]))
+            increments.append((cost - self._offsets[index]) / self._sum_scale[index])
+            self.epigraphs.append((range(helpers, len(block.helpers)), range(rows, len(block.rows))))
+        increments += self._constrain(model.stage_constraints(x, u, p, x_next, p_next, e), x_next, variables)
         if self.gamma is not None:
             block.require(self._carried[-1] - self._sums[0] - self._envelope())
 
@@ -100,16 +104,16 @@ class Stages:
         self.stage_rows = ca.Function("stage", arguments, [ca.cse(column([-column(following), *block.rows]))])
         self.stage_guess = ca.Function("guess", arguments, [column(block.guesses)])
 
-    def _above(self, a: ca.SX, b: ca.SX) -> ca.SX:
-        top = self.stage.helper(ca.fmax(a, b))
-        self.stage.require(ca.vertcat(a, b) - top)
-        return top
+    def _above(self, scale: ca.SX, a: ca.SX, b: ca.SX) -> ca.SX:
+        top = self.stage.helper(ca.fmax(a, b) / scale)
+        self.stage.require(ca.vertcat(a, b) / scale - top)
+        return top * scale
 
-    def _constrain(self, constraints: ca.SX, x_next: ca.SX) -> list[ca.SX]:
+    def _constrain(self, constraints: ca.SX, x_next: ca.SX, variables: ca.SX) -> list[ca.SX]:
         """Adds the constraints' rows, and returns the increments of the violation quantities."""
         model, block, soft, hard = self.model, self.stage, ca.SX(0), ca.SX(0)
         for index, is_soft in enumerate(model.soft):
-            row = constraints[index] / self._row_scale[index]
+            row = branches(constraints[index], variables) / self._row_scale[index]
             if is_soft:
                 self.soft_slacks.append(self.carried + model.nu + len(block.helpers))
                 soft += block.slack(row) * model.soft_weights[index] * self._row_scale[index]

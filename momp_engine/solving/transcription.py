@@ -117,6 +117,22 @@ class Transcription:
                 self.upper[-2 * count : -count] = np.where(
                     direction > 0, (origin - self._offsets) / scales, np.inf
                 )
+        self._load_helpers(goal)
+
+    def _load_helpers(self, goal: Goal) -> None:
+        stages, count = self.stages, self.stages.quantities
+        first_helper, first_row = stages.carried + self.model.nu, stages.width + stages.carried
+        for index, (helpers, rows) in enumerate(stages.epigraphs):
+            if (
+                helpers
+            ):  # Nothing holds them down in an objective that the goal ignores, so they are put aside.
+                used = goal.caps[index] < np.inf or self._goal[index:-1:count][[0, 1, 3]].any()
+                places = slice(first_helper + helpers.start, first_helper + helpers.stop)
+                self.by_stage(self.lower)[:, places] = -np.inf if used else 0
+                self.by_stage(self.upper)[:, places] = np.inf if used else 0
+                self.by_stage(self.upper)[:, first_row + rows.start : first_row + rows.stop] = (
+                    0 if used else np.inf
+                )
         if self.stages.soft_slacks:
             # A sum of slacks capped at zero has no interior, so then each slack is fixed.
             soft = len(self.model.objectives)

@@ -369,3 +369,65 @@ def test_more_terminal_equations_than_inputs_are_met_where_they_can_be():
     loop = Loop(integrator("x^2 + u^2", "y^2", **twins, initial_state={"x": 0.2, "y": 0.2}, horizon=1))
     assert outcomes(loop.run(3)) == {("optimal", "held")}
     assert loop.steps[0].input["u"] == pytest.approx(-0.1)
+
+
+@pytest.mark.parametrize("selection", [{"rule": "knee"}, least("far")])
+def test_round_off_never_raises_a_bound_of_a_linear_program(selection):
+    plant = {
+        "states": {"x": {"min": 0, "max": 10}},
+        "dynamics": {"next": {"x": "0.9*x + 5*u"}},
+        "horizon": 10,
+    }
+    loop = Loop(
+        integrator("x", "2.5*u - x", **plant, initial_state={"x": 5}), selection=selection, descent="all"
+    )
+    assert outcomes(loop.run(300)) == {("optimal", "held")}
+    assert_within_bounds(loop.steps, 1e-9)
+
+
+def test_a_move_limit_may_be_written_with_abs():
+    limits = (["abs(u - prev(u)) <= 0.03"], ["u - prev(u) <= 0.03", "prev(u) - u <= 0.03"])
+    kinked, plain = (Loop(integrator(constraints=constraints, horizon=10)).run(5) for constraints in limits)
+    assert [step.input["u"] for step in kinked] == pytest.approx(
+        [step.input["u"] for step in plain], abs=1e-8
+    )
+
+
+def test_a_kink_in_an_objective_that_a_solve_ignores_does_no_harm():
+    loop = Loop(integrator("(x - 0.5)^2", "abs(u)"))
+    assert outcomes(loop.run(10)) == {("optimal", "held")}
+    assert loop.steps[0].objectives["far"] == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize(
+    ("constraints", "expected"),
+    [
+        ([{"expression": "x <= 0.55", "soft": True}], 0.55),
+        ([{"expression": "x <= 0.55", "soft": True}, "x >= 0.6"], 0.6),
+        (
+            [
+                {"expression": "x <= 0.55", "soft": True, "weight": 3},
+                {"expression": "x >= 0.7", "soft": True},
+            ],
+            0.55,
+        ),
+        (
+            [
+                {"expression": "x <= 0.55", "soft": True},
+                {"expression": "x >= 0.7", "soft": True, "weight": 3},
+            ],
+            0.7,
+        ),
+    ],
+)
+def test_the_equilibrium_breaks_soft_constraints_least(constraints, expected):
+    loop = Loop(integrator("(x - 0.9)^2 + u^2", "u^2", constraints=constraints))
+    assert loop.problem.describe().equilibrium["x"] == pytest.approx(expected, abs=1e-9)
+    loop.step(state={"x": 0.5})
+    assert outcomes(loop.run(40)) == {("optimal", "held")}
+    assert loop.performance.certified
+
+
+def test_a_cost_that_falls_without_end_has_no_equilibrium():
+    with pytest.raises(InvalidInput, match="no least cost 'near'"):
+        Loop(integrator("-x", states={"x": {}})).problem.describe()

@@ -1,0 +1,123 @@
+"""The optimisation over steady states. Its points are the declared states, and then the inputs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from momp_engine.arrays import Array
+from momp_engine.model.buffered import Buffered, column
+from momp_engine.model.epigraph import smooth
+from momp_engine.model.ipopt import build_ipopt
+from momp_engine.model.plant import Model
+
+PRIORITY = 1e3  # Of being steady, and of soft constraints, over the first cost.
+
+
+@dataclass(frozen=True)
+class Region:
+    """Where to look: under these parameters, within these bounds, and with these sizes for everything."""
+
+    parameters: Array
+    lower: Array
+    upper: Array
+    sizes: Array
+    row_sizes: Array
+
+
+class SteadyProgram:
+    """`rows` maps (point, parameters) to [first cost, drift, constraints], and to the stage costs."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, n = model, model.declared
+        point = ca.SX.sym("v", n + model.nu)
+        x, u = column([point[:n], *(point[n + index] for index in model.remembered)]), point[n:]
+        arguments = (x, u, model.p, ca.vertcat(x, u))  # Here steady(v) is v itself.
+        drift = ca.Function("drift", [model.x, model.u, model.p], [model.drift])(x, u, model.p)
+        costs = model.costs(*arguments)
+        self.expressions = column([costs[0], drift, model.constraints(*arguments)])
+        self.rows = Buffered(
+            ca.Function("steady_rows", [point, model.p], [self.expressions, ca.densify(costs)])
+        )
+
+    def violations(self, region: Region, point: Array) -> Array:
+        """The scaled drift and the excess of each hard constraint; infinite where the model is not finite."""
+        values, costs = self.rows(point, region.parameters)
+        if not (np.isfinite(values).all() and np.isfinite(costs).all()):
+            return np.full(values.size - 1, np.inf)
+        drift, constraints = np.split((values / region.row_sizes)[1:], [self.model.declared])
+        return np.concatenate([np.abs(drift), np.maximum(constraints, 0) * ~self.model.soft])
+
+    def cost(self, region: Region, point: Array) -> float:
+        """What `cheapest` minimises."""
+        values = self.rows(point, region.parameters)[0] / region.row_sizes
+        return float(values[0] + self._penalties(region) @ np.maximum(values[1 + self.model.declared :], 0))
+
+    def cheapest(self, region: Region, start: Array) -> Array:
+        """A steady state of least first cost, among those that break the soft constraints least."""
+        return self._solve(region, start, cost=1.0)
+
+    def steadiest(self, region: Region, start: Array) -> Array:
+        """The point that comes nearest to being steady and to keeping the hard constraints."""
+        return self._solve(region, start, misfit=1.0)
+
+    def nearest(self, region: Region, start: Array, target: Array, weights: Array) -> Array:
+        """The steady state of least weighted squared distance to `target`, in units of size."""
+        return self._solve(region, start, target=np.append(target / region.sizes, weights))
+
+    def _penalties(self, region: Region) -> Array:
+        weights = self.model.soft_weights * region.row_sizes[1 + self.model.declared :]
+        return np.minimum(PRIORITY * weights / weights[self.model.soft].min(initial=np.inf), PRIORITY**3)
+
+    def _solve(
+        self, region: Region, start: Array, cost: float = 0, misfit: float = 0, target: Array | None = None
+    ) -> Array:
+        solver, sizes, n = self._solver, region.sizes, self.model.declared
+        aim = np.zeros(2 * sizes.size) if target is None else target
+        shares = np.array([cost, misfit])
+        helpers, rows = solver.numel_in("x0") - sizes.size, np.arange(solver.numel_in("lbg"))
+        imposed = (rows >= region.row_sizes.size - 1) | (not misfit)
+        found = solver(
+            x0=np.append(np.clip(start, region.lower, region.upper) / sizes, np.zeros(helpers)),
+            p=np.concatenate(
+                [region.parameters, sizes, region.row_sizes, self._penalties(region), shares, aim]
+            ),
+            lbx=np.append(region.lower / sizes, np.full(helpers, -np.inf)),
+            ubx=np.append(region.upper / sizes, np.full(helpers, np.inf)),
+            lbg=np.where(imposed & (rows < n), 0, -np.inf),
+            ubg=np.where(imposed, 0, np.inf),
+        )
+        scaled = found["x"].full().ravel()[: sizes.size]
+        scaled[np.abs(scaled) < 1e-14] = 0  # Round-off must not pass for a variable's size.
+        point: Array = np.clip(scaled * sizes, region.lower, region.upper)
+        return point
+
+    @cached_property
+    def _solver(self) -> ca.Function:
+        model, n = self.model, self.model.declared
+        scaled, sizes, target, weights = (ca.SX.sym("v", n + model.nu) for _ in range(4))
+        row_sizes, penalties = ca.SX.sym("s", self.expressions.numel()), ca.SX.sym("w", model.soft.size)
+        cost, misfit = ca.SX.sym("c"), ca.SX.sym("m")
+        values = self.rows.function(scaled * sizes, model.p)[0] / row_sizes
+        drift, constraints = values[1 : n + 1], values[n + 1 :, :]
+        helpers, helper_rows = [], []
+
+        def above(a: ca.SX, b: ca.SX) -> ca.SX:
+            helpers.append(ca.SX.sym("h"))
+            helper_rows.extend(ca.if_else(cost, branch, 0) - helpers[-1] for branch in (a, b))
+            return helpers[-1]
+
+        first = smooth(values[0], scaled, above)
+        for index in np.flatnonzero(model.soft).tolist():
+            first += penalties[index] * above(constraints[index], ca.SX(0))
+            constraints[index] = -1
+        distance = ca.sumsqr(drift) + ca.sumsqr(ca.fmax(constraints, 0))
+        objective = ca.if_else(cost, first, ca.sum1(column(helpers))) + PRIORITY * misfit * distance
+        program = {
+            "x": column([scaled, *helpers]),
+            "p": ca.vertcat(model.p, sizes, row_sizes, penalties, cost, misfit, target, weights),
+            "f": objective + ca.dot(weights, (scaled - target) ** 2),
+            "g": column([drift, constraints, *helper_rows]),
+        }
+        return build_ipopt(program, tolerance=1e-12)
