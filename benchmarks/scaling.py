@@ -30,7 +30,7 @@ class Cost(NamedTuple):
     first_seconds: float
     mean_ms: float
     median_ms: float
-    gained_mb: float
+    gained_mb: float  # Without the child process that the engine runs fatrop in.
     stored_kb: float
     failures: int
 
