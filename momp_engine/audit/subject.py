@@ -1,6 +1,5 @@
 """What the checks share: the equilibrium, the scales, and the admissible states and inputs around it."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -35,15 +34,9 @@ class Subject:
 
     @cached_property
     def scaling(self) -> Scaling:
-        model, scaler, setpoint = self.model, self.problem.scaler, self.setpoint
-        # A computed zero comes with the solver's round-off, which must not be taken for the variable's size.
-        pinned = [
-            [name in model.document.equilibrium for name in names] for names in (model.states, model.inputs)
-        ]
-        sizes = scaler.variables(setpoint.parameters, np.full(setpoint.steady.size, np.nan))
-        real = model.extend(*map(np.array, pinned)).astype(bool) | (np.abs(setpoint.steady) > 1e-10 * sizes)
-        steady = np.where(real, setpoint.steady, 0.0)
-        return scaler.scaling(setpoint.parameters[None], replace(setpoint, steady=steady), steady[: model.nx])
+        setpoint = self.setpoint
+        state = setpoint.steady[: self.model.nx]
+        return self.problem.scaler.scaling(setpoint.parameters[None], setpoint, state)
 
     @cached_property
     def local(self) -> Local:

@@ -7,6 +7,7 @@ from momp_engine.audit.descent import Sloped, descend, spread_out
 from momp_engine.audit.subject import Subject
 from momp_engine.audit.terminal_set import TOLERANCE, TerminalSet
 from momp_engine.audit.verdicts import Verdict, fails, holds
+from momp_engine.model.batched import lengths
 
 _ADVICE = {
     "custom": "Shrink the terminal set, enlarge its cost or change the feedback; or use terminal 'lqr'",
@@ -52,20 +53,23 @@ def terminal_conditions(subject: Subject, *, thorough: bool = True) -> Verdict:
 
 def _peaks(subject: Subject, region: TerminalSet, shape: Array, points: Array, excess: Array) -> list[Array]:
     """Local maximisers of the decrease's excess, and of the other conditions that are nearest to failing."""
-    inverse, highest = np.linalg.inv(shape), excess.max(axis=0)
+    rounded, highest = points @ np.linalg.inv(shape), excess.max(axis=0)
+    # Near the equilibrium the decrease is all but an equality, which would attract every start.
+    outer = lengths(rounded)[:, 0] > np.median(lengths(rounded))
     others = [int(c) + 1 for c in np.argsort(-highest[1:])[:4] if highest[c + 1] > -1]
     if subject.problem.terminal.rows:
         others = list(
             dict.fromkeys([1 + int(highest[1 : 1 + subject.problem.terminal.rows].argmax()), *others])
         )
     peaks = []
-    for condition, count in [(0, 6), *((other, 2) for other in others)]:
+    for condition, count in [(0, min(6 + len(shape), 40)), *((other, 2) for other in others)]:
 
-        def probe(rounded: Array, condition: int = condition) -> tuple[Sloped, Sloped]:
-            (value, slope), (limit, outward) = region.probe(shape @ rounded, condition)
+        def probe(point: Array, condition: int = condition) -> tuple[Sloped, Sloped]:
+            (value, slope), (limit, outward) = region.probe(shape @ point, condition)
             return (-value, -slope @ shape), (limit, outward @ shape)
 
-        for start in spread_out(points[1:] @ inverse, -excess[1:, condition], count):
+        starts = spread_out(rounded[outer], -excess[outer, condition], count)
+        for start in starts + spread_out(rounded[~outer], -excess[~outer, condition], 1):
             peaks.append(shape @ descend(probe, start, subject.clock)[1])
     return peaks
 

@@ -45,7 +45,7 @@ class TerminalSet:
             setpoint.steady[:nx],
         )
         self._outcome = replace(outcome, units=units, offset=offset)
-        self._floor = 1e-3 + 1e-7 * np.abs(offset[:3]).sum() / local.cost_unit
+        self._noise = 1e-9 + 1e-13 * np.abs(offset[:3]).sum() / local.cost_unit
 
     @property
     def conditions(self) -> list[str]:
@@ -70,7 +70,7 @@ class TerminalSet:
         local, nx = self._subject.local, self._lower.size
         outcome = self._subject.evaluate(self._outcome, points)
         now, later, stage = outcome[:, :3].T
-        decrease = (later + stage - now) / self._size(now, stage)
+        decrease = (later + stage - now - self._noise) / self._size(now, stage)
         following = outcome[:, -nx:]
         beyond = np.maximum(np.hstack([following - local.upper[:nx], local.lower[:nx] - following]), -FAR)
         excess = np.column_stack([decrease, outcome[:, 3:-nx], beyond])
@@ -133,7 +133,7 @@ class TerminalSet:
 
     def _size(self, now: Array, stage: Array) -> Array:
         """What the decrease is measured against."""
-        size: Array = np.sqrt(now**2 + stage**2 + self._floor**2)
+        size: Array = np.sqrt(now**2 + stage**2 + self._noise**2)
         return size
 
     def _functions(self) -> tuple[Batched, Batched]:

@@ -14,6 +14,8 @@ SAFETY = 0.95  # The radius stays this far inside the nearest fault.
 RUNG = 0.98  # Radii are powers of this, so that round-off in the search does not show in the level.
 FARTHEST = 10.0  # Without constraints, the search starts this many scales from the equilibrium.
 ROUNDS = 40
+MOST_HALVINGS = 4
+HEAT = 6  # The steps after which the lower half of the climbers drops out.
 DECREASE, CONTRACTION, CONSTRAINTS = range(3)
 
 
@@ -114,28 +116,33 @@ class Ellipsoids:
         return np.vstack([directions, directions * depths[:, None]])
 
     def _climb(self, points: Array, excess: Array, radius: float) -> tuple[Array, Array]:
-        """Projected gradient ascent from the worst samples of each condition, all in step."""
-        n = self._local.nx
-        third = CONSTRAINTS if self._binding.any() else DECREASE
-        conditions = np.repeat([DECREASE, DECREASE, third, CONTRACTION], BATCH // 4 * (1 if n < 8 else 2))
-        points = np.vstack([_worst(points, excess[:, c], int((conditions == c).sum())) for c in range(3)])
-        conditions = np.sort(conditions)
+        """Ascent from the worst samples. More states make more peaks, so many set out and the best go on."""
+        n, third = self._local.nx, CONSTRAINTS if self._binding.any() else DECREASE
+        team = np.sort(np.repeat([DECREASE, DECREASE, third, CONTRACTION], BATCH // 4))
+        for halvings in range(min(n // 5, MOST_HALVINGS), -1, -1):
+            conditions = np.repeat(team, 2**halvings)
+            points = np.vstack([_worst(points, excess[:, c], int((conditions == c).sum())) for c in range(3)])
+            points = self._ascend(points, conditions, radius, HEAT if halvings else min(6 + 2 * n, 40))
+            excess = self._excess(points)[0]
+        return points, excess
+
+    def _ascend(self, points: Array, conditions: Indices, radius: float, iterations: int) -> Array:
+        """Projected gradient ascent of each point's own condition, all in step."""
         # Every other climber measures by what is spare, which widens the narrow ridges of the decrease.
         bent = (np.arange(len(points)) % 2 == 1) & (conditions == DECREASE)
         metric, steps = np.linalg.inv(self._spare), np.full((len(points), 1), 0.2 * radius)
         heights, slopes = self._slopes(points, conditions)
-        for _ in range(min(6 + 2 * n, 40)):
+        for _ in range(iterations):
             trials = points + steps * _uphill(points / radius, slopes, metric, bent)
             trials *= np.minimum(1, radius / lengths(trials))
             new_heights, new_slopes = self._slopes(trials, conditions)
             better = (new_heights > heights) & (lengths(trials)[:, 0] > 1e-4 * radius)
-            points[better], heights[better], slopes[better] = (
-                v[better] for v in (trials, new_heights, new_slopes)
-            )
+            for kept, new in ((points, trials), (heights, new_heights), (slopes, new_slopes)):
+                kept[better] = new[better]
             steps = np.minimum(steps * np.where(better, 1.5, 0.35)[:, None], radius)
             if steps.max() < 2e-3 * radius or np.isinf(heights).any():
                 break
-        return points, self._excess(points)[0]
+        return points
 
     def _nearest_fault(self, points: Array, excess: Array) -> float:
         """The least distance of a fault, along the rays to the worst and to the nearest faulty points."""

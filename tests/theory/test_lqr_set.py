@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from tests.theory.findings import findings
 from tests.theory.loops import first_cost, next_state, regulator_of
-from tests.theory.plants import build, example, hidden_ridge, integrator, pendulum, plant, stiff, tanks
+from tests.theory.plants import build, chain, example, hidden_ridge, integrator, pendulum, plant, stiff, tanks
 
 LQR = {"kind": "lqr"}
 MOVE_LIMITS = ["torque - prev(torque) <= 1", "prev(torque) - torque <= 1"]
@@ -83,3 +84,18 @@ def test_the_set_leans_to_fit_between_move_limits():
     regulator = regulator_of(build(pendulum(constraints=MOVE_LIMITS)))
 
     assert np.sqrt(regulator.level * np.linalg.inv(regulator.cost_matrix)[0, 0]) > 1 / 16
+
+
+def test_the_audit_confirms_a_set_and_refutes_a_slightly_larger_one():
+    problem = build(chain(10))
+    assert findings(problem)["terminal_conditions"].verdict == "holds"
+    problem.default_setpoint.regulator[-1] /= 1.2**2  # The inverse of the level.
+    regulator = regulator_of(problem)
+
+    found = findings(problem)["terminal_conditions"].counterexample
+    state = np.array([found[name] for name in problem.model.states])
+    inputs = [found[name] for name in problem.model.inputs]
+    now, later = (x @ regulator.cost_matrix @ x for x in (state, next_state(problem, state, inputs)))
+
+    assert now <= regulator.level
+    assert later + first_cost(problem, state, inputs) > now
