@@ -91,3 +91,11 @@ def test_a_full_queue_refuses_its_owners_jobs_and_delays_no_step(api, deployment
     finally:
         for run in reversed(runs):
             answer(api.post(f"{run}/cancel"))
+
+
+def test_a_problem_beyond_the_memory_cap_is_refused_and_harms_no_session(api, deployment):
+    session = api.session()
+    api.step(session)
+    with deployment.sabotage("hog"):
+        assert "MOMP_SOLVER_MEMORY_MB" in refusal(api.post("/v1/problems", json=INTEGRATOR), 422)["detail"]
+    assert api.step(session)["status"] == "optimal"

@@ -8,14 +8,13 @@ from typing import Annotated
 from fastapi import Response
 
 from momp_api.calls import Call, Caller, Id, Paging, body, resource
-from momp_api.errors import errors, invalid
+from momp_api.errors import errors
 from momp_api.schemas import Page, Problem, ProblemSummary
 from momp_api.service import Service
-from momp_api.solving import solve
+from momp_api.solving import set_up
 from momp_engine.document import Document
 from momp_store import problems
 from momp_store.ids import new_id
-from momp_worker.messages import SolverLost
 
 _WAIT_FOR_NATIVE_CODE = 0.1  # A read takes no longer than this over asking after the compiler.
 
@@ -63,29 +62,17 @@ async def describe(call: Call, document: Document) -> problems.NewProblem:
     """Have a solver process work a document out, ready to be stored."""
     problem_id, service = new_id(), call.service
     text = await asyncio.to_thread(lambda: json.dumps(document.to_json()))
-    margin = 2 * service.settings.grace_seconds  # So that an overrun is reported as what it is.
-    seconds = service.settings.setup_seconds + margin
-    try:
-        description, native_code = await solve(
-            service,
-            "describe",
-            {"document": text},
-            subject=problem_id,
-            problem_id=problem_id,
-            seconds=seconds,
-            margin=margin,
-        )
-    except SolverLost as error:
-        raise invalid("", f"this problem is more than the service can set up: {error}") from None
+    seconds = service.settings.setup_seconds
+    description, native_code = await set_up(
+        service, "describe", {"document": text}, problem_id, problem_id, seconds
+    )
     label = json.dumps({"name": document.name, "description": document.description})
     return problems.NewProblem(problem_id, call.owner, native_code, label, description, text)
 
 
 async def _refresh_native_code(service: Service, problem_id: str) -> None:
     seconds = service.settings.setup_seconds
-    state = await solve(
-        service, "native_code", {}, subject=problem_id, problem_id=problem_id, seconds=seconds, margin=0
-    )
+    state = await set_up(service, "native_code", {}, problem_id, problem_id, seconds)
     if state != "pending":
         await service.database.write(problems.set_native_code, problem_id, state)
 

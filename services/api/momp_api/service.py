@@ -11,6 +11,7 @@ from momp_api.model_thread import ModelThread
 from momp_engine.document import Document
 from momp_engine.errors import EngineError
 from momp_engine.limits import Limits
+from momp_engine.recent import Recent
 from momp_engine.requests import Options
 from momp_store import problems, sessions
 from momp_store.async_database import AsyncDatabase
@@ -19,10 +20,12 @@ from momp_store.errors import NotFound, Unavailable
 from momp_store.settings import Settings
 from momp_worker.local_runner import LocalRunner
 from momp_worker.logs import Log
-from momp_worker.messages import SolverLost
 from momp_worker.runner import Runner
 
 T = TypeVar("T")
+
+_DOCUMENTS = 256
+_SESSIONS = 4096
 
 log = Log(__name__)
 
@@ -35,9 +38,6 @@ class Cached(Generic[T]):
         self._query = query
         self._size = size
         self._values: OrderedDict[str, T] = OrderedDict()
-
-    def __contains__(self, key: str) -> bool:
-        return key in self._values
 
     async def get(self, key: str) -> T:
         value = self._values[key] if key in self._values else await self._database.read(self._query, key)
@@ -59,18 +59,23 @@ class Service:
         self.runner = _runner(settings, self.database)
         self.model_thread = ModelThread()
         self.metrics = Metrics()
-        self.documents = Cached(self.database, problems.document, 256)
-        self._options = Cached(self.database, sessions.options, 4096)
+        self.documents = Cached(self.database, problems.document, _DOCUMENTS)
+        self.options = Cached(self.database, sessions.options, _SESSIONS)
+        self._fallbacks: Recent[str, asyncio.Task[None]] = Recent(_SESSIONS)
         self.draining = False
         self._background: dict[str, asyncio.Task[None]] = {}
 
-    async def controller_parts(self, position: sessions.Position) -> tuple[Document, Options]:
-        """At the first sight of a session, this also gets ready to fall back: later there is no time."""
-        known = position.id in self._options
-        parts = await self.documents.get(position.problem_id), await self._options.get(position.id)
-        if not known:
-            self.in_background(f"fallback of {position.id}", self.model_thread.prepare_fallback(*parts))
-        return parts
+    def prepare_fallback(self, session_id: str, document: Document, options: Options) -> None:
+        """Get ready to fall back, since there is no time when it is needed.
+
+        This process has no cap on its memory, so call it only when a solver process has built the same.
+        """
+        self._fallbacks.get(
+            session_id,
+            lambda: self.in_background(
+                f"fallback of {session_id}", self.model_thread.prepare_fallback(document, options)
+            ),
+        )
 
     def in_background(self, name: str, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         """Start work that no request depends on, unless work of that name is under way."""
@@ -90,7 +95,7 @@ class Service:
 
     async def _quietly(self, name: str, work: Coroutine[Any, Any, None]) -> None:
         try:
-            with suppress(EngineError, NotFound, SolverLost, Unavailable):
+            with suppress(EngineError, NotFound, Unavailable):
                 await work
         except Exception:
             log.exception("background work failed", work=name)

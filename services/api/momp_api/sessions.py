@@ -12,7 +12,7 @@ from momp_api.calls import Call, Caller, Id, OfProblem, Paging, body, resource
 from momp_api.errors import errors, inside, invalid
 from momp_api.fronts import picked_point
 from momp_api.schemas import Page, Session, SessionRequest
-from momp_api.solving import solve
+from momp_api.solving import set_up
 from momp_engine.accounts import performance
 from momp_engine.checking import check_options
 from momp_engine.document import Document, parse_document
@@ -23,7 +23,6 @@ from momp_store.errors import Unavailable
 from momp_store.ids import new_id
 from momp_store.problems import NewProblem
 from momp_worker.memories import read_memory
-from momp_worker.messages import SolverLost
 
 _WAIT_FOR_SOLVERS = 20.0
 
@@ -47,7 +46,9 @@ async def create_session(request: Annotated[SessionRequest, body(SessionRequest)
     session = sessions.NewSession(
         new_id(), call.owner, problem_id, request.deadline_ms, options.model_dump_json(), memory
     )
-    await _prepare(call, session, problem)
+    with suppress(Unavailable):  # No solver process answers soon. Step 0 makes up for it.
+        await _prepare(call, session, problem)
+        service.prepare_fallback(session.id, document, options)
     return _shown(await service.database.write(sessions.add, session, problem))
 
 
@@ -75,7 +76,7 @@ async def get_performance(id: Id, call: Caller) -> Performance:
     """Report the closed-loop costs so far, and whether they kept their guarantees."""
     service = call.service
     position = await service.database.read_row(sessions.position, call.owner, id)
-    document, options = await service.controller_parts(position)
+    document, options = await service.documents.get(position.problem_id), await service.options.get(id)
     return performance(document, options, read_memory(position.memory))
 
 
@@ -89,22 +90,13 @@ async def _document(call: Call, request: SessionRequest) -> Document:
 
 
 async def _prepare(call: Call, session: sessions.NewSession, problem: NewProblem | None) -> None:
-    """Refuse what only a solver can find wrong. If none answers soon, that is left to step 0."""
+    """Build the solvers, and refuse what only a solver can find wrong."""
     arguments = {
         "options": session.options,
         "memory": session.memory,
         "document": problem and problem.document,
     }
-    with suppress(Unavailable, SolverLost):
-        await solve(
-            call.service,
-            "prepare",
-            arguments,
-            subject=session.id,
-            problem_id=session.problem_id,
-            seconds=_WAIT_FOR_SOLVERS,
-            margin=0,
-        )
+    await set_up(call.service, "prepare", arguments, session.id, session.problem_id, _WAIT_FOR_SOLVERS)
 
 
 def _shown(row: RowMapping) -> Session:

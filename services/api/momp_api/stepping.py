@@ -49,7 +49,12 @@ async def _work_out(
     call: Call, position: Position, request: StepRequest, measurement: str
 ) -> tuple[StoredStep, str, str]:
     service, memory = call.service, position.memory
-    document, options = await service.controller_parts(position)
+    document, options = (
+        await service.documents.get(position.problem_id),
+        await service.options.get(position.id),
+    )
+    if position.k:
+        service.prepare_fallback(position.id, document, options)
     check_measurement(document, request, position.k, service.limits)
     if pick := await picked_point(call, request.selection, position.problem_id, "selection"):
         memory = await service.model_thread.pick(document, options, memory, pick)

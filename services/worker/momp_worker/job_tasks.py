@@ -57,6 +57,7 @@ class _Job:
 
 def job(bench: Workbench, task: Task, lease: Lease) -> str:
     """Carry out a claimed job, store its end, and tell how it ended."""
+    bench.allow(bench.settings.stall_seconds)
     with suppress(LeaseLost, NotFound):
         held = _Job(bench, lease)
         try:

@@ -33,7 +33,8 @@ class LocalRunner:
         self._work: set[asyncio.Task[Any]] = set()
 
     async def start(self) -> None:
-        await self._pools["steps"].warm_up()
+        for pool in self._pools.values():
+            await pool.warm_up()
         for _ in range(self._pools["jobs"].size):
             self._begin(self._take_jobs())
 

@@ -12,6 +12,7 @@ from momp_worker.messages import Lane, Reply, Task
 
 SOLVER_MODULE = "momp_worker.solver_process"
 _REMEMBERED_PROBLEMS = 32
+_FIRST_WORD_SECONDS = 5
 _EXPIRED = Reply("unavailable", "no solver process was free before the deadline")
 
 log = Log(__name__)
@@ -118,7 +119,8 @@ class Pool:
 
     async def _supervise(self, child: Child, task: Task) -> Reply:
         child.send(task)
-        seconds = max(task.seconds_left, 0) + self._grace
+        # Other tasks begin by asking for their time, which soon shows up a frozen process.
+        seconds = max(task.seconds_left, 0) + self._grace if task.name == "step" else _FIRST_WORD_SECONDS
         try:
             while True:
                 async with asyncio.timeout(seconds):

@@ -17,12 +17,13 @@ from momp_worker.workbench import Workbench
 
 def describe(bench: Workbench, task: Task, document: str) -> tuple[str, str]:
     """A new problem's equilibrium and terminal condition, and the state of its native code."""
+    bench.allow(bench.settings.setup_seconds)
     problem = load_problem(Document.model_validate(json.loads(document)))
     return problem.describe().model_dump_json(), problem.native_code
 
 
 def native_code(bench: Workbench, task: Task) -> str:
-    bench.allow(bench.settings.setup_seconds)  # This process may have to build the model first.
+    bench.allow(bench.settings.setup_seconds)
     return bench.problem(task.problem_id).native_code
 
 

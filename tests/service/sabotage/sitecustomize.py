@@ -8,12 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 
 
-def sabotage():
-    from momp_engine.solving.solver import Solver
+def sabotaged(work):
+    orders = Path(os.environ["SABOTAGE_FILE"])
 
-    solve, orders = Solver.solve, Path(os.environ["SABOTAGE_FILE"])
-
-    def sabotaged(*args, **kwargs):
+    def misbehave(*args, **kwargs):
         order = orders.read_text()
         if order == "hang":
             orders.with_name("hanging").write_text(str(os.getpid()))
@@ -24,13 +22,16 @@ def sabotage():
             bytearray(2**31)
         if order == "slow":
             time.sleep(0.02)
-        claim = solve(*args, **kwargs)
-        if order == "nonsense" and claim is not None:
-            return replace(claim, plan=type(claim.plan)(claim.plan.states + 1, claim.plan.inputs * float("nan")))
-        return claim
+        result = work(*args, **kwargs)
+        if order == "nonsense" and (plan := getattr(result, "plan", None)):
+            return replace(result, plan=type(plan)(plan.states + 1, plan.inputs * float("nan")))
+        return result
 
-    Solver.solve = sabotaged
+    return misbehave
 
 
 if "momp_worker.nursery" in sys.orig_argv:
-    sabotage()
+    from momp_engine.problem import Problem
+    from momp_engine.solving.solver import Solver
+
+    Solver.solve, Problem.describe = sabotaged(Solver.solve), sabotaged(Problem.describe)
