@@ -1,6 +1,7 @@
 """Single solves for a front: their goals, their starts, and what becomes of their results."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from momp_engine.solving.transcription import Iterate
 
 NO_WEIGHT = 1e-7  # Of the largest weight, with objectives normalised.
 DIFFERENT = 1e-4  # Of the range. Optima of one goal that are further apart are not the same.
+FLATTEST = 12  # A cost that grows more slowly than this power counts as a tie.
 
 Aim = Ray | WeightedSum
 Blend = Sequence[tuple[int, float]]  # Points of the pool, with shares that add up to 1.
@@ -26,7 +28,7 @@ class Prober:
         self.search, self.caps = search, caps
         self.count = len(search.model.objectives)
         self.pool = Pool(search.situation, self.count)
-        self._trust = {Method.NEWTON: 2, Method.FATROP: 8, Method.IPOPT: 0}  # From cold starts.
+        self._trust = {Method.NEWTON: 2, Method.FATROP: 8, Method.IPOPT: 0}
 
     def least(self, index: int) -> WeightedSum:
         """Its own cap would change no answer, and only take away the interior."""
@@ -57,23 +59,21 @@ class Prober:
         return None if start is None else self.search.attempt(goal, start, Method.NEWTON)
 
     def interior(self, goal: Aim, start: Plan) -> Solution | None:
-        """One quick interior-point solve, if it converges."""
-        found = self.search.attempt(goal, start, INTERIOR[0])
-        return found if found and found.converged else None
+        """One interior-point solve, if it converges."""
+        return self._counted(goal, start, INTERIOR[0] if self._trust[INTERIOR[0]] > 0 else Method.IPOPT)
 
     def cold(self, goal: Aim, start: Plan) -> Solution | None:
-        """From a plan that solves nothing nearby. A method that fails more than it succeeds is dropped."""
-        interior = Method.IPOPT if self._trust[INTERIOR[0]] <= 0 else INTERIOR[0]
-        for method in [Method.NEWTON] * (self._trust[Method.NEWTON] > 0) + [interior]:
-            found = self.search.attempt(goal, start, method)
-            self._trust[method] += 1 if found and found.converged else -1
-            if found and found.converged:
-                return found
-        return None
+        """From a plan that solves nothing nearby."""
+        quick = self._counted(goal, start, Method.NEWTON) if self._trust[Method.NEWTON] > 0 else None
+        return quick or self.interior(goal, start)
 
     def insist(self, goal: Aim, blend: Blend) -> Solution | None:
         """Every method in turn. The result may not have converged."""
-        return self.newton(goal, blend) or self.search.descend(goal, cold=self.mean_plan(blend))
+        if found := self.newton(goal, blend):
+            return found
+        plan = self.mean_plan(blend)
+        found = self.search.attempt(goal, plan, Method.NEWTON) or self.interior(goal, plan)
+        return found or self.search.descend(goal, cold=plan)
 
     def mean_plan(self, blend: Blend) -> Plan:
         plans = [self.pool.solutions[point].checked.plan for point, _ in blend]
@@ -88,10 +88,27 @@ class Prober:
         if solution is None or self.pool.covers(solution):
             return None
         if not (solution.unique or self._weighs_all(solution)):
-            solution = self.search.efficient(goal, solution)
+            solution = self._without_ties(goal, solution)
             if self.pool.covers(solution):
                 return None
         return self.pool.add(solution)
+
+    def _counted(self, goal: Aim, start: Plan, method: Method) -> Solution | None:
+        """A method that fails from cold starts more often than it succeeds is soon passed over."""
+        found = self.search.attempt(goal, start, method)
+        found = found if found and found.converged else None
+        self._trust[method] += 1 if found else -1
+        return found
+
+    def _without_ties(self, goal: Aim, solution: Solution) -> Solution:
+        """A tie-break has a little slack, which alone would cut a visible piece off a very flat end."""
+        best = self.search.efficient(goal, solution)
+        if best is not solution and best.weights is not None:
+            # Where a cost grows like the p-th power, the slack at its multiplier is worth 1/p of the gain.
+            worth = (best.weights * (best.values - solution.values))[: self.count]
+            if FLATTEST * worth[worth > 0].sum() > -worth[worth < 0].sum():
+                return solution
+        return replace(best, unique=False)
 
     def _weighs_all(self, solution: Solution) -> bool:
         """Then no objective can fall for free, and there is no tie to break."""

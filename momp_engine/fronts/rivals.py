@@ -3,8 +3,14 @@
 import numpy as np
 
 from momp_engine.arrays import Indices
-from momp_engine.fronts.probing import Prober, alone
+from momp_engine.fronts.probing import DIFFERENT, Prober, alone
+from momp_engine.fronts.thinning import spread
+from momp_engine.solving.goals import Ray
+from momp_engine.solving.search import Solution
+from momp_engine.solving.solver import Method
 
+STATIONS = 33
+OTHER_PLAN = 0.1  # Of an input's scale.
 CONE = 0.25  # A point that is worse by less than this share of its distance nearly dominates.
 
 
@@ -25,16 +31,49 @@ class Rivals:
                 waiting += [*pool.neighbours(winner).tolist(), winner]
         return beaten
 
+    def follow(self, solution: Solution) -> bool:
+        """Carries a poorer optimum along the front while it gains on it. Tells whether it came out ahead."""
+        pool, stations = self.pool, spread(self.pool, STATIONS)[0]
+        excess, visited = np.inf, set[int]()
+        for _ in range(STATIONS):
+            near = stations[pool.between(pool.values[stations], solution.values[: pool.count]).argsort()]
+            moves = [self._moved(solution, point) for point in near[:3].tolist() if point not in visited]
+            visited.update(near[:3].tolist())
+            best = min(filter(None, moves), key=lambda move: move[0], default=None)
+            if best is None or best[0] >= excess:
+                return False
+            excess, goal, solution = best
+            if excess < -DIFFERENT:
+                return self.prober.keep(goal, solution) is not None
+        return False
+
+    def _moved(self, solution: Solution, point: int) -> tuple[float, Ray, Solution] | None:
+        """The solution's branch at this point's ray, after its height above the point."""
+        prober = self.prober
+        goal = prober.ray(self.pool.values[point], self.pool.ranges)
+        found = solution.iterate and prober.search.attempt(goal, solution.iterate, Method.NEWTON)
+        return (prober.height(goal, found), goal, found) if found else None
+
     def _beat(self, point: int) -> int | None:
         prober, pool = self.prober, self.pool
         goal = prober.ray(pool.values[point], pool.ranges)
         for rival in [*pool.neighbours(point).tolist(), *self._nearly_dominating(point)]:
             if (point, rival) not in self._tried:
                 self._tried.add((point, rival))
-                winner = prober.keep(goal, prober.newton(goal, alone(rival)))
+                winner = prober.keep(
+                    goal, prober.newton(goal, alone(rival)) or self._slowly(goal, point, rival)
+                )
                 if winner is not None and not pool.lives(point):
                     return winner
         return None
+
+    def _slowly(self, goal: Ray, point: int, rival: int) -> Solution | None:
+        """Newton fails on a branch that does not reach this far, but also wherever it is degenerate."""
+        search, own, other = self.prober.search, self.pool.solutions[point], self.pool.solutions[rival]
+        moves = np.abs(own.checked.plan.inputs - other.checked.plan.inputs)
+        if other.unique or (moves < OTHER_PLAN * search.situation.scaling.variables[search.model.nx :]).all():
+            return None
+        return self.prober.interior(goal, other.checked.plan)
 
     def _nearly_dominating(self, point: int) -> list[int]:
         """Across a break in a surface, the branch that dominates a point is not among its neighbours."""

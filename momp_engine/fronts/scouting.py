@@ -1,37 +1,69 @@
 """The global part of the search: seeded starts, as many as the evidence of several local optima calls for."""
 
 from collections.abc import Iterator
-from itertools import count
+from dataclasses import dataclass, field
+from itertools import count, cycle
 
 import numpy as np
 
 from momp_engine.fronts.probing import DIFFERENT, Aim
+from momp_engine.fronts.rivals import Rivals
 from momp_engine.fronts.survey import Survey
 from momp_engine.fronts.thinning import spread
-from momp_engine.solving.search import Solution
+from momp_engine.solving.plans import Plan
 
 GOLDEN = (5**0.5 - 1) / 2
 SEEDS = range(2, 190)  # The first two rest at the equilibrium.
+PROMISING = 0.1  # Of the range. An optimum that is poorer by less may win somewhere else.
 
-# Further starts that each finding earns. What can recur without end earns less than the one that it took.
-FOR_BETTER_PLAN = 12
-FOR_NEW_OPTIMUM = 6
+# Further starts that each finding earns. A solve that fails is made up for.
+FOR_BETTER_PLAN = 6
+FOR_NEW_OPTIMUM = 4
 FOR_BREAK = 4
+FOR_CLOSE_RIVAL = 3
 FOR_POORER_PLAN = 0.7
-FOR_FAILURE = 0.7
+FOR_FAILURE = 1
 FAILURE_COST = 4  # Against the most starts: a solve that fails takes the time of several.
+
+
+@dataclass
+class _Record:
+    """What the starts at one end have given."""
+
+    values: list[float] = field(default_factory=list)
+    starts: int = 0
+
+    def note(self, value: float | None) -> None:
+        self.starts += 1
+        self.values += [] if value is None else [value]
+
+    @property
+    def hopeless(self) -> bool:
+        return self.starts >= 4 * (1 + len(self.values))
+
+    def is_news(self, apart: float) -> bool:
+        """Whether the latest value has not been seen before."""
+        return all(abs(value - self.values[-1]) > apart for value in self.values[:-1])
+
+    def optima(self, apart: float) -> int:
+        return 1 + int((np.diff(np.sort(self.values)) > apart).sum())
 
 
 class Scouts:
     """Starts that agree with the pool soon use up the budget. Each one that disagrees adds to it."""
 
-    def __init__(self, survey: Survey, starts: int) -> None:
-        self.survey, self.prober, self.pool = survey, survey.prober, survey.pool
-        self.rugged = False  # Some goal has had two local optima.
-        self._spent, self._earned = 0, float(starts)
-        self._most = max(starts, int(np.clip(1e5 / self.prober.search.solver.program.size, 40, 800)))
-        self._optima: list[list[float]] = [[] for _ in range(self.pool.count)]  # Of each objective alone.
-        self._goals = self._stations()
+    def __init__(self, survey: Survey, rivals: Rivals, starts: int) -> None:
+        self.survey, self.prober, self.pool, self._rivals = survey, survey.prober, survey.pool, rivals
+        self._spent, self._earned, self._discoveries = 0, float(starts), 0
+        self._most = max(starts, int(np.clip(1e5 / self.prober.search.solver.program.size, 40, 400)))
+        self._most_at_end = self._most // 4
+        self._records = [_Record() for _ in range(self.pool.count)]
+        self._goals, self._seeds, self._random = self._stations(), cycle(SEEDS), np.random.default_rng(0)
+
+    @property
+    def rugged(self) -> bool:
+        """Whether some goal has had two local optima."""
+        return self._discoveries > 0
 
     @property
     def fraction(self) -> float:
@@ -41,29 +73,52 @@ class Scouts:
 
     def improve(self) -> bool:
         """Tries starts until one finds a better plan than the pool has, or the budget is used up."""
-        prober, pool = self.prober, self.pool
-        while self.fraction < 1:
-            goal, end = next(self._goals)
-            start = prober.search.start(SEEDS[self._spent % len(SEEDS)])
-            self._spent += 1
-            if start is None or (found := prober.cold(goal, start)) is None:
-                self._earned, self._most = self._earned + FOR_FAILURE, self._most - (FAILURE_COST - 1)
-                continue
-            excess = prober.height(goal, found) - float(prober.heights(goal, pool.values[pool.living]).min())
-            if prober.keep(goal, found) is not None and excess < -DIFFERENT:
-                self.rugged, self._earned = True, max(self._earned + FOR_BETTER_PLAN, 2 * self._spent)
+        while station := next(self._goals) if self.fraction < 1 else self._unsure_end():
+            if self._try(*station):
+                self._discover()
+                self._earned = max(self._earned + FOR_BETTER_PLAN, 2 * self._spent)
                 return True
-            if excess > DIFFERENT:
-                self._note_poorer(found, end)
         return False
 
-    def _note_poorer(self, solution: Solution, end: int | None) -> None:
-        new = not self.rugged
+    def _try(self, goal: Aim, end: int | None) -> bool:
+        prober, pool = self.prober, self.pool
+        heights = prober.heights(goal, pool.values[pool.living])
+        start = self._start(int(pool.living[heights.argmin()]))
+        found = None if start is None else prober.cold(goal, start)
+        self._spent += 1
         if end is not None:
-            value, seen = float(solution.values[end]), self._optima[end]
-            new = all(abs(value - other) > DIFFERENT * self.pool.ranges[end] for other in seen)
-            seen.append(value)
-        self.rugged, self._earned = True, self._earned + (FOR_NEW_OPTIMUM if new else FOR_POORER_PLAN)
+            self._records[end].note(found and float(found.values[end]))
+        if found is None:
+            self._earned, self._most = self._earned + FOR_FAILURE, self._most - (FAILURE_COST - 1)
+            return False
+        excess = prober.height(goal, found) - float(heights.min())
+        kept = prober.keep(goal, found) is not None
+        if excess <= DIFFERENT:
+            return kept and excess < -DIFFERENT
+        self._earned += FOR_CLOSE_RIVAL if end is None and excess < PROMISING else FOR_POORER_PLAN
+        if not self.rugged or (end is not None and self._records[end].is_news(DIFFERENT * pool.ranges[end])):
+            self._discover()
+        return excess < PROMISING and self._rivals.follow(found)
+
+    def _unsure_end(self) -> tuple[Aim, int] | None:
+        """An end with many optima goes on until it has had many more starts than optima."""
+        for end, record in enumerate(self._records):
+            optima = record.optima(DIFFERENT * self.pool.ranges[end])
+            if not record.hopeless and record.starts < min(4 * optima**2 - 8, self._most_at_end):
+                return self.prober.least(end), end
+        return None
+
+    def _start(self, best: int) -> Plan | None:
+        """A seeded one. Once there are several optima, every other is the best plan so far, shifted in time."""
+        search = self.prober.search
+        if self._discoveries > 1 and search.situation.horizon > 2 and self._random.random() < 0.5:
+            return _retimed(self.pool.solutions[best].checked.plan, self._random)
+        return search.start(next(self._seeds))
+
+    def _discover(self) -> None:
+        """The more optima there are, the smaller the best one's basin is likely to be."""
+        self._discoveries += 1
+        self._earned += FOR_NEW_OPTIMUM * (1 + self._discoveries)
 
     def _stations(self) -> Iterator[tuple[Aim, int | None]]:
         """In turn: an end with its number, a place somewhere on the front, and a break."""
@@ -71,10 +126,19 @@ class Scouts:
         for turn in count():
             # The first objective is the stabilising one, and the least likely to have several optima.
             end = (-1 - turn) % pool.count
-            yield prober.least(end), end
+            if not self._records[end].hopeless:
+                yield prober.least(end), end
             places = spread(pool, 32)[0] if pool.living.size > 32 else pool.living
             point = places[np.argsort(pool.values[places, 0])[int((0.6 + turn * GOLDEN) % 1 * places.size)]]
             yield prober.ray(pool.values[point], pool.ranges), None
             if breaks := sorted(self.survey.breaks, key=lambda hole: -hole.room)[:12]:
                 hole = breaks[turn % len(breaks)]
                 yield prober.ray(hole.centre, hole.direction), None
+
+
+def _retimed(plan: Plan, random: np.random.Generator) -> Plan:
+    """One stage moves to another place. Local optima of a plant often do the same thing at another time."""
+    horizon = len(plan.inputs)
+    source, target = random.choice(horizon, 2, replace=False)
+    order = np.insert(np.delete(np.arange(horizon), source), target, source)
+    return Plan(plan.states[np.append(0, order + 1)], plan.inputs[order])

@@ -98,9 +98,8 @@ def _point_at(survey: Survey, outline: Outline, place: float, spacing: float) ->
     target = pool.values[left] + share * chord
     normal = np.abs(chord / pool.ranges)[::-1] / length
     goal = prober.ray(target, np.maximum(normal, 0.02) * pool.ranges)
-    blend = [(left, 1 - share), (right, share)]
-    found = prober.newton(goal, blend) or prober.newton(goal, alone(nearer))
-    point = prober.keep(goal, found or prober.search.descend(goal, cold=prober.mean_plan(blend)))
+    found = prober.newton(goal, [(left, 1 - share), (right, share)])
+    point = prober.keep(goal, found or prober.insist(goal, alone(nearer)))  # They may be on two branches.
     if point is None:
         return None
     along = (pool.values[point] - target) / pool.ranges @ (chord / pool.ranges) / length

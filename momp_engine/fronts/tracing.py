@@ -28,8 +28,8 @@ class Tracer:
         self.prober = Prober(search, caps)
         self.pool, self.ends = self.prober.pool, Ends(self.prober)
         self.survey = Survey(self.prober)
-        self.scouts = Scouts(self.survey, starts)
         self._rivals = Rivals(self.prober)
+        self.scouts = Scouts(self.survey, self._rivals, starts)
 
     def sketch(self, start: Plan) -> None:
         """A coarse front around the points that the pool has. `start` is for the solves at its rims."""
