@@ -109,7 +109,7 @@ class Scouts:
         return None
 
     def _start(self, best: int) -> Plan | None:
-        """A seeded one. Once there are several optima, every other is the best plan so far, shifted in time."""
+        """A seeded one. Among many optima, every other one is the best plan so far with its timing changed."""
         search = self.prober.search
         if self._discoveries > 1 and search.situation.horizon > 2 and self._random.random() < 0.5:
             return _retimed(self.pool.solutions[best].checked.plan, self._random)
