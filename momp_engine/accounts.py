@@ -41,7 +41,7 @@ class Ledger:
         """Withdraws the certificate if there are no bounds, or a total is above its ceiling."""
         if bounds is not None:
             slack = CERTIFIED_TOLERANCE * scales + 1e-12 * np.abs(self.totals)
-            if ((self.totals <= self.budget - bounds + slack) | np.isinf(bounds)).all():
+            if all(((self.totals <= self.budget - bounds + slack) | np.isinf(bounds)).tolist()):
                 return self
         return replace(self, certified=False)
 

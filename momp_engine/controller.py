@@ -87,6 +87,8 @@ class Controller:
         with ENGINE_LOCK:
             instant = self._observe(memory, measurement, began, solve=True)
             afresh = measurement.restart or memory.past is None
+            if memory.past is None:
+                self.problem.solver(self.horizon).prepare()  # So that no later step has to build anything.
             planner = Planner(
                 *(
                     self.problem,

@@ -94,7 +94,7 @@ class Problem:
 
     def carried_setpoint(self, parameters: Array, earlier: Setpoint) -> Setpoint | None:
         """`setpoint`, where no parameter that moves the equilibrium has changed. It runs no solver."""
-        if not self.document.needs_equilibrium or (parameters == earlier.parameters).all():
+        if not self.document.needs_equilibrium or parameters.tolist() == earlier.parameters.tolist():
             return earlier
         if not self.steady_states.same(parameters, earlier.parameters):
             return None
@@ -118,7 +118,8 @@ class Problem:
 
         def build() -> Solver:
             stage, last = self._derivatives.get(stages, lambda: self._differentiate(stages))
-            return Solver(stages, horizon, self._native.load(stage) if compiled else stage, last)
+            stage, library = self._native.load(stage) if compiled else (stage, None)
+            return Solver(stages, horizon, stage, last, library)
 
         return self._solvers.get((horizon, stages, compiled), build)
 
@@ -129,7 +130,7 @@ class Problem:
 
     @cached_property
     def _native(self) -> Native:
-        return Native(self._stages_of(False, None).stage_rows, self.model.nx)
+        return Native(self._stages_of(False, None))
 
     def _differentiate(self, stages: Stages) -> tuple[Derivatives, Derivatives]:
         return differentiate(stages.stage_rows, self.model.nx), differentiate(stages.last_rows)

@@ -1,7 +1,11 @@
 """The plans that a step may choose from: admissible, and within the bounds imposed so far."""
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
+from momp_engine.control.warm import WarmStarts
 from momp_engine.solving.goals import Goal, WeightedSum
 from momp_engine.solving.plans import PREDICTED, Checked
 from momp_engine.solving.search import Search, Solution
@@ -30,16 +34,15 @@ class Allowed:
         self.count = len(search.model.objectives)
         self.caps = np.full(self.situation.scales.size, np.inf)
         self.only: Solution | None = None  # The one plan that is left.
-        self.iterates: dict[str, Iterate] = {}  # The next step's warm starts.
+        self.warm = WarmStarts(search.solver.program, search.situation, warm or {})
         self.incomplete = False  # A solve did not converge, and the best plan known stood in.
-        self._warm, self._tight = warm, False
+        self._explore, self._tight = warm is None, False
         self.start = comparison.plan if comparison and comparison.finite else None  # For fatrop and IPOPT.
         # From a state that is off by less than the tolerance it could seem better than the true optimum.
         usable = comparison and comparison.admissible and comparison.defect <= PREDICTED
         self.comparison = Solution(comparison) if comparison and usable else None
         self._solved: list[Solution] = []
         self._ends: dict[int, Solution] = {}
-        self._guessed: dict[str, tuple[Iterate, Iterate]] = {}
 
     def restrict(self, index: int, level: float) -> float:
         """Bounds a quantity by `level`, or by its least value if that is higher. Returns the bound."""
@@ -81,7 +84,7 @@ class Allowed:
             solution for solution in (*self._solved, self.comparison) if solution and self._allows(solution)
         ]
         best = search.best(goal, known)
-        if self._warm is None:
+        if self._explore:
             plans = [self.start, *(solution.checked.plan for solution in known[-3:])]
             found = search.explore(goal, filter(None, plans))
             found = best if found and best and search.better(goal, best, found) else found
@@ -118,10 +121,7 @@ class Allowed:
         self._solved.append(solution)
         self.incomplete |= not solution.converged
         if solution.iterate is not None:
-            guesses, program = self._guesses(slot), self.search.solver.program
-            self.iterates[slot] = (
-                program.travelled(*guesses, solution.iterate) if guesses else solution.iterate
-            )
+            self.warm.note(slot, solution.iterate)
 
     def _least(self, index: int) -> WeightedSum:
         caps = self.caps.copy()
@@ -129,36 +129,23 @@ class Allowed:
         return WeightedSum.of_one(index, caps)
 
     def _slot(self, index: int, goal: Goal) -> str:
-        return f"least {index} under {int(np.isfinite(goal.caps).sum())}"
+        return f"least {index} under {sum(map(math.isfinite, goal.caps.tolist()))}"
 
     def _allows(self, solution: Solution) -> bool:
-        return bool((solution.values <= self.caps + self.situation.tolerances).all())
+        return self.situation.keeps(solution.values, self.caps)
 
-    def _guesses(self, slot: str) -> tuple[Iterate, Iterate] | None:
-        """The slot's solution of the step before, as it was and shifted by one sample."""
-        program, earlier = self.search.solver.program, (self._warm or {}).get(slot)
-        if slot not in self._guessed and earlier is not None and earlier.y.size == program.size:
-            self._guessed[slot] = earlier, program.shifted(earlier, self.situation)
-        return self._guessed.get(slot)
-
-    def _starts(self, goal: Goal, slot: str, best: Solution | None) -> list[Start]:
+    def _starts(self, goal: Goal, slot: str, best: Solution | None) -> Iterator[Start]:
         """Starts for Newton's method, the most promising first."""
-        guesses = self._guesses(slot) or ()
-        remembered: list[Start] = [*(guesses[::-1] if guesses and guesses[0].travels else guesses)]
-        fresh: list[Start] = []
         first = self._ends.get(0)
-        if (
-            isinstance(goal, WeightedSum)
-            and goal.caps[0] < np.inf
-            and first
-            and first.unique
-            and first.iterate
-        ):
-            fresh.append(Departure(first.iterate, 0))
-        elif best is not None and best.iterate is not None:
-            fresh.append(best.iterate)
-        if self.start is not None and (not remembered or fresh):
-            fresh.append(self.start)
+        origin = first.iterate if first and first.unique and goal.caps[0] < np.inf else None
+        tangent = Departure(origin, 0) if origin and isinstance(goal, WeightedSum) else None
         # A disturbance leaves the last step's solutions behind; this step's have seen it.
-        disturbed = self.comparison is None and fresh and isinstance(fresh[0], Departure)
-        return fresh[:1] + remembered + fresh[1:] if disturbed else remembered + fresh
+        if tangent and self.comparison is None:
+            yield tangent
+        yield from self.warm.starts(slot)
+        if tangent and self.comparison is not None:
+            yield tangent
+        if not tangent and best and best.iterate:
+            yield best.iterate
+        if self.start:
+            yield self.start

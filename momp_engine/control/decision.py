@@ -137,7 +137,7 @@ class Planner:
         if allowed.incomplete:
             warnings += ("a solve did not converge, so the plan is the best one found", *self._kinks())
         return Decision(
-            chosen.checked, "optimal", True, bounds, warm=allowed.iterates, warnings=tuple(warnings)
+            chosen.checked, "optimal", True, bounds, warm=allowed.warm.latest, warnings=tuple(warnings)
         )
 
     def _impose_descent(self, allowed: Allowed) -> Array | None:
@@ -152,7 +152,7 @@ class Planner:
             if bounds[index] < np.inf:
                 raised[index] = allowed.restrict(index, bounds[index])
         comparison, reached = allowed.comparison, allowed.only.values if allowed.only else raised
-        over = (reached > bounds + 0.6 * self.situation.tolerances).any()
+        over = any((reached > bounds + 0.6 * self.situation.tolerances).tolist())
         if comparison and over and comparison.checked.within(bounds, self.situation):
             # An earlier bound left next to no room. The comparison plan is efficient to that accuracy.
             allowed.only = comparison

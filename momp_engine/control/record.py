@@ -1,5 +1,6 @@
 """From a decision to the step that is answered and the memory that is kept."""
 
+import math
 import time
 from dataclasses import dataclass
 
@@ -79,7 +80,7 @@ def record(verifier: Verifier, bounded: int, instant: Instant, decision: Decisio
 
 def _finite(plan: Plan) -> Plan:
     """The plan, ending at rest if the model is not finite at the stage that was appended."""
-    if np.isfinite(plan.states[-1]).all():
+    if math.isfinite(sum(plan.states[-1].tolist())):
         return plan
     return Plan(np.concatenate([plan.states[:-1], plan.states[-2:-1]]), np.nan_to_num(plan.inputs))
 
@@ -91,7 +92,7 @@ def _next_bounds(decision: Decision, situation: Situation, bounded: int, count: 
     if decision.bounds is not None:
         values = np.where(values < decision.bounds - situation.tolerances / 20, values, decision.bounds)
     bounds: Array = values - checked.first + checked.appended
-    if not np.isfinite(bounds).all():
+    if not math.isfinite(sum(bounds.tolist())):
         return None
     bounds[bounded:count] = np.inf
     return bounds
@@ -105,7 +106,7 @@ def _guarantee(instant: Instant, decision: Decision, kept: bool, count: int) -> 
         return raised, "restarted" if instant.memory.k else "held"
     new, old = decision.bounds[:count], instant.bounds[:count]
     np.subtract(new, old, out=raised, where=new > old)
-    return raised, "raised" if raised.any() else "held"
+    return raised, "raised" if any(raised.tolist()) else "held"
 
 
 def _ledger(instant: Instant, decision: Decision, guarantee: Guarantee, count: int) -> Ledger:

@@ -1,5 +1,6 @@
 """The selection rules: each chooses an efficient plan among the allowed ones."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -27,7 +28,7 @@ class Ends:
         self.excess = values - self.ideal
         self.excess[:, count:] = 0
         # An end that has the least of every objective is the whole front.
-        reached = (self.excess <= SAME_VALUE * scales).all(axis=1).tolist()
+        reached = list(map(all, (self.excess <= SAME_VALUE * scales).tolist()))
         self.whole: Solution | None = self.solutions[reached.index(True)] if any(reached) else None
         self._allowed = allowed
 
@@ -74,7 +75,7 @@ def _ideal(allowed: Allowed, ends: Ends, normalize: bool) -> Solution:
     if ends.whole is not None:
         return ends.whole
     weights = _objectives(allowed) / ends.ranges if normalize else _objectives(allowed)
-    nearest = float(np.square(ends.excess * weights).sum(axis=1).min()) ** 0.5
+    nearest = min(math.hypot(*end) for end in (ends.excess * weights).tolist())
     return _efficient(allowed, Distance(ends.ideal, weights, nearest, allowed.caps), "ideal")
 
 

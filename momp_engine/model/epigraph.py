@@ -32,7 +32,8 @@ def branches(row: ca.SX, variables: ca.SX) -> ca.SX:
 
 
 def _kinks(expression: ca.SX, variables: ca.SX) -> list[_Kink]:
-    kinks, pending = [], [(expression, ca.SX(1))]
+    kinks: list[_Kink] = []
+    pending = [(expression, ca.SX(1))]
     for _ in range(100_000):  # Shared terms can make the walk exponential.
         if not pending:
             return kinks

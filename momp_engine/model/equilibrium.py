@@ -31,7 +31,13 @@ class SteadyStates:
         self._names, pins = model.states + model.inputs, model.document.equilibrium
         values = [model.express(parse(pins[name])) if name in pins else np.nan for name in self._names]
         self._pins = Buffered(ca.Function("pins", [model.p], [column(values)]))
-        read = {symbol.element_hash() for symbol in ca.symvar(column([self._program.expressions, *values]))}
+        decisive = [self._program.expressions, *values]
+        if (
+            model.document.terminal.kind == "lqr"
+        ):  # A weight that vanishes at rest still shapes the regulator.
+            arguments = model.x, model.u, model.p, model.e
+            decisive += [model.costs(*arguments)[0], model.constraints(*arguments), model.drift]
+        read = {symbol.element_hash() for symbol in ca.symvar(column(decisive))}
         self._decisive = np.array([p.element_hash() in read for p in model.p.nonzeros()], dtype=bool)
 
     def same(self, parameters: Array, others: Array) -> bool:

@@ -32,11 +32,15 @@ class Scaling:
 
     def outgrown(self, state: Array, steady: Array, parameters: Array) -> bool:
         """Whether the plant has left the range that these sizes describe."""
-        reach = 1e4 * self.variables
-        if (np.abs(state) > reach[: state.size]).any() or (np.abs(steady) > reach).any():
+        reach = (1e4 * self.variables).tolist()
+        if any(
+            abs(value) > most
+            for point in (state, steady)
+            for value, most in zip(point.tolist(), reach, strict=False)
+        ):
             return True
-        sizes = np.abs(parameters).max(axis=0)
-        return bool(((sizes > 100 * self.parameters) | (1e4 * sizes < self.parameters)).any())
+        sizes = zip(np.abs(parameters).max(axis=0).tolist(), self.parameters.tolist(), strict=True)
+        return not all(then / 1e4 <= now <= 100 * then for now, then in sizes)
 
 
 class Scaler:

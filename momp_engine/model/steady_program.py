@@ -68,7 +68,8 @@ class SteadyProgram:
 
     def _penalties(self, region: Region) -> Array:
         weights = self.model.soft_weights * region.row_sizes[1 + self.model.declared :]
-        return np.minimum(PRIORITY * weights / weights[self.model.soft].min(initial=np.inf), PRIORITY**3)
+        relative: Array = weights / weights[self.model.soft].min(initial=np.inf)
+        return np.minimum(PRIORITY * relative, PRIORITY**3)
 
     def _solve(
         self, region: Region, start: Array, cost: float = 0, misfit: float = 0, target: Array | None = None
@@ -101,7 +102,8 @@ class SteadyProgram:
         cost, misfit = ca.SX.sym("c"), ca.SX.sym("m")
         values = self.rows.function(scaled * sizes, model.p)[0] / row_sizes
         drift, constraints = values[1 : n + 1], values[n + 1 :, :]
-        helpers, helper_rows = [], []
+        helpers: list[ca.SX] = []
+        helper_rows: list[ca.SX] = []
 
         def above(a: ca.SX, b: ca.SX) -> ca.SX:
             helpers.append(ca.SX.sym("h"))

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
-from momp_engine.arrays import Array, Indices, Mask
+from momp_engine.arrays import Array, Indices
 
 
 class Band:
@@ -32,7 +32,7 @@ class Band:
         """Where in `entries` these elements are, and in a second row their mirror images."""
         return np.stack([rows * 2 * self.width + columns, columns * 2 * self.width + rows]) + self.width
 
-    def factorise(self, shift: Array, unit_rows: Mask) -> bool:
+    def factorise(self, shift: Array, unit_rows: Indices) -> bool:
         """Whether the matrix is regular, with `shift` added to its diagonal and these rows replaced."""
         self._copy[:] = self._matrix
         self._diagonal += shift

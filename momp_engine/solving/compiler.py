@@ -1,5 +1,6 @@
 """The background process that turns a stage function into a shared library, within limits."""
 
+import json
 import os
 import resource
 import signal
@@ -13,37 +14,44 @@ MEMORY = 4 << 30
 KEPT_FILES = 500
 # Without fused multiply-adds the code rounds as the interpreter does, so swapping it in changes no answer.
 FLAGS = ["-O1", "-ffp-contract=off", "-fno-math-errno", "-fPIC", "-shared", "-pipe", "-x", "c", "-"]
+KERNEL_FLAGS = ["-O3", "-fPIC", "-pipe", "-c"]
 
 
-def main(compiler: str, library: Path, given: int) -> None:
+def main(compiler: str, library: Path) -> None:
     os.nice(19)
     threading.Thread(target=_stop_with_parent, daemon=True).start()
     for limit, value in ((resource.RLIMIT_CPU, SECONDS), (resource.RLIMIT_DATA, MEMORY)):
         hard = resource.getrlimit(limit)[1]
         resource.setrlimit(limit, (value if hard == resource.RLIM_INFINITY else min(value, hard), hard))
     signal.signal(signal.SIGXCPU, lambda *_: sys.exit(1))
-    stage, partial = library.with_suffix(".stage"), library.with_suffix(".partial")
+    stage, kernel, partial = (library.with_suffix(suffix) for suffix in (".stage", ".o", ".partial"))
     try:
-        source = _source(stage.read_text(), given)
-        subprocess.run([compiler, *FLAGS, "-o", str(partial), "-lm"], input=source.encode(), check=True)
+        subprocess.run(
+            [compiler, *KERNEL_FLAGS, str(Path(__file__).with_name("kernel.c")), "-o", str(kernel)],
+            check=True,
+        )
+        source = _source(*json.loads(stage.read_text())).encode()
+        subprocess.run([compiler, str(kernel), *FLAGS, "-o", str(partial), "-lm"], input=source, check=True)
         partial.replace(library)
     except BaseException:
         library.with_suffix(".failed").touch()
         raise
     finally:
         stage.unlink(missing_ok=True)
+        kernel.unlink(missing_ok=True)
         _prune(library.parent)
 
 
-def _source(serialised: str, given: int) -> str:
+def _source(given: int, stage: str, last: str) -> str:
     import casadi as ca  # Late, so that loading it is already niced.
 
     from momp_engine.solving.derivatives import differentiate
 
-    derivatives = differentiate(ca.Function.deserialize(serialised), given)
+    derivatives = differentiate(ca.Function.deserialize(stage), given)
     generator = ca.CodeGenerator("stage")
     for function in (derivatives.values, derivatives.first, derivatives.second):
         generator.add(function)
+    generator.add(differentiate(ca.Function.deserialize(last)).second)
     return str(generator.dump())
 
 
@@ -59,4 +67,4 @@ def _prune(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], Path(sys.argv[2]), int(sys.argv[3]))
+    main(sys.argv[1], Path(sys.argv[2]))

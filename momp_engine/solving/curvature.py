@@ -7,8 +7,8 @@ from momp_engine.arrays import Array, Mask
 from momp_engine.solving.derivatives import Derivatives
 from momp_engine.solving.transcription import Transcription
 
-PENALTY = 1e7
-FLAT = 1e-7  # Curvature below this is round-off from the penalty.
+PENALTIES = (1e7, 1e10)  # Long horizons need the larger, which is blind to slight curvature.
+ROUND_OFF = 1e-14
 
 
 class Curvature:
@@ -36,12 +36,12 @@ class Curvature:
         # Padding points at the first state, which is always held.
         row_count = np.append(np.full(n, program.stride - stages.width), len(stages.last.rows))
         rows = np.arange(height)
-        self._row_at = np.where(rows < row_count[:, None], (starts + first_row)[:, None] + rows, 0)
+        self._row_at = np.where(rows < row_count[:, None], (starts + first_row)[:, None] + rows, 0)[:, None]
         self._variable_at = np.where(
             np.arange(width) < first_row[:, None], starts[:, None] + np.arange(width), 0
         )
         self._linked = np.zeros((n + 1, width))
-        self._linked[1:, :carried] = PENALTY
+        self._linked[1:, :carried] = 1
 
         # Row j of a panel, read from its entry j on, is one column of LAPACK's lower band.
         band = width + carried
@@ -49,13 +49,18 @@ class Curvature:
         self._panels = padded[:, : width * (band + width)].reshape(n + 1, width, -1)
         self._band = padded.reshape(n + 1, width, -1)[:, :, :band]
 
-    def least(self, entries: Array, held: Mask, at_least: float) -> bool:
-        """Whether the curvature exceeds `at_least` in every direction that keeps the held constraints."""
-        width, carried = self._width, self._carried
+    def is_positive(self, entries: Array, held: Mask) -> bool:
+        """Whether there is curvature in every direction that keeps the held constraints."""
+        return any(self._exceeds(entries, held, penalty, ROUND_OFF) for penalty in PENALTIES)
+
+    def is_nonnegative(self, entries: Array, held: Mask) -> bool:
+        return any(self._exceeds(entries, held, penalty, -ROUND_OFF) for penalty in PENALTIES)
+
+    def _exceeds(self, entries: Array, held: Mask, penalty: float, margin: float) -> bool:
+        width, carried, weights = self._width, self._carried, penalty * held
         self._blocks.reshape(-1)[self._targets] = entries
-        weighted = self._jacobians.transpose(0, 2, 1) * (PENALTY * held[self._row_at])[:, None, :]
+        weighted = self._jacobians.transpose(0, 2, 1) * weights[self._row_at]
         np.add(weighted @ self._jacobians, self._hessians, out=self._panels[:, :, :width])
         self._panels[:-1, :, width : width + carried] = weighted[:-1, :, :carried]
-        self._band[:, :, 0] += self._linked + 1e3 * PENALTY * held[self._variable_at] - at_least
-        band = self._band.reshape(-1, width + carried)
-        return not dpbtrf(band.T, 1, overwrite_ab=1)[1]
+        self._band[:, :, 0] += 1e3 * weights[self._variable_at] + (self._linked - margin) * penalty
+        return not dpbtrf(self._band.reshape(-1, width + carried).T, 1, overwrite_ab=1)[1]

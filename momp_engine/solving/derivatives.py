@@ -1,4 +1,4 @@
-"""A stage's derivatives. These three functions are all that is ever compiled."""
+"""A stage's derivatives. These are all of a model that is ever compiled."""
 
 from dataclasses import dataclass
 
@@ -35,10 +35,10 @@ def differentiate(stage: ca.Function, given: int = 0) -> Derivatives:
     residuals = ca.vertcat(entries(ca.densify(gradient), list(range(w.numel()))), rows)
     merged = {"cse": True}
     return Derivatives(
-        values=ca.Function("stage_values", arguments, [rows]),
-        first=ca.Function("stage_first", arguments, [rows, slopes], merged),
+        values=ca.Function(f"{stage.name()}_values", arguments, [rows]),
+        first=ca.Function(f"{stage.name()}_first", arguments, [rows, slopes], merged),
         second=ca.Function(
-            "stage_second",
+            f"{stage.name()}_second",
             [*arguments, ca.vertcat(multipliers, weight)],
             [residuals, ca.vertcat(slopes, curvatures)],
             merged,

@@ -1,5 +1,6 @@
 """What one optimisation asks for, in the quantities' own units."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ class WeightedSum:
 
     def value(self, values: Array, scales: Array) -> float:
         """What it minimises, in units of `scales`."""
-        return float(self.weights @ values / (self.weights @ scales))
+        return float(self.weights.dot(values) / self.weights.dot(scales))
 
     def as_good(self, values: Array) -> Array:
         """Upper bounds under which no plan is worse for this goal than one with these values."""
@@ -39,7 +40,7 @@ class Distance:
     caps: Array
 
     def value(self, values: Array, scales: Array) -> float:
-        return float(np.linalg.norm(self.weights * (values - self.centre)) / (self.weights @ scales))
+        return math.hypot(*(self.weights * (values - self.centre)).tolist()) / float(self.weights.dot(scales))
 
     def as_good(self, values: Array) -> Array:
         return values

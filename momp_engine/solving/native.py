@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import json
 import os
 import platform
 import shutil
@@ -9,14 +10,16 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import casadi as ca
 
 from momp_engine.results import NativeCode
 from momp_engine.solving.derivatives import Derivatives
+from momp_engine.solving.kernel import SOURCE, Library
+from momp_engine.solving.stage import Stages
 
-LAYOUT = "1"  # Raise it when `differentiate` changes what the functions take or give.
 POLL_SECONDS = 0.2
 LARGEST_STAGE = 40_000  # Instructions; the derivatives are many times as long.
 
@@ -35,13 +38,12 @@ def find_compiler() -> str | None:
 
 
 class Native:
-    """The native code of one stage function, which holds numbers and no text of the user's."""
+    """The native code of a problem's stage functions, which hold numbers and no text of the user's."""
 
-    def __init__(self, stage: ca.Function, given: int) -> None:
-        self._stage, self._given, self._compiler = stage, given, find_compiler()
-        self._state: NativeCode = (
-            "pending" if self._compiler and stage.n_instructions() <= LARGEST_STAGE else "off"
-        )
+    def __init__(self, stages: Stages) -> None:
+        self._stages, self._compiler = stages, find_compiler()
+        length = stages.stage_rows.n_instructions() + stages.last_rows.n_instructions()
+        self._state: NativeCode = "pending" if self._compiler and length <= LARGEST_STAGE else "off"
         self._library: Path | None = None
         self._next_poll = 0.0
 
@@ -55,7 +57,7 @@ class Native:
                 self._state = "off"
         return self._state
 
-    def load(self, interpreted: Derivatives) -> Derivatives:
+    def load(self, interpreted: Derivatives) -> tuple[Derivatives, Library | None]:
         """The compiled twins of these functions, or the same ones if the library is of no use."""
         assert self._library is not None
         functions = (interpreted.values, interpreted.first, interpreted.second)
@@ -63,18 +65,18 @@ class Native:
             library = ca.Importer(str(self._library), "dll")
             values, first, second = twins = [ca.external(function.name(), library) for function in functions]
             if list(map(_shape, twins)) == list(map(_shape, functions)):
-                return replace(interpreted, values=values, first=first, second=second)
-        except RuntimeError:
+                return replace(interpreted, values=values, first=first, second=second), Library(self._library)
+        except (RuntimeError, OSError):
             pass
         with contextlib.suppress(OSError):
             self._library.unlink()  # The next process compiles it afresh.
         self._state = "off"
-        return interpreted
+        return interpreted, None
 
     def _look(self) -> NativeCode:
         _reap()
         if self._library is None:
-            parts = (LAYOUT, ca.__version__, platform.machine(), str(self._given), self._stage.serialize())
+            parts = (_toolchain(), self._order())
             self._library = cache_folder() / f"{hashlib.sha256(' '.join(parts).encode()).hexdigest()}.so"
         if self._library.exists():
             self._library.touch()  # The cache drops the least recently used.
@@ -83,6 +85,11 @@ class Native:
             return "off"
         self._start(self._library)
         return "pending"
+
+    def _order(self) -> str:
+        """What the builder reads."""
+        stages = self._stages
+        return json.dumps([stages.model.nx, stages.stage_rows.serialize(), stages.last_rows.serialize()])
 
     def _start(self, library: Path) -> None:
         import fcntl  # Not on every system; `find_compiler` rules those out.
@@ -93,7 +100,7 @@ class Native:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)  # The builder inherits it: one at a time.
             except BlockingIOError:
                 return
-            library.with_suffix(".stage").write_text(self._stage.serialize())
+            library.with_suffix(".stage").write_text(self._order())
             command = [
                 sys.executable,
                 "-P",
@@ -104,7 +111,7 @@ class Native:
             ]
             _builders.append(
                 subprocess.Popen(
-                    [*command, str(self._given)],
+                    command,
                     stdin=subprocess.PIPE,  # It stops when this closes, so it never outlives us.
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.DEVNULL,
@@ -112,6 +119,13 @@ class Native:
                     start_new_session=True,
                 )
             )
+
+
+@cache
+def _toolchain() -> str:
+    """All that shapes a library besides its model, so that an upgrade never loads a stale one."""
+    sources = [SOURCE, SOURCE.with_name("derivatives.py"), SOURCE.with_name("compiler.py")]
+    return " ".join([ca.__version__, platform.machine(), *(path.read_text("utf-8") for path in sources)])
 
 
 def _reap() -> None:

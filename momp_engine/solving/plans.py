@@ -67,7 +67,7 @@ class Checked:
 
     def within(self, caps: Array, situation: Situation) -> bool:
         """Whether it is admissible and keeps these upper bounds on the quantities."""
-        return self.admissible and bool((self.values <= caps + situation.tolerances).all())
+        return self.admissible and situation.keeps(self.values, caps)
 
     def comparison(self) -> Plan:
         """Drops the first input, and appends κ."""

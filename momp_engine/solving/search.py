@@ -154,6 +154,10 @@ class Search:
         count, scales = len(self.model.objectives), self.situation.scales
         if solution.unique or count == 1 or (isinstance(goal, WeightedSum) and goal.weights[:count].all()):
             return solution
+        if solution.weights is not None and solution.converged:
+            shares = (solution.weights * scales)[:count]
+            if shares.min() > 1e-4 * shares.max():  # Then no objective can fall for free.
+                return solution
         weights, caps = np.zeros(scales.size), goal.caps.copy()
         weights[:count] = 1 / scales[:count]
         caps[:count] = np.minimum(caps, goal.as_good(solution.values) + TIE_SLACK * scales)[:count]
@@ -182,10 +186,10 @@ class Search:
 
     def best(self, goal: Goal, solutions: Iterable[Solution]) -> Solution | None:
         """Among equals the first, and a converged one before the others."""
-        best = None
+        best, least = None, math.inf
         for solution in sorted(solutions, key=lambda solution: not solution.converged):
-            if best is None or self.better(goal, solution, best):
-                best = solution
+            if (value := self.value(goal, solution)) < least - SAME_VALUE or best is None:
+                best, least = solution, value
         return best
 
     def start(self, index: int) -> Plan | None:

@@ -28,6 +28,10 @@ class Situation:
     def horizon(self) -> int:
         return len(self.window)
 
+    def keeps(self, values: Array, caps: Array) -> bool:
+        """Whether the quantities keep these upper bounds."""
+        return all((values <= caps + self.tolerances).tolist())  # For so few, quicker than NumPy's `all`.
+
     @classmethod
     def of(
         cls, model: Model, state: Array, window: Array, setpoint: Setpoint, scaling: Scaling

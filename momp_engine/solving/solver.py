@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from momp_engine.arrays import Array
-from momp_engine.solving.curvature import FLAT, Curvature
 from momp_engine.solving.derivatives import Derivatives
 from momp_engine.solving.goals import Goal
 from momp_engine.solving.interior import Interior, Outcome
+from momp_engine.solving.kernel import Kernel, Library
 from momp_engine.solving.newton import LARGEST_BAND, Newton, bandwidth
 from momp_engine.solving.plans import Plan
 from momp_engine.solving.situation import Situation
@@ -47,14 +47,27 @@ class Claim:
 
 
 class Solver:
-    def __init__(self, stages: Stages, horizon: int, stage: Derivatives, last: Derivatives) -> None:
-        self.program, self.stage, self._last = Transcription(stages, horizon), stage, last
+    """With a `library`, Newton's method runs compiled."""
+
+    def __init__(
+        self,
+        stages: Stages,
+        horizon: int,
+        stage: Derivatives,
+        last: Derivatives,
+        library: Library | None = None,
+    ) -> None:
+        self.program, self.stage = Transcription(stages, horizon), stage
+        self._parts = self.program, stage, last
+        self._banded = 5 * bandwidth(*self._parts) * self.program.size <= LARGEST_BAND
+        self._kernel = Kernel(library, *self._parts) if library and self._banded else None
 
     def solve(
         self, situation: Situation, goal: Goal, start: Start, method: Method, deadline: float
     ) -> Claim | None:
-        program = self.program
-        program.load(situation, goal)
+        self.program.load(situation, goal)
+        if method is Method.NEWTON and isinstance(start, Iterate):
+            return self._finish(start)
         with np.errstate(all="ignore"):
             if (iterate := self._iterate(start)) is None:
                 return None
@@ -64,16 +77,15 @@ class Solver:
             if (found := interior(iterate, deadline)) is None:
                 return None
             outcome, iterate = found
-            polished = (
-                None
-                if outcome is Outcome.UNBOUNDED
-                else self._finish(iterate) or self._finish_afresh(iterate)
-            )
-            return polished or self._claim(outcome, iterate, unique=False)
+            if outcome is not Outcome.UNBOUNDED and (
+                polished := self._finish(iterate) or self._finish_afresh(iterate)
+            ):
+                return polished
+            return self._claim(outcome, iterate, unique=False)
 
     def prepare(self) -> None:
         """Builds every method now, and not when a step first needs it."""
-        _ = self._newton, self._interior
+        _ = self._banded and self._newton, self._interior
 
     def _iterate(self, start: Start) -> Iterate | None:
         if isinstance(start, Iterate):
@@ -81,34 +93,24 @@ class Solver:
         if isinstance(start, Plan):
             return self.program.iterate(start)
         cap = self.program.size - self.program.stages.quantities + start.quantity
-        return self._newton[0].departed(start.iterate, cap) if self._newton else None
+        return self._newton.departed(start.iterate, cap) if self._banded else None
 
     def _finish_afresh(self, start: Iterate) -> Claim | None:
         """For a bare plan, or where repeated constraints let an interior solve's multipliers run off."""
-        return self._newton and self._finish(self._newton[0].with_multipliers(start))
+        return self._finish(self._newton.with_multipliers(start)) if self._banded else None
 
     def _finish(self, start: Iterate) -> Claim | None:
         """Newton's result, if it is a minimum."""
-        if self._newton is None:
-            return None
-        newton, curvature = self._newton
-        if (iterate := newton.solve(start)) is None:
-            return None
-        unique = curvature.least(newton.entries, newton.firmly_held(), FLAT)
-        if unique or curvature.least(newton.entries, newton.held, -FLAT):
-            return self._claim(Outcome.SOLVED, iterate, unique)
-        return None
+        found = (self._kernel or self._newton).minimise(start) if self._banded else None
+        return self._claim(Outcome.SOLVED, *found) if found else None
 
     def _claim(self, outcome: Outcome, iterate: Iterate, unique: bool) -> Claim:
         return Claim(outcome, self.program.plan(iterate.y), iterate, self.program.weights(iterate.y), unique)
 
     @cached_property
-    def _newton(self) -> tuple[Newton, Curvature] | None:
-        parts = self.program, self.stage, self._last
-        if 5 * bandwidth(*parts) * self.program.size > LARGEST_BAND:
-            return None
-        return Newton(*parts), Curvature(*parts)
+    def _newton(self) -> Newton:
+        return Newton(*self._parts)
 
     @cached_property
     def _interior(self) -> Interior:
-        return Interior(self.program, self.stage, self._last)
+        return Interior(*self._parts)

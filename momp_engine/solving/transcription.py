@@ -59,8 +59,11 @@ class Transcription:
         self._stage_numbers[0, 0] = 0
         self._goal = self.numbers[-4 * stages.quantities - 1 :]
         self._situation: Situation | None = None
-        self._scales = self._offsets = np.ones(stages.quantities)
-        self._variables = np.ones(self.model.e.numel())
+        self._scales, self._offsets = np.ones(stages.quantities), np.zeros(stages.quantities)
+        self._state_count = (horizon + 1) * self.model.nx
+        self._input_bounds = [
+            np.tile(b[self.model.nx :], horizon) for b in (self.model.lower, self.model.upper)
+        ]
 
     def by_stage(self, y: Array) -> Array:
         """A view with one row for each stage but the last."""
@@ -76,6 +79,20 @@ class Transcription:
     def links(self) -> tuple[Indices, Indices]:
         """The places of the rows that carry x and z to the next stage, and of the variables that they set."""
         return (self.carried[:-1] + self.stages.width).ravel(), self.carried[1:].ravel()
+
+    @cached_property
+    def planned(self) -> Indices:
+        """The places of a plan's states, and then of its inputs."""
+        inputs = self.carried[:-1, :1] + self.stages.carried + np.arange(self.model.nu)
+        return np.append(self.carried[:, : self.model.nx], inputs)
+
+    @cached_property
+    def next_sample(self) -> Indices:
+        """For each place, the same one a stage later. The end stays."""
+        places = np.arange(self.size)
+        places[: self.last - self.stride] += self.stride
+        places[self.carried[-2]] = self.carried[-1]
+        return places
 
     def split(self, numbers: ca.MX) -> tuple[ca.MX, ca.MX, ca.MX]:
         """The stages' own numbers as columns, the shared ones, and the last stage's."""
@@ -106,10 +123,10 @@ class Transcription:
         self.upper[-count:] = (goal.caps - self._offsets) / scales
         match goal:
             case WeightedSum(weights):
-                self._goal[:count] = weights * (scales / (weights @ scales))
+                self._goal[:count] = weights * scales / weights.dot(scales)
             case Distance(centre, weights, typical):
                 sizes = weights * scales
-                self._goal[count : 2 * count] = sizes * sizes / (typical * sizes.max())
+                self._goal[count : 2 * count] = sizes * sizes / (typical * max(sizes.tolist()))
                 self._goal[2 * count : 3 * count] = (centre - self._offsets) / scales
             case Ray(origin, direction):
                 self._goal[3 * count : -1] = direction / scales / (direction / scales).max()
@@ -143,24 +160,19 @@ class Transcription:
 
     def iterate(self, plan: Plan) -> Iterate:
         """A plan as a point with no multipliers."""
-        stages, nx, y = self.stages, self.model.nx, np.zeros(self.size)
-        y[self.carried[:, :nx]] = plan.states / self._variables[:nx]
-        self.by_stage(y)[:, stages.carried : stages.carried + self.model.nu] = (
-            plan.inputs / self._variables[nx:]
-        )
+        y = np.zeros(self.size)
+        y[self.planned] = np.append(plan.states, plan.inputs) / self._sizes
         completed = self._complete(y, self.numbers)[0]
         return Iterate(completed, np.zeros(self.size, dtype=np.int8))
 
     def plan(self, y: Array) -> Plan:
         assert self._situation is not None
-        model, nx, start = self.model, self.model.nx, self.stages.carried
-        states = y[self.carried[:, :nx]] * self._variables[:nx]
-        states[0] = self._situation.state
-        inputs = self.by_stage(y)[:, start : start + model.nu] * self._variables[nx:]
-        lower, upper, snap = model.lower[nx:], model.upper[nx:], SNAP * self._variables[nx:]
-        return Plan(
-            states, np.where(inputs <= lower + snap, lower, np.where(inputs >= upper - snap, upper, inputs))
-        )
+        values = y[self.planned] * self._sizes
+        states = values[: self._state_count].reshape(self.horizon + 1, -1)
+        states[0], inputs = self._situation.state, values[self._state_count :]
+        np.copyto(inputs, self._input_bounds[0], where=inputs <= self._snaps[0])
+        np.copyto(inputs, self._input_bounds[1], where=inputs >= self._snaps[1])
+        return Plan(states, inputs.reshape(self.horizon, -1))
 
     def violations(self, y: Array) -> list[float]:
         """The two quantities that an elastic transcription adds."""
@@ -174,36 +186,6 @@ class Transcription:
         weights: Array = np.maximum(-y[start : start + self.stages.quantities], 0) / self._scales
         return weights
 
-    def shifted(self, iterate: Iterate, situation: Situation) -> Iterate:
-        """The same point one sample later: the first stage dropped, and one at the equilibrium appended."""
-        stages, nx, stride = self.stages, self.model.nx, self.stride
-        y, sides = iterate.y[self._shift], iterate.sides[self._shift]
-        if stages.terminal.kind != "none":  # Else the last stage is repeated.
-            start = self.last - stride + stages.carried
-            y[start : start + self.model.nu] = (situation.setpoint.steady / situation.scaling.variables)[nx:]
-            sides[self.last - stride : self.last] = 0
-        sums = self.carried[:, nx : nx + stages.quantities]
-        y[sums] -= y[sums[0]]
-        return Iterate(y, sides)
-
-    def travelled(self, earlier: Iterate, shifted: Iterate, now: Iterate) -> Iterate:
-        """`now`, marked by which of the two was the better guess of it."""
-        stayed, moved = (now.y - earlier.y)[self._planned], (now.y - shifted.y)[self._planned]
-        return Iterate(now.y, now.sides, bool(moved @ moved < stayed @ stayed))
-
-    @cached_property
-    def _planned(self) -> Indices:
-        """The places of the states and inputs."""
-        inputs = self.carried[:-1, :1] + self.stages.carried + np.arange(self.model.nu)
-        return np.append(self.carried[:, : self.model.nx], inputs)
-
-    @cached_property
-    def _shift(self) -> Indices:
-        source = np.arange(self.size)
-        source[: self.last - self.stride] += self.stride
-        source[self.carried[-2]] = self.carried[-1]
-        return source
-
     def _set_bounds(self, lower: Array, upper: Array, block: Block, width: int) -> None:
         lower[:], upper[:] = 0, 0
         lower[:, :width], upper[:, :width] = -np.inf, np.inf
@@ -211,30 +193,33 @@ class Transcription:
         lower[:, lower.shape[1] - len(block.rows) :] = np.where(block.equations, 0, -np.inf)
 
     def _load_situation(self, situation: Situation) -> None:
-        stages, model, nx, n = self.stages, self.model, self.model.nx, self.horizon
-        setpoint, scaling, window = situation.setpoint, situation.scaling, situation.window
-        self._situation, self._variables = situation, scaling.variables
-        offsets = setpoint.costs if model.document.needs_equilibrium else scaling.offsets
-        self._scales, self._offsets = np.ones(stages.quantities), np.zeros(stages.quantities)
-        self._scales[: situation.scales.size], self._offsets[: offsets.size] = situation.scales, n * offsets
+        stages, nx, window = self.stages, self.model.nx, situation.window
+        setpoint, scaling = situation.setpoint, situation.scaling
+        if self._situation is None or scaling is not self._situation.scaling:
+            self._load_variable_scales(scaling.variables)
+        self._situation = situation
+        offsets = setpoint.costs if self.model.document.needs_equilibrium else scaling.offsets
+        self._scales[: situation.scales.size] = situation.scales
+        self._offsets[: offsets.size] = self.horizon * offsets
 
-        count = window.shape[1]
-        self._stage_numbers[:, 1 : 1 + count] = window
-        self._stage_numbers[:-1, 1 + count :], self._stage_numbers[-1, 1 + count :] = window[1:], window[-1]
+        count, own = window.shape[1], self._stage_numbers
+        own[:, 1 : 1 + count], own[:-1, 1 + count :], own[-1, 1 + count :] = window, window[1:], window[-1]
         shared = [setpoint.steady, scaling.variables, scaling.constraints, situation.scales, offsets]
         last = [window[-1], setpoint.regulator, scaling.terminal]
         np.concatenate(shared + last, out=self.numbers[self._edges[1] : -self._goal.size])
+        self.lower[:nx] = self.upper[:nx] = situation.state / scaling.variables[:nx]
+        self.lower[nx : nx + stages.quantities] = self.upper[nx : nx + stages.quantities] = 0
 
-        start = np.zeros(nx + stages.quantities)
-        start[:nx] = situation.state / scaling.variables[:nx]
+    def _load_variable_scales(self, scales: Array) -> None:
+        stages, model, n, nx = self.stages, self.model, self.horizon, self.model.nx
+        self._sizes = np.append(np.tile(scales[:nx], n + 1), np.tile(scales[nx:], n))
+        margin = SNAP * self._sizes[self._state_count :]
+        self._snaps = self._input_bounds[0] + margin, self._input_bounds[1] - margin
         for target, bounds in ((self.lower, model.lower), (self.upper, model.upper)):
-            scaled, stage = bounds / scaling.variables, self.by_stage(target)
-            stage[:, stages.carried : stages.carried + model.nu] = scaled[nx:]
-            if not stages.elastic:
-                stage[:, :nx] = scaled[:nx]
-                if not stages.terminal.is_point:  # Else they would repeat the terminal equations.
-                    target[self.last : self.last + nx] = scaled[:nx]
-            target[: start.size] = start
+            scaled = bounds / scales
+            self.by_stage(target)[:, stages.carried : stages.carried + model.nu] = scaled[nx:]
+            if not stages.elastic:  # At the last stage they would repeat the terminal equations.
+                target[self.carried[: n + (not stages.terminal.is_point), :nx]] = scaled[:nx]
 
     @cached_property
     def _complete(self) -> Buffered:

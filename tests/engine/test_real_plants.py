@@ -431,3 +431,13 @@ def test_the_equilibrium_breaks_soft_constraints_least(constraints, expected):
 def test_a_cost_that_falls_without_end_has_no_equilibrium():
     with pytest.raises(InvalidInput, match="no least cost 'near'"):
         Loop(integrator("-x", states={"x": {}})).problem.describe()
+
+
+def test_a_weight_that_vanishes_at_rest_still_reshapes_the_regulator():
+    def first_input(default, **overrides):
+        stage = "w*(x - steady(x))^2 + u^2"
+        changes = {"equilibrium": {"x": 0.4}, "terminal": {"kind": "lqr"}, "parameters": {"w": default}}
+        return Loop(integrator(stage, horizon=1, **changes), parameters=overrides).step().input["u"]
+
+    assert first_input(1, w=10) == pytest.approx(first_input(10))
+    assert first_input(1) != pytest.approx(first_input(10), rel=0.1)

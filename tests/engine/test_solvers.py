@@ -107,6 +107,37 @@ def test_native_code_gives_the_same_inputs(cache, monkeypatch, document):
     )
 
 
+@pytest.mark.parametrize(
+    "document",
+    [
+        example("reactor-three", horizon=40),
+        example("reactor-physical", terminal={"kind": "lqr"}),
+        integrator(
+            "(x - 0.9)^2", "abs(u)", constraints=[{"expression": "u <= 0.15", "soft": True}], horizon=12
+        ),
+    ],
+)
+def test_the_compiled_newton_method_is_the_twin_of_the_interpreted_one(cache, monkeypatch, document):
+    """From near and from far, so that active sets change and some attempts fail."""
+    assert settled(Problem(parse_document(document))) == "ready"
+    compiled = search_of(document)
+    monkeypatch.setenv("MOMP_NATIVE_CODE", "off")
+    interpreted = search_of(document)
+    situation, random, solved = compiled.situation, np.random.default_rng(0), []
+    caps = np.where(np.arange(situation.scales.size) < len(compiled.model.objectives), np.inf, 0)
+    weights = 1 / situation.scales
+    start = compiled.descend(WeightedSum(weights, caps)).iterate
+    for spread in np.linspace(0, 3, 40):
+        goal = WeightedSum(weights * np.exp(random.normal(0, spread, weights.size)), caps)
+        ours, theirs = (search.attempt(goal, start, Method.NEWTON) for search in (compiled, interpreted))
+        assert (ours is None) == (theirs is None)
+        solved.append(ours is not None)
+        if ours:
+            assert ours.unique == theirs.unique
+            assert ours.checked.plan.inputs == pytest.approx(theirs.checked.plan.inputs, abs=1e-7)
+    assert 10 < sum(solved) < len(solved)
+
+
 def test_a_broken_compiler_or_library_costs_only_speed(cache, monkeypatch, tmp_path):
     assert settled(Problem(parse_document(integrator()))) == "ready"
     (library,) = cache.glob("*.so")
@@ -116,7 +147,8 @@ def test_a_broken_compiler_or_library_costs_only_speed(cache, monkeypatch, tmp_p
     assert (problem.native_code, library.exists()) == ("off", False)
 
     compiler = tmp_path / "cc"
-    compiler.write_text(f"#!/bin/sh\n{shutil.which('cat')} > {tmp_path / 'source.c'}\nexit 1\n")
+    keep = f"{shutil.which('cat')} > {tmp_path / 'source.c'}"
+    compiler.write_text(f'#!/bin/sh\ncase "$*" in *-shared*) {keep}; exit 1;; esac\n')
     compiler.chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
     document = integrator("(x - secret_name)^2", parameters={"secret_name": 0.5}, name="secret_title")

@@ -1,0 +1,46 @@
+"""Each subproblem's solution of the step before, as a start for this step's."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from momp_engine.solving.situation import Situation
+from momp_engine.solving.transcription import Iterate, Transcription
+
+
+class WarmStarts:
+    """A solution either moves with time, or keeps its shape against the horizon's end.
+
+    So the better start is the old one shifted by a sample, or else the old one as it was. Whichever was
+    nearer last time goes first.
+    """
+
+    def __init__(self, program: Transcription, situation: Situation, earlier: dict[str, Iterate]) -> None:
+        self._program, self._situation = program, situation
+        self._earlier = {slot: iterate for slot, iterate in earlier.items() if iterate.y.size == program.size}
+        self.latest: dict[str, Iterate] = {}
+
+    def starts(self, slot: str) -> Iterator[Iterate]:
+        if (earlier := self._earlier.get(slot)) is not None:
+            for shift in (earlier.travels, not earlier.travels):
+                yield self._shifted(earlier) if shift else earlier
+
+    def note(self, slot: str, iterate: Iterate) -> None:
+        if (earlier := self._earlier.get(slot)) is not None:
+            planned = self._program.planned
+            now = iterate.y[planned]
+            stayed, moved = now - earlier.y[planned], now - earlier.y[self._program.next_sample[planned]]
+            iterate = Iterate(iterate.y, iterate.sides, bool(moved.dot(moved) < stayed.dot(stayed)))
+        self.latest[slot] = iterate
+
+    def _shifted(self, iterate: Iterate) -> Iterate:
+        """The first stage dropped, and one at the equilibrium appended."""
+        program, situation, nx = self._program, self._situation, self._program.model.nx
+        y, sides = iterate.y[program.next_sample], iterate.sides[program.next_sample]
+        if program.stages.terminal.kind != "none":  # Else the last stage is repeated.
+            steady = np.divide(situation.setpoint.steady, situation.scaling.variables)
+            y[program.planned[-program.model.nu :]] = steady[nx:]
+            sides[program.last - program.stride : program.last] = 0
+        sums = program.carried[:, nx : nx + program.stages.quantities]
+        y[sums] -= y[sums[0]]
+        return Iterate(y, sides)
