@@ -21,6 +21,7 @@ class Pool:
         self.scales, self.tolerances = situation.scales[:count], situation.tolerances[:count]
         self.ideal: Array = np.zeros(count)
         self.ranges: Array = self.scales  # An objective that does not vary has its scale instead.
+        self._nadir, self._near = self.ideal, self.tolerances  # Points nearer than `_near` are the same.
         self._claims = self.values  # For each living point, the best values that it may stand for.
 
     @property
@@ -49,13 +50,9 @@ class Pool:
 
     def covers(self, solution: Solution) -> bool:
         """Whether a living point dominates or repeats this one."""
-        values = solution.values[: self.count]
-        if (self._claims <= values).all(axis=1).any():
-            return True
-        near = (
-            np.maximum(SAME_POINT * self.ranges, self.tolerances) if self.living.size > 1 else self.tolerances
-        )
-        return bool((np.abs(self._claims - values) <= near).all(axis=1).any())
+        behind = solution.values[: self.count] - self._claims
+        close = behind[(behind >= -self._near).all(axis=1)]
+        return bool(close.size and ((close >= 0).all(axis=1) | (close <= self._near).all(axis=1)).any())
 
     def add(self, solution: Solution) -> int:
         """Takes a solution that is not covered, and drops the points that it dominates."""
@@ -66,7 +63,8 @@ class Pool:
         self.values = np.concatenate([self.values, values[None]])
         self.living = np.concatenate([self.living[spared], [number]])
         self._claims = np.concatenate([self._claims[spared], claim[None]])
-        self._measure()
+        if not (spared.all() and ((self.ideal < values) & (values < self._nadir)).all()):
+            self._measure()
         return number
 
     def lives(self, point: int) -> bool:
@@ -87,6 +85,7 @@ class Pool:
 
     def _measure(self) -> None:
         values = self.values[self.living]
-        self.ideal = values.min(axis=0)
-        ranges = values.max(axis=0) - self.ideal
+        self.ideal, self._nadir = values.min(axis=0), values.max(axis=0)
+        ranges = self._nadir - self.ideal
         self.ranges = np.where(ranges > self.tolerances, ranges, self.scales)
+        self._near = np.maximum(SAME_POINT * ranges, self.tolerances)

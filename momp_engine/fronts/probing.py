@@ -28,7 +28,7 @@ class Prober:
         self.search, self.caps = search, caps
         self.count = len(search.model.objectives)
         self.pool = Pool(search.situation, self.count)
-        self._trust = {Method.NEWTON: 2, Method.FATROP: 8, Method.IPOPT: 0}
+        self._trust = {Method.NEWTON: 1, Method.FATROP: 8, Method.IPOPT: 0}
 
     def least(self, index: int) -> WeightedSum:
         """Its own cap would change no answer, and only take away the interior."""

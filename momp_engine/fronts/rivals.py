@@ -18,6 +18,7 @@ class Rivals:
     def __init__(self, prober: Prober) -> None:
         self.prober, self.pool = prober, prober.pool
         self._tried: set[tuple[int, int]] = set()
+        self._degenerate: dict[int, bool] = {}
 
     def challenge(self, points: Indices) -> bool:
         """Tells whether any of these points was beaten."""
@@ -68,12 +69,19 @@ class Rivals:
         return None
 
     def _slowly(self, goal: Ray, point: int, rival: int) -> Solution | None:
-        """Newton fails on a branch that does not reach this far, but also wherever it is degenerate."""
+        """Newton fails where a branch does not reach this far, but also all along a degenerate one."""
         search, own, other = self.prober.search, self.pool.solutions[point], self.pool.solutions[rival]
         moves = np.abs(own.checked.plan.inputs - other.checked.plan.inputs)
-        if other.unique or (moves < OTHER_PLAN * search.situation.scaling.variables[search.model.nx :]).all():
+        alike = (moves < OTHER_PLAN * search.situation.scaling.variables[search.model.nx :]).all()
+        if other.unique or alike or not self._is_degenerate(rival):
             return None
         return self.prober.interior(goal, other.checked.plan)
+
+    def _is_degenerate(self, point: int) -> bool:
+        if point not in self._degenerate:
+            goal = self.prober.ray(self.pool.values[point], self.pool.ranges)
+            self._degenerate[point] = self.prober.newton(goal, alone(point)) is None
+        return self._degenerate[point]
 
     def _nearly_dominating(self, point: int) -> list[int]:
         """Across a break in a surface, the branch that dominates a point is not among its neighbours."""

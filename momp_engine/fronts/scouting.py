@@ -13,13 +13,13 @@ from momp_engine.fronts.thinning import spread
 from momp_engine.solving.plans import Plan
 
 GOLDEN = (5**0.5 - 1) / 2
-SEEDS = range(2, 190)  # The first two rest at the equilibrium.
+SEEDS = range(3, 190)  # From the first one that switches between the bounds: least like the ends' own start.
 PROMISING = 0.1  # Of the range. An optimum that is poorer by less may win somewhere else.
 
 # Further starts that each finding earns. A solve that fails is made up for.
 FOR_BETTER_PLAN = 6
 FOR_NEW_OPTIMUM = 4
-FOR_BREAK = 4
+FOR_SIGN = 4  # Of another branch, seen while tracing the front.
 FOR_CLOSE_RIVAL = 3
 FOR_POORER_PLAN = 0.7
 FOR_FAILURE = 1
@@ -50,25 +50,34 @@ class _Record:
 
 
 class Scouts:
-    """Starts that agree with the pool soon use up the budget. Each one that disagrees adds to it."""
+    """Starts that agree with the pool soon use up the budget. Each one that disagrees adds to it.
+
+    `starts` is the least budget. With 0 there are none, whatever the evidence.
+    """
 
     def __init__(self, survey: Survey, rivals: Rivals, starts: int) -> None:
         self.survey, self.prober, self.pool, self._rivals = survey, survey.prober, survey.pool, rivals
-        self._spent, self._earned, self._discoveries = 0, float(starts), 0
-        self._most = max(starts, int(np.clip(1e5 / self.prober.search.solver.program.size, 40, 400)))
+        size = self.prober.search.solver.program.size  # A small program can afford more.
+        self._wanted, self._spent, self.discoveries = starts > 0, 0, 0
+        self._earned = float(max(starts, min(12, 600 // size)))
+        self._most = max(starts, int(np.clip(1e5 / size, 40, 400)))
         self._most_at_end = self._most // 4
         self._records = [_Record() for _ in range(self.pool.count)]
-        self._goals, self._seeds, self._random = self._stations(), cycle(SEEDS), np.random.default_rng(0)
+        # The kinds of seeded starts take turns, and so do the goals. Each goal must see every kind.
+        self._seeds = {end: cycle(SEEDS) for end in (None, *range(self.pool.count))}
+        self._goals, self._random = self._stations(), np.random.default_rng(0)
 
     @property
     def rugged(self) -> bool:
         """Whether some goal has had two local optima."""
-        return self._discoveries > 0
+        return self.discoveries > 0
 
     @property
     def fraction(self) -> float:
         """Of the budget as it stands."""
-        budget = min(self._earned + FOR_BREAK * min(len(self.survey.breaks), 10), self._most)
+        # The first step, from end to end, is too long for Newton on most plants.
+        signs = len(self.survey.breaks) + self.pool.losses + max(0, self.survey.leaps - 1)
+        budget = min(self._earned + FOR_SIGN * min(signs, 10), self._most) if self._wanted else 0
         return min(1.0, self._spent / budget) if budget > 0 else 1.0
 
     def improve(self) -> bool:
@@ -83,7 +92,7 @@ class Scouts:
     def _try(self, goal: Aim, end: int | None) -> bool:
         prober, pool = self.prober, self.pool
         heights = prober.heights(goal, pool.values[pool.living])
-        start = self._start(int(pool.living[heights.argmin()]))
+        start = self._start(int(pool.living[heights.argmin()]), end)
         found = None if start is None else prober.cold(goal, start)
         self._spent += 1
         if end is not None:
@@ -108,17 +117,17 @@ class Scouts:
                 return self.prober.least(end), end
         return None
 
-    def _start(self, best: int) -> Plan | None:
-        """A seeded one. Among many optima, every other one is the best plan so far with its timing changed."""
+    def _start(self, best: int, end: int | None) -> Plan | None:
+        """Seeded, or among many optima as often the best plan so far with its timing changed."""
         search = self.prober.search
-        if self._discoveries > 1 and search.situation.horizon > 2 and self._random.random() < 0.5:
+        if self.discoveries > 1 and search.situation.horizon > 2 and self._random.random() < 0.5:
             return _retimed(self.pool.solutions[best].checked.plan, self._random)
-        return search.start(next(self._seeds))
+        return search.start(next(self._seeds[end]))
 
     def _discover(self) -> None:
         """The more optima there are, the smaller the best one's basin is likely to be."""
-        self._discoveries += 1
-        self._earned += FOR_NEW_OPTIMUM * (1 + self._discoveries)
+        self.discoveries += 1
+        self._earned += FOR_NEW_OPTIMUM * (1 + self.discoveries)
 
     def _stations(self) -> Iterator[tuple[Aim, int | None]]:
         """In turn: an end with its number, a place somewhere on the front, and a break."""

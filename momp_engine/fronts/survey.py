@@ -17,12 +17,15 @@ class Survey:
         self.prober, self.pool = prober, prober.pool
         self.boxes = Boxes(self.pool)
         self.breaks: list[Hole] = []  # Voids between different branches of local optima.
+        self.leaps = 0  # Holes in a curve that Newton could not reach from either side.
+        self._large = LARGE_ROOM  # On a surface, a hole with less room gets no interior-point solve.
         self._kinds: list[tuple[Holes, Callable[[Hole], bool]]] = [(self.boxes, self._probe)]
         if prober.count > 2:  # With two objectives the links are the boxes, and the rims are the ends.
             self._kinds += [(Links(self.pool), self._probe), (Strides(self.pool), self._stride)]
 
     def refine(self, room: float, turns: int) -> bool:
         """Probes the largest hole of each kind in every turn. Tells whether none has more room than this."""
+        self._large = max(LARGE_ROOM, 2 * room)
         for _ in range(turns):
             probed = False
             for holes, probe in self._kinds:
@@ -65,12 +68,13 @@ class Survey:
             yield goal, (found := prober.newton(goal, alone(corner)))
             stuck += [corner] * (found is None)
         lost = len(stuck) == len(hole.corners)
-        if not (lost or prober.count == 2 or hole.room > LARGE_ROOM):
+        self.leaps += lost and prober.count == 2
+        if not (lost or prober.count == 2 or hole.room > self._large):
             return
-        for corner in stuck:
-            yield from self._shorter_steps(hole, corner)
         yield goal, (found := prober.interior(goal, prober.mean_plan(middle)))
         for corner in stuck:
+            yield from self._shorter_steps(hole, corner)
+        for corner in stuck[:2]:
             halfway = self._towards(hole, corner, 0.5)
             yield halfway, prober.interior(halfway, prober.mean_plan(alone(corner)))
         if lost and found is None:

@@ -22,8 +22,6 @@ BATCHES = 20  # On a surface: each has a turn for every fourth point that is wan
 
 
 class Tracer:
-    """`starts` is the least number of seeded starts to test the sketch with."""
-
     def __init__(self, search: Search, caps: Array, starts: int) -> None:
         self.prober = Prober(search, caps)
         self.pool, self.ends = self.prober.pool, Ends(self.prober)
@@ -36,8 +34,7 @@ class Tracer:
         if self.pool.count > 2:
             self.ends.find_rims(start)
         self._coarse()
-        while self.scouts.improve():
-            self._coarse()
+        self._scout()
 
     def choose(self, count: int) -> Indices:
         """At most so many points that cover the front evenly."""
@@ -69,8 +66,18 @@ class Tracer:
             if not ((self.scouts.rugged or self._branched) and self._rivals.challenge(self.pool.living)):
                 return
 
+    def _scout(self) -> bool:
+        improved = False
+        while self.scouts.improve():
+            improved = True
+            self._coarse()
+        return improved
+
     def _beaten(self, points: Indices) -> bool:
-        return self._branched and self._rivals.challenge(points)
+        """Tests the chosen points. Placing them may have shown a branch that earns more starts."""
+        if self._branched:
+            self._rivals.challenge(points)
+        return self._scout() or not np.isin(points, self.pool.living).all()
 
     def _along_curve(self, count: int) -> Indices:
         room = min(SKETCH_ROOM, 4 / count)
@@ -84,16 +91,21 @@ class Tracer:
         return self._filled(placement.points, count)
 
     def _over_surface(self, count: int) -> Indices:
+        self._survey_surface(count)
+        for _ in range(ROUNDS):
+            self.ends.settle()
+            chosen, discoveries = thinned(self.pool, count), self.scouts.discoveries
+            if not self._beaten(chosen):
+                return chosen
+            if self.scouts.discoveries > discoveries:
+                self._survey_surface(count)
+        return self._filled(chosen, count)
+
+    def _survey_surface(self, count: int) -> None:
         for _ in range(BATCHES):
             room = max(FINER * spread(self.pool, count)[1], 10 * SAME_POINT)
             if self.survey.refine(room, 3 + count // 4):
-                break
-        for _ in range(ROUNDS):
-            self.ends.settle()
-            chosen = thinned(self.pool, count)
-            if not self._beaten(chosen):
-                return chosen
-        return self._filled(chosen, count)
+                return
 
     def _filled(self, chosen: Indices, count: int) -> Indices:
         """Those of the points that still live, and others of the pool in the widest holes."""
