@@ -1,8 +1,7 @@
-"""One browser and one service for all tests, and pages that must stay silent and at home."""
+"""One browser tab and one service for all tests, and pages that must stay silent and at home."""
 
 import re
 import shutil
-from contextlib import ExitStack
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -31,13 +30,18 @@ addEventListener("securitypolicyviolation", (event) => console.error(`violated $
 
 # Not for the session: while Playwright runs, it holds an event loop that other tests would trip over.
 @pytest.fixture(scope="package")
-def browser():
+def tab():
+    """A new profile for each test would double their time."""
     found = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
     if not found:
         pytest.skip("Chromium is not on PATH")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=found, args=NO_BACKGROUND_NETWORKING)
+        browser = playwright.chromium.launch(executable_path=found, args=NO_BACKGROUND_NETWORKING)
+        page = browser.new_page(reduced_motion="reduce", permissions=["clipboard-read", "clipboard-write"])
+        page.set_default_timeout(PATIENCE_MS)
+        page.add_init_script(REPORT_VIOLATIONS)
+        yield page
 
 
 @pytest.fixture(scope="package")
@@ -64,32 +68,36 @@ def reactor(api):
 
 
 @pytest.fixture
-def visit(browser, server):
-    """Opens an address in a new browser profile. An error, a policy violation or a stray request fails."""
-    complaints = []
+def visit(tab, server):
+    """Loads an address afresh. An error, a policy violation or a stray request fails the test."""
+    complaints, origins = [], []
 
     def check_console(message):
         is_refusal = REFUSAL.match(message.text) and "/v1/" in message.location["url"]
         if message.type in ("error", "warning") and not is_refusal:
             complaints.append(message.text)
 
-    def open_page(address, origin=server.url, width=1100):
-        def check_request(request):
-            if not request.url.removeprefix("blob:").startswith((f"{origin}/", "data:")):
-                complaints.append(f"a request to {request.url}")
+    def check_request(request):
+        if not request.url.removeprefix("blob:").startswith((*origins, "data:")):
+            complaints.append(f"a request to {request.url}")
 
-        # Tall, because charts are drawn only near the screen.
-        viewport = {"width": width, "height": 1700}
-        context = contexts.enter_context(browser.new_context(viewport=viewport, reduced_motion="reduce"))
-        context.set_default_timeout(PATIENCE_MS)
-        context.add_init_script(REPORT_VIOLATIONS)
-        context.on("console", check_console)
-        context.on("weberror", lambda error: complaints.append(error.error.stack))
-        context.on("request", check_request)
-        page = context.new_page()
-        page.goto(f"{origin}/{address}")
-        return page
+    def load(address, origin=server.url, width=1100):
+        origins.append(f"{origin}/")
+        tab.goto("about:blank")
+        tab.set_viewport_size({"width": width, "height": 1700})  # Charts are drawn only near the screen.
+        tab.goto(f"{origin}/{address}")
+        return tab
 
-    with ExitStack() as contexts:
-        yield open_page
+    listeners = {
+        "console": check_console,
+        "pageerror": lambda error: complaints.append(error.stack),
+        "request": check_request,
+    }
+    for event, listener in listeners.items():
+        tab.on(event, listener)
+    yield load
+    tab.goto("about:blank")
+    tab.unroute_all(behavior="ignoreErrors")
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
     assert complaints == []

@@ -90,15 +90,14 @@ def test_the_front_at_a_step_shows_its_allowed_part_and_can_be_shared(visit, api
     expect(page.get_by_text("plan at step 1")).to_be_visible()
     button(page, "Show the front at this step").click()
     expect(page.get_by_text("largest gap")).to_be_visible()
-    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
     button(page, "Copy link").click()
     button(page, "Copied").wait_for()
 
-    other = visit("#" + page.evaluate("navigator.clipboard.readText()").partition("#")[2])
-    expect(other.get_by_text("chosen at step 1")).to_be_visible()
-    scatter = other.locator("momp-scatter")
+    page = visit("#" + page.evaluate("navigator.clipboard.readText()").partition("#")[2])
+    expect(page.get_by_text("chosen at step 1")).to_be_visible()
+    scatter = page.locator("momp-scatter")
     assert all(pixels(scatter, colour) > 20 for colour in ("series-1", "excluded", "allowed", "plan"))
-    other.get_by_label("Zoom to the allowed part").check()
+    page.get_by_label("Zoom to the allowed part").check()
     assert pixels(scatter, "excluded") == 0
     (front,) = api.everything("/v1/fronts", session_id=id_of(session))
     allowed = [point for point in api.read(f"/v1/fronts/{front['id']}")["points"] if point["allowed"]]
