@@ -106,7 +106,8 @@ class Local:
         normals = np.vstack([np.eye(self.sizes.size), self.normals])
         counts = np.concatenate([np.ones(self.sizes.size, dtype=bool), self.kept])
         counts &= (room > ACTIVE) & np.isfinite(room) & normals.any(axis=1)
-        return normals[counts] / room[counts, None]
+        limits: Array = normals[counts] / room[counts, None]
+        return limits
 
     @cached_property
     def room(self) -> float:

@@ -39,7 +39,7 @@ class Laws:
 
     def __init__(self, local: Local) -> None:
         self._local = local
-        self._multiplier = np.linalg.lstsq(local.balance.T, -local.gradient)[0]
+        self._multiplier = np.linalg.lstsq(local.balance.T, -local.gradient)[0].astype(float)
         self._hessian = local.curvature(self._multiplier)
         self.smooth = bool(np.isfinite(self._hessian).all())
 
@@ -65,7 +65,7 @@ class Laws:
         if np.abs(np.linalg.eigvals(closed)).max() >= 1 - 1e-10:
             return None
         # At the best steady state this is the multiplier. At any other it still cancels the first order.
-        gradient = np.linalg.solve(np.eye(local.nx) - closed.T, lift.T @ local.gradient)
+        gradient = np.linalg.solve(np.eye(local.nx) - closed.T, lift.T @ local.gradient).astype(float)
         if np.abs(gradient - self._multiplier).max() > 1e-9 * (1 + np.abs(gradient).max()):
             hessian = local.curvature(gradient)
             weights = self._weights(hessian, recipe)

@@ -130,7 +130,7 @@ class Ellipsoids:
         """Projected gradient ascent of each point's own condition, all in step."""
         # Every other climber measures by what is spare, which widens the narrow ridges of the decrease.
         bent = (np.arange(len(points)) % 2 == 1) & (conditions == DECREASE)
-        metric, steps = np.linalg.inv(self._spare), np.full((len(points), 1), 0.2 * radius)
+        metric, steps = np.linalg.inv(self._spare).astype(float), np.full((len(points), 1), 0.2 * radius)
         heights, slopes = self._slopes(points, conditions)
         for _ in range(iterations):
             trials = points + steps * _uphill(points / radius, slopes, metric, bent)
