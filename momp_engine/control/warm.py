@@ -21,17 +21,27 @@ class WarmStarts:
         self.latest: dict[str, Iterate] = {}
 
     def starts(self, slot: str) -> Iterator[Iterate]:
-        if (earlier := self._earlier.get(slot)) is not None:
+        if (earlier := self._find(slot)) is not None:
             for shift in (earlier.travels, not earlier.travels):
                 yield self._shifted(earlier) if shift else earlier
 
     def note(self, slot: str, iterate: Iterate) -> None:
-        if (earlier := self._earlier.get(slot)) is not None:
+        if (earlier := self._find(slot)) is not None:
             planned = self._program.planned
             now = iterate.y[planned]
             stayed, moved = now - earlier.y[planned], now - earlier.y[self._program.next_sample[planned]]
             iterate = Iterate(iterate.y, iterate.sides, bool(moved.dot(moved) < stayed.dot(stayed)))
         self.latest[slot] = iterate
+
+    def _find(self, slot: str) -> Iterate | None:
+        """Where the subproblem is new, the same one under other bounds will do."""
+        if slot in self._earlier:
+            return self._earlier[slot]
+        name = slot.partition(" under ")[0]
+        return next(
+            (iterate for other, iterate in self._earlier.items() if other.partition(" under ")[0] == name),
+            None,
+        )
 
     def _shifted(self, iterate: Iterate) -> Iterate:
         """The first stage dropped, and one at the equilibrium appended."""

@@ -93,7 +93,7 @@ class Search:
         `known` meets the goal's caps. A worse result does not count; if all are worse, it is the answer.
         """
         found = []
-        for start, method in self._ladder(warm, cold or (known.checked.plan if known else self.start(0))):
+        for start, method in self._ladder(warm, cold, known.checked.plan if known else None):
             if (solution := self.attempt(goal, start, method)) is not None:
                 if solution.converged and not (known and self.better(goal, known, solution)):
                     return solution
@@ -113,7 +113,10 @@ class Search:
         hints, now = list(hints), time.monotonic()
         enough = now + (self.deadline - now) / 4  # Leaves time for the solves that follow.
         found, failures = self._try_starts(goal, hints, INTERIOR[0], least, most, enough)
-        if 5 * failures > len(found) and len(INTERIOR) > 1:
+        settled = (
+            most < 2 * least + 8 and sum(solution.converged for solution in found) > 1
+        )  # A large problem.
+        if 5 * failures > len(found) and len(INTERIOR) > 1 and not settled:
             more, _ = self._try_starts(
                 goal, hints[:1], Method.IPOPT, min(least, 4), max(2, most // 4), enough, found
             )
@@ -211,12 +214,15 @@ class Search:
                 return
             yield plan
 
-    def _ladder(self, warm: Iterable[Start], cold: Plan | None) -> Iterator[tuple[Start, Method]]:
+    def _ladder(
+        self, warm: Iterable[Start], cold: Plan | None, known: Plan | None
+    ) -> Iterator[tuple[Start, Method]]:
         for iterate in warm:
             yield iterate, Method.NEWTON
-        if cold is not None:
-            for method in INTERIOR:
-                yield cold, method
+        # The two methods get different starts where there are two.
+        for method, plan in zip(INTERIOR, (cold or known, known or cold), strict=False):
+            if start := plan or self.start(0):
+                yield start, method
 
     def _effort(self) -> tuple[int, int]:
         """The fewest and the most starts: many for a small problem, and never depending on the clock."""
