@@ -90,6 +90,7 @@ class _Computation:
     def _sketch(self, hints: list[Plan], *, within_bounds: bool = False) -> None:
         caps, hints = self._least_soft_violation(hints, within_bounds)
         ends = first_ends(Prober(self.search, caps), hints)
+        self.report.endless = [name for i, name in enumerate(self.problem.model.objectives) if i not in ends]
         search = self._search(stretched(self.search.situation, ends))
         self.tracer = Tracer(search, caps, starts=1 + max(2 * self.bounds.size, self.points // 12))
         self.tracer.ends.adopt(ends)

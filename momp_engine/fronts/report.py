@@ -1,12 +1,14 @@
 """From solutions to the front that callers get."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from momp_engine.arrays import Array, named
 from momp_engine.control.inputs import as_forecasts, over_horizon
 from momp_engine.fronts.probing import NO_WEIGHT
+from momp_engine.model.diagnosis import kinked
 from momp_engine.requests import FrontOptions
 from momp_engine.results import Front, FrontPoint
 from momp_engine.solving.search import Search, Solution
@@ -21,6 +23,7 @@ class Report:
     bounds: Array  # Infinite where there is none.
     reach: Array  # The bounds with their tolerance.
     warnings: list[str]
+    endless: list[str] = field(default_factory=list)  # Objectives that no solver could minimise.
 
     def allows(self, solution: Solution) -> bool:
         return bool((solution.values[: self.reach.size] <= self.reach).all())
@@ -45,8 +48,16 @@ class Report:
             previous_input=named(model.document.previous_inputs, situation.state[model.declared :]),
             horizon=situation.horizon,
             parameters=over_horizon(as_forecasts(self.options.parameters), situation.horizon),
-            warnings=self.warnings + _unconverged(solutions),
+            warnings=[*self.warnings, *self._doubts(solutions)],
         )
+
+    def _doubts(self, solutions: list[Solution]) -> Iterator[str]:
+        doubts = [f"no solver could minimise '{name}', so the front may stop short" for name in self.endless]
+        if count := sum(not solution.converged for solution in solutions):
+            doubts.append(f"the solver did not converge at {count} of the points, so better plans may exist")
+        yield from doubts
+        if doubts and (kinks := kinked(self.search.model)):
+            yield f"derivatives may be missing in {', '.join(kinks[:5])}"
 
     def _point(self, solution: Solution, ranges: Array) -> FrontPoint:
         model = self.search.model
@@ -67,10 +78,3 @@ def _trade_offs(solution: Solution, ranges: Array) -> list[float | None]:
     if weights[0] * ranges[0] <= NO_WEIGHT * (weights * ranges).max():
         return unknown
     return list((weights[1:] / weights[0]).tolist())
-
-
-def _unconverged(solutions: list[Solution]) -> list[str]:
-    count = sum(not solution.converged for solution in solutions)
-    return [f"the solver did not converge at {count} of the points, so better plans may exist there"] * (
-        count > 0
-    )

@@ -96,7 +96,7 @@ class Scouts:
         found = None if start is None else prober.cold(goal, start)
         self._spent += 1
         if end is not None:
-            self._records[end].note(found and float(found.values[end]))
+            self._records[end].note(float(found.values[end]) if found else None)
         if found is None:
             self._earned, self._most = self._earned + FOR_FAILURE, self._most - (FAILURE_COST - 1)
             return False
@@ -118,11 +118,16 @@ class Scouts:
         return None
 
     def _start(self, best: int, end: int | None) -> Plan | None:
-        """Seeded, or among many optima as often the best plan so far with its timing changed."""
-        search = self.prober.search
-        if self.discoveries > 1 and search.situation.horizon > 2 and self._random.random() < 0.5:
-            return _retimed(self.pool.solutions[best].checked.plan, self._random)
-        return search.start(next(self._seeds[end]))
+        """Seeded, or among many optima as often a variation of the best plan so far."""
+        search, random = self.prober.search, self._random
+        if self.discoveries < 2 or random.random() < 0.5:
+            return search.start(next(self._seeds[end]))
+        plan = self.pool.solutions[best].checked.plan
+        horizon, inputs = plan.inputs.shape
+        if horizon > 2 and (inputs == 1 or random.random() < 0.5):
+            return _retimed(plan, random)
+        seeded = search.start(next(self._seeds[end]))
+        return seeded and _crossed(plan, seeded, random)
 
     def _discover(self) -> None:
         """The more optima there are, the smaller the best one's basin is likely to be."""
@@ -151,3 +156,10 @@ def _retimed(plan: Plan, random: np.random.Generator) -> Plan:
     source, target = random.choice(horizon, 2, replace=False)
     order = np.insert(np.delete(np.arange(horizon), source), target, source)
     return Plan(plan.states[np.append(0, order + 1)], plan.inputs[order])
+
+
+def _crossed(plan: Plan, other: Plan, random: np.random.Generator) -> Plan:
+    """One input takes its values from the other plan."""
+    inputs, which = plan.inputs.copy(), random.integers(plan.inputs.shape[1])
+    inputs[:, which] = other.inputs[:, which]
+    return Plan(plan.states, inputs)

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.front_measures import coverage, values_of
 from benchmarks.front_shapes import static
 from momp_engine import Controller, InvalidInput, NoAdmissiblePlan, Options
-from momp_engine.solving.goals import Ray
+from momp_engine.solving.goals import Ray, WeightedSum
 from momp_engine.solving.solver import Solver
 from tests.engine.support import example, integrator
 from tests.fronts.support import front_of, problem_of, well_formed
@@ -140,3 +140,10 @@ def test_a_place_where_every_solver_fails_costs_only_its_own_points(monkeypatch)
     values = values_of(front_of(static(["a", "1 - a"], a=(0, 1)), 21))
     assert len(values) >= 20
     assert np.diff(values[:, 0]).max() <= 0.15
+
+
+def test_an_objective_that_no_solver_can_minimise_is_named(monkeypatch):
+    fail_where(monkeypatch, lambda goal: isinstance(goal, WeightedSum) and not goal.weights[0])
+    front = front_of(static(["a^2", "(1 - a)^2"], a=(-5, 5)), 5)
+    assert front.points
+    assert front.warnings == ["no solver could minimise 'f2', so the front may stop short"]
