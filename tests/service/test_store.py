@@ -1,8 +1,12 @@
 """The queries that many processes race on, on both databases."""
 
+import asyncio
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import replace
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -10,6 +14,7 @@ from alembic.migration import MigrationContext
 from sqlalchemy import update
 
 from momp_store import jobs, leases, problems, retention, sessions, steps, tables
+from momp_store.async_database import AsyncDatabase
 from momp_store.database import Database
 from momp_store.errors import QueueFull, Unavailable
 from momp_store.ids import new_id
@@ -83,6 +88,32 @@ def test_one_of_many_racing_steps_is_stored_with_its_own_memory(database, sessio
         database.read(sessions.position, "alice", session.id),
     )
     assert stored.record == position.memory == str(won.index(True))
+
+
+def test_steps_that_wait_for_the_database_are_all_stored_but_for_those_that_lose(
+    database, database_url, session
+):
+    others = [replace(session, id=new_id()) for _ in range(3)]
+    for other in others:
+        database.write(sessions.add, other, None)
+    locked, release = threading.Event(), threading.Event()
+
+    async def append_all():
+        with closing(AsyncDatabase(Settings(database_url=database_url))) as shared:
+            holder = asyncio.create_task(shared.write(lambda _: locked.set() or release.wait(30)))
+            await asyncio.to_thread(locked.wait, 30)
+            step = [StoredStep(0, "{}", None)]
+            appends = asyncio.gather(
+                *(shared.write_row(steps.append, each.id, step, "{}") for each in others * 2)
+            )
+            await asyncio.sleep(0.05)
+            release.set()
+            await holder
+            return await appends
+
+    stored = asyncio.run(append_all())
+    assert [stored[number] + stored[number + 3] for number in range(3)] == [1, 1, 1]
+    assert [database.read(sessions.position, "alice", other.id).k for other in others] == [1, 1, 1]
 
 
 def test_racing_requests_do_not_overfill_the_queue_and_each_job_is_claimed_once(database, session):

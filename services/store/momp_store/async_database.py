@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import partial
 
 from momp_store.database import CONNECTIONS, Database, DatabaseUnavailable, ImpatientSQLite, P, Query, T
+from momp_store.group_commit import GroupCommit
 from momp_store.settings import Settings
 
 
@@ -19,6 +20,8 @@ class AsyncDatabase:
         self._impatient = (
             ImpatientSQLite(settings.resolved_database_url) if self._database.is_sqlite else None
         )
+        # PostgreSQL groups commits by itself.
+        self._group = self._impatient and GroupCommit(self._impatient, self._database, self._in_thread)
         self._threads = ThreadPoolExecutor(CONNECTIONS, thread_name_prefix="database")
 
     async def read(self, query: Query[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
@@ -35,10 +38,9 @@ class AsyncDatabase:
         return await self.read(query, *args, **kwargs)
 
     async def write_row(self, query: Query[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        """`write` for a row or two. On SQLite it needs a thread only to wait for another writer."""
-        if self._impatient:
-            with suppress(DatabaseUnavailable):
-                return self._impatient.write(query, *args, **kwargs)
+        """`write` for a row or two. It may share its transaction with others, so it must not raise."""
+        if self._group:
+            return await self._group.write(lambda connection: query(connection, *args, **kwargs))
         return await self.write(query, *args, **kwargs)
 
     def close(self) -> None:
