@@ -38,6 +38,18 @@ def least(objective, **limits):
     return {"rule": "min", "objective": objective, "limits": limits}
 
 
+RULES = [
+    {"rule": "ideal"},
+    {"rule": "ideal", "normalize": True},
+    least("near"),
+    least("far"),
+    {"rule": "weights", "weights": {"far": 1}},
+    {"rule": "weights", "weights": {"near": 1, "far": 2}, "normalize": True},
+    {"rule": "reference", "point": {"far": 0}},
+    {"rule": "knee"},
+]
+
+
 class Loop:
     """A controller with its memory, which passes through JSON at every step as it does in the service."""
 

@@ -1,5 +1,7 @@
 """Each rule against an independent solution of random convex problems, and limits and envelopes."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -50,13 +52,14 @@ class Convex:
         """The objectives at the least `scalar` of them, among the plans that the step was allowed."""
         bounds = np.array([1e6 if bound is None else bound for bound in step.bounds.values()])
         caps = bounds if caps is None else np.minimum(bounds, caps)
+        simulated = cache(lambda *inputs: self.simulate(step, np.array(inputs)))
         constraints = [
-            {"type": "eq", "fun": lambda u: self.simulate(step, u)[1]},
-            {"type": "ineq", "fun": lambda u: caps - self.simulate(step, u)[0]},
+            {"type": "eq", "fun": lambda u: simulated(*u)[1]},
+            {"type": "ineq", "fun": lambda u: caps - simulated(*u)[0]},
         ]
         start = np.array(list(step.plan.inputs.values())).T.ravel()
         found = minimize(
-            lambda u: scalar(self.simulate(step, u)[0]),
+            lambda u: scalar(simulated(*u)[0]),
             start,
             method="SLSQP",
             bounds=[(-0.6, 0.6)] * start.size,
