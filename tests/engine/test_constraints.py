@@ -1,0 +1,133 @@
+"""Soft constraints, move limits, and costs that are hard to differentiate."""
+
+import math
+
+import numpy as np
+import pytest
+
+from tests.engine.support import (
+    RULES,
+    Loop,
+    integrator,
+    least,
+    outcomes,
+)
+
+
+def test_a_state_constraint_binds_the_last_state_too():
+    document = integrator("-x", "-x - u", terminal={"kind": "none"}, constraints=["x^2 <= 0.5"])
+    step = Loop(document, selection=least("far")).step()
+    assert step.plan.states["x"][-1] == pytest.approx(math.sqrt(0.5), abs=1e-7)
+    assert (step.guarantee, step.bounds) == ("none", {"near": None, "far": None})
+
+
+def test_a_state_constraint_reads_the_parameters_of_its_own_stage():
+    document = integrator("-x", terminal={"kind": "none"}, parameters={"top": 1}, constraints=["x <= top"])
+    step = Loop(document).step(parameters={"top": [0, 0.35, 0.4, 0.45, 0.5]})
+    assert step.plan.states["x"][1:5] == pytest.approx([0.35, 0.4, 0.45, 0.5], abs=1e-7)
+
+
+@pytest.mark.parametrize("selection", RULES)
+def test_a_soft_constraint_is_kept_under_every_rule(selection):
+    loop = Loop(integrator(constraints=[{"expression": "x <= 0.55", "soft": True}]), selection=selection)
+    for step in loop.run(6):
+        assert max(step.plan.states["x"]) <= 0.55 + 1e-7
+        assert (step.status, step.violations, step.warnings) == ("optimal", [], [])
+
+
+@pytest.mark.parametrize("descent", ["first", "all", "none"])
+@pytest.mark.parametrize("earlier_steps", [0, 3])
+def test_a_soft_constraint_is_broken_only_where_it_must_be(descent, earlier_steps):
+    soft = {"expression": "x <= 0.55", "soft": True, "name": "cool"}
+    loop = Loop(integrator(constraints=[soft]), selection=least("far"), descent=descent)
+    loop.run(earlier_steps)
+    step = loop.step(state={"x": 1})
+    assert step.status == "optimal"
+    assert step.plan.states["x"][1:3] == pytest.approx([0.8, 0.6], abs=1e-7)
+    assert max(step.plan.states["x"][3:]) <= 0.55 + 1e-7
+    assert [(v.constraint, v.amount) for v in step.violations] == [("cool", pytest.approx(0.25))]
+    assert [bool(step.violations) for step in loop.run(3)] == [True, False, False]
+
+
+@pytest.mark.parametrize(("weights", "kept"), [((10, 1), 0.6), ((1, 10), 0.4)])
+def test_the_heavier_soft_constraint_wins(weights, kept):
+    pair = zip(("x >= 0.6", "x <= 0.4"), weights, strict=True)
+    soft = [{"expression": text, "soft": True, "weight": weight} for text, weight in pair]
+    step = Loop(integrator(constraints=soft, terminal={"kind": "none"})).step(state={"x": 0.5})
+    assert step.plan.states["x"][1:] == pytest.approx([kept] * 5, abs=1e-6)
+
+
+def test_a_move_limit_holds_within_and_between_steps():
+    loop = Loop(integrator(constraints=["u - prev(u) <= 0.05"], horizon=8), previous_input={"u": -0.05})
+    steps = loop.run(10)
+    assert steps[0].input["u"] == pytest.approx(0, abs=1e-8)
+    assert np.diff([-0.05] + [step.input["u"] for step in steps]).max() <= 0.05 + 1e-8
+    assert all(np.diff(step.plan.inputs["u"]).max() <= 0.05 + 1e-8 for step in steps)
+    assert steps[0].plan.inputs["u"][-1] == pytest.approx(0, abs=1e-8)
+    overridden = loop.step(previous_input={"u": -0.1})
+    assert (overridden.previous_input, overridden.input["u"]) == ({"u": -0.1}, pytest.approx(-0.05))
+
+
+def test_prev_starts_at_the_admissible_input_nearest_zero():
+    document = integrator(
+        "(u - prev(u))^2", inputs={"u": {"min": 0.05, "max": 0.2}}, terminal={"kind": "none"}
+    )
+    assert Loop(document).step().previous_input == {"u": 0.05}
+
+
+@pytest.mark.parametrize("cost", ["abs(x - 0.5)", "max(x - 0.5, 0.5 - x)", "-w*min(x - 0.5, 0.5 - x)"])
+def test_a_cost_with_a_kink_is_solved_exactly(cost):
+    loop = Loop(integrator(cost, "u^2", parameters={"w": 1}), selection=least("near"))
+    step = loop.step(state={"x": 0.2})
+    assert step.plan.states["x"] == pytest.approx([0.2, 0.4, 0.5, 0.5, 0.5, 0.5], abs=1e-7)
+    assert outcomes(loop.run(5)) == {("optimal", "held")}
+    assert not any(step.warnings for step in loop.steps)
+
+
+def test_a_root_is_solved_from_zero():
+    step = Loop(integrator("(sqrt(x) - 0.7)^2 + u^2", "u^2")).step(state={"x": 0})
+    assert (step.status, step.warnings) == ("optimal", [])
+    assert step.plan.states["x"][-1] == pytest.approx(0.49, abs=1e-7)
+
+
+def test_a_move_limit_may_be_written_with_abs():
+    limits = (["abs(u - prev(u)) <= 0.03"], ["u - prev(u) <= 0.03", "prev(u) - u <= 0.03"])
+    kinked, plain = (Loop(integrator(constraints=constraints, horizon=10)).run(5) for constraints in limits)
+    assert [step.input["u"] for step in kinked] == pytest.approx(
+        [step.input["u"] for step in plain], abs=1e-8
+    )
+
+
+def test_a_kink_in_an_objective_that_a_solve_ignores_does_no_harm():
+    loop = Loop(integrator("(x - 0.5)^2", "abs(u)"))
+    assert outcomes(loop.run(10)) == {("optimal", "held")}
+    assert loop.steps[0].objectives["far"] == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize(
+    ("constraints", "expected"),
+    [
+        ([{"expression": "x <= 0.55", "soft": True}], 0.55),
+        ([{"expression": "x <= 0.55", "soft": True}, "x >= 0.6"], 0.6),
+        (
+            [
+                {"expression": "x <= 0.55", "soft": True, "weight": 3},
+                {"expression": "x >= 0.7", "soft": True},
+            ],
+            0.55,
+        ),
+        (
+            [
+                {"expression": "x <= 0.55", "soft": True},
+                {"expression": "x >= 0.7", "soft": True, "weight": 3},
+            ],
+            0.7,
+        ),
+    ],
+)
+def test_the_equilibrium_breaks_soft_constraints_least(constraints, expected):
+    loop = Loop(integrator("(x - 0.9)^2 + u^2", "u^2", constraints=constraints))
+    assert loop.problem.describe().equilibrium["x"] == pytest.approx(expected, abs=1e-9)
+    loop.step(state={"x": 0.5})
+    assert outcomes(loop.run(40)) == {("optimal", "held")}
+    assert loop.performance.certified
