@@ -15,6 +15,7 @@ from momp_engine.solving.transcription import Iterate, Transcription
 
 FATROP_ITERATIONS = 100
 PUSH = 1e-3
+FAR = 1e9
 HUGE = 1e12
 
 
@@ -62,6 +63,8 @@ class Interior:
 
     def fatrop(self, start: Iterate, deadline: float) -> tuple[Outcome, Iterate] | None:
         lower, upper = self.program.lower, self.program.upper
+        # A row with no bound would keep state from the last solve that gave it one, and so change answers.
+        upper = np.where(self.program.is_row & np.isinf(upper), FAR, upper)
         # fatrop widens every inequality by this much, and has no option against it.
         below, above = (
             np.where(np.isfinite(b) & (lower < upper), 1e-8 * np.maximum(1, np.abs(b)), 0)

@@ -36,8 +36,9 @@ def regularisation(program: Transcription) -> Array:
 
 
 def moving(program: Transcription) -> Indices:
-    """The variables that measure a step: all but the running sums, which follow from them."""
-    return np.setdiff1d(np.flatnonzero(~program.is_row), program.carried[:, program.model.nx :])
+    """The variables that measure a step: all but the running sums and a ray's height, which follow."""
+    following = np.append(program.carried[:, program.model.nx :], program.last + program.stages.carried)
+    return np.setdiff1d(np.flatnonzero(~program.is_row), following)
 
 
 class Newton:

@@ -68,8 +68,9 @@ def test_soft_constraints_are_kept_where_they_can_be():
 
 
 def test_the_same_request_gives_the_same_front():
-    fronts = [front_of(example("front-pieces"), points) for points in (7, 20, 9, 20)]
-    assert fronts[1] == fronts[3]
+    fresh = example("front-pieces", parameters={"unused": 1})  # So that the first call builds its solvers.
+    fronts = [front_of(fresh, points) for points in (20, 9, 20)]
+    assert fronts[0] == fronts[2]
 
 
 def test_no_admissible_plan_is_refused_with_the_cause():
