@@ -184,8 +184,11 @@ class Controller:
     ) -> Situation:
         model, scaling = self.problem.model, past.scaling
         state = inputs.full_state(model, measurement.state, measurement.previous_input, past.prediction)
-        if scaling.outgrown(state, setpoint.steady, window):
-            scaling = self.problem.scaler.scaling(window, setpoint, state)
+        steady = None if setpoint is past.setpoint else setpoint.steady
+        if measurement.restart or scaling.outgrown(state, steady, window):
+            scaling = self.problem.scaler.scaling(
+                window, setpoint, state, None if measurement.restart else scaling
+            )
         return Situation.of(model, state, window, setpoint, scaling)
 
     def _moved_bounds(self, past: Past, setpoint: Setpoint) -> Array | None:

@@ -16,7 +16,7 @@ from momp_engine.problem import Problem
 from momp_engine.requests import Options, PointRule, ReferenceRule, Selection
 from momp_engine.results import Status
 from momp_engine.solving.plans import Checked, Plan, Verifier
-from momp_engine.solving.search import Search
+from momp_engine.solving.search import Search, Solution
 from momp_engine.solving.situation import Situation
 from momp_engine.solving.transcription import Iterate
 
@@ -41,7 +41,7 @@ def fall_back(
     warnings: tuple[str, ...] = (f"{reason}, so the comparison plan is applied",)
     if checked.admissible:
         if bounds is not None:
-            bounds = np.where(checked.values > bounds + situation.tolerances, checked.values, bounds)
+            bounds = situation.raised_to(checked.values, bounds)
         return Decision(checked, "fallback", True, bounds, warnings=warnings)
     # The feedback goes on tracking the old plan, which still ends in the terminal set.
     nominal = verifier.check(situation, comparison)
@@ -54,6 +54,16 @@ def fall_back(
         )
         warnings += (f"{causes}, so the costs are those of the predicted state",)
     return Decision(checked, "fallback", False, reference=nominal.comparison(), warnings=warnings)
+
+
+def _settled(allowed: Allowed, chosen: Solution, old: Array, raised: Array) -> tuple[Solution, Array]:
+    """The plan and its bounds, where round-off alone would have raised them or let the plan exceed them."""
+    situation, comparison = allowed.situation, allowed.comparison
+    if situation.keeps(chosen.values + 0.4 * situation.tolerances, old):
+        return chosen, old
+    if comparison and situation.keeps(comparison.values, old):
+        return comparison, old  # There was next to no room, so it is efficient to that accuracy.
+    return chosen, situation.raised_to(chosen.values, raised)
 
 
 @dataclass
@@ -125,7 +135,7 @@ class Planner:
                 return Decision(picked, "optimal", True)
             rule = picked
             warnings.append(
-                "the front's plan does not fit this step, so the plan nearest to its values is taken"
+                "state, parameters or limits differ from the front's, so a plan near its point is taken"
             )
         bounds = self._impose_descent(allowed)
         warnings += self._impose_limits(allowed)
@@ -134,6 +144,8 @@ class Planner:
             raise why_unsolved(allowed.search)
         if allowed.comparison and chosen.checked is allowed.comparison.checked and not chosen.converged:
             raise Unsolved
+        if bounds is not None and self.bounds is not None:
+            chosen, bounds = _settled(allowed, chosen, self.bounds, bounds)
         if allowed.incomplete:
             warnings += ("a solve did not converge, so the plan is the best one found", *self._kinks())
         return Decision(
@@ -151,12 +163,8 @@ class Planner:
         for index in [count] * has_soft + list(range(count)):
             if bounds[index] < np.inf:
                 raised[index] = allowed.restrict(index, bounds[index])
-        comparison, reached = allowed.comparison, allowed.only.values if allowed.only else raised
-        over = any((reached > bounds + 0.6 * self.situation.tolerances).tolist())
-        if comparison and over and comparison.checked.within(bounds, self.situation):
-            # An earlier bound left next to no room. The comparison plan is efficient to that accuracy.
-            allowed.only = comparison
-            return bounds
+        if has_soft and raised[count] > 0:
+            allowed.restrict(count, 0.0)  # The plant may be better off than predicted.
         return raised
 
     def _limits(self) -> list[tuple[str, int, float]]:

@@ -54,7 +54,7 @@ def _lexicographic(solver: Solver, search: Search, plan: Plan) -> tuple[list[flo
         goal = WeightedSum(weights, caps)
         for method in INTERIOR:
             claim = None if search.late else solver.solve(situation, goal, plan, method, search.deadline)
-            if claim and claim.outcome is Outcome.SOLVED:
+            if claim and (claim.outcome is Outcome.SOLVED or (checked is None and method is INTERIOR[-1])):
                 found = search.verifier.check(situation, claim.plan.starting_at(situation.state))
                 if found.consistent:
                     checked, plan = found, found.plan

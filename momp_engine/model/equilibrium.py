@@ -48,9 +48,15 @@ class SteadyStates:
         self, parameters: Array, near: Array | None = None, *, pinned: bool = True
     ) -> tuple[Array, bool]:
         """The equilibrium as x and then u, and whether its pins had to move. `near` is an earlier one."""
+        if near is None:  # Only once its place is known can the sizes be those that it needs to be exact.
+            near, _ = self._search(parameters, None, pinned)
+        return self._search(parameters, near, pinned)
+
+    def _search(self, parameters: Array, near: Array | None, pinned: bool) -> tuple[Array, bool]:
         pins = self._checked_pins(parameters)
-        known = self._extend(pins if near is None else np.where(np.isnan(pins), near[self._declared], pins))
-        sizes, centre = self.scaler.variables(parameters, known), self.scaler.centre(known)
+        guess = pins if near is None else np.where(np.isnan(pins) | (not pinned), near[self._declared], pins)
+        known = self._extend(guess)
+        sizes, centre = self.scaler.search_sizes(parameters, known), self.scaler.centre(known)
         region = self._region(parameters, centre, sizes, pins if pinned else np.full(pins.size, np.nan))
         scattered = self.scaler.samples(centre, sizes, radius=0.5)[: STARTS - 1]
         starts = [point[self._declared] for point in (centre, *scattered)]

@@ -155,12 +155,11 @@ class Search:
     def efficient(self, goal: Goal, solution: Solution) -> Solution:
         """Breaks ties: among the plans that are as good for `goal`, one that no plan nearby dominates."""
         count, scales = len(self.model.objectives), self.situation.scales
-        if solution.unique or count == 1 or (isinstance(goal, WeightedSum) and goal.weights[:count].all()):
+        if solution.unique or count == 1:
             return solution
-        if solution.weights is not None and solution.converged:
-            shares = (solution.weights * scales)[:count]
-            if shares.min() > 1e-4 * shares.max():  # Then no objective can fall for free.
-                return solution
+        weighed = goal.weights if isinstance(goal, WeightedSum) else solution.weights
+        if weighed is not None and min(shares := (weighed * scales)[:count]) > 1e-4 * max(shares):
+            return solution  # No objective can fall for free.
         weights, caps = np.zeros(scales.size), goal.caps.copy()
         weights[:count] = 1 / scales[:count]
         caps[:count] = np.minimum(caps, goal.as_good(solution.values) + TIE_SLACK * scales)[:count]

@@ -32,6 +32,10 @@ class Situation:
         """Whether the quantities keep these upper bounds."""
         return all((values <= caps + self.tolerances).tolist())  # For so few, quicker than NumPy's `all`.
 
+    def raised_to(self, values: Array, caps: Array) -> Array:
+        """The least upper bounds, from `caps` up, that the quantities keep."""
+        return np.where(values > caps + self.tolerances, values, caps)
+
     @classmethod
     def of(
         cls, model: Model, state: Array, window: Array, setpoint: Setpoint, scaling: Scaling

@@ -39,6 +39,12 @@ class Block:
         self.rows += [rows[index] for index in range(rows.numel())]
         self.equations += [equal] * rows.numel()
 
+    def above(self, scale: ca.SX, a: ca.SX, b: ca.SX) -> ca.SX:
+        """A variable that is at least a and b."""
+        top = self.helper(ca.fmax(a, b) / scale)
+        self.require(ca.vertcat(a, b) / scale - top)
+        return top * scale
+
     def slack(self, *rows: ca.SX) -> ca.SX:
         """A variable that is at least 0 and at least each row."""
         slack = self.helper(ca.mmax(ca.vertcat(0, *rows)), floor=0.0)
@@ -88,7 +94,7 @@ class Stages:
         variables = ca.vertcat(self._carried, scaled_input)
         for index in range(len(model.objectives)):
             helpers, rows = len(block.helpers), len(block.rows)
-            cost = smooth(costs[index], variables, partial(self._above, self._sum_scale[index]))
+            cost = smooth(costs[index], variables, partial(block.above, self._sum_scale[index]))
             increments.append((cost - self._offsets[index]) / self._sum_scale[index])
             self.epigraphs.append((range(helpers, len(block.helpers)), range(rows, len(block.rows))))
         increments += self._constrain(model.stage_constraints(x, u, p, x_next, p_next, e), x_next, variables)
@@ -103,11 +109,6 @@ class Stages:
         arguments = [w, ca.vertcat(free, p, p_next), self._shared]
         self.stage_rows = ca.Function("stage", arguments, [ca.cse(column([-column(following), *block.rows]))])
         self.stage_guess = ca.Function("guess", arguments, [column(block.guesses)])
-
-    def _above(self, scale: ca.SX, a: ca.SX, b: ca.SX) -> ca.SX:
-        top = self.stage.helper(ca.fmax(a, b) / scale)
-        self.stage.require(ca.vertcat(a, b) / scale - top)
-        return top * scale
 
     def _constrain(self, constraints: ca.SX, x_next: ca.SX, variables: ca.SX) -> list[ca.SX]:
         """Adds the constraints' rows, and returns the increments of the violation quantities."""
@@ -137,14 +138,18 @@ class Stages:
         model, terminal, block, count = self.model, self.terminal, self.last, self.quantities
         regulator, terminal_scale = ca.SX.sym("t", terminal.regulator_size), ca.SX.sym("s", terminal.rows)
         cost, condition = terminal.condition(self._x, model.p, model.e, regulator)
-        cost, condition = cost / self._sum_scale[0], condition / terminal_scale
-        values = ca.SX(self._sums)
+        height, values = block.helper(ca.SX(0)), ca.SX(self._sums)
+        if not self.elastic:  # There the helpers are the violations, and nothing else.
+            cost = smooth(cost, self._carried, partial(block.above, self._sum_scale[0]))
+        self.last_epigraph = range(1, len(block.helpers)), range(len(block.rows))
+        cost /= self._sum_scale[0]
         values[0] += cost
-        height = block.helper(ca.SX(0))
-        if not self.elastic:
-            block.require(condition, equal=terminal.is_point)
-        for index in range(terminal.rows if self.elastic else 0):
-            values[-1] += block.slack(condition[index], *[-condition[index]] * terminal.is_point)
+        for index in range(terminal.rows):
+            rows = branches(condition[index], self._carried) / terminal_scale[index]
+            if self.elastic:
+                values[-1] += block.slack(rows, *[-rows] * terminal.is_point)
+            else:
+                block.require(rows, equal=terminal.is_point)
         if self.gamma is not None:
             block.require(self._carried[-1] - values[0], equal=True)
             if not terminal.is_point:

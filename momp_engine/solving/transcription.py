@@ -137,19 +137,14 @@ class Transcription:
         self._load_helpers(goal)
 
     def _load_helpers(self, goal: Goal) -> None:
-        stages, count = self.stages, self.stages.quantities
-        first_helper, first_row = stages.carried + self.model.nu, stages.width + stages.carried
-        for index, (helpers, rows) in enumerate(stages.epigraphs):
-            if (
-                helpers
-            ):  # Nothing holds them down in an objective that the goal ignores, so they are put aside.
-                used = goal.caps[index] < np.inf or self._goal[index:-1:count][[0, 1, 3]].any()
-                places = slice(first_helper + helpers.start, first_helper + helpers.stop)
-                self.by_stage(self.lower)[:, places] = -np.inf if used else 0
-                self.by_stage(self.upper)[:, places] = np.inf if used else 0
-                self.by_stage(self.upper)[:, first_row + rows.start : first_row + rows.stop] = (
-                    0 if used else np.inf
-                )
+        count = self.stages.quantities
+        for index, places in self._epigraphs:
+            # Nothing holds them down in an objective that the goal ignores, so they are put aside.
+            used = goal.caps[index] < np.inf or self._goal[index:-1:count][[0, 1, 3]].any()
+            helpers, rows = places[~self.is_row[places]], places[self.is_row[places]]
+            self.lower[helpers], self.upper[helpers], self.upper[rows] = (
+                (-np.inf, np.inf, 0) if used else (0, 0, np.inf)
+            )
         if self.stages.soft_slacks:
             # A sum of slacks capped at zero has no interior, so then each slack is fixed.
             soft = len(self.model.objectives)
@@ -185,6 +180,23 @@ class Transcription:
         start = self.last - self.stride + self.stages.width + self.model.nx
         weights: Array = np.maximum(-y[start : start + self.stages.quantities], 0) / self._scales
         return weights
+
+    @cached_property
+    def _epigraphs(self) -> list[tuple[int, Indices]]:
+        """Each objective that has kinks, with the places of their helpers and rows."""
+        stages, found = self.stages, []
+        for index, (helpers, rows) in enumerate(stages.epigraphs):
+            own = [stages.carried + self.model.nu + i for i in helpers] + [
+                stages.width + stages.carried + i for i in rows
+            ]
+            places = [k * self.stride + place for k in range(self.horizon) for place in own]
+            helpers, rows = stages.last_epigraph if index == 0 else (range(0), range(0))
+            places += [self.last + stages.carried + i for i in helpers] + [
+                self.last + stages.last_width + i for i in rows
+            ]
+            if places:
+                found.append((index, np.array(places)))
+        return found
 
     def _set_bounds(self, lower: Array, upper: Array, block: Block, width: int) -> None:
         lower[:], upper[:] = 0, 0

@@ -131,3 +131,18 @@ def test_the_equilibrium_breaks_soft_constraints_least(constraints, expected):
     loop.step(state={"x": 0.5})
     assert outcomes(loop.run(40)) == {("optimal", "held")}
     assert loop.performance.certified
+
+
+def test_a_helpful_disturbance_ends_the_breaking_of_a_soft_constraint():
+    loop = Loop(integrator(constraints=[{"expression": "x <= 0.55", "soft": True}]), selection=least("far"))
+    assert loop.step(state={"x": 1}).violations
+    step = loop.step(state={"x": 0.5})
+    assert (step.violations, step.guarantee) == ([], "held")
+
+
+def test_kinks_in_a_custom_terminal_condition_are_solved_exactly():
+    terminal = {"cost": "abs(x - 0.5)", "constraints": ["abs(x - 0.5) <= 0.1"], "feedback": {"u": "0.5 - x"}}
+    loop = Loop(integrator(terminal={"kind": "custom", **terminal}))
+    assert outcomes(loop.run(20)) == {("optimal", "held")}
+    assert not any(step.warnings for step in loop.steps)
+    assert loop.performance.certified

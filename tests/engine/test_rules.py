@@ -219,3 +219,9 @@ def test_the_envelope_on_tails_holds_for_every_plan():
     assert max(tail_excess(step, 4) for step in steps) < 1e-7
     assert outcomes(steps) == {("optimal", "held")}
     assert not any(step.warnings for step in steps)
+
+
+def test_a_weight_that_the_units_make_negligible_still_gives_an_efficient_plan():
+    document = static("1e6*(a - 0.3)^2", "1e-6*((a - 1)^2 + (b - 0.8)^2)")
+    step = Loop(document, selection={"rule": "weights", "weights": {"j0": 1, "j1": 1}}).step()
+    assert step.input == pytest.approx({"a": 0.3, "b": 0.8}, abs=1e-6)

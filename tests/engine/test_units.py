@@ -102,3 +102,84 @@ def test_a_plant_with_no_size_but_its_measured_state(size):
     loop = Loop(document)
     loop.step(state={"x": 0})
     assert loop.step(state={"x": size}).input["u"] == pytest.approx(unit * size, rel=1e-6)
+
+
+def pushed_mass(states=None, force=None, **changes):
+    box = lambda size: {} if size is None else {"min": -size, "max": size}  # noqa: E731
+    plant = {
+        "states": {"p": box(states), "v": box(states)},
+        "inputs": {"u": box(force)},
+        "dynamics": {"next": {"p": "p + 0.5*v", "v": "v + 0.5*u"}},
+    }
+    return integrator(
+        "p^2 + v^2 + u^2", "(p - 1)^2", **plant, horizon=12, **({"initial_state": None} | changes)
+    )
+
+
+def assert_same_steps(loop, reference, states, shift=0):
+    for state in states:
+        step = loop.step(state={name: value + shift for name, value in state.items()})
+        expected = reference.step(state=state)
+        assert (step.status, step.guarantee) == (expected.status, expected.guarantee)
+        assert step.input == pytest.approx(expected.input, abs=1e-5)
+
+
+@pytest.mark.parametrize("size", [1e6, 1e9, None])
+@pytest.mark.parametrize("changes", [{}, {"initial_state": {"p": 0, "v": 0}}, {"terminal": {"kind": "lqr"}}])
+def test_loose_bounds_do_not_loosen_the_verification(size, changes):
+    loose, tight = (
+        Loop(pushed_mass(states, 1, constraints=["v >= -0.3"], **changes)) for states in (size, 10)
+    )
+    assert_same_steps(loose, tight, [{"p": 1, "v": 0}, {"p": 1, "v": -1}])
+    assert loose.steps[-1].status == "relaxed"
+
+
+@pytest.mark.parametrize("start", [1e-6, 1e-10, 1e-17])
+@pytest.mark.parametrize("bounds", [(10, 5), (None, None), (1e9, 1e9)])
+@pytest.mark.parametrize("far", ["(p - 1)^2 + 0.1*u^2", "0.1*u^2 - p"])
+def test_a_start_beside_the_equilibrium_is_as_good_as_one_on_it(start, bounds, far):
+    objectives = [{"name": "near", "stage": "p^2 + v^2 + u^2"}, {"name": "far", "stage": far}]
+    beside, on = (
+        Loop(pushed_mass(*bounds, initial_state={"p": p, "v": 0}) | {"objectives": objectives})
+        for p in (start, 0)
+    )
+    step = beside.step()
+    assert (step.input, step.warnings) == (pytest.approx(on.step().input, abs=1e-5), [])
+    assert step.input["u"] > 0.1
+
+
+@pytest.mark.parametrize("offset", [273.15, 101325])
+@pytest.mark.parametrize("bounded", [False, True])
+def test_an_offset_in_a_state_changes_no_plan(offset, bounded):
+    def shifted(c):
+        changes = {
+            "states": {"x": {"min": c, "max": c + 1} if bounded else {}},
+            "initial_state": {"x": c + 0.3},
+        }
+        stages = f"(x - {c + 0.5})^2 + u^2", f"(x - {c + 0.8})^2 + u^2"
+        return Loop(integrator(*stages, **changes, constraints=[f"x <= {c + 0.55}"]))
+
+    loop, reference = shifted(offset), shifted(0)
+    assert_same_steps(loop, reference, [{"x": 0.3}, {"x": 0.4}, {"x": 0.8}, {"x": 0.5}], offset)
+    assert loop.fall_back(state={"x": offset + 0.2}).input["u"] > 0.05
+
+
+@pytest.mark.parametrize("wild", [1e6, 2147483647, 3.4e38])
+@pytest.mark.parametrize("limits", [{"min": 0, "max": 1}, {"min": 0, "max": 1, "scale": 1}, {}])
+@pytest.mark.parametrize("earlier_steps", [0, 1])
+def test_one_wild_measurement_leaves_no_trace_in_the_scales(wild, limits, earlier_steps):
+    loop = Loop(integrator(states={"x": limits}))
+    loop.run(earlier_steps)
+    assert loop.step(state={"x": wild}).status == "relaxed"
+    step, fresh = loop.step(state={"x": 0.3}), Loop(integrator(states={"x": limits})).step()
+    assert (step.guarantee, step.input) == ("restarted", pytest.approx(fresh.input, abs=1e-6))
+    assert loop.step(state={"x": -0.6}).status == "relaxed"
+
+
+def test_the_scales_follow_a_plant_out_and_back():
+    document = integrator("x^2 + u^2", states={"x": {}}, inputs={"u": {}}, initial_state={"x": 1})
+    loop = Loop(document)
+    gain = loop.step().input["u"]
+    for size in (1e8, 1e4, 1.0):
+        assert loop.step(state={"x": size}).input["u"] == pytest.approx(gain * size, rel=1e-6)
+    assert loop.memory.past.scaling.variables == pytest.approx(loop.memory.past.scaling.usual)
