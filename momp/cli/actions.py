@@ -8,13 +8,14 @@ from typing import Literal
 
 from typer import Exit
 
-from momp.cli import plots, sheets, tables, terminal
+from momp.cli import plots, tables, terminal
 from momp.cli.failures import FAILED, reported
 from momp.cli.interrupts import exit_on_interrupt
 from momp.cli.places import Place
 from momp.cli.requests import Simulation
 from momp.client.records import Trajectory
 from momp.sources import locate
+from momp_api import spreadsheets
 from momp_engine.document import Document
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.limits import Limits
@@ -58,7 +59,7 @@ def check(work: Work) -> None:
         case "json":
             terminal.print_json(description.model_dump() | audit.model_dump())
         case "csv":
-            terminal.print_data(sheets.findings(audit))
+            terminal.print_data(spreadsheets.findings(audit.model_dump()["findings"]))
         case "table":
             tables.check(work.document, description, audit)
     if not audit.passed:
@@ -72,7 +73,7 @@ def front(work: Work, options: FrontOptions) -> None:
         case "json":
             terminal.print_json(found.model_dump(exclude={"id"}))
         case "csv":
-            terminal.print_data(sheets.front(work.document, found))
+            terminal.print_data(spreadsheets.front(work.document, found.model_dump()["points"]))
         case "table":
             tables.front(work.document, found)
     if work.plot:
@@ -95,7 +96,7 @@ def simulate(work: Work, simulation: Simulation) -> None:
                 {"trajectory": columns, "performance": performance.model_dump(), "warnings": warnings}
             )
         case "csv":
-            terminal.print_data(sheets.trajectory(trajectory))
+            terminal.print_data(spreadsheets.table(trajectory.model_dump()))
         case "table":
             tables.simulation(work.document, trajectory, performance)
     if work.plot:

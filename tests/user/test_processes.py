@@ -69,6 +69,15 @@ def test_help_and_version_load_nothing_heavy():
     assert run(MOMP, "--version").stdout == f"momp {version('momp')}\n"
 
 
+def test_csv_needs_no_web_framework():
+    shown = run(sys.executable, "-X", "importtime", "-m", "momp", "front", "reactor", "--points=2", "--csv")
+    loaded = {line.rpartition("|")[2].strip() for line in shown.stderr.splitlines()}
+    heading = "index,objectives.tracking,objectives.economic,allowed,trade_offs.economic,inputs.u"
+    assert shown.stdout.splitlines()[0] == heading
+    assert "casadi" in loaded
+    assert not loaded & {"fastapi", "sqlalchemy"}
+
+
 def test_a_wrong_setting_gives_a_message(tmp_path):
     wrong = run(MOMP, "migrate", "--data-dir", tmp_path, MOMP_LOG_LEVEL="loud")
     assert (wrong.returncode, wrong.stderr.partition(":")[0]) == (1, "MOMP_LOG_LEVEL")

@@ -1,19 +1,19 @@
 """Routes for fronts."""
 
 import asyncio
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import Response
 from pydantic_core import to_json
 from sqlalchemy import RowMapping
 
-from momp_api import jobs
+from momp_api import jobs, spreadsheets
 from momp_api.calls import Call, Caller, Id, OfProblem, OfSession, Paging, body, resource
+from momp_api.downloads import ALSO_CSV, Form, download
 from momp_api.errors import errors, invalid
 from momp_api.model_thread import Pick
 from momp_api.problems import owned_document
 from momp_api.schemas import Front, FrontRequest, FrontSummary, Page
-from momp_api.spreadsheets import ALSO_CSV, Form, csv_text, download
 from momp_engine import results
 from momp_engine.checking import check_front_options
 from momp_engine.document import Document
@@ -124,24 +124,4 @@ def _answer(row: RowMapping) -> Response:
 
 
 def _csv(document: Document, row: RowMapping) -> str:
-    """A row for each point: its objectives, its trade-off rates and its plan's first input."""
-    objectives, inputs = document.objective_names, list(document.inputs)
-
-    def cells(index: int, point: dict[str, Any]) -> list[object]:
-        return [
-            index,
-            *(point["objectives"][name] for name in objectives),
-            str(point["allowed"]).lower(),
-            *(point["trade_offs"].get(name) for name in objectives[1:]),
-            *(point["plan"]["inputs"][name][0] for name in inputs),
-        ]
-
-    heading = [
-        "index",
-        *(f"objectives.{name}" for name in objectives),
-        "allowed",
-        *(f"trade_offs.{name}" for name in objectives[1:]),
-        *(f"inputs.{name}" for name in inputs),
-    ]
-    points = jobs.with_result(row).get("points", [])
-    return csv_text([heading, *(cells(index, point) for index, point in enumerate(points))])
+    return spreadsheets.front(document, jobs.with_result(row).get("points", []))

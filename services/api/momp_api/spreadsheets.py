@@ -1,27 +1,53 @@
-"""Answers as CSV."""
+"""Results as CSV, from their JSON shapes. The command line shares this, so it must not import FastAPI."""
 
 import csv
 import io
-from collections.abc import AsyncIterator, Iterable
-from typing import Annotated, Any, Literal
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
-from fastapi import Query
-from fastapi.responses import StreamingResponse
+from momp_engine.document import Document
 
-Form = Annotated[Literal["json", "csv"], Query(alias="format", description="The form of the answer.")]
-ALSO_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
+Json = Mapping[str, Any]
+
+
+def findings(found: Iterable[Json]) -> str:
+    """A row for each assumption."""
+    fields = ("assumption", "verdict", "detail", "advice")
+    return csv_text([fields, *([finding[field] for field in fields] for finding in found)])
+
+
+def front(document: Document, points: Sequence[Json]) -> str:
+    """A row for each point: its objectives, its trade-off rates and its plan's first input."""
+    names = document.objective_names
+    return table(
+        {
+            "index": range(len(points)),
+            "objectives": {name: [point["objectives"][name] for point in points] for name in names},
+            "allowed": [str(point["allowed"]).lower() for point in points],
+            "trade_offs": {name: [point["trade_offs"].get(name) for point in points] for name in names[1:]},
+            "inputs": {
+                name: [point["plan"]["inputs"][name][0] for point in points] for name in document.inputs
+            },
+        }
+    )
+
+
+def table(columns: Json, headed: bool = True) -> str:
+    """Columns and groups of them, as in a trajectory.
+
+    Headings carry their group, since a state may be called `k` or share its name with an objective.
+    """
+    flat: dict[str, Iterable[object]] = {}
+    for field, values in columns.items():
+        is_group = isinstance(values, Mapping)
+        flat |= {f"{field}.{name}": values[name] for name in values} if is_group else {field: values}
+    return csv_text([*[flat] * headed, *zip(*flat.values(), strict=True)])
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
     csv.writer(text).writerows(map(_harmless, row) for row in rows)
     return text.getvalue()
-
-
-def download(name: str, parts: AsyncIterator[str] | Iterable[str]) -> StreamingResponse:
-    """`name` goes into a header, so it must not come from a user."""
-    disposition = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
-    return StreamingResponse(parts, headers=disposition, media_type="text/csv")
 
 
 def _harmless(cell: object) -> object:

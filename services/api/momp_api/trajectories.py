@@ -7,10 +7,11 @@ from typing import Annotated, Any
 from fastapi import Query, Response
 from pydantic_core import from_json, to_json
 
+from momp_api import spreadsheets
 from momp_api.calls import LAST_STEP, Call, Caller, Id, resource
+from momp_api.downloads import ALSO_CSV, Form, download
 from momp_api.errors import errors, invalid
 from momp_api.schemas import Trajectory
-from momp_api.spreadsheets import ALSO_CSV, Form, csv_text, download
 from momp_engine.document import Document
 from momp_store import sessions, steps
 
@@ -58,21 +59,15 @@ async def _read(call: Call, session_id: str, document: Document, wanted: range) 
 def _columns(document: Document, records: Sequence[str]) -> dict[str, Any]:
     rows = [from_json(record) for record in records]
     names = {"states": document.states, "inputs": document.inputs}
-    columns: dict[str, Any] = {field: [row[field] for row in rows] for field in ("k", "status", "guarantee")}
+    columns: dict[str, Any] = {"k": [row["k"] for row in rows]}
     for group, field in _GROUPS.items():
         own = names.get(group, document.objective_names)
         columns[group] = {name: [row[field][name] for row in rows] for name in own}
-    return columns
+    return columns | {field: [row[field] for row in rows] for field in ("status", "guarantee")}
 
 
 async def _csv(call: Call, session_id: str, document: Document, wanted: range) -> AsyncIterator[str]:
-    yield csv_text([_flat(_columns(document, []))])
+    yield spreadsheets.table(_columns(document, []))
     for start in range(0, len(wanted), _ROWS):
-        columns = _flat(await _read(call, session_id, document, wanted[start : start + _ROWS]))
-        yield await asyncio.to_thread(csv_text, zip(*columns.values(), strict=True))
-
-
-def _flat(columns: dict[str, Any]) -> dict[str, list[Any]]:
-    """Headings carry their group, since a state may be called `k` or share its name with an objective."""
-    named = {f"{group}.{name}": values for group in _GROUPS for name, values in columns[group].items()}
-    return {"k": columns["k"], **named, "status": columns["status"], "guarantee": columns["guarantee"]}
+        columns = await _read(call, session_id, document, wanted[start : start + _ROWS])
+        yield await asyncio.to_thread(spreadsheets.table, columns, headed=False)
