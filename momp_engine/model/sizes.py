@@ -49,11 +49,15 @@ class Sizer:
 
     def _input_sizes(self, response: Array, states: Array, wanted: Array) -> tuple[Array, bool]:
         """0 for the states."""
-        needed = np.nan_to_num(_needed(response, states), posinf=0)
+        needs = _needs(response, states)
+        # A state that hardly has to move says nothing, and one that the input hardly reaches overstates it.
+        most = needs.max(axis=0)
+        needed = np.sqrt(most) * np.sqrt(np.where(needs >= 1e-4 * most, needs, most).min(axis=0))
         asked = np.maximum(needed, np.where(np.isinf(wanted) & np.isinf(self._span), 0, wanted))
         # It takes no more than what drives a state across its bounds.
         room = np.where(np.isnan(self._given), self._span, self._given) * ~self._is_input
-        enough = _needed(response, np.nan_to_num(room, posinf=0))
+        crossing = _needs(response, np.nan_to_num(room, posinf=0))
+        enough = np.where(crossing > 0, crossing, np.inf).min(axis=0)
         reach = np.where(
             asked > 0, np.minimum(asked, np.maximum(enough, needed)), np.nan_to_num(enough, posinf=0)
         )
@@ -123,7 +127,6 @@ class Sizer:
         return Buffered(ca.Function("costs", [point, model.p], ca.substitute(outputs, [model.e], [point])))
 
 
-def _needed(response: Array, moves: Array) -> Array:
-    """The least of each variable that gives some other its whole move; infinite if it gives none."""
-    needed: Array = np.where(response * moves[:, None] > 0, moves[:, None] / response, np.inf).min(axis=0)
-    return needed
+def _needs(response: Array, moves: Array) -> Array:
+    """How much of each variable (column) gives another (row) its whole move; 0 where it has no effect."""
+    return np.where(response > 0, moves[:, None] / response, 0)

@@ -95,7 +95,7 @@ class Search:
         found = []
         for start, method in self._ladder(warm, cold, known.checked.plan if known else None):
             if (solution := self.attempt(goal, start, method)) is not None:
-                if solution.converged and not (known and self.better(goal, known, solution)):
+                if solution.converged and not (known and self._beats(goal, known, solution)):
                     return solution
                 found.append(solution)
         if known and (worse := [self.value(goal, solution) for solution in found if solution.converged]):
@@ -185,6 +185,13 @@ class Search:
 
     def better(self, goal: Goal, one: Solution, other: Solution) -> bool:
         return self.value(goal, one) < self.value(goal, other) - SAME_VALUE
+
+    def _beats(self, goal: Goal, known: Solution, solution: Solution) -> bool:
+        """Where there is little room, a cap's tolerance is worth much. What it can buy does not count."""
+        lead = self.value(goal, solution) - self.value(goal, known) - SAME_VALUE
+        if lead <= 0 or solution.weights is None:
+            return lead > 0
+        return lead > float(solution.weights @ (self.situation.tolerances * np.isfinite(goal.caps)))
 
     def best(self, goal: Goal, solutions: Iterable[Solution]) -> Solution | None:
         """Among equals the first, and a converged one before the others."""

@@ -183,3 +183,13 @@ def test_the_scales_follow_a_plant_out_and_back():
     for size in (1e8, 1e4, 1.0):
         assert loop.step(state={"x": size}).input["u"] == pytest.approx(gain * size, rel=1e-6)
     assert loop.memory.past.scaling.variables == pytest.approx(loop.memory.past.scaling.usual)
+
+
+def test_a_state_that_starts_at_rest_by_round_off_does_not_shrink_the_input():
+    lagging = {"states": {"x": {}, "lag": {}}, "dynamics": {"next": {"x": "x + u", "lag": "0.5*lag + u"}}}
+    steps = [
+        Loop(integrator("x^2 + u^2", **lagging, initial_state={"x": 0.3, "lag": lag})).step()
+        for lag in (0, 1e-13)
+    ]
+    assert steps[1].input == pytest.approx(steps[0].input, abs=1e-8)
+    assert steps[1].warnings == []

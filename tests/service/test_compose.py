@@ -7,14 +7,14 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-from ruamel.yaml import YAML
+import yaml
 
 from momp_store.settings import Settings
 from tests.servers import MOMP, Redis, Server, Worker, environment, eventually, free_port
 from tests.service.api import KEYS, Api, from_point, id_of, refusal
 
 ROOT = Path(__file__).parents[2]
-COMPOSE = YAML(typ="safe").load(ROOT / "docker-compose.yml")
+COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
 SERVICES = COMPOSE["services"]
 
 

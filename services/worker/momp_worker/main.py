@@ -77,14 +77,13 @@ class _Worker:
         for place, lane in places.items():
             if lane == "jobs" or not self._reachable.is_set():
                 place.cancel()
-        with suppress(*OUTAGES):
-            for lane in self._pools:
-                await self._broker.redis.zrem(broker.workers(lane), self._name)
+        await self._say_gone()
         for place in (await asyncio.wait(places, timeout=self._settings.drain_seconds))[1]:
             place.cancel()
         await asyncio.wait(places)
         for pool in self._pools.values():
             pool.close()
+        await self._say_gone()  # A word of presence may have been on its way.
         await self._broker.redis.aclose()
         self._database.close()
 
@@ -136,8 +135,13 @@ class _Worker:
                 commands.expire(message["reply_to"], _REPLY_SECONDS)
                 await commands.execute()
 
+    async def _say_gone(self) -> None:
+        with suppress(*OUTAGES):
+            for lane in self._pools:
+                await self._broker.redis.zrem(broker.workers(lane), self._name)
+
     async def _stay_present(self) -> None:
-        while True:
+        while not self._stopping.is_set():
             await self._say_present()
             if self._settings.health_file and self._consumers:
                 with suppress(OSError):  # The check that reads the file reports this.
