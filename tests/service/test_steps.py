@@ -122,3 +122,18 @@ def test_a_trajectory_comes_in_ranges_and_pages(api):
     rows = list(csv.DictReader(api.get(path, params={"format": "csv"}).text.splitlines()))
     assert [float(row["inputs.u"]) for row in rows] == inputs
     assert sum(float(row["stage_costs.near"]) for row in rows) == pytest.approx(api.totals(session)[0])
+
+
+def test_the_list_of_steps_takes_a_range(local_api):
+    session = local_api.session(INTEGRATOR)
+    taken, path = [local_api.step(session) for _ in range(4)], f"{session}/steps"
+    assert local_api.everything(path, **{"from": 1, "to": 2, "limit": 1}) == taken[1:3]
+    assert local_api.read(path, **{"from": 900, "to": 1000}) == {"items": [], "next": None}
+    assert "from" in faults(local_api.get(path, params={"from": 2, "to": 1}))
+
+
+def test_an_empty_cursor_gives_the_first_page(local_api):
+    session = local_api.session(INTEGRATOR)
+    local_api.step(session)
+    for path in ("/v1/problems", "/v1/sessions", "/v1/examples", f"{session}/steps", f"{session}/trajectory"):
+        assert local_api.read(path, cursor=None, limit=1) == local_api.read(path, limit=1)

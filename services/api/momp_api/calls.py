@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Generic, TypeVar, cast
 
 from fastapi import APIRouter, Depends, Path, Query, Request
-from pydantic import BaseModel
+from pydantic import BaseModel, BeforeValidator
 from starlette.exceptions import HTTPException
 
-from momp_api.errors import errors
+from momp_api.errors import errors, invalid
 from momp_api.service import Service
 from momp_engine.document import Document, parse_document
 from momp_engine.limits import Limits
@@ -97,11 +97,33 @@ OfProblem = Annotated[str | None, Query(description="List only those of this pro
 OfSession = Annotated[str | None, Query(description="List only those of this session.")]
 
 
+# HTTP clients send the null cursor of the first page as `cursor=`.
+def _blank_is(default: object) -> BeforeValidator:
+    return BeforeValidator(lambda cursor: cursor or default)
+
+
 async def _window(
     limit: Limit = 100,
-    cursor: Annotated[str | None, Query(pattern=ids.PATTERN, description="The last page's `next`.")] = None,
+    cursor: Annotated[
+        str | None, Query(pattern=ids.PATTERN, description="The last page's `next`."), _blank_is(None)
+    ] = None,
 ) -> Window:
     return Window(limit, cursor)
 
 
+def _step_number(description: str, alias: str | None = None) -> Any:
+    return Query(ge=0, le=LAST_STEP, alias=alias, description=description)
+
+
+async def _span(
+    first: Annotated[int, _step_number("The first step.", "from")] = 0,
+    last: Annotated[int | None, _step_number("The last step, which is included.", "to")] = None,
+    cursor: Annotated[int, _step_number("The last page's `next`."), _blank_is(0)] = 0,
+) -> range:
+    if last is not None and first > last:
+        raise invalid("from", f"'from' ({first}) is above 'to' ({last})")
+    return range(max(first, cursor), LAST_STEP if last is None else last + 1)
+
+
 Paging = Annotated[Window, Depends(_window)]
+Span = Annotated[range, Depends(_span)]

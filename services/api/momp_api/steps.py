@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
-from fastapi import Path, Query, Response
+from fastapi import Path, Response
 
 from momp_api import stepping
-from momp_api.calls import LAST_STEP, Caller, Id, Limit, body, resource
+from momp_api.calls import LAST_STEP, Caller, Id, Limit, Span, body, resource
 from momp_api.errors import errors
 from momp_api.schemas import Page, StepRequest
 from momp_engine.results import Step
@@ -25,17 +25,14 @@ async def take_step(id: Id, request: Annotated[StepRequest, body(StepRequest)], 
 
 
 @router.get("/{id}/steps", response_model=Page[Step], responses=errors(404))
-async def list_steps(
-    id: Id,
-    call: Caller,
-    limit: Limit = 100,
-    cursor: Annotated[int, Query(ge=0, le=LAST_STEP, description="The last page's `next`, or any `k`.")] = 0,
-) -> Response:
+async def list_steps(id: Id, call: Caller, span: Span, limit: Limit = 100) -> Response:
     """List a session's steps, oldest first."""
     position = await call.service.database.read_row(sessions.position, call.owner, id)
-    stop = min(cursor + limit, position.k)
-    items = ",".join(step.json for step in await call.service.database.read(steps.between, id, cursor, stop))
-    following = f'"{stop}"' if stop < position.k else "null"
+    wanted = range(span.start, min(span.stop, position.k))
+    page = wanted[:limit]
+    stored = await call.service.database.read(steps.between, id, page.start, page.stop)
+    items = ",".join(step.json for step in stored)
+    following = f'"{wanted[limit]}"' if len(wanted) > limit else "null"
     return _json(f'{{"items":[{items}],"next":{following}}}')
 
 

@@ -8,9 +8,9 @@ from fastapi import Query, Response
 from pydantic_core import from_json, to_json
 
 from momp_api import spreadsheets
-from momp_api.calls import LAST_STEP, Call, Caller, Id, resource
+from momp_api.calls import Call, Caller, Id, Span, resource
 from momp_api.downloads import ALSO_CSV, Form, download
-from momp_api.errors import errors, invalid
+from momp_api.errors import errors
 from momp_api.schemas import Trajectory
 from momp_engine.document import Document
 from momp_store import sessions, steps
@@ -24,26 +24,18 @@ _GROUPS = {"states": "state", "inputs": "input"} | {
 router = resource("sessions", tag="steps")
 
 
-def _step_number(description: str, alias: str | None = None) -> Any:
-    return Query(ge=0, le=LAST_STEP, alias=alias, description=description)
-
-
 @router.get("/{id}/trajectory", response_model=Trajectory, responses=errors(404) | ALSO_CSV)
 async def get_trajectory(
     id: Id,
     call: Caller,
-    first: Annotated[int, _step_number("The first step.", "from")] = 0,
-    last: Annotated[int | None, _step_number("The last step, which is included.", "to")] = None,
-    cursor: Annotated[int, _step_number("The last page's `next`.")] = 0,
+    span: Span,
     limit: Annotated[int, Query(ge=1, le=_ROWS, description="The most rows on a page of JSON.")] = _ROWS,
     form: Form = "json",
 ) -> Response:
     """Read states, inputs and costs as columns. CSV has the whole range, with no pages."""
     position = await call.service.database.read_row(sessions.position, call.owner, id)
-    if last is not None and first > last:
-        raise invalid("from", f"'from' ({first}) is above 'to' ({last})")
     document = await call.service.documents.get(position.problem_id)
-    wanted = range(max(first, cursor), position.k if last is None else min(last + 1, position.k))
+    wanted = range(span.start, min(span.stop, position.k))
     if form == "csv":
         return download(f"trajectory-{position.id}", _csv(call, id, document, wanted))
     columns = await _read(call, id, document, wanted[:limit])
