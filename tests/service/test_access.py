@@ -157,5 +157,15 @@ def test_malformed_keys_stop_the_start_without_being_shown(monkeypatch, keys):
     assert "hunter2" not in str(stop.value)
 
 
+@pytest.mark.parametrize(
+    "url", ["amqp://:hunter2@localhost", "redis://:hunter2/x@localhost", "redis://:hunter2@localhost/zero"]
+)
+def test_a_malformed_broker_url_stops_the_start_without_being_shown(monkeypatch, url):
+    monkeypatch.setenv("MOMP_BROKER_URL", url)
+    with pytest.raises(SystemExit, match="MOMP_BROKER_URL") as stop:
+        Settings.load()
+    assert "hunter2" not in str(stop.value)
+
+
 def test_csv_text_never_starts_a_formula():
     assert csv_text([["=1", " +1", "@a", "-a", "a=1", -1.5, None]]) == "'=1,' +1,'@a,'-a,a=1,-1.5,\r\n"

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 from typing import Annotated, Literal
+from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
@@ -17,6 +18,15 @@ class CannotStart(SystemExit):
 
 def _processes() -> int:
     return max(2, min(os.cpu_count() or 1, 8))
+
+
+def _is_redis_url(url: str) -> bool:
+    try:
+        address = urlsplit(url)
+        port, database = address.port, address.path.strip("/") or "0"
+    except ValueError:  # Its message may quote a part of the password.
+        return False
+    return url.startswith(("redis://", "rediss://")) and port != 0 and database.isdecimal()
 
 
 class Settings(BaseSettings):
@@ -90,6 +100,8 @@ class Settings(BaseSettings):
     @field_validator("broker_url")
     @classmethod
     def _only_redis(cls, url: str | None) -> str | None:
-        if url and not url.startswith(("redis://", "rediss://")):
-            raise ValueError("the broker must be Redis, as in redis://localhost:6379/0")
+        if url and not _is_redis_url(url):
+            raise ValueError(
+                "the broker must be Redis, as in redis://localhost:6379/0, with any password percent-encoded"
+            )
         return url
