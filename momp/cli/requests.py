@@ -1,5 +1,6 @@
 """From the text of options to checked requests. Faults name the option that was typed."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -106,7 +107,7 @@ def _conditions(document: Document, limits: Limits, start: Start) -> dict[str, A
     for name, text in _pairs(start.parameters, "--parameter").items():
         is_forecast = text.startswith("[")
         parameters[name] = (
-            _data(text.encode(), "json", f"--parameter {name}", limits) if is_forecast else text
+            _data(os.fsencode(text), "json", f"--parameter {name}", limits) if is_forecast else text
         )
     return {
         "state": state,
@@ -144,7 +145,7 @@ def _choices(choice: Choice) -> dict[str, Any]:
 
 def _rule(text: str, option: str, limits: dict[str, str]) -> dict[str, Any]:
     is_json = text.lstrip().startswith("{")
-    rule: dict[str, Any] = _data(text.encode(), "json", option) if is_json else _short_rule(text, option)
+    rule: dict[str, Any] = _data(os.fsencode(text), "json", option) if is_json else _short_rule(text, option)
     if rule.get("rule") == "point":
         _refuse(option, "use --point to start from a front's point")
     if isinstance(own := rule.get("limits", {}), Mapping):

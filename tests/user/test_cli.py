@@ -157,6 +157,8 @@ def test_forecasts_come_from_a_file_and_their_end_is_reported():
         ("--rule min", "write this rule as 'min:NAME'"),
         ("--first min:Reserve", "--first objective: unknown objective 'Reserve'"),
         ('--rule {"rule":"point"}', "use --point"),
+        ('--rule {"\udce9":1}', "UTF-8"),
+        ("--parameter target=[\udce9]", "UTF-8"),
         ("--rule knee --normalize", "--normalize: it applies to"),
         ("--limit cost=1", "--limit cost: unknown objective"),
         ("--point 1 --first knee", "leave out --first"),
