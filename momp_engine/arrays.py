@@ -25,9 +25,3 @@ def decode(stored: dict[str, Any]) -> NDArray[Any]:
 def named(names: tuple[str, ...], values: Array) -> dict[str, float]:
     """The first values, under these names."""
     return dict(zip(names, values.tolist(), strict=False))
-
-
-def unit_scaled(values: Array) -> Array:
-    """The values divided by the largest of their sizes."""
-    largest = float(np.abs(values).max())
-    return values / largest if largest > 0 else values
