@@ -36,6 +36,14 @@ def test_a_refused_session_stores_nothing_not_even_its_problem(api):
     assert (api.everything("/v1/problems"), api.everything("/v1/sessions")) == before
 
 
+def test_the_faults_of_a_session_and_of_its_problem_are_listed_together(local_api):
+    problem = INTEGRATOR | {"horizon": 0, "dynamics": {"next": {"x": "x + v"}}}
+    own = {"problem.horizon", "problem.dynamics.next.x"}
+    assert faults(local_api.post("/v1/sessions", json={"problem": problem})).keys() == own
+    both = {"problem": problem, "descent": "every"}
+    assert faults(local_api.post("/v1/sessions", json=both)).keys() == own | {"descent"}
+
+
 def test_steps_follow_the_prediction_and_are_stored_as_answered(api):
     session = api.session(INTEGRATOR)
     taken = [api.step(session), answer(api.post(f"{session}/steps")), api.step(session, state={"x": -0.01})]

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any, Generic, TypeVar, cast
+from typing import Annotated, Any, Generic, TypeVar
 
 from fastapi import APIRouter, Depends, Path, Query, Request
 from pydantic import BaseModel, BeforeValidator
@@ -11,7 +11,6 @@ from starlette.exceptions import HTTPException
 
 from momp_api.errors import errors, invalid
 from momp_api.service import Service
-from momp_engine.document import Document, parse_document
 from momp_engine.limits import Limits
 from momp_engine.reading import Format, read_data, validate
 from momp_store import ids
@@ -44,28 +43,30 @@ class Call:
 
 
 class Body(Generic[Model]):
-    """A dependency that reads the body as files are read, with the same faults. `contract` documents it."""
+    """A dependency that reads the body as files are read, with the same faults. `contract` documents it.
 
-    def __init__(self, model: type[Model]) -> None:
+    `parse` is for a body that holds a problem document, whose checks may take long however short it is.
+    """
+
+    def __init__(self, model: type[Model], parse: Callable[[Any, Limits], Model] | None = None) -> None:
         self.model = model
+        self._parse = parse
 
     async def __call__(self, request: Request) -> Model:
         limits: Limits = request.scope["state"]["service"].limits
         raw = await _bytes(request, limits)
         form = _format(request) if raw else "json"
-        if len(raw) <= _QUICK_BYTES and form == "json" and self.model is not Document:
+        if len(raw) <= _QUICK_BYTES and form == "json" and self._parse is None:
             return self._read(raw, form, limits)
         return await asyncio.to_thread(self._read, raw, form, limits)
 
     def _read(self, raw: bytes, form: Format, limits: Limits) -> Model:
         data = read_data(raw, form, limits) if raw else {}
-        if self.model is Document:
-            return cast(Model, parse_document(data, limits))
-        return validate(self.model, data)
+        return self._parse(data, limits) if self._parse else validate(self.model, data)
 
 
-def body(model: type[Model]) -> Callable[..., Any]:
-    dependency: Callable[..., Any] = Depends(Body(model))
+def body(model: type[Model], parse: Callable[[Any, Limits], Model] | None = None) -> Callable[..., Any]:
+    dependency: Callable[..., Any] = Depends(Body(model, parse))
     return dependency
 
 

@@ -12,7 +12,7 @@ from momp_api.errors import errors
 from momp_api.schemas import Page, Problem, ProblemSummary
 from momp_api.service import Service
 from momp_api.solving import set_up
-from momp_engine.document import Document
+from momp_engine.document import Document, parse_document
 from momp_store import problems
 from momp_store.ids import new_id
 
@@ -22,7 +22,9 @@ router = resource("problems")
 
 
 @router.post("", status_code=201, response_model=Problem)
-async def create_problem(document: Annotated[Document, body(Document)], call: Caller) -> Response:
+async def create_problem(
+    document: Annotated[Document, body(Document, parse_document)], call: Caller
+) -> Response:
     """Check a problem document, compute its equilibrium and terminal condition, and store it."""
     problem = await describe(call, document)
     await call.service.database.write(problems.add, problem)

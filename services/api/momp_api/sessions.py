@@ -3,7 +3,7 @@
 import asyncio
 import json
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, Any
 
 from sqlalchemy import RowMapping
 
@@ -16,8 +16,12 @@ from momp_api.solving import set_up
 from momp_engine.accounts import performance
 from momp_engine.checking import check_options
 from momp_engine.document import Document, parse_document
+from momp_engine.errors import Fault, InvalidInput
+from momp_engine.limits import Limits
+from momp_engine.reading import validate
 from momp_engine.requests import Options
 from momp_engine.results import Performance
+from momp_engine.wording import refuse
 from momp_store import sessions
 from momp_store.errors import Unavailable
 from momp_store.ids import new_id
@@ -29,8 +33,28 @@ _WAIT_FOR_SOLVERS = 20.0
 router = resource("sessions")
 
 
+def _parse(data: Any, limits: Limits) -> SessionRequest:
+    """The request with its `problem` parsed. The faults of both are listed together."""
+    document = None
+    faults: tuple[Fault, ...] = ()
+    if isinstance(data, dict) and data.get("problem") is not None:
+        try:
+            with inside("problem"):
+                document = parse_document(data["problem"], limits)
+        except InvalidInput as error:
+            faults = error.faults
+    try:
+        request = validate(SessionRequest, data)
+    except InvalidInput as error:
+        raise InvalidInput([*faults, *error.faults]) from None
+    refuse(faults)
+    return request.model_copy(update={"problem": document})
+
+
 @router.post("", status_code=201, responses=errors(404, 409))
-async def create_session(request: Annotated[SessionRequest, body(SessionRequest)], call: Caller) -> Session:
+async def create_session(
+    request: Annotated[SessionRequest, body(SessionRequest, _parse)], call: Caller
+) -> Session:
     """Open a controller for one plant, and build its solvers."""
     service = call.service
     document = await _document(call, request)
@@ -83,10 +107,7 @@ async def get_performance(id: Id, call: Caller) -> Performance:
 async def _document(call: Call, request: SessionRequest) -> Document:
     if (request.problem_id is None) == (request.problem is None):
         raise invalid("problem_id", "give either 'problem_id' or 'problem'")
-    if request.problem_id is not None:
-        return await problems.owned_document(call, request.problem_id)
-    with inside("problem"):
-        return await asyncio.to_thread(parse_document, request.problem, call.service.limits)
+    return request.problem or await problems.owned_document(call, str(request.problem_id))
 
 
 async def _prepare(call: Call, session: sessions.NewSession, problem: NewProblem | None) -> None:
