@@ -12,6 +12,7 @@ from momp_engine.requests import Options
 from momp_engine.results import Performance, Step
 
 _FIRST_STEP_MS = 60_000  # What the server allows step 0, which has no fallback.
+_LONGEST_MS = 3_600_000
 _NETWORK_SECONDS = 5.0
 
 
@@ -97,7 +98,8 @@ class Session:
     def _take(self, k: int, state: Values | None, news: StepArguments) -> Step:
         body = encode({"k": k, "state": state, **news})
         deadline_ms = news.get("deadline_ms") or max(self.deadline_ms, _FIRST_STEP_MS if k == 0 else 0)
-        timeout = max(float(deadline_ms), 0) / 1000 + _NETWORK_SECONDS
+        # The server refuses any other deadline at once, and a socket could not wait for infinity or NaN.
+        timeout = _NETWORK_SECONDS + (float(deadline_ms) / 1000 if 0 < deadline_ms <= _LONGEST_MS else 0)
         unanswered = self._unanswered and k == self._k
         self._k, self._unanswered = k, True
         try:

@@ -72,6 +72,14 @@ def test_a_bad_reading_is_named_and_takes_no_step(client, reading):
     assert session.step().k == 0
 
 
+@pytest.mark.parametrize("deadline_ms", [float("inf"), float("nan"), -1, 1e30])
+def test_an_impossible_deadline_is_named(client, deadline_ms):
+    session = client.create_session(TANK)
+    with pytest.raises(InvalidRequest, match="deadline_ms"):
+        session.step(deadline_ms=deadline_ms)
+    assert session.step().k == 0
+
+
 def test_errors_carry_every_fault(client):
     with pytest.raises(InvalidRequest) as raised:
         client.create_problem(TANK | {"horizon": 0, "dynamics": {"next": {"x": "X + u"}}})
