@@ -57,14 +57,22 @@ def performance(document: Document, options: Options, memory: "Memory") -> Perfo
     ledger, steady, horizon = past.ledger, past.setpoint.costs, len(past.comparison.inputs)
     accounts = {}
     for index, name in enumerate(names):
-        bound = np.inf if past.bounds is None else past.bounds[index]
+        bound = np.inf if past.bounds is None else float(past.bounds[index])
+        total, rest = _finite(ledger.totals[index]), float(steady[index])
+        ceiling = _finite(float(ledger.budget[index]) - bound)
+        estimate = _finite(float(ledger.steady_budget[index]) - horizon * rest)
         accounts[name] = Account(
-            total=ledger.totals[index],
-            average=ledger.totals[index] / ledger.steps,
-            steady=steady[index] if document.needs_equilibrium else None,
-            ceiling=ledger.budget[index] - bound if bound < np.inf else None,
-            estimate=ledger.steady_budget[index] - horizon * steady[index] if bound < np.inf else None,
+            total=total,
+            average=total / ledger.steps,
+            steady=rest if document.needs_equilibrium else None,
+            ceiling=ceiling if bound < np.inf else None,
+            estimate=estimate if bound < np.inf else None,
         )
     return Performance(
         steps=ledger.steps, since=ledger.since, certified=ledger.certified, objectives=accounts
     )
+
+
+def _finite(value: float) -> float:
+    """Sums of absurd measurements can overflow, and JSON has no infinity."""
+    return float(np.nan_to_num(value))

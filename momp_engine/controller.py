@@ -84,7 +84,7 @@ class Controller:
     ) -> tuple[Step, Memory]:
         """Chooses the next plan. After `timeout` seconds it settles for the best one known."""
         began = time.monotonic()
-        with ENGINE_LOCK:
+        with ENGINE_LOCK, np.errstate(all="ignore"):  # Whatever overflows fails the verification.
             instant = self._observe(memory, measurement, began, solve=True)
             afresh = measurement.restart or memory.past is None
             if memory.past is None:
@@ -108,7 +108,7 @@ class Controller:
         began = time.monotonic()
         if memory.past is None:
             raise NoPlanFound(f"{reason}, and step 0 has no comparison plan to fall back on")
-        with ENGINE_LOCK:
+        with ENGINE_LOCK, np.errstate(all="ignore"):
             instant = self._observe(memory, measurement, began, solve=False)
             verifier, situation = self.problem.verifier(self.horizon), instant.situation
             decision = fall_back(verifier, situation, memory.past.comparison, instant.bounds, reason)

@@ -210,3 +210,14 @@ def test_round_off_never_raises_a_bound_of_a_linear_program(selection):
     )
     assert outcomes(loop.run(300)) == {("optimal", "held")}
     assert_within_bounds(loop.steps, 1e-9)
+
+
+@pytest.mark.parametrize("x", [5.5e153, 1e308])
+def test_absurd_measurements_get_an_input_and_leave_a_finite_report(x):
+    loop = Loop(integrator())
+    loop.step()
+    for _ in range(8):
+        assert abs(loop.step(state={"x": x}).input["u"]) <= 0.2
+    assert np.isfinite(loop.totals).all()
+    assert not loop.performance.certified
+    assert loop.step(state={"x": 0.3}).guarantee == "restarted"
