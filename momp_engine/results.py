@@ -72,6 +72,12 @@ class Step(Result):
     previous_input: dict[str, float] = Field(description="The value of each `prev(u)` that the problem uses.")
 
 
+# Each group of a trajectory's columns, and the field of a step that fills it.
+COLUMN_GROUPS = {"states": "state", "inputs": "input"} | {
+    name: name for name in ("stage_costs", "objectives", "bounds", "raised")
+}
+
+
 class Account(Result):
     """One objective's closed-loop cost, and its guarantee."""
 

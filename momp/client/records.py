@@ -7,12 +7,7 @@ from typing import Any, Literal, Self, SupportsIndex
 
 from momp_engine import results
 from momp_engine.requests import PointRule
-from momp_engine.results import Description, Guarantee, NativeCode, Result, Status, Step
-
-# Each group of columns, and the field of a step that fills it.
-GROUPS = {"states": "state", "inputs": "input"} | {
-    name: name for name in ("stage_costs", "objectives", "bounds", "raised")
-}
+from momp_engine.results import COLUMN_GROUPS, Description, Guarantee, NativeCode, Result, Status, Step
 
 
 class ProblemSummary(Result):
@@ -77,11 +72,11 @@ class Trajectory(Result):
     @classmethod
     def of(cls, steps: Iterable[Step]) -> Self:
         """The columns of steps from any source, such as the engine in-process."""
-        columns: dict[str, Any] = {field: {} if field in GROUPS else [] for field in cls.model_fields}
+        columns: dict[str, Any] = {field: {} if field in COLUMN_GROUPS else [] for field in cls.model_fields}
         for step in steps:
-            for field in columns.keys() - GROUPS.keys():
+            for field in columns.keys() - COLUMN_GROUPS.keys():
                 columns[field].append(getattr(step, field))
-            for group, field in GROUPS.items():
+            for group, field in COLUMN_GROUPS.items():
                 for name, value in getattr(step, field).items():
                     columns[group].setdefault(name, []).append(value)
         return cls(**columns)
@@ -90,9 +85,9 @@ class Trajectory(Result):
     def joined(cls, pages: Iterable[dict[str, Any]]) -> Self:
         whole, *later = pages
         for page in later:
-            for field in cls.model_fields.keys() - GROUPS.keys():
+            for field in cls.model_fields.keys() - COLUMN_GROUPS.keys():
                 whole[field] += page[field]
-            for group in GROUPS:
+            for group in COLUMN_GROUPS:
                 for name, values in page[group].items():
                     whole[group][name] += values
         return cls.model_validate(whole)

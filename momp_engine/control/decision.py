@@ -26,9 +26,7 @@ class Decision:
     checked: Checked
     status: Status
     sound: bool  # The plan is admissible and ends in a true terminal set, so a guarantee can rest on it.
-    bounds: Array | None = (
-        None  # The descent bounds that it keeps, after any raise. None: it was chosen afresh.
-    )
+    bounds: Array | None = None  # Those that it keeps, after any raise. None: it was chosen afresh.
     reference: Plan | None = None  # The next comparison plan, where that is not this plan's own.
     warm: dict[str, Iterate] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
@@ -104,7 +102,7 @@ class Planner:
             return self._optimal(allowed)
         except Unsolved:
             feasible = allowed.comparison is not None
-        if not feasible and search.unbounded is None:
+        if not feasible and not search.unbounded:
             nearest = least_violation(self.problem, search, allowed.start)
             if nearest and nearest.admissible:
                 allowed = self._allowed(search)
@@ -140,7 +138,7 @@ class Planner:
         bounds = self._impose_descent(allowed)
         warnings += self._impose_limits(allowed)
         chosen = choose(allowed, rule)
-        if allowed.search.unbounded is not None and self.memory.past is None:
+        if allowed.search.unbounded and self.memory.past is None:
             raise why_unsolved(allowed.search)
         if allowed.comparison and chosen.checked is allowed.comparison.checked and not chosen.converged:
             raise Unsolved

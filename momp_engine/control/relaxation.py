@@ -92,7 +92,7 @@ def why_unsolved(search: Search) -> InvalidInput | NoPlanFound:
     model, situation = search.model, search.situation
     if search.late:
         return NoPlanFound("no plan was found before the deadline")
-    if search.unbounded is not None:
+    if search.unbounded:
         return InvalidInput(
             [Fault("objectives", "an objective falls without end; bound the inputs or the states")]
         )

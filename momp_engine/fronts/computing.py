@@ -95,7 +95,7 @@ class _Computation:
         self.tracer = Tracer(search, caps, starts=1 + max(2 * self.bounds.size, self.points // 12))
         self.tracer.ends.adopt(ends)
         self.tracer.sketch(hints[-1] if hints else search.start(0) or ends[0].checked.plan)
-        if search.unbounded is not None:
+        if search.unbounded:
             raise why_unsolved(search)
 
     def _least_soft_violation(self, hints: list[Plan], within_bounds: bool) -> tuple[Array, list[Plan]]:
@@ -113,7 +113,7 @@ class _Computation:
 
     def _sketch_from_least_violation(self) -> None:
         search = self.search
-        nearest = least_violation(self.problem, search) if search.unbounded is None else None
+        nearest = least_violation(self.problem, search) if not search.unbounded else None
         if nearest is None:
             raise why_unsolved(search)
         if not nearest.admissible:
@@ -121,7 +121,7 @@ class _Computation:
         try:
             self._sketch([nearest.plan])
         except Unsolved:
-            if search.unbounded is not None:
+            if search.unbounded:
                 raise why_unsolved(search) from None
             self.tracer.pool.add(Solution(nearest, converged=False))
 

@@ -21,7 +21,7 @@ def first_ends(prober: Prober, hints: list[Plan]) -> dict[int, Solution]:
         starts = filter(None, [*hints, *map(search.start, range(2)), *known[:1]])
         end = next(filter(None, (prober.cold(goal, plan) for plan in starts)), None)
         end = end or search.explore(goal, hints + known)
-        if search.unbounded is not None or not (end or ends):
+        if search.unbounded or not (end or ends):
             raise Unsolved
         if end is not None:
             ends[index] = end

@@ -57,8 +57,7 @@ class Interior:
         options = QUIET | layout | {"fatrop": fatrop, "no_nlp_grad": False, "cache": shared | for_fatrop}
         self._fatrop = _Task(ca.nlpsol("fatrop", "fatrop", nlp, options))
         self._ipopt = _Task(build_ipopt(nlp, tolerance=1e-9, cache=shared | for_ipopt))
-        # Generous for slow machines: an iteration costs a pass over the derivatives and a Riccati sweep.
-        work = n * (2 * stages.operations + 2 * program.stride**3 / 10 + 2000)
+        work = 2 * program.work + 2000 * n  # Generous, for slow machines.
         self._patience = 0.1 + FATROP_ITERATIONS * work * 5e-9
 
     def fatrop(self, start: Iterate, deadline: float) -> tuple[Outcome, Iterate] | None:

@@ -47,8 +47,7 @@ class Search:
     ) -> None:
         self.solver, self.verifier, self.situation, self.deadline = solver, verifier, situation, deadline
         self.model = verifier.model
-        self.solves = 0
-        self.unbounded: Goal | None = None  # A goal whose value fell without end.
+        self.unbounded = False  # Some goal's value fell without end.
         self._lost = 0  # How often fatrop had to be stopped, which is slow.
         self._starts: list[Plan] = []
         self._fresh = self._finite_starts()
@@ -61,25 +60,20 @@ class Search:
         """One method from one start."""
         if self.late:
             return None
-        self.solves += 1
         claim = self.solver.solve(self.situation, goal, start, method, self.deadline)
         if claim is None:
             self._lost += method is Method.FATROP
             return None
         if claim.outcome is Outcome.UNBOUNDED:
-            self.unbounded = goal
+            self.unbounded = True
             return None
-        checked = self.verified(claim.plan.starting_at(self.situation.state), goal)
-        if checked is None:
+        checked = self.verifier.check(self.situation, claim.plan.starting_at(self.situation.state))
+        if not checked.within(goal.caps, self.situation):
             return None
         converged = claim.outcome is Outcome.SOLVED
         if not converged and checked.error > EXACT:
             return None
         return Solution(checked, claim.iterate, claim.weights, claim.unique, converged)
-
-    def verified(self, plan: Plan, goal: Goal) -> Checked | None:
-        checked = self.verifier.check(self.situation, plan)
-        return checked if checked.within(goal.caps, self.situation) else None
 
     def descend(
         self,
@@ -113,9 +107,8 @@ class Search:
         hints, now = list(hints), time.monotonic()
         enough = now + (self.deadline - now) / 4  # Leaves time for the solves that follow.
         found, failures = self._try_starts(goal, hints, INTERIOR[0], least, most, enough)
-        settled = (
-            most < 2 * least + 8 and sum(solution.converged for solution in found) > 1
-        )  # A large problem.
+        # For a large problem, which gets few starts, two results are enough.
+        settled = most < 2 * least + 8 and sum(solution.converged for solution in found) > 1
         if 5 * failures > len(found) and len(INTERIOR) > 1 and not settled:
             more, _ = self._try_starts(
                 goal, hints[:1], Method.IPOPT, min(least, 4), max(2, most // 4), enough, found
@@ -232,7 +225,5 @@ class Search:
 
     def _effort(self) -> tuple[int, int]:
         """The fewest and the most starts: many for a small problem, and never depending on the clock."""
-        program = self.solver.program
-        work = program.horizon * (program.stages.operations + program.stride**3 / 10)
-        most = int(np.clip(2e6 / work, 3, 100))
+        most = int(np.clip(2e6 / self.solver.program.work, 3, 100))
         return min(most, max(4, most // 8)), most

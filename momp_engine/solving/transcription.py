@@ -65,6 +65,11 @@ class Transcription:
             np.tile(b[self.model.nx :], horizon) for b in (self.model.lower, self.model.upper)
         ]
 
+    @property
+    def work(self) -> float:
+        """About the operations of one iteration: a pass over the derivatives, and a Riccati sweep."""
+        return float(self.horizon * (self.stages.operations + self.stride**3 / 10))
+
     def by_stage(self, y: Array) -> Array:
         """A view with one row for each stage but the last."""
         return y[: self.last].reshape(self.horizon, self.stride)

@@ -13,13 +13,10 @@ from momp_api.downloads import ALSO_CSV, Form, download
 from momp_api.errors import errors
 from momp_api.schemas import Trajectory
 from momp_engine.document import Document
+from momp_engine.results import COLUMN_GROUPS
 from momp_store import sessions, steps
 
 _ROWS = 5000
-# A column group, and the field of a step that it comes from.
-_GROUPS = {"states": "state", "inputs": "input"} | {
-    name: name for name in ("stage_costs", "objectives", "bounds", "raised")
-}
 
 router = resource("sessions", tag="steps")
 
@@ -52,7 +49,7 @@ def _columns(document: Document, records: Sequence[str]) -> dict[str, Any]:
     rows = [from_json(record) for record in records]
     names = {"states": document.states, "inputs": document.inputs}
     columns: dict[str, Any] = {"k": [row["k"] for row in rows]}
-    for group, field in _GROUPS.items():
+    for group, field in COLUMN_GROUPS.items():
         own = names.get(group, document.objective_names)
         columns[group] = {name: [row[field][name] for row in rows] for name in own}
     return columns | {field: [row[field] for row in rows] for field in ("status", "guarantee")}
