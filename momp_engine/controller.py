@@ -118,9 +118,11 @@ class Controller:
 
     def simulate(self, memory: Memory, scenario: Scenario) -> Measurement:
         """What a simulated plant measures after the last step. The same memory gives the same measurement."""
-        check_scenario(self.problem.document, scenario)
         model, past, noise = self.problem.model, memory.past, scenario.disturbance
-        if past is None or not (noise or scenario.plant_parameters):
+        if not (noise or scenario.plant_parameters):
+            return NO_NEWS
+        check_scenario(self.problem.document, scenario)
+        if past is None:
             return NO_NEWS
         parameters = named(model.parameters, past.parameters) | scenario.plant_parameters
         with ENGINE_LOCK:

@@ -5,22 +5,23 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 
+import psycopg
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import update
 
-from momp_store import jobs, leases, problems, retention, sessions, steps, tables
+from momp_store import endings, jobs, leases, problems, retention, sessions, steps, tables
 from momp_store.async_database import AsyncDatabase
 from momp_store.database import Database
-from momp_store.errors import QueueFull, Unavailable
+from momp_store.errors import NotFound, QueueFull, Unavailable
 from momp_store.ids import new_id
 from momp_store.migrate import migrate
+from momp_store.records import NewJob, StoredStep
 from momp_store.settings import Settings
-from momp_store.steps import StoredStep
 
 SETTINGS = Settings(max_jobs=5, max_jobs_per_owner=5)
 MIGRATE_ON_CUE = "import sys, momp_store.migrate as m; print(flush=True); input(); m.migrate(sys.argv[1])"
@@ -43,7 +44,7 @@ def session(database):
 
 
 def new_job(session, kind="front", owner="alice"):
-    return jobs.NewJob(new_id(), owner, kind, session.problem_id, "{}", session.id)
+    return NewJob(new_id(), owner, kind, session.problem_id, "{}", session.id)
 
 
 def together(work, count=8):
@@ -114,6 +115,110 @@ def test_steps_that_wait_for_the_database_are_all_stored_but_for_those_that_lose
     stored = asyncio.run(append_all())
     assert [stored[number] + stored[number + 3] for number in range(3)] == [1, 1, 1]
     assert [database.read(sessions.position, "alice", other.id).k for other in others] == [1, 1, 1]
+
+
+def test_a_refused_write_undoes_itself_and_spares_those_that_share_its_commit(
+    database, database_url, session
+):
+    locked, release = threading.Event(), threading.Event()
+
+    def refused(connection):
+        steps.append(connection, session.id, [StoredStep(0, "refused", None)], "refused")
+        raise NotFound("step")
+
+    async def write_both():
+        with closing(AsyncDatabase(Settings(database_url=database_url))) as shared:
+            holder = asyncio.create_task(shared.write(lambda _: locked.set() or release.wait(30)))
+            await asyncio.to_thread(locked.wait, 30)
+            taken = shared.write_row(steps.add, session.id, StoredStep(0, "taken", None), "taken")
+            both = asyncio.gather(shared.write_row(refused), taken, return_exceptions=True)
+            await asyncio.sleep(0.05)
+            release.set()
+            await holder
+            return await both
+
+    refusal, stored = asyncio.run(write_both())
+    assert isinstance(refusal, NotFound) and stored is True
+    assert database.read(steps.get, session.id, 0).record == "taken"
+
+
+def test_racing_runs_do_not_overfill_the_queue_and_each_is_assigned_once(database, session):
+    others = [replace(session, id=new_id()) for _ in range(8)]
+    for other in others:
+        database.write(sessions.add, other, None)
+    cue = threading.Barrier(8)
+
+    def submit(number):
+        database.read(lambda _: cue.wait(30))  # Opens a connection for each.
+        with suppress(QueueFull):
+            return database.write(jobs.add_run, others[number].id, new_job(others[number], "run"), SETTINGS)
+
+    accepted = {run["id"] for run in together(submit) if run}
+    reserved = [database.read(sessions.position, "alice", other.id).run_id for other in others]
+    assigned = [each.lease.job_id for each in together(lambda _: database.write(leases.assign, 60)) if each]
+    assert len(accepted) == 5 and sorted(assigned) == sorted(accepted) == sorted(filter(None, reserved))
+
+
+def test_a_run_may_repeat_a_commit_but_not_skip_a_step(database, session):
+    database.write(jobs.add_run, session.id, new_job(session, "run"), SETTINGS)
+    lease = database.write(leases.assign, 60).lease
+    first = [StoredStep(0, "{}", None)]
+    assert [database.write(leases.report_steps, lease, 0.5, first, "1") for _ in range(2)] == [True, False]
+    with pytest.raises(leases.LeaseLost):
+        database.write(leases.finish_run, lease, [StoredStep(2, "{}", None)], "3")
+    assert database.read(jobs.get, "alice", "run", lease.job_id)["status"] == "running"
+
+
+def end_connections(url):
+    with psycopg.connect(url, autocommit=True) as connection:
+        others = "FROM pg_stat_activity WHERE datname = current_database() AND pid != pg_backend_pid()"
+        return connection.execute(f"SELECT pg_terminate_backend(pid, 10000) {others}").fetchall()
+
+
+on_postgresql = pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
+
+
+@on_postgresql
+def test_a_connection_that_ended_while_idle_costs_no_request(database, database_url, session):
+    assert end_connections(database_url)
+    assert database.write(steps.add, session.id, StoredStep(0, "{}", None), "{}")
+    assert end_connections(database_url)
+    assert database.read(sessions.position, "alice", session.id).k == 1
+
+
+@on_postgresql
+def test_other_processes_hear_of_a_jobs_end_also_after_a_lost_connection(database, database_url, session):
+    ends = [
+        lambda lease: database.write(leases.finish, lease, "{}"),
+        lambda lease: database.write(leases.fail, lease, "a cause"),
+        lambda lease: database.write(jobs.cancel, "alice", "run", lease.job_id),
+        lambda lease: database.write(leases.finish_run, lease, [StoredStep(0, "{}", None)], "{}"),
+    ]
+
+    async def listening(shared):
+        with shared.endings.watch("probe") as word:
+            while not (await asyncio.wait([word], timeout=0.05))[0]:
+                database.write(endings.announce, "probe")
+
+    async def hear_each():
+        with closing(AsyncDatabase(Settings(database_url=database_url))) as shared:
+            listener = asyncio.create_task(shared.listen())
+            await listening(shared)
+            end_connections(database_url)
+            await listening(shared)
+            for end in ends:
+                queued = database.write(jobs.add_run, session.id, new_job(session, "run"), SETTINGS)
+                with shared.endings.watch(queued["id"]) as word:
+                    end(database.write(leases.assign, 60).lease)
+                    assert (await word)["id"] == queued["id"]
+            listener.cancel()
+            await asyncio.wait([listener])
+            return queued | word.result()
+
+    heard = asyncio.run(asyncio.wait_for(hear_each(), 60))
+    assert heard | {"lease_ends": 0} == database.read(jobs.get, "alice", "run", heard["id"]) | {
+        "lease_ends": 0
+    }
 
 
 def test_racing_requests_do_not_overfill_the_queue_and_each_job_is_claimed_once(database, session):

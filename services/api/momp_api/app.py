@@ -65,6 +65,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[dict[str, Service]]:
         with suppress(Unavailable):
             await service.database.write(grow_log)
         await service.runner.start()
+        service.in_background("listening", service.database.listen())
         sweeper.start(service)
         gc.freeze()  # Otherwise a full collection walks all the libraries, in the middle of some step.
         yield {"service": service}

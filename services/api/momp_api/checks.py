@@ -2,15 +2,14 @@
 
 from typing import Annotated
 
-from sqlalchemy import RowMapping
-
 from momp_api import jobs
 from momp_api.calls import Caller, Id, OfProblem, Paging, body, resource
 from momp_api.errors import errors
 from momp_api.schemas import Check, CheckRequest, Job, Page
 from momp_store import problems
 from momp_store.ids import new_id
-from momp_store.jobs import NewJob
+from momp_store.prepared import Row
+from momp_store.records import NewJob
 
 router = resource("checks")
 
@@ -40,5 +39,5 @@ async def cancel_check(id: Id, call: Caller) -> Check:
     return _shown(await jobs.cancel(call, "check", id))
 
 
-def _shown(row: RowMapping) -> Check:
+def _shown(row: Row) -> Check:
     return Check(**jobs.with_result(row))

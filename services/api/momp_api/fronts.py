@@ -5,7 +5,6 @@ from typing import Annotated
 
 from fastapi import Response
 from pydantic_core import to_json
-from sqlalchemy import RowMapping
 
 from momp_api import jobs, spreadsheets
 from momp_api.calls import Call, Caller, Id, OfProblem, OfSession, Paging, body, resource
@@ -23,7 +22,9 @@ from momp_engine.wording import refuse
 from momp_store import sessions
 from momp_store.errors import Conflict, NotFound
 from momp_store.ids import new_id
-from momp_store.jobs import UNFINISHED, NewJob, remove_front
+from momp_store.jobs import UNFINISHED, remove_front
+from momp_store.prepared import Row
+from momp_store.records import NewJob
 
 _FIXED_BY_A_STEP = ("problem_id", "state", "previous_input", "horizon", "parameters")
 
@@ -110,11 +111,11 @@ async def _check_for_step(call: Call, session_id: str, request: FrontRequest) ->
     return position.problem_id
 
 
-def _summary(row: RowMapping) -> FrontSummary:
+def _summary(row: Row) -> FrontSummary:
     return FrontSummary(**row)
 
 
-def _answer(row: RowMapping) -> Response:
+def _answer(row: Row) -> Response:
     """The points go out as the text that was stored: they may be megabytes long, and are read often."""
     if row["result"] is None:
         return Response(to_json(Front(**row)), media_type="application/json")
@@ -123,5 +124,5 @@ def _answer(row: RowMapping) -> Response:
     )
 
 
-def _csv(document: Document, row: RowMapping) -> str:
+def _csv(document: Document, row: Row) -> str:
     return spreadsheets.front(document, jobs.with_result(row).get("points", []))

@@ -3,17 +3,20 @@
 import asyncio
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Annotated, Any, TypeVar
 
 from fastapi import Query
 from pydantic_core import from_json
-from sqlalchemy import RowMapping
 
 from momp_api.calls import Call
 from momp_api.schemas import Job, Page
 from momp_store import jobs
-from momp_store.jobs import Kind, NewJob
 from momp_store.paging import Window
+from momp_store.prepared import Row
+from momp_store.records import Kind, NewJob
+
+_LOOK_EVERY = 0.1  # For a job that ends without a word: see `Endings`.
 
 Shown = TypeVar("Shown", bound=Job)
 Wait = Annotated[
@@ -21,34 +24,40 @@ Wait = Annotated[
 ]
 
 
-def with_result(row: RowMapping) -> dict[str, Any]:
+def with_result(row: Row) -> dict[str, Any]:
     """A job's fields, and beside them those of its result so far."""
     return {**row, **from_json(row.get("result") or "{}")}
 
 
-async def submit(call: Call, job: NewJob) -> RowMapping:
-    row = await call.service.database.write(jobs.add, job, call.service.settings)
+async def submit(call: Call, job: NewJob) -> Row:
+    row = await call.service.database.write_row(jobs.add, job, call.service.settings)
     await call.service.runner.announce_job()
     return row
 
 
-async def read(call: Call, kind: Kind, job_id: str, wait: float) -> RowMapping:
-    """The job when it has ended, or else after `wait` seconds. Any process may end it, so this polls."""
-    database = call.service.database
-    while (left := call.arrived + wait - time.monotonic()) > 0 and not call.service.draining:
-        if await database.read_row(jobs.status, call.owner, kind, job_id) not in jobs.UNFINISHED:
-            break
-        # Pauses grow with the wait, so that polling adds about 5 % to a job of any length.
-        await asyncio.sleep(min(max((wait - left) / 20, 0.004), 0.2, left))
-    return await database.read(jobs.get, call.owner, kind, job_id)
+async def read(call: Call, kind: Kind, job_id: str, wait: float) -> Row:
+    """The job when it has ended, or else after `wait` seconds."""
+    service, end = call.service, call.arrived + wait
+    while time.monotonic() < end and not service.draining:
+        with service.database.endings.watch(job_id) as word:
+            row = await service.database.read_row(jobs.glance, call.owner, kind, job_id)
+            if row["status"] not in jobs.UNFINISHED:
+                return row
+            with suppress(TimeoutError):
+                async with asyncio.timeout(min(end - time.monotonic(), _LOOK_EVERY)):
+                    if "status" in await word:
+                        return row | word.result()
+    return await service.database.read(jobs.get, call.owner, kind, job_id)
 
 
-async def cancel(call: Call, kind: Kind, job_id: str) -> RowMapping:
-    return await call.service.database.write(jobs.cancel, call.owner, kind, job_id)
+async def cancel(call: Call, kind: Kind, job_id: str) -> Row:
+    row = await call.service.database.write(jobs.cancel, call.owner, kind, job_id)
+    call.service.database.endings.tell({"id": job_id})
+    return row
 
 
 async def listed(
-    call: Call, kind: Kind, window: Window, shown: Callable[[RowMapping], Shown], **ids: str | None
+    call: Call, kind: Kind, window: Window, shown: Callable[[Row], Shown], **ids: str | None
 ) -> Page[Shown]:
     rows, cursor = await call.service.database.read(jobs.listed, call.owner, kind, window, **ids)
     return Page(items=list(map(shown, rows)), next=cursor)

@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 
 from momp_api.schemas import JobStatus
 from momp_engine.results import Status
-from momp_store.jobs import Kind
+from momp_store.records import Kind
 from momp_worker.messages import Lane
 
 _SECONDS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 60)

@@ -12,7 +12,7 @@ from momp_engine.memory import Memory
 from momp_engine.problem import load_problem
 from momp_engine.requests import Measurement, Options
 from momp_engine.results import Front
-from momp_store.steps import StoredStep
+from momp_store.records import StoredStep
 from momp_worker.memories import read_memory, write_memory
 
 T = TypeVar("T")

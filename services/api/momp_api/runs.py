@@ -3,7 +3,7 @@
 import json
 from typing import Annotated
 
-from sqlalchemy import RowMapping
+from fastapi import Response
 
 from momp_api import jobs
 from momp_api.calls import Caller, Id, OfProblem, OfSession, Paging, body, resource
@@ -13,29 +13,30 @@ from momp_engine.checking import check_scenario
 from momp_engine.wording import refuse
 from momp_store import sessions
 from momp_store.ids import new_id
-from momp_store.jobs import NewJob, add_run
+from momp_store.jobs import add_run
+from momp_store.prepared import Row
+from momp_store.records import NewJob
 
 router = resource("runs")
 of_sessions = resource("sessions", tag="runs")
 
 
-@of_sessions.post("/{id}/runs", status_code=202, responses=errors(404, 409, 429))
-async def start_run(id: Id, request: Annotated[RunRequest, body(RunRequest)], call: Caller) -> Run:
+@of_sessions.post("/{id}/runs", status_code=202, response_model=Run, responses=errors(404, 409, 429))
+async def start_run(id: Id, request: Annotated[RunRequest, body(RunRequest)], call: Caller) -> Response:
     """Queue a closed loop against the model. Until it ends, the session takes no other step.
 
     With `k`, the same request again answers the run that it started.
     """
     service = call.service
-    position = await service.database.read_row(sessions.position, call.owner, id)
     refuse(service.limits.exceeded("run_steps", request.steps, "steps"))
-    check_scenario(await service.documents.get(position.problem_id), request)
+    if request.disturbance or request.plant_parameters:  # Nothing else names parts of the problem.
+        position = await service.database.read_row(sessions.position, call.owner, id)
+        check_scenario(await service.documents.get(position.problem_id), request)
     work = {"steps": request.steps, "scenario": request.model_dump(exclude={"steps", "k"})}
-    run = NewJob(
-        new_id(), call.owner, "run", position.problem_id, json.dumps(work, sort_keys=True), id, request.k
-    )
-    row = await service.database.write(add_run, id, run, service.settings)
+    run = NewJob(new_id(), call.owner, "run", None, json.dumps(work, sort_keys=True), id, request.k)
+    row = await service.database.write_row(add_run, id, run, service.settings)
     await service.runner.announce_job()
-    return _shown(row)
+    return _answer(row, 202)
 
 
 @router.get("")
@@ -46,10 +47,10 @@ async def list_runs(
     return await jobs.listed(call, "run", window, _shown, problem_id=problem_id, session_id=session_id)
 
 
-@router.get("/{id}", responses=errors(404))
-async def get_run(id: Id, call: Caller, wait: jobs.Wait = 0) -> Run:
+@router.get("/{id}", response_model=Run, responses=errors(404))
+async def get_run(id: Id, call: Caller, wait: jobs.Wait = 0) -> Response:
     """Read a run's status and progress."""
-    return _shown(await jobs.read(call, "run", id, wait))
+    return _answer(await jobs.read(call, "run", id, wait))
 
 
 @router.post("/{id}/cancel", responses=errors(404))
@@ -58,5 +59,9 @@ async def cancel_run(id: Id, call: Caller) -> Run:
     return _shown(await jobs.cancel(call, "run", id))
 
 
-def _shown(row: RowMapping) -> Run:
+def _shown(row: Row) -> Run:
     return Run(**row, **json.loads(row["request"]))
+
+
+def _answer(row: Row, status: int = 200) -> Response:
+    return Response(_shown(row).model_dump_json(), status, media_type="application/json")

@@ -5,8 +5,6 @@ import json
 from contextlib import suppress
 from typing import Annotated, Any
 
-from sqlalchemy import RowMapping
-
 from momp_api import problems
 from momp_api.calls import Call, Caller, Id, OfProblem, Paging, body, resource
 from momp_api.errors import errors, inside, invalid
@@ -25,6 +23,7 @@ from momp_engine.wording import refuse
 from momp_store import sessions
 from momp_store.errors import Unavailable
 from momp_store.ids import new_id
+from momp_store.prepared import Row
 from momp_store.problems import NewProblem
 from momp_worker.memories import read_memory
 
@@ -120,6 +119,6 @@ async def _prepare(call: Call, session: sessions.NewSession, problem: NewProblem
     await set_up(call.service, "prepare", arguments, session.id, session.problem_id, _WAIT_FOR_SOLVERS)
 
 
-def _shown(row: RowMapping) -> Session:
+def _shown(row: Row) -> Session:
     fields = dict(row)
     return Session(**json.loads(fields.pop("options")), **fields)

@@ -12,8 +12,8 @@ from momp_engine.checking import check_measurement
 from momp_engine.errors import NoPlanFound
 from momp_store import sessions, steps
 from momp_store.errors import Unavailable
+from momp_store.records import StoredStep
 from momp_store.sessions import Position
-from momp_store.steps import StoredStep
 from momp_worker.logs import Log
 from momp_worker.messages import SolverLost
 
@@ -33,7 +33,7 @@ async def take_step(call: Call, session_id: str, request: StepRequest) -> Stored
     if k == position.k and position.run_id is None:
         (k, record, plan, _), status, memory = await _work_out(call, position, request, measurement)
         step = StoredStep(k, record, plan, digest)
-        if await database.write_row(steps.append, session_id, [step], memory):
+        if await database.write_row(steps.add, session_id, step, memory):
             service.metrics.count_step(status, time.monotonic() - call.arrived)
             return step
         position = await database.read_row(sessions.position, call.owner, session_id)

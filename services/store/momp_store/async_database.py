@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import partial
 
 from momp_store.database import CONNECTIONS, Database, DatabaseUnavailable, ImpatientSQLite, P, Query, T
+from momp_store.endings import Endings
 from momp_store.group_commit import GroupCommit
 from momp_store.settings import Settings
 
@@ -15,6 +16,7 @@ class AsyncDatabase:
     """Runs queries in threads, and gives up on a database that does not answer."""
 
     def __init__(self, settings: Settings) -> None:
+        self.endings = Endings()
         self._patience = settings.database_seconds
         self._database = Database(settings.resolved_database_url, self._patience)
         self._impatient = (
@@ -38,10 +40,15 @@ class AsyncDatabase:
         return await self.read(query, *args, **kwargs)
 
     async def write_row(self, query: Query[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        """`write` for a row or two. It may share its transaction with others, so it must not raise."""
+        """`write` for a row or two. It may share its transaction with others: see `GroupCommit`."""
         if self._group:
             return await self._group.write(lambda connection: query(connection, *args, **kwargs))
         return await self.write(query, *args, **kwargs)
+
+    async def listen(self) -> None:
+        """Feed `endings` with what other processes announce, until cancelled. Only PostgreSQL can."""
+        if not self._database.is_sqlite:
+            await self.endings.listen(self._database.driver_options)
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)

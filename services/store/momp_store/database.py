@@ -1,6 +1,7 @@
 """Connections and transactions, alike on SQLite and PostgreSQL."""
 
 import math
+import select as sockets
 import sqlite3
 import time
 from collections.abc import Callable
@@ -13,10 +14,11 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.functions import FunctionElement
 
 from momp_store.errors import Unavailable
-from momp_store.prepared import driver
+from momp_store.prepared import Given, Prepared, driver
 from momp_store.settings import CannotStart
 
 CONNECTIONS = 8
+MIGRATING, SUBMITTING = 1, 2  # The names for `take_turn`.
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -27,6 +29,13 @@ _OUTAGES = (
     "InterfaceError",
     "InternalError",
 )  # By these names in SQLAlchemy and drivers.
+_SHORTCUTS: dict[object, Callable[..., Any]] = {}
+_TAKE_TURN = Prepared(select(func.pg_advisory_xact_lock(0x6D6F6D70, Given("name"))))
+# The default, pglz, takes five times as long to store a plan or a memory. Not every server has LZ4.
+_PREFER_LZ4 = (
+    "SELECT set_config(name, 'lz4', false) FROM pg_settings "
+    "WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)"
+)
 
 
 class DatabaseUnavailable(Unavailable):
@@ -42,6 +51,7 @@ class Database:
     def __init__(self, url: str, patience: float) -> None:
         address = parse_url(url)
         self.is_sqlite = address.get_backend_name() == "sqlite"
+        self._patience = patience
         self._engine = (_sqlite if self.is_sqlite else _postgresql)(address, patience)
         driver_module = self._engine.dialect.loaded_dbapi
         self._outages = (
@@ -58,8 +68,12 @@ class Database:
 
     def write(self, query: Query[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Run `query` in one transaction, which is durable when this returns."""
+        shortcut = None if self.is_sqlite else _SHORTCUTS.get(query)
 
         def transaction(connection: Connection) -> T:
+            result: T | None = shortcut(connection, *args, **kwargs) if shortcut else None
+            if result is not None:
+                return result
             raw = driver(connection)
             # SQLite's default takes the lock too late to protect a read followed by a write.
             raw.execute("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
@@ -73,6 +87,12 @@ class Database:
             return result
 
         return self.read(transaction)
+
+    @property
+    def driver_options(self) -> dict[str, Any]:
+        """What opens a connection to PostgreSQL outside the pool."""
+        address = self._engine.url
+        return {**self._engine.dialect.create_connect_args(address)[1], **_timeouts(address, self._patience)}
 
     def close(self) -> None:
         self._engine.dispose()
@@ -96,6 +116,19 @@ class ImpatientSQLite(Database):
     def _connect(self) -> AbstractContextManager[Connection]:
         self._connection = self._connection or self._engine.connect()
         return nullcontext(self._connection)
+
+
+def with_shortcut(shortcut: Callable[..., object]) -> Callable[[Query[P, T]], Query[P, T]]:
+    """Give a write a twin that takes one round trip to PostgreSQL, with no BEGIN and COMMIT around it.
+
+    The twin covers the usual case. In any other it changes nothing and returns None, and the write runs.
+    """
+
+    def register(query: Query[P, T]) -> Query[P, T]:
+        _SHORTCUTS[query] = shortcut
+        return query
+
+    return register
 
 
 def parse_url(url: str) -> URL:
@@ -135,27 +168,45 @@ def _sqlite(address: URL, patience: float) -> Engine:
     return engine
 
 
-def _postgresql(address: URL, patience: float) -> Engine:
-    timeouts = {
+def _timeouts(address: URL, patience: float) -> dict[str, Any]:
+    defaults = {
         "connect_timeout": math.ceil(patience),
         "tcp_user_timeout": math.ceil(1000 * patience),
         "keepalives_idle": math.ceil(patience),
+        "keepalives_interval": 1,
     }
-    engine = _engine(address, patience, pool_pre_ping=True, connect_args=timeouts | dict(address.query))
+    return defaults | dict(address.query)
+
+
+def _postgresql(address: URL, patience: float) -> Engine:
+    engine = _engine(address, patience, connect_args=_timeouts(address, patience))
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: object) -> None:
         # A process that freezes inside a transaction must not keep its session's row locked.
         for name in ("lock_timeout", "idle_in_transaction_session_timeout"):
             connection.execute(f"SET {name} = {math.ceil(1000 * patience)}")
+        connection.execute(_PREFER_LZ4)
+
+    @event.listens_for(engine, "checkout")
+    def refuse_if_broken(connection: Any, *_: object) -> None:
+        # An idle connection has nothing to read, unless it has ended. A ping would cost a round trip.
+        if connection.closed or _is_readable(connection.fileno()):
+            raise exc.DisconnectionError
 
     return engine
+
+
+def _is_readable(descriptor: int) -> bool:
+    watcher = sockets.poll()
+    watcher.register(descriptor, sockets.POLLIN)
+    return bool(watcher.poll(0))
 
 
 def take_turn(connection: Connection, name: int) -> None:
     """Wait until no other transaction that passed the same `name` is open. SQLite has one writer anyway."""
     if connection.dialect.name == "postgresql":
-        connection.execute(select(func.pg_advisory_xact_lock(0x6D6F6D70, name)))
+        _TAKE_TURN.run(connection, {"name": name})
 
 
 def ping(connection: Connection) -> None:

@@ -10,6 +10,8 @@ from typing import Any
 from sqlalchemy import Connection
 
 from momp_store.database import Database, DatabaseUnavailable, T
+from momp_store.errors import Conflict, NotFound, QueueFull
+from momp_store.prepared import driver
 
 Write = Callable[[Connection], T]
 
@@ -20,7 +22,7 @@ class GroupCommit:
     """While commits are quick, each is made on the spot, which saves waking a thread.
 
     On a slow disk that would stall the loop, and allow one write for each sync. There a thread commits
-    all that has gathered since its last commit in one transaction, so a write that raises fails them all.
+    all that has gathered since its last commit in one transaction. A write that is refused spares the others.
     """
 
     def __init__(
@@ -36,8 +38,7 @@ class GroupCommit:
     async def write(self, write: Write[T]) -> T:
         if self._committer is None and self._usual_seconds < _QUICK_SECONDS:
             with suppress(DatabaseUnavailable):  # Another writer has the lock.
-                result: T = self._commit(self._impatient, [write])[0]
-                return result
+                return self._commit(self._impatient, write)
         outcome: asyncio.Future[T] = asyncio.get_running_loop().create_future()
         self._gathered[outcome] = write
         self._committer = self._committer or asyncio.create_task(self._commit_gathered())
@@ -46,18 +47,34 @@ class GroupCommit:
     async def _commit_gathered(self) -> None:
         while group := self._gathered:
             self._gathered = {}
+            write_all = partial(_write_each, list(group.values()))
             try:
-                results = await self._in_thread(partial(self._commit, self._patient, list(group.values())))
+                results = await self._in_thread(partial(self._commit, self._patient, write_all))
             except Exception as error:  # noqa: BLE001 - It is raised in each caller.
-                for outcome in group:
-                    outcome.set_exception(error)
-            else:
-                for outcome, result in zip(group, results, strict=True):
+                results = [error] * len(group)
+            for outcome, result in zip(group, results, strict=True):
+                if isinstance(result, Exception):
+                    outcome.set_exception(result)
+                else:
                     outcome.set_result(result)
         self._committer = None
 
-    def _commit(self, database: Database, writes: list[Write[Any]]) -> list[Any]:
+    def _commit(self, database: Database, write: Write[T]) -> T:
         started = time.perf_counter()
-        results = database.write(lambda connection: [write(connection) for write in writes])
+        result = database.write(write)
         self._usual_seconds += (time.perf_counter() - started - self._usual_seconds) / 16
-        return results
+        return result
+
+
+def _write_each(writes: list[Write[Any]], connection: Connection) -> list[Any]:
+    """What each write returned, or the refusal that it raised. Any other error fails them all."""
+    raw, results = driver(connection), []
+    for write in writes:
+        raw.execute("SAVEPOINT one")
+        try:
+            results.append(write(connection))
+        except (Conflict, NotFound, QueueFull) as refusal:
+            raw.execute("ROLLBACK TO one")
+            results.append(refusal)
+        raw.execute("RELEASE one")
+    return results

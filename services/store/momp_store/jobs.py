@@ -1,85 +1,95 @@
 """Queries on jobs, as their owners see them. `leases` has the workers' side."""
 
-from dataclasses import asdict, dataclass, replace
-from typing import Any, Literal
+from dataclasses import fields, replace
+from typing import Any
 
-from sqlalchemy import Connection, RowMapping, Select, bindparam, delete, exc, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, case, delete, func, insert, literal, or_, select, update
 
-from momp_store import sessions, tables
-from momp_store.database import Now, take_turn
+from momp_store import endings, sessions, shortcuts, tables
+from momp_store.database import SUBMITTING, Now, take_turn, with_shortcut
 from momp_store.errors import NotFound, QueueFull
 from momp_store.ids import searchable
 from momp_store.paging import Rows, Window, page
+from momp_store.prepared import Given, Prepared, Row
+from momp_store.records import Kind, NewJob
 from momp_store.settings import Settings
 from momp_store.tables import jobs
 
-Kind = Literal["run", "front", "check"]
 UNFINISHED = ("queued", "running")
 
-_SUBMITTING = 2
-_OWNED = [jobs.c[name] == bindparam(name) for name in ("id", "owner", "kind")]
-_WHOLE = select(jobs).where(*_OWNED)
-_HEAD = select(jobs.c.status, jobs.c.session_id).where(*_OWNED)
-_WITHOUT_RESULT = select(*(column for column in jobs.c if column.name != "result"))
+
+_is_unfinished = or_(*(jobs.c.status == status for status in UNFINISHED))
+_owned = [jobs.c[name] == Given(name) for name in ("id", "owner", "kind")]
+_without_result = select(*(column for column in jobs.c if column.name != "result"))
+_final_result = case((~_is_unfinished, jobs.c.result)).label("result")
+_WHOLE = Prepared(select(jobs).where(*_owned))
+_HEAD = Prepared(select(jobs.c.session_id).where(*_owned))
+_GLANCE = Prepared(_without_result.add_columns(_final_result).where(*_owned))
+
+_own = func.count().filter(jobs.c.owner == Given("owner"))
+_load = select(func.count().label("everyones"), _own.label("own")).where(_is_unfinished).subquery()
+_fresh: dict[str, ColumnElement[Any]] = {
+    **{field.name: Given(field.name) for field in fields(NewJob)},
+    "status": literal("queued"),
+    "progress": literal(0),
+    "attempts": literal(0),
+    "created_at": Now(),
+}
+_if_room = select(*_fresh.values()).where(_load.c.everyones < Given("most"), _load.c.own < Given("most_own"))
+_LOAD = Prepared(select(_load))
+_ADD = Prepared(insert(jobs).from_select(list(_fresh), _if_room).returning(jobs))
+
+_session = tables.sessions.c
+_of_session = update(tables.sessions).where(_session.id == Given("session"))
+_RESERVE = Prepared(
+    _of_session.where(_session.owner == Given("owner"), _session.run_id.is_(None))
+    .where(_session.k == func.coalesce(Given("first"), _session.k))
+    .values(run_id=Given("run"))
+    .returning(_session.k, _session.problem_id)
+)
+_FREE = Prepared(_of_session.where(_session.run_id == Given("run")).values(run_id=None))
 
 
-@dataclass(frozen=True)
-class NewJob:
-    id: str
-    owner: str
-    kind: Kind
-    problem_id: str
-    request: str
-    session_id: str | None = None
-    k: int | None = None
+def add(connection: Connection, job: NewJob, settings: Settings) -> Row:
+    take_turn(connection, SUBMITTING)
+    return _add_if_room(connection, job, settings)
 
 
-def add(connection: Connection, job: NewJob, settings: Settings) -> RowMapping:
-    _require_room(connection, job.owner, settings)
-    fresh = insert(jobs).values(**asdict(job), status="queued", progress=0, attempts=0, created_at=Now())
-    try:
-        connection.execute(fresh)
-    except exc.IntegrityError:
-        raise NotFound("session" if job.session_id else "problem") from None  # Deleted just now.
-    return get(connection, job.owner, job.kind, job.id)
-
-
-def add_run(connection: Connection, session_id: str, job: NewJob, settings: Settings) -> RowMapping:
+@with_shortcut(shortcuts.add_run)
+def add_run(connection: Connection, session_id: str, job: NewJob, settings: Settings) -> Row:
     """Reserve the session for a run from step `job.k`, or return the run that the same request started."""
-    take_turn(connection, _SUBMITTING)
-    table = tables.sessions
-    reserve = update(table).where(table.c.id == session_id, table.c.run_id.is_(None)).values(run_id=job.id)
-    if job.k is not None:
-        reserve = reserve.where(table.c.k == job.k)
-    first_k = connection.scalar(reserve.returning(table.c.k))
-    if first_k is not None:
-        return add(connection, replace(job, k=first_k), settings)
+    take_turn(connection, SUBMITTING)
+    wanted = {"session": searchable(session_id), "owner": job.owner, "first": job.k, "run": job.id}
+    if reserved := _RESERVE.row(connection, wanted):
+        return _add_if_room(connection, replace(job, **reserved), settings)
     position = sessions.position(connection, job.owner, session_id)
     same = select(jobs).where(jobs.c.session_id == session_id, jobs.c.kind == "run", jobs.c.k == job.k)
-    earlier = connection.execute(same.order_by(jobs.c.id.desc())).mappings().first()
-    if earlier is None or earlier["request"] != job.request:
+    earlier = connection.execute(same.order_by(jobs.c.id.desc())).first()
+    if earlier is None or earlier.request != job.request:
         raise position.refusal(position.k if job.k is None else job.k)
-    return earlier
+    return earlier._asdict()
 
 
-def get(connection: Connection, owner: str, kind: Kind, job_id: str) -> RowMapping:
+def get(connection: Connection, owner: str, kind: Kind, job_id: str) -> Row:
     return _one(connection, _WHOLE, owner, kind, job_id)
 
 
-def status(connection: Connection, owner: str, kind: Kind, job_id: str) -> str:
-    return str(_one(connection, _HEAD, owner, kind, job_id)["status"])
+def glance(connection: Connection, owner: str, kind: Kind, job_id: str) -> Row:
+    """`get`, but without the result of an unfinished job, which may be large and will change."""
+    return _one(connection, _GLANCE, owner, kind, job_id)
 
 
 def listed(connection: Connection, /, owner: str, kind: Kind, window: Window, **ids: str | None) -> Rows:
-    query = _WITHOUT_RESULT.where(jobs.c.owner == owner, jobs.c.kind == kind)
+    query = _without_result.where(jobs.c.owner == owner, jobs.c.kind == kind)
     return page(connection, jobs, query, window, **ids)
 
 
-def cancel(connection: Connection, owner: str, kind: Kind, job_id: str) -> RowMapping:
+def cancel(connection: Connection, owner: str, kind: Kind, job_id: str) -> Row:
     """End a job at once. Its worker loses the lease, and with it the right to store anything more."""
     free_session(connection, _one(connection, _HEAD, owner, kind, job_id)["session_id"], job_id)
-    stop = update(jobs).where(jobs.c.id == job_id, jobs.c.status.in_(UNFINISHED))
+    stop = update(jobs).where(jobs.c.id == job_id, _is_unfinished)
     connection.execute(stop.values(status="cancelled", lease=None, finished_at=Now()))
+    endings.announce(connection, job_id)
     return get(connection, owner, kind, job_id)
 
 
@@ -90,10 +100,8 @@ def remove_front(connection: Connection, owner: str, job_id: str) -> None:
 
 def free_session(connection: Connection, session_id: str | None, run_id: str) -> None:
     """Let a run's session take steps again. Call it before changing the job: one order avoids deadlocks."""
-    table = tables.sessions
     if session_id is not None:
-        reserved = update(table).where(table.c.id == session_id, table.c.run_id == run_id)
-        connection.execute(reserved.values(run_id=None))
+        _FREE.run(connection, {"session": session_id, "run": run_id})
 
 
 def count_queued(connection: Connection) -> int:
@@ -106,19 +114,23 @@ def tally(connection: Connection) -> dict[tuple[str, str], int]:
     return {(kind, status): count for kind, status, count in connection.execute(query)}
 
 
-def _one(connection: Connection, query: Select[Any], owner: str, kind: Kind, job_id: str) -> RowMapping:
-    key = {"id": searchable(job_id), "owner": owner, "kind": kind}
-    row = connection.execute(query, key).mappings().first()
+def _one(connection: Connection, query: Prepared, owner: str, kind: Kind, job_id: str) -> Row:
+    row = query.row(connection, {"id": searchable(job_id), "owner": owner, "kind": kind})
     if row is None:
         raise NotFound(kind)
     return row
 
 
-def _require_room(connection: Connection, owner: str, settings: Settings) -> None:
-    take_turn(connection, _SUBMITTING)
-    counts = select(func.count(), func.count().filter(jobs.c.owner == owner))
-    everyones, own = connection.execute(counts.where(jobs.c.status.in_(UNFINISHED))).one()
-    if own >= settings.max_jobs_per_owner:
-        raise QueueFull(f"you have {own} unfinished jobs, the limit (MOMP_MAX_JOBS_PER_OWNER)")
-    if everyones >= settings.max_jobs:
-        raise QueueFull(f"the service has {everyones} unfinished jobs, its limit (MOMP_MAX_JOBS)")
+def _add_if_room(connection: Connection, job: NewJob, settings: Settings) -> Row:
+    most, most_own = settings.max_jobs, settings.max_jobs_per_owner
+    try:
+        # Jobs may end between the two statements, and then there is room after all.
+        while not (added := _ADD.row(connection, vars(job) | {"most": most, "most_own": most_own})):
+            everyones, own = _LOAD.run(connection, {"owner": job.owner}).fetchall()[0]
+            if own >= most_own:
+                raise QueueFull(f"you have {own} unfinished jobs, the limit (MOMP_MAX_JOBS_PER_OWNER)")
+            if everyones >= most:
+                raise QueueFull(f"the service has {everyones} unfinished jobs, its limit (MOMP_MAX_JOBS)")
+    except connection.dialect.loaded_dbapi.IntegrityError:
+        raise NotFound("session" if job.session_id else "problem") from None  # Deleted just now.
+    return added

@@ -2,110 +2,132 @@
 
 import secrets
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from sqlalchemy import Connection, RowMapping, Update, func, select, update
+from sqlalchemy import Connection, func, select, update
 
-from momp_store import steps
-from momp_store.database import Now
+from momp_store import endings, shortcuts, steps
+from momp_store.database import Now, with_shortcut
 from momp_store.jobs import free_session
-from momp_store.tables import jobs
+from momp_store.prepared import Given, Prepared, Row
+from momp_store.records import Assignment, Lease, StoredStep
+from momp_store.tables import jobs, sessions
 
 
 class LeaseLost(Exception):
     """The job was cancelled or deleted, or handed to another worker."""
 
 
-class Lease(NamedTuple):
-    job_id: str
-    session_id: str | None
-    token: str
+_lease = jobs.c["id", "session_id", "lease"]
+_is_held = (jobs.c.id == Given("job_id"), jobs.c.lease == Given("token"))
+_held = update(jobs).where(*_is_held)
 
-
-def next_queued(connection: Connection) -> str | None:
-    """The oldest job among the owners with the fewest running, so that no owner crowds out the others."""
-    running = jobs.alias("running")
-    load = select(func.count()).where(running.c.status == "running", running.c.owner == jobs.c.owner)
-    query = select(jobs.c.id).where(jobs.c.status == "queued").order_by(load.scalar_subquery(), jobs.c.id)
-    job_id: str | None = connection.scalar(query.limit(1))
-    return job_id
+# The oldest job among the owners with the fewest running, so that no owner crowds out the others.
+_queued, _running = jobs.alias("queued"), jobs.alias("running")
+_load = select(func.count()).where(_running.c.status == "running", _running.c.owner == _queued.c.owner)
+_next = (
+    select(_queued.c.id).where(_queued.c.status == "queued").order_by(_load.scalar_subquery(), _queued.c.id)
+)
+_CLAIM = Prepared(
+    update(jobs)
+    .where(jobs.c.id == _next.limit(1).with_for_update(skip_locked=True).scalar_subquery())
+    .values(status="running", attempts=jobs.c.attempts + 1)
+    .values(lease=Given("token"), lease_ends=Now() + Given("seconds"))
+    .returning(*_lease)
+)
+_HELD_JOB = Prepared(
+    select(*jobs.c["kind", "problem_id", "k", "attempts", "request"], *sessions.c["options", "memory"])
+    .outerjoin(sessions, jobs.c.session_id == sessions.c.id)
+    .where(*_is_held)
+)
+_RENEW = Prepared(_held.values(lease_ends=Now() + Given("seconds")))
+_REPORT = Prepared(_held.values(progress=Given("share"), result=Given("text")))
+_FINISH = Prepared(
+    _held.values(status="done", progress=1, result=Given("text"), lease=None, finished_at=Now())
+)
+_FAIL = Prepared(_held.values(status="failed", error=Given("text"), lease=None, finished_at=Now()))
+_REQUEUE = Prepared(_held.values(status="queued", lease=None, attempts=jobs.c.attempts - Given("forgiven")))
 
 
 def claim(connection: Connection, seconds: float) -> Lease | None:
-    while job_id := next_queued(connection):
-        token = secrets.token_hex(8)
-        start = (
-            update(jobs)
-            .where(jobs.c.id == job_id, jobs.c.status == "queued")
-            .values(status="running", attempts=jobs.c.attempts + 1, lease=token, lease_ends=Now() + seconds)
-        )
-        if row := connection.execute(start.returning(jobs.c.session_id)).first():
-            return Lease(job_id, row.session_id, token)
-    return None
+    rows = _CLAIM.run(connection, {"token": secrets.token_hex(8), "seconds": seconds}).fetchall()
+    return Lease._make(rows[0]) if rows else None
 
 
-def held_job(connection: Connection, lease: Lease) -> RowMapping:
-    query = select(jobs).where(jobs.c.id == lease.job_id, jobs.c.lease == lease.token)
-    row = connection.execute(query).mappings().first()
+@with_shortcut(shortcuts.assign)
+def assign(connection: Connection, seconds: float) -> Assignment | None:
+    """Claim the next job, and read it."""
+    lease = claim(connection, seconds)
+    return lease and Assignment(lease, _held_job(connection, lease))
+
+
+def renew(connection: Connection, lease: Lease, seconds: float) -> None:
+    _change(connection, _RENEW, lease, seconds=seconds)
+
+
+def report(connection: Connection, lease: Lease, progress: float, result: str | None = None) -> None:
+    _change(connection, _REPORT, lease, share=progress, text=result)
+
+
+@with_shortcut(shortcuts.report_steps)
+def report_steps(
+    connection: Connection, lease: Lease, progress: float, new: Sequence[StoredStep], memory: str
+) -> bool:
+    """Store a run's next steps. False: they were there, for this repeats a commit whose answer was lost."""
+    stored = steps.append(connection, lease.session_id or "", new, memory, run_id=lease.job_id)
+    if not stored and _held_job(connection, lease)["memory"] != memory:
+        raise LeaseLost  # These steps do not follow from the session's.
+    report(connection, lease, progress)
+    return stored
+
+
+@with_shortcut(shortcuts.finish_run)
+def finish_run(connection: Connection, lease: Lease, last: Sequence[StoredStep], memory: str) -> bool:
+    """`report_steps` and `finish` in one commit."""
+    stored = report_steps(connection, lease, 1, last, memory)
+    finish(connection, lease, None)
+    return stored
+
+
+def finish(connection: Connection, lease: Lease, result: str | None) -> None:
+    _end(connection, _FINISH, lease, result)
+
+
+def fail(connection: Connection, lease: Lease, cause: str) -> None:
+    _end(connection, _FAIL, lease, cause.replace("\0", "").encode(errors="replace").decode())
+
+
+def retry(connection: Connection, lease: Lease, cause: str, most_attempts: int) -> None:
+    """Queue a job whose worker was lost, unless that has happened too often."""
+    attempts = _held_job(connection, lease)["attempts"]
+    if attempts >= most_attempts:
+        fail(connection, lease, f"gave up after {attempts} attempts; in the last one, {cause}")
+    else:
+        _change(connection, _REQUEUE, lease, forgiven=0)
+
+
+def hand_back(connection: Connection, lease: Lease) -> None:
+    """Queue a job whose worker is shutting down. That is no fault of the job's, so it costs no attempt."""
+    _change(connection, _REQUEUE, lease, forgiven=1)
+
+
+def expired(connection: Connection) -> list[Lease]:
+    overdue = select(*_lease).where(jobs.c.status == "running", jobs.c.lease_ends < Now())
+    return [Lease._make(row) for row in connection.execute(overdue)]
+
+
+def _held_job(connection: Connection, lease: Lease) -> Row:
+    row = _HELD_JOB.row(connection, lease._asdict())
     if row is None:
         raise LeaseLost
     return row
 
 
-def renew(connection: Connection, lease: Lease, seconds: float) -> None:
-    _change(connection, _held(lease).values(lease_ends=Now() + seconds))
-
-
-def report(connection: Connection, lease: Lease, progress: float, result: str | None = None) -> None:
-    _change(connection, _held(lease).values(progress=progress, result=result))
-
-
-def report_steps(
-    connection: Connection, lease: Lease, progress: float, new: Sequence[steps.StoredStep], memory: str
-) -> None:
-    # The swap also fails when this repeats a commit whose answer was lost. The steps are there, then.
-    steps.append(connection, lease.session_id or "", new, memory, run_id=lease.job_id)
-    report(connection, lease, progress)
-
-
-def finish(connection: Connection, lease: Lease, result: str | None) -> None:
-    _end(connection, lease, status="done", progress=1, result=result)
-
-
-def fail(connection: Connection, lease: Lease, cause: str) -> None:
-    storable = cause.replace("\0", "").encode(errors="replace").decode()
-    _end(connection, lease, status="failed", error=storable)
-
-
-def retry(connection: Connection, lease: Lease, cause: str, most_attempts: int) -> None:
-    """Queue a job whose worker was lost, unless that has happened too often."""
-    attempts = held_job(connection, lease)["attempts"]
-    if attempts >= most_attempts:
-        fail(connection, lease, f"gave up after {attempts} attempts; in the last one, {cause}")
-    else:
-        _change(connection, _held(lease).values(status="queued", lease=None))
-
-
-def hand_back(connection: Connection, lease: Lease) -> None:
-    """Queue a job whose worker is shutting down. That is no fault of the job's, so it costs no attempt."""
-    _change(connection, _held(lease).values(status="queued", lease=None, attempts=jobs.c.attempts - 1))
-
-
-def expired(connection: Connection) -> list[Lease]:
-    query = select(jobs.c.id, jobs.c.session_id, jobs.c.lease)
-    overdue = query.where(jobs.c.status == "running", jobs.c.lease_ends < Now())
-    return [Lease._make(row) for row in connection.execute(overdue)]
-
-
-def _held(lease: Lease) -> Update:
-    return update(jobs).where(jobs.c.id == lease.job_id, jobs.c.lease == lease.token)
-
-
-def _end(connection: Connection, lease: Lease, **values: object) -> None:
+def _end(connection: Connection, statement: Prepared, lease: Lease, text: str | None) -> None:
     free_session(connection, lease.session_id, lease.job_id)
-    _change(connection, _held(lease).values(**values, lease=None, finished_at=Now()))
+    _change(connection, statement, lease, text=text)
+    endings.announce(connection, lease.job_id)
 
 
-def _change(connection: Connection, statement: Update) -> None:
-    if connection.execute(statement).rowcount == 0:
+def _change(connection: Connection, statement: Prepared, lease: Lease, **values: object) -> None:
+    if statement.run(connection, lease._asdict() | values).rowcount == 0:
         raise LeaseLost  # Also rolls back whatever else the transaction did.

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, RowMapping, Select, Table
+from sqlalchemy import Connection, Select, Table
 
 from momp_store.ids import searchable
+from momp_store.prepared import Row
 
-Rows = tuple[list[RowMapping], str | None]
+Rows = tuple[list[Row], str | None]
 
 
 @dataclass(frozen=True)
@@ -25,5 +26,6 @@ def page(connection: Connection, table: Table, query: Select[Any], window: Windo
             query = query.where(table.c[name] == searchable(value))
     if window.cursor is not None:
         query = query.where(table.c.id < window.cursor)
-    rows = list(connection.execute(query.order_by(table.c.id.desc()).limit(window.limit + 1)).mappings())
+    found = connection.execute(query.order_by(table.c.id.desc()).limit(window.limit + 1))
+    rows = [row._asdict() for row in found]
     return rows[: window.limit], rows[window.limit - 1]["id"] if len(rows) > window.limit else None

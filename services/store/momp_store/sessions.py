@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
-from sqlalchemy import Connection, RowMapping, bindparam, delete, exc, insert, select
+from sqlalchemy import Connection, delete, exc, insert, select
 
 from momp_engine.requests import Options
 from momp_store import problems
@@ -11,7 +11,7 @@ from momp_store.database import Now
 from momp_store.errors import Conflict, NotFound
 from momp_store.ids import searchable
 from momp_store.paging import Rows, Window, page
-from momp_store.prepared import Prepared
+from momp_store.prepared import Given, Prepared, Row
 from momp_store.tables import deleted_sessions, sessions
 
 
@@ -43,12 +43,13 @@ class Position(NamedTuple):
         return Conflict(f"step {k} {cause}; the expected k is {self.k}", self.k)
 
 
-_OWNED = (sessions.c.id == bindparam("id"), sessions.c.owner == bindparam("owner"))
+_OWNED = (sessions.c.id == Given("id"), sessions.c.owner == Given("owner"))
 _POSITION = Prepared(select(*(sessions.c[name] for name in Position._fields)).where(*_OWNED))
 _SHOWN = select(*sessions.c["id", "problem_id", "k", "run_id", "deadline_ms", "created_at", "options"])
+_GET = Prepared(_SHOWN.where(*_OWNED))
 
 
-def add(connection: Connection, session: NewSession, problem: problems.NewProblem | None) -> RowMapping:
+def add(connection: Connection, session: NewSession, problem: problems.NewProblem | None) -> Row:
     """Store a session, together with its problem if that is new."""
     if problem:
         problems.add(connection, problem)
@@ -59,9 +60,8 @@ def add(connection: Connection, session: NewSession, problem: problems.NewProble
     return get(connection, session.owner, session.id)
 
 
-def get(connection: Connection, owner: str, session_id: str) -> RowMapping:
-    key = {"id": searchable(session_id), "owner": owner}
-    row = connection.execute(_SHOWN.where(*_OWNED), key).mappings().first()
+def get(connection: Connection, owner: str, session_id: str) -> Row:
+    row = _GET.row(connection, {"id": searchable(session_id), "owner": owner})
     if row is None:
         raise NotFound("session")
     return row

@@ -1,50 +1,37 @@
 """Queries on steps."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, insert, select, update
+from sqlalchemy import Connection, insert, select, update
 
-from momp_engine.results import Step
-from momp_store.database import Now
+from momp_store import shortcuts
+from momp_store.database import Now, with_shortcut
 from momp_store.errors import NotFound
-from momp_store.prepared import Prepared
+from momp_store.prepared import Given, Prepared
+from momp_store.records import StoredStep
 from momp_store.tables import sessions, steps
-
-
-class StoredStep(NamedTuple):
-    """A step as JSON text. The plan is kept apart, so that retention can drop it."""
-
-    k: int
-    record: str
-    plan: str | None
-    request: str | None = None
-
-    @classmethod
-    def of(cls, step: Step) -> "StoredStep":
-        plan = step.plan.model_dump_json() if step.plan else None
-        return cls(step.k, step.model_dump_json(exclude={"plan"}), plan)
-
-    @property
-    def json(self) -> str:
-        return f'{self.record[:-1]},"plan":{self.plan or "null"}}}'
-
 
 _SWAP = Prepared(
     update(sessions)
     .where(
-        sessions.c.id == bindparam("session"),
-        sessions.c.k == bindparam("old_k"),
-        sessions.c.run_id.is_not_distinct_from(bindparam("run")),
+        sessions.c.id == Given("session"),
+        sessions.c.k == Given("old_k"),
+        sessions.c.run_id.is_not_distinct_from(Given("run")),
     )
-    .values(k=bindparam("new_k"), memory=bindparam("new_memory"))
+    .values(k=Given("new_k"), memory=Given("new_memory"))
 )
 _INSERT = Prepared(
     insert(steps).values(
-        created_at=Now(), **{name: bindparam(name) for name in ("session_id", *StoredStep._fields)}
+        created_at=Now(), **{name: Given(name) for name in ("session_id", *StoredStep._fields)}
     )
 )
 _STORED = select(*(steps.c[name] for name in StoredStep._fields))
+
+
+@with_shortcut(shortcuts.add_step)
+def add(connection: Connection, session_id: str, step: StoredStep, memory: str) -> bool:
+    """`append` for the step of a request."""
+    return append(connection, session_id, [step], memory)
 
 
 def append(

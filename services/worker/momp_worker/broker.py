@@ -1,18 +1,22 @@
 """What the API and the workers agree on about Celery and Redis."""
 
+import secrets
 import time
+from contextlib import suppress
 
 import redis.asyncio
 from celery import Celery
+from pydantic_core import to_json
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
-from momp_worker.messages import Lane
+from momp_worker.messages import Lane, Reply
 
 TASK = "momp.task"
 PATIENCE = 2.0  # Seconds that Redis may take over a command.
 PRESENCE_SECONDS = 5  # A worker counts as present for this long after its last word.
 OUTAGES = (redis.RedisError, OSError)
+_REPLY_SECONDS = 60  # For which a reply waits for an API process that may have died.
 
 
 def queue(lane: Lane) -> str:
@@ -30,7 +34,6 @@ def celery_app(url: str) -> Celery:
         accept_content=["json"],
         task_serializer="json",
         task_ignore_result=True,  # Replies go to a Redis list, which is quicker than a result backend.
-        task_publish_retry=False,
         # Nothing is delivered twice: a lost step falls back, and the database knows of every job.
         task_acks_late=False,
         broker_transport_options={
@@ -47,8 +50,32 @@ def celery_app(url: str) -> Celery:
         worker_enable_remote_control=False,
         worker_hijack_root_logger=False,
         worker_redirect_stdouts=False,
+        # The supervisor starts a new consumer sooner than Celery's growing pauses would reconnect this one.
+        broker_connection_retry=False,
+        broker_connection_retry_on_startup=False,
     )
     return app
+
+
+def celery_message(lane: Lane, argument: object) -> bytes:
+    """A call of `TASK` in version 2 of Celery's message protocol, as its Redis transport stores it.
+
+    `send_task` would write the same, but it blocks, and takes as long as a small plant's step.
+    """
+    name = secrets.token_hex(16)
+    return to_json(
+        {
+            "body": to_json([[argument], {}, {}]).decode(),
+            "content-type": "application/json",
+            "content-encoding": "utf-8",
+            "headers": {"lang": "py", "task": TASK, "id": name},
+            "properties": {
+                "correlation_id": name,
+                "delivery_tag": name,
+                "delivery_info": {"exchange": "", "routing_key": queue(lane)},
+            },
+        }
+    )
 
 
 class Broker:
@@ -70,3 +97,13 @@ class Broker:
         # Redis read its clock at some time during the call. Move the offset only if that rules it out.
         self.clock_offset = min(max(self.clock_offset, now - time.monotonic()), now - before)
         return now
+
+    async def send(self, lane: Lane, argument: object) -> None:
+        await self.redis.lpush(queue(lane), celery_message(lane, argument))
+
+    async def reply(self, reply_to: str, number: int, reply: Reply) -> None:
+        with suppress(*OUTAGES):
+            async with self.redis.pipeline(transaction=False) as commands:
+                commands.rpush(reply_to, to_json([number, *reply]))
+                commands.expire(reply_to, _REPLY_SECONDS)
+                await commands.execute()

@@ -2,13 +2,10 @@
 
 import asyncio
 import itertools
-import json
 import secrets
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any
 
-from kombu.exceptions import KombuError
+from pydantic_core import from_json
 
 from momp_worker import broker
 from momp_worker.broker import OUTAGES, Broker
@@ -26,9 +23,7 @@ log = Log(__name__)
 
 class CeleryRunner:
     def __init__(self, url: str) -> None:
-        self._celery = broker.celery_app(url)
         self._broker = Broker(url)
-        self._sender = ThreadPoolExecutor(1, thread_name_prefix="broker")
         self._replies = f"momp.replies.{secrets.token_hex(8)}"
         self._numbers = itertools.count()
         self._waiting: dict[int, asyncio.Future[Reply]] = {}
@@ -44,8 +39,7 @@ class CeleryRunner:
         self._waiting[number] = reply
         sent = task._replace(expires=task.expires + self._broker.clock_offset)
         try:
-            if not await self._send(task.lane, {"task": sent, "reply_to": self._replies, "number": number}):
-                return _NO_BROKER
+            await self._broker.send(task.lane, {"task": sent, "reply_to": self._replies, "number": number})
             while not (await asyncio.wait([reply], timeout=_WAIT_FOR_WORKERS))[0]:
                 if not await self._broker.redis.exists(broker.workers(task.lane)):
                     return _NO_WORKER
@@ -57,9 +51,9 @@ class CeleryRunner:
 
     async def announce_job(self) -> None:
         # The message names no job: a worker that gets one claims whichever is next in the database.
-        with suppress(TimeoutError):
+        with suppress(*OUTAGES):
             async with asyncio.timeout(0.25):
-                await self._send("jobs", {})
+                await self._broker.send("jobs", {})
 
     async def tend(self, queued_jobs: int) -> None:
         with suppress(*OUTAGES):
@@ -67,8 +61,7 @@ class CeleryRunner:
             for lane in _CALLED:
                 await self._broker.redis.ltrim(broker.queue(lane), 0, _LONGEST_QUEUE)
             for _ in range(queued_jobs - await self._broker.redis.llen(broker.queue("jobs"))):
-                if not await self._send("jobs", {}):
-                    return
+                await self._broker.send("jobs", {})
 
     async def parts(self) -> dict[str, bool]:
         try:
@@ -89,21 +82,7 @@ class CeleryRunner:
         if self._listener:
             self._listener.cancel()
             await asyncio.wait([self._listener])
-        self._sender.shutdown(wait=False, cancel_futures=True)
         await self._broker.redis.aclose()
-
-    async def _send(self, lane: Lane, message: dict[str, Any]) -> bool:
-        return await asyncio.get_running_loop().run_in_executor(self._sender, self._publish, lane, message)
-
-    def _publish(self, lane: Lane, message: dict[str, Any]) -> bool:
-        for _ in range(2):  # The first try may meet a connection from before a restart.
-            with suppress(KombuError, *OUTAGES):
-                # Without these, Celery would spend longer on describing the arguments than on sending them.
-                self._celery.send_task(
-                    broker.TASK, [message], queue=broker.queue(lane), argsrepr="", kwargsrepr=""
-                )
-                return True
-        return False
 
     async def _listen(self) -> None:
         reachable = True
@@ -121,7 +100,7 @@ class CeleryRunner:
                 continue
             reachable = True
             if popped:
-                number, *reply = json.loads(popped[1])
+                number, *reply = from_json(popped[1])
                 self._settle(number, Reply(*reply))
 
     def _settle(self, number: int, reply: Reply) -> None:

@@ -23,8 +23,6 @@ def serve(channel: Channel, settings: Settings, lane: Lane) -> None:
     # Every consumer would call an outage of Redis fatal. The supervisor reports it, once.
     logging.getLogger("celery.worker.consumer.consumer").disabled = True
     app = broker.celery_app(settings.broker_url or "")
-    # The supervisor starts a new consumer sooner than Celery's growing pauses would reconnect this one.
-    app.conf.update(broker_connection_retry=False, broker_connection_retry_on_startup=False)
 
     def relay(message: dict[str, Any]) -> None:
         channel.send(message)

@@ -7,7 +7,8 @@ from contextlib import suppress
 from momp_store import leases
 from momp_store.async_database import AsyncDatabase
 from momp_store.errors import Unavailable
-from momp_store.leases import Lease, LeaseLost
+from momp_store.leases import LeaseLost
+from momp_store.records import Assignment, Lease
 from momp_store.settings import Settings
 from momp_worker.logs import Log
 from momp_worker.messages import Reply, Task
@@ -26,19 +27,20 @@ class Keeper:
         self._database = database
         self._settings = settings
 
-    async def work_once(self) -> bool:
-        """Carry out the next queued job. False: there was none. Cancelling this hands the job back."""
+    async def work_once(self) -> str | None:
+        """Carry out the next queued job, if any, and return its id. Cancelling this hands the job back."""
         try:
-            lease = await self._database.write(leases.claim, self._settings.lease_seconds)
+            assignment = await self._database.write_row(leases.assign, self._settings.lease_seconds)
         except Unavailable:
-            return False  # The sweeper announces the job again.
-        if lease is None:
-            return False
+            return None  # The sweeper announces the job again.
+        if assignment is None:
+            return None
+        lease = assignment.lease
         log.info("job started", job=lease.job_id)
         # If the database is away now, the lease runs out and the sweeper settles the job.
         with suppress(LeaseLost, Unavailable):
             try:
-                reply = await self._supervise(lease)
+                reply = await self._supervise(assignment)
             except asyncio.CancelledError:
                 with suppress(LeaseLost, Unavailable):
                     await self._database.write(leases.hand_back, lease)
@@ -48,10 +50,12 @@ class Keeper:
             )
             if reply.outcome != "done":
                 await self._database.write(leases.retry, lease, reply.value, self._settings.job_attempts)
-        return True
+        return lease.job_id
 
-    async def _supervise(self, lease: Lease) -> Reply:
-        task = Task("job", {"lease": lease}, time.monotonic() + self._settings.stall_seconds, lease.job_id)
+    async def _supervise(self, assignment: Assignment) -> Reply:
+        lease, job = assignment
+        expires = time.monotonic() + self._settings.stall_seconds
+        task = Task("job", {"assignment": assignment}, expires, lease.job_id, job["problem_id"])
         work = asyncio.create_task(self._pool.attempt(task))
         beat = min(self._settings.lease_seconds / 4, _LONGEST_BEAT)
         held = True

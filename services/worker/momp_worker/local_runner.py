@@ -25,6 +25,7 @@ def lane_sizes(settings: Settings) -> dict[Lane, int]:
 
 class LocalRunner:
     def __init__(self, settings: Settings, database: AsyncDatabase) -> None:
+        self._endings = database.endings
         self._nursery = Nursery(settings, [SOLVER_MODULE])
         sizes = lane_sizes(settings)
         self._pools = {lane: Pool(self._nursery, settings, lane, size) for lane, size in sizes.items()}
@@ -81,7 +82,7 @@ class LocalRunner:
             await self._announced.wait()
             self._announced.clear()
             try:
-                while await self._keeper.work_once():
-                    pass
+                while job_id := await self._keeper.work_once():
+                    self._endings.tell({"id": job_id})
             except Exception:
                 log.exception("cannot look after a job")

@@ -1,11 +1,12 @@
 """`momp worker`: takes tasks from Celery, and runs them in the same pools as the local runner does."""
 
 import asyncio
-import json
 import secrets
 import signal
 from contextlib import suppress
 from typing import Any, Literal
+
+import uvloop
 
 from momp_store.async_database import AsyncDatabase
 from momp_store.migrate import migrate
@@ -20,7 +21,6 @@ from momp_worker.pool import SOLVER_MODULE, Pool
 
 _CONSUMER_MODULE = "momp_worker.consumer"
 _SILENCE_SECONDS = 6
-_REPLY_SECONDS = 60  # For which a reply waits for an API process that may have died.
 
 log = logs.Log(__name__)
 
@@ -39,7 +39,7 @@ def work(concurrency: int | None = None, only: Literal["steps", "jobs"] | None =
     nursery = Nursery(settings, [SOLVER_MODULE, _CONSUMER_MODULE])
     try:
         migrate(settings.resolved_database_url)
-        asyncio.run(_Worker(settings, nursery, sizes).serve())
+        uvloop.run(_Worker(settings, nursery, sizes).serve())
     finally:
         nursery.close()
 
@@ -129,11 +129,7 @@ class _Worker:
             return
         task = Task(*message["task"])
         reply = await pool.run(task._replace(expires=task.expires - self._broker.clock_offset))
-        with suppress(*OUTAGES):
-            async with self._broker.redis.pipeline(transaction=False) as commands:
-                commands.rpush(message["reply_to"], json.dumps([message["number"], *reply]))
-                commands.expire(message["reply_to"], _REPLY_SECONDS)
-                await commands.execute()
+        await self._broker.reply(message["reply_to"], message["number"], reply)
 
     async def _say_gone(self) -> None:
         with suppress(*OUTAGES):

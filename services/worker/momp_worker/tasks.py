@@ -9,7 +9,7 @@ from momp_engine.document import Document
 from momp_engine.problem import load_problem
 from momp_engine.requests import Measurement, Options
 from momp_store.errors import Unavailable
-from momp_store.steps import StoredStep
+from momp_store.records import StoredStep
 from momp_worker.job_tasks import job
 from momp_worker.messages import Task, TaskName
 from momp_worker.workbench import Workbench
