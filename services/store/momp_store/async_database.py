@@ -6,10 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 
-from momp_store.database import CONNECTIONS, Database, DatabaseUnavailable, ImpatientSQLite, P, Query, T
+from momp_store.database import Database, DatabaseUnavailable, P, Query, T
 from momp_store.endings import Endings
 from momp_store.group_commit import GroupCommit
 from momp_store.settings import Settings
+
+_THREADS = 8
 
 
 class AsyncDatabase:
@@ -19,12 +21,11 @@ class AsyncDatabase:
         self.endings = Endings()
         self._patience = settings.database_seconds
         self._database = Database(settings.resolved_database_url, self._patience)
-        self._impatient = (
-            ImpatientSQLite(settings.resolved_database_url) if self._database.is_sqlite else None
-        )
+        # For the loop's own thread, which must never wait for a lock.
+        self._impatient = Database(settings.resolved_database_url, 0) if self._database.is_sqlite else None
         # PostgreSQL groups commits by itself.
         self._group = self._impatient and GroupCommit(self._impatient, self._database, self._in_thread)
-        self._threads = ThreadPoolExecutor(CONNECTIONS, thread_name_prefix="database")
+        self._threads = ThreadPoolExecutor(_THREADS, thread_name_prefix="database")
 
     async def read(self, query: Query[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         return await self._in_thread(partial(self._database.read, query, *args, **kwargs))

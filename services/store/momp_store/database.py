@@ -1,23 +1,23 @@
 """Connections and transactions, alike on SQLite and PostgreSQL."""
 
 import math
-import select as sockets
 import sqlite3
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from sqlalchemy import URL, Connection, Double, Engine, create_engine, event, exc, func, make_url, select
 from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.pool import NullPool
 from sqlalchemy.sql.functions import FunctionElement
 
+from momp_store.connections import Connections
 from momp_store.errors import Unavailable
 from momp_store.prepared import Given, Prepared, driver
 from momp_store.settings import CannotStart
 
-CONNECTIONS = 8
 MIGRATING, SUBMITTING = 1, 2  # The names for `take_turn`.
 
 P = ParamSpec("P")
@@ -54,15 +54,16 @@ class Database:
         self._patience = patience
         self._engine = (_sqlite if self.is_sqlite else _postgresql)(address, patience)
         driver_module = self._engine.dialect.loaded_dbapi
-        self._outages = (
-            exc.TimeoutError,
-            *(getattr(module, name) for module in (exc, driver_module) for name in _OUTAGES),
-        )
+        self._connections = Connections(self._engine)
+        self._outages = tuple(getattr(module, name) for module in (exc, driver_module) for name in _OUTAGES)
 
     def read(self, query: Query[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         try:
-            with self._connect() as connection:
+            connection = self._connections.take()
+            try:
                 return query(connection, *args, **kwargs)
+            finally:
+                self._connections.give_back(connection)
         except self._outages as error:
             raise DatabaseUnavailable from error
 
@@ -95,27 +96,7 @@ class Database:
         return {**self._engine.dialect.create_connect_args(address)[1], **_timeouts(address, self._patience)}
 
     def close(self) -> None:
-        self._engine.dispose()
-
-    def _connect(self) -> AbstractContextManager[Connection]:
-        return self._engine.connect()
-
-
-class ImpatientSQLite(Database):
-    """For an event loop's own thread: it keeps one connection, and never waits for a lock."""
-
-    def __init__(self, url: str) -> None:
-        super().__init__(url, 0)
-        self._connection: Connection | None = None
-
-    def close(self) -> None:
-        if self._connection:
-            self._connection.close()
-        super().close()
-
-    def _connect(self) -> AbstractContextManager[Connection]:
-        self._connection = self._connection or self._engine.connect()
-        return nullcontext(self._connection)
+        self._connections.close()
 
 
 def with_shortcut(shortcut: Callable[..., object]) -> Callable[[Query[P, T]], Query[P, T]]:
@@ -144,13 +125,11 @@ def parse_url(url: str) -> URL:
     return address
 
 
-def _engine(address: URL, patience: float, **options: Any) -> Engine:
+def _engine(address: URL, **options: Any) -> Engine:
     return create_engine(
         address,
         isolation_level="AUTOCOMMIT",  # `write` begins its own transaction; a read needs none.
-        pool_size=CONNECTIONS,
-        pool_timeout=patience,
-        pool_use_lifo=True,
+        poolclass=NullPool,
         hide_parameters=True,
         **options,
     )
@@ -158,7 +137,9 @@ def _engine(address: URL, patience: float, **options: Any) -> Engine:
 
 def _sqlite(address: URL, patience: float) -> Engine:
     Path(address.database or "").parent.mkdir(parents=True, exist_ok=True)
-    engine = _engine(address, patience, paramstyle="named", connect_args={"timeout": patience})
+    engine = _engine(
+        address, paramstyle="named", connect_args={"timeout": patience, "check_same_thread": False}
+    )
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _: object) -> None:
@@ -179,7 +160,7 @@ def _timeouts(address: URL, patience: float) -> dict[str, Any]:
 
 
 def _postgresql(address: URL, patience: float) -> Engine:
-    engine = _engine(address, patience, connect_args=_timeouts(address, patience))
+    engine = _engine(address, connect_args=_timeouts(address, patience))
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: object) -> None:
@@ -188,19 +169,7 @@ def _postgresql(address: URL, patience: float) -> Engine:
             connection.execute(f"SET {name} = {math.ceil(1000 * patience)}")
         connection.execute(_PREFER_LZ4)
 
-    @event.listens_for(engine, "checkout")
-    def refuse_if_broken(connection: Any, *_: object) -> None:
-        # An idle connection has nothing to read, unless it has ended. A ping would cost a round trip.
-        if connection.closed or _is_readable(connection.fileno()):
-            raise exc.DisconnectionError
-
     return engine
-
-
-def _is_readable(descriptor: int) -> bool:
-    watcher = sockets.poll()
-    watcher.register(descriptor, sockets.POLLIN)
-    return bool(watcher.poll(0))
 
 
 def take_turn(connection: Connection, name: int) -> None:
