@@ -73,9 +73,12 @@ def record(verifier: Verifier, bounded: int, instant: Instant, decision: Decisio
         warnings=[*instant.warnings, *decision.warnings],
         parameters=over_horizon(instant.forecasts, situation.horizon),
         previous_input=named(model.document.previous_inputs, situation.state[model.declared :]),
-        solve_ms=(time.monotonic() - instant.began) * 1e3,
+        solve_ms=0,
     )
-    return step, Memory(k + 1, one_step_on(instant.forecasts), None, left)
+    memory = Memory(k + 1, one_step_on(instant.forecasts), None, left)
+    # Filled in last, because building and validating the answer is the engine's work too.
+    vars(step)["solve_ms"] = (time.monotonic() - instant.began) * 1e3
+    return step, memory
 
 
 def _finite(plan: Plan) -> Plan:
