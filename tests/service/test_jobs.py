@@ -63,9 +63,19 @@ def test_a_run_that_cannot_go_on_fails_with_the_cause_and_keeps_its_steps(api):
 def test_a_faulty_run_is_refused(local_api):
     runs = f"{local_api.session(INTEGRATOR)}/runs"
     assert "MOMP_MAX_RUN_STEPS" in faults(local_api.post(runs, json={"steps": 10**9}))["steps"]
+    refusal(local_api.post(f"/v1/sessions/{'0' * 32}/runs", json={"steps": 10**9}), 404)
     assert "plant_parameters.gane" in faults(
         local_api.post(runs, json={"steps": 1, "plant_parameters": {"gane": 1}})
     )
+
+
+@pytest.mark.parametrize(
+    ("wait", "status"), [("0", 200), ("59.5", 200), ("60.0", 200), ("1e1", 200), ("60.1", 422), ("-1", 422)]
+)
+def test_a_run_reads_the_same_with_every_valid_wait(local_api, wait, status):
+    run = local_api.run(local_api.session(INTEGRATOR), 1)
+    shown = answer(local_api.get(f"/v1/runs/{run['id']}", params={"wait": wait}), status)
+    assert shown == run if status == 200 else shown["errors"][0]["path"] == "wait"
 
 
 def test_a_session_starts_from_exactly_the_plan_of_a_fronts_point(api):

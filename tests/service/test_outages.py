@@ -1,5 +1,6 @@
 """On Celery, Redis and PostgreSQL, each part is killed in turn."""
 
+import asyncio
 import os
 import signal
 import time
@@ -9,6 +10,8 @@ from types import SimpleNamespace
 import httpx
 import pytest
 
+from momp_worker.celery_runner import CeleryRunner
+from momp_worker.messages import Task
 from tests.servers import PostgreSQL, Redis, Server, Worker, eventually, living_processes
 from tests.service.api import INTEGRATOR, Api, Saboteur, from_point, id_of, refusal
 
@@ -118,6 +121,23 @@ def test_with_no_broker_steps_fall_back_at_once_and_jobs_wait(parts, api):
     front = api.start_front(problem_id=problem, points=3)
     parts.redis.start()
     api.ended(front)
+
+
+def test_a_burst_of_tasks_is_not_taken_for_an_outage_of_the_broker(parts, api):
+    problem = api.problem(INTEGRATOR)
+
+    async def burst():
+        runner = CeleryRunner(parts.redis.url)
+        await runner.start()
+        tasks = [Task("native_code", {}, time.monotonic() + 60, str(n), problem) for n in range(150)]
+        try:
+            return await asyncio.gather(*map(runner.call, tasks), *(runner.parts() for _ in tasks))
+        finally:
+            await runner.close()
+
+    answers = asyncio.run(burst())
+    assert {reply.outcome for reply in answers[:150]} == {"done"}
+    assert all(found["broker"] for found in answers[150:])
 
 
 @pytest.mark.parametrize("frozen", [False, True])

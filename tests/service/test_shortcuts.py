@@ -92,7 +92,7 @@ def test_they_cover_the_usual_case(postgresql):
     run = NewJob("1" * 32, "alice", "run", None, "{}", session)
     with filled(postgresql.new_database()) as database:
         assert database.read(shortcuts.add_step, session, step, "{}")
-        assert database.read(shortcuts.add_run, session, run, SETTINGS)["k"] == 1
+        database.write(jobs.add_run, session, run, SETTINGS)
         lease = database.read(shortcuts.assign, 60).lease
         assert database.read(shortcuts.report_steps, lease, 0.5, [step._replace(k=1)], "{}")
         assert database.read(shortcuts.finish_run, lease, [step._replace(k=2)], "{}")

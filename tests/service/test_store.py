@@ -4,6 +4,7 @@ import asyncio
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -140,6 +141,30 @@ def test_a_refused_write_undoes_itself_and_spares_those_that_share_its_commit(
     refusal, stored = asyncio.run(write_both())
     assert isinstance(refusal, NotFound) and stored is True
     assert database.read(steps.get, session.id, 0).record == "taken"
+
+
+def test_slow_refusals_leave_the_event_loops_thread(tmp_path):
+    threads = []
+
+    def refused(_):
+        threads.append(threading.current_thread())
+        time.sleep(0.05)
+        raise QueueFull
+
+    async def write_twice():
+        with closing(AsyncDatabase(Settings(data_dir=tmp_path, database_url=None))) as shared:
+            for _ in range(2):
+                with pytest.raises(QueueFull):
+                    await shared.write_row(refused)
+
+    asyncio.run(write_twice())
+    assert [thread is threading.current_thread() for thread in threads] == [True, False]
+
+
+def test_the_next_job_is_the_oldest_of_the_owners_with_the_fewest_running(database, session):
+    owners = ["alice", "alice", "alice", "bob", "bob"]
+    added = [database.write(jobs.add, new_job(session, owner=owner), SETTINGS)["id"] for owner in owners]
+    assert [added.index(database.write(leases.assign, 60).lease.job_id) for _ in owners] == [0, 3, 1, 4, 2]
 
 
 def test_racing_runs_do_not_overfill_the_queue_and_each_is_assigned_once(database, session):

@@ -16,8 +16,6 @@ from momp_store.paging import Window
 from momp_store.prepared import Row
 from momp_store.records import Kind, NewJob
 
-_LOOK_EVERY = 0.1  # For a job that ends without a word: see `Endings`.
-
 Shown = TypeVar("Shown", bound=Job)
 Wait = Annotated[
     float, Query(ge=0, le=60, description="Hold the answer for up to this many seconds, until the job ends.")
@@ -44,10 +42,16 @@ async def read(call: Call, kind: Kind, job_id: str, wait: float) -> Row:
             if row["status"] not in jobs.UNFINISHED:
                 return row
             with suppress(TimeoutError):
-                async with asyncio.timeout(min(end - time.monotonic(), _LOOK_EVERY)):
+                async with asyncio.timeout(_pause(call.arrived, end)):
                     if "status" in await word:
                         return row | word.result()
     return await service.database.read(jobs.get, call.owner, kind, job_id)
+
+
+def _pause(began: float, end: float) -> float:
+    """It grows with the wait, so that a job that ends without a word seems about 5 % longer."""
+    now = time.monotonic()
+    return min(max((now - began) / 20, 0.1), 1, end - now)
 
 
 async def cancel(call: Call, kind: Kind, job_id: str) -> Row:

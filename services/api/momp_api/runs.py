@@ -28,9 +28,10 @@ async def start_run(id: Id, request: Annotated[RunRequest, body(RunRequest)], ca
     With `k`, the same request again answers the run that it started.
     """
     service = call.service
-    refuse(service.limits.exceeded("run_steps", request.steps, "steps"))
-    if request.disturbance or request.plant_parameters:  # Nothing else names parts of the problem.
+    too_long = list(service.limits.exceeded("run_steps", request.steps, "steps"))
+    if too_long or request.disturbance or request.plant_parameters:  # A plain run is spared the look-up.
         position = await service.database.read_row(sessions.position, call.owner, id)
+        refuse(too_long)
         check_scenario(await service.documents.get(position.problem_id), request)
     work = {"steps": request.steps, "scenario": request.model_dump(exclude={"steps", "k"})}
     run = NewJob(new_id(), call.owner, "run", None, json.dumps(work, sort_keys=True), id, request.k)

@@ -18,8 +18,6 @@ from momp_store.errors import Unavailable
 from momp_store.prepared import Given, Prepared, driver
 from momp_store.settings import CannotStart
 
-MIGRATING, SUBMITTING = 1, 2  # The names for `take_turn`.
-
 P = ParamSpec("P")
 T = TypeVar("T")
 Query = Callable[Concatenate[Connection, P], T]

@@ -47,6 +47,10 @@ class Endings:
             if not watcher.done():
                 watcher.set_result(word)
 
+    def wake_all(self) -> None:
+        for job_id in self._watchers:
+            self.tell({"id": job_id})
+
     async def listen(self, address: dict[str, Any]) -> None:
         """Pass on what PostgreSQL announces, until cancelled."""
         import psycopg  # Slow to import, and SQLite does without.

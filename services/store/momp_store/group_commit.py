@@ -61,9 +61,10 @@ class GroupCommit:
 
     def _commit(self, database: Database, write: Write[T]) -> T:
         started = time.perf_counter()
-        result = database.write(write)
-        self._usual_seconds += (time.perf_counter() - started - self._usual_seconds) / 16
-        return result
+        try:
+            return database.write(write)
+        finally:  # A refusal can be slow too.
+            self._usual_seconds += (time.perf_counter() - started - self._usual_seconds) / 16
 
 
 def _write_each(writes: list[Write[Any]], connection: Connection) -> list[Any]:

@@ -5,8 +5,8 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, case, delete, func, insert, literal, or_, select, update
 
-from momp_store import endings, sessions, shortcuts, tables
-from momp_store.database import SUBMITTING, Now, take_turn, with_shortcut
+from momp_store import endings, sessions, tables
+from momp_store.database import Now, take_turn
 from momp_store.errors import NotFound, QueueFull
 from momp_store.ids import searchable
 from momp_store.paging import Rows, Window, page
@@ -17,6 +17,8 @@ from momp_store.tables import jobs
 
 UNFINISHED = ("queued", "running")
 
+
+_SUBMITTING = 2
 
 _is_unfinished = or_(*(jobs.c.status == status for status in UNFINISHED))
 _owned = [jobs.c[name] == Given(name) for name in ("id", "owner", "kind")]
@@ -51,14 +53,13 @@ _FREE = Prepared(_of_session.where(_session.run_id == Given("run")).values(run_i
 
 
 def add(connection: Connection, job: NewJob, settings: Settings) -> Row:
-    take_turn(connection, SUBMITTING)
+    take_turn(connection, _SUBMITTING)
     return _add_if_room(connection, job, settings)
 
 
-@with_shortcut(shortcuts.add_run)
 def add_run(connection: Connection, session_id: str, job: NewJob, settings: Settings) -> Row:
     """Reserve the session for a run from step `job.k`, or return the run that the same request started."""
-    take_turn(connection, SUBMITTING)
+    take_turn(connection, _SUBMITTING)
     wanted = {"session": searchable(session_id), "owner": job.owner, "first": job.k, "run": job.id}
     if reserved := _RESERVE.row(connection, wanted):
         return _add_if_room(connection, replace(job, **reserved), settings)

@@ -8,11 +8,12 @@ from alembic.config import Config
 from alembic.util import CommandError
 from sqlalchemy import Connection, exc
 
-from momp_store.database import MIGRATING, Database, DatabaseUnavailable, persist, take_turn
+from momp_store.database import Database, DatabaseUnavailable, persist, take_turn
 from momp_store.settings import CannotStart
 
 _IN_WHEEL = Path(__file__).with_name("_migrations")
 _IN_CHECKOUT = Path(__file__).parents[3] / "migrations"
+_MIGRATING = 1
 _LOG_BYTES = 1100 * 4096  # SQLite reuses its write-ahead log once that holds 1,000 pages.
 
 
@@ -40,7 +41,7 @@ def _config(connection: Connection) -> Config:
 
 
 def _upgrade(connection: Connection) -> None:
-    take_turn(connection, MIGRATING)
+    take_turn(connection, _MIGRATING)
     if not connection.in_transaction():
         connection.begin()  # Tells Alembic that committing is not up to it.
     command.upgrade(_config(connection), "head")

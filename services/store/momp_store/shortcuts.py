@@ -1,6 +1,7 @@
 """PostgreSQL's twins of the writes that a step or a run waits for: see `with_shortcut`.
 
-Change each together with the query of its name in `steps`, `jobs` or `leases`. A test compares them.
+Change each together with the query of its name in `steps` or `leases`. A test compares them.
+Each is one statement: in a pipeline of several, a client that froze would keep its locks for ever.
 """
 
 import secrets
@@ -8,16 +9,11 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection
 
-from momp_store.database import SUBMITTING, take_turn
 from momp_store.endings import CHANNEL
-from momp_store.ids import searchable
-from momp_store.prepared import Row, driver, run_sql
-from momp_store.records import Assignment, Lease, NewJob, StoredStep
-from momp_store.settings import Settings
-from momp_store.tables import jobs
+from momp_store.prepared import Row, run_sql
+from momp_store.records import Assignment, Lease, StoredStep
 
 _NOW = "date_part('epoch', clock_timestamp())"
-_JOB = jobs.c.keys()
 _ASSIGNED = ("kind", "problem_id", "k", "attempts", "request", "options", "memory")
 
 _ADD_STEP = f"""
@@ -30,29 +26,17 @@ INSERT INTO steps (session_id, k, created_at, request, record, plan)
 SELECT id, %(k)s, {_NOW}, %(request)s, %(record)s, %(plan)s FROM swapped
 """
 
-_ADD_RUN = f"""
-WITH reserved AS (
-    UPDATE sessions SET run_id = %(id)s
-    WHERE id = %(session)s AND owner = %(owner)s AND run_id IS NULL AND k = coalesce(%(k)s::bigint, k) AND (
-        SELECT count(*) < %(most)s AND count(*) FILTER (WHERE owner = %(owner)s) < %(most_own)s
-        FROM jobs WHERE status IN ('queued', 'running')
-    )
-    RETURNING id, problem_id, k
-)
-INSERT INTO jobs (id, owner, kind, problem_id, session_id, k, status, progress, attempts, created_at, request)
-SELECT %(id)s, %(owner)s, %(kind)s, problem_id, id, k, 'queued', 0, 0, {_NOW}, %(request)s FROM reserved
-RETURNING {", ".join(_JOB)}
-"""
-
 # A claim does not wait for the disk. Were it lost in a crash, the job would be queued and the lease void;
 # and whatever is stored under the lease takes the claim to the disk with it.
 _ASSIGN = f"""
-WITH claimed AS (
+WITH running AS MATERIALIZED (
+    SELECT owner FROM jobs WHERE status = 'running'
+), claimed AS (
     UPDATE jobs
     SET status = 'running', attempts = attempts + 1, lease = %(token)s, lease_ends = {_NOW} + %(seconds)s
     WHERE id = (
         SELECT id FROM jobs AS queued WHERE status = 'queued'
-        ORDER BY (SELECT count(*) FROM jobs WHERE status = 'running' AND owner = queued.owner), id
+        ORDER BY (SELECT count(*) FROM running WHERE owner = queued.owner), id
         LIMIT 1 FOR UPDATE SKIP LOCKED
     )
     RETURNING id, session_id, kind, problem_id, k, attempts, request
@@ -92,16 +76,6 @@ _FINISH_RUN = _STORE_RUN.format(
 def add_step(connection: Connection, session_id: str, step: StoredStep, memory: str) -> bool | None:
     values = step._asdict() | {"session": session_id, "memory": memory}
     return bool(run_sql(connection, _ADD_STEP, values).rowcount) or None
-
-
-def add_run(connection: Connection, session_id: str, job: NewJob, settings: Settings) -> Row | None:
-    limits = {"most": settings.max_jobs, "most_own": settings.max_jobs_per_owner}
-    # A pipeline is one transaction. The jobs must be counted by a statement that begins after the wait.
-    with driver(connection).pipeline():
-        take_turn(connection, SUBMITTING)
-        cursor = run_sql(connection, _ADD_RUN, vars(job) | limits | {"session": searchable(session_id)})
-    added = cursor.fetchone()
-    return dict(zip(_JOB, added, strict=True)) if added else None
 
 
 def assign(connection: Connection, seconds: float) -> Assignment | None:

@@ -1,5 +1,6 @@
 """What the API and the workers agree on about Celery and Redis."""
 
+import asyncio
 import secrets
 import time
 from contextlib import suppress
@@ -16,6 +17,7 @@ TASK = "momp.task"
 PATIENCE = 2.0  # Seconds that Redis may take over a command.
 PRESENCE_SECONDS = 5  # A worker counts as present for this long after its last word.
 OUTAGES = (redis.RedisError, OSError)
+_COMMANDS = 16  # At once. Each takes a connection, and redis-py refuses to open more than 100.
 _REPLY_SECONDS = 60  # For which a reply waits for an API process that may have died.
 
 
@@ -88,6 +90,7 @@ class Broker:
             socket_timeout=2 * PATIENCE,
             retry=Retry(NoBackoff(), 1),  # For a connection from before a restart.
         )
+        self._turns = asyncio.Semaphore(_COMMANDS)
         self.clock_offset = time.time() - time.monotonic()  # Redis's time less `time.monotonic`.
 
     async def read_clock(self) -> float:
@@ -99,11 +102,20 @@ class Broker:
         return now
 
     async def send(self, lane: Lane, argument: object) -> None:
-        await self.redis.lpush(queue(lane), celery_message(lane, argument))
+        async with self._turns:
+            await self.redis.lpush(queue(lane), celery_message(lane, argument))
+
+    async def depth(self, lane: Lane) -> int:
+        async with self._turns:
+            return int(await self.redis.llen(queue(lane)))
+
+    async def has_workers(self, lane: Lane) -> bool:
+        async with self._turns:
+            return bool(await self.redis.exists(workers(lane)))
 
     async def reply(self, reply_to: str, number: int, reply: Reply) -> None:
         with suppress(*OUTAGES):
-            async with self.redis.pipeline(transaction=False) as commands:
+            async with self._turns, self.redis.pipeline(transaction=False) as commands:
                 commands.rpush(reply_to, to_json([number, *reply]))
                 commands.expire(reply_to, _REPLY_SECONDS)
                 await commands.execute()

@@ -41,7 +41,7 @@ class CeleryRunner:
         try:
             await self._broker.send(task.lane, {"task": sent, "reply_to": self._replies, "number": number})
             while not (await asyncio.wait([reply], timeout=_WAIT_FOR_WORKERS))[0]:
-                if not await self._broker.redis.exists(broker.workers(task.lane)):
+                if not await self._broker.has_workers(task.lane):
                     return _NO_WORKER
             return reply.result()
         except OUTAGES:
@@ -60,14 +60,14 @@ class CeleryRunner:
             await self._broker.read_clock()
             for lane in _CALLED:
                 await self._broker.redis.ltrim(broker.queue(lane), 0, _LONGEST_QUEUE)
-            for _ in range(queued_jobs - await self._broker.redis.llen(broker.queue("jobs"))):
+            for _ in range(queued_jobs - await self._broker.depth("jobs")):
                 await self._broker.send("jobs", {})
 
     async def parts(self) -> dict[str, bool]:
         try:
             async with asyncio.timeout(broker.PATIENCE):
-                steps = bool(await self._broker.redis.exists(broker.workers("steps")))
-                jobs = bool(await self._broker.redis.exists(broker.workers("jobs")))
+                steps = await self._broker.has_workers("steps")
+                jobs = await self._broker.has_workers("jobs")
         except OUTAGES:
             return {"broker": False, "step_workers": False, "job_workers": False}
         return {"broker": True, "step_workers": steps, "job_workers": jobs}
@@ -75,7 +75,7 @@ class CeleryRunner:
     async def depths(self) -> dict[Lane, int]:
         with suppress(*OUTAGES):
             async with asyncio.timeout(broker.PATIENCE):
-                return {lane: await self._broker.redis.llen(broker.queue(lane)) for lane in _CALLED}
+                return {lane: await self._broker.depth(lane) for lane in _CALLED}
         return {}
 
     async def close(self) -> None:
