@@ -89,7 +89,7 @@ class Database:
 
     @property
     def driver_options(self) -> dict[str, Any]:
-        """What opens a connection to PostgreSQL outside the pool."""
+        """What the driver needs to open a connection to PostgreSQL by itself."""
         address = self._engine.url
         return {**self._engine.dialect.create_connect_args(address)[1], **_timeouts(address, self._patience)}
 
