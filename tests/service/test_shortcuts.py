@@ -41,9 +41,9 @@ def contents(connection):
     return [comparable(row._asdict()) for query in stored for row in connection.execute(query)]
 
 
-def history(database, write, seed):
+def history(database, seed):
     """What comes of a seeded series of writes, many of them stale or misdirected, and what they leave."""
-    dice, held, outcomes = random.Random(seed), [], []
+    dice, write, held, outcomes = random.Random(seed), database.write, [], []
 
     def next_steps(session):
         k = database.read(sessions.position, OWNERS[session], session).k + dice.choice([0, 0, 0, 0, 1])
@@ -81,8 +81,8 @@ def history(database, write, seed):
 @pytest.mark.parametrize("seed", range(2))
 def test_any_series_of_writes_comes_to_the_same_with_them_and_without(postgresql, tmp_path, seed):
     with filled(postgresql.new_database()) as quick, filled(f"sqlite:///{tmp_path / 'momp.db'}") as plain:
-        outcomes, left = history(quick, quick.write, seed)
-        assert (outcomes, left) == history(plain, plain.write, seed)
+        outcomes, left = history(quick, seed)
+        assert (outcomes, left) == history(plain, seed)
     assert {"done", "failed"} <= {row.get("status") for row in left}
     assert all(kind in str(outcomes) for kind in ("Conflict", "NotFound", "QueueFull", "LeaseLost"))
 

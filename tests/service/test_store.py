@@ -53,6 +53,23 @@ def together(work, count=8):
         return list(threads.map(work, range(count)))
 
 
+def write_at_once(url, *writes):
+    """The outcome of each (query, arguments...), all handed in while another transaction is open."""
+    locked, release = threading.Event(), threading.Event()
+
+    async def write_all():
+        with closing(AsyncDatabase(Settings(database_url=url))) as shared:
+            holder = asyncio.create_task(shared.write(lambda _: locked.set() or release.wait(30)))
+            await asyncio.to_thread(locked.wait, 30)
+            outcomes = asyncio.gather(*(shared.write_row(*write) for write in writes), return_exceptions=True)
+            await asyncio.sleep(0.05)
+            release.set()
+            await holder
+            return await outcomes
+
+    return asyncio.run(write_all())
+
+
 def test_the_migrations_make_the_tables(database):
     def differences(connection):
         context = MigrationContext.configure(connection, opts={"compare_server_default": True})
@@ -98,22 +115,8 @@ def test_steps_that_wait_for_the_database_are_all_stored_but_for_those_that_lose
     others = [replace(session, id=new_id()) for _ in range(3)]
     for other in others:
         database.write(sessions.add, other, None)
-    locked, release = threading.Event(), threading.Event()
-
-    async def append_all():
-        with closing(AsyncDatabase(Settings(database_url=database_url))) as shared:
-            holder = asyncio.create_task(shared.write(lambda _: locked.set() or release.wait(30)))
-            await asyncio.to_thread(locked.wait, 30)
-            step = [StoredStep(0, "{}", None)]
-            appends = asyncio.gather(
-                *(shared.write_row(steps.append, each.id, step, "{}") for each in others * 2)
-            )
-            await asyncio.sleep(0.05)
-            release.set()
-            await holder
-            return await appends
-
-    stored = asyncio.run(append_all())
+    step = [StoredStep(0, "{}", None)]
+    stored = write_at_once(database_url, *((steps.append, each.id, step, "{}") for each in others * 2))
     assert [stored[number] + stored[number + 3] for number in range(3)] == [1, 1, 1]
     assert [database.read(sessions.position, "alice", other.id).k for other in others] == [1, 1, 1]
 
@@ -121,24 +124,12 @@ def test_steps_that_wait_for_the_database_are_all_stored_but_for_those_that_lose
 def test_a_refused_write_undoes_itself_and_spares_those_that_share_its_commit(
     database, database_url, session
 ):
-    locked, release = threading.Event(), threading.Event()
-
     def refused(connection):
         steps.append(connection, session.id, [StoredStep(0, "refused", None)], "refused")
         raise NotFound("step")
 
-    async def write_both():
-        with closing(AsyncDatabase(Settings(database_url=database_url))) as shared:
-            holder = asyncio.create_task(shared.write(lambda _: locked.set() or release.wait(30)))
-            await asyncio.to_thread(locked.wait, 30)
-            taken = shared.write_row(steps.add, session.id, StoredStep(0, "taken", None), "taken")
-            both = asyncio.gather(shared.write_row(refused), taken, return_exceptions=True)
-            await asyncio.sleep(0.05)
-            release.set()
-            await holder
-            return await both
-
-    refusal, stored = asyncio.run(write_both())
+    taken = (steps.add, session.id, StoredStep(0, "taken", None), "taken")
+    refusal, stored = write_at_once(database_url, (refused,), taken)
     assert isinstance(refusal, NotFound) and stored is True
     assert database.read(steps.get, session.id, 0).record == "taken"
 

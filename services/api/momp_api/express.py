@@ -9,13 +9,13 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from momp_api import errors, runs, steps
+from momp_api import errors, jobs, runs, steps
 from momp_api.calls import Body, Call
 from momp_api.schemas import RunRequest, StepRequest
 
 _match_post = re.compile("/v1/sessions/([^/]+)/(steps|runs)").fullmatch
 _match_run = re.compile("/v1/runs/([^/]+)").fullmatch
-_match_wait = re.compile(rb"wait=([1-5]?[0-9](\.[0-9]+)?|60(\.0+)?)").fullmatch  # FastAPI judges any other.
+_match_wait = re.compile(rb"wait=([0-9]+(\.[0-9]+)?)").fullmatch
 _POSTS: dict[str, tuple[Callable[[str, Any, Call], Awaitable[Response]], Body[Any]]] = {
     "steps": (steps.take_step, Body(StepRequest)),
     "runs": (runs.start_run, Body(RunRequest)),
@@ -49,6 +49,7 @@ def _route(scope: Scope) -> Callable[[Request], Awaitable[Response]] | None:
         method == "GET"
         and (found := _match_run(scope["path"]))
         and (wait := _match_wait(scope["query_string"]))
+        and float(wait[1]) <= jobs.LONGEST_WAIT  # FastAPI judges any other.
     ):
         return partial(_wait_for_run, found[1], float(wait[1]))
     return None

@@ -16,9 +16,14 @@ from momp_store.paging import Window
 from momp_store.prepared import Row
 from momp_store.records import Kind, NewJob
 
+LONGEST_WAIT = 60
+
 Shown = TypeVar("Shown", bound=Job)
 Wait = Annotated[
-    float, Query(ge=0, le=60, description="Hold the answer for up to this many seconds, until the job ends.")
+    float,
+    Query(
+        ge=0, le=LONGEST_WAIT, description="Hold the answer for up to this many seconds, until the job ends."
+    ),
 ]
 
 

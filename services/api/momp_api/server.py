@@ -5,7 +5,6 @@ import signal
 import socket
 import sys
 from pathlib import Path
-from types import FrameType
 
 import uvicorn
 
@@ -75,12 +74,9 @@ class _Server(uvicorn.Server):
         log.info(f"momp is at http://{f'[{host}]' if ':' in host else host}:{port}")
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._service.draining = True  # Requests that wait for a job answer now.
         self._service.database.endings.wake_all()
         await super().shutdown(sockets)
-
-    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
-        self._service.draining = True  # Requests that wait for a job answer now.
-        super().handle_exit(sig, frame)
 
 
 def _limits() -> Limits:

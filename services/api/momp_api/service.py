@@ -106,6 +106,6 @@ class Service:
 def _runner(settings: Settings, database: AsyncDatabase) -> Runner:
     if settings.broker_url is None:
         return LocalRunner(settings, database)
-    from momp_worker.celery_runner import CeleryRunner  # Celery is slow to import.
+    from momp_worker.celery_runner import CeleryRunner  # Redis's client is slow to import.
 
     return CeleryRunner(settings.broker_url)

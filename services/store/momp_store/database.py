@@ -18,6 +18,8 @@ from momp_store.errors import Unavailable
 from momp_store.prepared import Given, Prepared, driver
 from momp_store.settings import CannotStart
 
+NOW_IN_POSTGRESQL = "date_part('epoch', clock_timestamp())"
+
 P = ParamSpec("P")
 T = TypeVar("T")
 Query = Callable[Concatenate[Connection, P], T]
@@ -194,7 +196,7 @@ def _now_in_sqlite(*_: object, **__: object) -> str:
 
 @compiles(Now, "postgresql")
 def _now_in_postgresql(*_: object, **__: object) -> str:
-    return "date_part('epoch', clock_timestamp())"
+    return NOW_IN_POSTGRESQL
 
 
 def persist(attempt: Callable[[], T], seconds: float) -> T:

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection
 
+from momp_store.database import NOW_IN_POSTGRESQL as NOW
 from momp_store.endings import CHANNEL
 from momp_store.prepared import Row, run_sql
 from momp_store.records import Assignment, Lease, StoredStep
 
-_NOW = "date_part('epoch', clock_timestamp())"
 _ASSIGNED = ("kind", "problem_id", "k", "attempts", "request", "options", "memory")
 
 _ADD_STEP = f"""
@@ -23,7 +23,7 @@ WITH swapped AS (
     RETURNING id
 )
 INSERT INTO steps (session_id, k, created_at, request, record, plan)
-SELECT id, %(k)s, {_NOW}, %(request)s, %(record)s, %(plan)s FROM swapped
+SELECT id, %(k)s, {NOW}, %(request)s, %(record)s, %(plan)s FROM swapped
 """
 
 # A claim does not wait for the disk. Were it lost in a crash, the job would be queued and the lease void;
@@ -33,7 +33,7 @@ WITH running AS MATERIALIZED (
     SELECT owner FROM jobs WHERE status = 'running'
 ), claimed AS (
     UPDATE jobs
-    SET status = 'running', attempts = attempts + 1, lease = %(token)s, lease_ends = {_NOW} + %(seconds)s
+    SET status = 'running', attempts = attempts + 1, lease = %(token)s, lease_ends = {NOW} + %(seconds)s
     WHERE id = (
         SELECT id FROM jobs AS queued WHERE status = 'queued'
         ORDER BY (SELECT count(*) FROM running WHERE owner = queued.owner), id
@@ -57,7 +57,7 @@ WITH locked AS (
 ), swapped AS (
     UPDATE sessions SET k = k + cardinality(%(records)b::text[]), memory = %(memory)s, run_id = {{run_id}}
     WHERE id = %(session_id)s AND EXISTS (SELECT FROM job)
-    RETURNING id, {_NOW} AS now
+    RETURNING id, {NOW} AS now
 ), stored AS (
     INSERT INTO steps (session_id, k, created_at, record, plan)
     SELECT id, %(k)s + number - 1, now, record, plan
@@ -67,7 +67,7 @@ SELECT {{answer}} FROM job
 """
 _REPORT_STEPS = _STORE_RUN.format(job="progress = %(progress)s::float8", run_id="run_id", answer="id")
 _FINISH_RUN = _STORE_RUN.format(
-    job=f"status = 'done', progress = 1, lease = NULL, finished_at = {_NOW}",
+    job=f"status = 'done', progress = 1, lease = NULL, finished_at = {NOW}",
     run_id="NULL",
     answer=f"pg_notify('{CHANNEL}', row_to_json(job)::text)",
 )

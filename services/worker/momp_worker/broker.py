@@ -4,9 +4,9 @@ import asyncio
 import secrets
 import time
 from contextlib import suppress
+from typing import Any
 
 import redis.asyncio
-from celery import Celery
 from pydantic_core import to_json
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
@@ -30,7 +30,9 @@ def workers(lane: Lane) -> str:
     return f"momp.workers.{lane}"
 
 
-def celery_app(url: str) -> Celery:
+def celery_app(url: str) -> Any:
+    from celery import Celery  # Slow to import, and only consumers need it.
+
     app = Celery("momp", broker=url, set_as_current=False, fixups=[])
     app.conf.update(
         accept_content=["json"],
