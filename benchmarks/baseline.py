@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.cases import Case
 from benchmarks.loops import Loop
 from benchmarks.plant import Plant
-from momp_engine.arrays import Array
+from momp_engine.numerics.arrays import Array
 
 QUIET = {"print_time": False, "show_eval_warnings": False, "ipopt.print_level": 0, "ipopt.sb": "yes"}
 

@@ -8,7 +8,7 @@ from pymoo.optimize import minimize
 
 from benchmarks.plant import Plant
 from momp_engine import Problem
-from momp_engine.arrays import Array
+from momp_engine.numerics.arrays import Array
 
 GENERATIONS = 200
 LENIENCE = 1e-2  # Of each state's equilibrium value, or of 1. A random search never meets an equation.

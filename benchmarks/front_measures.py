@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from momp_engine.arrays import Array
+from momp_engine.numerics.arrays import Array
 from momp_engine.results import Front
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.front_measures import efficient
-from momp_engine.arrays import Array
 from momp_engine.examples import example_files
+from momp_engine.numerics.arrays import Array
 
 Shape = tuple[dict[str, Any], Array]
 

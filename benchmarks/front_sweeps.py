@@ -12,7 +12,7 @@ from benchmarks.baseline import QUIET
 from benchmarks.front_measures import efficient
 from benchmarks.plant import Plant
 from momp_engine import Problem
-from momp_engine.arrays import Array
+from momp_engine.numerics.arrays import Array
 
 
 class Sweeps:

@@ -16,7 +16,7 @@ from benchmarks.front_shapes import SHAPES, example
 from benchmarks.front_sweeps import Sweeps
 from benchmarks.report import Cell, Target, print_machine, print_table, print_targets
 from momp_engine import FrontOptions, Problem, compute_front, load_problem, parse_document
-from momp_engine.arrays import Array
+from momp_engine.numerics.arrays import Array
 
 PLANTS = {
     "reactor": ("reactor", 5),

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from momp_engine.arrays import Array
+from momp_engine.numerics.arrays import Array
 
 # Solver tolerances move a loop a little: near the equilibrium a bound eased by ε frees the plan by √ε.
 TOTALS_TOLERANCE = 2e-3  # Of the sum of an objective's absolute stage costs.

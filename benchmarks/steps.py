@@ -11,7 +11,7 @@ from benchmarks import cases
 from benchmarks.loops import STATES_TOLERANCE, TOTALS_TOLERANCE, Disagreement, Loop
 from benchmarks.race import CONTESTANTS, OVER_HTTP, Outcome, Track
 from benchmarks.report import Target, print_machine, print_table, print_targets
-from momp_engine.arrays import Array
+from momp_engine.numerics.arrays import Array
 
 Outcomes = dict[str, Outcome]
 Column = dict[str, float]  # By problem.

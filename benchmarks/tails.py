@@ -15,7 +15,7 @@ from benchmarks.engine import Engine
 from benchmarks.footprint import in_new_process, own_mb, stored_kb
 from benchmarks.report import Cell, Target, print_machine, print_table, print_targets
 from momp_engine import Scenario
-from momp_engine.arrays import Array
+from momp_engine.numerics.arrays import Array
 
 STEPS, NOISY_STEPS = 60, 200
 SETTLED, LONG = 2_000, 5_000

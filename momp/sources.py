@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from momp_engine.examples import example_files
-from momp_engine.wording import Vocabulary
+from momp_engine.validation.wording import Vocabulary
 
 
 def locate(source: str | os.PathLike[str]) -> Path:

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from momp_engine.control.memory import Memory as Memory
     from momp_engine.controller import Controller as Controller
     from momp_engine.document import Document as Document
     from momp_engine.document import parse_document as parse_document
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     from momp_engine.errors import NoAdmissiblePlan as NoAdmissiblePlan
     from momp_engine.errors import NoPlanFound as NoPlanFound
     from momp_engine.fronts import compute_front as compute_front
-    from momp_engine.memory import Memory as Memory
     from momp_engine.problem import Problem as Problem
     from momp_engine.problem import load_problem as load_problem
     from momp_engine.reading import read_document as read_document
@@ -29,11 +29,12 @@ _MODULES = {
     "document": ["Document", "parse_document"],
     "errors": ["EngineError", "InvalidInput", "NoAdmissiblePlan", "NoPlanFound"],
     "fronts": ["compute_front"],
-    "memory": ["Memory"],
+    "control.memory": ["Memory"],
     "problem": ["Problem", "load_problem"],
     "reading": ["read_document"],
     "requests": ["FrontOptions", "Measurement", "Options", "Scenario"],
 }
+__all__ = [name for names in _MODULES.values() for name in names]
 
 
 def __getattr__(name: str) -> Any:

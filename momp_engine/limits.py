@@ -8,7 +8,7 @@ from pydantic import Field
 
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.validation import validate
-from momp_engine.values import Count, Shape
+from momp_engine.validation.values import Count, Shape
 
 _PREFIX = "MOMP_MAX_"
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field
 
-from momp_engine.values import (
+from momp_engine.validation.values import (
     Count,
     Flag,
     Index,

@@ -22,7 +22,7 @@ from momp_engine.limits import Limits
 from momp_engine.reading import read_document
 from momp_engine.requests import FrontOptions
 from momp_engine.results import Description, Front, Step
-from momp_engine.wording import quoted
+from momp_engine.validation.wording import quoted
 
 _MOST_WARNINGS = 5
 
@@ -104,7 +104,7 @@ def simulate(work: Work, simulation: Simulation) -> None:
 
 
 def _local(document: Document, stack: ExitStack) -> Place:
-    from momp_engine.solving.sandbox import SANDBOX
+    from momp_engine.numerics.sandbox import SANDBOX
 
     def tidy() -> None:
         SANDBOX.close()

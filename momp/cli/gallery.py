@@ -8,7 +8,7 @@ import yaml
 from momp.cli import terminal
 from momp_engine.errors import Fault
 from momp_engine.examples import example_files
-from momp_engine.wording import Vocabulary, quoted, refuse
+from momp_engine.validation.wording import Vocabulary, quoted, refuse
 
 
 def show(name: str | None, folder: Path | None, as_yaml: bool) -> None:

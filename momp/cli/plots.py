@@ -13,7 +13,7 @@ from momp.client.records import Trajectory
 from momp_engine.document import Document, Variable
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.results import Account, Front, Performance
-from momp_engine.wording import listed, printable, quoted
+from momp_engine.validation.wording import listed, printable, quoted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

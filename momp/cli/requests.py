@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 from momp.cli.options import Pairs
-from momp_engine.checking import check_front_options, check_options, check_scenario
 from momp_engine.document import Document
+from momp_engine.document.checking import check_front_options, check_options, check_scenario
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.limits import Limits
 from momp_engine.reading import Format, read_data, validate
 from momp_engine.requests import FrontOptions, Options, Scenario
-from momp_engine.values import composed
-from momp_engine.wording import Vocabulary, quoted, refuse
+from momp_engine.validation.values import composed
+from momp_engine.validation.wording import Vocabulary, quoted, refuse
 
 _NORMALIZED = ("ideal", "weights")
 _ARGUMENTS = {"ideal": None, "knee": None, "min": "objective", "weights": "weights", "reference": "point"}

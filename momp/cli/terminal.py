@@ -12,7 +12,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Column, Table
 from rich.text import Text
 
-from momp_engine.wording import printable
+from momp_engine.validation.wording import printable
 
 Cell = str | float | None
 

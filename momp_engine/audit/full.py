@@ -6,15 +6,17 @@ import numpy as np
 
 from momp_engine.audit import inputs, steady
 from momp_engine.audit.clock import Clock, OutOfTime
+from momp_engine.audit.context import Context
 from momp_engine.audit.integrator import integrator, unstable_integrator
-from momp_engine.audit.subject import Subject
 from momp_engine.audit.terminal import terminal_conditions
 from momp_engine.audit.verdicts import Verdict, unknown
-from momp_engine.model.local import quietly
-from momp_engine.problem import ENGINE_LOCK, Problem
+from momp_engine.model.deviations import quietly
+from momp_engine.numerics.lock import ENGINE_LOCK
+from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.results import Audit
+from momp_engine.solving.problem import OptimalControlProblem
 
-Check = Callable[[Subject], Verdict]
+Check = Callable[[Context], Verdict]
 
 NOTE = (
     "A counterexample can be checked by hand, but a search that finds none is evidence, not proof: it can "
@@ -23,49 +25,50 @@ NOTE = (
 )
 
 
-def audit(problem: Problem, progress: Callable[[float], None] | None = None) -> Audit:
+def audit(problem: OptimalControlProblem, progress: Callable[[float], None] | None = None) -> Audit:
     """Checks the theory's assumptions. `progress` gets the share done, and may raise to stop it."""
     with ENGINE_LOCK, quietly():
         checks = _checks(problem)
         clock, findings = Clock(progress, len(checks)), []
         clock.begin(0)
-        subject = Subject(problem, clock)
+        context = Context(problem, clock)
         for done, (assumption, check) in enumerate(checks.items(), start=1):
-            findings.append(_run(check, subject).finding(assumption))
+            findings.append(_run(check, context).finding(assumption))
             clock.begin(done)
     return Audit(passed=all(finding.verdict != "fails" for finding in findings), findings=findings, note=NOTE)
 
 
-def _checks(problem: Problem) -> dict[str, Check]:
-    steering = inputs.controllability if problem.terminal.is_point else inputs.stabilisability
+def _checks(problem: OptimalControlProblem) -> dict[str, Check]:
     return {
         "equilibrium": steady.equilibrium,
         "best_steady_state": _linearised(steady.best_steady_state),
-        "controllability" if problem.terminal.is_point else "stabilisability": _linearised(steering),
+        "controllability" if problem.terminal.fixes_state else "stabilisability": _linearised(
+            inputs.steering
+        ),
         "dissipativity": _linearised(steady.dissipativity),
-        "terminal_conditions": terminal_conditions
-        if problem.terminal.kind == "none"
-        else _at_rest(terminal_conditions),
+        "terminal_conditions": _at_rest(terminal_conditions)
+        if problem.terminal.guarantees
+        else terminal_conditions,
         "bounded_inputs": inputs.bounded_inputs,
         "integrator": integrator,
     }
 
 
 def _at_rest(check: Check) -> Check:
-    def guarded(subject: Subject) -> Verdict:
-        if subject.at_rest and unstable_integrator(subject, subject.setpoint.steady[None]):
+    def guarded(context: Context) -> Verdict:
+        if context.at_rest and unstable_integrator(context, context.setpoint.steady[None]):
             return unknown("This cannot be checked with an unstable integrator", "See the finding on it")
-        if subject.at_rest and np.abs(subject.local.drift).max() <= steady.AT_REST:
-            return check(subject)
+        if context.at_rest and np.abs(context.plant.drift).max() <= ADMISSIBLE:
+            return check(context)
         return unknown("This cannot be checked without an equilibrium", "See the finding on the equilibrium")
 
     return guarded
 
 
 def _linearised(check: Check) -> Check:
-    def guarded(subject: Subject) -> Verdict:
-        if subject.local.has_slopes:
-            return check(subject)
+    def guarded(context: Context) -> Verdict:
+        if context.plant.has_slopes:
+            return check(context)
         return unknown(
             "The model or the first objective has no finite slope at the equilibrium",
             "Round off the root or norm that is zero there, as in sqrt(x + 1e-6)",
@@ -74,9 +77,9 @@ def _linearised(check: Check) -> Check:
     return _at_rest(guarded)
 
 
-def _run(check: Check, subject: Subject) -> Verdict:
+def _run(check: Check, context: Context) -> Verdict:
     try:
-        return check(subject)
+        return check(context)
     except OutOfTime:
         return unknown(
             "The search used up its time before it came to an end", "Audit a smaller model of the same kind"

@@ -7,13 +7,12 @@ import numpy as np
 from scipy.linalg import block_diag, null_space
 from scipy.optimize import Bounds, minimize
 
-from momp_engine.arrays import Array
+from momp_engine.audit.context import Context
 from momp_engine.audit.descent import REPELLENT
-from momp_engine.audit.subject import Subject
 from momp_engine.audit.verdicts import Counterexample
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.tolerances import CHEAPER_ORBIT, CLOSED_ORBIT
 
-CLOSED = 1e-9  # How well an orbit must close and keep the constraints.
-CHEAPER = 1e-6  # The least saving that counts, in scales of the cost.
 ELSEWHERE = 0.02  # An orbit this far from the equilibrium is another one.
 MOST_UNKNOWNS = 200  # SLSQP is dense, so this limits the period of a large plant.
 MANY_VARIABLES = 40
@@ -29,26 +28,26 @@ class Orbit:
 
     @property
     def cheaper(self) -> bool:
-        return self.excess < -CHEAPER - self.doubt
+        return self.excess < -CHEAPER_ORBIT - self.doubt
 
     @property
     def rivals(self) -> bool:
         """Whether it is another orbit that costs no more, which strict dissipativity rules out."""
         return self.cheaper or (self.excess <= self.doubt and np.abs(self.points).max() > ELSEWHERE)
 
-    def counterexample(self, subject: Subject) -> Counterexample:
-        columns = subject.local.unscaled(self.points).T
+    def counterexample(self, context: Context) -> Counterexample:
+        columns = context.plant.unscaled(self.points).T
         values = columns[:, 0].tolist() if len(self.points) == 1 else columns.tolist()
-        costs = {"average cost": subject.cost(self.excess), "equilibrium cost": subject.cost(0.0)}
-        return dict(zip(subject.names, values, strict=True)) | costs
+        costs = {"average cost": context.cost(self.excess), "equilibrium cost": context.cost(0.0)}
+        return dict(zip(context.names, values, strict=True)) | costs
 
 
 class Orbits:
-    def __init__(self, subject: Subject, multiplier: Array) -> None:
-        self._subject, self._local, self._multiplier = subject, subject.local, multiplier
+    def __init__(self, context: Context, multiplier: Array) -> None:
+        self._context, self._plant, self._multiplier = context, context.plant, multiplier
         self._rng = np.random.default_rng(0)
         # With fast sampling a state hardly moves, and a small defect would pass for rest.
-        motion = np.nan_to_num(np.linalg.norm(subject.local.balance, axis=1), nan=1.0)
+        motion = np.nan_to_num(np.linalg.norm(context.plant.balance, axis=1), nan=1.0)
         self._motion = np.clip(motion, 1e-6, 1.0)
 
     def cheapest(self, period: int, *starts: Array) -> Orbit | None:
@@ -70,13 +69,13 @@ class Orbits:
 
     def solve(self, start: Array, held: int | None = None) -> Orbit | None:
         """The local optimum from `start`, if it is an orbit. Entry `held` of its first row stays as it is."""
-        lower, upper = (np.tile(side, len(start)) for side in self._subject.box)
+        lower, upper = (np.tile(side, len(start)) for side in self._context.box)
         flat = np.clip(start.ravel(), lower, upper)
         if held is not None:
             lower[held] = upper[held] = flat[held]
         unit = max(1.0, 10 * float(np.abs(self._cost_slopes(flat)).max()))
         constraints = [{"type": "eq", "fun": self._defects, "jac": self._defect_slopes}]
-        if self._local.kept.any():
+        if self._plant.kept.any():
             constraints.append({"type": "ineq", "fun": self._room, "jac": self._room_slopes})
         found = minimize(
             lambda flat: self._cost(flat) / unit,
@@ -93,13 +92,13 @@ class Orbits:
         flat = points.ravel()
         defects, excess = np.abs(self._defects(flat)), self._cost(flat) / len(points)
         if (
-            max(defects.max(), -self._room(flat).min(initial=0)) > CLOSED
+            max(defects.max(), -self._room(flat).min(initial=0)) > CLOSED_ORBIT
             or abs(excess) * len(points) >= REPELLENT
         ):
             return None
         slip = defects.reshape(len(points), -1).max(axis=0) * self._motion
         return Orbit(
-            points, excess, self._local.noise(self._multiplier) + float(np.abs(self._multiplier) @ slip)
+            points, excess, self._plant.noise(self._multiplier) + float(np.abs(self._multiplier) @ slip)
         )
 
     def _tie(self, start: Array) -> Orbit | None:
@@ -111,8 +110,8 @@ class Orbits:
 
     def _starts(self, period: int) -> Iterator[Array]:
         """Inputs that switch between extremes, then random ones, with the states that they lead to."""
-        local, nx = self._local, self._local.nx
-        lower, upper = self._subject.box
+        plant, nx = self._plant, self._plant.nx
+        lower, upper = self._context.box
         near = np.maximum(lower, -1), np.minimum(upper, 1)
         switching = np.where((np.arange(period) < period / 2)[:, None], *near)
         drawn = self._rng.uniform(*near, (3 if lower.size < MANY_VARIABLES else 1, period, lower.size))
@@ -121,13 +120,13 @@ class Orbits:
             state = np.zeros(nx)
             for row in [*points] * 5:
                 row[:nx] = state
-                state = np.clip(np.nan_to_num(local.advance(row[None])[0]), lower[:nx], upper[:nx])
+                state = np.clip(np.nan_to_num(plant.advance(row[None])[0]), lower[:nx], upper[:nx])
             yield points
         yield drawn[0]
 
     def _waves(self, hessian: Array, longest: int) -> list[Array]:
         """The small oscillation that saves most, if any does: the π-test of periodic control."""
-        jacobian, best, waves = np.hstack(self._local.linearisation), 0.0, []
+        jacobian, best, waves = np.hstack(self._plant.linearisation), 0.0, []
         for period in (p for p in WAVE_PERIODS if p <= longest):
             turn = np.exp(2j * np.pi / period)
             shapes = null_space(jacobian - turn * np.eye(*jacobian.shape))
@@ -139,31 +138,31 @@ class Orbits:
         return waves
 
     def _rows(self, flat: Array) -> Array:
-        return flat.reshape(-1, self._local.sizes.size)
+        return flat.reshape(-1, self._plant.sizes.size)
 
     def _cost(self, flat: Array) -> float:
-        self._subject.clock.tick()
-        return float(_finite(self._local.cost(self._rows(flat)).sum(), REPELLENT))
+        self._context.clock.tick()
+        return float(_finite(self._plant.cost(self._rows(flat)).sum(), REPELLENT))
 
     def _cost_slopes(self, flat: Array) -> Array:
-        return _finite(self._local.cost.jacobians(self._rows(flat)).ravel(), 0.0)
+        return _finite(self._plant.cost.jacobians(self._rows(flat)).ravel(), 0.0)
 
     def _defects(self, flat: Array) -> Array:
         points = self._rows(flat)
-        defects = self._local.advance(points) - np.roll(points, -1, axis=0)[:, : self._local.nx]
+        defects = self._plant.advance(points) - np.roll(points, -1, axis=0)[:, self._plant.at.x]
         return _finite((defects / self._motion).ravel(), REPELLENT)
 
     def _defect_slopes(self, flat: Array) -> Array:
         points = self._rows(flat)
-        shift = np.kron(np.roll(np.eye(len(points)), 1, axis=1), np.eye(self._local.nx, points.shape[1]))
-        slopes = block_diag(*self._local.advance.jacobians(points)) - shift
+        shift = np.kron(np.roll(np.eye(len(points)), 1, axis=1), np.eye(self._plant.nx, points.shape[1]))
+        slopes = block_diag(*self._plant.advance.jacobians(points)) - shift
         return _finite(slopes / np.tile(self._motion, len(points))[:, None], 0.0)
 
     def _room(self, flat: Array) -> Array:
-        return _finite(-self._local.rows(self._rows(flat))[:, self._local.kept].ravel(), -REPELLENT)
+        return _finite(-self._plant.rows(self._rows(flat))[:, self._plant.kept].ravel(), -REPELLENT)
 
     def _room_slopes(self, flat: Array) -> Array:
-        return _finite(-block_diag(*self._local.rows.jacobians(self._rows(flat))[:, self._local.kept]), 0.0)
+        return _finite(-block_diag(*self._plant.rows.jacobians(self._rows(flat))[:, self._plant.kept]), 0.0)
 
 
 def _finite(values: Array | float, instead: float) -> Array:

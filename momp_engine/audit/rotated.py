@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from momp_engine.arrays import Array, Indices, Mask
+from momp_engine.audit.context import FAR, Context
 from momp_engine.audit.descent import Sloped, descend, spread_out
-from momp_engine.audit.subject import FAR, Subject
-from momp_engine.model.batched import both_ways
+from momp_engine.numerics.arrays import Array, Indices, Mask
+from momp_engine.numerics.batched import both_ways
 
 DRAWS = 400
 
@@ -40,33 +40,35 @@ class Pairs:
 
     def joined(self, other: "Pairs") -> "Pairs":
         return Pairs(
-            *(np.concatenate(parts) for parts in zip(vars(self).values(), vars(other).values(), strict=True))
+            np.concatenate([self.points, other.points]),
+            np.concatenate([self.following, other.following]),
+            np.concatenate([self.linear, other.linear]),
         )
 
 
 class RotatedCost:
     """q is fixed by the first-order conditions. M is an argument."""
 
-    def __init__(self, subject: Subject, multiplier: Array) -> None:
-        self._subject, self._local, self._multiplier = subject, subject.local, multiplier
-        self._noise = subject.local.noise(multiplier)
-        self._later = subject.local.kept & np.array(subject.model.on_states, dtype=bool)
+    def __init__(self, context: Context, multiplier: Array) -> None:
+        self._context, self._plant, self._multiplier = context, context.plant, multiplier
+        self._noise = context.plant.noise(multiplier)
+        self._later = context.plant.kept & np.array(context.model.on_states, dtype=bool)
         # A next state that has all but overflowed says nothing about a storage function.
-        limits = (subject.local.lower, subject.local.upper)
-        self._reach = [np.clip(side[: subject.model.nx], -(FAR**2), FAR**2) for side in limits]
+        limits = (context.plant.lower, context.plant.upper)
+        self._reach = [np.clip(side[context.model.at.x], -(FAR**2), FAR**2) for side in limits]
 
     def pairs(self, points: Array) -> Pairs:
         """Those of the points that are admissible, and where the model is defined."""
-        subject, local = self._subject, self._local
-        points = np.clip(points, *subject.box)
-        following = subject.evaluate(local.advance, points)
+        context, plant = self._context, self._plant
+        points = np.clip(points, *context.box)
+        following = context.evaluate(plant.advance, points)
         linear = self._linear(points, following)
         inside = self._limits(points, following).max(axis=1) <= 0
         return Pairs(points, following, linear).subset(inside & np.isfinite(linear) & points.any(axis=1))
 
     def samples(self) -> Pairs:
         """Pairs all over the box, on its corners, and at every distance from the equilibrium."""
-        rng, (lower, upper) = np.random.default_rng(0), self._subject.box
+        rng, (lower, upper) = np.random.default_rng(0), self._context.box
         shares = rng.random((3, DRAWS, lower.size))
         shares[1] = shares[1].round()
         drawn = lower + (upper - lower) * shares
@@ -80,43 +82,43 @@ class RotatedCost:
 
     def worst(self, matrix: Array, known: Pairs, starts: int) -> Pairs:
         """The local minimisers of the margin, from the worst known pairs."""
-        subject = self._subject
+        context = self._context
         ends = [
-            descend(lambda point: self._probe(point, matrix), start, subject.clock, subject.box)[1]
+            descend(lambda point: self._probe(point, matrix), start, context.clock, context.box)[1]
             for start in spread_out(known.points, known.margins(matrix), starts)
         ]
         return self.pairs(np.array(ends))
 
     def _linear(self, points: Array, following: Array) -> Array:
-        change = following - points[:, : self._local.nx]
-        linear: Array = self._local.cost(points)[:, 0] + change @ self._multiplier + self._noise
+        change = following - points[:, self._plant.at.x]
+        linear: Array = self._plant.cost(points)[:, 0] + change @ self._multiplier + self._noise
         return linear
 
     def _limits(self, points: Array, following: Array) -> Array:
         """The constraints now and at the next state, then that state's upper and lower bounds: all ≤ 0."""
-        local, nx = self._local, self._local.nx
-        now = np.where(local.kept, local.rows(points), -1)
-        later = np.where(self._later, local.rows(np.hstack([following, points[:, nx:]])), -1)
+        plant, nx = self._plant, self._plant.nx
+        now = np.where(plant.kept, plant.rows(points), -1)
+        later = np.where(self._later, plant.rows(np.hstack([following, points[:, nx:]])), -1)
         lower, upper = self._reach
         beyond = np.hstack([following - upper, lower - following])
         limits: Array = np.maximum(np.hstack([now, later, beyond]), -1)
         return limits
 
     def _probe(self, point: Array, matrix: Array) -> tuple[Sloped, Sloped]:
-        local, points = self._local, point[None]
-        following = local.advance(points)
+        plant, points = self._plant, point[None]
+        following = plant.advance(points)
         pair = Pairs(points, following, self._linear(points, following))
         margin = float(pair.margins(matrix)[0])
-        slope = local.cost.slopes(points, np.ones((1, 1)))[0] - 2 * margin * point
-        slope += local.advance.slopes(points, self._multiplier - 2 * following @ matrix)[0]
-        slope[: local.nx] += 2 * matrix @ point[: local.nx] - self._multiplier
+        slope = plant.cost.slopes(points, np.ones((1, 1)))[0] - 2 * margin * point
+        slope += plant.advance.slopes(points, self._multiplier - 2 * following @ matrix)[0]
+        slope[plant.at.x] += 2 * matrix @ point[plant.at.x] - self._multiplier
         return (margin, slope / pair.squares[0]), self._tightest(points, following)
 
     def _tightest(self, points: Array, following: Array) -> Sloped:
-        local, nx, limits = self._local, self._local.nx, self._limits(points, following)
+        plant, nx, limits = self._plant, self._plant.nx, self._limits(points, following)
         chosen = (np.arange(limits.size) == limits.argmax())[None] * 1.0
-        now, later, above, below = np.hsplit(chosen, np.cumsum([local.kept.size, local.kept.size, nx]))
-        through = local.rows.slopes(np.hstack([following, points[:, nx:]]), later)[:, :nx] + above - below
-        return float(limits.max()), (local.rows.slopes(points, now) + local.advance.slopes(points, through))[
+        now, later, above, below = np.hsplit(chosen, np.cumsum([plant.kept.size, plant.kept.size, nx]))
+        through = plant.rows.slopes(np.hstack([following, points[:, nx:]]), later)[:, :nx] + above - below
+        return float(limits.max()), (plant.rows.slopes(points, now) + plant.advance.slopes(points, through))[
             0
         ]

@@ -4,8 +4,9 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import nnls
 
-from momp_engine.arrays import Array
-from momp_engine.model.local import ACTIVE, Local
+from momp_engine.model.deviations import Deviations
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.tolerances import ACTIVE
 
 
 class Stationarity:
@@ -14,22 +15,22 @@ class Stationarity:
     `multiplier` belongs to z⁺ − z, and `downhill` is the steepest admissible way along the steady states.
     """
 
-    def __init__(self, local: Local) -> None:
-        self._local, axes = local, np.eye(local.sizes.size)
-        self._active = local.kept & (local.slack <= ACTIVE)
+    def __init__(self, plant: Deviations) -> None:
+        self._plant, axes = plant, np.eye(plant.sizes.size)
+        self._active = plant.kept & (plant.slack <= ACTIVE)
         self._normals = np.vstack(
-            [local.normals[self._active], axes[local.upper <= ACTIVE], -axes[local.lower >= -ACTIVE]]
+            [plant.normals[self._active], axes[plant.upper <= ACTIVE], -axes[plant.lower >= -ACTIVE]]
         )
-        along = null_space(local.balance, rcond=1e-12)
+        along = null_space(plant.balance, rcond=1e-12)
         self._prices = np.zeros(0)
         if self._normals.size:
-            self._prices = nnls((self._normals @ along).T, -local.gradient @ along)[0]
-        pull = local.gradient + self._prices @ self._normals
+            self._prices = nnls((self._normals @ along).T, -plant.gradient @ along)[0]
+        pull = plant.gradient + self._prices @ self._normals
         self.downhill: Array = -along @ (pull @ along)
         # A limit on states binds z and z⁺ alike. Sharing its price makes the rotated cost grow with both.
-        self._on_states = ~self._normals[:, local.nx :].any(axis=1)
-        shared = (self._prices * self._on_states) @ self._normals[:, : local.nx] / 2
-        self._unshared: Array = np.linalg.pinv(local.balance.T, rcond=1e-12) @ -pull
+        self._on_states = ~self._normals[:, plant.at.inputs].any(axis=1)
+        shared = (self._prices * self._on_states) @ self._normals[:, plant.at.x] / 2
+        self._unshared: Array = np.linalg.pinv(plant.balance.T, rcond=1e-12) @ -pull
         self.multiplier: Array = self._unshared - shared
 
     @property
@@ -39,15 +40,15 @@ class Stationarity:
 
     def curvature(self) -> Array:
         """Half the Lagrangian's Hessian, with the active constraints."""
-        local, prices = self._local, np.zeros(self._active.size)
+        plant, prices = self._plant, np.zeros(self._active.size)
         prices[self._active] = self._prices[: self._active.sum()]
-        return local.curvature(self._unshared) + local.rows.curvature(prices)
+        return plant.curvature(self._unshared) + plant.rows.curvature(prices)
 
     def free_directions(self) -> Array:
         """Columns that span the directions in which no priced limit makes the Lagrangian grow at once."""
-        local, priced = self._local, self._prices > 1e-6
-        later = self._normals[priced & self._on_states, : local.nx] @ np.hstack(local.linearisation)
-        fixed = np.eye(local.sizes.size)[local.lower == local.upper]
+        plant, priced = self._plant, self._prices > 1e-6
+        later = self._normals[priced & self._on_states, plant.at.x] @ np.hstack(plant.linearisation)
+        fixed = np.eye(plant.sizes.size)[plant.lower == plant.upper]
         held = np.vstack([self._normals[priced], later, fixed])
-        free: Array = null_space(held) if held.size else np.eye(local.sizes.size)
+        free: Array = null_space(held) if held.size else np.eye(plant.sizes.size)
         return free

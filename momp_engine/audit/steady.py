@@ -4,18 +4,16 @@ from itertools import compress
 
 import numpy as np
 
-from momp_engine.arrays import Array
+from momp_engine.audit.context import FAR, Context
 from momp_engine.audit.orbits import Orbit, Orbits
 from momp_engine.audit.stationarity import Stationarity
 from momp_engine.audit.storage import Storage, StorageSearch
-from momp_engine.audit.subject import FAR, Subject
 from momp_engine.audit.verdicts import Verdict, fails, holds, unknown
 from momp_engine.errors import InvalidInput
-from momp_engine.model.local import ACTIVE
-from momp_engine.wording import listed
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.tolerances import ACTIVE, ADMISSIBLE, STEEP
+from momp_engine.validation.wording import listed
 
-AT_REST = 1e-6  # What plans are verified to.
-STEEP = 1e-2  # A slope along the steady states that no rounding of a pin explains.
 TRACK_FIRST = (
     "Put first an objective that penalises every state's and input's distance from the equilibrium, such "
     "as a sum of (v - steady(v))^2, and keep this one as a later objective"
@@ -26,99 +24,101 @@ UNPIN = (
 )
 
 
-def equilibrium(subject: Subject) -> Verdict:
-    if not subject.at_rest:
+def equilibrium(context: Context) -> Verdict:
+    if not context.at_rest:
         return fails(
-            f"No equilibrium was found ({subject.refusal})",
+            f"No equilibrium was found ({context.refusal})",
             "The guarantees need a steady state within the bounds and constraints; without one use "
             "terminal 'none'",
         )
-    drift = np.abs(subject.local.drift)
-    if drift.max() <= AT_REST:
-        return holds(f"One sample there moves no state by more than {AT_REST:g} of its scale{_soft(subject)}")
+    drift = np.abs(context.plant.drift)
+    if drift.max() <= ADMISSIBLE:
+        return holds(
+            f"One sample there moves no state by more than {ADMISSIBLE:g} of its scale{_soft(context)}"
+        )
     worst = int(np.nan_to_num(drift, nan=np.inf).argmax())
     return fails(
-        f"One sample from the equilibrium moves '{subject.names[worst]}' by {drift[worst]:.3g} of its scale",
+        f"One sample from the equilibrium moves '{context.names[worst]}' by {drift[worst]:.3g} of its scale",
         "Pin fewer values so that the rest is computed exactly; for a differential equation, see the "
         "integrator",
-        subject.values(subject.local.origin[0]),
+        context.values(context.plant.origin[0]),
     )
 
 
-def best_steady_state(subject: Subject) -> Verdict:
-    stationarity = Stationarity(subject.local)
-    orbits = Orbits(subject, stationarity.multiplier)
-    starts = [_unpinned(subject), 0.01 * stationarity.downhill[None] / (stationarity.slope or 1.0)]
+def best_steady_state(context: Context) -> Verdict:
+    stationarity = Stationarity(context.plant)
+    orbits = Orbits(context, stationarity.multiplier)
+    starts = [_unpinned(context), 0.01 * stationarity.downhill[None] / (stationarity.slope or 1.0)]
     found = [orbits.verified(starts[0]), orbits.cheapest(1, *starts)]
     best = min(filter(None, found), key=lambda orbit: orbit.excess, default=None)
     if best and best.cheaper:
         advice = (
-            UNPIN if subject.problem.document.equilibrium else "Pin the better steady state in `equilibrium`"
+            UNPIN if context.problem.document.equilibrium else "Pin the better steady state in `equilibrium`"
         )
-        return fails(_comparison(subject, best), advice, best.counterexample(subject))
-    return falling_cost(subject) or holds(
-        f"A search from several starts found no steady state where {subject.objective} is below "
-        f"{subject.cost(0.0):.6g}"
+        return fails(_comparison(context, best), advice, best.counterexample(context))
+    return falling_cost(context) or holds(
+        f"A search from several starts found no steady state where {context.objective} is below "
+        f"{context.cost(0.0):.6g}"
     )
 
 
-def falling_cost(subject: Subject) -> Verdict | None:
+def falling_cost(context: Context) -> Verdict | None:
     """The cheap part of `best_steady_state`: the first cost falls along the steady states."""
-    local, stationarity = subject.local, Stationarity(subject.local)
+    plant, stationarity = context.plant, Stationarity(context.plant)
     if stationarity.slope <= STEEP:
         return None
     step = 1e-4 * stationarity.downhill[None] / stationarity.slope
-    change = local.cost(step)[0, 0] + (local.advance(step) - step[:, : local.nx])[0] @ stationarity.multiplier
+    change = plant.cost(step)[0, 0] + (plant.advance(step) - step[:, plant.at.x])[0] @ stationarity.multiplier
     if not change < -0.5e-4 * stationarity.slope:  # At a kink the slope says nothing.
         return None
     detail = (
-        f"The equilibrium is not the best steady state of {subject.objective}: that cost falls toward others "
+        f"The equilibrium is not the best steady state of {context.objective}: that cost falls toward others "
         "nearby, so the closed loop need not converge"
     )
-    return fails(detail, UNPIN, subject.values(step[0]))
+    return fails(detail, UNPIN, context.values(step[0]))
 
 
-def dissipativity(subject: Subject) -> Verdict:
-    stationarity = Stationarity(subject.local)
-    storage = StorageSearch(subject, stationarity).run()
+def dissipativity(context: Context) -> Verdict:
+    stationarity = Stationarity(context.plant)
+    storage = StorageSearch(context, stationarity).run()
     # Where ℓ₁ is least at the equilibrium itself, no orbit can beat it; else orbits give a second opinion.
     if not (storage.stands and _degree(storage) == "zero"):
-        orbit = Orbits(subject, stationarity.multiplier).rival(stationarity.curvature(), storage.suspect)
+        orbit = Orbits(context, stationarity.multiplier).rival(stationarity.curvature(), storage.suspect)
         if orbit is not None:
             conclusion = "So no storage function exists, and the closed loop need not converge"
-            detail = f"{_comparison(subject, orbit)}. {conclusion}"
-            return fails(detail, TRACK_FIRST, orbit.counterexample(subject))
+            detail = f"{_comparison(context, orbit)}. {conclusion}"
+            return fails(detail, TRACK_FIRST, orbit.counterexample(context))
     if storage.stands:
-        return holds(_evidence(subject, storage))
+        return holds(_evidence(context, storage))
     return unknown(
-        f"No linear or quadratic storage function was found for {subject.objective}, and no periodic orbit "
+        f"No linear or quadratic storage function was found for {context.objective}, and no periodic orbit "
         "that rules one out. One of another form may exist",
         f"{TRACK_FIRST}. Or tighten the bounds to where the plant really runs, and audit again",
     )
 
 
-def _soft(subject: Subject) -> str:
-    labels = [constraint.label for constraint in subject.problem.document.constraint_list]
-    broken = listed(compress(labels, subject.model.soft & (subject.local.slack < -ACTIVE)))
+def _soft(context: Context) -> str:
+    labels = [constraint.label for constraint in context.problem.document.constraint_list]
+    broken = listed(compress(labels, context.model.soft & (context.plant.slack < -ACTIVE)))
     return broken and f". It breaks the soft {broken}, so the closed loop will settle with that violation"
 
 
-def _unpinned(subject: Subject) -> Array:
+def _unpinned(context: Context) -> Array:
     """The steady state that the engine would choose without pins, as an orbit's points."""
     try:
-        steady = subject.problem.steady_states.find(subject.model.defaults, pinned=False)[0]
+        steady = context.problem.setpoints.steady_states.find(context.model.defaults, pinned=False)[0]
     except InvalidInput:  # They have no least cost, and the search within its box will show a better one.
-        return subject.local.origin
-    return ((steady - subject.setpoint.steady) / subject.local.sizes)[None]
+        return context.plant.origin
+    return ((steady - context.setpoint.steady) / context.plant.sizes)[None]
 
 
-def _comparison(subject: Subject, orbit: Orbit) -> str:
+def _comparison(context: Context, orbit: Orbit) -> str:
     period = len(orbit.points)
     what = "Another steady state costs" if period == 1 else f"An admissible orbit of period {period} averages"
     if not orbit.cheaper:
-        return f"{what} as little in {subject.objective} as the equilibrium"
-    theirs, ours = subject.cost(orbit.excess), subject.cost(0.0)
-    return f"{what} {theirs:.8g} in {subject.objective}, against {ours:.8g} at the equilibrium"
+        return f"{what} as little in {context.objective} as the equilibrium"
+    theirs, ours = context.cost(orbit.excess), context.cost(0.0)
+    return f"{what} {theirs:.8g} in {context.objective}, against {ours:.8g} at the equilibrium"
 
 
 def _degree(storage: Storage) -> str:
@@ -127,13 +127,13 @@ def _degree(storage: Storage) -> str:
     return "linear" if np.abs(storage.multiplier).max() > 1e-6 else "zero"
 
 
-def _evidence(subject: Subject, storage: Storage) -> str:
+def _evidence(context: Context, storage: Storage) -> str:
     degree = _degree(storage)
     text = (
-        f"With a {degree} storage function, the rotated cost of {subject.objective} is positive away from "
+        f"With a {degree} storage function, the rotated cost of {context.objective} is positive away from "
         f"the equilibrium at all {storage.tried} admissible states and inputs tried, local minimisers "
         "included"
     )
-    if np.abs(subject.box).max() >= FAR:
+    if np.abs(context.box).max() >= FAR:
         text += f". Where there are no bounds, this covers {FAR:g} scales around the equilibrium"
     return text

@@ -6,13 +6,12 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.optimize import linprog
 
-from momp_engine.arrays import Array
+from momp_engine.audit.context import Context
 from momp_engine.audit.rotated import Pairs, RotatedCost
 from momp_engine.audit.stationarity import Stationarity
-from momp_engine.audit.subject import Subject
-from momp_engine.model.lqr_cost import riccati
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.tolerances import STRICTLY_POSITIVE
 
-STRICT = 1e-7  # The least margin that counts as positive, in scaled units.
 FEW_STATES = 8  # Up to here every entry of M is sought; beyond, its diagonal and a Riccati solution.
 ROUNDS = 60
 STARTS = 8
@@ -32,9 +31,9 @@ class Storage:
 class StorageSearch:
     """Kelley's cutting planes: each refuting pair becomes a row of a linear programme for M."""
 
-    def __init__(self, subject: Subject, stationarity: Stationarity) -> None:
-        self._subject, self._local, self._multiplier = subject, subject.local, stationarity.multiplier
-        self._rotated = RotatedCost(subject, stationarity.multiplier)
+    def __init__(self, context: Context, stationarity: Stationarity) -> None:
+        self._context, self._plant, self._multiplier = context, context.plant, stationarity.multiplier
+        self._rotated = RotatedCost(context, stationarity.multiplier)
         self._hessian, self._free = stationarity.curvature(), stationarity.free_directions()
         self._size = max(1.0, float(np.abs(self._hessian).max()))
         self._known = self._rotated.samples()
@@ -42,7 +41,7 @@ class StorageSearch:
 
     def run(self) -> Storage:
         """A storage function that stands, or else the linear one."""
-        nx = self._local.nx
+        nx = self._plant.nx
         linear = self._examine(np.zeros((nx, nx)))
         if linear.stands:
             return linear
@@ -62,33 +61,33 @@ class StorageSearch:
         self._known = self._known.joined(self._rotated.along(flat))
         if (
             not flat.size
-            and self._known.margins(matrix).min(initial=np.inf) > STRICT
+            and self._known.margins(matrix).min(initial=np.inf) > STRICTLY_POSITIVE
             and self._known.points.size
         ):
             self._known = self._known.joined(self._rotated.worst(matrix, self._known, STARTS))
         margins = self._known.margins(matrix)
         worst = np.argsort(margins)[: 10 + 2 * len(matrix)]
         self._cuts = self._cuts.joined(self._known.subset(worst)).joined(self._rotated.along(flat))
-        stands = bool(not flat.size and worst.size and margins.min() > STRICT)
-        suspect = self._known.points[worst[0]] if worst.size else self._local.origin[0]
+        stands = bool(not flat.size and worst.size and margins.min() > STRICTLY_POSITIVE)
+        suspect = self._known.points[worst[0]] if worst.size else self._plant.origin[0]
         return Storage(matrix, self._multiplier, stands, suspect, margins.size)
 
     def _flat_directions(self, matrix: Array) -> Array:
         """The few directions in which the rotated cost curves least, if it fails to curve upward."""
-        nx, jacobian = self._local.nx, np.hstack(self._local.linearisation)
+        nx, jacobian = self._plant.nx, np.hstack(self._plant.linearisation)
         hessian = self._hessian - jacobian.T @ matrix @ jacobian
         hessian[:nx, :nx] += matrix
         curvatures, axes = np.linalg.eigh(self._free.T @ hessian @ self._free)
-        flat: Array = (self._free @ axes[:, curvatures <= max(STRICT, 1e-11 * self._size)]).T[:4]
+        flat: Array = (self._free @ axes[:, curvatures <= max(STRICTLY_POSITIVE, 1e-11 * self._size)]).T[:4]
         return flat
 
     def _riccati_storage(self) -> list[Array]:
         """−P for the Hessian less εI leaves the linearisation a margin of ε (Kalman-Yakubovich-Popov)."""
         for share in (1e-2, 1e-4, 1e-6, 1e-8):
-            self._subject.clock.tick()
+            self._context.clock.tick()
             weights = self._hessian - share * self._size * np.eye(len(self._hessian))
             try:
-                matrix = -riccati(self._local, weights)[0]
+                matrix = -self._plant.riccati(weights)[0]
             except (np.linalg.LinAlgError, ValueError):
                 continue
             if np.isfinite(matrix).all() and not self._flat_directions(matrix).size:
@@ -98,7 +97,7 @@ class StorageSearch:
     def _fit(self, basis: Array) -> Array | None:
         """The combination of the basis with the largest margin on the cuts; None if that is not positive."""
         cuts: Pairs = self._cuts
-        self._subject.clock.tick()
+        self._context.clock.tick()
         gains = np.array([cuts.released(matrix) for matrix in basis]).T / cuts.squares[:, None]
         if not gains.size or not np.isfinite(gains).all():
             return None
@@ -109,7 +108,7 @@ class StorageSearch:
             b_ub=np.clip(cuts.linear / cuts.squares, -1e12, 1e12),
             bounds=[(-1e3 * self._size, 1e3 * self._size)] * len(basis) + [(None, self._size)],
         )
-        if not found.success or found.x[-1] <= 2 * STRICT:
+        if not found.success or found.x[-1] <= 2 * STRICTLY_POSITIVE:
             return None
         matrix: Array = np.tensordot(found.x[:-1] / sizes, basis, axes=1)
         return matrix

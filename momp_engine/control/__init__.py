@@ -1,1 +1,1 @@
-"""The parts of a step: descent bounds, selection, relaxation and the fallback."""
+"""A step of the closed loop. `algorithm` has the paper; the rest is what a real plant needs besides."""

@@ -1,38 +1,45 @@
-"""The comparison plan, corrected by feedback for the state that was measured. No solver runs here."""
+"""The comparison plan (x̄, ū), corrected by feedback for the state that was measured:
+
+    u(j) = clip(ū(j) + Kⱼ·(x(j) − x̄(j)))
+
+The gains Kⱼ come from the Riccati recursion along the plan. No solver runs here.
+"""
 
 import numpy as np
 
-from momp_engine.arrays import Array
 from momp_engine.model.plant import Model
-from momp_engine.solving.plans import PREDICTED, Checked, Plan, Verifier
-from momp_engine.solving.situation import Situation
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.tolerances import PREDICTED
+from momp_engine.solving.instance import Instance
+from momp_engine.solving.plans import Evaluation, Plan
+from momp_engine.solving.verifier import Verifier
 
 INPUT_WEIGHT = 0.01  # Against 1 for each state, all in units of scale.
 ARRIVAL_WEIGHT = 1e10
 SETTLING_SWEEPS = 100
 
 
-def corrected(verifier: Verifier, situation: Situation, comparison: Plan) -> Checked:
+def corrected(verifier: Verifier, instance: Instance, comparison: Plan) -> Evaluation:
     """The plan to apply. It carries a guarantee only if it is admissible."""
     model = verifier.model
-    replayed = verifier.check(situation, comparison.starting_at(situation.state))
+    replayed = verifier.evaluate(instance, comparison.starting_at(instance.state))
     if replayed.defect <= PREDICTED and replayed.finite:
         return replayed
     with np.errstate(all="ignore"):
-        linearised = _linearise(model, situation, comparison)
+        linearised = _linearise(model, instance, comparison)
         # Gains that force the plan onto its old end may restore the guarantee; gentle ones only keep it near.
-        for end_weight in [ARRIVAL_WEIGHT] * verifier.terminal.is_point + [None]:
-            plan = _follow(model, situation, comparison, _gains(linearised, end_weight))
-            checked = verifier.check(situation, plan)
-            if checked.admissible:
+        for end_weight in [ARRIVAL_WEIGHT] * verifier.terminal.fixes_state + [None]:
+            plan = _follow(model, instance, comparison, _gains(linearised, end_weight))
+            evaluation = verifier.evaluate(instance, plan)
+            if evaluation.admissible:
                 break
-    return checked if checked.finite else replayed
+    return evaluation if evaluation.finite else replayed
 
 
-def _linearise(model: Model, situation: Situation, plan: Plan) -> list[tuple[Array, Array]]:
-    x_scale, u_scale = np.split(situation.scaling.variables, [model.nx])
+def _linearise(model: Model, instance: Instance, plan: Plan) -> list[tuple[Array, Array]]:
+    x_scale, u_scale = (instance.scaling.variables[block] for block in (model.at.x, model.at.inputs))
     scaled = []
-    for x, u, p in zip(plan.states, plan.inputs, situation.window, strict=False):
+    for x, u, p in zip(plan.states, plan.inputs, instance.window, strict=False):
         a, b = (np.nan_to_num(matrix, posinf=0, neginf=0) for matrix in model.linearise(x, u, p, x_scale))
         scaled.append((a * x_scale / x_scale[:, None], b * u_scale / x_scale[:, None]))
     return scaled
@@ -54,11 +61,11 @@ def _gains(linearised: list[tuple[Array, Array]], end_weight: float | None) -> l
     return gains[::-1]
 
 
-def _follow(model: Model, situation: Situation, reference: Plan, gains: list[Array]) -> Plan:
-    x_scale, u_scale = np.split(situation.scaling.variables, [model.nx])
-    states, inputs = [situation.state], []
-    for x, u, p, gain in zip(reference.states, reference.inputs, situation.window, gains, strict=False):
+def _follow(model: Model, instance: Instance, reference: Plan, gains: list[Array]) -> Plan:
+    x_scale, u_scale = (instance.scaling.variables[block] for block in (model.at.x, model.at.inputs))
+    states, inputs = [instance.state], []
+    for x, u, p, gain in zip(reference.states, reference.inputs, instance.window, gains, strict=False):
         change = u_scale * (gain @ ((states[-1] - x) / x_scale))
-        inputs.append(np.clip(u + change, model.lower[model.nx :], model.upper[model.nx :]))
+        inputs.append(np.clip(u + change, model.lower[model.at.inputs], model.upper[model.at.inputs]))
         states.append(model.step(states[-1], inputs[-1], p, x_scale)[0])
     return Plan(np.array(states), np.array(inputs))

@@ -1,118 +1,145 @@
-"""The selection rules: each chooses an efficient plan among the allowed ones."""
+"""The selection rules: each chooses one efficient plan among the allowed ones, as steps (0) and (1) ask.
+
+Below, J* is the ideal point of the allowed plans, and rᵢ is objective i's range on their front.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
-from momp_engine.arrays import Array
-from momp_engine.control.allowed import Allowed
-from momp_engine.requests import IdealRule, KneeRule, MinRule, ReferenceRule, WeightsRule
-from momp_engine.solving.goals import Distance, Goal, Ray, WeightedSum
-from momp_engine.solving.search import SAME_VALUE, Solution
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.tolerances import NO_KNEE, SAME_VALUE
+from momp_engine.solving.allowed import AllowedPlans
+from momp_engine.solving.goals import Distance, Ray, WeightedSum
+from momp_engine.solving.interface import Solution
 
-Rule = IdealRule | MinRule | WeightsRule | ReferenceRule | KneeRule
-BULGE = 1e-6  # Of the range. A front that lies nearer to the plane through its ends has no knee.
+FARTHEST_REFERENCE = 1e3  # In ranges. An objective whose wished-for value lies further above never binds.
 
 
-class Ends:
+class Rule(Protocol):
+    def choose(self, plans: AllowedPlans) -> Solution: ...
+
+
+class PayoffTable:
     """The allowed plans of least value in each objective, and the ideal point and ranges that they span."""
 
-    def __init__(self, allowed: Allowed, *, break_ties: bool = True) -> None:
-        count, scales = allowed.count, allowed.situation.scales
-        self.solutions = [
-            (allowed.efficient_end if break_ties else allowed.end)(index) for index in range(count)
-        ]
-        values = np.array([solution.values for solution in self.solutions])
+    def __init__(self, plans: AllowedPlans, *, efficient: bool = True) -> None:
+        count, self._scales = len(plans.model.objectives), plans.instance.scales
+        least = [(plans.efficient_least if efficient else plans.least)(index) for index in range(count)]
+        values = np.array([solution.values for solution in least])
+        self.is_objective = np.arange(plans.model.quantities) < count
         self.ideal = values.min(axis=0)
-        self.excess = values - self.ideal
-        self.excess[:, count:] = 0
-        # An end that has the least of every objective is the whole front.
-        reached = list(map(all, (self.excess <= SAME_VALUE * scales).tolist()))
-        self.whole: Solution | None = self.solutions[reached.index(True)] if any(reached) else None
-        self._allowed = allowed
+        self.excess = (values - self.ideal) * self.is_objective
+        # A plan that has the least of every objective is the whole front.
+        reached = list(map(all, (self.excess <= SAME_VALUE * self._scales).tolist()))
+        self.ideal_plan: Solution | None = least[reached.index(True)] if any(reached) else None
 
     @property
     def ranges(self) -> Array:
-        """An objective that is the same at every end has its scale instead."""
-        ranges, scales = self.excess.max(axis=0), self._allowed.situation.scales
-        return np.where(ranges > 1e-13 * scales, ranges, scales)
+        """An objective that is the same in every row has its scale instead."""
+        ranges = self.excess.max(axis=0)
+        return np.where(ranges > 1e-13 * self._scales, ranges, self._scales)
 
 
-def choose(allowed: Allowed, rule: Rule) -> Solution:
-    if allowed.only is not None or allowed.count == 1:
-        return allowed.end(0)
-    match rule:
-        case MinRule():
-            return allowed.efficient_end(allowed.search.model.objectives.index(rule.objective))
-        case IdealRule():
-            return _ideal(allowed, Ends(allowed, break_ties=rule.normalize), rule.normalize)
-        case WeightsRule():
-            return _weighted(allowed, rule)
-        case ReferenceRule():
-            return _reference(allowed, rule.point)
-        case KneeRule():
-            return _knee(allowed)
+@dataclass(frozen=True)
+class Min:
+    """min Jᵢ"""
+
+    objective: str
+
+    def choose(self, plans: AllowedPlans) -> Solution:
+        return plans.efficient_least(plans.model.objectives.index(self.objective))
 
 
-def _efficient(allowed: Allowed, goal: Goal, slot: str) -> Solution:
-    return allowed.search.efficient(goal, allowed.minimise(goal, slot))
+@dataclass(frozen=True)
+class Ideal:
+    """min ‖J − J*‖, the rule of the paper's examples. Normalised, each term is over rᵢ."""
+
+    normalize: bool
+
+    def choose(self, plans: AllowedPlans) -> Solution:
+        return self.nearest(plans, PayoffTable(plans, efficient=self.normalize))
+
+    def nearest(self, plans: AllowedPlans, table: PayoffTable) -> Solution:
+        if table.ideal_plan:
+            return table.ideal_plan
+        weights = table.is_objective / (table.ranges if self.normalize else 1.0)
+        typical = min(math.hypot(*row) for row in (table.excess * weights).tolist())
+        return plans.efficient(Distance(table.ideal, weights, typical, plans.caps), "ideal")
 
 
-def _objectives(allowed: Allowed) -> Array:
-    """1 for each objective, and 0 for the other quantities."""
-    return (np.arange(allowed.caps.size) < allowed.count).astype(float)
+@dataclass(frozen=True)
+class Weights:
+    """min Σ wᵢJᵢ. Normalised, each term is over rᵢ."""
+
+    weights: Mapping[str, float]
+    normalize: bool
+
+    def choose(self, plans: AllowedPlans) -> Solution:
+        weights = _by_name(plans, self.weights, np.zeros(plans.model.quantities))
+        weights /= weights.max()
+        if self.normalize:
+            table = PayoffTable(plans)
+            if table.ideal_plan:
+                return table.ideal_plan
+            weights /= table.ranges
+        return plans.efficient(WeightedSum(weights, plans.caps), "weights")
 
 
-def _by_name(allowed: Allowed, values: Mapping[str, float], default: Array) -> Array:
+@dataclass(frozen=True)
+class Reference:
+    """min maxᵢ (Jᵢ − pointᵢ)/rᵢ, Wierzbicki's achievement function."""
+
+    point: Mapping[str, float]
+
+    def choose(self, plans: AllowedPlans) -> Solution:
+        table = PayoffTable(plans)
+        if table.ideal_plan:
+            return table.ideal_plan
+        direction = table.ranges * table.is_objective
+        # Moving the point along the ray changes nothing, and near the front the solve is well scaled.
+        offsets = np.clip(
+            (_by_name(plans, self.point, table.ideal) - table.ideal) / table.ranges, -1e100, 1e100
+        )
+        offsets = np.minimum(offsets - offsets[table.is_objective].min(), FARTHEST_REFERENCE)
+        return plans.efficient(Ray(table.ideal + offsets * direction, direction, plans.caps), "reference")
+
+
+@dataclass(frozen=True)
+class Knee:
+    """min Σ nᵢJᵢ/rᵢ, where n is normal to the plane through the front's ends, after Das."""
+
+    def choose(self, plans: AllowedPlans) -> Solution:
+        table = PayoffTable(plans)
+        if table.ideal_plan:
+            return table.ideal_plan
+        corners, normal = table.excess / table.ranges, np.zeros(plans.model.quantities)
+        fitted = np.linalg.lstsq(corners[:, table.is_objective], np.ones(len(corners)), rcond=1e-6)[0]
+        normal[table.is_objective] = np.maximum(
+            fitted, 0
+        )  # A negative weight would ask for a dominated plan.
+        if normal.any():
+            knee = plans.efficient(WeightedSum(normal / table.ranges, plans.caps), "knee")
+            if normal @ ((knee.values - table.ideal) / table.ranges) < (corners @ normal).min() - NO_KNEE:
+                return knee
+        return Ideal(normalize=True).nearest(plans, table)
+
+
+# From a request, by the word in its field `rule`.
+RULES: dict[str, Callable[[Any], Rule]] = {
+    "min": lambda request: Min(request.objective),
+    "ideal": lambda request: Ideal(request.normalize),
+    "weights": lambda request: Weights(request.weights, request.normalize),
+    "reference": lambda request: Reference(request.point),
+    "knee": lambda request: Knee(),
+}
+
+
+def _by_name(plans: AllowedPlans, values: Mapping[str, float], default: Array) -> Array:
     filled = default.copy()
     for name, value in values.items():
-        filled[allowed.search.model.objectives.index(name)] = value
+        filled[plans.model.objectives.index(name)] = value
     return filled
-
-
-def _ideal(allowed: Allowed, ends: Ends, normalize: bool) -> Solution:
-    if ends.whole is not None:
-        return ends.whole
-    weights = _objectives(allowed) / ends.ranges if normalize else _objectives(allowed)
-    nearest = min(math.hypot(*end) for end in (ends.excess * weights).tolist())
-    return _efficient(allowed, Distance(ends.ideal, weights, nearest, allowed.caps), "ideal")
-
-
-def _weighted(allowed: Allowed, rule: WeightsRule) -> Solution:
-    weights = _by_name(allowed, rule.weights, np.zeros(allowed.caps.size))
-    weights /= weights.max()
-    if rule.normalize:
-        ends = Ends(allowed)
-        if ends.whole is not None:
-            return ends.whole
-        weights /= ends.ranges
-    return _efficient(allowed, WeightedSum(weights, allowed.caps), "weights")
-
-
-def _reference(allowed: Allowed, point: Mapping[str, float]) -> Solution:
-    ends = Ends(allowed)
-    if ends.whole is not None:
-        return ends.whole
-    direction, count = ends.ranges * _objectives(allowed), allowed.count
-    # Moving the point along the ray changes nothing, and near the front the solve is well scaled.
-    with np.errstate(over="ignore"):
-        offsets = np.clip((_by_name(allowed, point, ends.ideal) - ends.ideal) / ends.ranges, -1e100, 1e100)
-    offsets = np.minimum(offsets - offsets[:count].min(), 1e3)
-    return _efficient(allowed, Ray(ends.ideal + offsets * direction, direction, allowed.caps), "reference")
-
-
-def _knee(allowed: Allowed) -> Solution:
-    ends, count = Ends(allowed), allowed.count
-    if ends.whole is not None:
-        return ends.whole
-    corners = (ends.excess / ends.ranges)[:, :count]
-    normal = np.linalg.lstsq(corners, np.ones(count), rcond=1e-6)[0]
-    weights = np.zeros(allowed.caps.size)
-    weights[:count] = np.maximum(normal, 0)  # A negative weight would ask for a dominated plan.
-    if weights.any():
-        knee = _efficient(allowed, WeightedSum(weights / ends.ranges, allowed.caps), "knee")
-        position = (knee.values - ends.ideal) / ends.ranges
-        if weights @ position < (corners @ weights[:count]).min() - BULGE:
-            return knee
-    return _ideal(allowed, ends, normalize=True)

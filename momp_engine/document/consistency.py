@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from momp_engine.document.outline import SECTIONS, Outline, entries, number
 from momp_engine.errors import Fault
 from momp_engine.expressions import is_name
-from momp_engine.values import composed
-from momp_engine.wording import child, quoted, unknown_keys, unmatched_keys
+from momp_engine.validation.values import composed
+from momp_engine.validation.wording import child, quoted, unknown_keys, unmatched_keys
 
 
 def consistency_faults(outline: Outline) -> Iterator[Fault]:

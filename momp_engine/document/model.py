@@ -20,7 +20,7 @@ from momp_engine.document.parts import (
     Variable,
 )
 from momp_engine.expressions import Expression, parse
-from momp_engine.values import Count, Named, Shape, Text, Values
+from momp_engine.validation.values import Count, Named, Shape, Text, Values
 
 _EXAMPLE: dict[str, Any] = {
     "name": "tank",
@@ -133,7 +133,7 @@ class Document(Shape):
 
     @cached_property
     def needs_equilibrium(self) -> bool:
-        return self.terminal.kind != "none" or self.uses_steady
+        return self.terminal.guarantees or self.uses_steady
 
     @cached_property
     def digest(self) -> str:

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 from momp_engine.document.parts import to_formula
 from momp_engine.expressions import Expression, parse, parse_inequality
-from momp_engine.values import composed, to_number
-from momp_engine.wording import child
+from momp_engine.validation.values import composed, to_number
+from momp_engine.validation.wording import child
 
 Role = Literal["definition", "dynamics", "stage", "pin", "terminal"]
 SECTIONS = {

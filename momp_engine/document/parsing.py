@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import chain
 
-from momp_engine.document import sizes
+from momp_engine.document import size_limits
 from momp_engine.document.consistency import consistency_faults
 from momp_engine.document.model import Document
 from momp_engine.document.outline import Outline
@@ -11,7 +11,7 @@ from momp_engine.document.references import reference_faults
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.limits import DEFAULT_LIMITS, Limits
 from momp_engine.validation import validate
-from momp_engine.wording import refuse
+from momp_engine.validation.wording import refuse
 
 
 def parse_document(data: object, limits: Limits | None = DEFAULT_LIMITS) -> Document:
@@ -19,8 +19,8 @@ def parse_document(data: object, limits: Limits | None = DEFAULT_LIMITS) -> Docu
     data = data.to_json() if isinstance(data, Document) else data
     outline = Outline(data)
     if limits is not None:
-        refuse(sizes.bulk_faults(outline, limits))
-        refuse(sizes.expression_faults(outline, limits))
+        refuse(size_limits.bulk_faults(outline, limits))
+        refuse(size_limits.expression_faults(outline, limits))
     try:
         document = validate(Document, data)
     except InvalidInput as error:
@@ -34,6 +34,6 @@ def parse_document(data: object, limits: Limits | None = DEFAULT_LIMITS) -> Docu
 
 def _meaning_faults(outline: Outline, limits: Limits | None) -> Iterator[Fault]:
     if limits is not None:
-        yield from sizes.other_size_faults(outline, limits)
+        yield from size_limits.other_size_faults(outline, limits)
     yield from consistency_faults(outline)
     yield from reference_faults(outline)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from momp_engine.values import (
+from momp_engine.validation.values import (
     Count,
     Flag,
     Name,
@@ -18,7 +18,7 @@ from momp_engine.values import (
     to_number,
     to_text,
 )
-from momp_engine.wording import described
+from momp_engine.validation.wording import described
 
 DEFAULT_SUBSTEPS = 4
 
@@ -96,3 +96,8 @@ class Terminal(Shape):
     feedback: Named[Formula] = Field(
         default_factory=dict, description="With `custom`: each input inside that set. Default: `steady(u)`."
     )
+
+    @property
+    def guarantees(self) -> bool:
+        """Whether descent bounds can rest on it."""
+        return self.kind != "none"

@@ -8,7 +8,7 @@ from momp_engine.document.outline import SECTIONS, Outline, Role, Site
 from momp_engine.errors import Fault
 from momp_engine.expressions import Expression, InvalidExpression
 from momp_engine.expressions.expression import Load
-from momp_engine.wording import Vocabulary, child, printable, quoted
+from momp_engine.validation.wording import Vocabulary, child, printable, quoted
 
 
 class _Ban(NamedTuple):

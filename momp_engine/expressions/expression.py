@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from momp_engine.errors import Fault, InvalidInput
-from momp_engine.wording import line_and_column
+from momp_engine.validation.wording import line_and_column
 
 
 class Load(NamedTuple):

@@ -7,7 +7,7 @@ from lark import UnexpectedInput, UnexpectedToken
 
 from momp_engine.expressions.expression import position
 from momp_engine.expressions.grammar import plain, start
-from momp_engine.wording import quoted
+from momp_engine.validation.wording import quoted
 
 DECIMAL_COMMA = "if that is a decimal comma, write a point instead, as in 0.5"
 

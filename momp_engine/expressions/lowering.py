@@ -15,8 +15,8 @@ from momp_engine.expressions.expression import (
     position,
 )
 from momp_engine.expressions.grammar import Node, start
-from momp_engine.values import composed
-from momp_engine.wording import Vocabulary, quoted
+from momp_engine.validation.values import composed
+from momp_engine.validation.wording import Vocabulary, quoted
 
 _OF_ONE = "exp log ln log10 sqrt sin cos tan asin acos atan sinh cosh tanh abs steady prev"
 _ARITY = dict.fromkeys(_OF_ONE.split(), 1) | {"atan2": 2, "if_else": 3, "min": 2, "max": 2}

@@ -6,20 +6,20 @@ splits the boxes that it lies in, by the rule of Klamroth, Lacour and Vanderpoot
 
 import numpy as np
 
-from momp_engine.arrays import Array, Indices
+from momp_engine.fronts.archive import Archive
 from momp_engine.fronts.holes import OPEN, Holes
-from momp_engine.fronts.pool import Pool
+from momp_engine.numerics.arrays import Array, Indices
 
 THINNEST = 1e-3  # The least slope of a diagonal, with objectives normalised.
 
 
 class Boxes(Holes):
-    def __init__(self, pool: Pool) -> None:
-        super().__init__(pool, corners=pool.count)
-        self._objectives = np.arange(pool.count)
+    def __init__(self, archive: Archive) -> None:
+        super().__init__(archive, corners=archive.count)
+        self._objectives = np.arange(archive.count)
 
     def _around(self, point: int) -> Indices:
-        values, own = self.pool.values[point], self._objectives
+        values, own = self.archive.values[point], self._objectives
         if self._corners.size:
             hit = (values < self._uppers(self._corners)).all(axis=1)
             split = self._corners[hit]
@@ -27,7 +27,7 @@ class Boxes(Holes):
         else:
             split = np.full((1, own.size), OPEN)
         # The point can replace a corner only where it lies above the box's other corners.
-        others = np.where((split != OPEN)[:, :, None], self.pool.values[split], -np.inf)
+        others = np.where((split != OPEN)[:, :, None], self.archive.values[split], -np.inf)
         others[:, own, own] = -np.inf
         parents, sides = np.nonzero(values >= others.max(axis=1))
         children: Indices = split[parents]
@@ -36,17 +36,17 @@ class Boxes(Holes):
 
     def _direction(self, corners: Indices) -> Array:
         """The diagonal, which leaves out the objectives where the box is open."""
-        closed, ranges = corners != OPEN, self.pool.ranges
-        lower = self.pool.values[corners[closed]].min(axis=0)
+        closed, ranges = corners != OPEN, self.archive.ranges
+        lower = self.archive.values[corners[closed]].min(axis=0)
         sides = np.where(closed, self._uppers(corners) - lower, 0) / ranges
         diagonal: Array = np.maximum(sides, THINNEST * (sides.max() or 1.0)) * closed * ranges
         return diagonal
 
     def _room_of(self, corners: Indices, centres: Array) -> Array:
         """Below an objective's least value there is nothing to find."""
-        reachable = (self._uppers(corners) > self.pool.ideal + self.pool.tolerances).all(axis=1)
+        reachable = (self._uppers(corners) > self.archive.ideal + self.archive.tolerances).all(axis=1)
         room: Array = super()._room_of(corners, centres) * reachable
         return room
 
     def _uppers(self, corners: Indices) -> Array:
-        return np.where(corners == OPEN, np.inf, self.pool.values[corners, self._objectives])
+        return np.where(corners == OPEN, np.inf, self.archive.values[corners, self._objectives])

@@ -5,25 +5,25 @@ from contextlib import suppress
 
 import numpy as np
 
-from momp_engine.arrays import Array, Indices
-from momp_engine.checking import check_front_options
-from momp_engine.control.allowed import Allowed, Unsolved
-from momp_engine.control.inputs import front_situation
-from momp_engine.control.relaxation import least_violation, refusal, why_unsolved
+from momp_engine.control.observation import front_instance
+from momp_engine.control.relaxing import nearest_plan, refusal, why_unsolved
+from momp_engine.document.checking import check_front_options
+from momp_engine.fronts.anchors import first_ends, stretched
+from momp_engine.fronts.approximation import Approximation
 from momp_engine.fronts.bounded import allowed_part, deepest, rest_of_front
-from momp_engine.fronts.ends import first_ends, stretched
-from momp_engine.fronts.probing import Prober
 from momp_engine.fronts.report import Report
+from momp_engine.fronts.subproblems import Subproblems
 from momp_engine.fronts.thinning import spread
-from momp_engine.fronts.tracing import Tracer
-from momp_engine.problem import ENGINE_LOCK, Problem
+from momp_engine.numerics.arrays import Array, Indices
+from momp_engine.numerics.lock import ENGINE_LOCK
 from momp_engine.requests import FrontOptions
 from momp_engine.results import Front
-from momp_engine.solving.goals import Goal
+from momp_engine.solving.allowed import AllowedPlans, Unsolved
+from momp_engine.solving.instance import Instance
+from momp_engine.solving.interface import Solution
 from momp_engine.solving.plans import Plan
-from momp_engine.solving.search import Search, Solution
-from momp_engine.solving.situation import Situation
-from momp_engine.solving.solver import Method, Start
+from momp_engine.solving.problem import OptimalControlProblem
+from momp_engine.solving.search import Search
 
 Observer = Callable[[Callable[[], Front], float], None]
 
@@ -31,7 +31,7 @@ ALLOWED_SHARE = 0.2  # The least share of the points that goes to the allowed pa
 
 
 def compute_front(
-    problem: Problem,
+    problem: OptimalControlProblem,
     options: FrontOptions,
     bounds: Mapping[str, float | None] | None = None,
     observe: Observer | None = None,
@@ -46,33 +46,22 @@ def compute_front(
         return _Computation(problem, options, bounds or {}, observe).run()
 
 
-class _WatchedSearch(Search):
-    def __init__(self, search: Search, notify: Callable[[], None]) -> None:
-        super().__init__(search.solver, search.verifier, search.situation, search.deadline)
-        self._notify = notify
-
-    def attempt(self, goal: Goal, start: Start, method: Method) -> Solution | None:
-        solution = super().attempt(goal, start, method)
-        self._notify()
-        return solution
-
-
 class _Computation:
     def __init__(
         self,
-        problem: Problem,
+        problem: OptimalControlProblem,
         options: FrontOptions,
         bounds: Mapping[str, float | None],
         observe: Observer | None,
     ) -> None:
-        situation, warnings = front_situation(problem, options)
+        instance, warnings = front_instance(problem, options)
         self.problem, self.points, self.observe = problem, options.points, observe
-        self.search = self._search(situation)
+        self.search = self._search(instance)
         levels = (bounds.get(name) for name in problem.model.objectives)
         self.bounds = np.array([np.inf if level is None else level for level in levels], dtype=float)
-        reach = self.bounds + situation.tolerances[: self.bounds.size]
+        reach = self.bounds + instance.tolerances[: self.bounds.size]
         self.report = Report(self.search, options, self.bounds, reach, warnings)
-        self.tracer = Tracer(self.search, np.full(situation.scales.size, np.inf), starts=1)
+        self.approximation = Approximation(self.search, np.full(instance.scales.size, np.inf), starts=1)
         self._solves, self._fraction = 0, 0.0
 
     def run(self) -> Front:
@@ -82,88 +71,94 @@ class _Computation:
             self._sketch_from_least_violation()
         if np.isfinite(self.bounds).any():
             return self._with_allowed_part()
-        return self._front(self.tracer.choose(self.points))
+        return self._front(self.approximation.choose(self.points))
 
-    def _search(self, situation: Situation) -> Search:
-        return _WatchedSearch(self.problem.search(situation), self._notify)
+    def _search(self, instance: Instance) -> Search:
+        return self.problem.search(instance, on_solve=self._notify)
 
     def _sketch(self, hints: list[Plan], *, within_bounds: bool = False) -> None:
         caps, hints = self._least_soft_violation(hints, within_bounds)
-        ends = first_ends(Prober(self.search, caps), hints)
+        ends = first_ends(Subproblems(self.search, caps), hints)
         self.report.endless = [name for i, name in enumerate(self.problem.model.objectives) if i not in ends]
-        search = self._search(stretched(self.search.situation, ends))
-        self.tracer = Tracer(search, caps, starts=1 + max(2 * self.bounds.size, self.points // 12))
-        self.tracer.ends.adopt(ends)
-        self.tracer.sketch(hints[-1] if hints else search.start(0) or ends[0].checked.plan)
+        search = self._search(stretched(self.search.instance, ends))
+        self.approximation = Approximation(
+            search, caps, starts=1 + max(2 * self.bounds.size, self.points // 12)
+        )
+        self.approximation.anchors.adopt(ends)
+        self.approximation.sketch(hints[-1] if hints else search.seeded(0) or ends[0].plan)
         if search.unbounded:
             raise why_unsolved(search)
 
     def _least_soft_violation(self, hints: list[Plan], within_bounds: bool) -> tuple[Array, list[Plan]]:
         """The caps that keep to it, as every rule does, and the hints with a plan that has it."""
-        search, allowed = self.search, Allowed(self.search)
+        search, allowed, violation = self.search, AllowedPlans(self.search), self.problem.model.violation
         if not self.problem.model.has_soft:
             return allowed.caps, hints
         for plan in hints:
-            allowed.adopt(search.verifier.check(search.situation, plan))
+            allowed.adopt(search.verifier.evaluate(search.instance, plan))
         for index in np.flatnonzero(np.isfinite(self.bounds) & within_bounds).tolist():
             allowed.restrict(index, self.bounds[index])
-        allowed.restrict(allowed.count, 0.0)
-        caps = np.append(np.full(allowed.count, np.inf), allowed.caps[-1])
-        return caps, [*hints, allowed.end(allowed.count).checked.plan] if caps[-1] else hints
+        allowed.restrict(violation, 0.0)
+        caps = np.append(np.full(violation, np.inf), allowed.caps[-1])
+        return caps, [*hints, allowed.least(violation).plan] if caps[-1] else hints
 
     def _sketch_from_least_violation(self) -> None:
         search = self.search
-        nearest = least_violation(self.problem, search) if not search.unbounded else None
+        nearest = nearest_plan(self.problem, search)
         if nearest is None:
             raise why_unsolved(search)
         if not nearest.admissible:
-            raise refusal(self.problem, search, nearest)
+            raise refusal(search, nearest)
         try:
             self._sketch([nearest.plan])
         except Unsolved:
             if search.unbounded:
                 raise why_unsolved(search) from None
-            self.tracer.pool.add(Solution(nearest, converged=False))
+            self.approximation.archive.add(Solution(nearest, converged=False))
 
     def _with_allowed_part(self) -> Front:
         report, anchor = self.report, self._anchor()
-        chosen, pool = self.tracer.choose(self.points), self.tracer.pool
+        chosen, archive = self.approximation.choose(self.points), self.approximation.archive
         if anchor is None:
             report.warnings.append("no plan was found within the bounds")
             return self._front(chosen)
-        report.reach = np.maximum(report.reach, anchor.values[: pool.count])
+        report.reach = np.maximum(report.reach, anchor.values[: archive.count])
         wanted = max(round(ALLOWED_SHARE * self.points), min(3, self.points // 2), 1)
-        shown = sum(report.allows(pool.solutions[point]) for point in chosen)
+        shown = sum(report.allows(archive.solutions[point]) for point in chosen)
         if shown >= min(wanted, chosen.size):
             return self._front(chosen)
-        part = allowed_part(self.tracer, self.search, self.bounds, anchor, wanted)
+        part = allowed_part(self.approximation, self.search, self.bounds, anchor, wanted)
         inside = [*filter(report.allows, part)] or [anchor]
         rest = self.points - len(inside)
-        return self._front(rest_of_front(self.tracer, inside, report.reach, rest, rest + shown), inside)
+        return self._front(
+            rest_of_front(self.approximation, inside, report.reach, rest, rest + shown), inside
+        )
 
     def _anchor(self) -> Solution | None:
         """An allowed plan. A step may break soft constraints by more than the least, to keep its bounds."""
-        anchor = deepest(self.tracer, self.search, self.bounds)
+        anchor = deepest(self.approximation, self.search, self.bounds)
         if anchor is None and self.problem.model.has_soft:
-            strict = self.tracer
+            strict = self.approximation
             with suppress(Unsolved):
                 self._sketch([], within_bounds=True)
-                anchor = deepest(self.tracer, self.search, self.bounds)
-            self.tracer = self.tracer if anchor else strict
+                anchor = deepest(self.approximation, self.search, self.bounds)
+            self.approximation = self.approximation if anchor else strict
         return anchor
 
     def _front(self, chosen: Indices, more: Iterable[Solution] = ()) -> Front:
-        pool = self.tracer.pool
-        solutions = [*(pool.solutions[point] for point in chosen), *more]
-        values = np.array([solution.values[: pool.count] for solution in solutions])
-        return self.report.front(solutions, self.tracer.gap(values) if solutions else 0.0, self._solves)
+        archive = self.approximation.archive
+        solutions = [*(archive.solutions[point] for point in chosen), *more]
+        values = np.array([solution.values[: archive.count] for solution in solutions])
+        return self.report.front(
+            solutions, self.approximation.gap(values) if solutions else 0.0, self._solves
+        )
 
     def _snapshot(self) -> Front:
-        pool = self.tracer.pool
-        return self._front(spread(pool, self.points)[0] if pool.living.size else pool.living)
+        archive = self.approximation.archive
+        return self._front(spread(archive, self.points)[0] if archive.living.size else archive.living)
 
     def _notify(self) -> None:
         self._solves += 1
         if self.observe is not None:
-            self._fraction = max(self._fraction, 0.99 * self.tracer.progress(self.points))
+            self._fraction = max(self._fraction, 0.99 * self.approximation.progress(self.points))
             self.observe(self._snapshot, self._fraction)

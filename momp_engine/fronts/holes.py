@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from momp_engine.arrays import Array, Indices, Mask
-from momp_engine.fronts.pool import Pool
+from momp_engine.fronts.archive import Archive
+from momp_engine.numerics.arrays import Array, Indices, Mask
 
 OPEN = -1  # In place of a corner.
 MOST_HOLES = 6_000  # With many objectives their number explodes. Those with least room are forgotten.
@@ -23,16 +23,16 @@ class Hole:
 
 
 class Holes(ABC):
-    """Follows a pool. A *void* is a hole in which solves have found nothing, so that it has no room left."""
+    """Follows an archive. A *void* is a hole in which solves have found nothing, so it has no room left."""
 
-    def __init__(self, pool: Pool, corners: int) -> None:
-        self.pool = pool
+    def __init__(self, archive: Archive, corners: int) -> None:
+        self.archive = archive
         self.voids: list[Hole] = []
         self._corners: Indices = np.empty((0, corners), dtype=np.intp)
-        self._centres: Array = np.empty((0, pool.count))
+        self._centres: Array = np.empty((0, archive.count))
         self._room: Array = np.empty(0)
         self._seen = 0
-        self._measured = pool.losses, pool.ideal, pool.ranges
+        self._measured = archive.losses, archive.ideal, archive.ranges
 
     def largest(self) -> Hole | None:
         self._catch_up()
@@ -45,11 +45,11 @@ class Holes(ABC):
 
     def give_up(self, hole: Hole) -> None:
         self.voids.append(hole)
-        self._room[self.pool.between(self._centres, hole.centre) <= SAME_HOLE * self._room] = 0
+        self._room[self.archive.between(self._centres, hole.centre) <= SAME_HOLE * self._room] = 0
 
     def is_void(self, centres: Array, room: Array) -> Mask:
-        voids = np.array([void.centre for void in self.voids]).reshape(-1, self.pool.count)
-        distances = cdist(self.pool.normalised(centres), self.pool.normalised(voids))
+        voids = np.array([void.centre for void in self.voids]).reshape(-1, self.archive.count)
+        distances = cdist(self.archive.normalised(centres), self.archive.normalised(voids))
         void: Mask = distances.min(axis=1, initial=np.inf) <= SAME_HOLE * room
         return void
 
@@ -58,23 +58,23 @@ class Holes(ABC):
         """The corners of the holes that a new point opens."""
 
     def _centres_of(self, corners: Indices) -> Array:
-        values = np.where((corners != OPEN)[:, :, None], self.pool.values[corners], np.nan)
+        values = np.where((corners != OPEN)[:, :, None], self.archive.values[corners], np.nan)
         centres: Array = (np.fmin.reduce(values, axis=1) + np.fmax.reduce(values, axis=1)) / 2
         return centres
 
     def _direction(self, corners: Indices) -> Array:
-        return self.pool.ranges
+        return self.archive.ranges
 
     def _catch_up(self) -> None:
-        pool = self.pool
-        for point in pool.living[pool.living >= self._seen].tolist():
-            np.minimum(self._room, pool.between(self._centres, pool.values[point]), out=self._room)
+        archive = self.archive
+        for point in archive.living[archive.living >= self._seen].tolist():
+            np.minimum(self._room, archive.between(self._centres, archive.values[point]), out=self._room)
             self._append(self._around(point))
-        self._seen = len(pool.solutions)
+        self._seen = len(archive.solutions)
         losses, ideal, ranges = self._measured
-        moved = (np.abs(pool.ranges - ranges) + np.abs(pool.ideal - ideal) > 0.02 * ranges).any()
-        if moved or pool.losses > losses + pool.living.size // 50:
-            self._measured = pool.losses, pool.ideal, pool.ranges
+        moved = (np.abs(archive.ranges - ranges) + np.abs(archive.ideal - ideal) > 0.02 * ranges).any()
+        if moved or archive.losses > losses + archive.living.size // 50:
+            self._measured = archive.losses, archive.ideal, archive.ranges
             self._room = self._room_of(self._corners, self._centres)
 
     def _append(self, corners: Indices) -> None:
@@ -89,19 +89,19 @@ class Holes(ABC):
         self._corners, self._centres, self._room = self._corners[kept], self._centres[kept], self._room[kept]
 
     def _room_of(self, corners: Indices, centres: Array) -> Array:
-        pool = self.pool
-        room: Array = cdist(pool.normalised(centres), pool.positions(pool.living)).min(axis=1)
+        archive = self.archive
+        room: Array = cdist(archive.normalised(centres), archive.positions(archive.living)).min(axis=1)
         return room * ~self.is_void(centres, room) if self.voids else room
 
 
 class Links(Holes):
     """The holes midway between neighbours. Unlike most boxes of many objectives, they lie on the front."""
 
-    def __init__(self, pool: Pool) -> None:
-        super().__init__(pool, corners=2)
+    def __init__(self, archive: Archive) -> None:
+        super().__init__(archive, corners=2)
 
     def _around(self, point: int) -> Indices:
-        neighbours = self.pool.neighbours(point)
+        neighbours = self.archive.neighbours(point)
         return np.stack([neighbours, np.full(neighbours.size, point)], axis=1)
 
 
@@ -109,5 +109,5 @@ class Strides(Links):
     """One more step like that from a neighbour to a point. They reach rims whose boxes are very thin."""
 
     def _centres_of(self, corners: Indices) -> Array:
-        centres: Array = 2 * self.pool.values[corners[:, 1]] - self.pool.values[corners[:, 0]]
+        centres: Array = 2 * self.archive.values[corners[:, 1]] - self.archive.values[corners[:, 0]]
         return centres

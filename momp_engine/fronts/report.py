@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from momp_engine.arrays import Array, named
-from momp_engine.control.inputs import as_forecasts, over_horizon
-from momp_engine.fronts.probing import NO_WEIGHT
-from momp_engine.model.diagnosis import kinked
+from momp_engine.control.forecasts import as_forecasts, over_horizon
+from momp_engine.model.diagnosis import kink_warnings
+from momp_engine.numerics.arrays import Array, named
+from momp_engine.numerics.tolerances import NO_WEIGHT
 from momp_engine.requests import FrontOptions
 from momp_engine.results import Front, FrontPoint
-from momp_engine.solving.search import Search, Solution
+from momp_engine.solving.interface import Solution
+from momp_engine.solving.search import Search
 
 
 @dataclass
@@ -29,12 +30,12 @@ class Report:
         return bool((solution.values[: self.reach.size] <= self.reach).all())
 
     def front(self, solutions: list[Solution], gap: float, solves: int) -> Front:
-        model, situation = self.search.model, self.search.situation
+        model, instance = self.search.model, self.search.instance
         names = model.objectives
         solutions = sorted(solutions, key=lambda solution: solution.values.tolist())
         values = np.array([solution.values[: len(names)] for solution in solutions])
         ideal, nadir = (values.min(axis=0), values.max(axis=0)) if solutions else (np.empty(0), np.empty(0))
-        ranges = np.where(nadir > ideal, nadir - ideal, situation.scales[: ideal.size])
+        ranges = np.where(nadir > ideal, nadir - ideal, instance.scales[: ideal.size])
         return Front(
             points=[self._point(solution, ranges) for solution in solutions],
             ideal=named(names, ideal),
@@ -44,10 +45,10 @@ class Report:
             },
             solves=solves,
             gap=gap,
-            state=named(model.states, situation.state),
-            previous_input=named(model.document.previous_inputs, situation.state[model.declared :]),
-            horizon=situation.horizon,
-            parameters=over_horizon(as_forecasts(self.options.parameters), situation.horizon),
+            state=named(model.states, instance.state[model.at.states]),
+            previous_input=named(model.document.previous_inputs, instance.state[model.at.previous]),
+            horizon=instance.horizon,
+            parameters=over_horizon(as_forecasts(self.options.parameters), instance.horizon),
             warnings=[*self.warnings, *self._doubts(solutions)],
         )
 
@@ -56,14 +57,13 @@ class Report:
         if count := sum(not solution.converged for solution in solutions):
             doubts.append(f"the solver did not converge at {count} of the points, so better plans may exist")
         yield from doubts
-        if doubts and (kinks := kinked(self.search.model)):
-            yield f"derivatives may be missing in {', '.join(kinks[:5])}"
+        yield from kink_warnings(self.search.model) if doubts else ()
 
     def _point(self, solution: Solution, ranges: Array) -> FrontPoint:
         model = self.search.model
         return FrontPoint(
             objectives=named(model.objectives, solution.values),
-            plan=solution.checked.plan.named(model),
+            plan=solution.plan.named(model),
             allowed=self.allows(solution),
             trade_offs=dict(zip(model.objectives[1:], _trade_offs(solution, ranges), strict=True)),
         )

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from momp_engine.arrays import Array, Indices, Mask
-from momp_engine.fronts.probing import alone
-from momp_engine.fronts.survey import Survey
+from momp_engine.fronts.refinement import Refinement
+from momp_engine.fronts.subproblems import alone
 from momp_engine.fronts.thinning import thinned
+from momp_engine.numerics.arrays import Array, Indices, Mask
 
 # These are shares of the spacing.
 NEAR_ENOUGH = 0.02  # A known point this near to a place is taken as it is.
@@ -17,7 +17,7 @@ SHORT_BREAK = 0.4
 
 
 @dataclass(frozen=True)
-class Outline:
+class Polyline:
     """The living points in order, joined by straight lines."""
 
     points: Indices
@@ -26,12 +26,12 @@ class Outline:
     empty: Mask  # For each line: the front has a break there.
 
     @classmethod
-    def of(cls, survey: Survey) -> "Outline":
-        pool = survey.pool
-        points = pool.living[np.argsort(pool.values[pool.living, 0])]
-        values = pool.values[points]
-        lengths = pool.between(values[1:], values[:-1])
-        empty = survey.boxes.is_void((values[1:] + values[:-1]) / 2, lengths / 2)
+    def of(cls, refinement: Refinement) -> "Polyline":
+        archive = refinement.archive
+        points = archive.living[np.argsort(archive.values[archive.living, 0])]
+        values = archive.values[points]
+        lengths = archive.between(values[1:], values[:-1])
+        empty = refinement.boxes.is_void((values[1:] + values[:-1]) / 2, lengths / 2)
         return cls(points, values, np.append(0, np.cumsum(lengths)), empty)
 
     def pieces(self, count: int) -> list[tuple[float, float]]:
@@ -55,19 +55,23 @@ class Placement:
     even: bool  # Every point is where it was meant to be.
 
 
-def place_evenly(survey: Survey, count: int) -> Placement:
-    outline, pool = Outline.of(survey), survey.pool
-    pieces = outline.pieces(count)
-    if count < 2 * len(pieces) or outline.empty.all():
-        return Placement(thinned(pool, count), np.inf, even=True)
+def place_evenly(refinement: Refinement, count: int) -> Placement:
+    polyline, archive = Polyline.of(refinement), refinement.archive
+    pieces = polyline.pieces(count)
+    if count < 2 * len(pieces) or polyline.empty.all():
+        return Placement(thinned(archive, count), np.inf, even=True)
     places, spacing = _places(pieces, count)
-    found = [point for place in places if (point := _point_at(survey, outline, place, spacing)) is not None]
-    points = np.intersect1d(found, pool.living).astype(np.intp)
+    found = [
+        point for place in places if (point := _point_at(refinement, polyline, place, spacing)) is not None
+    ]
+    points = np.intersect1d(found, archive.living).astype(np.intp)
     if points.size < len(places):
         return Placement(points, spacing, even=False)
-    # The new points show how far the outline was from the front.
-    widest = spacing * (1 + MISSED + SHORT_BREAK * outline.empty.any())
-    return Placement(points, spacing, bool(Outline.of(survey).largest_gap(pool.values[points]) <= widest))
+    # The new points show how far the polyline was from the front.
+    widest = spacing * (1 + MISSED + SHORT_BREAK * polyline.empty.any())
+    return Placement(
+        points, spacing, bool(Polyline.of(refinement).largest_gap(archive.values[points]) <= widest)
+    )
 
 
 def _places(pieces: list[tuple[float, float]], count: int) -> tuple[list[float], float]:
@@ -84,23 +88,23 @@ def _places(pieces: list[tuple[float, float]], count: int) -> tuple[list[float],
     return np.concatenate(places).tolist(), -widest[0][0]
 
 
-def _point_at(survey: Survey, outline: Outline, place: float, spacing: float) -> int | None:
-    """The point of the front across from this place on the outline, or None if the front is not there."""
-    prober, pool, arcs = survey.prober, survey.pool, outline.arcs
+def _point_at(refinement: Refinement, polyline: Polyline, place: float, spacing: float) -> int | None:
+    """The point of the front across from this place on the polyline, or None if the front is not there."""
+    solves, archive, arcs = refinement.solves, refinement.archive, polyline.arcs
     line = min(int(arcs.searchsorted(place, side="right")), arcs.size - 1) - 1
-    left, right = int(outline.points[line]), int(outline.points[line + 1])
+    left, right = int(polyline.points[line]), int(polyline.points[line + 1])
     length = float(arcs[line + 1] - arcs[line])
     share = (place - float(arcs[line])) / length
     nearer = left if share < 0.5 else right
-    if outline.empty[line] or min(share, 1 - share) * length <= NEAR_ENOUGH * spacing:
+    if polyline.empty[line] or min(share, 1 - share) * length <= NEAR_ENOUGH * spacing:
         return nearer
-    chord = pool.values[right] - pool.values[left]
-    target = pool.values[left] + share * chord
-    normal = np.abs(chord / pool.ranges)[::-1] / length
-    goal = prober.ray(target, np.maximum(normal, 0.02) * pool.ranges)
-    found = prober.newton(goal, [(left, 1 - share), (right, share)])
-    point = prober.keep(goal, found or prober.insist(goal, alone(nearer)))  # They may be on two branches.
+    chord = archive.values[right] - archive.values[left]
+    target = archive.values[left] + share * chord
+    normal = np.abs(chord / archive.ranges)[::-1] / length
+    goal = solves.ray(target, np.maximum(normal, 0.02) * archive.ranges)
+    found = solves.near(goal, [(left, 1 - share), (right, share)])
+    point = solves.keep(goal, found or solves.insist(goal, alone(nearer)))  # They may be on two branches.
     if point is None:
         return None
-    along = (pool.values[point] - target) / pool.ranges @ (chord / pool.ranges) / length
+    along = (archive.values[point] - target) / archive.ranges @ (chord / archive.ranges) / length
     return point if abs(along) <= MISSED * spacing + 0.02 * length else None

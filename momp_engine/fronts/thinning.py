@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from momp_engine.arrays import Array, Indices
-from momp_engine.fronts.pool import Pool
+from momp_engine.fronts.archive import Archive
+from momp_engine.numerics.arrays import Array, Indices
 
 CENTRING_ROUNDS = 4
 
@@ -21,17 +21,17 @@ def farthest_first(positions: Array, first: list[int], count: int) -> tuple[list
     return chosen, float(squares.max()) ** 0.5
 
 
-def spread(pool: Pool, count: int) -> tuple[Indices, float]:
+def spread(archive: Archive, count: int) -> tuple[Indices, float]:
     """The ends and then the farthest points, with the largest distance that they leave."""
-    chosen, radius = farthest_first(pool.positions(pool.living), _ends(pool), count)
-    return pool.living[chosen], radius
+    chosen, radius = farthest_first(archive.positions(archive.living), _ends(archive), count)
+    return archive.living[chosen], radius
 
 
-def thinned(pool: Pool, count: int) -> Indices:
+def thinned(archive: Archive, count: int) -> Indices:
     """Like `spread`, but each point other than an end moves to the middle of those that it stands for."""
-    if pool.living.size <= count:
-        return pool.living
-    positions, ends = pool.positions(pool.living), _ends(pool) if count > 1 else []
+    if archive.living.size <= count:
+        return archive.living
+    positions, ends = archive.positions(archive.living), _ends(archive) if count > 1 else []
     chosen, _ = farthest_first(positions, ends, count)
     for _ in range(CENTRING_ROUNDS):
         owners = KDTree(positions[chosen]).query(positions)[1]
@@ -41,9 +41,9 @@ def thinned(pool: Pool, count: int) -> Indices:
             chosen[place] = int(group[cdist(positions[group], positions[group]).max(axis=1).argmin()])
         if chosen == before:
             break
-    return pool.living[chosen]
+    return archive.living[chosen]
 
 
-def _ends(pool: Pool) -> list[int]:
+def _ends(archive: Archive) -> list[int]:
     """Their places among the living points."""
-    return list(dict.fromkeys(np.searchsorted(pool.living, pool.ends()).tolist()))
+    return list(dict.fromkeys(np.searchsorted(archive.living, archive.ends()).tolist()))

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import null_space
 
-from momp_engine.arrays import Array
-
-NEGLIGIBLE = 1e-8  # The accuracy of the equilibrium that the plant was linearised at.
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.tolerances import UNREACHED
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Mode:
         return [names[index] for index in np.argsort(-sizes.round(9)) if sizes[index] > 0.05 * sizes.max()]
 
 
-class Reach:
+class Staircase:
     """The orthogonal staircase (Van Dooren): one block of new directions for each further sample."""
 
     def __init__(self, a: Array, b: Array) -> None:
@@ -66,14 +65,14 @@ class Reach:
             return None
         left = self._beyond(samples).T @ np.linalg.matrix_power(self._a, samples)
         _, sizes, directions = np.linalg.svd(left, full_matrices=False)
-        return directions[0] if sizes[0] > NEGLIGIBLE else None
+        return directions[0] if sizes[0] > UNREACHED else None
 
     def _new_part(self, block: Array) -> Array:
         known = np.hstack(self._blocks)
         for _ in range(2):  # One pass of Gram-Schmidt leaves round-off that looks like a direction.
             block = block - known @ (known.T @ block)
         directions, sizes, _ = np.linalg.svd(block, full_matrices=False)
-        new: Array = directions[:, sizes > NEGLIGIBLE][:, : len(known) - known.shape[1]]
+        new: Array = directions[:, sizes > UNREACHED][:, : len(known) - known.shape[1]]
         return new
 
     def _beyond(self, samples: int) -> Array:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import casadi as ca
 import numpy as np
 
-from momp_engine.arrays import Array, named
 from momp_engine.errors import Fault
 from momp_engine.expressions import Expression
-from momp_engine.model.buffered import Buffered, column
 from momp_engine.model.plant import Model
+from momp_engine.numerics.arrays import Array, named
+from momp_engine.numerics.buffered import Buffered, column
 
 KINKS = {ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX, ca.OP_IF_ELSE_ZERO, ca.OP_SQRT}
 
@@ -26,7 +26,7 @@ def not_finite(model: Model, x: Array, u: Array, p: Array, steady: Array) -> lis
     definitions = {path.removeprefix("definitions.") for path in broken if path.startswith("definitions.")}
     if definitions == {path.removeprefix("definitions.") for path in broken}:
         return []  # Only a branch that is not taken reads them.
-    values = model.name_variables(np.concatenate([x, u])) | named(model.parameters, p)
+    values = model.at.named(np.concatenate([x, u])) | named(model.parameters, p)
     return [
         Fault(path, f"'{_short(expression.text)}' is not finite{_at(model, expression, values)}")
         for path, expression in broken.items()
@@ -34,14 +34,23 @@ def not_finite(model: Model, x: Array, u: Array, p: Array, steady: Array) -> lis
     ]
 
 
+def has_kinks(function: ca.Function) -> bool:
+    return any(function.instruction_id(index) in KINKS for index in range(function.n_instructions()))
+
+
 def kinked(model: Model) -> list[str]:
     """The expressions that may lack a derivative somewhere."""
-    found = []
-    for path, expression in _stage_expressions(model):
-        function = ca.Function("f", [model.x, model.u, model.p, model.e], [model.express(expression)])
-        if any(function.instruction_id(index) in KINKS for index in range(function.n_instructions())):
-            found.append(f"{path} ('{_short(expression.text)}')")
-    return found
+    return [
+        f"{path} ('{_short(expression.text)}')"
+        for path, expression in _stage_expressions(model)
+        if has_kinks(ca.Function("f", [model.x, model.u, model.p, model.e], [model.express(expression)]))
+    ]
+
+
+def kink_warnings(model: Model) -> list[str]:
+    """The likely cause of a solve that did not converge, if the model has one."""
+    kinks = ", ".join(kinked(model)[:5])
+    return [f"the solvers need derivatives, which may be missing in {kinks}"] if kinks else []
 
 
 def _stage_expressions(model: Model) -> Iterator[tuple[str, Expression]]:

@@ -2,18 +2,20 @@
 
 import casadi as ca
 
-from momp_engine.arrays import Array
 from momp_engine.expressions import parse
 from momp_engine.expressions.symbolic import to_casadi
-from momp_engine.model.buffered import Buffered
-from momp_engine.model.plant import Model
+from momp_engine.model.plant import STABILISING, Model
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.buffered import Buffered
 
 
 class Gamma:
     """`function` maps (x, p, e) to γ of the distance between the declared states and their equilibrium."""
 
+    objective = STABILISING  # The one that it bounds.
+
     def __init__(self, model: Model, text: str) -> None:
-        squares = ca.sumsqr((model.x - model.e[: model.nx])[: model.declared])
+        squares = ca.sumsqr((model.x - model.e[model.at.x])[model.at.states])
         values = {name: model.p[index] for index, name in enumerate(model.parameters)}
         values["r"] = ca.if_else(squares > 0, ca.sqrt(squares + 1e-60), 0)  # The root has no derivative at 0.
         gamma = ca.densify(ca.SX(to_casadi(parse(text), values, {}, {})))

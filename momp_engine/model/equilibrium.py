@@ -5,19 +5,17 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from momp_engine.arrays import Array
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.expressions import parse
-from momp_engine.model.buffered import Buffered, column
 from momp_engine.model.diagnosis import not_finite
-from momp_engine.model.plant import Model
+from momp_engine.model.plant import STABILISING, Model
 from momp_engine.model.scaling import SAMPLE_RADIUS, Scaler, spread
 from momp_engine.model.steady_program import Region, SteadyProgram
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.buffered import Buffered, column
+from momp_engine.numerics.tolerances import ON_BOUND, PINNED, STEADY, STEADY_PROGRAM
 
 STARTS = 12
-TOLERANCE = 1e-8
-SNAP = 1e-9
-PINNED_TOLERANCE = 1e-7  # Below the 1e-6 to which plans are verified.
 PIN_REACH = 0.02  # How far, relative to its size, a pin follows parameters that differ from the defaults.
 
 
@@ -26,28 +24,17 @@ class SteadyStates:
 
     def __init__(self, model: Model, scaler: Scaler) -> None:
         self.model, self.scaler, self._program = model, scaler, SteadyProgram(model)
-        self._declared = np.delete(np.arange(model.nx + model.nu), np.s_[model.declared : model.nx])
+        self._declared = model.at.declared
         self._lower, self._upper = model.lower[self._declared], model.upper[self._declared]
         self._names, pins = model.states + model.inputs, model.document.equilibrium
         values = [model.express(parse(pins[name])) if name in pins else np.nan for name in self._names]
         self._pins = Buffered(ca.Function("pins", [model.p], [column(values)]))
-        decisive = [self._program.expressions, *values]
-        if (
-            model.document.terminal.kind == "lqr"
-        ):  # A weight that vanishes at rest still shapes the regulator.
-            arguments = model.x, model.u, model.p, model.e
-            decisive += [model.costs(*arguments)[0], model.constraints(*arguments), model.drift]
-        read = {symbol.element_hash() for symbol in ca.symvar(column(decisive))}
-        self._decisive = np.array([p.element_hash() in read for p in model.p.nonzeros()], dtype=bool)
-
-    def same(self, parameters: Array, others: Array) -> bool:
-        """Whether they agree in all that the equilibrium and the terminal set depend on."""
-        return bool((parameters == others)[self._decisive].all())
+        self.defined_by = column([self._program.expressions, *values])
 
     def find(
         self, parameters: Array, near: Array | None = None, *, pinned: bool = True
     ) -> tuple[Array, bool]:
-        """The equilibrium as x and then u, and whether its pins had to move. `near` is an earlier one."""
+        """The equilibrium as a point, and whether its pins had to move. `near` is an earlier one."""
         if near is None:  # Only once its place is known can the sizes be those that it needs to be exact.
             near, _ = self._search(parameters, None, pinned)
         return self._search(parameters, near, pinned)
@@ -72,7 +59,7 @@ class SteadyStates:
         return self._program.rows(steady[self._declared], parameters)[1]
 
     def _extend(self, point: Array) -> Array:
-        return self.model.extend(point[: self.model.declared], point[self.model.declared :])
+        return point[self.model.at.sources]
 
     def _checked_pins(self, parameters: Array) -> Array:
         """NaN stands for a value that is not pinned."""
@@ -92,13 +79,13 @@ class SteadyStates:
         lower, upper = np.fmax(self._lower, pins), np.fmin(self._upper, pins)
         return Region(parameters, lower, upper, sizes[self._declared], row_sizes / SAMPLE_RADIUS)
 
-    def _is_steady(self, region: Region, point: Array, tolerance: float = TOLERANCE) -> bool:
+    def _is_steady(self, region: Region, point: Array, tolerance: float = STEADY) -> bool:
         finite = (np.abs(point) < 1e9 * region.sizes).all()
         return bool(finite and self._program.violations(region, point).max() <= tolerance)
 
     def _best(self, region: Region, starts: list[Array]) -> Array | None:
         if (region.lower == region.upper).all():
-            return region.lower if self._is_steady(region, region.lower, PINNED_TOLERANCE) else None
+            return region.lower if self._is_steady(region, region.lower, PINNED) else None
         best, least = None, np.inf
         for start in starts:
             point = self._descend(region, start)
@@ -109,10 +96,12 @@ class SteadyStates:
 
     def _descend(self, region: Region, start: Array) -> Array:
         point = self._program.cheapest(region, start)
-        if self._program.violations(region, point).max() > TOLERANCE:
+        if self._program.violations(region, point).max() > STEADY:
             return self._program.steadiest(region, start)  # Pins may leave fewer unknowns than equations.
         # An interior-point method ends just short of a bound. Plans would gain that little at every step.
-        at_lower, at_upper = (np.abs(point - b) < SNAP * region.sizes for b in (region.lower, region.upper))
+        at_lower, at_upper = (
+            np.abs(point - b) < ON_BOUND * region.sizes for b in (region.lower, region.upper)
+        )
         if (at_lower == at_upper).all():
             return point
         lower, upper = (
@@ -120,7 +109,7 @@ class SteadyStates:
             np.where(at_lower, region.lower, region.upper),
         )
         exact = self._program.cheapest(replace(region, lower=np.minimum(lower, upper), upper=upper), point)
-        return exact if self._is_steady(region, exact, 1e-12) else point
+        return exact if self._is_steady(region, exact, STEADY_PROGRAM) else point
 
     def _near_pins(self, region: Region, pins: Array, starts: list[Array]) -> Array | None:
         reach = PIN_REACH * np.maximum(np.abs(pins), 0.01 * region.sizes)
@@ -136,11 +125,15 @@ class SteadyStates:
         points = [program.steadiest(region, start) for start in starts]
         point = min(points, key=lambda point: float(program.violations(region, point).sum()))
         steady = self._extend(point)
-        if faults := not_finite(model, steady[: model.nx], steady[model.nx :], region.parameters, steady):
+        if faults := not_finite(
+            model, steady[model.at.x], steady[model.at.inputs], region.parameters, steady
+        ):
             return [Fault(f.path, f"{f.message}, where the equilibrium is sought") for f in faults]
-        broken = np.flatnonzero(program.violations(region, point) > TOLERANCE)
+        broken = np.flatnonzero(program.violations(region, point) > STEADY)
         if not broken.size:
-            cause = f"the steady states have no least cost '{model.objectives[0]}'; add bounds or pins"
+            cause = (
+                f"the steady states have no least cost '{model.objectives[STABILISING]}'; add bounds or pins"
+            )
             return [Fault("equilibrium", cause)]
         amounts = program.rows(point, region.parameters)[0][1:]
         causes = [f"{name} changes per sample" for name in model.states]

@@ -5,22 +5,24 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from momp_engine.arrays import Array
 from momp_engine.document import Document
 from momp_engine.expressions import Expression, parse, parse_inequality
 from momp_engine.expressions.symbolic import to_casadi
 from momp_engine.model import integrators
-from momp_engine.model.buffered import Buffered, column
+from momp_engine.model.blocks import Blocks
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.batched import Batched
+from momp_engine.numerics.buffered import Buffered, column
 
 NO_BOUND = 1e19  # Solvers' customary stand-in for infinity.
+STABILISING = 0  # The objective that the equilibrium and the terminal condition are for: the paper's J₁.
 
 
 class Model:
     """The functions' arguments are the columns
 
-    - x: the declared states, then one hidden state for each input that appears in `prev()`;
-    - u: the inputs; p: the parameters;
-    - e: the equilibrium, as x and then u;
+    - x, u, p: the state, the input and the parameters; `at` has the places of their blocks;
+    - e: the equilibrium, as a point;
     - scale: the states' scales, which tell collocation when it has converged.
 
     No name that a user chose reaches CasADi.
@@ -30,11 +32,10 @@ class Model:
         self.document = document
         self.states, self.inputs = tuple(document.states), tuple(document.inputs)
         self.parameters, self.objectives = tuple(document.parameters), tuple(document.objective_names)
-        self.remembered = [self.inputs.index(name) for name in document.previous_inputs]
-        self.declared = len(self.states)
-        self.nx, self.nu = self.declared + len(self.remembered), len(self.inputs)
+        self.at = Blocks(document)
+        self.nx, self.nu = len(self.at.names[self.at.x]), len(self.inputs)
         self.defaults = np.array(list(document.parameters.values()), dtype=float)
-        self.lower, self.upper = self._bounds()
+        self._define_bounds()
 
         self.x, self.u = ca.SX.sym("x", self.nx), ca.SX.sym("u", self.nu)
         self.p, self.e = ca.SX.sym("p", len(self.parameters)), ca.SX.sym("e", self.nx + self.nu)
@@ -46,27 +47,22 @@ class Model:
         """An expression of the document, in terms of `x`, `u`, `p` and `e`."""
         return ca.SX(to_casadi(expression, self._values, self._steady, self._previous))
 
-    def extend(self, states: Array, inputs: Array) -> Array:
-        """Values for x and then u, where each hidden state takes its input's."""
-        return np.concatenate([states, inputs[self.remembered], inputs])
-
-    def name_variables(self, values: Array) -> dict[str, float]:
-        """The declared states and the inputs, out of values for x and then u."""
-        declared = np.delete(values, np.s_[self.declared : self.nx])
-        return dict(zip(self.states + self.inputs, declared.tolist(), strict=True))
+    def sampled(self, expressions: ca.SX) -> Batched:
+        """Expressions as a function of many points. Each row of its argument is a point and then p."""
+        return Batched(ca.vertcat(self.x, self.u, self.p), self.e, expressions)
 
     def transition(self, x: ca.SX, u: ca.SX, p: ca.SX, knots: ca.SX) -> tuple[ca.SX, ca.SX]:
         """The next x, and the equations that the collocation knots (if any) must solve."""
-        dynamics, state, held = self.document.dynamics, x[: self.declared], self._held(x, p)
+        dynamics, state, held = self.document.dynamics, x[self.at.states], self._held(x, p)
         equations = column([])
         if dynamics.dt is None:
             following = self._rate(state, u, held)
         elif self.knots:
             equations = integrators.collocation(self._rate, state, u, held, dynamics.dt, knots)
-            following = knots[-self.declared :]
+            following = knots[-len(self.states) :]
         else:
             following = integrators.runge_kutta(self._rate, state, u, held, dynamics.dt, dynamics.substeps)
-        return column([following, *(u[index] for index in self.remembered)]), equations
+        return self._next_x(following, u), equations
 
     @cached_property
     def advance(self) -> ca.Function:
@@ -76,16 +72,16 @@ class Model:
         x, u, p, _ = arguments
         if not self.knots:
             return ca.Function("advance", arguments, [self.transition(x, u, p, column([]))[0]])
-        following = self.find_knots(*arguments)[-self.declared :]
-        return ca.Function("advance", arguments, [ca.vertcat(following, *(u[i] for i in self.remembered))])
+        following = self.find_knots(*arguments)[-len(self.states) :]
+        return ca.Function("advance", arguments, [self._next_x(following, u)])
 
     @cached_property
     def find_knots(self) -> ca.Function:
         """(x, u, p, scale) → the states at the collocation points."""
         x, u, p, scale = (ca.MX.sym("v", v.numel()) for v in (self.x, self.u, self.p, self.x))
-        dynamics, n = self.document.dynamics, self.declared
+        dynamics, states = self.document.dynamics, self.at.states
         knots = integrators.solve_collocation(
-            self._rate, x[:n], u, self._held(x, p), scale[:n], dynamics.dt or 0.0, dynamics.substeps
+            self._rate, x[states], u, self._held(x, p), scale[states], dynamics.dt or 0.0, dynamics.substeps
         )
         return ca.Function("find_knots", [x, u, p, scale], [knots])
 
@@ -101,7 +97,7 @@ class Model:
     def linearise(self, x: Array, u: Array, p: Array, scale: Array) -> tuple[Array, Array]:
         """A and B of the sampled plant."""
         jacobian = self._jacobian(x, u, p, scale)[0].reshape(self.nx + self.nu, self.nx).T
-        return jacobian[:, : self.nx], jacobian[:, self.nx :]
+        return jacobian[:, self.at.x], jacobian[:, self.at.inputs]
 
     @cached_property
     def _jacobian(self) -> Buffered:
@@ -111,22 +107,27 @@ class Model:
 
     def _held(self, x: ca.SX, p: ca.SX) -> ca.SX:
         """What stays constant during a sample, besides the input."""
-        return ca.vertcat(p, x[self.declared :, :])
+        return ca.vertcat(p, x[self.at.previous, :])
 
-    def _bounds(self) -> tuple[Array, Array]:
+    def _next_x(self, states: ca.SX | ca.MX, u: ca.SX | ca.MX) -> ca.SX | ca.MX:
+        return ca.densify(ca.vertcat(states, u)[self.at.sources[self.at.x]])
+
+    def _define_bounds(self) -> None:
+        """`lower` and `upper` bind plans. In `extent`, a hidden state also has the bounds of its input."""
         variables = [*self.document.states.values(), *self.document.inputs.values()]
         lower = np.array([-np.inf if v.min is None or v.min <= -NO_BOUND else v.min for v in variables])
         upper = np.array([np.inf if v.max is None or v.max >= NO_BOUND else v.max for v in variables])
-        hidden = [self.declared] * len(self.remembered)
-        return np.insert(lower, hidden, -np.inf), np.insert(upper, hidden, np.inf)
+        self.extent = lower[self.at.sources], upper[self.at.sources]
+        self.lower, self.upper = lower[self.at.sources], upper[self.at.sources]
+        self.lower[self.at.previous], self.upper[self.at.previous] = -np.inf, np.inf
 
     def _name_symbols(self) -> None:
-        def by_name(names: tuple[str, ...], symbols: ca.SX, first: int = 0) -> dict[str, ca.SX]:
-            return {name: symbols[first + index] for index, name in enumerate(names)}
+        def by_name(names: tuple[str, ...], symbols: ca.SX) -> dict[str, ca.SX]:
+            return {name: symbols[index] for index, name in enumerate(names)}
 
-        self._steady = by_name(self.states, self.e) | by_name(self.inputs, self.e, self.nx)
-        self._previous = by_name(self.document.previous_inputs, self.x, self.declared)
-        self._values = by_name(self.states, self.x) | by_name(self.inputs, self.u)
+        self._steady = by_name(self.states + self.inputs, self.e[self.at.declared.tolist()])
+        self._previous = by_name(self.document.previous_inputs, self.x[self.at.previous, :])
+        self._values = by_name(self.states, self.x[self.at.states]) | by_name(self.inputs, self.u)
         self._values |= by_name(self.parameters, self.p)
         for name in self.document.definition_order:
             self._values[name] = self.express(parse(self.document.definitions[name]))
@@ -135,8 +136,8 @@ class Model:
         dynamics = self.document.dynamics
         equations = dynamics.next or dynamics.ode or {}
         self.right_side = column([self.express(parse(equations[name])) for name in self.states])
-        state, implicit = self.x[: self.declared], dynamics.ode and dynamics.method == "collocation"
-        self.knots = self.declared * dynamics.substeps * integrators.RADAU_POINTS if implicit else 0
+        state, implicit = self.x[self.at.states], dynamics.ode and dynamics.method == "collocation"
+        self.knots = len(self.states) * dynamics.substeps * integrators.RADAU_POINTS if implicit else 0
         self.drift = self.right_side - state if dynamics.dt is None else self.right_side * dynamics.dt
         self._rate = ca.Function("rate", [state, self.u, self._held(self.x, self.p)], [self.right_side])
 
@@ -156,6 +157,9 @@ class Model:
             np.array([constraint.weight for constraint in constraints], dtype=float) * self.soft
         )
         self.has_soft = bool(self.soft.any())
+        # A plan's *quantities* are its objectives and, if any constraint is soft, their weighted violation.
+        self.violation = len(self.objectives)
+        self.quantities = len(self.objectives) + self.has_soft
 
     def stage_constraints(
         self, x: ca.SX, u: ca.SX, p: ca.SX, x_next: ca.SX, p_next: ca.SX, e: ca.SX

@@ -1,16 +1,15 @@
 """The scales of variables, costs and constraints, and when to measure them again."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
-import casadi as ca
 import numpy as np
 
-from momp_engine.arrays import Array
-from momp_engine.model.buffered import Buffered
 from momp_engine.model.plant import Model
-from momp_engine.model.sizes import LOOSE_STATE, Sizer
-from momp_engine.model.terminal import Setpoint, Terminal
+from momp_engine.model.setpoint import Setpoint
+from momp_engine.model.variable_scales import LOOSE_STATE, VariableScales
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.batched import Batched
 
 SAMPLES = 32
 SAMPLE_RADIUS = 0.1
@@ -18,7 +17,7 @@ SAMPLE_RADIUS = 0.1
 
 @dataclass(frozen=True)
 class Scaling:
-    variables: Array  # x and then u.
+    variables: Array  # A point.
     costs: Array  # How much each stage cost varies.
     offsets: Array  # A typical value of each stage cost.
     constraints: Array
@@ -45,16 +44,36 @@ class Scaling:
         return float(max(abs(value - centre) / size for value, centre, size in columns))
 
 
+@dataclass(frozen=True)
+class Sample:
+    """Seeded points around where the plans will be, each with the parameters of a stage."""
+
+    points: Array
+    parameters: Array
+    steady: Array
+    scales: Array  # Of the variables.
+
+    def values(self, function: Batched) -> Array:
+        """Those of a function from `Model.sampled`, one row a point."""
+        return function.values(self.steady, np.hstack([self.points, self.parameters]))
+
+    def row_scales(self, function: Batched) -> Array:
+        """How much constraints change over one scale of the variables."""
+        return spread(self.values(function)) / SAMPLE_RADIUS
+
+
 class Scaler:
     """Measures a problem's `Scaling`."""
 
-    def __init__(self, model: Model, terminal: Terminal) -> None:
-        self.model, self.terminal = model, terminal
-        self.lower = model.extend(model.lower[: model.declared], model.lower[model.nx :])
-        self.upper = model.extend(model.upper[: model.declared], model.upper[model.nx :])
-        self._sizer = Sizer(model, self.lower, self.upper)
+    def __init__(self, model: Model, terminal_scales: Callable[[Sample], Array]) -> None:
+        self.model, self._terminal_scales = model, terminal_scales
+        self.lower, self.upper = model.extent
+        self._sizer = VariableScales(model)
+        stage = model.x, model.u, model.p, model.e
+        self._costs = model.sampled(model.costs(*stage))
+        self._constraints = model.sampled(model.constraints(*stage))
         initial = [(model.document.initial_state or {}).get(name, np.nan) for name in model.states]
-        self._initial = model.extend(np.array(initial), np.full(model.nu, np.nan))
+        self._initial = model.at.point(np.array(initial), np.full(model.nu, np.nan))
 
     def centre(self, *points: Array) -> Array:
         """A point to probe the model at: the first known value (not NaN) of each variable."""
@@ -79,25 +98,24 @@ class Scaler:
         variables, usual = self._variables(centre, window[-1], measured, earlier)
         points = self.samples(centre, variables)
         outside = np.fmax(self.lower - measured, measured - self.upper) > variables / 2
-        points[:, outside] = np.linspace(centre, measured, SAMPLES)[
-            :, outside
-        ]  # The plans will be out there.
+        # A plant far outside its bounds will have its plans out there.
+        points[:, outside] = np.linspace(centre, measured, SAMPLES)[:, outside]
         parameters = window[np.linspace(0, len(window) - 1, SAMPLES).astype(int)]
-        costs, constraints, rows = (
-            values.reshape(SAMPLES, -1)
-            for values in self._probe(points, parameters, setpoint.steady, setpoint.regulator)
-        )
-        terminal = {"equilibrium": variables[: model.nx], "lqr": np.ones(1)}.get(self.terminal.kind)
+        sample = Sample(points, parameters, setpoint.steady, variables)
+        costs = sample.values(self._costs)
         return Scaling(
             variables=variables,
             costs=spread(costs),
             offsets=typical(costs),
-            constraints=spread(constraints) / SAMPLE_RADIUS,
-            terminal=spread(rows) / SAMPLE_RADIUS if terminal is None else terminal,
+            constraints=sample.row_scales(self._constraints),
+            terminal=self._terminal_scales(sample),
             parameters=np.abs(window).max(axis=0),
             centre=centre,
             usual=usual,
         )
+
+    def at_rest(self, setpoint: Setpoint) -> Scaling:
+        return self.scaling(setpoint.parameters[None], setpoint, setpoint.steady[self.model.at.x])
 
     def samples(self, centre: Array, sizes: Array, radius: float = SAMPLE_RADIUS) -> Array:
         """Seeded points around `centre` and inside the bounds, one a row."""
@@ -119,15 +137,6 @@ class Scaler:
             usual, documented = self._sizer.sizes(centre, parameters, declared)
             usual = usual if documented else today * told
         return np.maximum(today, usual), usual
-
-    @cached_property
-    def _probe(self) -> Buffered:
-        model, regulator = self.model, ca.SX.sym("t", self.terminal.regulator_size)
-        x, u, p, e = model.x, model.u, model.p, model.e
-        outputs = [model.costs(x, u, p, e), model.constraints(x, u, p, e)]
-        outputs.append(self.terminal.condition(x, p, e, regulator)[1])
-        probe = ca.Function("probe", [ca.vertcat(x, u), p, e, regulator], outputs)
-        return Buffered(probe.map(SAMPLES, [False, False, True, True], [False] * 3))
 
 
 def typical(samples: Array) -> Array:

@@ -6,11 +6,12 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from momp_engine.arrays import Array
-from momp_engine.model.buffered import Buffered, column
-from momp_engine.model.epigraph import smooth
-from momp_engine.model.ipopt import build_ipopt
-from momp_engine.model.plant import Model
+from momp_engine.model.plant import STABILISING, Model
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.buffered import Buffered, column
+from momp_engine.numerics.epigraph import smooth
+from momp_engine.numerics.ipopt import build_ipopt
+from momp_engine.numerics.tolerances import STEADY_PROGRAM
 
 PRIORITY = 1e3  # Of being steady, and of soft constraints, over the first cost.
 
@@ -30,13 +31,13 @@ class SteadyProgram:
     """`rows` maps (point, parameters) to [first cost, drift, constraints], and to the stage costs."""
 
     def __init__(self, model: Model) -> None:
-        self.model, n = model, model.declared
-        point = ca.SX.sym("v", n + model.nu)
-        x, u = column([point[:n], *(point[n + index] for index in model.remembered)]), point[n:]
+        self.model = model
+        point = ca.SX.sym("v", model.at.declared.size)
+        x, u = point[model.at.sources[model.at.x]], point[model.at.sources[model.at.inputs]]
         arguments = (x, u, model.p, ca.vertcat(x, u))  # Here steady(v) is v itself.
         drift = ca.Function("drift", [model.x, model.u, model.p], [model.drift])(x, u, model.p)
         costs = model.costs(*arguments)
-        self.expressions = column([costs[0], drift, model.constraints(*arguments)])
+        self.expressions = column([costs[STABILISING], drift, model.constraints(*arguments)])
         self.rows = Buffered(
             ca.Function("steady_rows", [point, model.p], [self.expressions, ca.densify(costs)])
         )
@@ -46,13 +47,15 @@ class SteadyProgram:
         values, costs = self.rows(point, region.parameters)
         if not (np.isfinite(values).all() and np.isfinite(costs).all()):
             return np.full(values.size - 1, np.inf)
-        drift, constraints = np.split((values / region.row_sizes)[1:], [self.model.declared])
+        drift, constraints = np.split((values / region.row_sizes)[1:], [len(self.model.states)])
         return np.concatenate([np.abs(drift), np.maximum(constraints, 0) * ~self.model.soft])
 
     def cost(self, region: Region, point: Array) -> float:
         """What `cheapest` minimises."""
         values = self.rows(point, region.parameters)[0] / region.row_sizes
-        return float(values[0] + self._penalties(region) @ np.maximum(values[1 + self.model.declared :], 0))
+        return float(
+            values[0] + self._penalties(region) @ np.maximum(values[1 + len(self.model.states) :], 0)
+        )
 
     def cheapest(self, region: Region, start: Array) -> Array:
         """A steady state of least first cost, among those that break the soft constraints least."""
@@ -67,14 +70,14 @@ class SteadyProgram:
         return self._solve(region, start, target=np.append(target / region.sizes, weights))
 
     def _penalties(self, region: Region) -> Array:
-        weights = self.model.soft_weights * region.row_sizes[1 + self.model.declared :]
+        weights = self.model.soft_weights * region.row_sizes[1 + len(self.model.states) :]
         relative: Array = weights / weights[self.model.soft].min(initial=np.inf)
         return np.minimum(PRIORITY * relative, PRIORITY**3)
 
     def _solve(
         self, region: Region, start: Array, cost: float = 0, misfit: float = 0, target: Array | None = None
     ) -> Array:
-        solver, sizes, n = self._solver, region.sizes, self.model.declared
+        solver, sizes, n = self._solver, region.sizes, len(self.model.states)
         aim = np.zeros(2 * sizes.size) if target is None else target
         shares = np.array([cost, misfit])
         helpers, rows = solver.numel_in("x0") - sizes.size, np.arange(solver.numel_in("lbg"))
@@ -96,7 +99,7 @@ class SteadyProgram:
 
     @cached_property
     def _solver(self) -> ca.Function:
-        model, n = self.model, self.model.declared
+        model, n = self.model, len(self.model.states)
         scaled, sizes, target, weights = (ca.SX.sym("v", n + model.nu) for _ in range(4))
         row_sizes, penalties = ca.SX.sym("s", self.expressions.numel()), ca.SX.sym("w", model.soft.size)
         cost, misfit = ca.SX.sym("c"), ca.SX.sym("m")
@@ -122,4 +125,4 @@ class SteadyProgram:
             "f": objective + ca.dot(weights, (scaled - target) ** 2),
             "g": column([drift, constraints, *helper_rows]),
         }
-        return build_ipopt(program, tolerance=1e-12)
+        return build_ipopt(program, tolerance=STEADY_PROGRAM)

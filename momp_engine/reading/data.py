@@ -10,7 +10,7 @@ from momp_engine.limits import DEFAULT_LIMITS, Limits
 from momp_engine.reading.decoding import decode
 from momp_engine.reading.json_text import read_json
 from momp_engine.reading.yaml_text import read_yaml
-from momp_engine.wording import printable, refuse
+from momp_engine.validation.wording import printable, refuse
 
 Format = Literal["json", "yaml"]
 

@@ -3,7 +3,7 @@
 import json
 
 from momp_engine.errors import Fault, InvalidInput
-from momp_engine.wording import line_and_column
+from momp_engine.validation.wording import line_and_column
 
 
 def decode(raw: bytes) -> str:

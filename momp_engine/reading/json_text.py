@@ -8,7 +8,7 @@ from typing import Any
 
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.limits import Limits
-from momp_engine.wording import child, quoted, refuse
+from momp_engine.validation.wording import child, quoted, refuse
 
 _Pairs = list[tuple[str, Any]]
 

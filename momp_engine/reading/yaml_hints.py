@@ -4,7 +4,7 @@ from typing import Any
 
 import yaml
 
-from momp_engine.wording import line_and_column, printable, quoted
+from momp_engine.validation.wording import line_and_column, printable, quoted
 
 DECIMAL_COMMA = (
     "this seems to follow a decimal comma; write a point, as in 0.5, or put a space after the comma"

@@ -10,7 +10,7 @@ from momp_engine.errors import Fault, InvalidInput
 from momp_engine.limits import Limits
 from momp_engine.reading.json_text import to_integer
 from momp_engine.reading.yaml_hints import DECIMAL_COMMA, key_problem, syntax_message, where
-from momp_engine.wording import MOST_FAULTS, child, quoted, refuse
+from momp_engine.validation.wording import MOST_FAULTS, child, quoted, refuse
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # libyaml where it is there: many times quicker.
 _WORDS: dict[str, object] = {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from momp_engine.arrays import Array
+from momp_engine.numerics.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,9 @@ class WeightedSum:
 
     @classmethod
     def of_one(cls, index: int, caps: Array) -> "WeightedSum":
-        weights = np.zeros(caps.size)
-        weights[index] = 1.0
+        """One quantity's least value. Its own cap would change no answer, and take away the interior."""
+        weights, caps = np.zeros(caps.size), caps.copy()
+        weights[index], caps[index] = 1.0, np.inf
         return cls(weights, caps)
 
 

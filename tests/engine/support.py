@@ -6,6 +6,8 @@ import numpy as np
 
 from momp_engine import Controller, Measurement, Memory, Options, Scenario, load_problem, parse_document
 from momp_engine.examples import example_files
+from momp_engine.solving.nlp.corrector import Corrector
+from momp_engine.solving.nlp.interior import InteriorPoint
 
 IDEAL = {"rule": "ideal"}
 
@@ -90,6 +92,16 @@ class Loop:
         self.memory = Memory.from_json(json.loads(json.dumps(memory.to_json(), allow_nan=False)))
         self.steps.append(step)
         return step
+
+
+def intercept_solves(monkeypatch, solve):
+    """Every method's solve becomes `solve(goal, real)`, where `real(goal)` is what it would have answered."""
+    for method in (Corrector, InteriorPoint):
+
+        def intercepted(self, instance, goal, start, deadline, real=method.solve):
+            return solve(goal, lambda goal: real(self, instance, goal, start, deadline))
+
+        monkeypatch.setattr(method, "solve", intercepted)
 
 
 def values(named):

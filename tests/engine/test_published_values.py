@@ -105,4 +105,4 @@ def test_a_long_run_keeps_its_bounds_and_never_falls_back(name, descent):
 def test_equilibria(name, equilibrium, costs):
     problem = Loop(example(name)).problem
     assert problem.describe().equilibrium == pytest.approx(equilibrium, abs=1e-4)
-    assert problem.default_setpoint.costs == pytest.approx(costs, rel=1e-4, abs=1e-9)
+    assert problem.setpoints.default.costs == pytest.approx(costs, rel=1e-4, abs=1e-9)

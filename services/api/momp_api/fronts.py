@@ -14,11 +14,11 @@ from momp_api.model_thread import Pick
 from momp_api.problems import owned_document
 from momp_api.schemas import Front, FrontRequest, FrontSummary, Page
 from momp_engine import results
-from momp_engine.checking import check_front_options
 from momp_engine.document import Document
+from momp_engine.document.checking import check_front_options
 from momp_engine.errors import Fault
 from momp_engine.requests import FrontOptions, PointRule, Selection
-from momp_engine.wording import refuse
+from momp_engine.validation.wording import refuse
 from momp_store import sessions
 from momp_store.errors import Conflict, NotFound
 from momp_store.ids import new_id

@@ -6,9 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
 
 from momp_api.errors import inside
+from momp_engine.control.memory import Memory
 from momp_engine.controller import Controller
 from momp_engine.document import Document
-from momp_engine.memory import Memory
 from momp_engine.problem import load_problem
 from momp_engine.requests import Measurement, Options
 from momp_engine.results import Front

@@ -9,8 +9,8 @@ from momp_api import jobs
 from momp_api.calls import Caller, Id, OfProblem, OfSession, Paging, body, resource
 from momp_api.errors import errors
 from momp_api.schemas import Page, Run, RunRequest
-from momp_engine.checking import check_scenario
-from momp_engine.wording import refuse
+from momp_engine.document.checking import check_scenario
+from momp_engine.validation.wording import refuse
 from momp_store import sessions
 from momp_store.ids import new_id
 from momp_store.jobs import add_run

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, SkipValidation
 from momp_engine.document import Document
 from momp_engine.requests import FrontOptions, Measurement, Options, Scenario
 from momp_engine.results import Description, Finding, FrontPoint, Guarantee, NativeCode, Status
-from momp_engine.values import Count, Index, Positive, Shape, Text
+from momp_engine.validation.values import Count, Index, Positive, Shape, Text
 
 AN_ID = "18f6c1d2a9b3e4f07c5d1e2f3a4b5c6d"
 

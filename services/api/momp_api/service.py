@@ -11,7 +11,7 @@ from momp_api.model_thread import ModelThread
 from momp_engine.document import Document
 from momp_engine.errors import EngineError
 from momp_engine.limits import Limits
-from momp_engine.recent import Recent
+from momp_engine.numerics.recent import Recent
 from momp_engine.requests import Options
 from momp_store import problems, sessions
 from momp_store.async_database import AsyncDatabase

@@ -11,15 +11,15 @@ from momp_api.errors import errors, inside, invalid
 from momp_api.fronts import picked_point
 from momp_api.schemas import Page, Session, SessionRequest
 from momp_api.solving import set_up
-from momp_engine.accounts import performance
-from momp_engine.checking import check_options
+from momp_engine.control.performance import performance
 from momp_engine.document import Document, parse_document
+from momp_engine.document.checking import check_options
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.limits import Limits
 from momp_engine.reading import validate
 from momp_engine.requests import Options
 from momp_engine.results import Performance
-from momp_engine.wording import refuse
+from momp_engine.validation.wording import refuse
 from momp_store import sessions
 from momp_store.errors import Unavailable
 from momp_store.ids import new_id

@@ -8,7 +8,7 @@ from momp_api.calls import Call
 from momp_api.fronts import picked_point
 from momp_api.schemas import StepRequest
 from momp_api.solving import solve
-from momp_engine.checking import check_measurement
+from momp_engine.document.checking import check_measurement
 from momp_engine.errors import NoPlanFound
 from momp_store import sessions, steps
 from momp_store.errors import Unavailable

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from momp_engine.audit import audit
+from momp_engine.control.memory import Memory
 from momp_engine.controller import Controller
 from momp_engine.errors import EngineError
 from momp_engine.fronts import compute_front
-from momp_engine.memory import Memory
 from momp_engine.problem import Problem
 from momp_engine.requests import FrontOptions, Options, Scenario
 from momp_engine.results import Front, Step

@@ -2,8 +2,8 @@
 
 from pydantic_core import from_json, to_json
 
+from momp_engine.control.memory import Memory
 from momp_engine.errors import EngineError
-from momp_engine.memory import Memory
 from momp_store.errors import Unavailable
 
 

@@ -6,9 +6,9 @@ from contextlib import suppress
 from functools import lru_cache
 from weakref import WeakKeyDictionary
 
+from momp_engine.control.memory import Memory
 from momp_engine.controller import Controller
 from momp_engine.errors import InvalidInput
-from momp_engine.memory import Memory
 from momp_engine.problem import Problem, load_problem
 from momp_store import problems, sessions
 from momp_store.database import Database

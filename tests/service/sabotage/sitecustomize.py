@@ -32,6 +32,9 @@ def sabotaged(work):
 
 if "momp_worker.nursery" in sys.orig_argv:
     from momp_engine.problem import Problem
-    from momp_engine.solving.solver import Solver
+    from momp_engine.solving.nlp.corrector import Corrector
+    from momp_engine.solving.nlp.interior import InteriorPoint
 
-    Solver.solve, Problem.describe = sabotaged(Solver.solve), sabotaged(Problem.describe)
+    Problem.describe = sabotaged(Problem.describe)
+    for method in (Corrector, InteriorPoint):
+        method.solve = sabotaged(method.solve)

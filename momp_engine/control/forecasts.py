@@ -1,0 +1,37 @@
+"""Parameters that change along the horizon."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from momp_engine.model.plant import Model
+from momp_engine.numerics.arrays import Array
+
+Forecasts = dict[str, float | Array]
+
+
+def as_forecasts(parameters: Mapping[str, float | list[float]]) -> Forecasts:
+    return {name: np.array(v, dtype=float) if isinstance(v, list) else v for name, v in parameters.items()}
+
+
+def one_step_on(forecasts: Forecasts) -> Forecasts:
+    return {name: v[1:] if isinstance(v, np.ndarray) and v.size > 1 else v for name, v in forecasts.items()}
+
+
+def over_horizon(forecasts: Forecasts, horizon: int) -> dict[str, float | list[float]]:
+    return {name: v[:horizon].tolist() if isinstance(v, np.ndarray) else v for name, v in forecasts.items()}
+
+
+def parameter_window(model: Model, forecasts: Forecasts, horizon: int) -> tuple[Array, list[str]]:
+    """The parameters of each stage, and a warning for each forecast that ends too soon."""
+    window, warnings = np.empty((horizon, model.defaults.size)), []
+    window[:] = model.defaults
+    for name, values in forecasts.items():
+        column = window[:, model.parameters.index(name)]
+        if not isinstance(values, np.ndarray):
+            column[:] = values
+            continue
+        column[: values.size], column[values.size :] = values[:horizon], values[-1]
+        if values.size < horizon:
+            warnings.append(f"the forecast of '{name}' ends inside the horizon, so its last value is held")
+    return window, warnings

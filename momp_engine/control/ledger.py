@@ -1,0 +1,75 @@
+"""The closed loop's costs against what the method guarantees: the paper's performance theorems, kept as sums.
+
+Let Bᵢ(k) be the descent bound that step k leaves, Mᵢ(k) what step k moved its own bound by, and aᵢ(k) the
+cost of the stage that κ appends. Steps (1) and (2) give ℓᵢ(k) ≤ Bᵢ(k−1) + Mᵢ(k) + aᵢ(k) − Bᵢ(k), which
+telescopes over K steps:
+
+    total = Σ ℓᵢ(k)  ≤  Jᵢ(first plan) + Σ Mᵢ(k) + Σ aᵢ(k) − Bᵢ(K−1) = ceiling
+
+The terminal condition promises a₁ ≤ ℓ₁ᵉ, so J₁ is credited with ℓ₁ᵉ; if it does not deliver, the total passes
+its ceiling. With ℓᵢᵉ for every aᵢ, and N·ℓᵢᵉ for the last bound, the right side is the paper's *estimate*.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from momp_engine.model.plant import STABILISING
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.tolerances import CERTIFIED
+from momp_engine.solving.plans import Evaluation
+
+SUM_ROUND_OFF = 1e-12  # Of a total, which may be far larger than its scale.
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """Running sums over the steps from `since` on, one entry an objective."""
+
+    since: int
+    steps: int
+    totals: Array
+    budget: Array  # J(first plan) + Σ M + Σ a
+    steady_budget: Array  # J(first plan) + Σ M + Σ ℓᵉ
+    certified: bool  # Every step had bounds, and left each total within its ceiling.
+
+    @classmethod
+    def opened(cls, k: int, first_plan: Array) -> "Ledger":
+        return cls(k, 0, np.zeros(first_plan.size), first_plan, first_plan, True)
+
+    def moved(self, old: Array | None, new: Array | None) -> "Ledger":
+        """After a step has moved its bounds: by a raise, or along with the equilibrium's costs."""
+        if old is None or new is None or old is new:
+            return self
+        change = _difference(new, old, self.totals.size)
+        budgets = self.budget + change, self.steady_budget + change
+        return Ledger(self.since, self.steps, self.totals, *budgets, self.certified)
+
+    def entered(self, chosen: Evaluation, steady: Array, bounds: Array | None, scales: Array) -> "Ledger":
+        """After a step that applied the first input of `chosen` and left these `bounds`."""
+        count = self.totals.size
+        appended = chosen.appended_costs[:count].copy()
+        appended[STABILISING] = steady[STABILISING]
+        totals, budget = self.totals + chosen.first_costs[:count], self.budget + appended
+        kept = False
+        if bounds is not None:
+            slack = CERTIFIED * scales[:count] + SUM_ROUND_OFF * np.abs(totals)
+            kept = all(((totals <= budget - bounds[:count] + slack) | np.isinf(bounds[:count])).tolist())
+        steady_budget = self.steady_budget + steady
+        return Ledger(self.since, self.steps + 1, totals, budget, steady_budget, self.certified and kept)
+
+    def ceilings(self, bounds: Array) -> Array:
+        return self.budget - bounds[: self.totals.size]
+
+    def estimates(self, horizon: int, steady: Array) -> Array:
+        return self.steady_budget - horizon * steady
+
+
+def raises(old: Array | None, new: Array | None, count: int) -> Array:
+    """By how much a step raised each objective's bound."""
+    return np.zeros(count) if old is None or new is None or old is new else _difference(new, old, count)
+
+
+def _difference(new: Array, old: Array, count: int) -> Array:
+    """0 for an objective that has no bound."""
+    return np.subtract(new[:count], old[:count], out=np.zeros(count), where=old[:count] < np.inf)

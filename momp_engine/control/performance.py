@@ -1,0 +1,36 @@
+"""The performance report, read from the ledger."""
+
+import numpy as np
+
+from momp_engine.control.memory import Memory
+from momp_engine.document import Document
+from momp_engine.requests import Options
+from momp_engine.results import Account, Performance
+
+
+def performance(document: Document, options: Options, memory: Memory) -> Performance:
+    """What the session can certify so far."""
+    names, past = document.objective_names, memory.past
+    if past is None:
+        empty = Account(total=0, average=None, steady=None, ceiling=None, estimate=None)
+        certified = options.descent != "none" and document.terminal.guarantees
+        return Performance(steps=0, since=0, certified=certified, objectives=dict.fromkeys(names, empty))
+
+    ledger, steady = past.ledger, past.setpoint.costs
+    bounds = np.full(len(names), np.inf) if past.bounds is None else past.bounds
+    with np.errstate(all="ignore"):  # Sums of absurd measurements can overflow, and JSON has no infinity.
+        sums = ledger.totals, ledger.ceilings(bounds), ledger.estimates(len(past.comparison.inputs), steady)
+    totals, ceilings, estimates = np.nan_to_num(sums).tolist()
+    accounts = {
+        name: Account(
+            total=totals[index],
+            average=totals[index] / ledger.steps,
+            steady=float(steady[index]) if document.needs_equilibrium else None,
+            ceiling=ceilings[index] if bounds[index] < np.inf else None,
+            estimate=estimates[index] if bounds[index] < np.inf else None,
+        )
+        for index, name in enumerate(names)
+    }
+    return Performance(
+        steps=ledger.steps, since=ledger.since, certified=ledger.certified, objectives=accounts
+    )

@@ -1,0 +1,104 @@
+"""A user's selection as a rule: first the limits that come with it, and then its choice."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from momp_engine.control.memory import PickedPoint
+from momp_engine.control.rules import RULES, Reference, Rule
+from momp_engine.errors import Fault, InvalidInput
+from momp_engine.model.envelope import Gamma
+from momp_engine.model.plant import Model
+from momp_engine.numerics.arrays import Array, named
+from momp_engine.numerics.tolerances import SAME_STATE
+from momp_engine.requests import PointRule, Selection
+from momp_engine.solving.allowed import AllowedPlans
+from momp_engine.solving.instance import Instance
+from momp_engine.solving.interface import Solution
+from momp_engine.solving.plans import Plan
+from momp_engine.solving.search import Search
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Jᵢ ≤ level, as far as the allowed plans can keep it."""
+
+    path: str  # Where the user wrote it.
+    objective: int
+    level: float
+
+    @classmethod
+    def of_envelope(cls, gamma: Gamma, instance: Instance) -> "Limit":
+        """J₁ ≤ γ(‖x − xᵉ‖) + N·ℓ₁ᵉ, the paper's condition for stability."""
+        setpoint = instance.setpoint
+        room = np.nan_to_num(gamma(instance.state, instance.window[0], setpoint.steady), nan=-np.inf)
+        return cls(
+            "envelope.gamma", gamma.objective, room + instance.horizon * setpoint.costs[gamma.objective]
+        )
+
+
+def limits_of(model: Model, selection: Selection, path: str) -> list[Limit]:
+    return [
+        Limit(f"{path}.limits.{name}", index, selection.limits[name])
+        for index, name in enumerate(model.objectives)
+        if name in selection.limits
+    ]
+
+
+def missed(limits: list[Limit], search: Search, values: Array) -> Iterator[Fault]:
+    """The chosen plan comes as near to each limit as any allowed one, so it shows those that none keeps."""
+    for limit in limits:
+        name, best = search.model.objectives[limit.objective], values[limit.objective]
+        if best > limit.level + 2 * search.instance.tolerances[limit.objective]:
+            cause = f"no allowed plan has '{name}' at most {limit.level:.8g}"
+            yield Fault(limit.path, f"{cause}; the best attainable value is {best:.8g}")
+
+
+@dataclass(frozen=True)
+class Limited:
+    """Keeps the soft constraints as far as it can, then each limit, and leaves the rest to `rule`."""
+
+    rule: Rule
+    limits: list[Limit]
+    guess: Plan | None = None
+
+    def choose(self, plans: AllowedPlans) -> Solution:
+        plans.guess = self.guess or plans.guess
+        if plans.model.has_soft:
+            plans.restrict(plans.model.violation, 0.0)
+        for limit in self.limits:
+            plans.restrict(limit.objective, limit.level)
+        if plans.only is not None or len(plans.model.objectives) == 1:
+            return plans.least(0)
+        return self.rule.choose(plans)
+
+
+@dataclass(frozen=True)
+class Given:
+    """A plan that the user has chosen already."""
+
+    solution: Solution
+
+    def choose(self, plans: AllowedPlans) -> Solution:
+        return self.solution
+
+
+def rule_of(
+    search: Search, selection: Selection, path: str, limits: list[Limit], point: PickedPoint | None
+) -> tuple[Rule, list[str]]:
+    """The rule, and a warning if it is not quite the one that was asked for."""
+    if not isinstance(selection, PointRule):
+        return Limited(RULES[selection.rule](selection), limits), []
+    if point is None:
+        raise InvalidInput([Fault(path, "rule 'point' needs its front: call `pick` first")])
+    instance, model = search.instance, search.model
+    evaluation = search.verifier.evaluate(instance, point.plan.starting_at(instance.state))
+    moved = (
+        np.abs(point.plan.states[0] - instance.state) > SAME_STATE * instance.scaling.variables[model.at.x]
+    )
+    same = not moved.any() and np.array_equal(point.window, instance.window)
+    if same and evaluation.admissible and not any(missed(limits, search, evaluation.values)):
+        return Given(Solution(evaluation)), []
+    nearest = Limited(Reference(named(model.objectives, point.values)), limits, evaluation.plan)
+    return nearest, ["state, parameters or limits differ from the front's, so a plan near its point is taken"]

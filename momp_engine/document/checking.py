@@ -1,0 +1,159 @@
+"""Requests against the problem that they are for. Importing this module does not import CasADi.
+
+Each check raises `InvalidInput` with every fault. `limits=None` applies no limits on size.
+"""
+
+from collections.abc import Iterator, Mapping
+from itertools import chain
+
+from momp_engine.document import Document
+from momp_engine.document.size_limits import horizon_faults, nesting
+from momp_engine.errors import Fault
+from momp_engine.expressions import InvalidExpression, parse
+from momp_engine.limits import DEFAULT_LIMITS, Limits
+from momp_engine.requests import (
+    FrontOptions,
+    Measurement,
+    MinRule,
+    Options,
+    PointRule,
+    ReferenceRule,
+    Scenario,
+    Selection,
+    WeightsRule,
+)
+from momp_engine.validation.wording import Vocabulary, child, quoted, refuse, unknown_keys, unmatched_keys
+
+
+def check_options(document: Document, options: Options, limits: Limits | None = DEFAULT_LIMITS) -> None:
+    refuse(
+        chain(
+            _state(document, options.initial_state, "initial_state"),
+            _conditions(document, options, limits),
+            _horizon(document, options.horizon, limits),
+            _selection(document, options.first, "first", first_step=True),
+            _selection(document, options.selection, "selection", first_step=False),
+            _guarantees(document, options),
+            _gamma(document, options.envelope.gamma, limits) if options.envelope else (),
+        )
+    )
+
+
+def check_measurement(
+    document: Document, measurement: Measurement, k: int, limits: Limits | None = DEFAULT_LIMITS
+) -> None:
+    refuse(
+        chain(
+            _state(document, measurement.state, "state"),
+            _conditions(document, measurement, limits),
+            _selection(document, measurement.selection, "selection", first_step=k == 0),
+        )
+    )
+
+
+def check_front_options(
+    document: Document, options: FrontOptions, limits: Limits | None = DEFAULT_LIMITS
+) -> None:
+    stateless = options.state is None and document.initial_state is None
+    refuse(
+        chain(
+            [Fault("state", "'state' is required, since the problem has no 'initial_state'")] * stateless,
+            _state(document, options.state, "state"),
+            _conditions(document, options, limits),
+            _horizon(document, options.horizon, limits),
+            limits.exceeded("points", options.points, "points") if limits else (),
+        )
+    )
+
+
+def check_scenario(document: Document, scenario: Scenario) -> None:
+    noisy = scenario.disturbance.std if scenario.disturbance else {}
+    refuse(
+        chain(
+            unknown_keys("disturbance.std", noisy, document.states, "state"),
+            unknown_keys("plant_parameters", scenario.plant_parameters, document.parameters, "parameter"),
+        )
+    )
+
+
+def _state(document: Document, state: Mapping[str, float] | None, path: str) -> Iterator[Fault]:
+    if state is not None:
+        yield from unmatched_keys(path, state, document.states, "state")
+
+
+def _conditions(
+    document: Document, request: Options | Measurement | FrontOptions, limits: Limits | None
+) -> Iterator[Fault]:
+    yield from unknown_keys("previous_input", request.previous_input or (), document.inputs, "input")
+    yield from unknown_keys("parameters", request.parameters, document.parameters, "parameter")
+    for name, value in request.parameters.items():
+        if limits and isinstance(value, list):
+            yield from limits.exceeded("forecast_length", len(value), child("parameters", name))
+
+
+def _horizon(document: Document, horizon: int | None, limits: Limits | None) -> Iterator[Fault]:
+    if limits and horizon is not None:
+        substeps = document.dynamics.substeps if document.dynamics.ode else 1
+        yield from horizon_faults(horizon, substeps * (len(document.states) + len(document.inputs)), limits)
+
+
+def _selection(document: Document, rule: Selection | None, path: str, *, first_step: bool) -> Iterator[Fault]:
+    if rule is None:
+        return
+    objectives = dict.fromkeys(document.objective_names)
+    yield from unknown_keys(f"{path}.limits", rule.limits, objectives, "objective")
+    match rule:
+        case MinRule(objective=name) if name not in objectives:
+            advice = Vocabulary(objectives).advice(name)
+            yield Fault(f"{path}.objective", f"unknown objective {quoted(name)}{advice}")
+        case WeightsRule(weights=weights):
+            yield from unknown_keys(f"{path}.weights", weights, objectives, "objective")
+            yield from _weights(weights, f"{path}.weights")
+        case ReferenceRule(point=point):
+            yield from unknown_keys(f"{path}.point", point, objectives, "objective")
+        case PointRule() if not first_step:
+            yield Fault(
+                f"{path}.rule", "rule 'point' chooses at step 0 only; give it as the session's 'first'"
+            )
+
+
+def _weights(weights: Mapping[str, float], path: str) -> Iterator[Fault]:
+    for name, weight in weights.items():
+        if weight < 0:
+            yield Fault(child(path, name), "a weight must not be negative")
+    if not any(weights.values()):
+        yield Fault(path, "at least one weight must be greater than 0")
+
+
+def _guarantees(document: Document, options: Options) -> Iterator[Fault]:
+    if document.terminal.guarantees:
+        return
+    cause = "needs a terminal condition, and this problem's terminal is 'none'"
+    if options.descent not in (None, "none"):
+        yield Fault("descent", f"descent '{options.descent}' {cause}; use descent 'none' or another terminal")
+    if options.envelope:
+        yield Fault("envelope", f"an envelope {cause}")
+
+
+def _gamma(document: Document, text: str, limits: Limits | None) -> Iterator[Fault]:
+    path = "envelope.gamma"
+    if limits and (too_large := list(_too_large(text, path, limits))):
+        yield from too_large
+        return
+    try:
+        gamma = parse(text)
+    except InvalidExpression as error:
+        yield from (Fault(path, fault.message) for fault in error.faults)
+        return
+    allowed = {"r", "pi", *document.parameters}
+    vocabulary = Vocabulary(sorted(allowed))
+    for load in gamma.offsets:
+        if load.source != "value" or load.name not in allowed:
+            advice = vocabulary.suggestion(load.name) if load.source == "value" else ""
+            where = f"{quoted(load.name)} at {gamma.where(load)}"
+            yield Fault(path, f"gamma can use only 'r' and parameters, not {where}{advice}")
+
+
+def _too_large(text: str, path: str, limits: Limits) -> Iterator[Fault]:
+    yield from limits.exceeded("expression_length", len(text), path)
+    yield from limits.exceeded("expression_nesting", nesting(text), path)

@@ -1,0 +1,69 @@
+"""A front's ends: the plans of least value in each objective."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from momp_engine.fronts.subproblems import Subproblems, alone
+from momp_engine.solving.allowed import Unsolved
+from momp_engine.solving.instance import Instance
+from momp_engine.solving.interface import Solution
+from momp_engine.solving.multistart import multistart
+from momp_engine.solving.plans import Plan
+
+
+def first_ends(solves: Subproblems, hints: list[Plan]) -> dict[int, Solution]:
+    """By objective, from the first start that gives one. Raises `Unsolved` if there is no plan at all."""
+    search, ends = solves.search, dict[int, Solution]()
+    for index in range(solves.count):
+        goal, known = solves.least(index), [end.plan for end in ends.values()]
+        starts = filter(None, [*hints, *map(search.seeded, range(2)), *known[:1]])
+        end = next(filter(None, (solves.cold(goal, plan) for plan in starts)), None)
+        end = end or multistart(search, goal, hints + known)
+        if search.unbounded or not (end or ends):
+            raise Unsolved
+        if end is not None:
+            ends[index] = end
+    return ends
+
+
+def stretched(instance: Instance, ends: dict[int, Solution]) -> Instance:
+    """The solvers fare best where the whole front is about one scale across. Tolerances stay as they are."""
+    ranges = np.ptp([end.values for end in ends.values()], axis=0)
+    return replace(instance, scales=np.maximum(instance.scales, ranges))
+
+
+class Anchors:
+    def __init__(self, solves: Subproblems) -> None:
+        self.solves, self.archive = solves, solves.archive
+        self._settled: set[tuple[int, int]] = set()  # Objectives, with points that they were minimised from.
+
+    def adopt(self, ends: dict[int, Solution]) -> None:
+        """Takes ends that were solved for at other scales."""
+        solves = self.solves
+        for index, end in ends.items():
+            goal = solves.least(index)
+            again = solves.search.near(goal, end.plan)
+            self._keep(index, again if again and not solves.search.better(goal, end, again) else end)
+
+    def settle(self) -> None:
+        """Where another solve has passed an end, minimises that objective from there."""
+        for index in range(self.archive.count):
+            if (index, point := int(self.archive.ends()[index])) not in self._settled:
+                self._settled.add((index, point))
+                self._keep(index, self.solves.insist(self.solves.least(index), alone(point)))
+
+    def find_rims(self, start: Plan) -> None:
+        """The ends may all lie on one edge, so objectives are also taken in pairs, and left out in turn."""
+        solves, archive, each = self.solves, self.archive, range(self.archive.count)
+        for subset in dict.fromkeys([*combinations(each, archive.count - 1), *combinations(each, 2)]):
+            # A range that is next to nothing so far says little of the true one.
+            shares = archive.ranges / archive.scales
+            sizes = np.where(shares > 1e-2 * shares.max(), archive.ranges, shares.max() * archive.scales)
+            goal = solves.ray(archive.ideal, sizes * np.isin(each, subset))
+            solves.keep(goal, solves.cold(goal, start))
+
+    def _keep(self, index: int, end: Solution | None) -> None:
+        if (point := self.solves.keep(self.solves.least(index), end)) is not None:
+            self._settled.add((index, point))

@@ -1,0 +1,120 @@
+"""The front under one set of caps, from its ends to the final choice of points."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from momp_engine.fronts.anchors import Anchors
+from momp_engine.fronts.continuation import Continuation
+from momp_engine.fronts.multistart import Multistart
+from momp_engine.fronts.refinement import Refinement
+from momp_engine.fronts.spacing import Polyline, place_evenly
+from momp_engine.fronts.subproblems import Subproblems
+from momp_engine.fronts.thinning import farthest_first, spread, thinned
+from momp_engine.numerics.arrays import Array, Indices
+from momp_engine.numerics.tolerances import SAME_POINT
+from momp_engine.solving.plans import Plan
+from momp_engine.solving.search import Search
+
+SKETCH_ROOM = 0.07
+ROUNDS = 6
+FINER = 0.45  # On a surface: the refinement's room, as a share of the distance that the chosen points leave.
+BATCHES = 20  # On a surface: each has a turn for every fourth point that is wanted.
+
+
+class Approximation:
+    def __init__(self, search: Search, caps: Array, starts: int) -> None:
+        self.solves = Subproblems(search, caps)
+        self.archive, self.anchors = self.solves.archive, Anchors(self.solves)
+        self.refinement = Refinement(self.solves)
+        self._continuation = Continuation(self.solves)
+        self.multistart = Multistart(self.refinement, self._continuation, starts)
+
+    def sketch(self, start: Plan) -> None:
+        """A coarse front around the points that the archive has. `start` is for the solves at its rims."""
+        if self.archive.count > 2:
+            self.anchors.find_rims(start)
+        self._coarse()
+        self._try_starts()
+
+    def choose(self, count: int) -> Indices:
+        """At most so many points that cover the front evenly."""
+        return self._along_curve(count) if self.archive.count == 2 else self._over_surface(count)
+
+    def gap(self, values: Array) -> float:
+        """The width of the largest part of the known front that has none of these points."""
+        archive = self.archive
+        if archive.count == 2:
+            return Polyline.of(self.refinement).largest_gap(values)
+        return 2 * float(KDTree(archive.normalised(values)).query(archive.positions(archive.living))[0].max())
+
+    def progress(self, count: int) -> float:
+        """A guess at the share of the work that is done, if so many points are wanted."""
+        scouted, traced = (
+            self.multistart.fraction,
+            len(self.archive.solutions) / (count * self.archive.count + 20),
+        )
+        share = 50 / (50 + count)
+        return share * scouted + (1 - share) * traced / (0.1 + max(traced, 0.9))
+
+    @property
+    def _branched(self) -> bool:
+        """Whether the archive itself shows signs of more than one branch of local optima."""
+        return bool(self.archive.losses or self.refinement.breaks)
+
+    def _coarse(self) -> None:
+        room, turns = (SKETCH_ROOM, 100) if self.archive.count == 2 else (3 * SKETCH_ROOM, 10)
+        for _ in range(ROUNDS):
+            self.anchors.settle()
+            self.refinement.refine(room, turns)
+            if not (
+                (self.multistart.rugged or self._branched)
+                and self._continuation.challenge(self.archive.living)
+            ):
+                return
+
+    def _try_starts(self) -> bool:
+        improved = False
+        while self.multistart.improve():
+            improved = True
+            self._coarse()
+        return improved
+
+    def _beaten(self, points: Indices) -> bool:
+        """Tests the chosen points. Placing them may have shown a branch that earns more starts."""
+        if self._branched:
+            self._continuation.challenge(points)
+        return self._try_starts() or not np.isin(points, self.archive.living).all()
+
+    def _along_curve(self, count: int) -> Indices:
+        room = min(SKETCH_ROOM, 4 / count)
+        for _ in range(ROUNDS):
+            self.anchors.settle()
+            self.refinement.refine(room, 100 + 2 * count)
+            placement = place_evenly(self.refinement, count)
+            if not self._beaten(placement.points) and placement.even:
+                return placement.points
+            room = min(room, 0.6 * placement.spacing)
+        return self._filled(placement.points, count)
+
+    def _over_surface(self, count: int) -> Indices:
+        self._survey_surface(count)
+        for _ in range(ROUNDS):
+            self.anchors.settle()
+            chosen, discoveries = thinned(self.archive, count), self.multistart.discoveries
+            if not self._beaten(chosen):
+                return chosen
+            if self.multistart.discoveries > discoveries:
+                self._survey_surface(count)
+        return self._filled(chosen, count)
+
+    def _survey_surface(self, count: int) -> None:
+        for _ in range(BATCHES):
+            room = max(FINER * spread(self.archive, count)[1], 10 * SAME_POINT)
+            if self.refinement.refine(room, 3 + count // 4):
+                return
+
+    def _filled(self, chosen: Indices, count: int) -> Indices:
+        """Those of the points that still live, and others of the archive in the widest holes."""
+        living = self.archive.living
+        first = np.flatnonzero(np.isin(living, chosen)).tolist()
+        return living[farthest_first(self.archive.positions(living), first, count)[0]]

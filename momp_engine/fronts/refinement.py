@@ -1,0 +1,96 @@
+"""Finds the shape of a front by Pascoletti-Serafini solves, each through the largest hole."""
+
+from collections.abc import Callable, Iterator
+
+from momp_engine.fronts.boxes import Boxes
+from momp_engine.fronts.holes import Hole, Holes, Links, Strides
+from momp_engine.fronts.subproblems import Subproblems, alone, evenly
+from momp_engine.numerics.tolerances import OTHER_BRANCH
+from momp_engine.solving.goals import Ray
+from momp_engine.solving.interface import Solution
+
+PROGRESS = 0.15  # Of a hole's room. A point nearer than this to a known one leaves the hole as it was.
+LARGE_ROOM = 0.15
+
+
+class Refinement:
+    def __init__(self, solves: Subproblems) -> None:
+        self.solves, self.archive = solves, solves.archive
+        self.boxes = Boxes(self.archive)
+        self.breaks: list[Hole] = []  # Voids between different branches of local optima.
+        self.leaps = 0  # Holes in a curve that Newton could not reach from either side.
+        self._large = LARGE_ROOM  # On a surface, a hole with less room gets no interior-point solve.
+        self._kinds: list[tuple[Holes, Callable[[Hole], bool]]] = [(self.boxes, self._probe)]
+        if solves.count > 2:  # With two objectives the links are the boxes, and the rims are the ends.
+            self._kinds += [(Links(self.archive), self._probe), (Strides(self.archive), self._stride)]
+
+    def refine(self, room: float, turns: int) -> bool:
+        """Probes the largest hole of each kind in every turn. Tells whether none has more room than this."""
+        self._large = max(LARGE_ROOM, 2 * room)
+        for _ in range(turns):
+            probed = False
+            for holes, probe in self._kinds:
+                if (hole := holes.largest()) is not None and hole.room > room:
+                    probed = True
+                    if not probe(hole):
+                        holes.give_up(hole)
+            if not probed:
+                return True
+        return False
+
+    def _stride(self, hole: Hole) -> bool:
+        goal = self.solves.ray(hole.centre, hole.direction)
+        return self._advances(hole, goal, self.solves.near(goal, alone(hole.corners[1])))
+
+    def _probe(self, hole: Hole) -> bool:
+        solves, heights = self.solves, []
+        for goal, solution in self._attempts(hole):
+            if self._advances(hole, goal, solution):
+                return True
+            if solution is not None:
+                heights.append(solves.height(solves.ray(hole.centre, hole.direction), solution))
+        if solves.count == 2 or (heights and max(heights) - min(heights) > OTHER_BRANCH):
+            self.breaks.append(hole)
+        return False
+
+    def _advances(self, hole: Hole, goal: Ray, solution: Solution | None) -> bool:
+        archive, known = self.archive, self.archive.living
+        if (point := self.solves.keep(goal, solution)) is None:
+            return False
+        return bool(
+            archive.between(archive.values[known], archive.values[point]).min() > PROGRESS * hole.room
+        )
+
+    def _attempts(self, hole: Hole) -> Iterator[tuple[Ray, Solution | None]]:
+        """Ever more effort, until one finds something. A hole is only given up after the last."""
+        solves, middle = self.solves, evenly(hole.corners)
+        goal = solves.ray(hole.centre, hole.direction)
+        yield goal, solves.near(goal, middle)
+        stuck = []
+        for corner in hole.corners:
+            yield goal, (found := solves.near(goal, alone(corner)))
+            stuck += [corner] * (found is None)
+        lost = len(stuck) == len(hole.corners)
+        self.leaps += lost and solves.count == 2
+        if not (lost or solves.count == 2 or hole.room > self._large):
+            return
+        yield goal, (found := solves.search.from_afar(goal, solves.mean_plan(middle)))
+        for corner in stuck:
+            yield from self._shorter_steps(hole, corner)
+        for corner in stuck[:2]:
+            halfway = self._towards(hole, corner, 0.5)
+            yield halfway, solves.search.from_afar(halfway, solves.mean_plan(alone(corner)))
+        if lost and found is None:
+            yield goal, solves.search.descend(goal, cold=solves.mean_plan(middle))
+
+    def _shorter_steps(self, hole: Hole, corner: int) -> Iterator[tuple[Ray, Solution | None]]:
+        """The corner's branch may turn sharply, or go on for only a part of the way."""
+        for share in (0.5, 0.2):
+            goal = self._towards(hole, corner, share)
+            yield goal, (found := self.solves.near(goal, alone(corner)))
+            if found is not None:
+                return
+
+    def _towards(self, hole: Hole, corner: int, share: float) -> Ray:
+        start = self.archive.values[corner]
+        return self.solves.ray(start + share * (hole.centre - start), hole.direction)

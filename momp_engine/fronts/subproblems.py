@@ -1,0 +1,107 @@
+"""Single solves for a front: their goals, their starts, and what becomes of their results."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from momp_engine.fronts.archive import Archive
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.tolerances import NO_WEIGHT
+from momp_engine.solving.goals import Ray, WeightedSum
+from momp_engine.solving.interface import Between, Solution
+from momp_engine.solving.plans import Plan
+from momp_engine.solving.search import Search
+from momp_engine.solving.ties import break_ties
+
+FLATTEST = 12  # A cost that grows more slowly than this power counts as a tie.
+
+Aim = Ray | WeightedSum
+Blend = Sequence[tuple[int, float]]  # Points of the archive, with shares that add up to 1.
+
+
+class Subproblems:
+    """Solves under fixed caps, from points of its archive and into it."""
+
+    def __init__(self, search: Search, caps: Array) -> None:
+        self.search, self.caps = search, caps
+        self.count = len(search.model.objectives)
+        self.archive = Archive(search.instance, self.count)
+
+    def least(self, index: int) -> WeightedSum:
+        return WeightedSum.of_one(index, self.caps)
+
+    def ray(self, through: Array, direction: Array) -> Ray:
+        origin, padded = np.zeros((2, self.caps.size))
+        origin[: self.count], padded[: self.count] = through, direction
+        return Ray(origin, padded, self.caps)
+
+    def heights(self, goal: Aim, values: Array) -> Array:
+        """What the goal makes of these objective values (one row or several), in units of range."""
+        ranges = self.archive.ranges
+        if isinstance(goal, WeightedSum):
+            weights = goal.weights[: self.count]
+            return np.asarray(values @ weights / (ranges @ weights))
+        direction = goal.direction[: self.count]
+        used = direction > 0
+        steps = (values - goal.origin[: self.count])[..., used] / direction[used]
+        return np.asarray(steps.max(axis=-1) * (direction / ranges).max())
+
+    def height(self, goal: Aim, solution: Solution) -> float:
+        return float(self.heights(goal, solution.values[: self.count]))
+
+    def near(self, goal: Aim, blend: Blend) -> Solution | None:
+        """The local optimum next to a mean of known points. It stays on their branch, or fails."""
+        return self.search.near(goal, self._between(blend))
+
+    def cold(self, goal: Aim, start: Plan) -> Solution | None:
+        """From a plan that solves nothing nearby."""
+        return self.search.near(goal, start) or self.search.from_afar(goal, start)
+
+    def insist(self, goal: Aim, blend: Blend) -> Solution | None:
+        """Every method in turn. The result may not have converged."""
+        if found := self.near(goal, blend):
+            return found
+        plan = self.mean_plan(blend)
+        return self.search.descend(goal, [plan], plan)
+
+    def mean_plan(self, blend: Blend) -> Plan:
+        return self._between(blend).plan
+
+    def keep(self, goal: Aim, solution: Solution | None) -> int | None:
+        """Puts a solution into the archive with its ties broken, and gives its number if it was new."""
+        if solution is None or self.archive.covers(solution):
+            return None
+        if not (solution.unique or self._weighs_all(solution)):
+            solution = self._without_ties(goal, solution)
+            if self.archive.covers(solution):
+                return None
+        return self.archive.add(solution)
+
+    def _between(self, blend: Blend) -> Between:
+        return Between([(self.archive.solutions[point], share) for point, share in blend])
+
+    def _without_ties(self, goal: Aim, solution: Solution) -> Solution:
+        """A tie-break has a little slack, which alone would cut a visible piece off a very flat end."""
+        best = break_ties(self.search, goal, solution)
+        if best is not solution and best.weights is not None:
+            # Where a cost grows like the p-th power, the slack at its multiplier is worth 1/p of the gain.
+            worth = (best.weights * (best.values - solution.values))[: self.count]
+            if FLATTEST * worth[worth > 0].sum() > -worth[worth < 0].sum():
+                return solution
+        return replace(best, unique=False)
+
+    def _weighs_all(self, solution: Solution) -> bool:
+        """Then no objective can fall for free, and there is no tie to break."""
+        if solution.weights is None:
+            return False
+        weights = solution.weights[: self.count] * self.archive.ranges
+        return bool(weights.min() > NO_WEIGHT * weights.max())
+
+
+def alone(point: int) -> Blend:
+    return [(point, 1.0)]
+
+
+def evenly(points: Sequence[int]) -> Blend:
+    return [(point, 1 / len(points)) for point in points]

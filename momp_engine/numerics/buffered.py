@@ -1,0 +1,46 @@
+"""Calls of CasADi functions on NumPy arrays, without conversions."""
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from momp_engine.numerics.arrays import Array
+
+
+class Buffered:
+    """A function with arrays of its own. Write to `inputs`, `run()`, and read `outputs`.
+
+    Matrices are flat and by columns, so a mapped function sees one row of a NumPy matrix per call.
+    """
+
+    def __init__(self, function: ca.Function, shared: dict[str, Array] | None = None) -> None:
+        """`shared` gives arrays to use for the inputs or outputs of those names."""
+        shared = shared or {}
+        self.function = function
+        self.inputs = [shared.get(name, np.zeros(function.nnz_in(name))) for name in function.name_in()]
+        self.outputs = [shared.get(name, np.zeros(function.nnz_out(name))) for name in function.name_out()]
+        self._buffer, self.run = function.buffer()
+        for index, array in enumerate(self.inputs):
+            self._buffer.set_arg(index, array.data)
+        for index, array in enumerate(self.outputs):
+            self._buffer.set_res(index, array.data)
+
+    def stats(self) -> dict[str, object]:
+        return dict(self._buffer.stats())
+
+    def __call__(self, *arguments: ArrayLike) -> list[Array]:
+        """Flat copies of the outputs."""
+        for array, argument in zip(self.inputs, arguments, strict=True):
+            array[:] = np.ravel(argument)
+        self.run()
+        return [array.copy() for array in self.outputs]
+
+
+def column(entries: list[ca.SX]) -> ca.SX:
+    """A dense column, also of no entries."""
+    return ca.densify(ca.vertcat(ca.SX(0, 1), *entries))
+
+
+def rows(vector: ca.SX, chosen: ArrayLike) -> ca.SX:
+    """The entries of a column where `chosen` is true."""
+    return column([vector[int(index)] for index in np.flatnonzero(chosen)])

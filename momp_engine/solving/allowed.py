@@ -1,0 +1,159 @@
+"""The plans that a step may choose from: admissible, and within the bounds imposed so far."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from momp_engine.numerics.tolerances import NO_ROOM, PREDICTED
+from momp_engine.solving.goals import Goal, WeightedSum
+from momp_engine.solving.interface import Solution, Start, Tangent, WarmStarts
+from momp_engine.solving.multistart import multistart
+from momp_engine.solving.nlp.warm import Shifting
+from momp_engine.solving.plans import Evaluation, Plan
+from momp_engine.solving.search import Search
+from momp_engine.solving.ties import break_ties
+
+
+class Unsolved(Exception):
+    """No solver gave a verified plan."""
+
+
+class AllowedPlans:
+    """Bounds are imposed one at a time, each after minimising its quantity under the earlier ones.
+
+    So every solve has an interior, a bound that cannot be met is found without an infeasible solve, and an
+    allowed set that has shrunk to a point is recognised.
+    """
+
+    def __init__(
+        self, search: Search, comparison: Plan | None = None, warm: WarmStarts | None = None
+    ) -> None:
+        """With `warm` starts, solves are local. With None, each is a multistart."""
+        self.search, self.instance, self.model = search, search.instance, search.model
+        self.caps = np.full(self.model.quantities, np.inf)
+        self.only: Solution | None = None  # The one plan that is left.
+        self.converged = True  # False once the best plan known has stood in for a solve's result.
+        self.guess: Plan | None = None  # Where the robust methods start.
+        self.comparison: Solution | None = None  # The comparison plan, if it is admissible from this state.
+        if comparison is not None:
+            evaluation = search.verifier.evaluate(self.instance, comparison.starting_at(self.instance.state))
+            self.guess = evaluation.plan if evaluation.finite else None
+            # From a state that is off by less than the tolerance it could seem better than the true optimum.
+            if evaluation.admissible and evaluation.defect <= PREDICTED:
+                self.comparison = Solution(evaluation)
+        self._earlier = Shifting(search.methods.program, search.instance, warm or {})
+        self._afresh, self._no_room = warm is None, False
+        self._solved: list[Solution] = []
+        self._least: dict[int, Solution] = {}
+
+    @property
+    def warm(self) -> WarmStarts:
+        """For the next step."""
+        return self._earlier.latest
+
+    def restrict(self, index: int, level: float) -> float:
+        """Bounds a quantity by `level`, or by its least value if that is higher. Returns the bound."""
+        tolerance, soft = self.instance.tolerances[index], index == self.model.violation
+        if soft and level <= tolerance and (self.caps[index] == 0 or self._keep_soft_constraints()):
+            return 0.0
+        lowest = self.least(index)
+        least = float(lowest.values[index])
+        if soft and max(level, least) <= tolerance:
+            self.caps[index] = 0.0
+            return 0.0
+        cap = bound = least if least > level + tolerance else level
+        if self.only is None and least > level - NO_ROOM * self.instance.scales[index]:
+            self._no_room, self.only = lowest.converged, lowest if lowest.unique else None
+            cap = max(least, bound + tolerance / 2)  # Leaves an interior where several plans tie.
+        self.caps[index] = min(self.caps[index], cap)
+        return bound
+
+    def least(self, index: int) -> Solution:
+        """An allowed plan with the least value of this quantity."""
+        if self.only is not None:
+            return self.only
+        if index not in self._least or not self._allows(self._least[index]):
+            goal = WeightedSum.of_one(index, self.caps)
+            self._least[index] = self._minimise(goal, _name_of_least(index, goal))
+        return self._least[index]
+
+    def efficient_least(self, index: int) -> Solution:
+        return break_ties(self.search, WeightedSum.of_one(index, self.caps), self.least(index))
+
+    def efficient(self, goal: Goal, name: str) -> Solution:
+        """An efficient plan that minimises `goal`. A solve starts from its namesake of the step before."""
+        return break_ties(self.search, goal, self._minimise(goal, name))
+
+    def adopt(self, evaluation: Evaluation) -> None:
+        """Takes note of an admissible plan that was found by other means."""
+        self.guess = evaluation.plan
+        self._solved.append(Solution(evaluation, converged=False))
+
+    def _minimise(self, goal: Goal, name: str) -> Solution:
+        search = self.search
+        known = [
+            solution for solution in (*self._solved, self.comparison) if solution and self._allows(solution)
+        ]
+        best = search.best(goal, known)
+        if self._afresh:
+            found = multistart(search, goal, filter(None, [self.guess, *(s.plan for s in known[-3:])]))
+            found = best if found and best and search.better(goal, best, found) else found
+        else:
+            found = search.descend(goal, self._starts(goal, name, best), self.guess, best)
+        if found is None:
+            if best is None or not self._solved:
+                raise Unsolved
+            self.converged &= self._no_room
+            return Solution(best.evaluation, converged=self._no_room)
+        self._note(found, name)
+        return found
+
+    def _keep_soft_constraints(self) -> bool:
+        """Makes them hard, if a plan that keeps them all is at hand or near."""
+        self.caps[self.model.violation] = 0.0
+        if self.comparison and self._allows(self.comparison):
+            return True
+        goal = WeightedSum.of_one(0, self.caps)
+        for start in self._starts(goal, name := _name_of_least(0, goal), None):
+            if found := self.search.near(goal, start):
+                self._note(found, name)
+                self._least[0] = found
+                return True
+        self.caps[self.model.violation] = np.inf
+        return False
+
+    def _note(self, solution: Solution, name: str) -> None:
+        self._solved.append(solution)
+        self.converged &= solution.converged
+        if solution.iterate is not None:
+            self._earlier.note(name, solution.iterate)
+
+    def _allows(self, solution: Solution) -> bool:
+        return self.instance.keeps(solution.values, self.caps)
+
+    def _starts(self, goal: Goal, name: str, best: Solution | None) -> Iterator[Start]:
+        """Starts for the local method, the most promising first."""
+        tangent = self._tangent(goal)
+        # A disturbance leaves the last step's solutions behind; this step's have seen it.
+        if tangent and self.comparison is None:
+            yield tangent
+        yield from self._earlier.starts(name)
+        if tangent and self.comparison is not None:
+            yield tangent
+        if not tangent and best and best.iterate:
+            yield best.iterate
+        if self.guess:
+            yield self.guess
+
+    def _tangent(self, goal: Goal) -> Tangent | None:
+        """From the least value of the first objective that the goal caps."""
+        capped = (index for index in range(len(self.model.objectives)) if goal.caps[index] < np.inf)
+        if isinstance(goal, WeightedSum) and (index := next(capped, None)) in self._least:
+            lowest = self._least[index]
+            return Tangent(lowest.iterate, index) if lowest.iterate and lowest.unique else None
+        return None
+
+
+def _name_of_least(index: int, goal: Goal) -> str:
+    return f"least {index} under {sum(map(math.isfinite, goal.caps.tolist()))}"

@@ -1,0 +1,44 @@
+"""An instance of the optimal control problem: all the numbers that the plans of one instant depend on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from momp_engine.model.plant import Model
+from momp_engine.model.scaling import Scaling
+from momp_engine.model.setpoint import Setpoint
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.tolerances import BOUND, SOFT
+
+
+@dataclass(frozen=True)
+class Instance:
+    """Its *quantities* are the objectives and then, if any constraint is soft, their weighted violation."""
+
+    state: Array  # x(k)
+    window: Array  # The parameters, one row a stage.
+    setpoint: Setpoint
+    scaling: Scaling
+    scales: Array  # Of the quantities.
+    tolerances: Array  # By how much a quantity may exceed a bound on it.
+
+    @property
+    def horizon(self) -> int:
+        return len(self.window)
+
+    def keeps(self, values: Array, caps: Array) -> bool:
+        """Whether the quantities keep these upper bounds."""
+        return all((values <= caps + self.tolerances).tolist())  # For so few, quicker than NumPy's `all`.
+
+    @classmethod
+    def of(
+        cls, model: Model, state: Array, window: Array, setpoint: Setpoint, scaling: Scaling
+    ) -> "Instance":
+        scales, round_off = scaling.costs, 1e-15 * len(window) ** 1.5 * np.abs(scaling.offsets)
+        if model.has_soft:
+            sizes = (model.soft_weights * scaling.constraints)[model.soft]
+            scales, round_off = (
+                np.append(scales, sizes.max()),
+                np.append(round_off, SOFT * sizes.min()),
+            )
+        return cls(state, window, setpoint, scaling, scales, BOUND * scales + round_off)

@@ -1,0 +1,96 @@
+"""What a solve method is given, and what it answers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from momp_engine.numerics.arrays import Array
+from momp_engine.solving.goals import Goal
+from momp_engine.solving.instance import Instance
+from momp_engine.solving.plans import Evaluation, Plan
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """What a method remembers of a solution, to start from it again. Only methods look inside."""
+
+    y: Array  # The variables and multipliers.
+    sides: NDArray[np.int8]  # For each, the bound that holds it: −1, 1, or 0 for none.
+    travels: bool = False  # From step to step the solution moves with time, and not with the horizon's end.
+
+
+WarmStarts = dict[str, Iterate]  # Each subproblem's solution of the step before. They are only hints.
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A verified plan that meets its goal's caps."""
+
+    evaluation: Evaluation
+    iterate: Iterate | None = None
+    weights: Array | None = None  # It is stationary for the sum of the quantities with these weights.
+    unique: bool = False  # No other plan nearby is as good for its goal.
+    converged: bool = True
+
+    @property
+    def plan(self) -> Plan:
+        return self.evaluation.plan
+
+    @property
+    def values(self) -> Array:
+        return self.evaluation.values
+
+
+@dataclass(frozen=True)
+class Between:
+    """Start from a mean of other goals' solutions, with shares that add up to 1."""
+
+    parts: Sequence[tuple[Solution, float]]
+
+    @property
+    def plan(self) -> Plan:
+        shares = [share for _, share in self.parts]
+        return Plan(
+            np.tensordot(shares, [solution.plan.states for solution, _ in self.parts], 1),
+            np.tensordot(shares, [solution.plan.inputs for solution, _ in self.parts], 1),
+        )
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """Start from the least value of a quantity, and follow the front until that quantity's cap binds."""
+
+    iterate: Iterate
+    quantity: int
+
+
+Start = Plan | Iterate | Between | Tangent
+
+
+class Outcome(Enum):
+    SOLVED = auto()
+    STALLED = auto()  # It stopped short of the optimality conditions; the point may still be admissible.
+    UNBOUNDED = auto()
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What a method says it found. Nothing here is verified."""
+
+    outcome: Outcome
+    plan: Plan
+    iterate: Iterate | None = None
+    weights: Array | None = None
+    unique: bool = False
+
+
+class Method(Protocol):
+    def solve(self, instance: Instance, goal: Goal, start: Start, deadline: float) -> Claim | None:
+        """None if it has nothing to show, or no use for this kind of start."""
+
+    def prepare(self) -> None:
+        """Builds now what the first solve would have to."""

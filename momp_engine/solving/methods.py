@@ -1,0 +1,25 @@
+"""The methods for the plans of one horizon, in the order in which they are tried."""
+
+from momp_engine.numerics import sandbox
+from momp_engine.solving.interface import Method
+from momp_engine.solving.nlp.corrector import Corrector
+from momp_engine.solving.nlp.functions import Nlp
+from momp_engine.solving.nlp.interior import Fatrop, Ipopt
+from momp_engine.solving.nlp.kernel import Library
+from momp_engine.solving.nlp.transcription import Transcription
+
+
+class Methods:
+    """`local` is quick from a good start and gives up otherwise. The `robust` ones start from any plan."""
+
+    def __init__(self, program: Transcription, library: Library | None) -> None:
+        corrector, nlp = Corrector(program, library), Nlp(program)
+        self.program = program
+        self.local: Method = corrector
+        self.robust: list[Method] = [Ipopt(nlp, corrector)]
+        if sandbox.AVAILABLE:  # fatrop is the quicker one, but it can hang.
+            self.robust.insert(0, Fatrop(nlp, corrector))
+
+    def prepare(self) -> None:
+        for method in (self.local, *self.robust):
+            method.prepare()

@@ -1,0 +1,70 @@
+"""The background process that turns a stage function into a shared library, within limits."""
+
+import json
+import os
+import resource
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+SECONDS = 300
+MEMORY = 4 << 30
+KEPT_FILES = 500
+# Without fused multiply-adds the code rounds as the interpreter does, so swapping it in changes no answer.
+FLAGS = ["-O1", "-ffp-contract=off", "-fno-math-errno", "-fPIC", "-shared", "-pipe", "-x", "c", "-"]
+KERNEL_FLAGS = ["-O3", "-fPIC", "-pipe", "-c"]
+
+
+def main(compiler: str, library: Path) -> None:
+    os.nice(19)
+    threading.Thread(target=_stop_with_parent, daemon=True).start()
+    for limit, value in ((resource.RLIMIT_CPU, SECONDS), (resource.RLIMIT_DATA, MEMORY)):
+        hard = resource.getrlimit(limit)[1]
+        resource.setrlimit(limit, (value if hard == resource.RLIM_INFINITY else min(value, hard), hard))
+    signal.signal(signal.SIGXCPU, lambda *_: sys.exit(1))
+    stage, kernel, partial = (library.with_suffix(suffix) for suffix in (".stage", ".o", ".partial"))
+    try:
+        subprocess.run(
+            [compiler, *KERNEL_FLAGS, str(Path(__file__).with_name("kernel.c")), "-o", str(kernel)],
+            check=True,
+        )
+        source = _source(*json.loads(stage.read_text())).encode()
+        subprocess.run([compiler, str(kernel), *FLAGS, "-o", str(partial), "-lm"], input=source, check=True)
+        partial.replace(library)
+    except BaseException:
+        library.with_suffix(".failed").touch()
+        raise
+    finally:
+        stage.unlink(missing_ok=True)
+        kernel.unlink(missing_ok=True)
+        _prune(library.parent)
+
+
+def _source(given: int, stage: str, last: str) -> str:
+    import casadi as ca  # Late, so that loading it is already niced.
+
+    from momp_engine.solving.nlp.derivatives import differentiate
+
+    derivatives = differentiate(ca.Function.deserialize(stage), given)
+    generator = ca.CodeGenerator("stage")
+    for function in (derivatives.values, derivatives.first, derivatives.second):
+        generator.add(function)
+    generator.add(differentiate(ca.Function.deserialize(last)).second)
+    return str(generator.dump())
+
+
+def _stop_with_parent() -> None:
+    os.read(0, 1)
+    os.killpg(0, signal.SIGKILL)  # This process leads its own group, which holds the compiler.
+
+
+def _prune(folder: Path) -> None:
+    ours = [path for path in folder.iterdir() if len(path.stem) == 64 and path.is_file()]
+    for path in sorted(ours, key=lambda path: path.stat().st_mtime)[:-KEPT_FILES]:
+        path.unlink(missing_ok=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], Path(sys.argv[2]))

@@ -1,0 +1,81 @@
+"""Newton's method as a `Method`: each kind of start predicts a point, and Newton corrects it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from momp_engine.solving.goals import Goal, Ray
+from momp_engine.solving.instance import Instance
+from momp_engine.solving.interface import Between, Claim, Iterate, Outcome, Start, Tangent
+from momp_engine.solving.nlp.kernel import Kernel, Library
+from momp_engine.solving.nlp.newton import Newton, bandwidth
+from momp_engine.solving.nlp.transcription import Transcription
+
+LARGEST_BAND = 20_000_000  # Entries. Beyond this only the interior-point solvers run.
+
+
+class Corrector:
+    """With a `library`, it runs compiled."""
+
+    def __init__(self, program: Transcription, library: Library | None) -> None:
+        self._program = program
+        self._fits = 5 * bandwidth(program) * program.size <= LARGEST_BAND
+        self._kernel = Kernel(library, program) if library and self._fits else None
+
+    def solve(self, instance: Instance, goal: Goal, start: Start, deadline: float) -> Claim | None:
+        if not self._fits:
+            return None
+        program = self._program
+        program.load(instance, goal)
+        if isinstance(start, Iterate):
+            return self._correct(start)
+        with np.errstate(all="ignore"):
+            if isinstance(start, Tangent):
+                predicted = self._newton.along_tangent(start.iterate, program.cap_rows[start.quantity])
+            elif isinstance(start, Between):
+                predicted = self._mean(instance, goal, start)
+            else:
+                predicted = self._newton.with_multipliers(program.iterate(start))
+        return None if predicted is None else self._correct(predicted)
+
+    def polish(self, point: Iterate) -> Claim | None:
+        """Finishes another method's solve. Repeated constraints may have let its multipliers run off."""
+        if not self._fits:
+            return None
+        return self._correct(point) or self._correct(self._newton.with_multipliers(point))
+
+    def prepare(self) -> None:
+        _ = self._fits and self._newton
+
+    @cached_property
+    def _newton(self) -> Newton:
+        return Newton(self._program)
+
+    def _correct(self, start: Iterate) -> Claim | None:
+        found = (self._kernel or self._newton).minimise(start)
+        return self._program.claim(Outcome.SOLVED, *found) if found else None
+
+    def _mean(self, instance: Instance, goal: Goal, start: Between) -> Iterate | None:
+        """The mean of the solutions' iterates, made to look like a solution of this goal."""
+        program, scales = self._program, instance.scales
+        unit = goal.direction / (goal.direction / scales).max() if isinstance(goal, Ray) else scales
+        y, height, active_sets = np.zeros(program.size), 0.0, []
+        for solution, share in start.parts:
+            if solution.iterate is None or solution.weights is None:
+                return None
+            # Multipliers are only fixed up to a factor, which each goal sets in its own way.
+            total = float(solution.weights @ unit)
+            factor = share / total if total > 1e-9 else share
+            y += solution.iterate.y * np.where(program.is_row, factor, share)
+            if isinstance(goal, Ray):  # Where the ray meets the solution's tangent plane.
+                height += factor * float(solution.weights @ (solution.values - goal.origin))
+            if share > 0:
+                active_sets.append(solution.iterate.sides)
+        # Between points, a parabola runs midway between their chord and their tangents.
+        y[program.height] = height if len(start.parts) == 1 else height / 2
+        sides = active_sets[0] * np.equal(active_sets, active_sets[0]).all(axis=0)
+        sides[program.ray_rows] = 0
+        if isinstance(goal, Ray):
+            sides[program.ray_rows] = goal.direction > 0
+            sides[program.cap_rows[: len(program.model.objectives)]] = 0
+        return Iterate(y, sides)

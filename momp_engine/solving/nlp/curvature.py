@@ -1,0 +1,65 @@
+"""The second-order condition: tells a minimum from a saddle, and a unique minimum from a flat one."""
+
+import numpy as np
+from scipy.linalg.lapack import dpbtrf
+
+from momp_engine.numerics.arrays import Array, Mask
+from momp_engine.numerics.tolerances import FLAT
+from momp_engine.solving.nlp.transcription import Transcription
+
+PENALTIES = (1e7, 1e10)  # Long horizons need the larger, which is blind to slight curvature.
+
+
+class Curvature:
+    """H is positive definite along the held constraints A where H + ρAᵀA is (Debreu's lemma).
+
+    That sum is banded, so a Cholesky factorisation decides it.
+    """
+
+    def __init__(self, program: Transcription) -> None:
+        stages, n = program.stages, program.horizon
+        self._carried = carried = stages.carried
+        self._width = width = max(stages.width, stages.last_width)
+        height = max(program.stride - stages.width, len(stages.last.rows))
+        starts = np.arange(n + 1) * program.stride
+        first_row = np.append(np.full(n, stages.width), stages.last_width)
+
+        # For each stage, its Jacobian on top of its Hessian; the last is padded to the same shape.
+        self._blocks = np.zeros((n + 1, height + width, width))
+        rows, columns = program.all_places
+        k = np.minimum(rows // program.stride, n)
+        row = np.where(program.is_row[rows], rows - starts[k] - first_row[k], height + rows - starts[k])
+        self._targets = np.ravel_multi_index((k, row, columns - starts[k]), self._blocks.shape)
+        self._jacobians, self._hessians = self._blocks[:, :height], self._blocks[:, height:]
+
+        # Padding points at the first state, which is always held.
+        row_count = np.append(np.full(n, program.stride - stages.width), len(stages.last.rows))
+        rows = np.arange(height)
+        self._row_at = np.where(rows < row_count[:, None], (starts + first_row)[:, None] + rows, 0)[:, None]
+        self._variable_at = np.where(
+            np.arange(width) < first_row[:, None], starts[:, None] + np.arange(width), 0
+        )
+        self._linked = np.zeros((n + 1, width))
+        self._linked[1:, :carried] = 1
+
+        # Row j of a panel, read from its entry j on, is one column of LAPACK's lower band.
+        band = width + carried
+        padded = np.zeros((n + 1, width * (band + width + 1)))
+        self._panels = padded[:, : width * (band + width)].reshape(n + 1, width, -1)
+        self._band = padded.reshape(n + 1, width, -1)[:, :, :band]
+
+    def is_positive(self, entries: Array, held: Mask) -> bool:
+        """Whether there is curvature in every direction that keeps the held constraints."""
+        return any(self._exceeds(entries, held, penalty, FLAT) for penalty in PENALTIES)
+
+    def is_nonnegative(self, entries: Array, held: Mask) -> bool:
+        return any(self._exceeds(entries, held, penalty, -FLAT) for penalty in PENALTIES)
+
+    def _exceeds(self, entries: Array, held: Mask, penalty: float, margin: float) -> bool:
+        width, carried, weights = self._width, self._carried, penalty * held
+        self._blocks.reshape(-1)[self._targets] = entries
+        weighted = self._jacobians.transpose(0, 2, 1) * weights[self._row_at]
+        np.add(weighted @ self._jacobians, self._hessians, out=self._panels[:, :, :width])
+        self._panels[:-1, :, width : width + carried] = weighted[:-1, :, :carried]
+        self._band[:, :, 0] += 1e3 * weights[self._variable_at] + (self._linked - margin) * penalty
+        return not dpbtrf(self._band.reshape(-1, width + carried).T, 1, overwrite_ab=1)[1]

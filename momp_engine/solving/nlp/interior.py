@@ -1,0 +1,142 @@
+"""fatrop and IPOPT as methods. They run in the sandbox, and Newton polishes their results."""
+
+import time
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.buffered import Buffered
+from momp_engine.numerics.ipopt import QUIET, build_ipopt
+from momp_engine.numerics.sandbox import SANDBOX
+from momp_engine.numerics.tolerances import ADMISSIBLE, INTERIOR_POINT
+from momp_engine.solving.goals import Goal
+from momp_engine.solving.instance import Instance
+from momp_engine.solving.interface import Claim, Iterate, Outcome, Start
+from momp_engine.solving.nlp.corrector import Corrector
+from momp_engine.solving.nlp.functions import Nlp
+from momp_engine.solving.plans import Plan
+
+FATROP_ITERATIONS = 100
+SECONDS_PER_OPERATION = 5e-9  # Generous, for slow machines.
+PUSH = 1e-3  # How far inside its bounds a scaled variable starts.
+FAR = 1e9  # A scaled value that stands for infinity.
+
+
+class _Task:
+    """One solver, as the sandbox calls it."""
+
+    def __init__(self, solver: ca.Function) -> None:
+        self._call = Buffered(solver)
+        self.number = SANDBOX.register(self)
+
+    def __call__(self, *arguments: Array) -> tuple[bool, list[Array]]:
+        for array, argument in zip(self._call.inputs, arguments, strict=False):
+            array[:] = argument
+        self._call.run()
+        return bool(self._call.stats()["success"]), self._call.outputs
+
+
+class InteriorPoint(ABC):
+    patience: int  # The iterations' worth of processor time after which it is killed.
+
+    def __init__(self, nlp: Nlp, corrector: Corrector) -> None:
+        self._nlp, self._program, self._corrector = nlp, nlp.program, corrector
+        self._variables, self._rows = np.flatnonzero(~nlp.program.is_row), np.flatnonzero(nlp.program.is_row)
+
+    def solve(self, instance: Instance, goal: Goal, start: Start, deadline: float) -> Claim | None:
+        if not isinstance(start, Plan):
+            return None
+        self._program.load(instance, goal)
+        with np.errstate(all="ignore"):
+            if (found := self._run(self._program.iterate(start), deadline)) is None:
+                return None
+            outcome, iterate = found
+            polished = None if outcome is Outcome.UNBOUNDED else self._corrector.polish(iterate)
+            return polished or self._program.claim(outcome, iterate, unique=False)
+
+    def prepare(self) -> None:
+        _ = self._task
+
+    @abstractmethod
+    def _build(self) -> ca.Function: ...
+
+    def _bounds(self) -> tuple[Array, Array]:
+        return self._program.lower, self._program.upper
+
+    @cached_property
+    def _task(self) -> _Task:
+        return _Task(self._build())
+
+    def _run(self, start: Iterate, deadline: float) -> tuple[Outcome, Iterate] | None:
+        program, variables, rows, (lower, upper) = self._program, self._variables, self._rows, self._bounds()
+        guess = _inside(start.y[variables], lower[variables], upper[variables])
+        if not np.isfinite(guess).all():
+            return None
+        arguments = (guess, program.numbers, lower[variables], upper[variables], lower[rows], upper[rows])
+        iteration = 1e-3 + (2 * program.work + 2000 * program.horizon) * SECONDS_PER_OPERATION
+        # With the deadline in its budget, the solver ends even if its parent is killed.
+        seconds = max(1e-3, min(self.patience * iteration, deadline - time.monotonic()))
+        if (answer := SANDBOX.call(self._task.number, arguments, seconds, deadline)) is None:
+            return None
+        success, (point, objective, row_values, bound_forces, row_forces, _) = answer
+        y, values, forces = np.empty((3, program.size))
+        y[variables], y[rows] = point, row_forces
+        values[variables], values[rows] = point, row_values
+        forces[variables], forces[rows] = bound_forces, row_forces
+        if not np.isfinite(y).all():
+            return None
+        sides = (forces > np.abs(upper - values)).astype(np.int8) - (-forces > np.abs(values - lower))
+        broken = np.maximum(lower - values, values - upper).max()
+        if objective[0] < -FAR and broken < 1e-12 * np.abs(point).max() + ADMISSIBLE:
+            return Outcome.UNBOUNDED, Iterate(y, sides)
+        return Outcome.SOLVED if success else Outcome.STALLED, Iterate(y, sides)
+
+
+class Fatrop(InteriorPoint):
+    """Quick, through the stages' structure. It can hang on ordinary input, and reports success with NaN."""
+
+    patience = FATROP_ITERATIONS
+
+    def _build(self) -> ca.Function:
+        stages, n = self._program.stages, self._program.horizon
+        layout = {
+            "structure_detection": "manual",
+            "N": n,
+            "nx": [stages.carried] * (n + 1),
+            "nu": [stages.width - stages.carried] * n + [stages.last_width - stages.carried],
+            "ng": [len(stages.stage.rows)] * n + [len(stages.last.rows)],
+            "equality": self._program.is_equation[self._rows].tolist(),
+        }
+        fatrop = {"print_level": 0, "tol": INTERIOR_POINT, "mu_init": 1e-2, "max_iter": FATROP_ITERATIONS}
+        fatrop |= {"bound_push": PUSH, "bound_frac": PUSH}
+        options = {"fatrop": fatrop, "no_nlp_grad": False, "cache": self._nlp.for_fatrop()}
+        return ca.nlpsol("fatrop", "fatrop", self._nlp.problem, QUIET | layout | options)
+
+    def _bounds(self) -> tuple[Array, Array]:
+        lower, upper = self._program.lower, self._program.upper
+        # A row with no bound would keep state from the last solve that gave it one, and so change answers.
+        upper = np.where(self._program.is_row & np.isinf(upper), FAR, upper)
+        # fatrop widens every inequality by this much, and has no option against it.
+        below, above = (
+            np.where(np.isfinite(b) & (lower < upper), 1e-8 * np.maximum(1, np.abs(b)), 0)
+            for b in (lower, upper)
+        )
+        return lower + below, upper - above
+
+
+class Ipopt(InteriorPoint):
+    """Slower and sturdier."""
+
+    patience = 100 * FATROP_ITERATIONS
+
+    def _build(self) -> ca.Function:
+        return build_ipopt(self._nlp.problem, tolerance=INTERIOR_POINT, cache=self._nlp.for_ipopt())
+
+
+def _inside(point: Array, lower: Array, upper: Array) -> Array:
+    """fatrop keeps a variable within its bounds only if it starts well inside them."""
+    margin = PUSH * np.minimum(upper - lower, np.maximum(1, np.abs(point)))
+    return np.clip(point, lower + margin, upper - margin)

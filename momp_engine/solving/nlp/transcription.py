@@ -1,0 +1,250 @@
+"""The stages of one horizon, joined into a nonlinear program.
+
+Variables and multipliers share one vector y, stage after stage: [w₀, λ₀, w₁, λ₁, …]. In that order the matrix
+of the optimality conditions is banded.
+"""
+
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from momp_engine.numerics.arrays import Array, Indices
+from momp_engine.numerics.buffered import Buffered
+from momp_engine.numerics.tolerances import ON_BOUND
+from momp_engine.solving.goals import Distance, Goal, Ray, WeightedSum
+from momp_engine.solving.instance import Instance
+from momp_engine.solving.interface import Claim, Iterate, Outcome
+from momp_engine.solving.nlp.derivatives import Derivatives
+from momp_engine.solving.nlp.stage import Helpers, Stages
+from momp_engine.solving.plans import Plan
+
+
+class Transcription:
+    """`load` writes an instance and a goal into `numbers`, `lower` and `upper`, which the solvers read."""
+
+    def __init__(self, stages: Stages, horizon: int, stage: Derivatives, last: Derivatives) -> None:
+        self.stage_derivatives, self.last_derivatives = stage, last
+        self.stages, self.horizon, self.model = stages, horizon, stages.model
+        self.stride = stages.width + stages.stage_rows.numel_out(0)
+        self.last = horizon * self.stride  # Where the last stage begins.
+        self.size: int = self.last + stages.last_width + len(stages.last.rows)
+        self.is_row = np.arange(self.size) % self.stride >= stages.width
+        self.is_row[self.last :] = np.arange(self.size - self.last) >= stages.last_width
+        self.lower, self.upper = np.empty(self.size), np.empty(self.size)
+        self._set_bounds(self.by_stage(self.lower), self.by_stage(self.upper), stages.stage, stages.width)
+        self._set_bounds(
+            self.lower[None, self.last :], self.upper[None, self.last :], stages.last, stages.last_width
+        )
+        self.is_equation = self.lower == self.upper
+        self.height = self.last + stages.carried  # The last stage's first helper: a ray's t.
+        self.ray_rows, self.cap_rows = np.arange(self.size)[-2 * stages.quantities :].reshape(2, -1)
+
+        sizes = [
+            stages.stage_rows.numel_in(1) * horizon,
+            stages.stage_rows.numel_in(2),
+            stages.last_rows.numel_in(1),
+        ]
+        self._edges = [0, *np.cumsum(sizes).tolist()]
+        self.numbers = np.ones(self._edges[-1])
+        self._stage_numbers = self.numbers[: sizes[0]].reshape(horizon, -1)
+        self._stage_numbers[0, 0] = 0
+        self._goal = self.numbers[-4 * stages.quantities - 1 :]
+        self._instance: Instance | None = None
+        self._scales, self._offsets = np.ones(stages.quantities), np.zeros(stages.quantities)
+        self._state_count = (horizon + 1) * self.model.nx
+        self._input_bounds = [
+            np.tile(b[self.model.at.inputs], horizon) for b in (self.model.lower, self.model.upper)
+        ]
+
+    @property
+    def work(self) -> float:
+        """About the operations of one iteration: a pass over the derivatives, and a Riccati sweep."""
+        return float(self.horizon * (self.stages.operations + self.stride**3 / 10))
+
+    def by_stage(self, y: Array) -> Array:
+        """A view with one row for each stage but the last."""
+        return y[: self.last].reshape(self.horizon, self.stride)
+
+    @cached_property
+    def carried(self) -> Indices:
+        """The places of x and z in y, one row for each of the N + 1 stages."""
+        places: Indices = np.arange(self.horizon + 1)[:, None] * self.stride + np.arange(self.stages.carried)
+        return places
+
+    @cached_property
+    def links(self) -> tuple[Indices, Indices]:
+        """The places of the rows that carry x and z to the next stage, and of the variables that they set."""
+        return (self.carried[:-1] + self.stages.width).ravel(), self.carried[1:].ravel()
+
+    @cached_property
+    def planned(self) -> Indices:
+        """The places of a plan's states, and then of its inputs."""
+        inputs = self.carried[:-1, :1] + np.r_[self.stages.inputs]
+        return np.append(self.carried[:, self.model.at.x], inputs)
+
+    @cached_property
+    def next_sample(self) -> Indices:
+        """For each place, the same one a stage later. The end stays."""
+        places = np.arange(self.size)
+        places[: self.last - self.stride] += self.stride
+        places[self.carried[-2]] = self.carried[-1]
+        return places
+
+    def split(self, numbers: ca.MX) -> tuple[ca.MX, ca.MX, ca.MX]:
+        """The stages' own numbers as columns, the shared ones, and the last stage's."""
+        own, shared, last = ca.vertsplit(numbers, self._edges)
+        return ca.reshape(own, -1, self.horizon), shared, last
+
+    def places(self, *, last: bool) -> tuple[Indices, Indices]:
+        """Row and column in y of each Jacobian and Hessian entry that `second` gives, one row a stage."""
+        derivatives = self.last_derivatives if last else self.stage_derivatives
+        width = self.stages.last_width if last else self.stages.width
+        starts = np.array([self.last]) if last else np.arange(self.horizon) * self.stride
+        jacobian, hessian = derivatives.jacobian, derivatives.hessian
+        rows = np.array([width + row for row in jacobian.row()] + hessian.row(), dtype=np.intp)
+        columns = np.array(jacobian.get_col() + hessian.get_col(), dtype=np.intp)
+        return starts[:, None] + rows, starts[:, None] + columns
+
+    @cached_property
+    def all_places(self) -> tuple[Indices, Indices]:
+        """`places` of every stage and then of the last, flat."""
+        pairs = zip(self.places(last=False), self.places(last=True), strict=True)
+        rows, columns = (np.concatenate([each.ravel(), end.ravel()]) for each, end in pairs)
+        return rows, columns
+
+    def load(self, instance: Instance, goal: Goal) -> None:
+        if instance is not self._instance:
+            self._load_instance(instance)
+        count, scales = self.stages.quantities, self._scales
+        self._goal[:] = 0
+        self.upper[self.ray_rows] = np.inf
+        self.upper[self.cap_rows] = (goal.caps - self._offsets) / scales
+        match goal:
+            case WeightedSum(weights):
+                self._goal[:count] = weights * scales / weights.dot(scales)
+            case Distance(centre, weights, typical):
+                sizes = weights * scales
+                self._goal[count : 2 * count] = sizes * sizes / (typical * max(sizes.tolist()))
+                self._goal[2 * count : 3 * count] = (centre - self._offsets) / scales
+            case Ray(origin, direction):
+                self._goal[3 * count : -1] = direction / scales / (direction / scales).max()
+                self._goal[-1] = 1
+                self.upper[self.ray_rows] = np.where(direction > 0, (origin - self._offsets) / scales, np.inf)
+        self._load_helpers(goal)
+
+    def _load_helpers(self, goal: Goal) -> None:
+        count = self.stages.quantities
+        for index, places in self._epigraphs:
+            # Nothing holds them down in an objective that the goal ignores, so they are put aside.
+            used = goal.caps[index] < np.inf or self._goal[index:-1:count][[0, 1, 3]].any()
+            helpers, rows = places[~self.is_row[places]], places[self.is_row[places]]
+            self.lower[helpers], self.upper[helpers], self.upper[rows] = (
+                (-np.inf, np.inf, 0) if used else (0, 0, np.inf)
+            )
+        if self.stages.soft_slacks:
+            # A sum of slacks capped at zero has no interior, so then each slack is fixed.
+            soft = self.model.violation
+            hard = goal.caps[soft] <= 0
+            self.by_stage(self.upper)[:, self.stages.soft_slacks] = 0 if hard else np.inf
+            if hard:
+                self.upper[self.cap_rows[soft]] = np.inf
+
+    def iterate(self, plan: Plan) -> Iterate:
+        """A plan as a point with no multipliers."""
+        y = np.zeros(self.size)
+        y[self.planned] = np.append(plan.states, plan.inputs) / self._sizes
+        completed = self._complete(y, self.numbers)[0]
+        return Iterate(completed, np.zeros(self.size, dtype=np.int8))
+
+    def claim(self, outcome: Outcome, iterate: Iterate, unique: bool) -> Claim:
+        return Claim(outcome, self._plan(iterate.y), iterate, self._weights(iterate.y), unique)
+
+    def _plan(self, y: Array) -> Plan:
+        assert self._instance is not None
+        values = y[self.planned] * self._sizes
+        states = values[: self._state_count].reshape(self.horizon + 1, -1)
+        states[0], inputs = self._instance.state, values[self._state_count :]
+        np.copyto(inputs, self._input_bounds[0], where=inputs <= self._snaps[0])
+        np.copyto(inputs, self._input_bounds[1], where=inputs >= self._snaps[1])
+        return Plan(states, inputs.reshape(self.horizon, -1))
+
+    def violations(self, plan: Plan) -> list[float]:
+        """The two quantities that an elastic transcription adds."""
+        y = self.iterate(plan).y
+        hard = y[self.carried[-1, self.stages.sums][self.stages.hard_violation]]
+        return [float(hard), float(y[self.height + 1 : self.last + self.stages.last_width].sum())]
+
+    def _weights(self, y: Array) -> Array:
+        """The multipliers of the quantities: a plan is stationary for their sum with these weights."""
+        start = self.last - self.stride + self.stages.width + self.stages.sums.start
+        weights: Array = np.maximum(-y[start : start + self.stages.quantities], 0) / self._scales
+        return weights
+
+    @cached_property
+    def _epigraphs(self) -> list[tuple[int, Indices]]:
+        """Each objective that has kinks, with the places of their helpers and rows."""
+        stages, found = self.stages, []
+        for index, (helpers, rows) in enumerate(stages.epigraphs):
+            own = [stages.helpers + i for i in helpers] + [stages.width + stages.carried + i for i in rows]
+            places = [k * self.stride + place for k in range(self.horizon) for place in own]
+            for helpers, rows in stages.last_epigraphs[index : index + 1]:
+                places += [self.last + stages.carried + i for i in helpers]
+                places += [self.last + stages.last_width + i for i in rows]
+            if places:
+                found.append((index, np.array(places)))
+        return found
+
+    def _set_bounds(self, lower: Array, upper: Array, block: Helpers, width: int) -> None:
+        lower[:], upper[:] = 0, 0
+        lower[:, :width], upper[:, :width] = -np.inf, np.inf
+        lower[:, width - len(block.floors) : width] = block.floors
+        lower[:, lower.shape[1] - len(block.rows) :] = np.where(block.equations, 0, -np.inf)
+
+    def _load_instance(self, instance: Instance) -> None:
+        stages, x, window = self.stages, self.model.at.x, instance.window
+        setpoint, scaling = instance.setpoint, instance.scaling
+        if self._instance is None or scaling is not self._instance.scaling:
+            self._load_variable_scales(scaling.variables)
+        self._instance = instance
+        offsets = setpoint.costs if self.model.document.needs_equilibrium else scaling.offsets
+        self._scales[: instance.scales.size] = instance.scales
+        self._offsets[: offsets.size] = self.horizon * offsets
+
+        count, own = window.shape[1], self._stage_numbers
+        own[:, 1 : 1 + count], own[:-1, 1 + count :], own[-1, 1 + count :] = window, window[1:], window[-1]
+        shared = [setpoint.steady, scaling.variables, scaling.constraints, instance.scales, offsets]
+        last = [window[-1], setpoint.regulator, scaling.terminal]
+        np.concatenate(shared + last, out=self.numbers[self._edges[1] : -self._goal.size])
+        self.lower[x] = self.upper[x] = instance.state / scaling.variables[x]
+        self.lower[stages.sums] = self.upper[stages.sums] = 0
+
+    def _load_variable_scales(self, scales: Array) -> None:
+        stages, model, n, at = self.stages, self.model, self.horizon, self.model.at
+        self._sizes = np.append(np.tile(scales[at.x], n + 1), np.tile(scales[at.inputs], n))
+        margin = ON_BOUND * self._sizes[self._state_count :]
+        self._snaps = self._input_bounds[0] + margin, self._input_bounds[1] - margin
+        for target, bounds in ((self.lower, model.lower), (self.upper, model.upper)):
+            scaled = bounds / scales
+            self.by_stage(target)[:, stages.inputs] = scaled[at.inputs]
+            if not stages.elastic:  # At the last stage they would repeat the terminal equations.
+                target[self.carried[: n + (not stages.terminal.fixes_state), at.x]] = scaled[at.x]
+
+    @cached_property
+    def _complete(self) -> Buffered:
+        """Fills in the helpers and the running sums of a point that has its states and inputs."""
+        stages, n, nx, carried = self.stages, self.horizon, self.model.nx, self.stages.carried
+        y, numbers = ca.MX.sym("y", self.size), ca.MX.sym("n", self.numbers.size)
+        own, shared, last_numbers = self.split(numbers)
+        w, last = ca.reshape(y[: self.last], -1, n)[: stages.width, :], y[self.last :][: stages.last_width]
+        for _ in range(2 if stages.stage.variables else 0):  # Slacks depend on the knots.
+            w[stages.helpers :, :] = stages.stage_guess.map(n)(w, own, shared)
+        sums = ca.cumsum(-stages.stage_rows.map(n)(w, own, shared)[nx:carried, :], 1)
+        w[nx:carried, :] = ca.horzcat(ca.MX(carried - nx, 1), sums[:, :-1])
+        last[nx:carried] = sums[:, -1]
+        last[carried:] = stages.last_guess(last, last_numbers, shared)
+        if stages.gamma is not None:
+            w[carried - 1, :] = last[carried - 1] = sums[stages.gamma.objective, -1]
+        blocks = ca.vec(ca.vertcat(w, ca.MX(self.stride - stages.width, n)))
+        whole = ca.vertcat(blocks, last, ca.MX(len(stages.last.rows), 1))
+        return Buffered(ca.Function("complete", [y, numbers], [ca.densify(whole)]))

@@ -1,0 +1,57 @@
+"""Each subproblem's solution of the step before, as a start for this step's."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from momp_engine.solving.instance import Instance
+from momp_engine.solving.interface import Iterate, WarmStarts
+from momp_engine.solving.nlp.transcription import Transcription
+
+
+class Shifting:
+    """A solution either moves with time, or keeps its shape against the horizon's end.
+
+    So the better start is the old one shifted by a sample, or else the old one as it was. Whichever was
+    nearer last time goes first.
+    """
+
+    def __init__(self, program: Transcription, instance: Instance, earlier: WarmStarts) -> None:
+        self._program, self._instance = program, instance
+        self._earlier = {slot: iterate for slot, iterate in earlier.items() if iterate.y.size == program.size}
+        self.latest: WarmStarts = {}
+
+    def starts(self, slot: str) -> Iterator[Iterate]:
+        if (earlier := self._find(slot)) is not None:
+            for shift in (earlier.travels, not earlier.travels):
+                yield self._shifted(earlier) if shift else earlier
+
+    def note(self, slot: str, iterate: Iterate) -> None:
+        if (earlier := self._find(slot)) is not None:
+            planned = self._program.planned
+            now = iterate.y[planned]
+            stayed, moved = now - earlier.y[planned], now - earlier.y[self._program.next_sample[planned]]
+            iterate = Iterate(iterate.y, iterate.sides, bool(moved.dot(moved) < stayed.dot(stayed)))
+        self.latest[slot] = iterate
+
+    def _find(self, slot: str) -> Iterate | None:
+        """Where the subproblem is new, the same one under other bounds will do."""
+        if slot in self._earlier:
+            return self._earlier[slot]
+        name = slot.partition(" under ")[0]
+        return next(
+            (iterate for other, iterate in self._earlier.items() if other.partition(" under ")[0] == name),
+            None,
+        )
+
+    def _shifted(self, iterate: Iterate) -> Iterate:
+        """The first stage dropped, and one at the equilibrium appended."""
+        program, instance = self._program, self._instance
+        y, sides = iterate.y[program.next_sample], iterate.sides[program.next_sample]
+        if program.stages.terminal.guarantees:  # Else the last stage is repeated.
+            steady = np.divide(instance.setpoint.steady, instance.scaling.variables)
+            y[program.planned[-program.model.nu :]] = steady[program.model.at.inputs]
+            sides[program.last - program.stride : program.last] = 0
+        sums = program.carried[:, program.stages.sums]
+        y[sums] -= y[sums[0]]
+        return Iterate(y, sides)

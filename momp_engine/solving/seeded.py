@@ -1,0 +1,50 @@
+"""Seeded first guesses, for solves that have no earlier plan to start from."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from momp_engine.model.plant import Model
+from momp_engine.numerics.arrays import Array
+from momp_engine.solving.instance import Instance
+from momp_engine.solving.plans import Plan
+
+
+def seeded_starts(model: Model, instance: Instance, seed: int = 0) -> Iterator[Plan]:
+    """The resting input first, then random ones of several kinds without end."""
+    n, sizes = instance.horizon, instance.scaling.variables[model.at.inputs]
+    lower, upper = model.lower[model.at.inputs], model.upper[model.at.inputs]
+    rest = np.clip(instance.setpoint.steady[model.at.inputs], lower, upper)
+    low, high = np.maximum(lower, rest - sizes), np.minimum(upper, rest + sizes)
+    if not model.document.needs_equilibrium:
+        rest = (low + high) / 2
+    yield _straight(model, instance, np.tile(rest, (n, 1)))
+    yield _simulated(model, instance, np.tile(rest, (n, 1)))
+    random = np.random.default_rng(seed)
+    while True:
+        for kind in ("held", "switching", "rough", "pieces"):
+            pieces = {"held": 1, "pieces": int(random.integers(2, 5))}.get(kind, min(n, 24))
+            levels = random.random((pieces, model.nu))
+            if kind == "switching":
+                levels = 0.02 + 0.96 * (levels > random.uniform(0.2, 0.8))
+            inputs = low + (high - low) * levels[np.arange(n) * pieces // n]
+            yield (_simulated if random.random() < 0.75 else _straight)(model, instance, inputs)
+
+
+def _straight(model: Model, instance: Instance, inputs: Array) -> Plan:
+    """States on the line to the equilibrium, whatever the inputs do."""
+    state = instance.state
+    end = instance.setpoint.steady[model.at.x] if model.document.needs_equilibrium else state
+    return Plan(np.linspace(state, end, len(inputs) + 1), inputs)
+
+
+def _simulated(model: Model, instance: Instance, inputs: Array) -> Plan:
+    """States that follow the inputs, as long as they keep their bounds and a sensible size."""
+    state, sizes = instance.state, instance.scaling.variables[model.at.x]
+    low = np.clip(state - 3 * sizes, model.lower[model.at.x], model.upper[model.at.x])
+    high = np.clip(state + 3 * sizes, model.lower[model.at.x], model.upper[model.at.x])
+    states = [state]
+    for u, parameters in zip(inputs, instance.window, strict=True):
+        following = model.step(states[-1], u, parameters, sizes)[0]
+        states.append(np.clip(np.where(np.isfinite(following), following, states[-1]), low, high))
+    return Plan(np.array(states), inputs)

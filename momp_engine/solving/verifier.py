@@ -1,0 +1,156 @@
+"""Evaluates plans with the interpreted model, so that no solver and no compiled code has to be believed."""
+
+import math
+from itertools import pairwise
+
+import casadi as ca
+import numpy as np
+
+from momp_engine import results
+from momp_engine.model.envelope import Gamma
+from momp_engine.model.plant import Model
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.buffered import Buffered, column, rows
+from momp_engine.numerics.tolerances import ADMISSIBLE
+from momp_engine.solving.instance import Instance
+from momp_engine.solving.plans import Evaluation, Plan
+from momp_engine.terminal import Terminal
+
+
+class Verifier:
+    """For plans of one horizon. With `gamma`, every tail must keep that envelope."""
+
+    def __init__(self, model: Model, terminal: Terminal, horizon: int, gamma: Gamma | None) -> None:
+        self.model, self.terminal, self.horizon, self.gamma = model, terminal, horizon, gamma
+        self._call = Buffered(self._function())
+        count = model.quantities
+        edges = np.cumsum([5, count, count, count, model.nx, model.nu, model.nx]).tolist()
+        self._parts = [slice(start, end) for start, end in pairwise(edges)]
+        self._instance: Instance | None = None
+
+    def evaluate(self, instance: Instance, plan: Plan) -> Evaluation:
+        summary = self._run(instance, plan)[0].copy()
+        checksum, defect, excess, terminal, envelope = summary[:5].tolist()
+        parts = [summary[part] for part in self._parts]
+        return Evaluation(plan, math.isfinite(checksum), defect, excess, terminal, envelope, *parts)
+
+    def violations(self, instance: Instance, plan: Plan) -> list[results.Violation]:
+        """The state bounds, constraints and terminal conditions that a plan breaks."""
+        model, scaling = self.model, instance.scaling
+        _, constraints, terminal = self._run(instance, plan)
+        states, at = plan.states[1:], model.at.states
+        labels = [f"{name} >= {bound:.12g}" for name, bound in zip(model.states, model.lower, strict=False)]
+        labels += [f"{name} <= {bound:.12g}" for name, bound in zip(model.states, model.upper, strict=False)]
+        labels += [constraint.label for constraint in model.document.constraint_list]
+        labels += self.terminal.labels
+        amounts = [
+            model.lower[at] - states.min(axis=0)[at],
+            states.max(axis=0)[at] - model.upper[at],
+            constraints.reshape(self.horizon, -1).max(axis=0),
+            np.abs(terminal) if self.terminal.fixes_state else terminal,
+        ]
+        scales = [scaling.variables[at], scaling.variables[at], scaling.constraints, scaling.terminal]
+        return [
+            results.Violation(constraint=label, amount=amount)
+            for label, amount, scale in zip(
+                labels, np.concatenate(amounts), np.concatenate(scales), strict=True
+            )
+            if ADMISSIBLE * scale < amount < np.inf
+        ]
+
+    def _run(self, instance: Instance, plan: Plan) -> list[Array]:
+        states, inputs, window, numbers = self._call.inputs
+        if instance is not self._instance:
+            self._instance, setpoint, scaling = instance, instance.setpoint, instance.scaling
+            window[:] = instance.window.ravel()
+            scales = [
+                scaling.variables[self.model.at.x],
+                scaling.constraints,
+                scaling.terminal,
+                scaling.costs,
+            ]
+            np.concatenate([setpoint.steady, setpoint.regulator, setpoint.costs, *scales], out=numbers)
+        states[:], inputs[:] = plan.states.ravel(), plan.inputs.ravel()
+        self._call.run()
+        return self._call.outputs
+
+    def _function(self) -> ca.Function:
+        model, terminal, n = self.model, self.terminal, self.horizon
+        states, inputs = ca.MX.sym("x", model.nx, n + 1), ca.MX.sym("u", model.nu, n)
+        window = ca.MX.sym("p", model.p.numel(), n)
+        count = len(model.objectives)
+        sizes = [model.e.numel(), terminal.size, count, model.nx, model.soft.size, terminal.rows, count]
+        numbers = ca.MX.sym("n", sum(sizes))
+        steady, regulator, steady_costs, scale, row_scale, terminal_scale, cost_scales = ca.vertsplit(
+            numbers, [0, *np.cumsum(sizes).tolist()]
+        )
+        predicted = model.advance.map(n)(states[:, :n], inputs, window, scale)
+        later = ca.horzcat(window[:, 1:], window[:, -1])
+        costs, constraints, errors = self._stage().map(n)(
+            states[:, :n], inputs, window, states[:, 1:], later, predicted, steady, scale, row_scale
+        )
+
+        last, p = states[:, n], window[:, -1]
+        final_costs, terminal_rows = terminal.condition(last, p, steady, regulator)
+        scaled_rows = ca.vertcat(0, terminal_rows / terminal_scale)
+        values = ca.sum2(costs) + self._as_quantities(final_costs)
+        u_tail, x_tail, appended = self._tail(last, inputs[:, -1], p, steady, regulator, scale, row_scale)
+        envelope = ca.MX(0)
+        if self.gamma is not None:
+            i = self.gamma.objective
+            tails = ca.cumsum(ca.horzcat(costs[i, :] - steady_costs[i], final_costs[i])[:, ::-1], 1)[:, ::-1]
+            allowed = self.gamma.function.map(n + 1)(states, ca.horzcat(window, p), steady)
+            envelope = ca.mmax(tails - allowed) / cost_scales[i]
+        summary = ca.vertcat(
+            ca.sum2(errors[0, :]) + ca.sum1(values) + ca.sum1(scaled_rows) + envelope,  # A maximum hides NaN.
+            ca.mmax(errors[1, :]),
+            ca.mmax(errors[2, :]),
+            ca.mmax(ca.fabs(scaled_rows) if terminal.fixes_state else scaled_rows),
+            envelope,
+            *(values, costs[:, 0], appended, predicted[:, 0], u_tail, x_tail),
+        )
+        outputs = [ca.densify(output) for output in (summary, constraints, terminal_rows)]
+        return ca.Function("verify", [states, inputs, window, numbers], outputs)
+
+    def _tail(
+        self,
+        last: ca.MX,
+        held: ca.MX,
+        p: ca.MX,
+        steady: ca.MX,
+        regulator: ca.MX,
+        scale: ca.MX,
+        row_scale: ca.MX,
+    ) -> tuple[ca.MX, ca.MX, ca.MX]:
+        """The input and state that the comparison plan appends, and what they cost."""
+        model, terminal = self.model, self.terminal
+        u = terminal.feedback(last, held, p, steady, regulator)
+        if terminal.fixes_state:  # Exactly the equilibrium, so that round-off cannot grow from step to step.
+            last = following = steady[model.at.x]
+        else:
+            following = model.advance(last, u, p, scale)
+        costs = self._stage()(last, u, p, following, p, following, steady, scale, row_scale)[0]
+        change = terminal.condition(following, p, steady, regulator)[0]
+        change -= terminal.condition(last, p, steady, regulator)[0]
+        return u, following, costs + self._as_quantities(change)
+
+    def _as_quantities(self, final_costs: ca.MX) -> ca.MX:
+        return ca.vertcat(final_costs, *[0] * self.model.has_soft)
+
+    def _stage(self) -> ca.Function:
+        model = self.model
+        x, u, p, e, nx = model.x, model.u, model.p, model.e, model.nx
+        x_next, predicted, scale = (ca.SX.sym("v", nx) for _ in range(3))
+        p_next, row_scale = ca.SX.sym("p", p.numel()), ca.SX.sym("s", model.soft.size)
+        constraints = model.stage_constraints(x, u, p, x_next, p_next, e)
+        costs = model.costs(x, u, p, e)
+        if model.has_soft:
+            costs = ca.vertcat(costs, ca.dot(ca.fmax(constraints, 0), ca.DM(model.soft_weights)))
+        defects = (predicted - x_next) / scale
+        outside = ca.fmax(model.lower[model.at.x] - x_next, x_next - model.upper[model.at.x]) / scale
+        inputs_outside = ca.fmax(model.lower[model.at.inputs] - u, u - model.upper[model.at.inputs]) > 0
+        excess = ca.vertcat(outside, inputs_outside, rows(constraints / row_scale, ~model.soft))
+        checksum = ca.sum1(ca.vertcat(defects, u, constraints))
+        errors = column([checksum, ca.mmax(ca.fabs(defects)), ca.mmax(excess)])
+        arguments = [x, u, p, x_next, p_next, predicted, e, scale, row_scale]
+        return ca.Function("stage", arguments, [ca.densify(costs), constraints, errors])

@@ -1,0 +1,21 @@
+"""Terminal conditions, one class a kind."""
+
+from collections.abc import Callable
+
+from momp_engine.model.plant import Model
+from momp_engine.terminal.condition import Terminal, TerminalKind
+from momp_engine.terminal.kinds import AtEquilibrium, Custom, Unconstrained
+from momp_engine.terminal.lqr import Lqr
+
+__all__ = ["Terminal", "terminal_of"]
+
+KINDS: dict[str, Callable[[Model], TerminalKind]] = {
+    "equilibrium": AtEquilibrium,
+    "lqr": Lqr,
+    "custom": Custom,
+    "none": Unconstrained,
+}
+
+
+def terminal_of(model: Model) -> Terminal:
+    return Terminal(model, KINDS[model.document.terminal.kind](model))

@@ -1,0 +1,61 @@
+"""What a terminal kind provides: the cost F, the set X₀ and the local feedback κ."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import casadi as ca
+import numpy as np
+
+from momp_engine.model.plant import STABILISING, Model
+from momp_engine.model.scaling import Sample, Scaling
+from momp_engine.model.setpoint import Setpoint
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.buffered import column
+from momp_engine.results import TerminalDescription
+
+
+@dataclass(frozen=True)
+class Ingredients:
+    """In terms of the model's symbols and of `numbers`. `feedback` may read u, the plan's last input."""
+
+    cost: ca.SX
+    rows: ca.SX  # X₀ is where they are at most 0,
+    labels: list[str]
+    feedback: ca.SX
+    fixes_state: bool = False  # or else they are x − xᵉ = 0.
+    numbers: ca.SX = field(default_factory=lambda: column([]))  # What `design` gives values to,
+    designed_from: tuple[ca.SX, ...] = ()  # and what it reads. Their parameters call for a new design.
+
+
+class TerminalKind(Protocol):
+    ingredients: Ingredients
+    remedy: str = ""  # What to do where the audit refutes it.
+
+    def design(self, setpoint: Setpoint, scaling: Scaling) -> Array:
+        """The values of `ingredients.numbers` at this equilibrium. Raises `InvalidInput` for none."""
+        return np.zeros(0)
+
+    def row_scales(self, sample: Sample) -> Array:
+        return np.ones(len(self.ingredients.labels))
+
+    def describe(self, setpoint: Setpoint) -> TerminalDescription: ...
+
+
+class Terminal:
+    """A kind's ingredients as functions.
+
+    - `condition`: (x, p, e, numbers) → each objective's final cost, and the rows of X₀;
+    - `feedback`: (x, last input, p, e, numbers) → κ, within the inputs' bounds.
+    """
+
+    def __init__(self, model: Model, kind: TerminalKind) -> None:
+        parts, inputs = kind.ingredients, model.at.inputs
+        self.kind, self.labels, self.fixes_state = kind, parts.labels, parts.fixes_state
+        self.guarantees = model.document.terminal.guarantees
+        self.rows, self.size = len(parts.labels), int(parts.numbers.numel())
+        final_costs = ca.SX.zeros(len(model.objectives))
+        final_costs[STABILISING] = parts.cost
+        clipped = ca.fmin(ca.fmax(parts.feedback, model.lower[inputs]), model.upper[inputs])
+        given = [model.p, model.e, parts.numbers]
+        self.condition = ca.Function("terminal", [model.x, *given], [ca.densify(final_costs), parts.rows])
+        self.feedback = ca.Function("feedback", [model.x, model.u, *given], [ca.densify(clipped)])

@@ -1,0 +1,191 @@
+"""The field types of documents and requests. Each mistake gives one fault, which names its cause."""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    Tag,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
+from pydantic.json_schema import JsonSchemaValue
+from pydantic_core import CoreSchema, PydanticCustomError
+
+from momp_engine.validation.wording import described, quoted
+
+LARGEST_WHOLE = 2**31 - 1  # PostgreSQL's `integer`.
+WORDED = "worded"  # The type of the errors whose message is ready for the user.
+
+_NUMERAL = r"^ *[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)? *$"
+_BOUND_WORDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
+_is_numeral = re.compile(_NUMERAL).fullmatch
+_has_comma = re.compile(r"\s*[+-]?[0-9. ]*,[0-9][0-9.,]*([eE][+-]?[0-9]+)?\s*").fullmatch
+_find_unstorable = re.compile("[\x00\ud800-\udfff]").search
+
+
+def invalid(message: str) -> ValueError:
+    """Unlike a plain `ValueError`, pydantic keeps no traceback for this one: a flood of them stays small."""
+    return PydanticCustomError(WORDED, message)
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's scalars and arrays as Python's, without importing NumPy."""
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def to_number(value: object) -> float:
+    """A finite float, or a `ValueError` that says why not."""
+    number = value if type(value) is float else _to_float(_plain(value))
+    if math.isfinite(number):
+        return number
+    cause = "NaN" if math.isnan(number) else "infinity or a number beyond 1.8e308"
+    raise invalid(f"expected a finite number, got {cause}")
+
+
+def _to_float(value: Any) -> float:
+    if isinstance(value, str):
+        return _from_numeral(value)
+    if isinstance(value, bool | complex) or not isinstance(value, numbers.Number):
+        raise invalid(f"expected a number, got {described(value)}")
+    try:
+        return float(value)  # type: ignore[arg-type]
+    except OverflowError:
+        return math.inf
+
+
+def _from_numeral(text: str) -> float:
+    if _is_numeral(text):
+        return float(text)
+    if len(text) < 100 and _has_comma(text):
+        raise invalid(
+            f"{quoted(text)} has a decimal comma or a thousands separator; "
+            "write a decimal point and no separators, as in 1234.5"
+        )
+    advice = "; type the minus sign as '-'" if text.lstrip().startswith(("−", "–")) else ""
+    raise invalid(f"expected a number, got {described(text)}{advice}")
+
+
+def to_whole(value: object) -> int:
+    number = to_number(value)
+    if not number.is_integer():
+        raise invalid(f"expected a whole number, got {number!r}")
+    if abs(number) > LARGEST_WHOLE:
+        raise invalid(f"expected a whole number no larger in size than {LARGEST_WHOLE}")
+    return int(number)
+
+
+def _to_flag(value: object) -> bool:
+    flag = _plain(value)
+    if not isinstance(flag, bool):
+        raise invalid(f"expected true or false, got {described(flag)}")
+    return flag
+
+
+def to_text(value: object) -> str:
+    """Text that every database can store."""
+    if not isinstance(value, str):
+        advice = "; put it in quotes" if isinstance(value, int | float) else ""
+        raise invalid(f"expected text, got {described(value)}{advice}")
+    if found := _find_unstorable(value):
+        cause = "a NUL character" if found[0] == "\x00" else "a lone surrogate (half of a character)"
+        raise invalid(f"the text has {cause} at position {found.start() + 1}; remove it")
+    return value
+
+
+def composed(name: str) -> str:
+    """One spelling for accented letters, which systems store in two ways that look alike."""
+    # Normalising a long run of accents takes quadratic time, and no real name is this long.
+    return unicodedata.normalize("NFC", name) if len(name) <= 256 else name
+
+
+def _to_name(value: object) -> str:
+    return composed(to_text(value))
+
+
+def _distinct_names(value: object, handler: ValidatorFunctionWrapHandler) -> object:
+    entries = handler(value)
+    if isinstance(value, Mapping) and len(entries) < len(value):
+        [(twice, _)] = Counter(map(composed, value)).most_common(1)
+        raise invalid(f"the name {quoted(twice)} is given twice, in two Unicode spellings")
+    return entries
+
+
+def _to_forecast(value: object) -> object:
+    entries = _plain(value)
+    if isinstance(entries, list | tuple) and not entries:
+        raise invalid("a forecast needs at least one value")
+    return entries
+
+
+def _parameter_form(value: object) -> str:
+    is_array = getattr(value, "ndim", 0) > 0
+    return "forecast" if is_array or isinstance(value, list | tuple) else "number"
+
+
+class _Numeric:
+    """Converts before the bounds are checked, and tells the JSON Schema that quotes are accepted."""
+
+    def __get_pydantic_core_schema__(self, source: type, handler: GetCoreSchemaHandler) -> CoreSchema:
+        convert = BeforeValidator(to_whole if source is int else to_number)
+        return convert.__get_pydantic_core_schema__(source, handler)
+
+    def __get_pydantic_json_schema__(
+        self, core: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> JsonSchemaValue:
+        schema = handler(core)
+        if schema["type"] == "integer":
+            schema = {"minimum": -LARGEST_WHOLE, "maximum": LARGEST_WHOLE, **schema}
+        if handler.mode == "serialization":
+            return schema
+        return {**schema, "type": [schema["type"], "string"], "pattern": _NUMERAL}
+
+
+_Entry = TypeVar("_Entry")
+
+Number = Annotated[float, _Numeric()]
+Positive = Annotated[float, Field(gt=0), _Numeric()]
+NonNegative = Annotated[float, Field(ge=0), _Numeric()]
+Whole = Annotated[int, _Numeric()]
+Count = Annotated[int, Field(ge=1), _Numeric()]
+Index = Annotated[int, Field(ge=0), _Numeric()]
+Flag = Annotated[bool, BeforeValidator(_to_flag)]
+Text = Annotated[str, BeforeValidator(to_text)]
+Name = Annotated[str, BeforeValidator(_to_name)]
+Named = Annotated[dict[Name, _Entry], WrapValidator(_distinct_names)]
+Forecast = Annotated[list[Number], Field(min_length=1), BeforeValidator(_to_forecast)]
+Values = Named[Number]
+ParameterValues = Named[
+    Annotated[
+        Annotated[Number, Tag("number")] | Annotated[Forecast, Tag("forecast")],
+        Discriminator(_parameter_form),
+    ]
+]
+
+
+class Shape(BaseModel):
+    """Input from outside: immutable, and with no unknown field."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core: CoreSchema, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
+        """Pydantic leaves a bound under its Python name where it follows a converter, as on `Whole`."""
+        schema = handler(core)
+        for field in handler.resolve_ref_schema(schema).get("properties", {}).values():
+            for option in field.get("anyOf", [field]):
+                option.update(
+                    {word: option.pop(name) for name, word in _BOUND_WORDS.items() if name in option}
+                )
+        return schema

@@ -1,0 +1,61 @@
+"""Three to six objectives."""
+
+import numpy as np
+import pytest
+
+from benchmarks.front_measures import coverage, shortfall, values_of
+from benchmarks.front_shapes import SHAPES, example, sphere, static
+from tests.engine.fronts.support import front_of
+
+
+@pytest.mark.parametrize(("name", "points"), [("front-patches", 150), ("sphere", 150), ("curve", 40)])
+def test_three_objectives_are_covered(name, points):
+    document, truth = SHAPES[name]()
+    values = values_of(front_of(document, points))
+    assert len(values) == points
+    assert coverage(values, truth) <= 1.6
+    assert shortfall(values, truth) <= 1e-3
+
+
+def test_ends_that_lie_on_one_edge_do_not_hide_the_rest():
+    document = static(["a", "b", "c"], a=(0, 2), b=(0, 2), c=(0, 2)) | {
+        "constraints": ["a^2 + b^2 + c^2 >= 1"]
+    }
+    assert coverage(values_of(front_of(document, 30)), sphere()[1]) <= 1.6
+
+
+def test_six_objectives():
+    names = [f"x{index}" for index in range(6)]
+    ball = {"constraints": [" + ".join(f"{name}^2" for name in names) + " <= 1"]}
+    front = front_of(static(names, **dict.fromkeys(names, (-2, 2))) | ball, 30)
+    values = values_of(front)
+    assert np.linalg.norm(values, axis=1) == pytest.approx(1, abs=1e-6)
+    assert coverage(values, -sphere(6)[1]) <= 1.6
+    for point, (first, *others) in zip(front.points, values, strict=True):
+        if first < -0.01:  # The sphere's normal is the point itself.
+            assert list(point.trade_offs.values()) == pytest.approx(np.array(others) / first, abs=1e-4)
+
+
+def test_five_objectives_whose_front_is_a_surface():
+    # The efficient plans for squared distances to some points are those points' convex hull.
+    centres = np.array([[-0.8, -1.3], [-0.2, 0.4], [1.1, 0.1], [-0.6, -0.8], [0.7, 1.6]])
+    stages = [f"(a - ({a}))^2 + (b - ({b}))^2" for a, b in centres]
+    hull = np.vstack([centres, np.random.default_rng(0).dirichlet(np.full(5, 0.4), 10_000) @ centres])
+    truth = np.square(hull[:, None] - centres).sum(axis=2)
+    values = values_of(front_of(static(stages, a=(-5, 5), b=(-5, 5)), 40))
+    assert coverage(values, truth) <= 1.6
+    assert shortfall(values, truth) <= 1e-3
+
+
+def test_a_constant_or_repeated_objective_leaves_the_others_front():
+    a = np.linspace(0, 1, 2001)
+    values = values_of(front_of(static(["a^2", "7", "(1 - a)^2", "2*a^2"], a=(-3, 3)), 20))
+    assert coverage(values[:, [0, 2, 3]], np.c_[a**2, (1 - a) ** 2, 2 * a**2]) <= 1.6
+
+
+def test_the_reactor_with_three_objectives_has_the_papers_point():
+    values = values_of(front_of(example("reactor-three"), 60))
+    offsets = (values - [317.827, -380.0922, 1969.311]) / np.ptp(values, axis=0)
+    assert np.linalg.norm(offsets, axis=1).min() <= 0.03
+    assert offsets.min(axis=1).max() <= 1e-3
+    assert values.min(axis=0)[:2] == pytest.approx([12.7955, -855.1649], abs=1e-3)
