@@ -58,10 +58,7 @@ class Anchors:
         """The ends may all lie on one edge, so objectives are also taken in pairs, and left out in turn."""
         solves, archive, each = self.solves, self.archive, range(self.archive.count)
         for subset in dict.fromkeys([*combinations(each, archive.count - 1), *combinations(each, 2)]):
-            # A range that is next to nothing so far says little of the true one.
-            shares = archive.ranges / archive.scales
-            sizes = np.where(shares > 1e-2 * shares.max(), archive.ranges, shares.max() * archive.scales)
-            goal = solves.ray(archive.ideal, sizes * np.isin(each, subset))
+            goal = solves.ray(archive.ideal, archive.ranges * np.isin(each, subset))
             solves.keep(goal, solves.cold(goal, start))
 
     def _keep(self, index: int, end: Solution | None) -> None:

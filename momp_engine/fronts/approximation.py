@@ -9,7 +9,7 @@ from momp_engine.fronts.multistart import Multistart
 from momp_engine.fronts.refinement import Refinement
 from momp_engine.fronts.spacing import Polyline, place_evenly
 from momp_engine.fronts.subproblems import Subproblems
-from momp_engine.fronts.thinning import farthest_first, spread, thinned
+from momp_engine.fronts.thinning import farthest_first, farthest_points, thinned
 from momp_engine.numerics.arrays import Array, Indices
 from momp_engine.numerics.tolerances import SAME_POINT
 from momp_engine.solving.plans import Plan
@@ -27,7 +27,7 @@ class Approximation:
         self.archive, self.anchors = self.solves.archive, Anchors(self.solves)
         self.refinement = Refinement(self.solves)
         self._continuation = Continuation(self.solves)
-        self.multistart = Multistart(self.refinement, self._continuation, starts)
+        self.multistart = Multistart(self.refinement, starts)
 
     def sketch(self, start: Plan) -> None:
         """A coarse front around the points that the archive has. `start` is for the solves at its rims."""
@@ -49,12 +49,12 @@ class Approximation:
 
     def progress(self, count: int) -> float:
         """A guess at the share of the work that is done, if so many points are wanted."""
-        scouted, traced = (
+        tried, traced = (
             self.multistart.fraction,
             len(self.archive.solutions) / (count * self.archive.count + 20),
         )
         share = 50 / (50 + count)
-        return share * scouted + (1 - share) * traced / (0.1 + max(traced, 0.9))
+        return share * tried + (1 - share) * traced / (0.1 + max(traced, 0.9))
 
     @property
     def _branched(self) -> bool:
@@ -67,7 +67,7 @@ class Approximation:
             self.anchors.settle()
             self.refinement.refine(room, turns)
             if not (
-                (self.multistart.rugged or self._branched)
+                (self.multistart.discoveries or self._branched)
                 and self._continuation.challenge(self.archive.living)
             ):
                 return
@@ -109,7 +109,7 @@ class Approximation:
 
     def _survey_surface(self, count: int) -> None:
         for _ in range(BATCHES):
-            room = max(FINER * spread(self.archive, count)[1], 10 * SAME_POINT)
+            room = max(FINER * farthest_points(self.archive, count)[1], 10 * SAME_POINT)
             if self.refinement.refine(room, 3 + count // 4):
                 return
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from momp_engine.numerics.arrays import Array, Indices
-from momp_engine.numerics.tolerances import SAME_POINT, TIE
+from momp_engine.numerics.tolerances import SAME_POINT
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Solution
 
@@ -55,7 +55,7 @@ class Archive:
     def add(self, solution: Solution) -> int:
         """Takes a solution that is not covered, and drops the points that it dominates."""
         number, values = len(self.solutions), solution.values[: self.count]
-        claim = values - self._slack(solution)
+        claim = values - self.tolerances / 1e3  # Round-off must not keep a worse plan alive.
         spared = (self.values[self.living] < claim).any(axis=1)
         self.solutions.append(solution)
         self.values = np.concatenate([self.values, values[None]])
@@ -72,14 +72,6 @@ class Archive:
         """For each objective, the living point with its least value."""
         ends: Indices = self.living[self.values[self.living].argmin(axis=0)]
         return ends
-
-    def _slack(self, solution: Solution) -> Array:
-        """Breaking a tie costs the last digits, which must not keep a worse plan alive."""
-        least = self.tolerances / 1e3
-        if solution.unique:
-            return least
-        slack: Array = least + np.minimum(2 * TIE * self.scales, SAME_POINT * self.ranges)
-        return slack
 
     def _measure(self) -> None:
         values = self.values[self.living]

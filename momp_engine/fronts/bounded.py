@@ -7,7 +7,6 @@ from momp_engine.fronts.subproblems import alone
 from momp_engine.numerics.arrays import Array, Indices
 from momp_engine.numerics.tolerances import ADMISSIBLE, SAME_POINT
 from momp_engine.solving.interface import Solution
-from momp_engine.solving.multistart import multistart
 from momp_engine.solving.search import Search
 from momp_engine.solving.ties import break_ties
 
@@ -21,7 +20,7 @@ def deepest(whole: Approximation, fine: Search, bounds: Array) -> Solution | Non
     Unlike a solve with the bounds as caps, this one is well posed when they leave a single plan. `fine` has
     the scales that a step has.
     """
-    solves, archive, search = whole.solves, whole.archive, whole.solves.search
+    solves, archive = whole.solves, whole.archive
     bounded, scales = np.isfinite(bounds), fine.instance.scales[: archive.count]
     goal = solves.ray(np.where(bounded, bounds, 0), bounded * scales)
     nearest = archive.living[
@@ -32,8 +31,6 @@ def deepest(whole: Approximation, fine: Search, bounds: Array) -> Solution | Non
         *(solves.insist(goal, alone(point)) for point in nearest.tolist()),
     ]
     best = min(filter(None, found), key=lambda solution: fine.value(goal, solution))
-    if fine.value(goal, best) > ADMISSIBLE:  # The step's plan may lie on a branch that the front has missed.
-        best = multistart(search, goal) or best
     best = fine.descend(goal, [best.plan], known=best) or best
     return break_ties(fine, goal, best) if fine.value(goal, best) <= ADMISSIBLE else None
 

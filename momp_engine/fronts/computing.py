@@ -13,7 +13,7 @@ from momp_engine.fronts.approximation import Approximation
 from momp_engine.fronts.bounded import allowed_part, deepest, rest_of_front
 from momp_engine.fronts.report import Report
 from momp_engine.fronts.subproblems import Subproblems
-from momp_engine.fronts.thinning import spread
+from momp_engine.fronts.thinning import farthest_points
 from momp_engine.numerics.arrays import Array, Indices
 from momp_engine.numerics.lock import ENGINE_LOCK
 from momp_engine.requests import FrontOptions
@@ -155,7 +155,9 @@ class _Computation:
 
     def _snapshot(self) -> Front:
         archive = self.approximation.archive
-        return self._front(spread(archive, self.points)[0] if archive.living.size else archive.living)
+        return self._front(
+            farthest_points(archive, self.points)[0] if archive.living.size else archive.living
+        )
 
     def _notify(self) -> None:
         self._solves += 1

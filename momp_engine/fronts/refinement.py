@@ -18,7 +18,6 @@ class Refinement:
         self.solves, self.archive = solves, solves.archive
         self.boxes = Boxes(self.archive)
         self.breaks: list[Hole] = []  # Voids between different branches of local optima.
-        self.leaps = 0  # Holes in a curve that Newton could not reach from either side.
         self._large = LARGE_ROOM  # On a surface, a hole with less room gets no interior-point solve.
         self._kinds: list[tuple[Holes, Callable[[Hole], bool]]] = [(self.boxes, self._probe)]
         if solves.count > 2:  # With two objectives the links are the boxes, and the rims are the ends.
@@ -71,26 +70,11 @@ class Refinement:
             yield goal, (found := solves.near(goal, alone(corner)))
             stuck += [corner] * (found is None)
         lost = len(stuck) == len(hole.corners)
-        self.leaps += lost and solves.count == 2
         if not (lost or solves.count == 2 or hole.room > self._large):
             return
         yield goal, (found := solves.search.from_afar(goal, solves.mean_plan(middle)))
-        for corner in stuck:
-            yield from self._shorter_steps(hole, corner)
         for corner in stuck[:2]:
-            halfway = self._towards(hole, corner, 0.5)
+            halfway = solves.ray((self.archive.values[corner] + hole.centre) / 2, hole.direction)
             yield halfway, solves.search.from_afar(halfway, solves.mean_plan(alone(corner)))
         if lost and found is None:
             yield goal, solves.search.descend(goal, cold=solves.mean_plan(middle))
-
-    def _shorter_steps(self, hole: Hole, corner: int) -> Iterator[tuple[Ray, Solution | None]]:
-        """The corner's branch may turn sharply, or go on for only a part of the way."""
-        for share in (0.5, 0.2):
-            goal = self._towards(hole, corner, share)
-            yield goal, (found := self.solves.near(goal, alone(corner)))
-            if found is not None:
-                return
-
-    def _towards(self, hole: Hole, corner: int, share: float) -> Ray:
-        start = self.archive.values[corner]
-        return self.solves.ray(start + share * (hole.centre - start), hole.direction)

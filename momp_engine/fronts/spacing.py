@@ -13,7 +13,6 @@ from momp_engine.numerics.arrays import Array, Indices, Mask
 # These are shares of the spacing.
 NEAR_ENOUGH = 0.02  # A known point this near to a place is taken as it is.
 MISSED = 0.08
-SHORT_BREAK = 0.4
 
 
 @dataclass(frozen=True)
@@ -34,10 +33,9 @@ class Polyline:
         empty = refinement.boxes.is_void((values[1:] + values[:-1]) / 2, lengths / 2)
         return cls(points, values, np.append(0, np.cumsum(lengths)), empty)
 
-    def pieces(self, count: int) -> list[tuple[float, float]]:
-        """Where each begins and ends. A break far shorter than the spacing is not worth two points."""
-        lengths = np.diff(self.arcs)
-        breaks = np.flatnonzero(self.empty & (lengths > SHORT_BREAK * lengths[~self.empty].sum() / count))
+    def pieces(self) -> list[tuple[float, float]]:
+        """Where each begins and ends."""
+        breaks = np.flatnonzero(self.empty)
         starts, ends = self.arcs[np.append(0, breaks + 1)], self.arcs[np.append(breaks, -1)]
         return list(zip(starts.tolist(), ends.tolist(), strict=True))
 
@@ -57,7 +55,7 @@ class Placement:
 
 def place_evenly(refinement: Refinement, count: int) -> Placement:
     polyline, archive = Polyline.of(refinement), refinement.archive
-    pieces = polyline.pieces(count)
+    pieces = polyline.pieces()
     if count < 2 * len(pieces) or polyline.empty.all():
         return Placement(thinned(archive, count), np.inf, even=True)
     places, spacing = _places(pieces, count)
@@ -68,7 +66,7 @@ def place_evenly(refinement: Refinement, count: int) -> Placement:
     if points.size < len(places):
         return Placement(points, spacing, even=False)
     # The new points show how far the polyline was from the front.
-    widest = spacing * (1 + MISSED + SHORT_BREAK * polyline.empty.any())
+    widest = spacing * (1 + MISSED)
     return Placement(
         points, spacing, bool(Polyline.of(refinement).largest_gap(archive.values[points]) <= widest)
     )

@@ -21,14 +21,14 @@ def farthest_first(positions: Array, first: list[int], count: int) -> tuple[list
     return chosen, float(squares.max()) ** 0.5
 
 
-def spread(archive: Archive, count: int) -> tuple[Indices, float]:
+def farthest_points(archive: Archive, count: int) -> tuple[Indices, float]:
     """The ends and then the farthest points, with the largest distance that they leave."""
     chosen, radius = farthest_first(archive.positions(archive.living), _ends(archive), count)
     return archive.living[chosen], radius
 
 
 def thinned(archive: Archive, count: int) -> Indices:
-    """Like `spread`, but each point other than an end moves to the middle of those that it stands for."""
+    """The same, but each point other than an end moves to the middle of those that it stands for."""
     if archive.living.size <= count:
         return archive.living
     positions, ends = archive.positions(archive.living), _ends(archive) if count > 1 else []

@@ -51,10 +51,7 @@ class VariableScales:
 
     def _input_sizes(self, response: Array, states: Array, wanted: Array) -> tuple[Array, bool]:
         """0 for the states."""
-        needs = _needs(response, states)
-        # A state that hardly has to move says nothing, and one that the input hardly reaches overstates it.
-        most = needs.max(axis=0)
-        needed = np.sqrt(most) * np.sqrt(np.where(needs >= 1e-4 * most, needs, most).min(axis=0))
+        needed = _needs(response, states).max(axis=0)
         asked = np.maximum(needed, np.where(np.isinf(wanted) & np.isinf(self._span), 0, wanted))
         # It takes no more than what drives a state across its bounds.
         room = np.where(np.isnan(self._given), self._span, self._given) * ~self._is_input

@@ -68,7 +68,15 @@ class Tangent:
     quantity: int
 
 
-Start = Plan | Iterate | Between | Tangent
+@dataclass(frozen=True)
+class Moved:
+    """Start from a goal's own solution, with its plan moved to that of another."""
+
+    solved: Iterate
+    to: Iterate
+
+
+Start = Plan | Iterate | Between | Tangent | Moved
 
 
 class Outcome(Enum):

@@ -51,8 +51,7 @@ class _Trial:
             if failures >= most_failures or (optima and time.monotonic() > self._until):
                 break
             agreed = not optima or max(optima) - min(optima) <= SAME_OPTIMUM
-            # Agreement says little where many starts fail, so then more of them must agree.
-            if agreed and count >= fewest + (2 * failures if optima else 0):
+            if agreed and count >= fewest:
                 break
         return failures
 

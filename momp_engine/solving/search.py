@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 
-import numpy as np
-
 from momp_engine.numerics.tolerances import EXACT, SAME_VALUE
 from momp_engine.solving.goals import Goal
 from momp_engine.solving.instance import Instance
@@ -69,7 +67,7 @@ class Search:
         found = []
         for start, method in self._attempts(warm, cold, known.plan if known else None):
             if (solution := self.attempt(goal, start, method)) is not None:
-                if solution.converged and not (known and self._beats(goal, known, solution)):
+                if solution.converged and not (known and self.better(goal, known, solution)):
                     return solution
                 found.append(solution)
         if known and (worse := [self.value(goal, solution) for solution in found if solution.converged]):
@@ -117,13 +115,6 @@ class Search:
         if not converged and evaluation.error > EXACT:
             return None
         return Solution(evaluation, claim.iterate, claim.weights, claim.unique, converged)
-
-    def _beats(self, goal: Goal, known: Solution, solution: Solution) -> bool:
-        """Where there is little room, a cap's tolerance is worth much. What it can buy does not count."""
-        lead = self.value(goal, solution) - self.value(goal, known) - SAME_VALUE
-        if lead <= 0 or solution.weights is None:
-            return lead > 0
-        return lead > float(solution.weights @ (self.instance.tolerances * np.isfinite(goal.caps)))
 
     def _attempts(
         self, warm: Iterable[Start], cold: Plan | None, known: Plan | None

@@ -6,7 +6,7 @@ import numpy as np
 
 from momp_engine.numerics.tolerances import TIE
 from momp_engine.solving.goals import Goal, WeightedSum
-from momp_engine.solving.interface import Solution
+from momp_engine.solving.interface import Moved, Solution
 from momp_engine.solving.search import Search
 
 LEAST_SHARE = 1e-4  # An objective with less of the weight, in units of scale, may not count in a solve.
@@ -31,8 +31,9 @@ def break_ties(search: Search, goal: Goal, solution: Solution) -> Solution:
     if search.value(goal, improved) <= search.value(goal, solution) + TIE / 100:
         return improved
     # The local method takes the drift back, and stays where it is in the directions that tie.
-    settled = search.near(goal, improved.plan)
-    kept_gain = settled and search.value(total, settled) < search.value(total, improved) + 30 * DRIFT
-    if settled and kept_gain and not search.better(goal, solution, settled):
-        return settled
+    if solution.iterate and improved.iterate:
+        settled = search.near(goal, Moved(solution.iterate, improved.iterate))
+        kept_gain = settled and search.value(total, settled) < search.value(total, improved) + 30 * DRIFT
+        if settled and kept_gain and not search.better(goal, solution, settled):
+            return settled
     return improved if gain > 10 * DRIFT else solution

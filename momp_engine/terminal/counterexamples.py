@@ -11,8 +11,6 @@ from momp_engine.numerics.arrays import Array, Indices
 from momp_engine.numerics.batched import BATCH, both_ways, lengths, unit_rows
 
 DECREASE = 0  # The condition on the terminal cost. It is the one most often broken, and hardest to search.
-MOST_HALVINGS = 4
-HEAT = 6  # The steps after which the lower half of the climbers drops out.
 
 
 class Region(Protocol):
@@ -46,19 +44,15 @@ def samples(region: Region, directions: Array, *stretches: Array) -> Array:
 
 
 def climb(region: Region, points: Array, excess: Array) -> tuple[Array, Array]:
-    """Local maxima from the worst points. More states make more peaks, so many set out and the best go on."""
+    """Local maxima from the worst points: half for the decrease, and half for the next most nearly broken."""
     size, highest = points.shape[1], excess.max(axis=0)
     others = [c for c in np.argsort(-highest).tolist() if c != DECREASE and highest[c] > -1][:4]
     team = np.append(np.full(BATCH // 2, DECREASE), np.resize(others or DECREASE, BATCH // 2))
-    for halvings in range(min(size // 5, MOST_HALVINGS), -1, -1):
-        conditions, counts = np.unique(team, return_counts=True)
-        counts = np.minimum(counts * 2**halvings, len(points))
-        points = np.vstack([worst(points, excess[:, c], n) for c, n in zip(conditions, counts, strict=True)])
-        points = _ascend(
-            region, points, np.repeat(conditions, counts), HEAT if halvings else min(6 + 2 * size, 40)
-        )
-        excess = region.excess(points)
-    return points, excess
+    conditions, counts = np.unique(team, return_counts=True)
+    counts = np.minimum(counts, len(points))
+    starts = np.vstack([worst(points, excess[:, c], n) for c, n in zip(conditions, counts, strict=True)])
+    peaks = _ascend(region, starts, np.repeat(conditions, counts), min(6 + 2 * size, 40))
+    return peaks, region.excess(peaks)
 
 
 def worst(points: Array, excess: Array, count: int) -> Array:

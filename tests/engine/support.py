@@ -1,13 +1,26 @@
 """Problems and loops that the engine's tests share."""
 
 import json
+from collections import Counter
 
 import numpy as np
 
-from momp_engine import Controller, Measurement, Memory, Options, Scenario, load_problem, parse_document
+from momp_engine import (
+    Controller,
+    FrontOptions,
+    Measurement,
+    Memory,
+    Options,
+    Problem,
+    Scenario,
+    load_problem,
+    parse_document,
+)
+from momp_engine.control.observation import front_instance
 from momp_engine.examples import example_files
 from momp_engine.solving.nlp.corrector import Corrector
 from momp_engine.solving.nlp.interior import InteriorPoint
+from momp_engine.solving.plans import Plan
 
 IDEAL = {"rule": "ideal"}
 
@@ -116,3 +129,51 @@ def assert_within_bounds(steps, tolerance=1e-7):
 
 def outcomes(steps):
     return {(step.status, step.guarantee) for step in steps}
+
+
+def search_of(document, **options):
+    """A new problem's solves at its first instance."""
+    problem = Problem(parse_document(document))
+    return problem.search(front_instance(problem, FrontOptions(**options))[0])
+
+
+def simulated(start, inputs):
+    """The plan of x⁺ = x + u."""
+    return Plan(np.cumsum([start, *inputs])[:, None], np.array(inputs, dtype=float)[:, None])
+
+
+# For the integrator: F = 2d², |d| ≤ 0.1 and κ = −0.6d, with d = x − 0.5.
+CUSTOM = {
+    "kind": "custom",
+    "cost": "2*(x - 0.5)^2",
+    "constraints": ["abs(x - 0.5) <= 0.1"],
+    "feedback": {"u": "-0.6*(x - 0.5)"},
+}
+
+
+def custom_values(start, inputs):
+    """The integrator's two objectives under `CUSTOM`, by arithmetic."""
+    x, u = np.cumsum([start, *inputs]), np.array(inputs)
+    near, far = (((x[:-1] - target) ** 2 + u**2).sum() for target in (0.5, 0.8))
+    return [near + 2 * (x[-1] - 0.5) ** 2, far]
+
+
+def inputs_of(controller, steps):
+    memory, inputs = controller.start(), []
+    for _ in range(steps):
+        step, memory = controller.step(memory)
+        inputs.append(list(step.input.values()))
+    return np.array(inputs)
+
+
+def count_solves(monkeypatch):
+    """A live count of the solves by each method: a measure of effort that no clock disturbs."""
+    counts = Counter()
+    for method in (Corrector, InteriorPoint):
+
+        def counted(self, *arguments, real=method.solve):
+            counts[type(self).__name__] += 1
+            return real(self, *arguments)
+
+        monkeypatch.setattr(method, "solve", counted)
+    return counts

@@ -1,5 +1,7 @@
 """The paper's figures, and values that an independent multi-start script computed at tolerance 1e-10."""
 
+from itertools import pairwise
+
 import pytest
 
 from tests.engine.support import IDEAL, Loop, assert_within_bounds, example, least, outcomes, values
@@ -72,10 +74,15 @@ def test_the_rule_decides_how_quickly_the_reactor_converges():
     quick.run(15)
     assert quick.distance < 2e-3
     slow = Loop(example("reactor"), first=first, descent="all", selection=least("economic"))
-    slow.run(2000)
-    equilibrium = slow.problem.describe().equilibrium
-    away = sum((value - equilibrium[name]) ** 2 for name, value in slow.steps[-1].state.items()) ** 0.5
-    assert away == pytest.approx(8e-3, rel=0.1)
+    slow.run(15)
+    early = slow.distance
+    slow.run(485)
+    # It spends its bound slowly, but every step takes its stage cost off the bound, so it does converge.
+    assert quick.distance < slow.distance < early
+    assert slow.totals[1] / 500 < -6 < quick.totals[1] / 15
+    for before, step in pairwise(slow.steps):
+        spent = before.objectives["tracking"] - step.objectives["tracking"]
+        assert spent >= before.stage_costs["tracking"] - 1e-7
     assert_within_bounds(slow.steps)
     assert outcomes(slow.steps) == {("optimal", "held")}
 

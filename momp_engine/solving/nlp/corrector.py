@@ -6,7 +6,7 @@ import numpy as np
 
 from momp_engine.solving.goals import Goal, Ray
 from momp_engine.solving.instance import Instance
-from momp_engine.solving.interface import Between, Claim, Iterate, Outcome, Start, Tangent
+from momp_engine.solving.interface import Between, Claim, Iterate, Moved, Outcome, Start, Tangent
 from momp_engine.solving.nlp.kernel import Kernel, Library
 from momp_engine.solving.nlp.newton import Newton, bandwidth
 from momp_engine.solving.nlp.transcription import Transcription
@@ -29,6 +29,10 @@ class Corrector:
         program.load(instance, goal)
         if isinstance(start, Iterate):
             return self._correct(start)
+        if isinstance(start, Moved):
+            return self._correct(
+                Iterate(np.where(program.is_row, start.solved.y, start.to.y), start.solved.sides)
+            )
         with np.errstate(all="ignore"):
             if isinstance(start, Tangent):
                 predicted = self._newton.along_tangent(start.iterate, program.cap_rows[start.quantity])

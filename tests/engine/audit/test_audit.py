@@ -213,3 +213,12 @@ def test_a_fault_in_the_cheap_checks_is_logged_and_not_raised(monkeypatch, caplo
 
     assert quick_warnings(build(example("reactor-physical"))) == []
     assert "ZeroDivisionError" in caplog.text
+
+
+def test_a_storage_function_is_found_for_many_coupled_states():
+    states = [f"x{i}" for i in range(10)]
+    chained = {x: f"{x} + 0.5*{driver}" for x, driver in zip(states, [*states[1:], "u"], strict=True)}
+    document = plant(
+        dict.fromkeys(states, (-1, 1)), {"u": (-1, 1)}, chained, "x0^2 + u^2", equilibrium={"x0": 0}
+    )
+    assert findings(build(document))["dissipativity"].verdict == "holds"

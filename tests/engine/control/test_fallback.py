@@ -13,6 +13,7 @@ from momp_engine import NoPlanFound
 from momp_engine.numerics.sandbox import Sandbox
 from momp_engine.solving.goals import WeightedSum
 from momp_engine.solving.plans import Plan
+from tests.engine.plants import pendulum
 from tests.engine.support import Loop, assert_within_bounds, example, integrator, intercept_solves, outcomes
 
 
@@ -151,3 +152,12 @@ def test_threads_may_share_a_problem():
         thread.join()
     for loop in loops:
         assert [step.input["u"] for step in loop.steps] == pytest.approx(expected)
+
+
+def test_the_feedback_looks_beyond_a_short_horizon():
+    loop = Loop(pendulum(horizon=1, terminal={"kind": "lqr"}, initial_state={"angle": 0, "spin": 0}))
+    loop.step()
+    loop.fall_back(state={"angle": 0.1, "spin": 0})
+    for _ in range(15):
+        loop.fall_back()
+    assert loop.distance < 0.01

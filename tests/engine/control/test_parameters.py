@@ -97,6 +97,7 @@ def test_a_model_that_is_not_finite_at_its_equilibrium_names_the_expression():
 
 def test_an_equilibrium_on_a_bound_is_held():
     loop = Loop(integrator("(x - 2)^2 + u^2", "u^2"))
+    assert loop.problem.describe().equilibrium == {"x": 1, "u": 0}
     assert outcomes(loop.run(40)) == {("optimal", "held")}
     assert loop.steps[-1].next_state["x"] == pytest.approx(1, abs=1e-6)
 

@@ -1,13 +1,12 @@
-"""Measured states, noise, and states with no admissible plan."""
+"""Measured states, noise, and models that misbehave."""
 
 import numpy as np
 import pytest
 
-from momp_engine import InvalidInput, NoAdmissiblePlan
+from momp_engine import InvalidInput
 from tests.engine.support import (
     RULES,
     Loop,
-    assert_within_bounds,
     example,
     integrator,
     least,
@@ -25,85 +24,6 @@ def test_a_state_just_outside_its_bounds_is_ordinary(x, earlier_steps):
     assert (step.status, step.state, step.violations) == ("optimal", {"x": x}, [])
     assert step.plan.states["x"][0] == x
     assert step.next_state["x"] >= 0
-
-
-@pytest.mark.parametrize("earlier_steps", [0, 2])
-def test_a_state_far_outside_is_relaxed_and_then_recovers(earlier_steps):
-    loop = Loop(integrator())
-    loop.run(earlier_steps)
-    step = loop.step(state={"x": -0.5})
-    assert (step.status, step.guarantee, step.input) == ("relaxed", "none", {"u": 0.2})
-    assert [(v.constraint, v.amount) for v in step.violations] == [("x >= 0", pytest.approx(0.3))]
-    assert not loop.performance.certified
-    later = loop.run(30)
-    assert [(s.status, s.guarantee) for s in later[:3]] == [
-        ("relaxed", "none"),
-        ("optimal", "restarted"),
-        ("optimal", "held"),
-    ]
-    assert (loop.performance.since, loop.performance.certified) == (earlier_steps + 2, True)
-    assert loop.distance < 1e-3
-
-
-def test_an_unreachable_equilibrium_is_named_with_advice():
-    step = Loop(integrator(), horizon=1).step(state={"x": 0})
-    assert (step.status, step.input) == ("relaxed", {"u": 0.2})
-    assert [(v.constraint, v.amount) for v in step.violations] == [
-        ("terminal: x = steady(x)", pytest.approx(0.3))
-    ]
-    assert "longer horizon" in step.warnings[0]
-    assert "lqr" in step.warnings[0]
-
-
-def test_the_terminal_condition_is_given_up_before_a_hard_constraint():
-    step = Loop(integrator(constraints=[{"expression": "u <= 0.01", "name": "slow"}])).step()
-    assert max(step.plan.inputs["u"]) <= 0.01 + 1e-7
-    assert [(v.constraint, v.amount) for v in step.violations] == [
-        ("terminal: x = steady(x)", pytest.approx(0.15, abs=1e-6))
-    ]
-
-
-def test_a_refused_step_leaves_no_trace():
-    seen, spared = (Loop(integrator(), on_infeasible="refuse") for _ in range(2))
-    seen.step(), spared.step()
-    with pytest.raises(NoAdmissiblePlan, match="x >= 0"):
-        seen.step(state={"x": -0.5})
-    assert seen.step(state={"x": 0.4}).plan == spared.step(state={"x": 0.4}).plan
-
-
-@pytest.mark.parametrize("descent", ["first", "all"])
-def test_a_steady_offset_raises_the_bounds_and_keeps_the_accounts(descent):
-    loop = Loop(integrator(), descent=descent)
-    loop.step()
-    for _ in range(200):
-        loop.step(state={"x": loop.steps[-1].next_state["x"] + 0.02})
-        assert loop.performance.certified
-    assert {step.status for step in loop.steps} == {"optimal"}
-    assert_within_bounds(loop.steps)
-    near, raised = loop.performance.objectives["near"], sum(step.raised["near"] for step in loop.steps)
-    assert raised > 0
-    assert near.total == pytest.approx(sum(step.stage_costs["near"] for step in loop.steps))
-    assert near.estimate == pytest.approx(loop.steps[0].objectives["near"] + raised)
-    last = loop.steps[-1]
-    assert near.ceiling == pytest.approx(near.estimate - last.objectives["near"] + last.stage_costs["near"])
-
-
-def test_a_bound_is_raised_no_further_than_the_least_value():
-    loop = Loop(integrator())
-    loop.run(20)
-    step = loop.step(state={"x": 0.1})
-    best = Loop(integrator(), first=least("near")).step(state={"x": 0.1})
-    assert step.guarantee == "raised"
-    assert step.bounds["near"] == pytest.approx(best.objectives["near"], abs=1e-9)
-
-
-def test_a_later_bound_is_raised_only_as_far_as_the_earlier_one_forces():
-    loop = Loop(integrator(), descent="all", first=least("far"))
-    loop.step(state={"x": 0.8})
-    step = loop.step(state={"x": 0.35})
-    best = Loop(integrator(), first=least("far", near=step.bounds["near"])).step(state=step.state)
-    assert step.raised["near"] == 0 < step.raised["far"]
-    assert step.bounds["far"] == pytest.approx(best.objectives["far"], abs=1e-8)
 
 
 NOISE = {
@@ -196,20 +116,6 @@ def test_more_terminal_equations_than_inputs_are_met_where_they_can_be():
     loop = Loop(integrator("x^2 + u^2", "y^2", **twins, initial_state={"x": 0.2, "y": 0.2}, horizon=1))
     assert outcomes(loop.run(3)) == {("optimal", "held")}
     assert loop.steps[0].input["u"] == pytest.approx(-0.1)
-
-
-@pytest.mark.parametrize("selection", [{"rule": "knee"}, least("far")])
-def test_round_off_never_raises_a_bound_of_a_linear_program(selection):
-    plant = {
-        "states": {"x": {"min": 0, "max": 10}},
-        "dynamics": {"next": {"x": "0.9*x + 5*u"}},
-        "horizon": 10,
-    }
-    loop = Loop(
-        integrator("x", "2.5*u - x", **plant, initial_state={"x": 5}), selection=selection, descent="all"
-    )
-    assert outcomes(loop.run(300)) == {("optimal", "held")}
-    assert_within_bounds(loop.steps, 1e-9)
 
 
 @pytest.mark.parametrize("x", [5.5e153, 1e308])

@@ -7,8 +7,10 @@ from benchmarks.front_measures import coverage, values_of
 from benchmarks.front_shapes import static
 from momp_engine import Controller, InvalidInput, NoAdmissiblePlan, Options
 from momp_engine.solving.goals import Ray, WeightedSum
+from momp_engine.solving.nlp.corrector import Corrector
+from momp_engine.solving.nlp.interior import Fatrop
 from tests.engine.fronts.support import front_of, problem_of, well_formed
-from tests.engine.support import example, integrator, intercept_solves
+from tests.engine.support import count_solves, example, integrator, intercept_solves
 
 
 def test_each_plan_follows_the_model_and_has_its_values():
@@ -146,3 +148,18 @@ def test_an_objective_that_no_solver_can_minimise_is_named(monkeypatch):
     front = front_of(static(["a^2", "(1 - a)^2"], a=(-5, 5)), 5)
     assert front.points
     assert front.warnings == ["no solver could minimise 'f2', so the front may stop short"]
+
+
+def test_ipopt_alone_gives_a_whole_front(monkeypatch):
+    for method in (Corrector, Fatrop):
+        monkeypatch.setattr(method, "solve", lambda *arguments: None)
+    a = np.linspace(0, 1, 2001)
+    values = values_of(front_of(static(["a^2", "(1 - a)^2"], a=(-5, 5)), 12))
+    assert len(values) == 12
+    assert coverage(values, np.c_[a**2, (1 - a) ** 2]) <= 1.1
+
+
+def test_a_front_that_is_many_scales_across_is_traced_by_the_local_method(monkeypatch):
+    counts = count_solves(monkeypatch)
+    front_of(example("van-de-vusse"), 20)
+    assert counts.total() - counts["Corrector"] <= 10

@@ -1,10 +1,14 @@
 """Three to six objectives."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from benchmarks.front_measures import coverage, shortfall, values_of
 from benchmarks.front_shapes import SHAPES, example, sphere, static
+from momp_engine.fronts.archive import Archive
+from momp_engine.fronts.thinning import thinned
 from tests.engine.fronts.support import front_of
 
 
@@ -36,15 +40,29 @@ def test_six_objectives():
             assert list(point.trade_offs.values()) == pytest.approx(np.array(others) / first, abs=1e-4)
 
 
-def test_five_objectives_whose_front_is_a_surface():
+CENTRES = np.array([[-0.8, -1.3], [-0.2, 0.4], [1.1, 0.1], [-0.6, -0.8], [0.7, 1.6]])
+
+
+@pytest.mark.parametrize(
+    ("centres", "points", "most"),
+    [(CENTRES, 40, 1.6), (CENTRES[:3], 80, 1.6), (CENTRES[::2], 80, 1.27)],
+    ids=["five objectives", "out to its thin rims", "between its points"],
+)
+def test_a_surface_is_covered(centres, points, most):
     # The efficient plans for squared distances to some points are those points' convex hull.
-    centres = np.array([[-0.8, -1.3], [-0.2, 0.4], [1.1, 0.1], [-0.6, -0.8], [0.7, 1.6]])
     stages = [f"(a - ({a}))^2 + (b - ({b}))^2" for a, b in centres]
-    hull = np.vstack([centres, np.random.default_rng(0).dirichlet(np.full(5, 0.4), 10_000) @ centres])
-    truth = np.square(hull[:, None] - centres).sum(axis=2)
-    values = values_of(front_of(static(stages, a=(-5, 5), b=(-5, 5)), 40))
-    assert coverage(values, truth) <= 1.6
+    shares = np.random.default_rng(0).dirichlet(np.full(len(centres), 0.4), 10_000)
+    truth = np.square(np.vstack([centres, shares @ centres])[:, None] - centres).sum(axis=2)
+    values = values_of(front_of(static(stages, a=(-5, 5), b=(-5, 5)), points))
+    assert coverage(values, truth) <= most
     assert shortfall(values, truth) <= 1e-3
+
+
+def test_points_other_than_ends_move_to_the_middle_of_those_they_stand_for():
+    archive = Archive(SimpleNamespace(scales=np.ones(2), tolerances=np.full(2, 1e-9)), 2)
+    for a in (0, 0.3, 0.4, 0.48, 0.5, 1):
+        archive.add(SimpleNamespace(values=np.array([a, 1 - a])))
+    assert sorted(archive.values[thinned(archive, 3), 0]) == [0, 0.4, 1]
 
 
 def test_a_constant_or_repeated_objective_leaves_the_others_front():

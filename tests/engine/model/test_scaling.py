@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from tests.engine.support import Loop, example, integrator, outcomes
+from tests.engine.support import Loop, example, integrator, least, outcomes
 
 CAR = {
     "states": {"position": {}, "speed": {}},
@@ -193,3 +193,20 @@ def test_a_state_that_starts_at_rest_by_round_off_does_not_shrink_the_input():
     ]
     assert steps[1].input == pytest.approx(steps[0].input, abs=1e-8)
     assert steps[1].warnings == []
+
+
+def test_an_input_that_a_cost_pulls_without_end_is_sized_by_what_it_does_to_the_states():
+    document = integrator(
+        "(x - 0.5)^2", "-u", inputs={"u": {"min": -1e9, "max": 1e9}}, constraints=["u <= 0.1"]
+    )
+    steps = Loop(document, selection=least("far")).run(3)
+    assert [step.input["u"] for step in steps] == pytest.approx([0.1, 0.1, 0], abs=1e-8)
+
+
+@pytest.mark.parametrize("weight", [1e-9, 1e9])
+def test_the_scales_follow_a_parameter_that_changes_its_size(weight):
+    loop = Loop(integrator("w*((x - 0.5)^2 + u^2)", parameters={"w": 1}, terminal={"kind": "none"}))
+    first = loop.step()
+    assert loop.step(state=first.state, parameters={"w": weight}).input == pytest.approx(
+        first.input, abs=1e-12
+    )

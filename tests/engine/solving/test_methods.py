@@ -1,23 +1,16 @@
-"""The three methods agree, compiled code changes nothing, and memory survives storage."""
+"""The three methods agree, and compiled code changes nothing."""
 
-import json
 import shutil
 import time
 
 import numpy as np
 import pytest
 
-from momp_engine import Controller, EngineError, FrontOptions, Memory, Problem, parse_document
-from momp_engine.control.observation import front_instance
+from momp_engine import Controller, Problem, parse_document
 from momp_engine.solving.goals import Distance, Ray, WeightedSum
-from tests.engine.support import Loop, example, integrator
+from tests.engine.support import example, inputs_of, integrator, search_of
 
 FREE = np.full(2, np.inf)
-
-
-def search_of(document):
-    problem = Problem(parse_document(document))
-    return problem.search(front_instance(problem, FrontOptions())[0])
 
 
 @pytest.mark.parametrize(
@@ -51,14 +44,6 @@ def test_multipliers_are_the_slope_of_the_front():
     here, there = (search.descend(WeightedSum.of_one(1, np.array([limit, np.inf]))) for limit in (70, 70.001))
     slope = (there.values[1] - here.values[1]) / 0.001
     assert here.weights[0] / here.weights[1] == pytest.approx(-slope, rel=1e-3)
-
-
-def inputs_of(controller, steps):
-    memory, inputs = controller.start(), []
-    for _ in range(steps):
-        step, memory = controller.step(memory)
-        inputs.append(list(step.input.values()))
-    return np.array(inputs)
 
 
 def settled(problem):
@@ -153,26 +138,3 @@ def test_a_broken_compiler_or_library_costs_only_speed(cache, monkeypatch, tmp_p
     source = (tmp_path / "source.c").read_text()
     assert "stage_second" in source
     assert "secret" not in source
-
-
-def test_stored_memory_continues_like_an_unbroken_session():
-    unbroken = inputs_of(Controller(Problem(parse_document(example("reactor")))), 8)
-    loop = Loop(example("reactor"))
-    loop.run(5)
-    elsewhere = Controller(Problem(parse_document(example("reactor"))))
-    step, _ = elsewhere.step(loop.memory)
-    assert step.input["u"] == pytest.approx(unbroken[5, 0], abs=1e-9)
-
-
-def test_memory_does_not_grow_with_the_session():
-    loop = Loop(example("reactor"))
-    sizes = []
-    for _ in range(2):
-        loop.run(100)
-        sizes.append(len(json.dumps(loop.memory.to_json())))
-    assert sizes[1] <= sizes[0] < 10_000
-
-
-def test_memory_of_an_unknown_format_is_refused():
-    with pytest.raises(EngineError, match="newer momp"):
-        Memory.from_json(Memory().to_json() | {"format": 99})

@@ -163,3 +163,11 @@ def test_closed_loops_converge(name, steady):
     assert {(step.status, step.guarantee) for step in steps} == {("optimal", "held")}
     assert report.certified
     assert steps[-1].state == pytest.approx(steady, abs=1e-4)
+
+
+def test_a_state_that_no_cost_sees_leaves_the_riccati_cost():
+    document = plant(
+        {"x": (-1, 1), "z": (-1, 1)}, {"u": (-1, 1)}, {"x": "x + u", "z": "0.5*z + u"}, "x^2 + u^2"
+    )
+    document["states"]["z"] = {}
+    assert regulator_of(build(document)).cost_matrix[0, 0] == pytest.approx((1 + 5**0.5) / 2, rel=1e-3)
