@@ -9,20 +9,22 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from momp_engine.control.memory import Memory as Memory
     from momp_engine.controller import Controller as Controller
-    from momp_engine.document import Document as Document
-    from momp_engine.document import parse_document as parse_document
-    from momp_engine.errors import EngineError as EngineError
-    from momp_engine.errors import InvalidInput as InvalidInput
-    from momp_engine.errors import NoAdmissiblePlan as NoAdmissiblePlan
-    from momp_engine.errors import NoPlanFound as NoPlanFound
+    from momp_engine.document import Document as Document, parse_document as parse_document
+    from momp_engine.errors import (
+        EngineError as EngineError,
+        InvalidInput as InvalidInput,
+        NoAdmissiblePlan as NoAdmissiblePlan,
+        NoPlanFound as NoPlanFound,
+    )
     from momp_engine.fronts import compute_front as compute_front
-    from momp_engine.problem import Problem as Problem
-    from momp_engine.problem import load_problem as load_problem
+    from momp_engine.problem import Problem as Problem, load_problem as load_problem
     from momp_engine.reading import read_document as read_document
-    from momp_engine.requests import FrontOptions as FrontOptions
-    from momp_engine.requests import Measurement as Measurement
-    from momp_engine.requests import Options as Options
-    from momp_engine.requests import Scenario as Scenario
+    from momp_engine.requests import (
+        FrontOptions as FrontOptions,
+        Measurement as Measurement,
+        Options as Options,
+        Scenario as Scenario,
+    )
 
 _MODULES = {
     "controller": ["Controller"],

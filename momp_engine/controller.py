@@ -16,12 +16,11 @@ from momp_engine.control.performance import performance
 from momp_engine.control.record import record
 from momp_engine.document.checking import check_measurement, check_options, check_scenario
 from momp_engine.errors import Fault, InvalidInput, NoPlanFound
-from momp_engine.numerics.arrays import Mask, named
-from momp_engine.numerics.lock import ENGINE_LOCK
+from momp_engine.numerics import ENGINE_LOCK, Mask, named
 from momp_engine.problem import Problem
 from momp_engine.requests import FrontOptions, Measurement, Options, Scenario
 from momp_engine.results import Front, Performance, Step
-from momp_engine.solving.plans import Plan
+from momp_engine.solving import Plan
 
 DEFAULT_OPTIONS, NO_NEWS = Options(), Measurement()
 

@@ -2,10 +2,9 @@
 
 from momp_engine.audit import quick_warnings
 from momp_engine.document import Document
-from momp_engine.numerics.lock import ENGINE_LOCK
-from momp_engine.numerics.recent import Recent
+from momp_engine.numerics import ENGINE_LOCK, Recent
 from momp_engine.results import Description
-from momp_engine.solving.problem import OptimalControlProblem
+from momp_engine.solving import OptimalControlProblem
 
 
 class Problem(OptimalControlProblem):

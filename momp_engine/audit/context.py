@@ -7,13 +7,9 @@ import numpy as np
 from momp_engine.audit.clock import Clock
 from momp_engine.audit.verdicts import Counterexample
 from momp_engine.errors import InvalidInput
-from momp_engine.model.deviations import Deviations
-from momp_engine.model.plant import STABILISING
-from momp_engine.model.scaling import Scaling
-from momp_engine.model.setpoint import Setpoint
-from momp_engine.numerics.arrays import Array, named
-from momp_engine.numerics.batched import BATCH, Scaled
-from momp_engine.solving.problem import OptimalControlProblem
+from momp_engine.model import STABILISING, Deviations, Scaling, Setpoint
+from momp_engine.numerics import BATCH, Array, Scaled, named
+from momp_engine.solving import OptimalControlProblem
 from momp_engine.validation.wording import quoted
 
 FAR = 100.0  # How many scales a search goes where no bound stops it.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from momp_engine.audit.clock import Clock
-from momp_engine.numerics.arrays import Array
+from momp_engine.numerics import Array
 
 Sloped = tuple[float, Array]  # A value and its gradient.
 

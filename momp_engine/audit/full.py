@@ -10,11 +10,11 @@ from momp_engine.audit.context import Context
 from momp_engine.audit.integrator import integrator, unstable_integrator
 from momp_engine.audit.terminal import terminal_conditions
 from momp_engine.audit.verdicts import Verdict, unknown
-from momp_engine.model.deviations import quietly
-from momp_engine.numerics.lock import ENGINE_LOCK
+from momp_engine.model import quietly
+from momp_engine.numerics import ENGINE_LOCK
 from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.results import Audit
-from momp_engine.solving.problem import OptimalControlProblem
+from momp_engine.solving import OptimalControlProblem
 
 Check = Callable[[Context], Verdict]
 

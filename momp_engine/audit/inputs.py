@@ -8,8 +8,8 @@ import numpy as np
 from momp_engine.audit.context import Context
 from momp_engine.audit.verdicts import Verdict, fails, holds, unknown
 from momp_engine.expressions import parse_inequality
-from momp_engine.model.controllability import Mode, Staircase
-from momp_engine.numerics.arrays import Array
+from momp_engine.model import Mode, Staircase
+from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import ACTIVE
 from momp_engine.validation.wording import listed, quoted
 

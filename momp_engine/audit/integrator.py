@@ -8,9 +8,8 @@ from scipy.integrate import solve_ivp
 
 from momp_engine.audit.context import Context
 from momp_engine.audit.verdicts import Counterexample, Verdict, fails, holds, unknown
-from momp_engine.model.stiffness import MANY_SUBSTEPS, Flow, instability
-from momp_engine.numerics.arrays import Array, named
-from momp_engine.numerics.buffered import Buffered
+from momp_engine.model import MANY_SUBSTEPS, instability
+from momp_engine.numerics import Array, named
 from momp_engine.numerics.tolerances import INTEGRATION
 
 STIFF = 100.0  # Modes this much faster than the sampling call for an implicit reference.
@@ -88,7 +87,7 @@ class _Reference:
     """Short runs of the equation itself, so that the integrator is judged where the plant can be."""
 
     def __init__(self, context: Context) -> None:
-        self._context, self._plant, self._flow = context, context.plant, Flow(context.model)
+        self._context, self._plant = context, context.plant
         self._initial = (context.initial - context.setpoint.steady) / context.plant.sizes
 
     def starts(self) -> bool:
@@ -120,31 +119,28 @@ class _Reference:
                 yield point, exact
 
     def _follow(self, point: Array) -> Array:
-        context, n, evaluations = (
-            self._context,
-            len(self._context.model.states),
-            iter(range(MOST_EVALUATIONS)),
-        )
-        sizes = self._plant.sizes[:n]
+        context, at, evaluations = self._context, self._plant.at, iter(range(MOST_EVALUATIONS))
+        sizes, moved = self._plant.sizes[at.states], point.copy()
 
-        def call(function: Buffered, states: Array) -> Array:
+        def drift_at(states: Array) -> tuple[Array, Array]:
             context.clock.tick()
-            whole = context.setpoint.steady + np.concatenate([states, point[n:]]) * self._plant.sizes
-            return function(*np.split(whole, [context.model.nx]), context.setpoint.parameters)[0]
+            moved[at.states] = states
+            whole = context.setpoint.steady + moved * self._plant.sizes
+            return context.model.drift_at(whole, context.setpoint.parameters)
 
         def rate(_: float, states: Array) -> Array:
-            rates = call(self._flow.rate, states) / sizes
+            rates = drift_at(states)[0] / sizes
             if next(evaluations, None) is None or not np.isfinite(rates).all():
                 raise _NoReference
             return rates
 
         def jacobian(_: float, states: Array) -> Array:
-            slopes = call(self._flow.jacobian, states).reshape(n, n) * sizes / sizes[:, None]
+            slopes = drift_at(states)[1][:, at.states] * sizes / sizes[:, None]
             return np.where(np.isfinite(slopes), slopes, 0.0)
 
-        stiff = np.abs(np.linalg.eigvals(jacobian(0.0, point[:n]))).max() > STIFF
+        stiff = np.abs(np.linalg.eigvals(jacobian(0.0, point[at.states]))).max() > STIFF
         method = {"method": "Radau", "jac": jacobian} if stiff else {"method": "DOP853"}
-        solution = solve_ivp(rate, (0, 1), point[:n], rtol=1e-7, atol=1e-9, **method)
+        solution = solve_ivp(rate, (0, 1), point[at.states], rtol=1e-7, atol=1e-9, **method)
         if not solution.success:
             raise _NoReference
         exact: Array = solution.y[:, -1]

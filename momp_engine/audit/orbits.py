@@ -10,7 +10,7 @@ from scipy.optimize import Bounds, minimize
 from momp_engine.audit.context import Context
 from momp_engine.audit.descent import REPELLENT
 from momp_engine.audit.verdicts import Counterexample
-from momp_engine.numerics.arrays import Array
+from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import CHEAPER_ORBIT, CLOSED_ORBIT
 
 ELSEWHERE = 0.02  # An orbit this far from the equilibrium is another one.
@@ -119,8 +119,10 @@ class Orbits:
         for points in (switching, *extremes, *drawn[1:]):
             state = np.zeros(nx)
             for row in [*points] * 5:
-                row[:nx] = state
-                state = np.clip(np.nan_to_num(plant.advance(row[None])[0]), lower[:nx], upper[:nx])
+                row[plant.at.x] = state
+                state = np.clip(
+                    np.nan_to_num(plant.advance(row[None])[0]), lower[plant.at.x], upper[plant.at.x]
+                )
             yield points
         yield drawn[0]
 

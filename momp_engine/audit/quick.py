@@ -8,9 +8,9 @@ from momp_engine.audit.context import Context
 from momp_engine.audit.integrator import unstable_integrator
 from momp_engine.audit.terminal import terminal_conditions
 from momp_engine.audit.verdicts import Verdict
-from momp_engine.model.deviations import quietly
-from momp_engine.numerics.lock import ENGINE_LOCK
-from momp_engine.solving.problem import OptimalControlProblem
+from momp_engine.model import quietly
+from momp_engine.numerics import ENGINE_LOCK
+from momp_engine.solving import OptimalControlProblem
 
 MOST_STATES = 200  # Beyond this, dense linear algebra is no longer cheap.
 

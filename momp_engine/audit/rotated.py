@@ -6,8 +6,7 @@ import numpy as np
 
 from momp_engine.audit.context import FAR, Context
 from momp_engine.audit.descent import Sloped, descend, spread_out
-from momp_engine.numerics.arrays import Array, Indices, Mask
-from momp_engine.numerics.batched import both_ways
+from momp_engine.numerics import Array, Indices, Mask, both_ways
 
 DRAWS = 400
 
@@ -96,9 +95,9 @@ class RotatedCost:
 
     def _limits(self, points: Array, following: Array) -> Array:
         """The constraints now and at the next state, then that state's upper and lower bounds: all ≤ 0."""
-        plant, nx = self._plant, self._plant.nx
+        plant = self._plant
         now = np.where(plant.kept, plant.rows(points), -1)
-        later = np.where(self._later, plant.rows(np.hstack([following, points[:, nx:]])), -1)
+        later = np.where(self._later, plant.rows(np.hstack([following, points[:, plant.at.inputs]])), -1)
         lower, upper = self._reach
         beyond = np.hstack([following - upper, lower - following])
         limits: Array = np.maximum(np.hstack([now, later, beyond]), -1)
@@ -118,7 +117,11 @@ class RotatedCost:
         plant, nx, limits = self._plant, self._plant.nx, self._limits(points, following)
         chosen = (np.arange(limits.size) == limits.argmax())[None] * 1.0
         now, later, above, below = np.hsplit(chosen, np.cumsum([plant.kept.size, plant.kept.size, nx]))
-        through = plant.rows.slopes(np.hstack([following, points[:, nx:]]), later)[:, :nx] + above - below
+        through = (
+            plant.rows.slopes(np.hstack([following, points[:, plant.at.inputs]]), later)[:, plant.at.x]
+            + above
+            - below
+        )
         return float(limits.max()), (plant.rows.slopes(points, now) + plant.advance.slopes(points, through))[
             0
         ]

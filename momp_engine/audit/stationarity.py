@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import nnls
 
-from momp_engine.model.deviations import Deviations
-from momp_engine.numerics.arrays import Array
+from momp_engine.model import Deviations
+from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import ACTIVE
 
 

@@ -10,7 +10,7 @@ from momp_engine.audit.stationarity import Stationarity
 from momp_engine.audit.storage import Storage, StorageSearch
 from momp_engine.audit.verdicts import Verdict, fails, holds, unknown
 from momp_engine.errors import InvalidInput
-from momp_engine.numerics.arrays import Array
+from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import ACTIVE, ADMISSIBLE, STEEP
 from momp_engine.validation.wording import listed
 

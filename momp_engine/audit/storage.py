@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from momp_engine.audit.context import Context
 from momp_engine.audit.rotated import Pairs, RotatedCost
 from momp_engine.audit.stationarity import Stationarity
-from momp_engine.numerics.arrays import Array
+from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import STRICTLY_POSITIVE
 
 FEW_STATES = 8  # Up to here every entry of M is sought; beyond, its diagonal and a Riccati solution.
@@ -74,9 +74,9 @@ class StorageSearch:
 
     def _flat_directions(self, matrix: Array) -> Array:
         """The few directions in which the rotated cost curves least, if it fails to curve upward."""
-        nx, jacobian = self._plant.nx, np.hstack(self._plant.linearisation)
+        x, jacobian = self._plant.at.x, np.hstack(self._plant.linearisation)
         hessian = self._hessian - jacobian.T @ matrix @ jacobian
-        hessian[:nx, :nx] += matrix
+        hessian[x, x] += matrix
         curvatures, axes = np.linalg.eigh(self._free.T @ hessian @ self._free)
         flat: Array = (self._free @ axes[:, curvatures <= max(STRICTLY_POSITIVE, 1e-11 * self._size)]).T[:4]
         return flat

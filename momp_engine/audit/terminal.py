@@ -5,8 +5,7 @@ import numpy as np
 from momp_engine.audit.context import Context
 from momp_engine.audit.terminal_set import TerminalSet
 from momp_engine.audit.verdicts import Verdict, fails, holds
-from momp_engine.numerics.arrays import Array, named
-from momp_engine.numerics.batched import lengths
+from momp_engine.numerics import Array, lengths, named
 from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.terminal.counterexamples import climb
 

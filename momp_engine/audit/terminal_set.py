@@ -6,10 +6,8 @@ import casadi as ca
 import numpy as np
 
 from momp_engine.audit.context import FAR, Context
-from momp_engine.model.plant import STABILISING
-from momp_engine.numerics.arrays import Array, Indices, Mask
-from momp_engine.numerics.batched import Batched, Scaled, lengths
-from momp_engine.numerics.buffered import rows
+from momp_engine.model import STABILISING
+from momp_engine.numerics import Array, Batched, Indices, Mask, Scaled, lengths, rows
 from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.terminal.counterexamples import DECREASE, samples
 from momp_engine.validation.wording import quoted
@@ -28,10 +26,12 @@ class TerminalSet:
         self._context, model, plant, setpoint = context, context.model, context.plant, context.setpoint
         nx, hard = model.nx, ~model.soft
         self._on_states = hard & np.array(model.on_states, dtype=bool)
-        self._lower, self._upper = (side[:nx] for side in context.box)
+        self._lower, self._upper = (side[model.at.x] for side in context.box)
         shared = np.concatenate([setpoint.parameters, setpoint.steady, setpoint.regulator])
         membership, outcome = (
-            Scaled(function, shared, setpoint.steady[:nx], plant.sizes[:nx], np.ones(function.size))
+            Scaled(
+                function, shared, setpoint.steady[model.at.x], plant.sizes[model.at.x], np.ones(function.size)
+            )
             for function in self._functions()
         )
         # Measured by its slack at the equilibrium, a small set is judged as closely as a large one.
@@ -39,12 +39,14 @@ class TerminalSet:
         slack = -membership(np.zeros((1, nx)))[0]
         self._membership = replace(membership, units=np.where(slack > 1e-12 * typical, slack, typical))
         set_units = self._membership.units[: context.scaling.terminal.size]
-        units = np.concatenate([[plant.cost_unit] * 3, set_units, plant.rows.units[hard], plant.sizes[:nx]])
+        units = np.concatenate(
+            [[plant.cost_unit] * 3, set_units, plant.rows.units[hard], plant.sizes[model.at.x]]
+        )
         self._at_rest = outcome(np.zeros((1, nx)))[0]
         offset = np.zeros(units.size)
         offset[:3], offset[-nx:] = (
             (self._at_rest[0], self._at_rest[0], plant.steady_cost),
-            setpoint.steady[:nx],
+            setpoint.steady[model.at.x],
         )
         self._outcome = replace(outcome, units=units, offset=offset)
         self.shape = self._shape()  # Symmetric, and from points to z.
@@ -75,7 +77,9 @@ class TerminalSet:
         now, later, stage = outcome[:, :3].T
         decrease = (later + stage - now - self._noise) / self._size(now, stage)
         following = outcome[:, -nx:]
-        beyond = np.maximum(np.hstack([following - plant.upper[:nx], plant.lower[:nx] - following]), -FAR)
+        beyond = np.maximum(
+            np.hstack([following - plant.upper[plant.at.x], plant.lower[plant.at.x] - following]), -FAR
+        )
         excess = np.column_stack([decrease, outcome[:, 3:-nx], beyond])
         return np.where(np.isfinite(outcome).all(axis=1, keepdims=True), excess, np.inf)
 

@@ -19,13 +19,10 @@ import numpy as np
 
 from momp_engine.control import raising
 from momp_engine.control.rules import Rule
-from momp_engine.model.plant import STABILISING, Model
-from momp_engine.numerics.arrays import Array, Mask
+from momp_engine.model import STABILISING, Model
+from momp_engine.numerics import Array, Mask
 from momp_engine.requests import Descent
-from momp_engine.solving.allowed import AllowedPlans
-from momp_engine.solving.instance import Instance
-from momp_engine.solving.interface import Solution
-from momp_engine.solving.plans import Evaluation, Plan
+from momp_engine.solving import AllowedPlans, Evaluation, Instance, Plan, Solution
 
 
 @dataclass(frozen=True)

@@ -10,15 +10,19 @@ from momp_engine.control.fallback import corrected
 from momp_engine.control.observation import Observation
 from momp_engine.control.selection import Limit, limits_of, missed, rule_of
 from momp_engine.errors import Fault, InvalidInput, NoPlanFound
-from momp_engine.model.diagnosis import kink_warnings, not_finite
-from momp_engine.numerics.arrays import Mask
+from momp_engine.model import kink_warnings, not_finite
+from momp_engine.numerics import Mask
 from momp_engine.requests import Options
 from momp_engine.results import Status
-from momp_engine.solving.allowed import AllowedPlans, Unsolved
-from momp_engine.solving.interface import Solution, WarmStarts
-from momp_engine.solving.plans import Evaluation
-from momp_engine.solving.problem import OptimalControlProblem
-from momp_engine.solving.search import Search
+from momp_engine.solving import (
+    AllowedPlans,
+    Evaluation,
+    OptimalControlProblem,
+    Search,
+    Solution,
+    Unsolved,
+    WarmStarts,
+)
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,10 @@ The gains Kⱼ come from the Riccati recursion along the plan. No solver runs he
 
 import numpy as np
 
-from momp_engine.model.plant import Model
-from momp_engine.numerics.arrays import Array
+from momp_engine.model import Model
+from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import PREDICTED
-from momp_engine.solving.instance import Instance
-from momp_engine.solving.plans import Evaluation, Plan
-from momp_engine.solving.verifier import Verifier
+from momp_engine.solving import Evaluation, Instance, Plan, Verifier
 
 INPUT_WEIGHT = 0.01  # Against 1 for each state, all in units of scale.
 ARRIVAL_WEIGHT = 1e10

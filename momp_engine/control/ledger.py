@@ -14,10 +14,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from momp_engine.model.plant import STABILISING
-from momp_engine.numerics.arrays import Array
+from momp_engine.model import STABILISING
+from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import CERTIFIED
-from momp_engine.solving.plans import Evaluation
+from momp_engine.solving import Evaluation
 
 SUM_ROUND_OFF = 1e-12  # Of a total, which may be far larger than its scale.
 

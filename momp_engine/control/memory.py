@@ -7,11 +7,9 @@ import numpy as np
 
 from momp_engine.control.ledger import Ledger
 from momp_engine.errors import EngineError
-from momp_engine.model.scaling import Scaling
-from momp_engine.model.setpoint import Setpoint
-from momp_engine.numerics.arrays import Array, decode, encode
-from momp_engine.solving.interface import Iterate, WarmStarts
-from momp_engine.solving.plans import Plan
+from momp_engine.model import Scaling, Setpoint
+from momp_engine.numerics import Array, decode, encode
+from momp_engine.solving import Iterate, Plan, WarmStarts
 
 FORMAT = 1
 

@@ -8,12 +8,10 @@ import numpy as np
 from momp_engine.control.forecasts import Forecasts, as_forecasts, parameter_window
 from momp_engine.control.memory import Memory, Past
 from momp_engine.errors import Fault, InvalidInput
-from momp_engine.model.plant import Model
-from momp_engine.model.setpoint import Setpoint
-from momp_engine.numerics.arrays import Array, named
+from momp_engine.model import Model, Setpoint
+from momp_engine.numerics import Array, named
 from momp_engine.requests import FrontOptions, Measurement, Options
-from momp_engine.solving.instance import Instance
-from momp_engine.solving.problem import OptimalControlProblem
+from momp_engine.solving import Instance, OptimalControlProblem
 
 Values = Mapping[str, float] | None
 

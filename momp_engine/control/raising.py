@@ -10,10 +10,8 @@ keeps every bound, so nothing is raised.
 
 import numpy as np
 
-from momp_engine.numerics.arrays import Array
-from momp_engine.solving.allowed import AllowedPlans
-from momp_engine.solving.instance import Instance
-from momp_engine.solving.interface import Solution
+from momp_engine.numerics import Array
+from momp_engine.solving import AllowedPlans, Instance, Solution
 
 
 def impose(plans: AllowedPlans, bounds: Array) -> Array:

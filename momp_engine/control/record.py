@@ -10,9 +10,9 @@ from momp_engine.control.forecasts import one_step_on, over_horizon
 from momp_engine.control.ledger import Ledger, raises
 from momp_engine.control.memory import Memory, Past
 from momp_engine.control.observation import Observation
-from momp_engine.numerics.arrays import Array, named
+from momp_engine.numerics import Array, named
 from momp_engine.results import Guarantee, Step
-from momp_engine.solving.verifier import Verifier
+from momp_engine.solving import Verifier
 
 
 def record(verifier: Verifier, seen: Observation, decision: Decision, began: float) -> tuple[Step, Memory]:

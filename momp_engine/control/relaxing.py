@@ -8,13 +8,15 @@ with the inputs inside their bounds, and promises nothing. The next admissible p
 from itertools import islice
 
 from momp_engine.errors import Fault, InvalidInput, NoAdmissiblePlan, NoPlanFound
-from momp_engine.model.diagnosis import not_finite
-from momp_engine.model.plant import STABILISING
-from momp_engine.solving.least_violation import least_violation
-from momp_engine.solving.plans import Evaluation, Plan
-from momp_engine.solving.problem import OptimalControlProblem
-from momp_engine.solving.search import Search
-from momp_engine.solving.seeded import seeded_starts
+from momp_engine.model import STABILISING, not_finite
+from momp_engine.solving import (
+    Evaluation,
+    OptimalControlProblem,
+    Plan,
+    Search,
+    least_violation,
+    seeded_starts,
+)
 
 
 def nearest_plan(

@@ -10,11 +10,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from momp_engine.numerics.arrays import Array
+from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import NO_KNEE, SAME_VALUE
-from momp_engine.solving.allowed import AllowedPlans
-from momp_engine.solving.goals import Distance, Ray, WeightedSum
-from momp_engine.solving.interface import Solution
+from momp_engine.solving import AllowedPlans, Distance, Ray, Solution, WeightedSum
 
 FARTHEST_REFERENCE = 1e3  # In ranges. An objective whose wished-for value lies further above never binds.
 

@@ -8,16 +8,11 @@ import numpy as np
 from momp_engine.control.memory import PickedPoint
 from momp_engine.control.rules import RULES, Reference, Rule
 from momp_engine.errors import Fault, InvalidInput
-from momp_engine.model.envelope import Gamma
-from momp_engine.model.plant import Model
-from momp_engine.numerics.arrays import Array, named
+from momp_engine.model import Gamma, Model
+from momp_engine.numerics import Array, named
 from momp_engine.numerics.tolerances import SAME_STATE
 from momp_engine.requests import PointRule, Selection
-from momp_engine.solving.allowed import AllowedPlans
-from momp_engine.solving.instance import Instance
-from momp_engine.solving.interface import Solution
-from momp_engine.solving.plans import Plan
-from momp_engine.solving.search import Search
+from momp_engine.solving import AllowedPlans, Instance, Plan, Search, Solution
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from momp_engine.fronts.subproblems import Subproblems, alone
-from momp_engine.solving.allowed import Unsolved
-from momp_engine.solving.instance import Instance
-from momp_engine.solving.interface import Solution
-from momp_engine.solving.multistart import multistart
-from momp_engine.solving.plans import Plan
+from momp_engine.solving import Instance, Plan, Solution, Unsolved, best_of_starts
 
 
 def first_ends(solves: Subproblems, hints: list[Plan]) -> dict[int, Solution]:
@@ -20,7 +16,7 @@ def first_ends(solves: Subproblems, hints: list[Plan]) -> dict[int, Solution]:
         goal, known = solves.least(index), [end.plan for end in ends.values()]
         starts = filter(None, [*hints, *map(search.seeded, range(2)), *known[:1]])
         end = next(filter(None, (solves.cold(goal, plan) for plan in starts)), None)
-        end = end or multistart(search, goal, hints + known)
+        end = end or best_of_starts(search, goal, hints + known)
         if search.unbounded or not (end or ends):
             raise Unsolved
         if end is not None:

@@ -10,10 +10,9 @@ from momp_engine.fronts.refinement import Refinement
 from momp_engine.fronts.spacing import Polyline, place_evenly
 from momp_engine.fronts.subproblems import Subproblems
 from momp_engine.fronts.thinning import farthest_first, farthest_points, thinned
-from momp_engine.numerics.arrays import Array, Indices
+from momp_engine.numerics import Array, Indices
 from momp_engine.numerics.tolerances import SAME_POINT
-from momp_engine.solving.plans import Plan
-from momp_engine.solving.search import Search
+from momp_engine.solving import Plan, Search
 
 SKETCH_ROOM = 0.07
 ROUNDS = 6

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from momp_engine.numerics.arrays import Array, Indices
+from momp_engine.numerics import Array, Indices
 from momp_engine.numerics.tolerances import SAME_POINT
-from momp_engine.solving.instance import Instance
-from momp_engine.solving.interface import Solution
+from momp_engine.solving import Instance, Solution
 
 
 class Archive:

@@ -4,11 +4,9 @@ import numpy as np
 
 from momp_engine.fronts.approximation import Approximation
 from momp_engine.fronts.subproblems import alone
-from momp_engine.numerics.arrays import Array, Indices
+from momp_engine.numerics import Array, Indices
 from momp_engine.numerics.tolerances import ADMISSIBLE, SAME_POINT
-from momp_engine.solving.interface import Solution
-from momp_engine.solving.search import Search
-from momp_engine.solving.ties import break_ties
+from momp_engine.solving import Search, Solution, break_ties
 
 NEAREST_STARTS = 3
 APART = 10 * SAME_POINT

@@ -8,7 +8,7 @@ import numpy as np
 
 from momp_engine.fronts.archive import Archive
 from momp_engine.fronts.holes import OPEN, Holes
-from momp_engine.numerics.arrays import Array, Indices
+from momp_engine.numerics import Array, Indices
 
 THINNEST = 1e-3  # The least slope of a diagonal, with objectives normalised.
 

@@ -14,16 +14,18 @@ from momp_engine.fronts.bounded import allowed_part, deepest, rest_of_front
 from momp_engine.fronts.report import Report
 from momp_engine.fronts.subproblems import Subproblems
 from momp_engine.fronts.thinning import farthest_points
-from momp_engine.numerics.arrays import Array, Indices
-from momp_engine.numerics.lock import ENGINE_LOCK
+from momp_engine.numerics import ENGINE_LOCK, Array, Indices
 from momp_engine.requests import FrontOptions
 from momp_engine.results import Front
-from momp_engine.solving.allowed import AllowedPlans, Unsolved
-from momp_engine.solving.instance import Instance
-from momp_engine.solving.interface import Solution
-from momp_engine.solving.plans import Plan
-from momp_engine.solving.problem import OptimalControlProblem
-from momp_engine.solving.search import Search
+from momp_engine.solving import (
+    AllowedPlans,
+    Instance,
+    OptimalControlProblem,
+    Plan,
+    Search,
+    Solution,
+    Unsolved,
+)
 
 Observer = Callable[[Callable[[], Front], float], None]
 

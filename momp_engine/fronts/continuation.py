@@ -1,7 +1,7 @@
 """Re-solves points from their neighbours, so that a better branch of optima spreads as far as it wins."""
 
 from momp_engine.fronts.subproblems import Subproblems, alone
-from momp_engine.numerics.arrays import Indices
+from momp_engine.numerics import Indices
 
 
 class Continuation:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from momp_engine.fronts.archive import Archive
-from momp_engine.numerics.arrays import Array, Indices, Mask
+from momp_engine.numerics import Array, Indices, Mask
 
 OPEN = -1  # In place of a corner.
 MOST_HOLES = 6_000  # With many objectives their number explodes. Those with least room are forgotten.

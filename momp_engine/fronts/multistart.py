@@ -8,7 +8,7 @@ import numpy as np
 from momp_engine.fronts.refinement import Refinement
 from momp_engine.fronts.subproblems import Aim
 from momp_engine.fronts.thinning import farthest_points
-from momp_engine.numerics.arrays import Array
+from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import OTHER_BRANCH
 
 GOLDEN = (5**0.5 - 1) / 2

@@ -6,8 +6,7 @@ from momp_engine.fronts.boxes import Boxes
 from momp_engine.fronts.holes import Hole, Holes, Links, Strides
 from momp_engine.fronts.subproblems import Subproblems, alone, evenly
 from momp_engine.numerics.tolerances import OTHER_BRANCH
-from momp_engine.solving.goals import Ray
-from momp_engine.solving.interface import Solution
+from momp_engine.solving import Ray, Solution
 
 PROGRESS = 0.15  # Of a hole's room. A point nearer than this to a known one leaves the hole as it was.
 LARGE_ROOM = 0.15

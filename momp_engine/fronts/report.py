@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from momp_engine.control.forecasts import as_forecasts, over_horizon
-from momp_engine.model.diagnosis import kink_warnings
-from momp_engine.numerics.arrays import Array, named
+from momp_engine.model import kink_warnings
+from momp_engine.numerics import Array, named
 from momp_engine.numerics.tolerances import NO_WEIGHT
 from momp_engine.requests import FrontOptions
 from momp_engine.results import Front, FrontPoint
-from momp_engine.solving.interface import Solution
-from momp_engine.solving.search import Search
+from momp_engine.solving import Search, Solution
 
 
 @dataclass

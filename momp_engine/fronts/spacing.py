@@ -8,7 +8,7 @@ import numpy as np
 from momp_engine.fronts.refinement import Refinement
 from momp_engine.fronts.subproblems import alone
 from momp_engine.fronts.thinning import thinned
-from momp_engine.numerics.arrays import Array, Indices, Mask
+from momp_engine.numerics import Array, Indices, Mask
 
 # These are shares of the spacing.
 NEAR_ENOUGH = 0.02  # A known point this near to a place is taken as it is.

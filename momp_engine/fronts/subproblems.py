@@ -6,13 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from momp_engine.fronts.archive import Archive
-from momp_engine.numerics.arrays import Array
+from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import NO_WEIGHT
-from momp_engine.solving.goals import Ray, WeightedSum
-from momp_engine.solving.interface import Between, Solution
-from momp_engine.solving.plans import Plan
-from momp_engine.solving.search import Search
-from momp_engine.solving.ties import break_ties
+from momp_engine.solving import Between, Plan, Ray, Search, Solution, WeightedSum, break_ties
 
 FLATTEST = 12  # A cost that grows more slowly than this power counts as a tie.
 

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from momp_engine.fronts.archive import Archive
-from momp_engine.numerics.arrays import Array, Indices
+from momp_engine.numerics import Array, Indices
 
 CENTRING_ROUNDS = 4
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from momp_engine.document import Document
-from momp_engine.numerics.arrays import Array
+from momp_engine.numerics import Array
 
 
 class Blocks:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import null_space
 
-from momp_engine.numerics.arrays import Array
+from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import UNREACHED
 
 

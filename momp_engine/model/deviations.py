@@ -15,8 +15,7 @@ from momp_engine.model.diagnosis import has_kinks
 from momp_engine.model.plant import STABILISING, Model
 from momp_engine.model.scaling import Scaling
 from momp_engine.model.setpoint import Setpoint
-from momp_engine.numerics.arrays import Array, Mask
-from momp_engine.numerics.batched import Batched, Scaled, lengths
+from momp_engine.numerics import Array, Batched, Mask, Scaled, lengths
 from momp_engine.numerics.tolerances import ACTIVE
 
 
@@ -129,13 +128,13 @@ class Deviations:
 
     def riccati(self, weights: Array) -> tuple[Array, Array]:
         """P and K for the stage cost dᵀ·weights·d. Raises `LinAlgError` or `ValueError` for none."""
-        (a, b), n, movable = self.linearisation, self.nx, self.movable
+        (a, b), n, x, u, movable = self.linearisation, self.nx, self.at.x, self.at.inputs, self.movable
         gain, size = np.zeros((movable.size, n)), np.abs(weights).max() or 1.0
         weights = (weights + weights.T) / (2 * size)
         if not movable.any():
-            return size * solve_discrete_lyapunov(a.T, weights[:n, :n]), gain
-        b, r, cross = b[:, movable], weights[n:, n:][np.ix_(movable, movable)], weights[:n, n:][:, movable]
-        matrix = solve_discrete_are(a, b, weights[:n, :n], r, s=cross)
+            return size * solve_discrete_lyapunov(a.T, weights[x, x]), gain
+        b, r, cross = b[:, movable], weights[u, u][np.ix_(movable, movable)], weights[x, u][:, movable]
+        matrix = solve_discrete_are(a, b, weights[x, x], r, s=cross)
         effort = r + b.T @ matrix @ b
         np.linalg.cholesky(effort)  # Else the feedback would be a saddle point and no minimiser.
         gain[movable] = -np.linalg.solve(effort, b.T @ matrix @ a + cross.T)

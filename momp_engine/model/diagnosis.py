@@ -8,8 +8,7 @@ import numpy as np
 from momp_engine.errors import Fault
 from momp_engine.expressions import Expression
 from momp_engine.model.plant import Model
-from momp_engine.numerics.arrays import Array, named
-from momp_engine.numerics.buffered import Buffered, column
+from momp_engine.numerics import Array, Buffered, column, named
 
 KINKS = {ca.OP_FABS, ca.OP_FMIN, ca.OP_FMAX, ca.OP_IF_ELSE_ZERO, ca.OP_SQRT}
 

@@ -5,8 +5,7 @@ import casadi as ca
 from momp_engine.expressions import parse
 from momp_engine.expressions.symbolic import to_casadi
 from momp_engine.model.plant import STABILISING, Model
-from momp_engine.numerics.arrays import Array
-from momp_engine.numerics.buffered import Buffered
+from momp_engine.numerics import Array, Buffered
 
 
 class Gamma:

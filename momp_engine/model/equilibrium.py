@@ -11,8 +11,7 @@ from momp_engine.model.diagnosis import not_finite
 from momp_engine.model.plant import STABILISING, Model
 from momp_engine.model.scaling import SAMPLE_RADIUS, Scaler, spread
 from momp_engine.model.steady_program import Region, SteadyProgram
-from momp_engine.numerics.arrays import Array
-from momp_engine.numerics.buffered import Buffered, column
+from momp_engine.numerics import Array, Buffered, column
 from momp_engine.numerics.tolerances import ON_BOUND, PINNED, STEADY, STEADY_PROGRAM
 
 STARTS = 12

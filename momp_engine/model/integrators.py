@@ -3,7 +3,7 @@
 import casadi as ca
 import numpy as np
 
-from momp_engine.numerics.buffered import column
+from momp_engine.numerics import column
 
 RADAU_POINTS = 3  # Order 5, and L-stable.
 

@@ -10,9 +10,7 @@ from momp_engine.expressions import Expression, parse, parse_inequality
 from momp_engine.expressions.symbolic import to_casadi
 from momp_engine.model import integrators
 from momp_engine.model.blocks import Blocks
-from momp_engine.numerics.arrays import Array
-from momp_engine.numerics.batched import Batched
-from momp_engine.numerics.buffered import Buffered, column
+from momp_engine.numerics import Array, Batched, Buffered, column
 
 NO_BOUND = 1e19  # Solvers' customary stand-in for infinity.
 STABILISING = 0  # The objective that the equilibrium and the terminal condition are for: the paper's J₁.
@@ -98,6 +96,17 @@ class Model:
         """A and B of the sampled plant."""
         jacobian = self._jacobian(x, u, p, scale)[0].reshape(self.nx + self.nu, self.nx).T
         return jacobian[:, self.at.x], jacobian[:, self.at.inputs]
+
+    def drift_at(self, point: Array, p: Array) -> tuple[Array, Array]:
+        """The declared states' rate of change per sample, and its Jacobian."""
+        drift, jacobian = self._drift(point, p)
+        return drift, jacobian.reshape(point.size, -1).T
+
+    @cached_property
+    def _drift(self) -> Buffered:
+        point = ca.vertcat(self.x, self.u)
+        outputs = [ca.densify(self.drift), ca.densify(ca.jacobian(self.drift, point))]
+        return Buffered(ca.Function("drift", [point, self.p], outputs))
 
     @cached_property
     def _jacobian(self) -> Buffered:

@@ -8,8 +8,7 @@ import numpy as np
 from momp_engine.model.plant import Model
 from momp_engine.model.setpoint import Setpoint
 from momp_engine.model.variable_scales import LOOSE_STATE, VariableScales
-from momp_engine.numerics.arrays import Array
-from momp_engine.numerics.batched import Batched
+from momp_engine.numerics import Array, Batched
 
 SAMPLES = 32
 SAMPLE_RADIUS = 0.1

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from momp_engine.numerics.arrays import Array
+from momp_engine.numerics import Array
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,7 @@ import casadi as ca
 import numpy as np
 
 from momp_engine.model.plant import STABILISING, Model
-from momp_engine.numerics.arrays import Array
-from momp_engine.numerics.buffered import Buffered, column
-from momp_engine.numerics.epigraph import smooth
-from momp_engine.numerics.ipopt import build_ipopt
+from momp_engine.numerics import Array, Buffered, build_ipopt, column, smooth
 from momp_engine.numerics.tolerances import STEADY_PROGRAM
 
 PRIORITY = 1e3  # Of being steady, and of soft constraints, over the first cost.

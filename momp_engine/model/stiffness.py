@@ -3,25 +3,13 @@
 import math
 from dataclasses import dataclass
 
-import casadi as ca
 import numpy as np
 
 from momp_engine.model.plant import Model
-from momp_engine.numerics.arrays import Array
-from momp_engine.numerics.buffered import Buffered
+from momp_engine.numerics import Array
 
 STABLE_STEP = 2.5  # rk4 is stable on every decaying mode with |hλ| below this.
 MANY_SUBSTEPS = 20
-
-
-class Flow:
-    """`rate` maps (x, u, p) to the declared states' change per sample; `jacobian` to its slopes, by rows."""
-
-    def __init__(self, model: Model) -> None:
-        arguments = [model.x, model.u, model.p]
-        jacobian = ca.densify(ca.jacobian(model.drift, model.x[model.at.states]).T)
-        self.rate = Buffered(ca.Function("rate", arguments, [model.drift]))
-        self.jacobian = Buffered(ca.Function("rate_jacobian", arguments, [jacobian]))
 
 
 @dataclass(frozen=True)
@@ -48,12 +36,12 @@ class Instability:
 
 def instability(model: Model, points: Array, parameters: Array) -> Instability | None:
     """The worst one at these points (rows of x and then u). None for a model that rk4 does not integrate."""
-    dynamics, n = model.document.dynamics, len(model.states)
+    dynamics = model.document.dynamics
     if dynamics.dt is None or model.knots:
         return None
-    flow, fastest, worst = Flow(model), 0.0, None
+    fastest, worst = 0.0, None
     for point in points:
-        jacobian = flow.jacobian(point[model.at.x], point[model.at.inputs], parameters)[0].reshape(n, n)
+        jacobian = model.drift_at(point, parameters)[1][:, model.at.states]
         if not np.isfinite(jacobian).all():
             continue
         rates = np.linalg.eigvals(jacobian)

@@ -11,8 +11,7 @@ import casadi as ca
 import numpy as np
 
 from momp_engine.model.plant import Model
-from momp_engine.numerics.arrays import Array
-from momp_engine.numerics.buffered import Buffered
+from momp_engine.numerics import Array, Buffered
 
 LOOSE_STATE = 100  # A span this far beyond the other evidence is not the size.
 LOOSE_INPUT = 1000
@@ -89,10 +88,9 @@ class VariableScales:
     def _response(self, centre: Array, parameters: Array) -> tuple[Array, Array]:
         """How far each variable (row) moves at most per unit of an impulse in another, and in one sample."""
         model, at, n = self.model, self.model.at, len(self.model.states)
-        jacobian, drift = (
-            np.nan_to_num(part, posinf=0, neginf=0) for part in self._drift(centre, parameters)
+        drift, jacobian = (
+            np.nan_to_num(part, posinf=0, neginf=0) for part in model.drift_at(centre, parameters)
         )
-        jacobian = jacobian.reshape(-1, n).T
         if model.document.dynamics.dt is None:
             impulse = jacobian + np.eye(*jacobian.shape)
             transition = impulse[:, at.states] / max(
@@ -112,12 +110,6 @@ class VariableScales:
         moved = np.zeros(centre.size)
         moved[at.states] = np.abs(drift)
         return response, moved
-
-    @cached_property
-    def _drift(self) -> Buffered:
-        model, point = self.model, ca.vertcat(self.model.x, self.model.u)
-        outputs = [ca.densify(ca.jacobian(model.drift, point)), ca.densify(model.drift)]
-        return Buffered(ca.Function("drift", [point, model.p], outputs))
 
     @cached_property
     def _costs(self) -> Buffered:

@@ -1,1 +1,24 @@
 """Numerical tools that know nothing of control."""
+
+from momp_engine.numerics.arrays import (
+    Array as Array,
+    Indices as Indices,
+    Mask as Mask,
+    decode as decode,
+    encode as encode,
+    named as named,
+)
+from momp_engine.numerics.batched import (
+    BATCH as BATCH,
+    Batched as Batched,
+    Scaled as Scaled,
+    both_ways as both_ways,
+    lengths as lengths,
+    unit_rows as unit_rows,
+)
+from momp_engine.numerics.buffered import Buffered as Buffered, column as column, rows as rows
+from momp_engine.numerics.epigraph import branches as branches, smooth as smooth
+from momp_engine.numerics.ipopt import QUIET as QUIET, build_ipopt as build_ipopt
+from momp_engine.numerics.lock import ENGINE_LOCK as ENGINE_LOCK
+from momp_engine.numerics.recent import Recent as Recent
+from momp_engine.numerics.sandbox import SANDBOX as SANDBOX

@@ -1,1 +1,19 @@
-"""One optimisation over plans: its transcription, the solvers, and the verification of what they return."""
+"""From a goal to a verified plan. The layers above use only these names, and know no method."""
+
+from momp_engine.solving.allowed import AllowedPlans as AllowedPlans, Unsolved as Unsolved
+from momp_engine.solving.elastic import least_violation as least_violation
+from momp_engine.solving.goals import Distance as Distance, Ray as Ray, WeightedSum as WeightedSum
+from momp_engine.solving.instance import Instance as Instance
+from momp_engine.solving.interface import (
+    Between as Between,
+    Iterate as Iterate,
+    Solution as Solution,
+    WarmStarts as WarmStarts,
+)
+from momp_engine.solving.multistart import best_of_starts as best_of_starts
+from momp_engine.solving.plans import Evaluation as Evaluation, Plan as Plan
+from momp_engine.solving.problem import OptimalControlProblem as OptimalControlProblem
+from momp_engine.solving.search import Search as Search
+from momp_engine.solving.seeded import seeded_starts as seeded_starts
+from momp_engine.solving.ties import break_ties as break_ties
+from momp_engine.solving.verifier import Verifier as Verifier

@@ -8,7 +8,7 @@ import numpy as np
 from momp_engine.numerics.tolerances import NO_ROOM, PREDICTED
 from momp_engine.solving.goals import Goal, WeightedSum
 from momp_engine.solving.interface import Solution, Start, Tangent, WarmStarts
-from momp_engine.solving.multistart import multistart
+from momp_engine.solving.multistart import best_of_starts
 from momp_engine.solving.nlp.warm import Shifting
 from momp_engine.solving.plans import Evaluation, Plan
 from momp_engine.solving.search import Search
@@ -97,7 +97,7 @@ class AllowedPlans:
         ]
         best = search.best(goal, known)
         if self._afresh:
-            found = multistart(search, goal, filter(None, [self.guess, *(s.plan for s in known[-3:])]))
+            found = best_of_starts(search, goal, filter(None, [self.guess, *(s.plan for s in known[-3:])]))
             found = best if found and best and search.better(goal, best, found) else found
         else:
             found = search.descend(goal, self._starts(goal, name, best), self.guess, best)

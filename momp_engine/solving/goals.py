@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from momp_engine.numerics.arrays import Array
+from momp_engine.numerics import Array
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from momp_engine.model.plant import Model
-from momp_engine.model.scaling import Scaling
-from momp_engine.model.setpoint import Setpoint
-from momp_engine.numerics.arrays import Array
+from momp_engine.model import Model, Scaling, Setpoint
+from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import BOUND, SOFT
 
 

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from momp_engine.numerics.arrays import Array
+from momp_engine.numerics import Array
 from momp_engine.solving.goals import Goal
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.plans import Evaluation, Plan

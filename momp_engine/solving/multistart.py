@@ -15,7 +15,7 @@ EFFORT = 2e6  # The most starts times the operations of one iteration. It never 
 TIME_SHARE = 0.25  # Of what the deadline leaves, so that the solves that follow have time too.
 
 
-def multistart(search: Search, goal: Goal, hints: Iterable[Plan] = ()) -> Solution | None:
+def best_of_starts(search: Search, goal: Goal, hints: Iterable[Plan] = ()) -> Solution | None:
     """From the hints and then from seeded starts, until several agree.
 
     Where the first robust method often fails, the next takes its turn too.

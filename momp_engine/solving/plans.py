@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from momp_engine import results
-from momp_engine.model.plant import Model
-from momp_engine.numerics.arrays import Array
+from momp_engine.model import Model
+from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import ADMISSIBLE
 
 

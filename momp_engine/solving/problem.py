@@ -5,11 +5,8 @@ from collections.abc import Callable
 from functools import cached_property
 
 from momp_engine.document import Document
-from momp_engine.model.envelope import Gamma
-from momp_engine.model.plant import Model
-from momp_engine.model.scaling import Scaler
-from momp_engine.numerics.lock import ENGINE_LOCK
-from momp_engine.numerics.recent import Recent
+from momp_engine.model import Gamma, Model, Scaler
+from momp_engine.numerics import ENGINE_LOCK, Recent
 from momp_engine.results import NativeCode
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.methods import Methods

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from momp_engine.model.plant import Model
-from momp_engine.numerics.arrays import Array
+from momp_engine.model import Model
+from momp_engine.numerics import Array
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.plans import Plan
 

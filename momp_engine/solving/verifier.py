@@ -7,10 +7,8 @@ import casadi as ca
 import numpy as np
 
 from momp_engine import results
-from momp_engine.model.envelope import Gamma
-from momp_engine.model.plant import Model
-from momp_engine.numerics.arrays import Array
-from momp_engine.numerics.buffered import Buffered, column, rows
+from momp_engine.model import Gamma, Model
+from momp_engine.numerics import Array, Buffered, column, rows
 from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.plans import Evaluation, Plan

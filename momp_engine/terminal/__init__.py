@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from momp_engine.model.plant import Model
+from momp_engine.model import Model
 from momp_engine.terminal.condition import Terminal, TerminalKind
 from momp_engine.terminal.kinds import AtEquilibrium, Custom, Unconstrained
 from momp_engine.terminal.lqr import Lqr

@@ -6,11 +6,8 @@ from typing import Protocol
 import casadi as ca
 import numpy as np
 
-from momp_engine.model.plant import STABILISING, Model
-from momp_engine.model.scaling import Sample, Scaling
-from momp_engine.model.setpoint import Setpoint
-from momp_engine.numerics.arrays import Array
-from momp_engine.numerics.buffered import column
+from momp_engine.model import STABILISING, Model, Sample, Scaling, Setpoint
+from momp_engine.numerics import Array, column
 from momp_engine.results import TerminalDescription
 
 

@@ -7,8 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from momp_engine.numerics.arrays import Array, Indices
-from momp_engine.numerics.batched import BATCH, both_ways, lengths, unit_rows
+from momp_engine.numerics import BATCH, Array, Indices, both_ways, lengths, unit_rows
 
 DECREASE = 0  # The condition on the terminal cost. It is the one most often broken, and hardest to search.
 

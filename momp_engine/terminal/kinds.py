@@ -3,11 +3,8 @@
 import casadi as ca
 
 from momp_engine.expressions import parse, parse_inequality
-from momp_engine.model.plant import Model
-from momp_engine.model.scaling import Sample
-from momp_engine.model.setpoint import Setpoint
-from momp_engine.numerics.arrays import Array
-from momp_engine.numerics.buffered import column
+from momp_engine.model import Model, Sample, Setpoint
+from momp_engine.numerics import Array, column
 from momp_engine.results import TerminalDescription
 from momp_engine.terminal.condition import Ingredients, TerminalKind
 

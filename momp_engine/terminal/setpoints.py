@@ -6,11 +6,8 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from momp_engine.model.equilibrium import SteadyStates
-from momp_engine.model.scaling import Scaler
-from momp_engine.model.setpoint import Setpoint
-from momp_engine.numerics.arrays import Array, Mask
-from momp_engine.numerics.buffered import column
+from momp_engine.model import Scaler, Setpoint, SteadyStates
+from momp_engine.numerics import Array, Mask, column
 from momp_engine.terminal.condition import Terminal
 
 

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from momp_engine.numerics.arrays import Indices, Mask
-from momp_engine.numerics.recent import Recent
+from momp_engine.numerics import Indices, Mask, Recent
 from momp_engine.numerics.tolerances import NEWTON_BOUND, NEWTON_SIGN
 from momp_engine.solving.nlp.transcription import Transcription
 

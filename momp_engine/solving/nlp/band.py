@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
-from momp_engine.numerics.arrays import Array, Indices
+from momp_engine.numerics import Array, Indices
 
 
 class Band:

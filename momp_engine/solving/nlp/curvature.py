@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg.lapack import dpbtrf
 
-from momp_engine.numerics.arrays import Array, Mask
+from momp_engine.numerics import Array, Mask
 from momp_engine.numerics.tolerances import FLAT
 from momp_engine.solving.nlp.transcription import Transcription
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from momp_engine.numerics.arrays import Indices
+from momp_engine.numerics import Indices
 from momp_engine.solving.nlp.transcription import Transcription
 
 HUGE = 1e12

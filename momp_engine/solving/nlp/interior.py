@@ -7,10 +7,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from momp_engine.numerics.arrays import Array
-from momp_engine.numerics.buffered import Buffered
-from momp_engine.numerics.ipopt import QUIET, build_ipopt
-from momp_engine.numerics.sandbox import SANDBOX
+from momp_engine.numerics import QUIET, SANDBOX, Array, Buffered, build_ipopt
 from momp_engine.numerics.tolerances import ADMISSIBLE, INTERIOR_POINT
 from momp_engine.solving.goals import Goal
 from momp_engine.solving.instance import Instance

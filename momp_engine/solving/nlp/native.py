@@ -101,11 +101,11 @@ class Native:
             except BlockingIOError:
                 return
             library.with_suffix(".stage").write_text(self._order())
+            # As a script, so that it is niced before it loads the engine.
             command = [
                 sys.executable,
                 "-P",
-                "-m",
-                "momp_engine.solving.nlp.compiler",
+                str(SOURCE.with_name("compiler.py")),
                 str(self._compiler),
                 str(library),
             ]

@@ -7,8 +7,7 @@ conditions. kernel.c has the same method for compiled models: change both togeth
 import casadi as ca
 import numpy as np
 
-from momp_engine.numerics.arrays import Array, Indices
-from momp_engine.numerics.buffered import Buffered
+from momp_engine.numerics import Array, Buffered, Indices
 from momp_engine.numerics.tolerances import NEWTON_SIGN, NEWTON_STEP
 from momp_engine.solving.interface import Iterate
 from momp_engine.solving.nlp.active_set import ActiveSet

@@ -11,10 +11,8 @@ from functools import cached_property, partial
 import casadi as ca
 import numpy as np
 
-from momp_engine.model.envelope import Gamma
-from momp_engine.model.plant import Model
-from momp_engine.numerics.buffered import column
-from momp_engine.numerics.epigraph import branches, smooth
+from momp_engine.model import Gamma, Model
+from momp_engine.numerics import branches, column, smooth
 from momp_engine.solving.nlp.derivatives import Derivatives, differentiate
 from momp_engine.terminal import Terminal
 

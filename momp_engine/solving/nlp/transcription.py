@@ -9,8 +9,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from momp_engine.numerics.arrays import Array, Indices
-from momp_engine.numerics.buffered import Buffered
+from momp_engine.numerics import Array, Buffered, Indices
 from momp_engine.numerics.tolerances import ON_BOUND
 from momp_engine.solving.goals import Distance, Goal, Ray, WeightedSum
 from momp_engine.solving.instance import Instance

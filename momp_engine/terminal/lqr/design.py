@@ -6,11 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from momp_engine.model.deviations import Deviations, quietly
-from momp_engine.model.plant import Model
-from momp_engine.model.scaling import Scaling
-from momp_engine.model.setpoint import Setpoint
-from momp_engine.numerics.arrays import Array
+from momp_engine.model import Deviations, Model, Scaling, Setpoint, quietly
+from momp_engine.numerics import Array
 from momp_engine.terminal.lqr import refusals
 from momp_engine.terminal.lqr.ellipsoids import Ellipsoids
 from momp_engine.terminal.lqr.laws import Law, Laws, Weighting

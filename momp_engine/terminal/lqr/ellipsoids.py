@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from momp_engine.model.deviations import Deviations
-from momp_engine.numerics.arrays import Array, Indices
-from momp_engine.numerics.batched import BATCH, lengths, unit_rows
+from momp_engine.model import Deviations
+from momp_engine.numerics import BATCH, Array, Indices, lengths, unit_rows
 from momp_engine.numerics.tolerances import ACTIVE
 from momp_engine.terminal.counterexamples import DECREASE, climb, samples, worst
 from momp_engine.terminal.lqr.laws import Law

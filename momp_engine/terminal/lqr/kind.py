@@ -4,10 +4,8 @@ import math
 
 import casadi as ca
 
-from momp_engine.model.plant import STABILISING, Model
-from momp_engine.model.scaling import Scaling
-from momp_engine.model.setpoint import Setpoint
-from momp_engine.numerics.arrays import Array, named
+from momp_engine.model import STABILISING, Model, Scaling, Setpoint
+from momp_engine.numerics import Array, named
 from momp_engine.results import TerminalDescription
 from momp_engine.terminal.condition import Ingredients, TerminalKind
 from momp_engine.terminal.lqr.design import Regulator, design_regulator

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
-from momp_engine.model.deviations import Deviations
-from momp_engine.numerics.arrays import Array
+from momp_engine.model import Deviations
+from momp_engine.numerics import Array
 
 
 @dataclass(frozen=True)

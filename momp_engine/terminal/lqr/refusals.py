@@ -5,10 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from momp_engine.errors import Fault, InvalidInput
-from momp_engine.model.controllability import Staircase
-from momp_engine.model.deviations import Deviations
-from momp_engine.model.diagnosis import kinked
-from momp_engine.model.stiffness import instability
+from momp_engine.model import Deviations, Staircase, instability, kinked
 from momp_engine.numerics.tolerances import ACTIVE
 from momp_engine.validation.wording import listed, quoted
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from momp_engine.control.algorithm import comparison_plan, descending
+from momp_engine.control.algorithm import comparison_plan, descending, descent_bounds
 from tests.engine.support import CUSTOM, Loop, custom_values, integrator, least, search_of, simulated, values
 
 SOFT = [{"expression": "x <= 0.55", "soft": True}]
@@ -55,11 +55,30 @@ def test_the_rule_spends_all_the_room_that_the_bound_leaves():
 def test_a_comparison_plan_that_leaves_the_models_domain_ends_where_the_plan_did():
     document = integrator(
         "(x - 0.5)^2 + u^2",
+        horizon=2,
         dynamics={"next": {"x": "x + u + 1e-9*sqrt(0.5 - u)"}},
         inputs={"u": {"min": -1, "max": 1}},
-        terminal={"kind": "custom", "feedback": {"u": "0.9"}},
+        terminal={"kind": "custom", "cost": "0", "constraints": ["x >= 0.5"], "feedback": {"u": "0.9"}},
     )
     loop = Loop(document)
     loop.step()
     assert loop.memory.past.comparison.states[-1] == pytest.approx(loop.steps[0].plan.states["x"][-1])
     assert loop.step().status == "optimal"
+
+
+def test_an_appended_stage_with_no_finite_cost_leaves_no_bounds():
+    terminal = {"kind": "custom", "feedback": {"u": "0.9"}}
+    loop = Loop(
+        integrator(
+            "(x - 0.5)^2 + u^2 + 1e-9*sqrt(0.5 - u)", inputs={"u": {"min": -1, "max": 1}}, terminal=terminal
+        )
+    )
+    assert (loop.step().guarantee, loop.performance.certified) == ("none", False)
+
+
+def test_a_plan_that_exceeds_its_bound_by_round_off_does_not_pass_that_on():
+    search, bounded = search_of(integrator()), np.array([True, True])
+    chosen = search.verifier.evaluate(search.instance, simulated(0.3, [0.2, 0, 0, 0, 0]))
+    bounds = chosen.values - search.instance.tolerances / 2
+    expected = bounds - chosen.first_costs + chosen.appended_costs
+    assert descent_bounds(search.instance, chosen, bounds, bounded).tolist() == expected.tolist()

@@ -126,3 +126,12 @@ def test_a_lasting_disturbance_keeps_every_total_within_its_ceiling(descent):
     assert near.estimate == pytest.approx(loop.steps[0].objectives["near"] + raised)
     last = loop.steps[-1]
     assert near.ceiling == pytest.approx(near.estimate - last.objectives["near"] + last.stage_costs["near"])
+
+
+def test_steps_with_no_guarantee_count_in_the_totals_until_the_restart():
+    loop = Loop(integrator())
+    steps = [loop.step(state={"x": x}) for x in (0.3, -2, -2)]
+    assert loop.totals == pytest.approx(sum(values(step.stage_costs) for step in steps))
+    assert (accounts(loop, "ceiling"), loop.performance.certified) == ([None, None], False)
+    step = loop.step(state={"x": 0.3})
+    assert (loop.performance.since, loop.totals) == (3, pytest.approx(values(step.stage_costs)))

@@ -36,3 +36,11 @@ def test_a_multistart_soon_gives_up_a_method_that_keeps_failing(monkeypatch):
     monkeypatch.setattr("momp_engine.solving.multistart.EFFORT", 1)
     assert Loop(integrator(), selection=least("near")).step().status == "optimal"
     assert len(failures) == 2
+
+
+def test_an_objective_with_no_bound_is_not_minimised_for_its_sake(monkeypatch):
+    loop = Loop(integrator(), selection=least("near"))
+    loop.run(2)
+    counts = count_solves(monkeypatch)
+    loop.step(state={"x": 0.5})
+    assert counts.total() == 1

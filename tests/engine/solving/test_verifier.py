@@ -158,3 +158,23 @@ def test_a_new_instance_replaces_the_last_ones_numbers():
     instances = [search.instance, replace(search.instance, window=2 * search.instance.window)] * 2
     found = [search.verifier.evaluate(instance, simulated(0.3, [0] * 5)) for instance in instances]
     assert [evaluation.values[0] for evaluation in found] == pytest.approx([1.5, 3, 1.5, 3])
+
+
+@pytest.mark.parametrize("state", [0, 1])
+def test_one_state_among_several_is_enough_for_a_defect(state):
+    plan = Plan(np.zeros((4, 2)), np.zeros((3, 1)))
+    plan.states[2:, state] = 0.1
+    changes = {
+        "states": dict.fromkeys("xy", WIDE["states"]["x"]),
+        "dynamics": {"next": {"x": "x + u", "y": "y"}},
+        "initial_state": {"x": 0, "y": 0},
+        "terminal": {"kind": "none"},
+    }
+    assert verified(plan, **changes)[0].defect == pytest.approx(0.05)
+
+
+def test_each_constraint_is_named_with_its_own_largest_excess():
+    _, violations, _ = verified(
+        simulated(0.3, [0.3, -0.2, 0.1]), constraints=["u <= 0.2", "u >= 0"], terminal=CUSTOM
+    )
+    assert violations == pytest.approx({"u <= 0.2": 0.1, "u >= 0": 0.2})
