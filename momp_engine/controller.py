@@ -58,10 +58,9 @@ class Controller:
         return replace(memory, point=PickedPoint(np.array([*point.objectives.values()]), plan, window))
 
     def prepare(self, memory: Memory) -> None:
-        """Builds the solvers ahead of the first step, and checks the equilibrium under these parameters."""
+        """Builds the solvers ahead of the first step."""
         with ENGINE_LOCK:
-            window, _ = parameter_window(self.problem.model, memory.forecasts, self.horizon)
-            self.problem.setpoints.at(window[-1])
+            _ = self.problem.setpoints.default
             self.problem.verifier(self.horizon)
             self.problem.methods(self.horizon).prepare()
 
@@ -81,7 +80,7 @@ class Controller:
             if memory.past is None:
                 self.problem.methods(self.horizon).prepare()  # So that no later step has to build anything.
             decision = decider.solve(math.inf if timeout is None else began + timeout)
-            return record(self.problem.verifier(self.horizon), decider.seen, decision, began)
+            return record(self.problem.verifier(self.horizon), decision, began)
 
     def fallback(self, memory: Memory, measurement: Measurement, reason: str) -> tuple[Step, Memory]:
         """The step that applies the comparison plan. It evaluates the model, and runs no solver."""
@@ -90,7 +89,7 @@ class Controller:
             raise NoPlanFound(f"{reason}, and step 0 has no comparison plan to fall back on")
         with ENGINE_LOCK, np.errstate(all="ignore"):
             decider = self._decider(memory, measurement, solve=False)
-            return record(self.problem.verifier(self.horizon), decider.seen, decider.fall_back(reason), began)
+            return record(self.problem.verifier(self.horizon), decider.fall_back(reason), began)
 
     def simulate(self, memory: Memory, scenario: Scenario) -> Measurement:
         """What a simulated plant measures after the last step. The same memory gives the same measurement."""

@@ -13,9 +13,9 @@ class Problem(OptimalControlProblem):
         with ENGINE_LOCK:
             setpoint = self.setpoints.default
             return Description(
-                equilibrium=self.model.at.named(setpoint.steady) if self.document.needs_equilibrium else None,
+                equilibrium=self.model.at.named(setpoint.steady) if not setpoint.absent else None,
                 terminal=self.terminal.kind.describe(setpoint),
-                warnings=quick_warnings(self),
+                warnings=[setpoint.fault] * bool(setpoint.fault) + quick_warnings(self),
             )
 
 

@@ -100,7 +100,7 @@ class Options(Shape):
     selection: Selection = Field(IdealRule(), description="Chooses at the later steps.")
     envelope: Envelope | None = Field(None, description="The condition for stability beyond convergence.")
     on_infeasible: Literal["relax", "refuse"] = Field(
-        "relax", description="With no admissible plan: apply the one of least violation, or refuse the step."
+        "relax", description="With no admissible plan: give up the terminal condition, or refuse the step."
     )
 
 

@@ -54,7 +54,11 @@ class Step(Result):
 
     k: int = Field(description="The step's number, from 0.")
     status: Status = Field(
-        description="`fallback`: the comparison plan. `relaxed`: no admissible plan exists."
+        description="`fallback`: the comparison plan. `relaxed`: no admissible plan was found."
+    )
+    converged: bool | None = Field(
+        None,
+        description="False where a solve that the choice rests on did not converge. Null in 0.1.0.",
     )
     guarantee: Guarantee = Field(description="What became of the cost guarantee at this step.")
     input: dict[str, float] = Field(description="The input to apply: finite, and inside its bounds.")
@@ -68,7 +72,7 @@ class Step(Result):
     violations: list[Violation] = Field(description="Soft constraints, or those of a relaxed plan.")
     warnings: list[str]
     solve_ms: float = Field(description="The whole engine step: solves, verification, comparison plan.")
-    parameters: dict[str, float | list[float]] = Field(description="Overrides in force, over the horizon.")
+    parameters: dict[str, float | list[float]] = Field(description="Overrides in force, for stages 0 to N.")
     previous_input: dict[str, float] = Field(description="The value of each `prev(u)` that the problem uses.")
 
 
@@ -116,6 +120,9 @@ class Front(Result):
     nadir: dict[str, float] = Field(description="Each objective's largest value among the points.")
     bounds: dict[str, float | None] = Field(description="The step's descent bounds; null: no bound.")
     solves: int = Field(description="The number of optimisations that it took.")
+    unconverged: int | None = Field(
+        None, description="How many of those did not converge, leaving out quick trials. Null in 0.1.0."
+    )
     gap: float = Field(description="The largest gap that remains, with objectives normalised by range.")
     state: dict[str, float]
     previous_input: dict[str, float]

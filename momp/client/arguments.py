@@ -19,7 +19,7 @@ class SessionArguments(TypedDict, total=False):
     initial_state: Values | None
     previous_input: Values | None
     horizon: SupportsIndex | None
-    parameters: Parameters
+    parameters: Parameters | None
     descent: Descent | None
     first: Rule | None
     selection: Rule
@@ -30,7 +30,7 @@ class SessionArguments(TypedDict, total=False):
 
 class StepArguments(TypedDict, total=False):
     previous_input: Values | None
-    parameters: Parameters
+    parameters: Parameters | None
     selection: Rule | None
     restart: bool
     deadline_ms: float | None
@@ -38,12 +38,12 @@ class StepArguments(TypedDict, total=False):
 
 class RunArguments(TypedDict, total=False):
     disturbance: Disturbance | Mapping[str, Any] | None
-    plant_parameters: Values
+    plant_parameters: Values | None
 
 
 class FrontArguments(TypedDict, total=False):
     state: Values | None
     previous_input: Values | None
     horizon: SupportsIndex | None
-    parameters: Parameters
+    parameters: Parameters | None
     points: SupportsIndex

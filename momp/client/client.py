@@ -6,7 +6,7 @@ from typing import Self, Unpack
 from urllib.parse import quote
 
 from momp.client.arguments import FrontArguments, SessionArguments, Source
-from momp.client.connection import Connection, encode
+from momp.client.connection import Connection, encode, encode_request
 from momp.client.jobs import Job, Kind, Progress
 from momp.client.records import Front, JobState, Problem, ProblemSummary
 from momp.client.session import Session
@@ -109,7 +109,7 @@ class Client:
 
     def _post(self, path: str, problem: Problem | Source, fields: Mapping[str, object]) -> object:
         stored = problem if isinstance(problem, Problem) else self.create_problem(problem)
-        return self._connection.post(path, encode({"problem_id": stored.id, **fields}))
+        return self._connection.post(path, encode_request({"problem_id": stored.id, **fields}))
 
 
 def _path(collection: str, id: str) -> str:

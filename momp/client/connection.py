@@ -20,6 +20,11 @@ _KEEP_ALIVE_SECONDS = 70.0  # Just less than the server's, so that a slow plant 
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
+def encode_request(fields: Mapping[str, object]) -> bytes:
+    """An argument that is None takes its default."""
+    return encode({name: value for name, value in fields.items() if value is not None})
+
+
 def encode(body: object) -> bytes:
     """NaN goes out as it is: the server refuses it by its path, beside any other fault."""
     return json.dumps(body, default=_plain).encode()

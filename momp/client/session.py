@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any, SupportsIndex, Unpack
 
 from momp.client.arguments import RunArguments, StepArguments, Values
-from momp.client.connection import Connection, encode
+from momp.client.connection import Connection, encode_request
 from momp.client.errors import ApiError, Conflict
 from momp.client.jobs import Job, Progress
 from momp.client.records import Front, JobState, Trajectory
@@ -66,13 +66,15 @@ class Session:
         self.start_run(steps, **scenario).finish(progress)
 
     def start_run(self, steps: SupportsIndex, **scenario: Unpack[RunArguments]) -> Job[JobState]:
-        body = encode({"steps": steps, "k": self.k, **scenario})
+        body = encode_request({"steps": steps, "k": self.k, **scenario})
         self._running = True
         return Job(self._connection, "runs", JobState, self._connection.post(f"{self._path}/runs", body))
 
     def front(self, k: SupportsIndex, points: SupportsIndex = 50, progress: Progress | None = None) -> Front:
         """The front that step `k` chose from. The points within its descent bounds are `allowed`."""
-        answer = self._connection.post("fronts", encode({"session_id": self.id, "k": k, "points": points}))
+        answer = self._connection.post(
+            "fronts", encode_request({"session_id": self.id, "k": k, "points": points})
+        )
         return Job(self._connection, "fronts", Front, answer).finish(progress)
 
     def get_step(self, k: int) -> Step:
@@ -96,7 +98,7 @@ class Session:
         self._connection.delete(self._path)
 
     def _take(self, k: int, state: Values | None, news: StepArguments) -> Step:
-        body = encode({"k": k, "state": state, **news})
+        body = encode_request({"k": k, "state": state, **news})
         deadline_ms = news.get("deadline_ms") or max(self.deadline_ms, _FIRST_STEP_MS if k == 0 else 0)
         # The server refuses any other deadline at once, and a socket could not wait for infinity or NaN.
         timeout = _NETWORK_SECONDS + (float(deadline_ms) / 1000 if 0 < deadline_ms <= _LONGEST_MS else 0)

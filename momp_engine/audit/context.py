@@ -22,6 +22,7 @@ class Context:
         """Without `seek`, no equilibrium is sought for a problem that needs none."""
         self.problem, self.model, self.clock = problem, problem.model, clock
         self.refusal: InvalidInput | None = None
+        self.wants_guarantee = problem.terminal.guarantees
         setpoint = self._equilibrium() if seek or problem.document.needs_equilibrium else None
         self.at_rest = setpoint is not None
         unknown = np.full(self.model.nx + self.model.nu, np.nan)
@@ -74,15 +75,18 @@ class Context:
     def _equilibrium(self) -> Setpoint | None:
         problem = self.problem
         try:
-            if problem.document.needs_equilibrium:
+            if not problem.setpoints.default.absent:
                 return problem.setpoints.default
+            self.wants_guarantee = False
         except InvalidInput as refusal:  # It may concern terminal `lqr` alone.
             self.refusal = refusal
         try:
-            return self._setpoint_at(problem.setpoints.steady_states.find(self.model.defaults)[0])
+            return self._setpoint_at(problem.setpoints.steady_states.find(self.model.defaults).point)
         except InvalidInput as refusal:
             self.refusal = refusal
         return None
 
     def _setpoint_at(self, point: Array) -> Setpoint:
-        return self.problem.setpoints.undesigned(self.model.defaults, point)
+        problem, parameters = self.problem, self.model.defaults
+        costs = problem.setpoints.steady_states.costs(point, parameters)
+        return Setpoint(parameters, point, costs, np.zeros(problem.terminal.size))

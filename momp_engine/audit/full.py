@@ -1,6 +1,7 @@
 """The audit: every assumption in turn."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,19 +40,34 @@ def audit(problem: OptimalControlProblem, progress: Callable[[float], None] | No
 
 
 def _checks(problem: OptimalControlProblem) -> dict[str, Check]:
+    steering = "controllability" if problem.terminal.fixes_state else "stabilisability"
     return {
-        "equilibrium": steady.equilibrium,
-        "best_steady_state": _linearised(steady.best_steady_state),
-        "controllability" if problem.terminal.fixes_state else "stabilisability": _linearised(
-            inputs.steering
-        ),
-        "dissipativity": _linearised(steady.dissipativity),
-        "terminal_conditions": _at_rest(terminal_conditions)
-        if problem.terminal.guarantees
-        else terminal_conditions,
+        "equilibrium": _for_guarantee(steady.equilibrium),
+        "best_steady_state": _for_guarantee(_linearised(steady.best_steady_state)),
+        steering: _for_guarantee(_linearised(inputs.steering)),
+        "dissipativity": _for_guarantee(_linearised(steady.dissipativity)),
+        "terminal_conditions": _terminal_conditions,
         "bounded_inputs": inputs.bounded_inputs,
         "integrator": integrator,
     }
+
+
+def _terminal_conditions(context: Context) -> Verdict:
+    return (_at_rest(terminal_conditions) if context.wants_guarantee else terminal_conditions)(context)
+
+
+def _for_guarantee(check: Check) -> Check:
+    """What only the guarantees need is no failure for a user who has chosen to go without them."""
+
+    def lenient(context: Context) -> Verdict:
+        verdict = check(context)
+        if context.wants_guarantee or verdict.verdict != "fails" or verdict.runs_away:
+            return verdict
+        return replace(
+            verdict, verdict="unknown", detail=f"Terminal 'none' does not need this. {verdict.detail}"
+        )
+
+    return lenient
 
 
 def _at_rest(check: Check) -> Check:

@@ -64,12 +64,14 @@ _ACT = "Add an input that acts on it, turn a constant state into a parameter, or
 
 
 def _stuck(context: Context, mode: Mode, conclusion: str, advice: str) -> Verdict:
-    return fails(
+    return Verdict(
+        "fails",
         f"{conclusion}: no input moves a mode of {listed(mode.involving(context.names))}, which changes by a "
         f"factor of {mode.factor:.6g} per sample",
         advice,
         context.direction(mode.weights / context.plant.sizes[context.model.at.x])
         | {"mode factor": mode.factor},
+        runs_away=mode.factor > 1 + ACTIVE,
     )
 
 
@@ -114,7 +116,7 @@ def _broken(context: Context, point: Array) -> list[int]:
 
 def _limits_alone(context: Context, row: int, name: str) -> bool:
     document = context.problem.document
-    return document.reach(parse_inequality(document.constraint_list[row].expression)) - {
+    return document.reach(parse_inequality(context.model.constraint_rows[row].expression)) - {
         *document.parameters
     } == {name}
 

@@ -34,7 +34,7 @@ def _verdicts(context: Context) -> list[Verdict | None]:
     if unstable := unstable_integrator(context):
         return [unstable]  # The other checks would judge a model that is not the plant.
     verdicts: list[Verdict | None] = [inputs.bounded_inputs(context)]
-    if not (context.problem.terminal.guarantees and context.at_rest):
+    if not (context.wants_guarantee and context.at_rest):
         return verdicts
     verdicts.append(terminal_conditions(context, thorough=False))
     if context.plant.has_slopes:

@@ -6,12 +6,13 @@ import numpy as np
 
 from momp_engine.audit.context import FAR, Context
 from momp_engine.audit.orbits import Orbit, Orbits
+from momp_engine.audit.runaway import runaway
 from momp_engine.audit.stationarity import Stationarity
 from momp_engine.audit.storage import Storage, StorageSearch
 from momp_engine.audit.verdicts import Verdict, fails, holds, unknown
 from momp_engine.errors import InvalidInput
 from momp_engine.numerics import Array
-from momp_engine.numerics.tolerances import ACTIVE, ADMISSIBLE, STEEP
+from momp_engine.numerics.tolerances import ACTIVE, ADMISSIBLE, NO_SLOPE, STEEP
 from momp_engine.validation.wording import listed
 
 TRACK_FIRST = (
@@ -90,15 +91,21 @@ def dissipativity(context: Context) -> Verdict:
             return fails(detail, TRACK_FIRST, orbit.counterexample(context))
     if storage.stands:
         return holds(_evidence(context, storage))
+    if (start := runaway(context, stationarity.curvature())) is not None:
+        detail = (
+            f"From this state the plant can run away for good at no cost in {context.objective}. So no "
+            "storage function is bounded below, and the closed loop may run away too"
+        )
+        return Verdict("fails", detail, TRACK_FIRST, context.values(start), runs_away=True)
     return unknown(
-        f"No linear or quadratic storage function was found for {context.objective}, and no periodic orbit "
-        "that rules one out. One of another form may exist",
+        f"No linear or quadratic storage function that is bounded below was found for {context.objective}, "
+        "and no periodic orbit that rules one out. One of another form may exist",
         f"{TRACK_FIRST}. Or tighten the bounds to where the plant really runs, and audit again",
     )
 
 
 def _soft(context: Context) -> str:
-    labels = [constraint.label for constraint in context.problem.document.constraint_list]
+    labels = [constraint.label for constraint in context.model.constraint_rows]
     broken = listed(compress(labels, context.model.soft & (context.plant.slack < -ACTIVE)))
     return broken and f". It breaks the soft {broken}, so the closed loop will settle with that violation"
 
@@ -106,7 +113,7 @@ def _soft(context: Context) -> str:
 def _unpinned(context: Context) -> Array:
     """The steady state that the engine would choose without pins, as an orbit's points."""
     try:
-        steady = context.problem.setpoints.steady_states.find(context.model.defaults, pinned=False)[0]
+        steady = context.problem.setpoints.steady_states.find(context.model.defaults, pinned=False).point
     except InvalidInput:  # They have no least cost, and the search within its box will show a better one.
         return context.plant.origin
     return ((steady - context.setpoint.steady) / context.plant.sizes)[None]
@@ -124,7 +131,7 @@ def _comparison(context: Context, orbit: Orbit) -> str:
 def _degree(storage: Storage) -> str:
     if storage.matrix.any():
         return "quadratic"
-    return "linear" if np.abs(storage.multiplier).max() > 1e-6 else "zero"
+    return "linear" if np.abs(storage.multiplier).max() > NO_SLOPE else "zero"
 
 
 def _evidence(context: Context, storage: Storage) -> str:

@@ -10,7 +10,7 @@ from momp_engine.audit.context import Context
 from momp_engine.audit.rotated import Pairs, RotatedCost
 from momp_engine.audit.stationarity import Stationarity
 from momp_engine.numerics import Array
-from momp_engine.numerics.tolerances import STRICTLY_POSITIVE
+from momp_engine.numerics.tolerances import NO_SLOPE, STRICTLY_POSITIVE
 
 FEW_STATES = 8  # Up to here every entry of M is sought; beyond, its diagonal and a Riccati solution.
 ROUNDS = 60
@@ -38,6 +38,8 @@ class StorageSearch:
         self._size = max(1.0, float(np.abs(self._hessian).max()))
         self._known = self._rotated.samples()
         self._cuts = self._known.subset(np.zeros(0, dtype=int))
+        self._below, self._above = (np.isinf(side[self._plant.at.x]) for side in context.model.extent)
+        self._falls: list[Array] = []  # Unbounded directions in which some M made λ fall without end.
 
     def run(self) -> Storage:
         """A storage function that stands, or else the linear one."""
@@ -45,7 +47,8 @@ class StorageSearch:
         linear = self._examine(np.zeros((nx, nx)))
         if linear.stands:
             return linear
-        guesses = self._riccati_storage()
+        # A slight bowl bounds a linear one from below.
+        guesses = self._riccati_storage() + [np.diag(1e-4 * (self._below | self._above))] * bool(self._falls)
         basis = np.array([*guesses, *_entries(nx)])
         for _ in range(ROUNDS):
             matrix = guesses.pop() if guesses else self._fit(basis)
@@ -68,9 +71,20 @@ class StorageSearch:
         margins = self._known.margins(matrix)
         worst = np.argsort(margins)[: 10 + 2 * len(matrix)]
         self._cuts = self._cuts.joined(self._known.subset(worst)).joined(self._rotated.along(flat))
-        stands = bool(not flat.size and worst.size and margins.min() > STRICTLY_POSITIVE)
+        bounded = self._is_bounded_below(matrix)
+        stands = bool(bounded and not flat.size and worst.size and margins.min() > STRICTLY_POSITIVE)
         suspect = self._known.points[worst[0]] if worst.size else self._plant.origin[0]
         return Storage(matrix, self._multiplier, stands, suspect, margins.size)
+
+    def _is_bounded_below(self, matrix: Array) -> bool:
+        """Else the plant could draw on the storage for ever. A direction that shows this becomes a cut."""
+        slope = np.where(np.abs(self._multiplier) > NO_SLOPE, -self._multiplier, 0)
+        rises = ~matrix.any(axis=0) & ~(self._above & (slope < 0)) & ~(self._below & (slope > 0))
+        free = np.eye(len(matrix))[:, (self._below | self._above) & ~rises]
+        curvatures, axes = np.linalg.eigh(free.T @ matrix @ free)
+        falls = (free @ axes[:, curvatures <= 0]).T
+        self._falls += list(falls)
+        return not falls.size
 
     def _flat_directions(self, matrix: Array) -> Array:
         """The few directions in which the rotated cost curves least, if it fails to curve upward."""
@@ -101,11 +115,14 @@ class StorageSearch:
         gains = np.array([cuts.released(matrix) for matrix in basis]).T / cuts.squares[:, None]
         if not gains.size or not np.isfinite(gains).all():
             return None
+        falls = np.array(self._falls).reshape(-1, self._plant.nx)
+        gains = np.vstack([gains, np.einsum("fi,bij,fj->fb", falls, basis, falls)])
+        room = np.append(cuts.linear / cuts.squares, np.zeros(len(falls)))
         sizes = np.maximum(np.abs(gains).max(axis=0), 1e-12)
         found = linprog(
             c=np.append(np.zeros(len(basis)), -1.0),
             A_ub=np.column_stack([-gains / sizes, np.ones(len(gains))]),
-            b_ub=np.clip(cuts.linear / cuts.squares, -1e12, 1e12),
+            b_ub=np.clip(room, -1e12, 1e12),
             bounds=[(-1e3 * self._size, 1e3 * self._size)] * len(basis) + [(None, self._size)],
         )
         if not found.success or found.x[-1] <= 2 * STRICTLY_POSITIVE:

@@ -4,7 +4,7 @@ import numpy as np
 
 from momp_engine.audit.context import Context
 from momp_engine.audit.terminal_set import TerminalSet
-from momp_engine.audit.verdicts import Verdict, fails, holds
+from momp_engine.audit.verdicts import Verdict, fails, holds, unknown
 from momp_engine.numerics import Array, lengths, named
 from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.terminal.counterexamples import climb
@@ -13,10 +13,10 @@ from momp_engine.terminal.counterexamples import climb
 def terminal_conditions(context: Context, *, thorough: bool = True) -> Verdict:
     """Unless `thorough`, only the equilibrium itself is tried."""
     terminal = context.problem.terminal
-    if not terminal.guarantees:
-        return fails(
-            "Terminal 'none' imposes no terminal condition, so there is no guarantee of feasibility, cost "
-            "or convergence",
+    if not context.wants_guarantee:
+        return unknown(
+            "With terminal 'none' there is no terminal condition to check, and no guarantee of "
+            "feasibility, cost or convergence",
             "That suits plants that never rest, as under forecasts. For the guarantees, use terminal 'lqr' "
             "or 'equilibrium'",
         )

@@ -55,11 +55,15 @@ class TerminalSet:
     @property
     def conditions(self) -> list[str]:
         """What it means that a column of `excess` is positive."""
-        document, names = self._context.problem.document, self._context.names[self._context.model.at.x]
+        names = self._context.names[self._context.model.at.x]
         return [
             "the terminal cost does not fall by as much as the stage cost exceeds its steady value",
             *(f"the next state leaves the set ({label})" for label in self._context.problem.terminal.labels),
-            *(f"the constraint {quoted(c.label)} is broken" for c in document.constraint_list if not c.soft),
+            *(
+                f"the constraint {quoted(c.label)} is broken"
+                for c in self._context.model.constraint_rows
+                if not c.soft
+            ),
             *(
                 f"the next {quoted(name)} is {side} bound"
                 for side in ("above its", "below its")

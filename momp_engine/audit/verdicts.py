@@ -18,6 +18,7 @@ class Verdict:
     detail: str
     advice: str | None = None
     counterexample: Counterexample | None = None
+    runs_away: bool = False  # It fails in a way that matters even where no guarantee is wanted.
 
     def finding(self, assumption: str) -> Finding:
         finite = {name: v for name, v in (self.counterexample or {}).items() if np.isfinite(v).all()}

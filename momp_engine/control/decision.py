@@ -1,62 +1,64 @@
 """Decides a step: by the algorithm if it can, else by relaxing, else by the fallback."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from momp_engine.control import algorithm, raising, relaxing
 from momp_engine.control.algorithm import Iteration
-from momp_engine.control.fallback import corrected
+from momp_engine.control.fallback import corrected, costed
 from momp_engine.control.observation import Observation
 from momp_engine.control.selection import Limit, limits_of, missed, rule_of
-from momp_engine.errors import Fault, InvalidInput, NoPlanFound
-from momp_engine.model import kink_warnings, not_finite
-from momp_engine.numerics import Mask
+from momp_engine.errors import Fault, InvalidInput
+from momp_engine.model import RESCALINGS, kink_warnings
+from momp_engine.numerics import Array, Mask
+from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.requests import Options
 from momp_engine.results import Status
 from momp_engine.solving import (
     AllowedPlans,
     Evaluation,
     OptimalControlProblem,
+    Plan,
     Search,
     Solution,
     Unsolved,
+    Variant,
     WarmStarts,
 )
 
 
 @dataclass(frozen=True)
 class Decision:
+    seen: Observation
     iteration: Iteration
     status: Status
+    converged: bool
     warnings: list[str]
     warm: WarmStarts = field(default_factory=dict)
+    price: float | None = None  # See `relaxing`.
 
 
 @dataclass(frozen=True)
 class Decider:
-    """For one step. `bounded` marks the quantities that must descend."""
+    """For one step. `descending` marks the quantities that must descend."""
 
     problem: OptimalControlProblem
     options: Options
-    bounded: Mask
+    descending: Mask
     seen: Observation
 
     def solve(self, deadline: float) -> Decision:
-        envelope, instance = self.options.envelope, self.seen.instance
-        if envelope is None or not envelope.tails:
-            return self._solve(self.problem.search(instance, deadline))
-        try:
-            tails = self.problem.gamma(envelope.gamma)
-            return self._optimal(self._plans(self.problem.search(instance, deadline, tails)))
-        except Unsolved:
-            decision = self._solve(self.problem.search(instance, deadline))
-        if decision.status != "optimal":
-            return decision
-        cause = "no plan keeps the envelope on all of its tails"
-        if self.seen.memory.past is None:
-            raise InvalidInput([Fault("envelope", f"{cause}; try a larger gamma")])
-        return replace(decision, warnings=[*decision.warnings, f"{cause}, so this step does not"])
+        """Decides again where the plan shows a scale, and so a tolerance, to have been far off."""
+        decision = self._with_envelope(deadline)
+        for _ in range(RESCALINGS):
+            fitted = self.problem.refitted(decision.seen.instance, decision.iteration.chosen.evaluation)
+            if fitted is None or decision.status == "fallback":
+                break
+            again = replace(self, seen=replace(self.seen, instance=fitted))._with_envelope(deadline)
+            decision = replace(decision, converged=False) if again.status == "fallback" else again
+        return decision
 
     def fall_back(self, reason: str, *notes: str) -> Decision:
         """The comparison plan keeps the guarantee if it is admissible, and ends at today's equilibrium."""
@@ -66,54 +68,89 @@ class Decider:
         applied = corrected(verifier, instance, past.comparison)
         warnings = [f"{reason}, so the comparison plan is applied", *notes]
         if applied.admissible and not seen.stale:
-            bounds = None if seen.bounds is None else raising.raised_to(instance, applied.values, seen.bounds)
-            return Decision(
-                algorithm.conclude(instance, Solution(applied), bounds, self.bounded), "fallback", warnings
+            bounds = (
+                None if self._bounds is None else raising.raised_to(instance, applied.values, self._bounds)
             )
+            iteration = algorithm.conclude(instance, Solution(applied), bounds, self._bounded)
+            return Decision(seen, iteration, "fallback", False, warnings)
         nominal = applied if applied.admissible else verifier.evaluate(instance, past.comparison)
-        if not applied.finite:
-            applied = replace(nominal, plan=applied.plan)
-            stage = instance.state, applied.plan.inputs[0], instance.window[0], instance.setpoint.steady
-            faults = not_finite(verifier.model, *stage)
-            if not applied.finite:
-                raise (
-                    InvalidInput(faults)
-                    if faults
-                    else NoPlanFound("the model is not finite along the comparison plan")
-                )
-            cause = "; ".join(map(str, faults)) or "the model is not finite from this state"
-            warnings.append(f"{cause}, so the costs are those of the predicted state")
+        applied, doubts = costed(verifier.model, instance, applied, nominal)
         # The feedback goes on tracking the old plan, which still ends in the terminal set.
-        iteration = replace(self._unguaranteed(applied), comparison=algorithm.comparison_plan(nominal))
-        return Decision(iteration, "fallback", warnings)
+        comparison = algorithm.comparison_plan(nominal) if nominal.finite else past.comparison
+        iteration = replace(self._unguaranteed(applied), comparison=comparison)
+        return Decision(seen, iteration, "fallback", False, warnings + doubts)
+
+    def _with_envelope(self, deadline: float) -> Decision:
+        envelope, instance = self.options.envelope, self.seen.instance
+        if envelope is None or not envelope.tails or instance.setpoint.fault:
+            return self._solve(self.problem.search(instance, deadline))
+        with suppress(Unsolved):
+            tails = Variant(tails=self.problem.gamma(envelope.gamma))
+            return self._optimal(
+                AllowedPlans(self.problem.search(instance, deadline, tails), *self._starts())
+            )
+        decision = self._solve(self.problem.search(instance, deadline))
+        if decision.status != "optimal":
+            return decision
+        cause = "no plan was found that keeps the envelope on all of its tails"
+        if self.seen.memory.past is None:
+            raise InvalidInput([Fault("envelope", f"{cause}; try a larger gamma")])
+        return replace(decision, warnings=[*decision.warnings, f"{cause}, so this step does not"])
 
     def _solve(self, search: Search) -> Decision:
-        plans = self._plans(search)
-        try:
-            return self._optimal(plans)
-        except Unsolved:
-            known_feasible = plans.comparison is not None
-        nearest = None if known_feasible else relaxing.nearest_plan(self.problem, search, plans.guess)
-        if nearest and nearest.admissible:
-            plans = self._plans(search)
-            plans.adopt(nearest)
-            return self._optimal(plans)
-        if nearest and not search.late:
-            if self.options.on_infeasible == "refuse":
-                raise relaxing.refusal(search, nearest)
-            return Decision(self._unguaranteed(nearest), "relaxed", [relaxing.explanation(search, nearest)])
-        if self.seen.memory.past is None:
+        past, plans = self.seen.memory.past, AllowedPlans(search, *self._starts())
+        has_set = not relaxing.lacks_terminal_set(self.problem, search.instance)
+        known_feasible = has_set and plans.comparison is not None
+        # Where the last step was relaxed, this one most likely is too, and solves with no solution are slow.
+        if known_feasible or (has_set and not (past and past.relaxed)):
+            with suppress(Unsolved):
+                return self._optimal(plans)
+        if not (known_feasible or search.unbounded):
+            with suppress(Unsolved):
+                return self._restored_or_relaxed(search, has_set)
+        if past is None:
             raise relaxing.why_unsolved(search)
         if search.late:
             return self.fall_back("no plan was found before the deadline")
         return self.fall_back("no solver gave a verified plan", *kink_warnings(search.model))
 
-    def _plans(self, search: Search) -> AllowedPlans:
-        past = self.seen.memory.past
-        if past is None:
-            return AllowedPlans(search)
-        warm = past.warm if past.scaling is search.instance.scaling else {}
-        return AllowedPlans(search, past.comparison, None if self.seen.measurement.restart else warm)
+    def _restored_or_relaxed(self, search: Search, has_set: bool) -> Decision:
+        seen, past, problem = self.seen, self.seen.memory.past, self.problem
+        relaxed, warm = relaxing.relaxed_plan(problem, search, *self._starts())
+        cause, price = "the plan has no terminal condition", None
+        if has_set and (admissible := self._admissible(search, relaxed.evaluation)):
+            plans = AllowedPlans(search, *self._starts())
+            plans.adopt(admissible)
+            if past and past.relaxed and not seen.measurement.restart:
+                price = relaxing.price_to_wait_for(plans, relaxed.evaluation, past.price)
+            if price is None:
+                return self._optimal(plans)
+            cause = f"reaching the terminal set would still cost {price:.4g} more, so the guarantee waits"
+        elif self.options.on_infeasible == "refuse":
+            raise relaxing.refusal(problem, search, relaxed.evaluation)
+        elif has_set:
+            cause = relaxing.explanation(search, relaxed.evaluation)
+        iteration, warnings = (
+            self._unguaranteed(relaxed.evaluation),
+            [cause, *self._doubts(relaxed.converged)],
+        )
+        return Decision(seen, iteration, "relaxed", relaxed.converged, warnings, warm, price)
+
+    def _admissible(self, search: Search, relaxed: Evaluation) -> Evaluation | None:
+        if relaxed.admissible or relaxed.excess > ADMISSIBLE:
+            return relaxed if relaxed.admissible else None
+        memory = self.seen.memory
+        again = (
+            memory.k if memory.past and memory.past.relaxed and not self.seen.measurement.restart else None
+        )
+        return relaxing.admissible_plan(self.problem, search.briefly(), relaxed.plan, again)
+
+    def _starts(self) -> tuple[Plan | None, WarmStarts | None]:
+        """The comparison plan, and the warm starts unless the choice is made afresh."""
+        if (past := self.seen.memory.past) is None:
+            return None, None
+        warm = past.warm if past.scaling is self.seen.instance.scaling else {}
+        return past.comparison, None if self.seen.measurement.restart else warm
 
     def _optimal(self, plans: AllowedPlans) -> Decision:
         seen, options, search = self.seen, self.options, plans.search
@@ -121,13 +158,13 @@ class Decider:
         selection, path = own or options.selection, "selection"
         if first and options.first and not own:
             selection, path = options.first, "first"
-        bounds = None if seen.measurement.restart else seen.bounds
+        bounds = None if seen.measurement.restart else self._bounds
         limits = limits_of(search.model, selection, path)
-        if options.envelope and bounds is None:
+        if options.envelope and bounds is None and not seen.instance.setpoint.fault:
             limits.insert(0, Limit.of_envelope(self.problem.gamma(options.envelope.gamma), seen.instance))
         rule, warnings = rule_of(search, selection, path, limits, seen.memory.point)
 
-        iteration = algorithm.iterate(plans, bounds, rule, self.bounded)
+        iteration = algorithm.iterate(plans, bounds, rule, self._bounded)
 
         chosen = iteration.chosen
         faults = list(missed(limits, search, chosen.values))
@@ -135,13 +172,22 @@ class Decider:
             raise InvalidInput(faults) if faults else relaxing.why_unsolved(search)
         if plans.comparison and chosen.evaluation is plans.comparison.evaluation and not chosen.converged:
             raise Unsolved  # Nothing was gained on the fallback.
-        warnings += map(str, faults)
-        if not plans.converged:
-            warnings += [
-                "a solve did not converge, so the plan is the best one found",
-                *kink_warnings(search.model),
-            ]
-        return Decision(iteration, "optimal", warnings, plans.warm)
+        warnings += [*map(str, faults), *self._doubts(plans.converged)]
+        return Decision(seen, iteration, "optimal", plans.converged, warnings, plans.warm)
+
+    @property
+    def _bounded(self) -> Mask:
+        return np.zeros_like(self.descending) if self.seen.instance.setpoint.fault else self.descending
+
+    @property
+    def _bounds(self) -> Array | None:
+        return None if self.seen.instance.setpoint.fault else self.seen.bounds
+
+    def _doubts(self, converged: bool) -> list[str]:
+        doubt = "a solve did not converge, so the plan is the best one found"
+        return [] if converged else [doubt, *kink_warnings(self.problem.model)]
 
     def _unguaranteed(self, evaluation: Evaluation) -> Iteration:
-        return algorithm.conclude(self.seen.instance, Solution(evaluation), None, np.zeros_like(self.bounded))
+        return algorithm.conclude(
+            self.seen.instance, Solution(evaluation), None, np.zeros_like(self.descending)
+        )

@@ -5,9 +5,11 @@
 The gains Kⱼ come from the Riccati recursion along the plan. No solver runs here.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from momp_engine.model import Model
+from momp_engine.model import Model, not_finite
 from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import PREDICTED
 from momp_engine.solving import Evaluation, Instance, Plan, Verifier
@@ -32,6 +34,32 @@ def corrected(verifier: Verifier, instance: Instance, comparison: Plan) -> Evalu
             if evaluation.admissible:
                 break
     return evaluation if evaluation.finite else replayed
+
+
+def costed(
+    model: Model, instance: Instance, applied: Evaluation, nominal: Evaluation
+) -> tuple[Evaluation, list[str]]:
+    """The plan with finite numbers to report, and a warning if they are not its own."""
+    if applied.finite:
+        return applied, []
+    faults = not_finite(
+        model, instance.state, applied.plan.inputs[0], instance.window[0], instance.setpoint.steady
+    )
+    cause = "; ".join(map(str, faults)) or "the model is not finite along the plan"
+    if nominal.finite:
+        return replace(nominal, plan=applied.plan), [
+            f"{cause}, so the costs are those of the predicted state"
+        ]
+    unknown = np.zeros(model.quantities)
+    blank = replace(
+        nominal,
+        plan=applied.plan,
+        values=unknown,
+        first_costs=unknown,
+        appended_costs=unknown,
+        next_state=applied.plan.states[1],
+    )
+    return blank, [f"{cause}, so the costs are not known and count as 0"]
 
 
 def _linearise(model: Model, instance: Instance, plan: Plan) -> list[tuple[Array, Array]]:

@@ -19,19 +19,21 @@ def one_step_on(forecasts: Forecasts) -> Forecasts:
 
 
 def over_horizon(forecasts: Forecasts, horizon: int) -> dict[str, float | list[float]]:
-    return {name: v[:horizon].tolist() if isinstance(v, np.ndarray) else v for name, v in forecasts.items()}
+    return {
+        name: v[: horizon + 1].tolist() if isinstance(v, np.ndarray) else v for name, v in forecasts.items()
+    }
 
 
 def parameter_window(model: Model, forecasts: Forecasts, horizon: int) -> tuple[Array, list[str]]:
-    """The parameters of each stage, and a warning for each forecast that ends too soon."""
-    window, warnings = np.empty((horizon, model.defaults.size)), []
+    """The parameters of the stages 0 to N, and a warning for each forecast with fewer than N entries."""
+    window, warnings = np.empty((horizon + 1, model.defaults.size)), []
     window[:] = model.defaults
     for name, values in forecasts.items():
         column = window[:, model.parameters.index(name)]
         if not isinstance(values, np.ndarray):
             column[:] = values
             continue
-        column[: values.size], column[values.size :] = values[:horizon], values[-1]
+        column[: values.size], column[values.size :] = values[: horizon + 1], values[-1]
         if values.size < horizon:
             warnings.append(f"the forecast of '{name}' ends inside the horizon, so its last value is held")
     return window, warnings

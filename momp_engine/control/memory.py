@@ -11,7 +11,7 @@ from momp_engine.model import Scaling, Setpoint
 from momp_engine.numerics import Array, decode, encode
 from momp_engine.solving import Iterate, Plan, WarmStarts
 
-FORMAT = 1
+FORMAT = 2  # It adds fields to format 1, all with defaults, and stage N to a picked point's window.
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class Past:
     scaling: Scaling
     ledger: Ledger
     warm: WarmStarts
+    relaxed: bool = False
+    price: float | None = None  # What reaching the terminal set would have added to J₁, if it was in reach.
 
 
 @dataclass(frozen=True)
@@ -54,14 +56,14 @@ class Memory:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Memory":
-        if stored.get("format") != FORMAT:
+        if stored.get("format") not in (1, FORMAT):
             raise EngineError(f"controller memory of format {stored.get('format')!r} needs a newer momp")
         forecasts = {name: decode(v) if isinstance(v, dict) else v for name, v in stored["forecasts"].items()}
         point = past = None
         if found := stored["point"]:
-            point = PickedPoint(
-                decode(found["values"]), Plan(**_arrays(found["plan"])), decode(found["window"])
-            )
+            plan, window = Plan(**_arrays(found["plan"])), decode(found["window"])
+            window = np.pad(window, ((0, len(plan.states) - len(window)), (0, 0)), mode="edge")
+            point = PickedPoint(decode(found["values"]), plan, window)
         if found := stored["past"]:
             parts = {"comparison": Plan, "setpoint": Setpoint, "scaling": Scaling, "ledger": Ledger}
             past = Past(

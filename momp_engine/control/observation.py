@@ -5,15 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from momp_engine.control.angles import aligned, turns, wrap_warnings
 from momp_engine.control.forecasts import Forecasts, as_forecasts, parameter_window
 from momp_engine.control.memory import Memory, Past
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.model import Model, Setpoint
 from momp_engine.numerics import Array, named
+from momp_engine.numerics.tolerances import PREDICTED
 from momp_engine.requests import FrontOptions, Measurement, Options
 from momp_engine.solving import Instance, OptimalControlProblem
 
 Values = Mapping[str, float] | None
+JUMP = 0.25  # Of scale. A plant that misses its prediction by more may be nearer to another equilibrium.
 
 
 @dataclass(frozen=True)
@@ -36,15 +39,15 @@ def observe(
     past, forecasts = memory.past, memory.forecasts | as_forecasts(measurement.parameters)
     window, warnings = parameter_window(problem.model, forecasts, options.horizon or problem.document.horizon)
     if past is None:
-        instance = _first_instance(
-            problem, *_first_values(problem.model, options, memory, measurement), window
-        )
-        bounds, stale = None, False
+        state, previous = _first_values(problem.model, options, memory, measurement)
+        instance, bounds, stale = _first_instance(problem, state, previous, window), None, False
     else:
-        followed = (problem.setpoints.at if solve else problem.setpoints.carried)(window[-1], past.setpoint)
-        instance = _later_instance(problem, past, measurement, window, followed or past.setpoint)
-        bounds, stale = _moved_bounds(past, instance), followed is None
-    warnings += _setpoint_warnings(instance.setpoint)
+        x = _with_values(problem.model, past.prediction, measurement.state, measurement.previous_input)
+        if measurement.state is not None:
+            warnings += wrap_warnings(problem.model, x, past.prediction)
+        instance, stale = _later_instance(problem, past, x, window, restart=measurement.restart, solve=solve)
+        bounds = _moved_bounds(past, instance)
+    warnings += _setpoint_warnings(problem.model, instance.setpoint)
     return Observation(memory, measurement, forecasts, instance, bounds, stale, warnings)
 
 
@@ -53,7 +56,7 @@ def front_instance(problem: OptimalControlProblem, options: FrontOptions) -> tup
     horizon = options.horizon or problem.document.horizon
     window, warnings = parameter_window(problem.model, as_forecasts(options.parameters), horizon)
     instance = _first_instance(problem, options.state, options.previous_input, window)
-    return instance, warnings + _setpoint_warnings(instance.setpoint)
+    return instance, warnings + _setpoint_warnings(problem.model, instance.setpoint)
 
 
 def _first_values(
@@ -74,23 +77,47 @@ def _first_instance(
     model, state = problem.model, state or problem.document.initial_state
     if state is None:
         raise InvalidInput([Fault("state", "is needed, because there is no initial_state to start from")])
-    setpoint = problem.setpoints.at(window[-1])
-    # With no equilibrium this has the admissible inputs nearest zero.
-    resting = np.clip(setpoint.steady, *model.extent)
-    x = _with_values(model, resting[model.at.x], state, previous)
+    setpoint = problem.setpoints.default
+    x = _with_values(model, _resting(model, setpoint), state, previous)
+    displaced = bool(previous) or state != problem.document.initial_state
+    setpoint = problem.setpoints.at(window[-1], setpoint, x, displaced=displaced)
+    x = _with_values(model, _resting(model, setpoint), state, previous)
+    if model.periods.any():
+        x, setpoint = aligned(problem, x, setpoint, problem.scaler.at_rest(setpoint))
     return Instance.of(model, x, window, setpoint, problem.scaler.scaling(window, setpoint, x))
 
 
+def _resting(model: Model, setpoint: Setpoint) -> Array:
+    """Its hidden states are uᵉ, or with no equilibrium the admissible inputs nearest zero."""
+    return np.clip(setpoint.steady, *model.extent)[model.at.x]
+
+
 def _later_instance(
-    problem: OptimalControlProblem, past: Past, measurement: Measurement, window: Array, setpoint: Setpoint
-) -> Instance:
-    model, scaling = problem.model, past.scaling
-    x = _with_values(model, past.prediction, measurement.state, measurement.previous_input)
-    if measurement.restart or scaling.outgrown(
-        x, None if setpoint is past.setpoint else setpoint.steady, window
-    ):
-        scaling = problem.scaler.scaling(window, setpoint, x, None if measurement.restart else scaling)
-    return Instance.of(model, x, window, setpoint, scaling)
+    problem: OptimalControlProblem, past: Past, x: Array, window: Array, *, restart: bool, solve: bool
+) -> tuple[Instance, bool]:
+    """The instance, and whether its set point is stale."""
+    model, scaling, earlier = problem.model, past.scaling, past.setpoint
+    if has_angles := any(model.periods.tolist()):
+        x = x - turns(model, x, past.prediction)
+    if solve:
+        miss = max((np.abs(x - past.prediction) / scaling.variables[model.at.x]).tolist())
+        displaced = restart or miss > (PREDICTED if earlier.flat else JUMP)
+        followed: Setpoint | None = problem.setpoints.at(window[-1], earlier, x, displaced=displaced)
+    else:
+        followed = problem.setpoints.carried(window[-1], earlier)
+    setpoint = followed or earlier
+    if has_angles and solve and (restart or not _swinging(model, past, x, setpoint)):
+        x, setpoint = aligned(problem, x, setpoint, scaling)
+    if restart or scaling.outgrown(x, None if setpoint is earlier else setpoint.steady, window):
+        scaling = problem.scaler.scaling(window, setpoint, x, None if restart else scaling)
+    return Instance.of(model, x, window, setpoint, scaling), followed is None
+
+
+def _swinging(model: Model, past: Past, x: Array, setpoint: Setpoint) -> bool:
+    """Whether a plan with a guarantee led to this turn, as when a pendulum swings back to gain speed."""
+    steady = setpoint.steady[model.at.x]
+    same_turn = np.array_equal(turns(model, x, steady), turns(model, past.prediction, steady))
+    return past.bounds is not None and setpoint.steady is past.setpoint.steady and same_turn
 
 
 def _with_values(model: Model, x: Array, state: Values, previous: Values) -> Array:
@@ -104,14 +131,20 @@ def _with_values(model: Model, x: Array, state: Values, previous: Values) -> Arr
 
 
 def _moved_bounds(past: Past, instance: Instance) -> Array | None:
-    """Bᵢ + N·Δℓᵢᵉ: a change of the equilibrium's costs is no disturbance in itself."""
+    """Bᵢ + N·Δℓᵢᵉ: a new equilibrium's cost is no disturbance, unless it comes from missing the pins."""
     if past.bounds is None or instance.setpoint is past.setpoint:
         return past.bounds
     bounds, change = past.bounds.copy(), instance.setpoint.costs - past.setpoint.costs
-    bounds[: change.size] += instance.horizon * change
+    bounds[: change.size] += instance.horizon * (np.minimum(change, 0) if instance.setpoint.moved else change)
     return bounds
 
 
-def _setpoint_warnings(setpoint: Setpoint) -> list[str]:
-    moved = "the equilibrium's pins admit no steady state at these parameters, so the nearest one is used"
-    return [moved] if setpoint.moved else []
+def _setpoint_warnings(model: Model, setpoint: Setpoint) -> list[str]:
+    if setpoint.fault:
+        return [setpoint.fault]
+    if not setpoint.moved:
+        return []
+    steady = model.at.named(setpoint.steady)
+    nearest = ", ".join(f"{name} = {steady[name]:.6g}" for name in list(model.document.equilibrium)[:10])
+    cause = "the equilibrium's pins admit no steady state at these parameters"
+    return [f"{cause}, so the nearest one is used: {nearest}"]

@@ -25,7 +25,7 @@ def performance(document: Document, options: Options, memory: Memory) -> Perform
         name: Account(
             total=totals[index],
             average=totals[index] / ledger.steps,
-            steady=float(steady[index]) if document.needs_equilibrium else None,
+            steady=float(steady[index]) if document.needs_equilibrium and not past.setpoint.absent else None,
             ceiling=ceilings[index] if bounds[index] < np.inf else None,
             estimate=estimates[index] if bounds[index] < np.inf else None,
         )

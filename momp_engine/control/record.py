@@ -15,7 +15,8 @@ from momp_engine.results import Guarantee, Step
 from momp_engine.solving import Verifier
 
 
-def record(verifier: Verifier, seen: Observation, decision: Decision, began: float) -> tuple[Step, Memory]:
+def record(verifier: Verifier, decision: Decision, began: float) -> tuple[Step, Memory]:
+    seen = decision.seen
     model, instance, iteration, k = verifier.model, seen.instance, decision.iteration, seen.memory.k
     chosen, count = iteration.chosen.evaluation, len(model.objectives)
     raised = raises(seen.bounds, iteration.bounds, count)
@@ -31,6 +32,8 @@ def record(verifier: Verifier, seen: Observation, decision: Decision, began: flo
         scaling=instance.scaling,
         ledger=_ledger(seen, iteration, guarantee),
         warm=decision.warm,
+        relaxed=decision.status == "relaxed",
+        price=decision.price,
     )
     memory = Memory(k + 1, one_step_on(seen.forecasts), None, past)
     bounds = [np.inf] * count if iteration.bounds is None else iteration.bounds[:count].tolist()
@@ -38,6 +41,7 @@ def record(verifier: Verifier, seen: Observation, decision: Decision, began: flo
     step = Step(
         k=k,
         status=decision.status,
+        converged=decision.converged,
         guarantee=guarantee,
         input=named(model.inputs, iteration.input),
         state=named(model.states, instance.state[model.at.states]),

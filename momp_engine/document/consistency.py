@@ -8,6 +8,9 @@ from momp_engine.expressions import is_name
 from momp_engine.validation.values import composed
 from momp_engine.validation.wording import child, quoted, unknown_keys, unmatched_keys
 
+_COMPUTED = ("cost", "constraints", "feedback")
+_FOREIGN_FIELDS = {"equilibrium": _COMPUTED, "lqr": _COMPUTED, "none": ("feedback",)}
+
 
 def consistency_faults(outline: Outline) -> Iterator[Fault]:
     yield from _empty_sections(outline)
@@ -47,6 +50,8 @@ def _bounds(outline: Outline) -> Iterator[Fault]:
             low, high = (number(entries(variable).get(side)) for side in ("min", "max"))
             if low is not None and high is not None and low > high:
                 yield Fault(child(section, name), f"min ({low!r}) is greater than max ({high!r})")
+            if section == "inputs" and entries(variable).get("period") is not None:
+                yield Fault(f"{child(section, name)}.period", "only a state can have a period")
 
 
 def _dynamics(outline: Outline) -> Iterator[Fault]:
@@ -88,10 +93,11 @@ def _weights(outline: Outline) -> Iterator[Fault]:
 def _terminal(outline: Outline) -> Iterator[Fault]:
     terminal = outline.terminal
     kind = terminal.get("kind", "equilibrium")
-    if isinstance(kind, str) and kind in ("equilibrium", "lqr", "none"):
-        for field in ("cost", "constraints", "feedback"):
+    if isinstance(kind, str) and kind in _FOREIGN_FIELDS:
+        for field in _FOREIGN_FIELDS[kind]:
             if _is_given(terminal.get(field)):
-                yield Fault(f"terminal.{field}", f"'{field}' belongs to kind 'custom', not to '{kind}'")
+                owners = "kind 'custom'" if field == "feedback" else "kind 'custom' or 'none'"
+                yield Fault(f"terminal.{field}", f"'{field}' belongs to {owners}, not to '{kind}'")
     elif entries(terminal.get("feedback")):
         yield from _complete("terminal.feedback", terminal["feedback"], outline.inputs, "input")
 

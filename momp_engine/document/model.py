@@ -17,6 +17,7 @@ from momp_engine.document.parts import (
     Formula,
     Objective,
     Terminal,
+    TerminalEntry,
     Variable,
 )
 from momp_engine.expressions import Expression, parse
@@ -58,13 +59,14 @@ class Document(Shape):
         description="The first is the stabilising one.", json_schema_extra={"minItems": 1}
     )
     constraints: list[ConstraintEntry] = Field(
-        default_factory=list, description="Inequalities beside the bounds, as text or as objects."
+        default_factory=list,
+        description="Inequalities and equations beside the bounds, as text or as objects.",
     )
     equilibrium: Named[Formula] = Field(
         default_factory=dict,
         description="States and inputs to pin. The rest is the steady state with the least first stage cost.",
     )
-    terminal: Terminal = Field(default_factory=Terminal)
+    terminal: TerminalEntry = Field(default_factory=Terminal, description="An object, or its kind as a word.")
     horizon: Count = Field(description="N, the number of stages in a plan.")
     initial_state: Values | None = Field(None, description="The default state for fronts and sessions.")
 

@@ -9,7 +9,7 @@ from momp_engine.expressions import Expression, parse, parse_inequality
 from momp_engine.validation.values import composed, to_number
 from momp_engine.validation.wording import child
 
-Role = Literal["definition", "dynamics", "stage", "pin", "terminal"]
+Role = Literal["definition", "dynamics", "stage", "pin", "terminal", "period"]
 SECTIONS = {
     "states": "a state",
     "inputs": "an input",
@@ -82,6 +82,8 @@ class Outline:
         return list(self._sites())
 
     def _sites(self) -> Iterator[Site]:
+        for name, state in self.states.items():
+            yield from _formula(f"{child('states', name)}.period", entries(state).get("period"), "period")
         yield from _named("definitions", self.fields.get("definitions"), "definition")
         for form in ("next", "ode"):
             yield from _named(f"dynamics.{form}", self.dynamics.get(form), "dynamics")

@@ -42,6 +42,9 @@ class Variable(Shape):
     max: Number | None = Field(None, description="The upper bound; null: none.")
     unit: Text | None = Field(None, description="A label for tables and plots. Nothing is converted.")
     scale: Positive | None = Field(None, description="Its typical size. Default: found automatically.")
+    period: Formula | None = Field(
+        None, description="For a state that is an angle: a full turn, as in `2*pi`."
+    )
 
 
 class Dynamics(Shape):
@@ -64,9 +67,9 @@ class Objective(Shape):
 
 
 class Constraint(Shape):
-    """An inequality that plans keep at every stage."""
+    """An inequality or equation that plans keep at every stage."""
 
-    expression: Text = Field(description="`left <= right` or `left >= right`.")
+    expression: Text = Field(description="`left <= right`, `left >= right` or `left == right`.")
     name: Text | None = Field(None, description="What `violations` calls it. Default: its expression.")
     soft: Flag = Field(False, description="It may be broken, but only where it must be.")
     weight: Positive = Field(1.0, description="With `soft`: what a unit of its violation counts.")
@@ -85,14 +88,21 @@ ConstraintEntry = Annotated[
 ]
 
 
+TerminalWord = Literal["equilibrium", "lqr", "custom", "none"]
+
+
 class Terminal(Shape):
     """Where plans must end."""
 
-    kind: Literal["equilibrium", "lqr", "custom", "none"] = Field(
+    kind: TerminalWord = Field(
         "equilibrium", description="At the equilibrium, in a computed set, in your own set, or anywhere."
     )
-    cost: Formula | None = Field(None, description="With `custom`: added to the first objective. Default: 0.")
-    constraints: list[Text] = Field(default_factory=list, description="With `custom`: the terminal set.")
+    cost: Formula | None = Field(
+        None, description="With `custom` or `none`: added to the first objective. Default: 0."
+    )
+    constraints: list[Text] = Field(
+        default_factory=list, description="With `custom` or `none`: the terminal set."
+    )
     feedback: Named[Formula] = Field(
         default_factory=dict, description="With `custom`: each input inside that set. Default: `steady(u)`."
     )
@@ -101,3 +111,12 @@ class Terminal(Shape):
     def guarantees(self) -> bool:
         """Whether descent bounds can rest on it."""
         return self.kind != "none"
+
+
+def _to_terminal(value: object) -> object:
+    return {"kind": value} if isinstance(value, str) else value
+
+
+TerminalEntry = Annotated[
+    Terminal, BeforeValidator(_to_terminal, json_schema_input_type=Terminal | TerminalWord)
+]

@@ -26,6 +26,7 @@ _BANS: dict[Role, _Ban] = {
         lambda source, section: source != "value" or section in ("states", "inputs"),
         "a pinned value can depend on parameters only",
     ),
+    "period": _Ban(lambda source, section: section is not None, "a period is a constant, as in 2*pi"),
     "terminal": _Ban(
         lambda source, section: source == "value" and section == "inputs",
         "no input is applied at the end of the horizon; use states, prev() or steady()",

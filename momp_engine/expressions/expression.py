@@ -34,6 +34,8 @@ class Expression:
     program: tuple[Instruction, ...] = field(repr=False)
     offsets: Mapping[Load, int] = field(repr=False, compare=False)
     """Where in the text each name first appears."""
+    is_equation: bool = False
+    """For a constraint: it says g == 0, and not g <= 0."""
 
     @cached_property
     def names(self) -> frozenset[str]:

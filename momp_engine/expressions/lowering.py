@@ -35,7 +35,8 @@ _MOST_FAULTS = 20
 def lower(text: str, root: Node | Token, *, inequality: bool) -> Expression:
     lowering = _Lowering(text)
     lowering.run(lowering.excess(root) if inequality else [root])
-    expression = Expression(text, tuple(lowering.program), lowering.offsets)
+    is_equation = inequality and isinstance(root, Node) and root.operation == "=="
+    expression = Expression(text, tuple(lowering.program), lowering.offsets, is_equation)
     if lowering.faults:
         raise InvalidExpression(lowering.faults, expression)
     return expression
@@ -72,18 +73,18 @@ class _Lowering:
     def excess(self, root: Node | Token) -> list[_Work]:
         """The work for g, where the inequality is g <= 0."""
         if not isinstance(root, Node) or not _is_comparison(root):
-            self._fault("a constraint needs '<=' or '>=' between two sides, as in x <= 1")
+            self._fault("a constraint needs '<=', '>=' or '==' between two sides, as in x <= 1")
             return [root]
         left, right = root.operands
         if isinstance(left, Node) and _is_comparison(left):
             self._fault(f"a second comparison at {self._at(root.token)}; write two constraints")
             return [*left.operands, right]
-        if root.operation not in ("<=", ">="):
-            advice = "two, with '<=' and '>='" if "=" in root.operation else f"'{root.operation}='"
+        if root.operation not in ("<=", ">=", "=="):
+            advice = "'<=', '>=' or '=='" if "=" in root.operation else f"'{root.operation}='"
             self._fault(
                 f"'{root.operation}' at {self._at(root.token)} cannot be a constraint; write {advice}"
             )
-        return [left, right, Apply("-", 2)] if root.operation == "<=" else [right, left, Apply("-", 2)]
+        return [right, left, Apply("-", 2)] if root.operation == ">=" else [left, right, Apply("-", 2)]
 
     def _operator(self, node: Node) -> list[_Work]:
         if _is_comparison(node):

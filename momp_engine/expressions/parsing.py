@@ -18,7 +18,7 @@ def parse(text: str | float) -> Expression:
 
 
 def parse_inequality(text: str) -> Expression:
-    """The g for which `left <= right` or `left >= right` says g <= 0. Raises `InvalidExpression`."""
+    """The g for which `left <= right` or `left >= right` says g <= 0, or `left == right` says g == 0."""
     return _CACHE.get(text, inequality=True)
 
 

@@ -1,12 +1,21 @@
 """A front's ends: the plans of least value in each objective."""
 
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 
 from momp_engine.fronts.subproblems import Subproblems, alone
-from momp_engine.solving import Instance, Plan, Solution, Unsolved, best_of_starts
+from momp_engine.numerics import Indices
+from momp_engine.numerics.tolerances import OTHER_BRANCH
+from momp_engine.solving import (
+    Instance,
+    OptimalControlProblem,
+    Plan,
+    Solution,
+    Unsolved,
+    best_of_starts,
+)
 
 
 def first_ends(solves: Subproblems, hints: list[Plan]) -> dict[int, Solution]:
@@ -22,6 +31,14 @@ def first_ends(solves: Subproblems, hints: list[Plan]) -> dict[int, Solution]:
         if end is not None:
             ends[index] = end
     return ends
+
+
+def fitted(problem: OptimalControlProblem, first: Instance, ends: dict[int, Solution]) -> Instance | None:
+    """With each objective's scale taken from its own end, where it shows that to be far off."""
+    instance = first
+    for index, end in ends.items():
+        instance = problem.refitted(instance, end.evaluation, only=index) or instance
+    return None if instance is first else instance
 
 
 def stretched(instance: Instance, ends: dict[int, Solution]) -> Instance:
@@ -49,6 +66,23 @@ class Anchors:
             if (index, point := int(self.archive.ends()[index])) not in self._settled:
                 self._settled.add((index, point))
                 self._keep(index, self.solves.insist(self.solves.least(index), alone(point)))
+
+    def improve(self, points: Indices) -> bool:
+        """Minimises each objective from these points' plans, and tells whether that moved an end."""
+        solves, archive, before = self.solves, self.archive, self.archive.ideal
+        for index, point in product(range(archive.count), points.tolist()):
+            if (index, point) not in self._settled:
+                self._settled.add((index, point))
+                goal = solves.least(index)
+                found = solves.near(goal, alone(point)) or solves.search.from_afar(
+                    goal, solves.mean_plan(alone(point))
+                )
+                if (
+                    found
+                    and found.values[index] < archive.ideal[index] - OTHER_BRANCH * archive.ranges[index]
+                ):
+                    self._keep(index, found)
+        return bool((archive.ideal < before).any())
 
     def find_rims(self, start: Plan) -> None:
         """The ends may all lie on one edge, so objectives are also taken in pairs, and left out in turn."""

@@ -26,14 +26,15 @@ class Approximation:
         self.archive, self.anchors = self.solves.archive, Anchors(self.solves)
         self.refinement = Refinement(self.solves)
         self._continuation = Continuation(self.solves)
-        self.multistart = Multistart(self.refinement, starts)
+        self.multistart = Multistart(self.refinement, 0 if search.convex else starts)
 
     def sketch(self, start: Plan) -> None:
         """A coarse front around the points that the archive has. `start` is for the solves at its rims."""
         if self.archive.count > 2:
             self.anchors.find_rims(start)
-        self._coarse()
-        self._try_starts()
+        if not self.solves.search.convex:  # Else there is nothing to find out before the points are placed.
+            self._coarse()
+            self._try_starts()
 
     def choose(self, count: int) -> Indices:
         """At most so many points that cover the front evenly."""
@@ -58,17 +59,25 @@ class Approximation:
     @property
     def _branched(self) -> bool:
         """Whether the archive itself shows signs of more than one branch of local optima."""
-        return bool(self.archive.losses or self.refinement.breaks)
+        return not self.solves.search.convex and bool(self.archive.losses or self.refinement.breaks)
+
+    @property
+    def _rugged(self) -> bool:
+        return bool(self.multistart.discoveries or self._branched)
+
+    def _spread_over(self, points: Indices) -> Indices:
+        """A few of these points, with those next to the ends among them."""
+        orders = [points[np.argsort(column)] for column in self.archive.values[points].T]
+        return np.unique(
+            [*orders[0][:: 1 + points.size // 4], *(point for order in orders for point in order[1:3])]
+        )
 
     def _coarse(self) -> None:
         room, turns = (SKETCH_ROOM, 100) if self.archive.count == 2 else (3 * SKETCH_ROOM, 10)
         for _ in range(ROUNDS):
             self.anchors.settle()
             self.refinement.refine(room, turns)
-            if not (
-                (self.multistart.discoveries or self._branched)
-                and self._continuation.challenge(self.archive.living)
-            ):
+            if not (self._rugged and self._continuation.challenge(self.archive.living)):
                 return
 
     def _try_starts(self) -> bool:
@@ -82,10 +91,13 @@ class Approximation:
         """Tests the chosen points. Placing them may have shown a branch that earns more starts."""
         if self._branched:
             self._continuation.challenge(points)
+        if self._rugged and self.anchors.improve(self._spread_over(points)):
+            self._coarse()
+            return True
         return self._try_starts() or not np.isin(points, self.archive.living).all()
 
     def _along_curve(self, count: int) -> Indices:
-        room = min(SKETCH_ROOM, 4 / count)
+        room = 1 / max(count, 4) if self.solves.search.convex else min(SKETCH_ROOM, 4 / count)
         for _ in range(ROUNDS):
             self.anchors.settle()
             self.refinement.refine(room, 100 + 2 * count)

@@ -5,15 +5,18 @@ from contextlib import suppress
 
 import numpy as np
 
+from momp_engine.control import relaxing
 from momp_engine.control.observation import front_instance
-from momp_engine.control.relaxing import nearest_plan, refusal, why_unsolved
+from momp_engine.control.relaxing import why_unsolved
 from momp_engine.document.checking import check_front_options
-from momp_engine.fronts.anchors import first_ends, stretched
+from momp_engine.errors import Fault, InvalidInput
+from momp_engine.fronts.anchors import first_ends, fitted, stretched
 from momp_engine.fronts.approximation import Approximation
 from momp_engine.fronts.bounded import allowed_part, deepest, rest_of_front
 from momp_engine.fronts.report import Report
 from momp_engine.fronts.subproblems import Subproblems
 from momp_engine.fronts.thinning import farthest_points
+from momp_engine.model import RESCALINGS
 from momp_engine.numerics import ENGINE_LOCK, Array, Indices
 from momp_engine.requests import FrontOptions
 from momp_engine.results import Front
@@ -58,13 +61,15 @@ class _Computation:
     ) -> None:
         instance, warnings = front_instance(problem, options)
         self.problem, self.points, self.observe = problem, options.points, observe
+        if relaxing.lacks_terminal_set(problem, instance):
+            raise InvalidInput([Fault("parameters", instance.setpoint.fault)])
         self.search = self._search(instance)
         levels = (bounds.get(name) for name in problem.model.objectives)
         self.bounds = np.array([np.inf if level is None else level for level in levels], dtype=float)
         reach = self.bounds + instance.tolerances[: self.bounds.size]
         self.report = Report(self.search, options, self.bounds, reach, warnings)
         self.approximation = Approximation(self.search, np.full(instance.scales.size, np.inf), starts=1)
-        self._solves, self._fraction = 0, 0.0
+        self._fraction = 0.0
 
     def run(self) -> Front:
         try:
@@ -81,6 +86,12 @@ class _Computation:
     def _sketch(self, hints: list[Plan], *, within_bounds: bool = False) -> None:
         caps, hints = self._least_soft_violation(hints, within_bounds)
         ends = first_ends(Subproblems(self.search, caps), hints)
+        for _ in range(RESCALINGS):
+            if (instance := fitted(self.problem, self.search.instance, ends)) is None:
+                break
+            self.search = self._search(instance)
+            self.report.reach = self.bounds + instance.tolerances[: self.bounds.size]
+            ends = first_ends(Subproblems(self.search, caps), hints)
         self.report.endless = [name for i, name in enumerate(self.problem.model.objectives) if i not in ends]
         search = self._search(stretched(self.search.instance, ends))
         self.approximation = Approximation(
@@ -106,11 +117,14 @@ class _Computation:
 
     def _sketch_from_least_violation(self) -> None:
         search = self.search
-        nearest = nearest_plan(self.problem, search)
-        if nearest is None:
-            raise why_unsolved(search)
-        if not nearest.admissible:
-            raise refusal(search, nearest)
+        try:
+            if search.unbounded:
+                raise Unsolved
+            relaxed = relaxing.relaxed_plan(self.problem, search, None, None)[0]
+        except Unsolved:
+            raise why_unsolved(search) from None
+        if (nearest := relaxing.admissible_plan(self.problem, search, relaxed.plan)) is None:
+            raise relaxing.refusal(self.problem, search, relaxed.evaluation)
         try:
             self._sketch([nearest.plan])
         except Unsolved:
@@ -152,7 +166,9 @@ class _Computation:
         solutions = [*(archive.solutions[point] for point in chosen), *more]
         values = np.array([solution.values[: archive.count] for solution in solutions])
         return self.report.front(
-            solutions, self.approximation.gap(values) if solutions else 0.0, self._solves
+            solutions,
+            self.approximation.gap(values) if solutions else 0.0,
+            self.approximation.refinement.unsolved,
         )
 
     def _snapshot(self) -> Front:
@@ -161,8 +177,9 @@ class _Computation:
             farthest_points(archive, self.points)[0] if archive.living.size else archive.living
         )
 
-    def _notify(self) -> None:
-        self._solves += 1
+    def _notify(self, failed: bool) -> None:
+        self.report.solves += 1
+        self.report.unconverged += failed
         if self.observe is not None:
             self._fraction = max(self._fraction, 0.99 * self.approximation.progress(self.points))
             self.observe(self._snapshot, self._fraction)

@@ -17,6 +17,7 @@ class Refinement:
         self.solves, self.archive = solves, solves.archive
         self.boxes = Boxes(self.archive)
         self.breaks: list[Hole] = []  # Voids between different branches of local optima.
+        self.unsolved = 0  # Voids in which no solve gave a plan, so that the front may go on there.
         self._large = LARGE_ROOM  # On a surface, a hole with less room gets no interior-point solve.
         self._kinds: list[tuple[Holes, Callable[[Hole], bool]]] = [(self.boxes, self._probe)]
         if solves.count > 2:  # With two objectives the links are the boxes, and the rims are the ends.
@@ -47,6 +48,7 @@ class Refinement:
                 return True
             if solution is not None:
                 heights.append(solves.height(solves.ray(hole.centre, hole.direction), solution))
+        self.unsolved += not heights
         if solves.count == 2 or (heights and max(heights) - min(heights) > OTHER_BRANCH):
             self.breaks.append(hole)
         return False
@@ -63,17 +65,17 @@ class Refinement:
         """Ever more effort, until one finds something. A hole is only given up after the last."""
         solves, middle = self.solves, evenly(hole.corners)
         goal = solves.ray(hole.centre, hole.direction)
-        yield goal, solves.near(goal, middle)
-        stuck = []
-        for corner in hole.corners:
-            yield goal, (found := solves.near(goal, alone(corner)))
-            stuck += [corner] * (found is None)
+        yield goal, (found := solves.near(goal, middle))
+        stuck = hole.corners if found is None else []
+        if not solves.search.convex:  # Each corner may lie on a branch of its own.
+            stuck = []
+            for corner in hole.corners:
+                yield goal, (found := solves.near(goal, alone(corner)))
+                stuck += [corner] * (found is None)
         lost = len(stuck) == len(hole.corners)
         if not (lost or solves.count == 2 or hole.room > self._large):
             return
-        yield goal, (found := solves.search.from_afar(goal, solves.mean_plan(middle)))
+        yield goal, solves.search.from_afar(goal, solves.mean_plan(middle))
         for corner in stuck[:2]:
             halfway = solves.ray((self.archive.values[corner] + hole.centre) / 2, hole.direction)
             yield halfway, solves.search.from_afar(halfway, solves.mean_plan(alone(corner)))
-        if lost and found is None:
-            yield goal, solves.search.descend(goal, cold=solves.mean_plan(middle))

@@ -24,11 +24,13 @@ class Report:
     reach: Array  # The bounds with their tolerance.
     warnings: list[str]
     endless: list[str] = field(default_factory=list)  # Objectives that no solver could minimise.
+    solves: int = 0
+    unconverged: int = 0
 
     def allows(self, solution: Solution) -> bool:
         return bool((solution.values[: self.reach.size] <= self.reach).all())
 
-    def front(self, solutions: list[Solution], gap: float, solves: int) -> Front:
+    def front(self, solutions: list[Solution], gap: float, unsolved: int) -> Front:
         model, instance = self.search.model, self.search.instance
         names = model.objectives
         solutions = sorted(solutions, key=lambda solution: solution.values.tolist())
@@ -42,19 +44,23 @@ class Report:
             bounds={
                 name: bound if bound < np.inf else None for name, bound in named(names, self.bounds).items()
             },
-            solves=solves,
+            solves=self.solves,
+            unconverged=self.unconverged,
             gap=gap,
             state=named(model.states, instance.state[model.at.states]),
             previous_input=named(model.document.previous_inputs, instance.state[model.at.previous]),
             horizon=instance.horizon,
             parameters=over_horizon(as_forecasts(self.options.parameters), instance.horizon),
-            warnings=[*self.warnings, *self._doubts(solutions)],
+            warnings=[*self.warnings, *self._doubts(solutions, unsolved)],
         )
 
-    def _doubts(self, solutions: list[Solution]) -> Iterator[str]:
+    def _doubts(self, solutions: list[Solution], unsolved: int) -> Iterator[str]:
         doubts = [f"no solver could minimise '{name}', so the front may stop short" for name in self.endless]
         if count := sum(not solution.converged for solution in solutions):
             doubts.append(f"the solver did not converge at {count} of the points, so better plans may exist")
+        if unsolved:
+            failed = f"{self.unconverged} of {self.solves} solves did not converge"
+            doubts.append(f"{failed}, so the front may go on in {unsolved} of its gaps")
         yield from doubts
         yield from kink_warnings(self.search.model) if doubts else ()
 

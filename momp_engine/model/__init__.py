@@ -1,6 +1,7 @@
 """A problem document as mathematics: dynamics, costs, scales and the equilibrium."""
 
 from momp_engine.model.controllability import Mode as Mode, Staircase as Staircase
+from momp_engine.model.convexity import ConvexityTest as ConvexityTest
 from momp_engine.model.deviations import Deviations as Deviations, quietly as quietly
 from momp_engine.model.diagnosis import (
     kink_warnings as kink_warnings,
@@ -8,8 +9,14 @@ from momp_engine.model.diagnosis import (
     not_finite as not_finite,
 )
 from momp_engine.model.envelope import Gamma as Gamma
-from momp_engine.model.equilibrium import SteadyStates as SteadyStates
+from momp_engine.model.equilibrium import Equilibrium as Equilibrium, SteadyStates as SteadyStates
 from momp_engine.model.plant import STABILISING as STABILISING, Model as Model
-from momp_engine.model.scaling import Sample as Sample, Scaler as Scaler, Scaling as Scaling
+from momp_engine.model.scaling import (
+    GRADED as GRADED,
+    RESCALINGS as RESCALINGS,
+    Sample as Sample,
+    Scaler as Scaler,
+    Scaling as Scaling,
+)
 from momp_engine.model.setpoint import Setpoint as Setpoint
 from momp_engine.model.stiffness import MANY_SUBSTEPS as MANY_SUBSTEPS, instability as instability

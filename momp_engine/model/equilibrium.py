@@ -1,25 +1,38 @@
-"""The equilibrium: the steady state of least first stage cost among those that keep the pins."""
+"""The equilibrium: the steady state of least first stage cost that keeps the pins, nearest to the plant."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.expressions import parse
+from momp_engine.model.convexity import ConvexityTest
 from momp_engine.model.diagnosis import not_finite
 from momp_engine.model.plant import STABILISING, Model
-from momp_engine.model.scaling import SAMPLE_RADIUS, Scaler, spread
-from momp_engine.model.steady_program import Region, SteadyProgram
-from momp_engine.numerics import Array, Buffered, column
-from momp_engine.numerics.tolerances import ON_BOUND, PINNED, STEADY, STEADY_PROGRAM
+from momp_engine.model.scaling import GRADED, SAMPLE_RADIUS, Scaler, spread
+from momp_engine.model.steady_program import FIRM_PULL, Region, SteadyProgram
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.buffered import Buffered, column
+from momp_engine.numerics.tolerances import ON_BOUND, PINNED, SAME_VALUE, STEADY, STEADY_PROGRAM
 
 STARTS = 12
-PIN_REACH = 0.02  # How far, relative to its size, a pin follows parameters that differ from the defaults.
+PROXIMAL_STEPS = 4
+ABSURD = 1e5  # Times a state's size. A steady state further from the plant than this is none.
+ROUNDED = 0.02  # Of a pin. A steady state this near to the pins is the one that they meant.
+ELSEWHERE = 1e-3  # Of size. A steady state this far from another is not the same one.
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    point: Array
+    moved: bool  # The pins admit no steady state, so this is the nearest to them.
+    flat: bool  # Those beside it are as good.
 
 
 class SteadyStates:
-    """Searches the steady states from several starts. Its points are the declared states, then the inputs."""
+    """Inside, its vectors hold the declared variables. NaN stands for a value that is not known."""
 
     def __init__(self, model: Model, scaler: Scaler) -> None:
         self.model, self.scaler, self._program = model, scaler, SteadyProgram(model)
@@ -28,76 +41,164 @@ class SteadyStates:
         self._names, pins = model.states + model.inputs, model.document.equilibrium
         values = [model.express(parse(pins[name])) if name in pins else np.nan for name in self._names]
         self._pins = Buffered(ca.Function("pins", [model.p], [column(values)]))
+        self._convex = ConvexityTest(
+            model, [model.costs(*model.stage)[STABILISING], model.constraints(*model.stage)]
+        )
         self.defined_by = column([self._program.expressions, *values])
 
-    def find(
-        self, parameters: Array, near: Array | None = None, *, pinned: bool = True
-    ) -> tuple[Array, bool]:
-        """The equilibrium as a point, and whether its pins had to move. `near` is an earlier one."""
-        if near is None:  # Only once its place is known can the sizes be those that it needs to be exact.
-            near, _ = self._search(parameters, None, pinned)
-        return self._search(parameters, near, pinned)
-
-    def _search(self, parameters: Array, near: Array | None, pinned: bool) -> tuple[Array, bool]:
-        pins = self._checked_pins(parameters)
-        guess = pins if near is None else np.where(np.isnan(pins) | (not pinned), near[self._declared], pins)
-        known = self._extend(guess)
-        sizes, centre = self.scaler.search_sizes(parameters, known), self.scaler.centre(known)
-        region = self._region(parameters, centre, sizes, pins if pinned else np.full(pins.size, np.nan))
-        scattered = self.scaler.samples(centre, sizes, radius=0.5)[: STARTS - 1]
-        starts = [point[self._declared] for point in (centre, *scattered)]
-        for some in [starts] if near is None else [starts[:1], starts[1:]]:
-            if (point := self._best(region, some)) is not None:
-                return self._extend(point), False
-            overridden = pinned and not np.array_equal(parameters, self.model.defaults)
-            if overridden and (point := self._near_pins(region, pins, some[:3])) is not None:
-                return self._extend(point), True
+    def find(self, parameters: Array, *, pinned: bool = True) -> Equilibrium:
+        """The best one anywhere, and nearest to the document's own state. Raises `InvalidInput` for none."""
+        pins = self._checked_pins(parameters) if pinned else np.full(self._lower.size, np.nan)
+        region = self._region(parameters, pins, pins, self.scaler.initial)
+        starts = self._starts(region, pins)
+        if (rough := self._best(region, starts)) is not None:
+            # Only once its place is known can the sizes be those that it needs to be exact.
+            region = self._region(parameters, pins, rough, self.scaler.initial)
+            flat = self._is_flat(region, rough)
+            if (point := self._exact(region, rough, flat)) is not None:
+                return Equilibrium(self._point(point), False, flat)
         raise InvalidInput(self._explain(region, starts[:4]))
+
+    def follow(self, parameters: Array, earlier: Equilibrium, plant: Array) -> Equilibrium:
+        """The one for other parameters, or for a plant whose state is now `plant`.
+
+        Where the pins cannot be held, it is the nearest to them. Raises `InvalidInput` if there is none.
+        """
+        pins, old = self._checked_pins(parameters), earlier.point[self._declared]
+        held = np.clip(pins, self._lower, self._upper)
+        near = np.where(np.isnan(pins), old, held)
+        here = earlier.point.copy()
+        here[self.model.at.x] = plant
+        region = self._region(parameters, held, near, here)
+        for starts in self._from(region, near), self._starts(region, near)[1:]:
+            rough = self._best(region, starts)
+            if rough is not None and (point := self._exact(region, rough, earlier.flat)) is not None:
+                return Equilibrium(self._point(point), not np.array_equal(held, pins, True), earlier.flat)
+        free = replace(region, lower=self._lower, upper=self._upper)
+        if not np.isnan(pins).all() and (point := self._near_pins(free, pins, [old, *starts])) is not None:
+            return Equilibrium(self._point(point), True, earlier.flat)
+        raise InvalidInput(self._explain(free, [old]))
 
     def costs(self, steady: Array, parameters: Array) -> Array:
         return self._program.rows(steady[self._declared], parameters)[1]
 
-    def _extend(self, point: Array) -> Array:
-        return point[self.model.at.sources]
+    def alike(self, one: Array, other: Array, parameters: Array, scales: Array) -> bool:
+        """Whether two points have the same first cost, drift and constraints. `scales` are the costs'."""
+        ours, theirs = (self._program.rows(point[self._declared], parameters)[0] for point in (one, other))
+        inside = (self.model.lower <= other).all() and (other <= self.model.upper).all()
+        return bool(
+            inside and np.allclose(ours, theirs, rtol=1e-6, atol=STEADY * min(scales[STABILISING], 1))
+        )
+
+    def _point(self, values: Array) -> Array:
+        return values[self.model.at.sources]
 
     def _checked_pins(self, parameters: Array) -> Array:
-        """NaN stands for a value that is not pinned."""
-        pins = self._pins(parameters)[0]
+        """Only the document's own pins must lie within their bounds."""
+        pins, own = self._pins(parameters)[0], np.array_equal(parameters, self.model.defaults)
         faults = [
             Fault(f"equilibrium.{name}", f"the pin {pin:.6g} is not a number within [{low:.6g}, {high:.6g}]")
             for name, pin, low, high in zip(self._names, pins, self._lower, self._upper, strict=True)
-            if name in self.model.document.equilibrium and not (low <= pin <= high and np.isfinite(pin))
+            if name in self.model.document.equilibrium
+            and not (np.isfinite(pin) and (low <= pin <= high or not own))
         ]
         if faults:
             raise InvalidInput(faults)
         return pins
 
-    def _region(self, parameters: Array, centre: Array, sizes: Array, pins: Array) -> Region:
-        points = self.scaler.samples(centre, sizes)[:, self._declared]
+    def _region(self, parameters: Array, pins: Array, near: Array, plant: Array) -> Region:
+        scaler, known = self.scaler, self._point(near)
+        sizes, centre = scaler.search_sizes(parameters, known), scaler.centre(known)
+        points = scaler.samples(centre, sizes)[:, self._declared]
         row_sizes = spread(np.array([self._program.rows(point, parameters)[0] for point in points]))
+        # A heavy weight on one term must not make the others look flat.
+        row_sizes[0] = min(row_sizes[0], GRADED * scaler.lightest(centre, sizes, parameters)[STABILISING])
         lower, upper = np.fmax(self._lower, pins), np.fmin(self._upper, pins)
-        return Region(parameters, lower, upper, sizes[self._declared], row_sizes / SAMPLE_RADIUS)
+        plant = np.where(np.isnan(plant), centre, plant)[self._declared]
+        return Region(parameters, lower, upper, sizes[self._declared], row_sizes / SAMPLE_RADIUS, plant)
+
+    def _starts(self, region: Region, near: Array) -> list[Array]:
+        centre, sizes = self.scaler.centre(self._point(near)), self._point(region.sizes)
+        scattered = self.scaler.samples(centre, sizes, radius=0.5)[: STARTS - 1]
+        count = 3 if self._convex.holds(region.parameters[None], centre) else STARTS
+        return [point[self._declared] for point in (centre, *scattered)][:count]
+
+    def _from(self, region: Region, near: Array) -> list[Array]:
+        """From the earlier one, and from the plant if that may lie nearer to another."""
+        away = np.abs(np.clip(region.plant, region.lower, region.upper) - near) > SAMPLE_RADIUS * region.sizes
+        return [near, region.plant] if away.any() else [near]
 
     def _is_steady(self, region: Region, point: Array, tolerance: float = STEADY) -> bool:
-        finite = (np.abs(point) < 1e9 * region.sizes).all()
-        return bool(finite and self._program.violations(region, point).max() <= tolerance)
+        return bool(self._program.violations(region, point).max() <= tolerance)
+
+    def _is_sensible(self, region: Region, point: Array) -> bool:
+        """Not absurdly far, and not a place where the drift only fades away."""
+        reach = np.where(np.isnan(self._usual_sizes), 1e4 * region.sizes, self._usual_sizes)
+        open_ended = np.isinf(region.upper - region.lower)
+        far = open_ended & ~(np.abs(point - region.plant) <= ABSURD * np.maximum(reach, np.abs(region.plant)))
+        drift, slopes = self.model.drift_at(self._point(point), region.parameters)
+        free = (region.lower < point) & (point < region.upper)
+        leverage = np.abs(slopes * self._point(region.sizes))[:, self._declared[free]].sum(axis=1)
+        fading = (leverage > 0) & (np.abs(drift) > ELSEWHERE * leverage)
+        return not (far.any() or (open_ended.any() and fading.any()))
+
+    @cached_property
+    def _usual_sizes(self) -> Array:
+        """Those at the document's own state, and NaN if it has none."""
+        initial = self.scaler.initial
+        sizes = self.scaler.search_sizes(self.model.defaults, initial)[self._declared]
+        return sizes if self.model.document.initial_state else sizes * np.nan
 
     def _best(self, region: Region, starts: list[Array]) -> Array | None:
         if (region.lower == region.upper).all():
             return region.lower if self._is_steady(region, region.lower, PINNED) else None
-        best, least = None, np.inf
+        found = []
         for start in starts:
-            point = self._descend(region, start)
-            # Among equals the first start wins: it is nearest to the document's own state.
-            if self._is_steady(region, point) and (cost := self._program.cost(region, point)) < least - 1e-9:
-                best, least = point, cost
-        return best
+            point = self._program.cheapest(region, start, toward=region.plant)
+            if not self._is_steady(region, point):  # Pins may leave fewer unknowns than equations.
+                point = self._program.steadiest(region, start)
+            if self._is_steady(region, point):
+                found.append((self._program.cost(region, point), point))
+        least = min((cost for cost, _ in found), default=0.0)
+        equals = (point for cost, point in found if cost <= least + SAME_VALUE)
+        return min(equals, key=lambda point: self._program.distance(region, point), default=None)
 
-    def _descend(self, region: Region, start: Array) -> Array:
-        point = self._program.cheapest(region, start)
-        if self._program.violations(region, point).max() > STEADY:
-            return self._program.steadiest(region, start)  # Pins may leave fewer unknowns than equations.
-        # An interior-point method ends just short of a bound. Plans would gain that little at every step.
+    def _is_flat(self, region: Region, point: Array) -> bool:
+        """Whether a slight pull moves the states at no cost."""
+        states, program = self.model.at.states, self._program
+        if (region.lower == region.upper)[states].all():
+            return False
+        offset = region.sizes * np.random.default_rng(0).uniform(0.5, 1, point.size)
+        for sign in (1, -1):
+            other = program.cheapest(region, point, toward=point + sign * offset)
+            moved = (np.abs(other - point) > ELSEWHERE * region.sizes)[states].any()
+            free = program.cost(region, other) <= program.cost(region, point) + 10 * STEADY_PROGRAM
+            if moved and free and self._is_steady(region, other):
+                return True
+        return False
+
+    def _exact(self, region: Region, rough: Array, flat: bool) -> Array | None:
+        """Without the plant's pull. None if the cost then falls without end, or the place makes no sense."""
+        if (region.lower == region.upper).all():
+            return rough
+        point = self._nearest_equal(region, rough) if flat else self._program.cheapest(region, rough, None)
+        if not self._is_steady(region, point):
+            point = rough
+        point = self._onto_bounds(region, point)
+        return point if self._is_sensible(region, point) else None
+
+    def _nearest_equal(self, region: Region, rough: Array) -> Array:
+        """A firm pull places it exactly. Proximal steps then take back what that has cost."""
+        program, least = self._program, self._program.cost(region, rough)
+        point, toward = rough, region.plant
+        for _ in range(PROXIMAL_STEPS):
+            toward = point = program.cheapest(region, point, toward, FIRM_PULL)
+            if program.cost(region, point) <= least + 10 * STEADY_PROGRAM:
+                return point
+        return rough
+
+    def _onto_bounds(self, region: Region, point: Array) -> Array:
+        """An interior-point method ends just short of a bound. Plans would gain that little at every step."""
         at_lower, at_upper = (
             np.abs(point - b) < ON_BOUND * region.sizes for b in (region.lower, region.upper)
         )
@@ -107,38 +208,51 @@ class SteadyStates:
             np.where(at_upper, region.upper, region.lower),
             np.where(at_lower, region.lower, region.upper),
         )
-        exact = self._program.cheapest(replace(region, lower=np.minimum(lower, upper), upper=upper), point)
+        exact = self._program.cheapest(
+            replace(region, lower=np.minimum(lower, upper), upper=upper), point, point, FIRM_PULL
+        )
         return exact if self._is_steady(region, exact, STEADY_PROGRAM) else point
 
     def _near_pins(self, region: Region, pins: Array, starts: list[Array]) -> Array | None:
-        reach = PIN_REACH * np.maximum(np.abs(pins), 0.01 * region.sizes)
-        wider = replace(
-            region, lower=np.fmax(self._lower, pins - reach), upper=np.fmin(self._upper, pins + reach)
-        )
-        weights = np.nan_to_num((PIN_REACH * region.sizes / reach) ** 2)
-        points = (self._program.nearest(wider, start, np.nan_to_num(pins), weights) for start in starts)
-        return next((point for point in points if self._is_steady(wider, point)), None)
+        """Each pin counts by its relative change. What is not pinned is then made cheapest."""
+        weights = np.nan_to_num((region.sizes / np.maximum(np.abs(pins), 0.01 * region.sizes)) ** 2)
+        target = np.where(np.isnan(pins), starts[0], pins)
+        best, least = None, np.inf
+        for start in starts:
+            point = self._program.nearest(region, start, target, weights / weights.max())
+            distance = float(weights @ ((point - target) / region.sizes) ** 2)
+            if (
+                distance < least - SAME_VALUE
+                and self._is_steady(region, point)
+                and self._is_sensible(region, point)
+            ):
+                best, least = point, distance
+            if least < ROUNDED**2:
+                break
+        if best is None:
+            return None
+        moved = np.where(np.isnan(pins), np.nan, best)
+        held = replace(region, lower=np.fmax(self._lower, moved), upper=np.fmin(self._upper, moved))
+        exact = self._exact(held, best, flat=True)
+        return best if exact is None else exact
 
     def _explain(self, region: Region, starts: list[Array]) -> list[Fault]:
         model, program = self.model, self._program
         points = [program.steadiest(region, start) for start in starts]
         point = min(points, key=lambda point: float(program.violations(region, point).sum()))
-        steady = self._extend(point)
+        steady = self._point(point)
         if faults := not_finite(
             model, steady[model.at.x], steady[model.at.inputs], region.parameters, steady
         ):
             return [Fault(f.path, f"{f.message}, where the equilibrium is sought") for f in faults]
         broken = np.flatnonzero(program.violations(region, point) > STEADY)
         if not broken.size:
-            cause = (
-                f"the steady states have no least cost '{model.objectives[STABILISING]}'; add bounds or pins"
-            )
-            return [Fault("equilibrium", cause)]
+            cause = f"the steady states have no least cost '{model.objectives[STABILISING]}'"
+            return [Fault("equilibrium", f"{cause} within reach of the plant; add bounds, pins or a `scale`")]
         amounts = program.rows(point, region.parameters)[0][1:]
         causes = [f"{name} changes per sample" for name in model.states]
-        causes += [f"'{constraint.label}' is broken" for constraint in model.document.constraint_list]
+        causes += [f"'{constraint.label}' is broken" for constraint in model.constraint_rows]
         at_best = ", ".join(f"{causes[index]} by {amounts[index]:.3g}" for index in broken[:10])
-        cause = f"no steady state keeps the bounds, constraints and pins: at best {at_best}"
-        if model.document.equilibrium:
-            return [Fault("equilibrium", f"{cause}. Pin fewer values, and the rest is computed")]
-        return [Fault("equilibrium", f"{cause}. Terminal 'none' needs no equilibrium")]
+        return [
+            Fault("equilibrium", f"no steady state keeps the bounds, constraints and pins: at best {at_best}")
+        ]

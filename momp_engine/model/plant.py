@@ -6,11 +6,12 @@ import casadi as ca
 import numpy as np
 
 from momp_engine.document import Document
+from momp_engine.errors import Fault, InvalidInput
 from momp_engine.expressions import Expression, parse, parse_inequality
 from momp_engine.expressions.symbolic import to_casadi
 from momp_engine.model import integrators
 from momp_engine.model.blocks import Blocks
-from momp_engine.numerics import Array, Batched, Buffered, column
+from momp_engine.numerics import Array, Batched, Buffered, column, equations
 
 NO_BOUND = 1e19  # Solvers' customary stand-in for infinity.
 STABILISING = 0  # The objective that the equilibrium and the terminal condition are for: the paper's J₁.
@@ -37,13 +38,24 @@ class Model:
 
         self.x, self.u = ca.SX.sym("x", self.nx), ca.SX.sym("u", self.nu)
         self.p, self.e = ca.SX.sym("p", len(self.parameters)), ca.SX.sym("e", self.nx + self.nu)
+        self.stage = self.x, self.u, self.p, self.e  # The arguments of `costs` and `constraints`.
         self._name_symbols()
+        self.periods = np.array([self._period(name) for name in self.states])
         self._define_dynamics()
         self._define_costs_and_constraints()
 
     def express(self, expression: Expression) -> ca.SX:
         """An expression of the document, in terms of `x`, `u`, `p` and `e`."""
         return ca.SX(to_casadi(expression, self._values, self._steady, self._previous))
+
+    def rows_of(self, constraints: list[str]) -> tuple[ca.SX, list[int]]:
+        """Constraints as rows g ≤ 0, and the one that each row comes from. An equation gives g and −g."""
+        rows, sources = [], []
+        for index, expression in enumerate(map(parse_inequality, constraints)):
+            row = self.express(expression)
+            rows += [row, -row] if expression.is_equation else [row]
+            sources += [index] * (1 + expression.is_equation)
+        return column(rows), sources
 
     def sampled(self, expressions: ca.SX) -> Batched:
         """Expressions as a function of many points. Each row of its argument is a point and then p."""
@@ -52,15 +64,15 @@ class Model:
     def transition(self, x: ca.SX, u: ca.SX, p: ca.SX, knots: ca.SX) -> tuple[ca.SX, ca.SX]:
         """The next x, and the equations that the collocation knots (if any) must solve."""
         dynamics, state, held = self.document.dynamics, x[self.at.states], self._held(x, p)
-        equations = column([])
+        residuals = column([])
         if dynamics.dt is None:
             following = self._rate(state, u, held)
         elif self.knots:
-            equations = integrators.collocation(self._rate, state, u, held, dynamics.dt, knots)
+            residuals = integrators.collocation(self._rate, state, u, held, dynamics.dt, knots)
             following = knots[-len(self.states) :]
         else:
             following = integrators.runge_kutta(self._rate, state, u, held, dynamics.dt, dynamics.substeps)
-        return self._next_x(following, u), equations
+        return self._next_x(following, u), residuals
 
     @cached_property
     def advance(self) -> ca.Function:
@@ -141,10 +153,21 @@ class Model:
         for name in self.document.definition_order:
             self._values[name] = self.express(parse(self.document.definitions[name]))
 
+    def _period(self, state: str) -> float:
+        """0 for a state that has none."""
+        if (written := self.document.states[state].period) is None:
+            return 0.0
+        period = float(ca.evalf(self.express(parse(written))))
+        if not 0 < period < np.inf:
+            raise InvalidInput(
+                [Fault(f"states.{state}.period", f"must be a number greater than 0, not {period:g}")]
+            )
+        return period
+
     def _define_dynamics(self) -> None:
         dynamics = self.document.dynamics
-        equations = dynamics.next or dynamics.ode or {}
-        self.right_side = column([self.express(parse(equations[name])) for name in self.states])
+        formulas = dynamics.next or dynamics.ode or {}
+        self.right_side = column([self.express(parse(formulas[name])) for name in self.states])
         state, implicit = self.x[self.at.states], dynamics.ode and dynamics.method == "collocation"
         self.knots = len(self.states) * dynamics.substeps * integrators.RADAU_POINTS if implicit else 0
         self.drift = self.right_side - state if dynamics.dt is None else self.right_side * dynamics.dt
@@ -155,16 +178,16 @@ class Model:
         stages = [self.express(parse(objective.stage)) for objective in document.objectives]
         self.costs = ca.Function("costs", arguments, [column(stages)])
 
-        constraints = document.constraint_list
-        inequalities = [parse_inequality(constraint.expression) for constraint in constraints]
-        self.constraints = ca.Function(
-            "constraints", arguments, [column(list(map(self.express, inequalities)))]
-        )
-        self.on_states = [document.reach(g).isdisjoint(self.inputs) for g in inequalities]
+        rows, sources = self.rows_of([constraint.expression for constraint in document.constraint_list])
+        self.constraint_rows = constraints = [document.constraint_list[index] for index in sources]
+        self.constraints = ca.Function("constraints", arguments, [rows])
+        reaches = (document.reach(parse_inequality(constraint.expression)) for constraint in constraints)
+        self.on_states = [reach.isdisjoint(self.inputs) for reach in reaches]
         self.soft = np.array([constraint.soft for constraint in constraints], dtype=bool)
         self.soft_weights = (
             np.array([constraint.weight for constraint in constraints], dtype=float) * self.soft
         )
+        self.is_equation, self.is_implied = equations(rows, among=~self.soft)
         self.has_soft = bool(self.soft.any())
         # A plan's *quantities* are its objectives and, if any constraint is soft, their weighted violation.
         self.violation = len(self.objectives)

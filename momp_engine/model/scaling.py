@@ -1,7 +1,8 @@
 """The scales of variables, costs and constraints, and when to measure them again."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from momp_engine.numerics import Array, Batched
 
 SAMPLES = 32
 SAMPLE_RADIUS = 0.1
+RESCALINGS = 3  # How often a step or a front begins again with corrected scales.
+GRADED = 1e3  # A scale is corrected once it is this many times too large or too small.
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,31 @@ class Scaling:
     parameters: Array  # The sizes of the parameters that all this was measured at.
     centre: Array  # The point that it was measured about.
     usual: Array  # The scales that `variables` returns to after an excursion; zeros while nothing tells them.
+    cost_limits: Array | None = (
+        None  # The least and the most for `costs`, where terms differ greatly in weight.
+    )
+
+    def moves(self, states: Array, inputs: Array) -> Array:
+        """How far a plan takes each variable from the centre, in units of scale."""
+        moves: Array = np.abs(np.concatenate([states[1:], inputs], axis=1) - self.centre).max(axis=0)
+        return moves / self.variables
+
+    def fitted(self, excess: Array, moves: Array) -> "Scaling | None":
+        """With the costs' scales taken from a plan, if it shows them to be far off.
+
+        `excess` is each cost's mean along the plan, less its steady value. Sampled points cannot tell a heavy
+        term that matters from one that the plans keep at zero.
+        """
+        radius = min(float(moves.max()) / SAMPLE_RADIUS, 1.0)
+        if self.cost_limits is None or not radius > 1 / GRADED:
+            return None
+        sizes = np.clip(np.abs(excess) / radius**2, *self.cost_limits)
+        wrong = (sizes > GRADED * self.costs) | (sizes < self.costs / GRADED)
+        if not wrong.any():
+            return None
+        return replace(
+            self, costs=np.where(wrong, sizes, self.costs), offsets=np.where(wrong, excess, self.offsets)
+        )
 
     def outgrown(self, state: Array, steady: Array | None, parameters: Array) -> bool:
         """Whether these sizes no longer describe the plant."""
@@ -33,8 +61,14 @@ class Scaling:
         pairs = list(zip(self.variables.tolist(), self.usual.tolist(), strict=True))
         if not pairs[0][1]:
             return distance > 0
-        if distance < 1e-2 and any(size > 10 * usual for size, usual in pairs):
-            return True
+        enlarged = [size > 10 * usual for size, usual in pairs]
+        if any(enlarged):  # Has the plant come back, or at least every state that had been away?
+            away = (
+                np.minimum(np.abs(state - self.centre[: state.size]), np.abs(state))
+                / self.variables[: state.size]
+            )
+            if distance < 1e-2 or 0 <= max(compress(away.tolist(), enlarged), default=-1) < 1e-6:
+                return True
         sizes = zip(np.abs(parameters).max(axis=0).tolist(), self.parameters.tolist(), strict=True)
         return not all(then / 1e4 <= now <= 100 * then for now, then in sizes)
 
@@ -68,33 +102,47 @@ class Scaler:
         self.model, self._terminal_scales = model, terminal_scales
         self.lower, self.upper = model.extent
         self._sizer = VariableScales(model)
-        stage = model.x, model.u, model.p, model.e
-        self._costs = model.sampled(model.costs(*stage))
-        self._constraints = model.sampled(model.constraints(*stage))
+        self._costs = model.sampled(model.costs(*model.stage))
+        self._constraints = model.sampled(model.constraints(*model.stage))
         initial = [(model.document.initial_state or {}).get(name, np.nan) for name in model.states]
-        self._initial = model.at.point(np.array(initial), np.full(model.nu, np.nan))
+        self.initial = model.at.point(np.array(initial), np.full(model.nu, np.nan))
 
     def centre(self, *points: Array) -> Array:
         """A point to probe the model at: the first known value (not NaN) of each variable."""
         bounded = np.isfinite(self.lower) & np.isfinite(self.upper)
         middle = np.where(bounded, self.lower, 0) / 2 + np.where(bounded, self.upper, 0) / 2
         centre: Array = np.clip(middle, self.lower, self.upper)
-        for point in (self._initial, *reversed(points)):
+        for point in (self.initial, *reversed(points)):
             centre = np.where(np.isnan(point), centre, point)
         return centre
 
     def search_sizes(self, parameters: Array, known: Array) -> Array:
         """The sizes for finding the equilibrium. `known` has NaN for what may lie anywhere."""
-        distances = np.nan_to_num(np.abs(self._initial - np.nan_to_num(known)))
+        distances = np.nan_to_num(np.abs(self.initial - np.nan_to_num(known)))
         return self._sizer.sizes(self.centre(known), parameters, distances)[0]
 
     def scaling(
-        self, window: Array, setpoint: Setpoint, state: Array, earlier: Scaling | None = None
+        self,
+        window: Array,
+        setpoint: Setpoint,
+        state: Array,
+        earlier: Scaling | None = None,
+        least: Array | float = 0.0,
     ) -> Scaling:
-        """All scales for plans from `state`, under the parameters of `window` (one row a stage)."""
-        model, measured = self.model, np.append(state, np.full(self.model.nu, np.nan))
-        centre = setpoint.steady if model.document.needs_equilibrium else self.centre(measured)
-        variables, usual = self._variables(centre, window[-1], measured, earlier)
+        """All scales for plans from `state`, under the parameters of `window` (one row a stage).
+
+        No variable's is below `least`.
+        """
+        measured = np.append(state, np.full(self.model.nu, np.nan))
+        centre = self.centre(measured) if setpoint.absent else setpoint.steady
+        variables, usual = self._variables(
+            centre,
+            self.centre(self.initial, measured) if setpoint.absent else centre,
+            window[-1],
+            measured,
+            earlier,
+        )
+        variables = np.maximum(variables, least)
         points = self.samples(centre, variables)
         outside = np.fmax(self.lower - measured, measured - self.upper) > variables / 2
         # A plant far outside its bounds will have its plans out there.
@@ -102,16 +150,34 @@ class Scaler:
         parameters = window[np.linspace(0, len(window) - 1, SAMPLES).astype(int)]
         sample = Sample(points, parameters, setpoint.steady, variables)
         costs = sample.values(self._costs)
+        most = spread(costs)
+        lightest = np.minimum(self.lightest(centre, variables, window[-1]), most)
         return Scaling(
             variables=variables,
-            costs=spread(costs),
+            costs=most,
             offsets=typical(costs),
             constraints=sample.row_scales(self._constraints),
             terminal=self._terminal_scales(sample),
             parameters=np.abs(window).max(axis=0),
             centre=centre,
             usual=usual,
+            cost_limits=np.array([lightest, most]) if (most > GRADED * lightest).any() else None,
         )
+
+    def lightest(self, centre: Array, sizes: Array, parameters: Array) -> Array:
+        """The least that each cost varies along any one variable, or its steepest slope if that is more."""
+        steps = np.diag(SAMPLE_RADIUS * sizes)
+        points = np.clip(np.vstack([centre, centre + steps, centre - steps]), self.lower, self.upper)
+        values = Sample(points, np.tile(parameters, (len(points), 1)), centre, sizes).values(self._costs)
+        with np.errstate(invalid="ignore"):
+            up, down = np.split(np.nan_to_num(values[1:] - values[0], posinf=0, neginf=0), 2)
+        changes, slopes = (
+            np.maximum(np.abs(up), np.abs(down)),
+            np.minimum(np.abs(up), np.abs(down)) * (up * down < 0),
+        )
+        noticed = changes > 1e-12 * np.abs(values[0])
+        lightest: Array = np.where(noticed, changes, np.inf).min(axis=0)
+        return np.asarray(np.maximum(lightest, slopes.max(axis=0)))
 
     def at_rest(self, setpoint: Setpoint) -> Scaling:
         return self.scaling(setpoint.parameters[None], setpoint, setpoint.steady[self.model.at.x])
@@ -125,16 +191,14 @@ class Scaler:
         return points
 
     def _variables(
-        self, centre: Array, parameters: Array, measured: Array, earlier: Scaling | None
+        self, centre: Array, home: Array, parameters: Array, measured: Array, earlier: Scaling | None
     ) -> tuple[Array, Array]:
-        """Today's scales and the usual ones, which come from the document if it can tell them."""
-        declared = np.nan_to_num(np.abs(self._initial - centre))
+        """Today's scales and the usual ones, which come from the document and `home` if those tell them."""
+        declared = np.nan_to_num(np.abs(self.initial - centre))
         today, told = self._sizer.sizes(centre, parameters, np.fmax(declared, np.abs(measured - centre)))
-        if earlier is not None and earlier.usual.all():
-            usual = earlier.usual
-        else:
-            usual, documented = self._sizer.sizes(centre, parameters, declared)
-            usual = usual if documented else today * told
+        usual, documented = self._sizer.sizes(home, parameters, np.nan_to_num(np.abs(self.initial - home)))
+        if not documented:
+            usual = earlier.usual if earlier is not None and earlier.usual.all() else today * told
         return np.maximum(today, usual), usual
 
 

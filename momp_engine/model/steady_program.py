@@ -8,9 +8,12 @@ import numpy as np
 
 from momp_engine.model.plant import STABILISING, Model
 from momp_engine.numerics import Array, Buffered, build_ipopt, column, smooth
+from momp_engine.numerics.epigraph import Helpers, rounded
 from momp_engine.numerics.tolerances import STEADY_PROGRAM
 
 PRIORITY = 1e3  # Of being steady, and of soft constraints, over the first cost.
+PULL = 1e-6  # Of the first cost's size, at one size's distance. It only decides among equals.
+FIRM_PULL = 1e-2  # This one also outweighs what is left of the solver's barrier.
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Region:
     upper: Array
     sizes: Array
     row_sizes: Array
+    plant: Array  # Among equals, the nearest to this is wanted.
 
 
 class SteadyProgram:
@@ -29,6 +33,7 @@ class SteadyProgram:
 
     def __init__(self, model: Model) -> None:
         self.model = model
+        self._nearness = np.append(np.ones(len(model.states)), np.full(model.nu, 0.01))  # It is the state's.
         point = ca.SX.sym("v", model.at.declared.size)
         x, u = point[model.at.sources[model.at.x]], point[model.at.sources[model.at.inputs]]
         arguments = (x, u, model.p, ca.vertcat(x, u))  # Here steady(v) is v itself.
@@ -54,9 +59,15 @@ class SteadyProgram:
             values[0] + self._penalties(region) @ np.maximum(values[1 + len(self.model.states) :], 0)
         )
 
-    def cheapest(self, region: Region, start: Array) -> Array:
+    def distance(self, region: Region, point: Array) -> float:
+        return float(self._nearness @ ((point - region.plant) / region.sizes) ** 2)
+
+    def cheapest(self, region: Region, start: Array, toward: Array | None, pull: float = PULL) -> Array:
         """A steady state of least first cost, among those that break the soft constraints least."""
-        return self._solve(region, start, cost=1.0)
+        if toward is None:
+            return self._solve(region, start, cost=1.0)
+        scaled = np.clip(toward, start - 1e3 * region.sizes, start + 1e3 * region.sizes) / region.sizes
+        return self._solve(region, start, cost=1.0, target=np.append(scaled, pull * self._nearness))
 
     def steadiest(self, region: Region, start: Array) -> Array:
         """The point that comes nearest to being steady and to keeping the hard constraints."""
@@ -79,15 +90,22 @@ class SteadyProgram:
         shares = np.array([cost, misfit])
         helpers, rows = solver.numel_in("x0") - sizes.size, np.arange(solver.numel_in("lbg"))
         imposed = (rows >= region.row_sizes.size - 1) | (not misfit)
+        equal, implied = np.zeros((2, rows.size), dtype=bool)
+        constraints = slice(n, region.row_sizes.size - 1)
+        equal[:n], equal[constraints], implied[constraints] = (
+            True,
+            self.model.is_equation,
+            self.model.is_implied,
+        )
         found = solver(
-            x0=np.append(np.clip(start, region.lower, region.upper) / sizes, np.zeros(helpers)),
+            x0=np.append(np.clip(start, region.lower, region.upper) / sizes, np.ones(helpers)),
             p=np.concatenate(
                 [region.parameters, sizes, region.row_sizes, self._penalties(region), shares, aim]
             ),
-            lbx=np.append(region.lower / sizes, np.full(helpers, -np.inf)),
+            lbx=np.append(region.lower / sizes, self._floors),
             ubx=np.append(region.upper / sizes, np.full(helpers, np.inf)),
-            lbg=np.where(imposed & (rows < n), 0, -np.inf),
-            ubg=np.where(imposed, 0, np.inf),
+            lbg=np.where(imposed & equal, 0, -np.inf),
+            ubg=np.where(imposed & ~implied, 0, np.inf),
         )
         scaled = found["x"].full().ravel()[: sizes.size]
         scaled[np.abs(scaled) < 1e-14] = 0  # Round-off must not pass for a variable's size.
@@ -101,25 +119,25 @@ class SteadyProgram:
         row_sizes, penalties = ca.SX.sym("s", self.expressions.numel()), ca.SX.sym("w", model.soft.size)
         cost, misfit = ca.SX.sym("c"), ca.SX.sym("m")
         values = self.rows.function(scaled * sizes, model.p)[0] / row_sizes
-        drift, constraints = values[1 : n + 1], values[n + 1 :, :]
-        helpers: list[ca.SX] = []
-        helper_rows: list[ca.SX] = []
-
-        def above(a: ca.SX, b: ca.SX) -> ca.SX:
-            helpers.append(ca.SX.sym("h"))
-            helper_rows.extend(ca.if_else(cost, branch, 0) - helpers[-1] for branch in (a, b))
-            return helpers[-1]
-
-        first = smooth(values[0], scaled, above)
+        drift, constraints = (
+            values[1 : n + 1],
+            column([rounded(row, scaled) for row in values.nonzeros()[n + 1 :]]),
+        )
+        helpers = Helpers()
+        first = smooth(values[0], scaled, ca.SX(1), helpers)
         for index in np.flatnonzero(model.soft).tolist():
-            first += penalties[index] * above(constraints[index], ca.SX(0))
+            first += penalties[index] * helpers.slack(constraints[index])
             constraints[index] = -1
+        tops = column(helpers.variables)
+        # Where the cost does not count, the helpers only have to stay put.
+        helper_rows = ca.if_else(cost, column(helpers.rows), -1)
+        self._floors = np.array(helpers.floors)
         distance = ca.sumsqr(drift) + ca.sumsqr(ca.fmax(constraints, 0))
-        objective = ca.if_else(cost, first, ca.sum1(column(helpers))) + PRIORITY * misfit * distance
+        objective = ca.if_else(cost, first, ca.sumsqr(tops - 1)) + PRIORITY * misfit * distance
         program = {
-            "x": column([scaled, *helpers]),
+            "x": column([scaled, tops]),
             "p": ca.vertcat(model.p, sizes, row_sizes, penalties, cost, misfit, target, weights),
             "f": objective + ca.dot(weights, (scaled - target) ** 2),
-            "g": column([drift, constraints, *helper_rows]),
+            "g": column([drift, constraints, helper_rows]),
         }
         return build_ipopt(program, tolerance=STEADY_PROGRAM)

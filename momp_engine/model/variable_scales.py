@@ -37,11 +37,14 @@ class VariableScales:
         bounds told them."""
         with np.errstate(all="ignore"):
             response, drift = self._response(centre, parameters)
-            moves = np.fmax(distances, np.fmax(drift, RESOLUTION * np.abs(centre)))
+            floor = RESOLUTION * np.abs(centre)
+            moves = np.fmax(distances, np.fmax(drift, floor))
             states = np.where(self._is_input, 0, moves)
             states = np.maximum(states, (response * states).max(axis=1))
             wanted = np.fmax(moves, self._pull(centre, parameters, response))
-            inputs, told = self._input_sizes(response, states, wanted)
+            # That an input has a value says nothing of how far it moves.
+            inputs, told = self._input_sizes(response, states, np.where(wanted > floor, wanted, 0))
+            inputs = np.maximum(inputs, floor * self._is_input)
             reach = np.maximum(states, (response * inputs).max(axis=1))
             sizes = np.where(self._is_input, inputs, self._fit(reach, LOOSE_STATE))
         # A state far outside its bounds or its given scale must not leave the solvers with huge numbers.

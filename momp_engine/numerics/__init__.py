@@ -17,8 +17,9 @@ from momp_engine.numerics.batched import (
     unit_rows as unit_rows,
 )
 from momp_engine.numerics.buffered import Buffered as Buffered, column as column, rows as rows
-from momp_engine.numerics.epigraph import branches as branches, smooth as smooth
+from momp_engine.numerics.epigraph import Helpers as Helpers, branches as branches, smooth as smooth
 from momp_engine.numerics.ipopt import QUIET as QUIET, build_ipopt as build_ipopt
 from momp_engine.numerics.lock import ENGINE_LOCK as ENGINE_LOCK
 from momp_engine.numerics.recent import Recent as Recent
 from momp_engine.numerics.sandbox import SANDBOX as SANDBOX
+from momp_engine.numerics.structure import equations as equations

@@ -1,11 +1,42 @@
-"""Takes the kinks of `abs`, `max` and `min` out of costs and constraints, where they are convex."""
+"""Takes the kinks of `abs`, `max`, `min` and norms out of costs and constraints, where they are convex."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import casadi as ca
+import numpy as np
+
+from momp_engine.numerics.structure import is_norm, summands
 
 MOST_SPLIT = 3  # Each kink doubles a constraint's rows.
+TIP = 1e-11  # Of scale. It keeps a cone's row defined at its tip, and lowers a norm by half as much.
+
+
+@dataclass
+class Helpers:
+    """Helper variables and rows, as they are collected."""
+
+    variables: list[ca.SX] = field(default_factory=list)
+    guesses: list[ca.SX] = field(default_factory=list)
+    floors: list[float] = field(default_factory=list)
+    rows: list[ca.SX] = field(default_factory=list)
+    equations: list[bool] = field(default_factory=list)
+
+    def add(self, guess: ca.SX, floor: float = -np.inf) -> ca.SX:
+        self.variables.append(ca.SX.sym("h"))
+        self.guesses.append(guess)
+        self.floors.append(floor)
+        return self.variables[-1]
+
+    def require(self, rows: ca.SX, *, equal: bool = False) -> None:
+        """rows ≤ 0, or rows = 0."""
+        self.rows += [rows[index] for index in range(rows.numel())]
+        self.equations += [equal] * rows.numel()
+
+    def slack(self, *rows: ca.SX) -> ca.SX:
+        """A variable that is at least 0 and at least each row."""
+        slack = self.add(ca.mmax(ca.vertcat(0, *rows)), floor=0.0)
+        self.require(ca.vertcat(*rows) - slack)
+        return slack
 
 
 @dataclass(frozen=True)
@@ -17,49 +48,58 @@ class _Kink:
     b: ca.SX
 
 
-def smooth(cost: ca.SX, variables: ca.SX, above: Callable[[ca.SX, ca.SX], ca.SX]) -> ca.SX:
-    """`cost`, with `above(a, b)` in place of each max(a, b) that it adds up."""
-    for kink in _kinks(cost, variables):
-        cost += above(kink.a, kink.b) - kink.value
+def smooth(cost: ca.SX, variables: ca.SX, scale: ca.SX, helpers: Helpers) -> ca.SX:
+    """`cost`, with a helper t in place of each max(a, b) and each norm √s that it adds up.
+
+    For the first t ≥ a and t ≥ b. For the second s/t ≤ t, whose barrier is that of the second-order cone.
+    """
+    terms = summands(cost, variables)
+    if norms := [(term, factor) for term, factor in terms if is_norm(term, variables)]:
+        cost = _without_tips(terms, variables, concave_only=True)
+    for term, factor in norms:
+        if not (share := ca.fmax(factor, 0) / scale).is_zero():
+            top = helpers.add(share * term + TIP, floor=0.0)
+            helpers.require(share**2 * term.dep(0) / (top + TIP) - top)
+            cost += top * scale
+    for kink in _kinks(terms, variables):
+        top = helpers.add(ca.fmax(kink.a, kink.b) / scale)
+        helpers.require(ca.vertcat(kink.a, kink.b) / scale - top)
+        cost += top * scale - kink.value
     return cost
 
 
 def branches(row: ca.SX, variables: ca.SX) -> ca.SX:
     """Rows that are all at most 0 exactly where `row` is."""
-    for kink in _kinks(row, variables)[:MOST_SPLIT]:
+    terms, row = summands(row, variables), rounded(row, variables)
+    for kink in _kinks(terms, variables)[:MOST_SPLIT]:
         row = ca.vertcat(row - kink.value + kink.a, row - kink.value + kink.b)
     return row
 
 
-def _kinks(expression: ca.SX, variables: ca.SX) -> list[_Kink]:
-    kinks: list[_Kink] = []
-    pending = [(expression, ca.SX(1))]
-    for _ in range(100_000):  # Shared terms can make the walk exponential.
-        if not pending:
-            return kinks
-        term, factor = pending.pop()
-        if term.op() not in (ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN):
-            pending += _summands(term, factor, variables)
-        elif ca.depends_on(term, variables):
+def rounded(row: ca.SX, variables: ca.SX) -> ca.SX:
+    """The same row, with a slope of 0 and not NaN where a norm is zero."""
+    terms = summands(row, variables)
+    has_norm = any(is_norm(term, variables) for term, _ in terms)
+    return _without_tips(terms, variables, concave_only=False) if has_norm else row
+
+
+def _without_tips(terms: list[tuple[ca.SX, ca.SX]], variables: ca.SX, *, concave_only: bool) -> ca.SX:
+    total = ca.SX(0)
+    for term, factor in terms:
+        if is_norm(term, variables):
+            factor = ca.fmin(factor, 0) if concave_only else factor
+            term = ca.sqrt(ca.fmax(term.dep(0), 1e-100))
+        total += factor * term
+    return total
+
+
+def _kinks(terms: list[tuple[ca.SX, ca.SX]], variables: ca.SX) -> list[_Kink]:
+    kinks = []
+    for term, factor in terms:
+        if term.op() in (ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN) and ca.depends_on(term, variables):
             a, b = term.dep(0), -term.dep(0) if term.op() == ca.OP_FABS else term.dep(1)
             # A factor that depends on parameters may have either sign; only its convex share is taken.
             convex = ca.fmin(factor, 0) if term.op() == ca.OP_FMIN else ca.fmax(factor, 0)
             if not convex.is_zero():
                 kinks.append(_Kink(convex * term, convex * a, convex * b))
-    return []
-
-
-def _summands(term: ca.SX, factor: ca.SX, variables: ca.SX) -> list[tuple[ca.SX, ca.SX]]:
-    """The parts that `term` is linear in, each with its factor."""
-    operation = term.op()
-    if operation in (ca.OP_ADD, ca.OP_SUB):
-        return [(term.dep(0), factor), (term.dep(1), factor if operation == ca.OP_ADD else -factor)]
-    if operation in (ca.OP_NEG, ca.OP_TWICE):
-        return [(term.dep(0), -factor if operation == ca.OP_NEG else 2 * factor)]
-    if operation in (ca.OP_MUL, ca.OP_DIV):
-        left, right = term.dep(0), term.dep(1)
-        if not ca.depends_on(right, variables):
-            return [(left, factor * right if operation == ca.OP_MUL else factor / right)]
-        if operation == ca.OP_MUL and not ca.depends_on(left, variables):
-            return [(right, factor * left)]
-    return []
+    return kinks

@@ -44,5 +44,6 @@ NO_KNEE = 1e-6  # Of range. A front that lies nearer to the plane through its en
 STRICTLY_POSITIVE = 1e-7  # A rotated cost over the squared distance, both scaled. Less may be round-off.
 CLOSED_ORBIT = 1e-9  # Of scale. An orbit's defect is worth cost, so it must be far below `CHEAPER_ORBIT`.
 CHEAPER_ORBIT = 1e-6  # Of scale. A smaller saving could come from the tolerance on plans.
+NO_SLOPE = 1e-6  # Of a storage function, scaled. Less is the equilibrium's own error.
 STEEP = 1e-2  # Cost scales per variable scale, along the steady states. No rounding of a pin explains it.
 INTEGRATION = 0.02  # Of a state's range, in one sample. Feedback makes up for a smaller error.

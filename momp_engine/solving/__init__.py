@@ -12,7 +12,7 @@ from momp_engine.solving.interface import (
 )
 from momp_engine.solving.multistart import best_of_starts as best_of_starts
 from momp_engine.solving.plans import Evaluation as Evaluation, Plan as Plan
-from momp_engine.solving.problem import OptimalControlProblem as OptimalControlProblem
+from momp_engine.solving.problem import OptimalControlProblem as OptimalControlProblem, Variant as Variant
 from momp_engine.solving.search import Search as Search
 from momp_engine.solving.seeded import seeded_starts as seeded_starts
 from momp_engine.solving.ties import break_ties as break_ties

@@ -14,6 +14,8 @@ from momp_engine.solving.plans import Evaluation, Plan
 from momp_engine.solving.search import Search
 from momp_engine.solving.ties import break_ties
 
+FAR_OFF = 0.01  # Of scale. A disturbance this large may have put the best plan on another branch.
+
 
 class Unsolved(Exception):
     """No solver gave a verified plan."""
@@ -36,9 +38,12 @@ class AllowedPlans:
         self.converged = True  # False once the best plan known has stood in for a solve's result.
         self.guess: Plan | None = None  # Where the robust methods start.
         self.comparison: Solution | None = None  # The comparison plan, if it is admissible from this state.
+        self._far_off = False
         if comparison is not None:
             evaluation = search.verifier.evaluate(self.instance, comparison.starting_at(self.instance.state))
             self.guess = evaluation.plan if evaluation.finite else None
+            moved = evaluation.terminal_excess * search.verifier.terminal.fixes_state
+            self._far_off = evaluation.finite and max(evaluation.defect, moved) > FAR_OFF
             # From a state that is off by less than the tolerance it could seem better than the true optimum.
             if evaluation.admissible and evaluation.defect <= PREDICTED:
                 self.comparison = Solution(evaluation)
@@ -101,6 +106,13 @@ class AllowedPlans:
             found = best if found and best and search.better(goal, best, found) else found
         else:
             found = search.descend(goal, self._starts(goal, name, best), self.guess, best)
+            if (
+                found
+                and self._far_off
+                and np.isinf(goal.caps[: len(self.model.objectives)]).all()
+                and not search.convex
+            ):
+                found = search.best(goal, filter(None, [found, search.briefly().plainly(goal)]))
         if found is None:
             if best is None or not self._solved:
                 raise Unsolved

@@ -14,7 +14,7 @@ class Instance:
     """Its *quantities* are the objectives and then, if any constraint is soft, their weighted violation."""
 
     state: Array  # x(k)
-    window: Array  # The parameters, one row a stage.
+    window: Array  # The parameters, one row for each of the stages 0 to N.
     setpoint: Setpoint
     scaling: Scaling
     scales: Array  # Of the quantities.
@@ -22,7 +22,7 @@ class Instance:
 
     @property
     def horizon(self) -> int:
-        return len(self.window)
+        return len(self.window) - 1
 
     def keeps(self, values: Array, caps: Array) -> bool:
         """Whether the quantities keep these upper bounds."""
@@ -32,7 +32,7 @@ class Instance:
     def of(
         cls, model: Model, state: Array, window: Array, setpoint: Setpoint, scaling: Scaling
     ) -> "Instance":
-        scales, round_off = scaling.costs, 1e-15 * len(window) ** 1.5 * np.abs(scaling.offsets)
+        scales, round_off = scaling.costs, 1e-15 * (len(window) - 1) ** 1.5 * np.abs(scaling.offsets)
         if model.has_soft:
             sizes = (model.soft_weights * scaling.constraints)[model.soft]
             scales, round_off = (

@@ -7,19 +7,23 @@ from momp_engine.solving.nlp.functions import Nlp
 from momp_engine.solving.nlp.interior import Fatrop, Ipopt
 from momp_engine.solving.nlp.kernel import Library
 from momp_engine.solving.nlp.transcription import Transcription
+from momp_engine.solving.plain import Plain
 
 
 class Methods:
-    """`local` is quick from a good start and gives up otherwise. The `robust` ones start from any plan."""
+    """`local` is quick from a good start and gives up otherwise. The `robust` ones start from any plan.
+
+    `plain` is what other tools do. It is there so that momp never ends worse than they would.
+    """
 
     def __init__(self, program: Transcription, library: Library | None) -> None:
         corrector, nlp = Corrector(program, library), Nlp(program)
         self.program = program
         self.local: Method = corrector
-        self.robust: list[Method] = [Ipopt(nlp, corrector)]
-        if sandbox.AVAILABLE:  # fatrop is the quicker one, but it can hang.
-            self.robust.insert(0, Fatrop(nlp, corrector))
+        # fatrop is the quicker one, but it can hang.
+        self.robust: list[Method] = [Fatrop(nlp, corrector)] * sandbox.AVAILABLE + [Ipopt(nlp, corrector)]
+        self.plain: Method = Plain(program.model, program.stages.terminal, program.horizon)
 
     def prepare(self) -> None:
-        for method in (self.local, *self.robust):
+        for method in (self.local, *self.robust, self.plain):
             method.prepare()

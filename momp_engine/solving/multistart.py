@@ -16,17 +16,24 @@ TIME_SHARE = 0.25  # Of what the deadline leaves, so that the solves that follow
 
 
 def best_of_starts(search: Search, goal: Goal, hints: Iterable[Plan] = ()) -> Solution | None:
-    """From the hints and then from seeded starts, until several agree.
+    """From the hints, from seeded starts until several agree, and plainly. A convex problem needs one start.
 
     Where the first robust method often fails, the next takes its turn too.
     """
-    most = int(np.clip(EFFORT / search.methods.program.work, 3, 100))
-    fewest, hints, now = min(most, max(4, most // 8)), list(hints), time.monotonic()
+    hints = list(hints)
+    if search.convex:
+        return search.descend(goal, hints[-1:], hints[-1] if hints else None)
+    most, now = int(min(EFFORT / search.methods.program.work, 100)), time.monotonic()
     trial = _Trial(search, goal, until=now + TIME_SHARE * (search.deadline - now))
-    first, *others = search.methods.robust
+    if large := most < 3:  # A large problem gets further starts only where the plain one fails.
+        trial.note(search.plainly(goal))
+        most, hints = (0, []) if trial.optima else (3, hints)
+    fewest, (first, *others) = min(most, max(4, most // 8)), search.methods.robust
     failures = trial.run(first, hints, fewest, most, most // 5 + 2 if others else np.inf)
-    # For a large problem, which gets few starts, two results are enough.
-    settled = most < 2 * fewest + 8 and len(trial.optima) > 1
+    if not (large or trial.has_had_its_time):
+        trial.note(search.plainly(goal))
+    # With few starts, two results are enough.
+    settled = len(trial.optima) > 1 if most < 2 * fewest + 8 else trial.agreed and len(trial.optima) > 4
     for method in others if 5 * failures > len(trial.found) and not settled else ():
         trial.run(method, hints[:1], min(fewest, 4), max(2, most // 4), np.inf)
     return search.best(goal, trial.found)
@@ -38,20 +45,29 @@ class _Trial:
         self.found: list[Solution] = []
         self.optima: list[float] = []  # The values of those that converged.
 
+    @property
+    def agreed(self) -> bool:
+        return not self.optima or max(self.optima) - min(self.optima) <= SAME_OPTIMUM
+
+    @property
+    def has_had_its_time(self) -> bool:
+        return bool(self.optima) and time.monotonic() > self._until
+
+    def note(self, solution: Solution | None) -> bool:
+        """Tells whether it converged."""
+        if solution is not None:
+            self.found.append(solution)
+            self.optima += [self._search.value(self._goal, solution)] * solution.converged
+        return bool(solution and solution.converged)
+
     def run(self, method: Method, hints: list[Plan], fewest: int, most: int, most_failures: float) -> int:
         """Returns the number of starts that did not converge."""
-        optima, failures = self.optima, 0
+        failures = 0
         for count, plan in enumerate(self._starts(hints, most), start=1 - len(hints)):
-            solution = self._search.attempt(self._goal, plan, method)
-            self.found += [solution] if solution else []
-            if solution and solution.converged:
-                optima.append(self._search.value(self._goal, solution))
-            else:
-                failures += 1
-            if failures >= most_failures or (optima and time.monotonic() > self._until):
+            failures += not self.note(self._search.attempt(self._goal, plan, method))
+            if failures >= most_failures or self.has_had_its_time:
                 break
-            agreed = not optima or max(optima) - min(optima) <= SAME_OPTIMUM
-            if agreed and count >= fewest:
+            if self.agreed and count >= fewest:
                 break
         return failures
 

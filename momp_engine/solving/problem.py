@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from momp_engine.document import Document
-from momp_engine.model import Gamma, Model, Scaler
+from momp_engine.model import GRADED, ConvexityTest, Gamma, Model, Scaler, Scaling
 from momp_engine.numerics import ENGINE_LOCK, Recent
 from momp_engine.results import NativeCode
 from momp_engine.solving.instance import Instance
@@ -13,21 +16,32 @@ from momp_engine.solving.methods import Methods
 from momp_engine.solving.nlp.native import Native
 from momp_engine.solving.nlp.stage import Stages
 from momp_engine.solving.nlp.transcription import Transcription
+from momp_engine.solving.plans import Evaluation
 from momp_engine.solving.search import Search
 from momp_engine.solving.verifier import Verifier
 from momp_engine.terminal import Terminal, terminal_of
 from momp_engine.terminal.setpoints import Setpoints
 
 
-class OptimalControlProblem:
-    """Where a method takes `tails`, that is the γ of an envelope which every tail of a plan must keep."""
+@dataclass(frozen=True)
+class Variant:
+    """How the plans that are sought differ from the document's."""
 
+    tails: Gamma | None = None  # Every tail must keep this envelope.
+    open_ended: bool = False  # The terminal set is given up.
+    elastic: bool = False  # What is broken is one more quantity.
+
+
+AS_WRITTEN = Variant()
+
+
+class OptimalControlProblem:
     def __init__(self, document: Document) -> None:
         self.document = document
         self._gammas: Recent[str, Gamma] = Recent(4)
-        self._verifiers: Recent[tuple[int, Gamma | None], Verifier] = Recent(8)
-        self._stages: Recent[tuple[bool, Gamma | None], Stages] = Recent(4)
-        self._methods: Recent[tuple[int, Stages, bool], Methods] = Recent(8)
+        self._verifiers: Recent[tuple[int, Variant], Verifier] = Recent(8)
+        self._stages: Recent[Variant, Stages] = Recent(6)
+        self._methods: Recent[tuple[int, Variant, bool], Methods] = Recent(10)
 
     @cached_property
     def model(self) -> Model:
@@ -55,39 +69,88 @@ class OptimalControlProblem:
     def gamma(self, text: str) -> Gamma:
         return self._gammas.get(text, lambda: Gamma(self.model, text))
 
-    def verifier(self, horizon: int, tails: Gamma | None = None) -> Verifier:
+    def verifier(self, horizon: int, variant: Variant = AS_WRITTEN) -> Verifier:
         return self._verifiers.get(
-            (horizon, tails), lambda: Verifier(self.model, self.terminal, horizon, tails)
+            (horizon, variant),
+            lambda: Verifier(self.model, self._terminal_of(variant), horizon, variant.tails),
         )
 
-    def methods(self, horizon: int, tails: Gamma | None = None, *, elastic: bool = False) -> Methods:
-        stages = self._stages_of(elastic, tails)
-        compiled = not elastic and tails is None and self._native.poll() == "ready"
+    def methods(self, horizon: int, variant: Variant = AS_WRITTEN) -> Methods:
+        compiled = variant == AS_WRITTEN and self._native.poll() == "ready"
 
         def build() -> Methods:
+            stages = self._stages_of(variant)
             stage, last = stages.derivatives
             stage, library = self._native.load(stage) if compiled else (stage, None)
             return Methods(Transcription(stages, horizon, stage, last), library)
 
-        return self._methods.get((horizon, stages, compiled), build)
+        return self._methods.get((horizon, variant, compiled), build)
 
     def search(
         self,
         instance: Instance,
         deadline: float = math.inf,
-        tails: Gamma | None = None,
-        on_solve: Callable[[], None] | None = None,
+        variant: Variant = AS_WRITTEN,
+        on_solve: Callable[[bool], None] | None = None,
     ) -> Search:
-        horizon = instance.horizon
+        methods, verifier = self.methods(instance.horizon, variant), self.verifier(instance.horizon, variant)
         return Search(
-            self.methods(horizon, tails), self.verifier(horizon, tails), instance, deadline, on_solve
+            methods,
+            verifier,
+            instance,
+            deadline,
+            lambda: not variant.tails and self.is_convex(instance),
+            on_solve,
         )
+
+    def refitted(self, instance: Instance, found: Evaluation, only: int | None = None) -> Instance | None:
+        """With other scales, if this plan shows its own to be far off. It may judge `only` one cost."""
+        scaling: Scaling | None = instance.scaling
+        setpoint, moves = instance.setpoint, instance.scaling.moves(found.plan.states, found.plan.inputs)
+        if found.admissible and max(moves.tolist()) > GRADED:  # The linearised plant did not show this.
+            least = instance.scaling.variables * np.maximum(moves, 1)
+            scaling = self.scaler.scaling(instance.window, setpoint, instance.state, scaling, least)
+        elif instance.scaling.cost_limits is None:
+            return None
+        else:
+            excess = found.values[: setpoint.costs.size] / instance.horizon - setpoint.costs
+            judged = np.arange(excess.size) == only if only is not None else True
+            scaling = instance.scaling.fitted(np.where(judged, excess, np.nan), moves)
+        return (
+            None
+            if scaling is None
+            else Instance.of(self.model, instance.state, instance.window, setpoint, scaling)
+        )
+
+    def is_convex(self, instance: Instance, *, with_costs: bool = True) -> bool:
+        """Without the costs: whether the admissible plans are a convex set."""
+        test = self._convex_problem if with_costs else self._convex_set
+        return test.holds(instance.window, instance.setpoint.steady)
+
+    @cached_property
+    def _convex_set(self) -> ConvexityTest:
+        model, parts = self.model, self.terminal.kind.ingredients
+        return ConvexityTest(model, [model.constraints(*model.stage)] + [parts.rows] * (not parts.computed))
+
+    @cached_property
+    def _convex_problem(self) -> ConvexityTest:
+        model, parts = self.model, self.terminal.kind.ingredients
+        written = [] if parts.computed else [parts.rows, parts.cost]
+        return ConvexityTest(model, [model.constraints(*model.stage), model.costs(*model.stage), *written])
 
     @cached_property
     def _native(self) -> Native:
-        return Native(self._stages_of(False, None))
+        return Native(self._stages_of(AS_WRITTEN))
 
-    def _stages_of(self, elastic: bool, tails: Gamma | None) -> Stages:
+    def _terminal_of(self, variant: Variant) -> Terminal:
+        return (
+            Terminal(self.model, self.terminal.kind, open_ended=True) if variant.open_ended else self.terminal
+        )
+
+    def _stages_of(self, variant: Variant) -> Stages:
         return self._stages.get(
-            (elastic, tails), lambda: Stages(self.model, self.terminal, elastic=elastic, gamma=tails)
+            variant,
+            lambda: Stages(
+                self.model, self._terminal_of(variant), elastic=variant.elastic, gamma=variant.tails
+            ),
         )

@@ -3,23 +3,28 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
+from copy import copy
 from dataclasses import replace
-from itertools import islice
+from functools import cached_property
+from itertools import chain, islice
 
-from momp_engine.numerics.tolerances import EXACT, SAME_VALUE
-from momp_engine.solving.goals import Goal
+from momp_engine.numerics.tolerances import EXACT, OTHER_BRANCH, SAME_VALUE
+from momp_engine.solving.goals import Goal, WeightedSum
 from momp_engine.solving.instance import Instance
-from momp_engine.solving.interface import Method, Outcome, Solution, Start
+from momp_engine.solving.interface import Claim, Method, Outcome, Solution, Start
 from momp_engine.solving.methods import Methods
 from momp_engine.solving.plans import Plan
-from momp_engine.solving.seeded import seeded_starts
+from momp_engine.solving.seeded import obvious_starts, seeded_starts
 from momp_engine.solving.verifier import Verifier
 
 MOST_SEEDED = 200
 
 
 class Search:
-    """The solves of one instance, until `deadline` on the monotonic clock. `on_solve` follows each."""
+    """The solves of one instance, until `deadline` on the monotonic clock.
+
+    `on_solve(failed)` follows each. The local method is meant to give up early, which is no failure.
+    """
 
     def __init__(
         self,
@@ -27,10 +32,11 @@ class Search:
         verifier: Verifier,
         instance: Instance,
         deadline: float,
-        on_solve: Callable[[], None] | None,
+        is_convex: Callable[[], bool],
+        on_solve: Callable[[bool], None] | None,
     ) -> None:
         self.methods, self.verifier, self.instance, self.deadline = methods, verifier, instance, deadline
-        self.model, self._on_solve = verifier.model, on_solve
+        self.model, self._is_convex, self._on_solve = verifier.model, is_convex, on_solve
         self.unbounded = False  # Some goal's value fell without end.
         self._seeded: list[Plan] = []
         self._unused = self._finite_starts()
@@ -39,10 +45,21 @@ class Search:
     def late(self) -> bool:
         return time.monotonic() >= self.deadline
 
+    @cached_property
+    def convex(self) -> bool:
+        """Whether every local optimum is a global one."""
+        return self._is_convex()
+
     @property
     def size(self) -> int:
         """The number of unknowns in a solve."""
         return self.methods.program.size
+
+    def briefly(self) -> "Search":
+        """For solves that the step can do without: the same, with half of the time that is left."""
+        brief, now = copy(self), time.monotonic()
+        brief.deadline = now + (self.deadline - now) / 2
+        return brief
 
     def near(self, goal: Goal, start: Start) -> Solution | None:
         """The local optimum next to `start`. It stays on that branch of optima, or fails quickly."""
@@ -50,8 +67,13 @@ class Search:
 
     def from_afar(self, goal: Goal, start: Plan) -> Solution | None:
         """A local optimum from a plan that may be far from any."""
-        found = self.attempt(goal, start, self.methods.robust[0])
-        return found if found and found.converged else None
+        found = (self.attempt(goal, start, method) for method in self.methods.robust)
+        return next((solution for solution in found if solution and solution.converged), None)
+
+    def plainly(self, goal: Goal) -> Solution | None:
+        """What other tools would find."""
+        starts = obvious_starts(self.model, self.instance) if isinstance(goal, WeightedSum) else []
+        return self.best(goal, filter(None, (self._plainly_from(goal, start) for start in starts)))
 
     def descend(
         self,
@@ -60,16 +82,18 @@ class Search:
         cold: Plan | None = None,
         known: Solution | None = None,
     ) -> Solution | None:
-        """A local optimum: `near` each `warm` start, and then by each robust method from `cold`.
+        """A local optimum: `near` each `warm` start, by each robust method from `cold`, and last `plainly`.
 
         `known` meets the goal's caps. A worse result does not count; if all are worse, it is the answer.
         """
+        attempts = (
+            self.attempt(goal, *pair) for pair in self._attempts(warm, cold, known.plan if known else None)
+        )
         found = []
-        for start, method in self._attempts(warm, cold, known.plan if known else None):
-            if (solution := self.attempt(goal, start, method)) is not None:
-                if solution.converged and not (known and self.better(goal, known, solution)):
-                    return solution
-                found.append(solution)
+        for solution in filter(None, chain(attempts, map(self.plainly, [goal]))):
+            if solution.converged and not (known and self.better(goal, known, solution)):
+                return solution
+            found.append(solution)
         if known and (worse := [self.value(goal, solution) for solution in found if solution.converged]):
             confirmed = min(worse) - self.value(goal, known) < 1e3 * SAME_VALUE
             return replace(known, unique=False, converged=confirmed)
@@ -77,9 +101,10 @@ class Search:
 
     def attempt(self, goal: Goal, start: Start, method: Method) -> Solution | None:
         """One method from one start."""
-        solution = None if self.late else self._verified(goal, start, method)
+        claim = None if self.late else method.solve(self.instance, goal, start, self.deadline)
+        solution = None if claim is None else self._verified(goal, claim)
         if self._on_solve is not None:
-            self._on_solve()
+            self._on_solve(method is not self.methods.local and not (solution and solution.converged))
         return solution
 
     def value(self, goal: Goal, solution: Solution) -> float:
@@ -101,10 +126,8 @@ class Search:
         self._seeded += islice(self._unused, max(0, index + 1 - len(self._seeded)))
         return self._seeded[index] if index < len(self._seeded) else None
 
-    def _verified(self, goal: Goal, start: Start, method: Method) -> Solution | None:
+    def _verified(self, goal: Goal, claim: Claim) -> Solution | None:
         instance = self.instance
-        if (claim := method.solve(instance, goal, start, self.deadline)) is None:
-            return None
         if claim.outcome is Outcome.UNBOUNDED:
             self.unbounded = True
             return None
@@ -125,6 +148,19 @@ class Search:
             if plan := cold or known or self.seeded(0):
                 yield plan, method
             cold, known = known, cold  # The next method gets the other start, where there are two.
+
+    def _plainly_from(self, goal: Goal, start: Plan) -> Solution | None:
+        """In the user's units a tolerance may mean anything, so the other methods finish its work."""
+        if (
+            self.late
+            or (claim := self.methods.plain.solve(self.instance, goal, start, self.deadline)) is None
+        ):
+            return None
+        plan = claim.plan.starting_at(self.instance.state)
+        rough, finished = self._verified(goal, claim), self.near(goal, plan) or self.from_afar(goal, plan)
+        if rough and not (finished and self.value(goal, finished) < self.value(goal, rough) + OTHER_BRANCH):
+            return replace(rough, converged=False)
+        return finished
 
     def _finite_starts(self) -> Iterator[Plan]:
         for plan in islice(seeded_starts(self.model, self.instance), MOST_SEEDED):

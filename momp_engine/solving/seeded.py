@@ -16,7 +16,7 @@ def seeded_starts(model: Model, instance: Instance, seed: int = 0) -> Iterator[P
     lower, upper = model.lower[model.at.inputs], model.upper[model.at.inputs]
     rest = np.clip(instance.setpoint.steady[model.at.inputs], lower, upper)
     low, high = np.maximum(lower, rest - sizes), np.minimum(upper, rest + sizes)
-    if not model.document.needs_equilibrium:
+    if instance.setpoint.absent:
         rest = (low + high) / 2
     yield _straight(model, instance, np.tile(rest, (n, 1)))
     yield _simulated(model, instance, np.tile(rest, (n, 1)))
@@ -31,10 +31,19 @@ def seeded_starts(model: Model, instance: Instance, seed: int = 0) -> Iterator[P
             yield (_simulated if random.random() < 0.75 else _straight)(model, instance, inputs)
 
 
+def obvious_starts(model: Model, instance: Instance) -> list[Plan]:
+    """What anyone would try: the state held, with the input at its steady value and at zero."""
+    inputs, n = model.at.inputs, instance.horizon
+    levels = np.clip(
+        [instance.setpoint.steady[inputs], np.zeros(model.nu)], model.lower[inputs], model.upper[inputs]
+    )
+    return [Plan(np.tile(instance.state, (n + 1, 1)), np.tile(u, (n, 1))) for u in np.unique(levels, axis=0)]
+
+
 def _straight(model: Model, instance: Instance, inputs: Array) -> Plan:
     """States on the line to the equilibrium, whatever the inputs do."""
     state = instance.state
-    end = instance.setpoint.steady[model.at.x] if model.document.needs_equilibrium else state
+    end = state if instance.setpoint.absent else instance.setpoint.steady[model.at.x]
     return Plan(np.linspace(state, end, len(inputs) + 1), inputs)
 
 
@@ -44,7 +53,7 @@ def _simulated(model: Model, instance: Instance, inputs: Array) -> Plan:
     low = np.clip(state - 3 * sizes, model.lower[model.at.x], model.upper[model.at.x])
     high = np.clip(state + 3 * sizes, model.lower[model.at.x], model.upper[model.at.x])
     states = [state]
-    for u, parameters in zip(inputs, instance.window, strict=True):
+    for u, parameters in zip(inputs, instance.window, strict=False):
         following = model.step(states[-1], u, parameters, sizes)[0]
         states.append(np.clip(np.where(np.isfinite(following), following, states[-1]), low, high))
     return Plan(np.array(states), inputs)

@@ -33,13 +33,13 @@ class Verifier:
         return Evaluation(plan, math.isfinite(checksum), defect, excess, terminal, envelope, *parts)
 
     def violations(self, instance: Instance, plan: Plan) -> list[results.Violation]:
-        """The state bounds, constraints and terminal conditions that a plan breaks."""
+        """What a plan breaks. The terminal conditions count only if it keeps the hard constraints."""
         model, scaling = self.model, instance.scaling
         _, constraints, terminal = self._run(instance, plan)
         states, at = plan.states[1:], model.at.states
         labels = [f"{name} >= {bound:.12g}" for name, bound in zip(model.states, model.lower, strict=False)]
         labels += [f"{name} <= {bound:.12g}" for name, bound in zip(model.states, model.upper, strict=False)]
-        labels += [constraint.label for constraint in model.document.constraint_list]
+        labels += [constraint.label for constraint in model.constraint_rows]
         labels += self.terminal.labels
         amounts = [
             model.lower[at] - states.min(axis=0)[at],
@@ -47,14 +47,22 @@ class Verifier:
             constraints.reshape(self.horizon, -1).max(axis=0),
             np.abs(terminal) if self.terminal.fixes_state else terminal,
         ]
-        scales = [scaling.variables[at], scaling.variables[at], scaling.constraints, scaling.terminal]
-        return [
+        scales = [
+            scaling.variables[at],
+            scaling.variables[at],
+            scaling.constraints,
+            scaling.terminal[: self.terminal.rows],
+        ]
+        found = [
             results.Violation(constraint=label, amount=amount)
             for label, amount, scale in zip(
                 labels, np.concatenate(amounts), np.concatenate(scales), strict=True
             )
             if ADMISSIBLE * scale < amount < np.inf
         ]
+        if self.evaluate(instance, plan).excess > ADMISSIBLE:
+            return [violation for violation in found if violation.constraint not in self.terminal.labels]
+        return found
 
     def _run(self, instance: Instance, plan: Plan) -> list[Array]:
         states, inputs, window, numbers = self._call.inputs
@@ -64,10 +72,12 @@ class Verifier:
             scales = [
                 scaling.variables[self.model.at.x],
                 scaling.constraints,
-                scaling.terminal,
+                scaling.terminal[: self.terminal.rows],
                 scaling.costs,
             ]
-            np.concatenate([setpoint.steady, setpoint.regulator, setpoint.costs, *scales], out=numbers)
+            np.concatenate(
+                [setpoint.steady, setpoint.regulator, setpoint.costs, *scales, [setpoint.absent]], out=numbers
+            )
         states[:], inputs[:] = plan.states.ravel(), plan.inputs.ravel()
         self._call.run()
         return self._call.outputs
@@ -75,29 +85,38 @@ class Verifier:
     def _function(self) -> ca.Function:
         model, terminal, n = self.model, self.terminal, self.horizon
         states, inputs = ca.MX.sym("x", model.nx, n + 1), ca.MX.sym("u", model.nu, n)
-        window = ca.MX.sym("p", model.p.numel(), n)
+        window = ca.MX.sym("p", model.p.numel(), n + 1)
         count = len(model.objectives)
-        sizes = [model.e.numel(), terminal.size, count, model.nx, model.soft.size, terminal.rows, count]
+        sizes = [model.e.numel(), terminal.size, count, model.nx, model.soft.size, terminal.rows, count, 1]
         numbers = ca.MX.sym("n", sum(sizes))
-        steady, regulator, steady_costs, scale, row_scale, terminal_scale, cost_scales = ca.vertsplit(
+        steady, regulator, steady_costs, scale, row_scale, terminal_scale, cost_scales, absent = ca.vertsplit(
             numbers, [0, *np.cumsum(sizes).tolist()]
         )
-        predicted = model.advance.map(n)(states[:, :n], inputs, window, scale)
-        later = ca.horzcat(window[:, 1:], window[:, -1])
+        predicted = model.advance.map(n)(states[:, :n], inputs, window[:, :n], scale)
         costs, constraints, errors = self._stage().map(n)(
-            states[:, :n], inputs, window, states[:, 1:], later, predicted, steady, scale, row_scale
+            states[:, :n],
+            inputs,
+            window[:, :n],
+            states[:, 1:],
+            window[:, 1:],
+            predicted,
+            steady,
+            scale,
+            row_scale,
         )
 
         last, p = states[:, n], window[:, -1]
         final_costs, terminal_rows = terminal.condition(last, p, steady, regulator)
         scaled_rows = ca.vertcat(0, terminal_rows / terminal_scale)
         values = ca.sum2(costs) + self._as_quantities(final_costs)
-        u_tail, x_tail, appended = self._tail(last, inputs[:, -1], p, steady, regulator, scale, row_scale)
+        held = inputs[:, -1]
+        u_tail = ca.if_else(absent, held, terminal.feedback(last, held, p, steady, regulator))
+        x_tail, appended = self._tail(last, u_tail, p, steady, regulator, scale, row_scale)
         envelope = ca.MX(0)
         if self.gamma is not None:
             i = self.gamma.objective
             tails = ca.cumsum(ca.horzcat(costs[i, :] - steady_costs[i], final_costs[i])[:, ::-1], 1)[:, ::-1]
-            allowed = self.gamma.function.map(n + 1)(states, ca.horzcat(window, p), steady)
+            allowed = self.gamma.function.map(n + 1)(states, window, steady)
             envelope = ca.mmax(tails - allowed) / cost_scales[i]
         summary = ca.vertcat(
             ca.sum2(errors[0, :]) + ca.sum1(values) + ca.sum1(scaled_rows) + envelope,  # A maximum hides NaN.
@@ -113,16 +132,15 @@ class Verifier:
     def _tail(
         self,
         last: ca.MX,
-        held: ca.MX,
+        u: ca.MX,
         p: ca.MX,
         steady: ca.MX,
         regulator: ca.MX,
         scale: ca.MX,
         row_scale: ca.MX,
-    ) -> tuple[ca.MX, ca.MX, ca.MX]:
-        """The input and state that the comparison plan appends, and what they cost."""
+    ) -> tuple[ca.MX, ca.MX]:
+        """The state that the comparison plan appends under u, and what that stage costs."""
         model, terminal = self.model, self.terminal
-        u = terminal.feedback(last, held, p, steady, regulator)
         if terminal.fixes_state:  # Exactly the equilibrium, so that round-off cannot grow from step to step.
             last = following = steady[model.at.x]
         else:
@@ -130,7 +148,7 @@ class Verifier:
         costs = self._stage()(last, u, p, following, p, following, steady, scale, row_scale)[0]
         change = terminal.condition(following, p, steady, regulator)[0]
         change -= terminal.condition(last, p, steady, regulator)[0]
-        return u, following, costs + self._as_quantities(change)
+        return following, costs + self._as_quantities(change)
 
     def _as_quantities(self, final_costs: ca.MX) -> ca.MX:
         return ca.vertcat(final_costs, *[0] * self.model.has_soft)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from momp_engine.model import Model
 from momp_engine.terminal.condition import Terminal, TerminalKind
-from momp_engine.terminal.kinds import AtEquilibrium, Custom, Unconstrained
+from momp_engine.terminal.kinds import AtEquilibrium, Custom, Unguaranteed
 from momp_engine.terminal.lqr import Lqr
 
 __all__ = ["Terminal", "terminal_of"]
@@ -13,7 +13,7 @@ KINDS: dict[str, Callable[[Model], TerminalKind]] = {
     "equilibrium": AtEquilibrium,
     "lqr": Lqr,
     "custom": Custom,
-    "none": Unconstrained,
+    "none": Unguaranteed,
 }
 
 

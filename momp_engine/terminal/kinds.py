@@ -1,9 +1,11 @@
 """The terminal kinds that need no design."""
 
+from dataclasses import replace
+
 import casadi as ca
 
-from momp_engine.expressions import parse, parse_inequality
-from momp_engine.model import Model, Sample, Setpoint
+from momp_engine.expressions import parse
+from momp_engine.model import STABILISING, Model, Sample, Setpoint
 from momp_engine.numerics import Array, column
 from momp_engine.results import TerminalDescription
 from momp_engine.terminal.condition import Ingredients, TerminalKind
@@ -14,12 +16,16 @@ class AtEquilibrium(TerminalKind):
 
     def __init__(self, model: Model) -> None:
         self._x, names = model.at.x, (*model.states, *model.document.previous_inputs)
+        steady_input = model.e[model.at.inputs]
         self.ingredients = Ingredients(
             cost=ca.SX(0),
             rows=model.x - model.e[model.at.x],
             labels=[f"terminal: {name} = steady({name})" for name in names],
-            feedback=model.e[model.at.inputs],
+            feedback=steady_input,
             fixes_state=True,
+            computed=True,
+            # Without it the last input would have no purpose, and with a horizon of 1 that is the only one.
+            cost_to_go=model.costs(model.x, steady_input, model.p, model.e)[STABILISING],
         )
 
     def row_scales(self, sample: Sample) -> Array:
@@ -36,28 +42,30 @@ class Custom(TerminalKind):
 
     def __init__(self, model: Model) -> None:
         written = model.document.terminal
-        rows = column([model.express(parse_inequality(text)) for text in written.constraints])
+        rows, sources = model.rows_of(written.constraints)
         feedback = [model.express(parse(written.feedback[name])) for name in model.inputs if written.feedback]
         self._rows = model.sampled(rows)
         self.ingredients = Ingredients(
             cost=model.express(parse(written.cost or 0.0)),
             rows=rows,
-            labels=[f"terminal: {text}" for text in written.constraints],
+            labels=[f"terminal: {written.constraints[index]}" for index in sources],
             feedback=column(feedback) if feedback else model.e[model.at.inputs],
+            stands_alone=not feedback,
         )
 
     def row_scales(self, sample: Sample) -> Array:
         return sample.row_scales(self._rows)
 
     def describe(self, setpoint: Setpoint) -> TerminalDescription:
-        return TerminalDescription(kind="custom")
+        return TerminalDescription(kind="none" if setpoint.absent else "custom")
 
 
-class Unconstrained(TerminalKind):
-    """Plans may end anywhere, and the comparison plan repeats its last input. Nothing is guaranteed."""
+class Unguaranteed(Custom):
+    """Kind `none`: the user's own F and X₀, if any, and a comparison plan that repeats its last input."""
 
     def __init__(self, model: Model) -> None:
-        self.ingredients = Ingredients(cost=ca.SX(0), rows=column([]), labels=[], feedback=model.u)
+        super().__init__(model)
+        self.ingredients = replace(self.ingredients, feedback=model.u)
 
     def describe(self, setpoint: Setpoint) -> TerminalDescription:
         return TerminalDescription(kind="none")

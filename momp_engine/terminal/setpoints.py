@@ -1,4 +1,4 @@
-"""How the equilibrium and the terminal condition follow the parameters."""
+"""How the equilibrium and the terminal condition follow the parameters and the plant."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -6,12 +6,16 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from momp_engine.model import Scaler, Setpoint, SteadyStates
+from momp_engine.errors import Fault, InvalidInput
+from momp_engine.model import Equilibrium, Scaler, Setpoint, SteadyStates
 from momp_engine.numerics import Array, Mask, column
+from momp_engine.numerics.tolerances import ACTIVE
 from momp_engine.terminal.condition import Terminal
 
 
 class Setpoints:
+    """Only `default` refuses. Once a problem has been accepted, every set of parameters gets a set point."""
+
     def __init__(self, scaler: Scaler, terminal: Terminal) -> None:
         self._model, self._scaler, self._terminal = scaler.model, scaler, terminal
 
@@ -21,31 +25,97 @@ class Setpoints:
 
     @cached_property
     def default(self) -> Setpoint:
-        return self._solve(self._model.defaults, None)
+        """For the document's own parameters and state."""
+        model, document = self._model, self._model.document
+        zeros = np.zeros(model.e.numel()), np.zeros(len(model.objectives)), np.zeros(self._terminal.size)
+        if not document.needs_equilibrium:
+            return Setpoint(model.defaults, *zeros, absent=True)
+        try:
+            found = self.steady_states.find(model.defaults)
+        except InvalidInput as refusal:
+            if (
+                document.uses_steady
+                or document.equilibrium
+                or not self._terminal.kind.ingredients.stands_alone
+            ):
+                raise InvalidInput(map(self._with_advice, refusal.faults)) from None
+            outcome = "terminal 'custom' runs as 'none' with its cost and constraints"
+            fault = f"there is no sensible equilibrium ({refusal.faults[0].message}), so {outcome}"
+            return Setpoint(model.defaults, *zeros, absent=True, fault=fault)
+        return self._designed(model.defaults, found)
 
-    def at(self, parameters: Array, earlier: Setpoint | None = None) -> Setpoint:
-        """The set point for these parameters, sought near an `earlier` one."""
-        carried = self.carried(parameters, earlier) if earlier else None
-        if carried is None and self._agree(parameters, self._model.defaults):
-            carried = self.carried(parameters, self.default)
-        return carried or self._solve(parameters, earlier)
+    def at(self, parameters: Array, earlier: Setpoint, plant: Array, *, displaced: bool) -> Setpoint:
+        """`displaced`: the plant's state may have come nearer to another equilibrium that is as good."""
+        carried = self.carried(parameters, earlier)
+        if carried and (carried.absent or carried.fault or not displaced or self._plant_has_no_say):
+            return carried
+        try:
+            found = self.steady_states.follow(
+                parameters, Equilibrium(earlier.steady, earlier.moved, earlier.flat), plant
+            )
+        except InvalidInput as refusal:
+            fault = f"there is no equilibrium at these parameters ({refusal.faults[0].message})"
+            return carried or self._undesigned(
+                parameters, Equilibrium(earlier.steady, False, earlier.flat), fault
+            )
+        if (
+            carried
+            and (
+                np.abs(found.point - carried.steady) <= ACTIVE * self._scaler.at_rest(carried).variables
+            ).all()
+        ):
+            return carried
+        try:
+            return self._designed(parameters, found)
+        except InvalidInput as refusal:
+            cause = refusal.faults[0].message.partition(". ")[0]
+            return self._undesigned(
+                parameters, found, f"there is no terminal set at these parameters ({cause})"
+            )
 
     def carried(self, parameters: Array, earlier: Setpoint) -> Setpoint | None:
-        """The same, where no parameter that moves it has changed. It runs no solver."""
-        if not self._model.document.needs_equilibrium or parameters.tolist() == earlier.parameters.tolist():
+        """The earlier one, where no parameter that moves it has changed. It runs no solver."""
+        if earlier.absent or not self._model.document.needs_equilibrium:
+            return earlier if earlier.absent else self.default
+        if parameters.tolist() == earlier.parameters.tolist():
             return earlier
-        if not self._agree(parameters, earlier.parameters):
+        if not (parameters == earlier.parameters)[self._decisive].all():
             return None
-        costs = self.steady_states.costs(earlier.steady, parameters)
-        return replace(earlier, parameters=parameters, costs=costs)
+        return replace(earlier, parameters=parameters, costs=self._costs(earlier.steady, parameters))
 
-    def undesigned(self, parameters: Array, steady: Array, moved: bool = False) -> Setpoint:
-        """At this point, with zeros for the numbers of the terminal kind."""
-        costs = self.steady_states.costs(steady, parameters)
-        return Setpoint(parameters, steady, costs, np.zeros(self._terminal.size), moved)
+    def _designed(self, parameters: Array, found: Equilibrium) -> Setpoint:
+        setpoint = self._undesigned(parameters, found)
+        if not self._terminal.size:
+            return setpoint
+        return replace(
+            setpoint, regulator=self._terminal.kind.design(setpoint, self._scaler.at_rest(setpoint))
+        )
 
-    def _agree(self, parameters: Array, others: Array) -> bool:
-        return bool((parameters == others)[self._decisive].all())
+    def _undesigned(self, parameters: Array, found: Equilibrium, fault: str = "") -> Setpoint:
+        costs, zeros = self._costs(found.point, parameters), np.zeros(self._terminal.size)
+        return Setpoint(parameters, found.point, costs, zeros, found.moved, found.flat, fault=fault)
+
+    def _costs(self, steady: Array, parameters: Array) -> Array:
+        """Absurd parameters can leave them without a value, and they are subtracted from much."""
+        return np.nan_to_num(self.steady_states.costs(steady, parameters), posinf=0, neginf=0)
+
+    def _with_advice(self, fault: Fault) -> Fault:
+        document = self._model.document
+        if fault.path != "equilibrium":
+            return fault
+        if document.equilibrium:
+            return Fault(fault.path, f"{fault.message}. Pin fewer values, and the rest is computed")
+        advice = "Terminal 'none' needs no equilibrium, and takes a cost and constraints"
+        if document.uses_steady:
+            advice = "To go without one, take steady() out of the expressions and use terminal 'none'"
+        return Fault(fault.path, f"{fault.message}. {advice}")
+
+    @cached_property
+    def _plant_has_no_say(self) -> bool:
+        """The states are all pinned, or no plan depends on which equilibrium it is."""
+        document = self._model.document
+        matters = document.uses_steady or self._terminal.kind.ingredients.computed
+        return not matters or document.equilibrium.keys() >= document.states.keys()
 
     @cached_property
     def _decisive(self) -> Mask:
@@ -53,17 +123,3 @@ class Setpoints:
         expressions = [self.steady_states.defined_by, *self._terminal.kind.ingredients.designed_from]
         read = {symbol.element_hash() for symbol in ca.symvar(column(expressions))}
         return np.array([p.element_hash() in read for p in self._model.p.nonzeros()], dtype=bool)
-
-    def _solve(self, parameters: Array, earlier: Setpoint | None) -> Setpoint:
-        model = self._model
-        if not model.document.needs_equilibrium:
-            return Setpoint(
-                parameters, np.zeros(model.e.numel()), np.zeros(len(model.objectives)), np.zeros(0)
-            )
-        steady, moved = self.steady_states.find(parameters, earlier.steady if earlier else None)
-        setpoint = self.undesigned(parameters, steady, moved)
-        if not self._terminal.size:
-            return setpoint
-        return replace(
-            setpoint, regulator=self._terminal.kind.design(setpoint, self._scaler.at_rest(setpoint))
-        )

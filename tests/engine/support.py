@@ -1,6 +1,8 @@
 """Problems and loops that the engine's tests share."""
 
+import copy
 import json
+import re
 from collections import Counter
 
 import numpy as np
@@ -20,6 +22,7 @@ from momp_engine.control.observation import front_instance
 from momp_engine.examples import example_files
 from momp_engine.solving.nlp.corrector import Corrector
 from momp_engine.solving.nlp.interior import InteriorPoint
+from momp_engine.solving.plain import Plain
 from momp_engine.solving.plans import Plan
 
 IDEAL = {"rule": "ideal"}
@@ -109,7 +112,7 @@ class Loop:
 
 def intercept_solves(monkeypatch, solve):
     """Every method's solve becomes `solve(goal, real)`, where `real(goal)` is what it would have answered."""
-    for method in (Corrector, InteriorPoint):
+    for method in (Corrector, InteriorPoint, Plain):
 
         def intercepted(self, instance, goal, start, deadline, real=method.solve):
             return solve(goal, lambda goal: real(self, instance, goal, start, deadline))
@@ -129,6 +132,32 @@ def assert_within_bounds(steps, tolerance=1e-7):
 
 def outcomes(steps):
     return {(step.status, step.guarantee) for step in steps}
+
+
+def restated(document, factors, cost_factors):
+    """The same problem where each variable and cost is `factor` times as large."""
+    variable = re.compile(rf"(?:steady|prev)\((?:{'|'.join(factors)})\)|\b(?:{'|'.join(factors)})\b")
+
+    def back(text):
+        return variable.sub(lambda m: f"({m[0]}/{factors[re.sub(r'.*[(]|[)]', '', m[0])]!r})", text)
+
+    new = copy.deepcopy(document)
+    for name, limits in (new["states"] | new["inputs"]).items():
+        limits.update({key: limits[key] * factors[name] for key in ("min", "max") if key in limits})
+    for key in ("initial_state", "equilibrium"):
+        new[key] = {name: value * factors[name] for name, value in new.get(key, {}).items()}
+    equations = new["dynamics"].get("next") or new["dynamics"]["ode"]
+    equations.update({name: f"{factors[name]!r}*({back(text)})" for name, text in equations.items()})
+    new["definitions"] = {name: back(text) for name, text in new.get("definitions", {}).items()}
+    for objective, factor in zip(new["objectives"], cost_factors, strict=True):
+        objective["stage"] = f"{factor!r}*({back(objective['stage'])})"
+    new["constraints"] = [
+        back(c) if isinstance(c, str) else c | {"expression": back(c["expression"])}
+        for c in new.get("constraints", [])
+    ]
+    if "cost" in new.get("terminal", {}):
+        new["terminal"]["cost"] = f"{cost_factors[0]!r}*({back(new['terminal']['cost'])})"
+    return new
 
 
 def search_of(document, **options):
@@ -169,7 +198,7 @@ def inputs_of(controller, steps):
 def count_solves(monkeypatch):
     """A live count of the solves by each method: a measure of effort that no clock disturbs."""
     counts = Counter()
-    for method in (Corrector, InteriorPoint):
+    for method in (Corrector, InteriorPoint, Plain):
 
         def counted(self, *arguments, real=method.solve):
             counts[type(self).__name__] += 1

@@ -1,5 +1,6 @@
 """The client against a real server."""
 
+import json
 import subprocess
 import sys
 
@@ -11,6 +12,7 @@ import momp
 from momp import Client, Conflict, InvalidRequest, JobFailed, NotFound, Trajectory, Unauthorized
 from momp.client import arguments
 from momp_api import schemas
+from momp_engine.examples import example_files
 from momp_engine.requests import MinRule
 from tests.user.support import KEY, TANK
 
@@ -154,3 +156,12 @@ def test_a_wrong_url_is_refused(url):
 
 def test_every_public_name_is_there():
     assert all(isinstance(getattr(momp, name), type) for name in momp.__all__)
+
+
+def test_none_stands_for_an_arguments_default(client):
+    document = json.loads(example_files()["reactor"].read_text()) | {"terminal": "none"}
+    session = client.create_session(document, parameters=None, selection=None)
+    step = session.step(None, parameters=None)
+    session.run(2, plant_parameters=None)
+    assert (step.converged, step.guarantee, session.k) == (True, "none", 3)
+    assert len(client.front(document, points=3, parameters=None).points) == 3

@@ -1,13 +1,13 @@
 """fatrop and IPOPT as methods. They run in the sandbox, and Newton polishes their results."""
 
-import time
 from abc import ABC, abstractmethod
 from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
-from momp_engine.numerics import QUIET, SANDBOX, Array, Buffered, build_ipopt
+from momp_engine.numerics import QUIET, Array, build_ipopt
+from momp_engine.numerics.ipopt import Sandboxed
 from momp_engine.numerics.tolerances import ADMISSIBLE, INTERIOR_POINT
 from momp_engine.solving.goals import Goal
 from momp_engine.solving.instance import Instance
@@ -22,20 +22,6 @@ PUSH = 1e-3  # How far inside its bounds a scaled variable starts.
 FAR = 1e9  # A scaled value that stands for infinity.
 
 
-class _Task:
-    """One solver, as the sandbox calls it."""
-
-    def __init__(self, solver: ca.Function) -> None:
-        self._call = Buffered(solver)
-        self.number = SANDBOX.register(self)
-
-    def __call__(self, *arguments: Array) -> tuple[bool, list[Array]]:
-        for array, argument in zip(self._call.inputs, arguments, strict=False):
-            array[:] = argument
-        self._call.run()
-        return bool(self._call.stats()["success"]), self._call.outputs
-
-
 class InteriorPoint(ABC):
     patience: int  # The iterations' worth of processor time after which it is killed.
 
@@ -48,7 +34,7 @@ class InteriorPoint(ABC):
             return None
         self._program.load(instance, goal)
         with np.errstate(all="ignore"):
-            if (found := self._run(self._program.iterate(start), deadline)) is None:
+            if (found := self._run(goal, start, deadline)) is None:
                 return None
             outcome, iterate = found
             polished = None if outcome is Outcome.UNBOUNDED else self._corrector.polish(iterate)
@@ -64,25 +50,28 @@ class InteriorPoint(ABC):
         return self._program.lower, self._program.upper
 
     @cached_property
-    def _task(self) -> _Task:
-        return _Task(self._build())
+    def _task(self) -> Sandboxed:
+        return Sandboxed(self._build())
 
-    def _run(self, start: Iterate, deadline: float) -> tuple[Outcome, Iterate] | None:
+    def _run(self, goal: Goal, plan: Plan, deadline: float) -> tuple[Outcome, Iterate] | None:
         program, variables, rows, (lower, upper) = self._program, self._variables, self._rows, self._bounds()
+        start, weights = program.iterate(plan), program.direct_weights(goal)
+        direct = np.isfinite(weights)
+        start.y[program.carried[:, program.stages.sums][:, direct]] = 0
+        numbers = np.concatenate([program.numbers, direct, np.nan_to_num(weights)])
         guess = _inside(start.y[variables], lower[variables], upper[variables])
         if not np.isfinite(guess).all():
             return None
-        arguments = (guess, program.numbers, lower[variables], upper[variables], lower[rows], upper[rows])
+        arguments = (guess, numbers, lower[variables], upper[variables], lower[rows], upper[rows])
         iteration = 1e-3 + (2 * program.work + 2000 * program.horizon) * SECONDS_PER_OPERATION
-        # With the deadline in its budget, the solver ends even if its parent is killed.
-        seconds = max(1e-3, min(self.patience * iteration, deadline - time.monotonic()))
-        if (answer := SANDBOX.call(self._task.number, arguments, seconds, deadline)) is None:
+        if (answer := self._task(arguments, self.patience * iteration, deadline)) is None:
             return None
         success, (point, objective, row_values, bound_forces, row_forces, _) = answer
         y, values, forces = np.empty((3, program.size))
         y[variables], y[rows] = point, row_forces
         values[variables], values[rows] = point, row_values
         forces[variables], forces[rows] = bound_forces, row_forces
+        y[self._nlp.sum_rows[:, direct]] = -weights[direct]
         if not np.isfinite(y).all():
             return None
         sides = (forces > np.abs(upper - values)).astype(np.int8) - (-forces > np.abs(values - lower))

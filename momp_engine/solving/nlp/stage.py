@@ -5,63 +5,27 @@ and the selection involve the last stage alone. Its rows are [−(next x and z),
 adds the next stage's x and z to the former. The last stage's variables are [x, z, helpers].
 """
 
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
 from momp_engine.model import Gamma, Model
-from momp_engine.numerics import branches, column, smooth
+from momp_engine.numerics import Helpers, branches, column, smooth
 from momp_engine.solving.nlp.derivatives import Derivatives, differentiate
 from momp_engine.terminal import Terminal
-
-
-@dataclass
-class Helpers:
-    """A stage's helper variables and path rows, as they are collected."""
-
-    variables: list[ca.SX] = field(default_factory=list)
-    guesses: list[ca.SX] = field(default_factory=list)
-    floors: list[float] = field(default_factory=list)
-    rows: list[ca.SX] = field(default_factory=list)
-    equations: list[bool] = field(default_factory=list)
-
-    def add(self, guess: ca.SX, floor: float = -np.inf) -> ca.SX:
-        self.variables.append(ca.SX.sym("h"))
-        self.guesses.append(guess)
-        self.floors.append(floor)
-        return self.variables[-1]
-
-    def require(self, rows: ca.SX, *, equal: bool = False) -> None:
-        """rows ≤ 0, or rows = 0."""
-        self.rows += [rows[index] for index in range(rows.numel())]
-        self.equations += [equal] * rows.numel()
-
-    def above(self, scale: ca.SX, a: ca.SX, b: ca.SX) -> ca.SX:
-        """A variable that is at least a and b."""
-        top = self.add(ca.fmax(a, b) / scale)
-        self.require(ca.vertcat(a, b) / scale - top)
-        return top * scale
-
-    def slack(self, *rows: ca.SX) -> ca.SX:
-        """A variable that is at least 0 and at least each row."""
-        slack = self.add(ca.mmax(ca.vertcat(0, *rows)), floor=0.0)
-        self.require(ca.vertcat(*rows) - slack)
-        return slack
 
 
 class Stages:
     """The stage functions, which serve every horizon.
 
-    `elastic` turns state bounds, hard constraints and the terminal set into two more quantities: the
-    violation of the first two, and that of the last. `gamma` imposes the envelope on every tail.
+    `elastic` turns state bounds, hard constraints and the terminal set into one more quantity, the
+    last: the sum of what they are broken by. `gamma` imposes the envelope on every tail.
     """
 
     def __init__(self, model: Model, terminal: Terminal, *, elastic: bool, gamma: Gamma | None) -> None:
         self.model, self.terminal, self.elastic, self.gamma = model, terminal, elastic, gamma
-        self.quantities = model.quantities + 2 * elastic
-        self.hard_violation, self.terminal_violation = model.quantities, model.quantities + 1  # If elastic.
+        self.quantities = model.quantities + elastic
         # The places of z, u and the helpers among a stage's variables. x comes first.
         self.sums = slice(model.nx, model.nx + self.quantities)
         self.carried = self.sums.stop + (
@@ -127,7 +91,7 @@ class Stages:
         smoothed = []
         for index, cost in enumerate(ca.vertsplit(costs)):
             helpers, rows = len(block.variables), len(block.rows)
-            smoothed.append(smooth(cost, variables, partial(block.above, self._sum_scale[index])))
+            smoothed.append(smooth(cost, variables, self._sum_scale[index], block))
             epigraphs.append((range(helpers, len(block.variables)), range(rows, len(block.rows))))
         return smoothed
 
@@ -135,6 +99,10 @@ class Stages:
         """Adds the constraints' rows, and returns the increments of the violation quantities."""
         model, block, soft, hard = self.model, self.stage, ca.SX(0), ca.SX(0)
         for index, is_soft in enumerate(model.soft):
+            if not self.elastic and (model.is_equation[index] or model.is_implied[index]):
+                if model.is_equation[index]:
+                    block.require(constraints[index] / self._row_scale[index], equal=True)
+                continue
             row = branches(constraints[index], variables) / self._row_scale[index]
             if is_soft:
                 self.soft_slacks.append(self.helpers + len(block.variables))
@@ -148,7 +116,7 @@ class Stages:
             outside = [sign * (x_next[index] - bound) for sign, bound in sides if np.isfinite(bound)]
             if outside:
                 hard += block.slack(*(row / self._scale[index] for row in outside))
-        return [soft / self._sum_scale[-1]] * model.has_soft + [hard, ca.SX(0)] * self.elastic
+        return [soft / self._sum_scale[-1]] * model.has_soft + [hard] * self.elastic
 
     def _envelope(self) -> ca.SX:
         assert self.gamma is not None
@@ -163,17 +131,18 @@ class Stages:
         regulator, terminal_scale = ca.SX.sym("t", terminal.size), ca.SX.sym("s", terminal.rows)
         final_costs, condition = terminal.condition(self._x, model.p, model.e, regulator)
         height, values = block.add(ca.SX(0)), ca.SX(self._sums)
-        costs = ca.vertsplit(final_costs)
-        if not self.elastic:  # There the helpers are the violations, and nothing else.
-            costs = self._smoothed(final_costs, self._carried, block, self.last_epigraphs)
+        costs = self._smoothed(final_costs, self._carried, block, self.last_epigraphs)
+        self.last_slacks = self.carried + len(block.variables)  # Where they begin, if it is elastic.
         costs = [cost / self._sum_scale[index] for index, cost in enumerate(costs)]
         values[: len(costs)] += column(costs)
         for index in range(terminal.rows):
             rows = branches(condition[index], self._carried) / terminal_scale[index]
             if self.elastic:
-                values[self.terminal_violation] += block.slack(rows, *[-rows] * terminal.fixes_state)
-            else:
-                block.require(rows, equal=terminal.fixes_state)
+                values[-1] += block.slack(rows, *[-rows] * terminal.fixes_state)
+            elif terminal.is_equation[index]:
+                block.require(condition[index] / terminal_scale[index], equal=True)
+            elif not terminal.is_implied[index]:
+                block.require(rows)
         if self.gamma is not None:
             block.require(self._carried[-1] - values[self.gamma.objective], equal=True)
             if not terminal.fixes_state:

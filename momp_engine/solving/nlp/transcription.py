@@ -9,13 +9,13 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from momp_engine.numerics import Array, Buffered, Indices
+from momp_engine.numerics import Array, Buffered, Helpers, Indices
 from momp_engine.numerics.tolerances import ON_BOUND
 from momp_engine.solving.goals import Distance, Goal, Ray, WeightedSum
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Claim, Iterate, Outcome
 from momp_engine.solving.nlp.derivatives import Derivatives
-from momp_engine.solving.nlp.stage import Helpers, Stages
+from momp_engine.solving.nlp.stage import Stages
 from momp_engine.solving.plans import Plan
 
 
@@ -134,13 +134,11 @@ class Transcription:
 
     def _load_helpers(self, goal: Goal) -> None:
         count = self.stages.quantities
-        for index, places in self._epigraphs:
+        for index, helpers, floors, rows in self._epigraphs:
             # Nothing holds them down in an objective that the goal ignores, so they are put aside.
             used = goal.caps[index] < np.inf or self._goal[index:-1:count][[0, 1, 3]].any()
-            helpers, rows = places[~self.is_row[places]], places[self.is_row[places]]
-            self.lower[helpers], self.upper[helpers], self.upper[rows] = (
-                (-np.inf, np.inf, 0) if used else (0, 0, np.inf)
-            )
+            self.lower[helpers], self.upper[helpers] = (floors, np.inf) if used else (1, 1)
+            self.upper[rows] = 0 if used else np.inf
         if self.stages.soft_slacks:
             # A sum of slacks capped at zero has no interior, so then each slack is fixed.
             soft = self.model.violation
@@ -168,11 +166,16 @@ class Transcription:
         np.copyto(inputs, self._input_bounds[1], where=inputs >= self._snaps[1])
         return Plan(states, inputs.reshape(self.horizon, -1))
 
-    def violations(self, plan: Plan) -> list[float]:
-        """The two quantities that an elastic transcription adds."""
-        y = self.iterate(plan).y
-        hard = y[self.carried[-1, self.stages.sums][self.stages.hard_violation]]
-        return [float(hard), float(y[self.height + 1 : self.last + self.stages.last_width].sum())]
+    def violation(self, plan: Plan) -> float:
+        """The quantity that an elastic transcription adds."""
+        end, stages = self.iterate(plan).y[self.last :], self.stages
+        return float(end[stages.sums][-1] + end[stages.last_slacks : stages.last_width].sum())
+
+    def direct_weights(self, goal: Goal) -> Array:
+        """For each quantity that nothing bounds, its weight in the scaled objective; NaN for the others."""
+        if not isinstance(goal, WeightedSum) or self.stages.gamma is not None:
+            return np.full(self.stages.quantities, np.nan)
+        return np.where(np.isinf(self.upper[self.cap_rows]), self._goal[: self.stages.quantities], np.nan)
 
     def _weights(self, y: Array) -> Array:
         """The multipliers of the quantities: a plan is stationary for their sum with these weights."""
@@ -181,17 +184,19 @@ class Transcription:
         return weights
 
     @cached_property
-    def _epigraphs(self) -> list[tuple[int, Indices]]:
-        """Each objective that has kinks, with the places of their helpers and rows."""
+    def _epigraphs(self) -> list[tuple[int, Indices, Array, Indices]]:
+        """Each objective that has kinks, with their helpers' places and floors, and their rows' places."""
         stages, found = self.stages, []
         for index, (helpers, rows) in enumerate(stages.epigraphs):
             own = [stages.helpers + i for i in helpers] + [stages.width + stages.carried + i for i in rows]
             places = [k * self.stride + place for k in range(self.horizon) for place in own]
-            for helpers, rows in stages.last_epigraphs[index : index + 1]:
-                places += [self.last + stages.carried + i for i in helpers]
-                places += [self.last + stages.last_width + i for i in rows]
+            helpers, rows = stages.last_epigraphs[index]
+            places += [self.last + stages.carried + i for i in helpers]
+            places += [self.last + stages.last_width + i for i in rows]
             if places:
-                found.append((index, np.array(places)))
+                at = np.array(places)
+                variables = at[~self.is_row[at]]
+                found.append((index, variables, self.lower[variables], at[self.is_row[at]]))
         return found
 
     def _set_bounds(self, lower: Array, upper: Array, block: Helpers, width: int) -> None:
@@ -206,14 +211,14 @@ class Transcription:
         if self._instance is None or scaling is not self._instance.scaling:
             self._load_variable_scales(scaling.variables)
         self._instance = instance
-        offsets = setpoint.costs if self.model.document.needs_equilibrium else scaling.offsets
+        offsets = scaling.offsets if setpoint.absent else setpoint.costs
         self._scales[: instance.scales.size] = instance.scales
         self._offsets[: offsets.size] = self.horizon * offsets
 
         count, own = window.shape[1], self._stage_numbers
-        own[:, 1 : 1 + count], own[:-1, 1 + count :], own[-1, 1 + count :] = window, window[1:], window[-1]
+        own[:, 1 : 1 + count], own[:, 1 + count :] = window[:-1], window[1:]
         shared = [setpoint.steady, scaling.variables, scaling.constraints, instance.scales, offsets]
-        last = [window[-1], setpoint.regulator, scaling.terminal]
+        last = [window[-1], setpoint.regulator, scaling.terminal[: stages.terminal.rows]]
         np.concatenate(shared + last, out=self.numbers[self._edges[1] : -self._goal.size])
         self.lower[x] = self.upper[x] = instance.state / scaling.variables[x]
         self.lower[stages.sums] = self.upper[stages.sums] = 0

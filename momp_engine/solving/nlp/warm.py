@@ -48,7 +48,9 @@ class Shifting:
         """The first stage dropped, and one at the equilibrium appended."""
         program, instance = self._program, self._instance
         y, sides = iterate.y[program.next_sample], iterate.sides[program.next_sample]
-        if program.stages.terminal.guarantees:  # Else the last stage is repeated.
+        if (
+            program.stages.terminal.guarantees and not instance.setpoint.absent
+        ):  # Else the last stage is repeated.
             steady = np.divide(instance.setpoint.steady, instance.scaling.variables)
             y[program.planned[-program.model.nu :]] = steady[program.model.at.inputs]
             sides[program.last - program.stride : program.last] = 0

@@ -80,7 +80,7 @@ def _choose(plant: Deviations, laws: Laws) -> tuple[Law, float] | None:
 def _weightings(plant: Deviations, laws: Laws) -> Iterator[tuple[Weighting, float]]:
     """From the most faithful to the most cautious, each with the share of the room that suffices."""
     if plant.linear_quadratic:
-        yield Weighting(), 0.0 if laws.definite and plant.closed_form else 1e-3
+        yield Weighting(), 0.0 if plant.closed_form and laws.exactly_definite else 1e-3
         for floor in (1e-8, 1e-5, 1e-3):
             yield Weighting(floor=floor), AMPLE
     yield Weighting(MARGIN, floor=1e-8 if laws.definite else 1e-3), AMPLE

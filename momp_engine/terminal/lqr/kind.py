@@ -20,7 +20,7 @@ class Lqr(TerminalKind):
     )
 
     def __init__(self, model: Model) -> None:
-        self._model, nx, stage = model, model.nx, (model.x, model.u, model.p, model.e)
+        self._model, nx, stage = model, model.nx, model.stage
         matrix, gradient = ca.SX.sym("t", nx, nx), ca.SX.sym("t", nx)
         gain, inverse_level = ca.SX.sym("t", nx, model.nu), ca.SX.sym("t")
         deviation = model.x - model.e[model.at.x]
@@ -33,6 +33,7 @@ class Lqr(TerminalKind):
             numbers=ca.veccat(matrix, gradient, gain, inverse_level),
             # A weight that vanishes at rest still shapes the regulator.
             designed_from=(model.costs(*stage)[STABILISING], model.constraints(*stage), model.drift),
+            computed=True,
         )
 
     def design(self, setpoint: Setpoint, scaling: Scaling) -> Array:

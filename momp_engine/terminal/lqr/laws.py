@@ -49,6 +49,14 @@ class Laws:
         curvatures = np.linalg.eigvalsh(self._hessian)
         return bool(curvatures[0] > 1e-8 * max(curvatures[-1], 1.0))
 
+    @property
+    def exactly_definite(self) -> bool:
+        """The same for a quadratic cost, whose curvatures are known however much they differ."""
+        lengths = np.sqrt(np.abs(np.diag(self._hessian)))
+        return bool(
+            lengths.all() and np.linalg.eigvalsh(self._hessian / np.outer(lengths, lengths))[0] > 1e-8
+        )
+
     def law(self, weighting: Weighting) -> Law | None:
         """None where the Riccati equation has no stabilising solution."""
         try:

@@ -1,6 +1,7 @@
 """Why terminal `lqr` cannot serve a problem, and what to do instead."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -21,8 +22,16 @@ def active_limits(plant: Deviations) -> Iterator[Fault]:
         for sign, room, bounds in ((">=", -plant.lower, model.lower), ("<=", plant.upper, model.upper))
         for index in np.flatnonzero(free & (room <= ACTIVE))
     ]
-    tight = np.flatnonzero(plant.kept & ~model.soft & (plant.slack <= ACTIVE))
-    limits += [f"the constraint {quoted(model.document.constraint_list[index].label)}" for index in tight]
+    tight = np.flatnonzero(
+        plant.kept & ~model.soft & (plant.slack <= ACTIVE) & ~(model.is_equation | model.is_implied)
+    )
+    limits += [f"the constraint {quoted(model.constraint_rows[index].label)}" for index in tight]
+    for row in compress(model.constraint_rows, model.is_equation):
+        yield Fault(
+            "terminal",
+            f"'lqr' needs room on every side, and the equation {quoted(row.label)} leaves none. "
+            f"Make one of its variables a definition, {_OTHER_KINDS}",
+        )
     for limit in limits:
         yield Fault(
             "terminal",

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.plain import plant as written_plant
 from momp_engine.audit import audit, clock, quick, quick_warnings
 from tests.engine.audit.findings import doubts, findings
 from tests.engine.plants import build, chain, example, in_other_units, integrator, pendulum, plant, tanks
@@ -168,12 +169,12 @@ def test_an_input_without_bounds(second, constraints, verdict):
 def test_terminal_none_has_no_guarantee_and_no_warning():
     problem = build(integrator(terminal="none"))
 
-    assert doubts(problem) == {"terminal_conditions": "fails"}
+    assert doubts(problem) == {"terminal_conditions": "unknown"}
     assert quick_warnings(problem) == []
 
 
 def test_a_plant_that_never_rests():
-    found = doubts(build(plant({"x": FREE}, {"u": (1, 2)}, {"x": "x + u"}, "x^2", "none")))
+    found = doubts(build(plant({"x": FREE}, {"u": (1, 2)}, {"x": "x + u"}, "x^2", "equilibrium")))
 
     assert (found["equilibrium"], found["dissipativity"]) == ("fails", "unknown")
 
@@ -222,3 +223,35 @@ def test_a_storage_function_is_found_for_many_coupled_states():
         dict.fromkeys(states, (-1, 1)), {"u": (-1, 1)}, chained, "x0^2 + u^2", equilibrium={"x0": 0}
     )
     assert findings(build(document))["dissipativity"].verdict == "holds"
+
+
+def unstable(cost, terminal):
+    document = plant({"x": (-1, 1)}, {"u": (-2, 2)}, {"x": "1.5*x + u"}, cost, equilibrium={"x": 0})
+    return build(document | {"states": {"x": {}}, "terminal": terminal})
+
+
+@pytest.mark.parametrize("terminal", ["custom", "none"])
+def test_a_loop_that_runs_away_does_not_pass(terminal):
+    problem = unstable("u^2", terminal)
+    finding = findings(problem)["dissipativity"]
+    assert (finding.verdict, audit(problem).passed) == ("fails", False)
+    assert "bounded below" in finding.detail
+    assert finding.counterexample["x"] != 0
+
+
+@pytest.mark.parametrize("cost", ["x^2 + u^2", "x^2 + u^2 + 0.5*x + u"])
+def test_states_with_no_bounds_can_have_a_storage_that_is_bounded_below(cost):
+    assert findings(unstable(cost, "equilibrium"))["dissipativity"].verdict == "holds"
+
+
+def test_a_cost_on_one_of_two_unbounded_states_is_dissipative():
+    document = plant({"p": (-1, 1), "v": (-1, 1)}, {"u": (-1, 1)}, {"p": "p + v", "v": "v + u"}, "p^2 + u^2")
+    assert findings(build(document | {"states": {"p": {}, "v": {}}}))["dissipativity"].verdict == "holds"
+
+
+@pytest.mark.parametrize(
+    "document", [example("heat-pump"), example("front-concave"), written_plant("lane-change")]
+)
+def test_going_without_a_guarantee_is_no_failure(document):
+    assert audit(build(document)).passed
+    assert findings(build(document))["terminal_conditions"].verdict == "unknown"

@@ -75,9 +75,11 @@ def test_the_reactor_converges_while_a_parameter_jitters(changes):
     assert loop.performance.certified
 
 
-def test_pins_do_not_follow_a_parameter_far():
-    with pytest.raises(InvalidInput, match="no steady state"):
-        Loop(example("reactor"), parameters={"k_r": 2.0}).step()
+def test_pins_that_a_parameter_leaves_without_a_steady_state_give_way_to_the_nearest():
+    step = Loop(example("reactor"), parameters={"k_r": 2.0}, horizon=15).step()
+    (c_a, c_b), u = (column[-1] for column in step.plan.states.values()), 20  # B rests only where u/V = k_r.
+    assert (c_a, c_b, step.status) == (pytest.approx(u / (u + 20), abs=1e-6), pytest.approx(0.5), "optimal")
+    assert "nearest" in step.warnings[0]
 
 
 def test_sessions_of_one_problem_do_not_disturb_each_other():

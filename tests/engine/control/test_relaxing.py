@@ -1,9 +1,11 @@
 """States that have no admissible plan."""
 
+import numpy as np
 import pytest
 
+from benchmarks.plain import plant
 from momp_engine import NoAdmissiblePlan
-from tests.engine.support import Loop, integrator
+from tests.engine.support import Loop, integrator, least
 
 
 @pytest.mark.parametrize("earlier_steps", [0, 2])
@@ -48,3 +50,72 @@ def test_a_refused_step_leaves_no_trace():
     with pytest.raises(NoAdmissiblePlan, match="x >= 0"):
         seen.step(state={"x": -0.5})
     assert seen.step(state={"x": 0.4}).plan == spared.step(state={"x": 0.4}).plan
+
+
+FAR_GOAL = integrator(
+    "(x - 100)^2 + v^2 + u^2",
+    "u^2",
+    states={"x": {}, "v": {"min": -5, "max": 5}},
+    inputs={"u": {"min": -1, "max": 1}},
+    dynamics={"ode": {"x": "v", "v": "u"}, "dt": 0.5},
+    initial_state={"x": 0, "v": 0},
+    horizon=10,
+)
+
+
+@pytest.mark.parametrize(
+    "terminal", ["equilibrium", "lqr", {"kind": "custom", "constraints": ["x == 100", "v == 0"]}]
+)
+def test_a_goal_beyond_the_horizon_is_approached_as_well_as_by_plain_mpc(terminal):
+    loop, plain = (
+        Loop(FAR_GOAL | {"terminal": kind}, selection=least("near")) for kind in (terminal, "none")
+    )
+    ours, theirs = (sum(step.stage_costs["near"] for step in each.run(70)) for each in (loop, plain))
+    assert ours <= theirs
+    assert (loop.steps[0].status, loop.steps[0].converged) == ("relaxed", True)
+    assert "was found" in loop.steps[0].warnings[0]
+    assert (loop.steps[-1].guarantee, loop.performance.certified) == ("held", True)
+
+
+def test_the_guarantee_does_not_wait_for_a_price_that_will_not_fall():
+    loop = Loop(integrator("u^2", equilibrium={"x": 0.5}, states={"x": {}}))
+    assert loop.step(state={"x": -2}).status == "relaxed"
+    loop.step(state={"x": -0.4})
+    assert loop.run(20)[-1].state["x"] == pytest.approx(0.5, abs=0.02)
+    assert loop.performance.certified
+
+
+def test_with_no_steady_state_only_refuse_refuses():
+    document = plant("feed-surge")
+    assert Loop(document, parameters={"feed": 3}).step().input == {"q": 2}
+    with pytest.raises(NoAdmissiblePlan, match="no steady state"):
+        Loop(document, parameters={"feed": 3}, on_infeasible="refuse").step()
+
+
+WILD = [0, -1, 1e3, -1e12, 1e150, -1e300, 1e-300]
+
+
+@pytest.mark.parametrize(
+    "terminal",
+    [
+        "equilibrium",
+        "lqr",
+        "none",
+        {"kind": "custom", "cost": "2*(x - steady(x))^2", "feedback": {"u": "0.6*(steady(x) - x)"}},
+    ],
+)
+def test_no_finite_request_is_refused_and_the_loop_comes_back(terminal):
+    changes = {
+        "parameters": {"r": 0.5, "q": 1},
+        "dynamics": {"next": {"x": "x + sqrt(q)*u"}},
+        "terminal": terminal,
+    }
+    document = integrator("(x - r)^2 + u^2", "u^2/q", equilibrium={"x": "r + log(q)"}, **changes)
+    loop, random = Loop(document), np.random.default_rng(0)
+    first = loop.step()
+    for _ in range(15):
+        x, r, q = (float(random.choice([usual, usual, random.choice(WILD)])) for usual in (0.3, 0.5, 1))
+        take = loop.fall_back if random.random() < 0.2 else loop.step
+        assert abs(take(state={"x": x}, parameters={"r": r, "q": q}).input["u"]) <= 0.2
+    step = loop.step(state=first.state, parameters={"r": 0.5, "q": 1}, restart=True)
+    assert (step.status, step.warnings, step.input) == ("optimal", [], pytest.approx(first.input, abs=1e-6))

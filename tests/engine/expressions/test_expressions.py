@@ -125,7 +125,7 @@ def test_an_inequality_gives_its_excess(text, excess):
 
 @pytest.mark.parametrize(
     ("text", "advice"),
-    [("x", "'<='"), ("x < 1", "write '<='"), ("x == 1", "write two"), ("0 <= x <= 1", "two constraints")],
+    [("x", "'<='"), ("x < 1", "write '<='"), ("x != 1", "or '=='"), ("0 <= x <= 1", "two constraints")],
 )
 def test_what_is_no_inequality_is_refused(text, advice):
     assert advice in only_fault(parse_inequality, text).message

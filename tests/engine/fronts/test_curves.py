@@ -6,6 +6,7 @@ import pytest
 from benchmarks.front_measures import coverage, efficient, normalised, shortfall, unevenness, values_of
 from benchmarks.front_shapes import SHAPES, example, static
 from benchmarks.front_sweeps import Sweeps
+from benchmarks.plain import Plain, PlainPlan
 from tests.engine.fronts.support import front_of, problem_of
 
 A = np.linspace(0, 1, 20001)
@@ -131,3 +132,17 @@ def test_gap_is_the_longest_distance_between_neighbours():
     front = front_of(example("reactor"), 30)
     values = normalised(values_of(front), values_of(front))
     assert front.gap == pytest.approx(np.linalg.norm(np.diff(values, axis=0), axis=1).max(), rel=0.02)
+
+
+@pytest.mark.parametrize("horizon", [6, 7])
+def test_no_points_plan_leads_to_a_better_end(horizon):
+    document = example("reactor-physical") | {"horizon": horizon}
+    front = front_of(document, 8)
+    steady = problem_of(document).describe().equilibrium
+    plain = Plain(document | {"objectives": document["objectives"][1:]}, steady)
+    for point in front.points[-3:]:
+        plan = PlainPlan(
+            0, *(np.array(list(part.values())).T for part in (point.plan.states, point.plan.inputs))
+        )
+        found = plain.solve(list(front.state.values()), start=plan)
+        assert found is None or front.ideal["economic"] <= found.cost + 1e-3

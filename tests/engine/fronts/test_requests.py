@@ -163,3 +163,10 @@ def test_a_front_that_is_many_scales_across_is_traced_by_the_local_method(monkey
     counts = count_solves(monkeypatch)
     front_of(example("van-de-vusse"), 20)
     assert counts.total() - counts["Corrector"] <= 10
+
+
+def test_a_gap_that_no_solve_could_enter_is_named_with_the_count_of_failures(monkeypatch):
+    fail_where(monkeypatch, lambda goal: isinstance(goal, Ray))
+    front = front_of(static(["a^2", "(1 - a)^2"], a=(-5, 5)), 5)
+    assert (len(front.points), front.unconverged > 0) == (2, True)
+    assert front.warnings[0].startswith(f"{front.unconverged} of {front.solves} solves did not converge")

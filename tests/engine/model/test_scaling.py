@@ -1,12 +1,9 @@
 """Restating a problem in other units changes no plan."""
 
-import copy
-import re
-
 import numpy as np
 import pytest
 
-from tests.engine.support import Loop, example, integrator, least, outcomes
+from tests.engine.support import Loop, example, integrator, least, outcomes, restated
 
 CAR = {
     "states": {"position": {}, "speed": {}},
@@ -30,30 +27,6 @@ PROBLEMS = {
     "moves": integrator(constraints=["u - prev(u) <= 0.05"]),
 }
 RULES = [{"rule": "ideal", "normalize": True}, {"rule": "knee"}, {"rule": "reference", "point": {}}]
-
-
-def restated(document, factors, cost_factors):
-    """The same problem where each variable and cost is `factor` times as large."""
-    variable = re.compile(rf"(?:steady|prev)\((?:{'|'.join(factors)})\)|\b(?:{'|'.join(factors)})\b")
-
-    def back(text):
-        return variable.sub(lambda m: f"({m[0]}/{factors[re.sub(r'.*[(]|[)]', '', m[0])]!r})", text)
-
-    new = copy.deepcopy(document)
-    for name, limits in (new["states"] | new["inputs"]).items():
-        limits.update({key: limits[key] * factors[name] for key in ("min", "max") if key in limits})
-    for key in ("initial_state", "equilibrium"):
-        new[key] = {name: value * factors[name] for name, value in new.get(key, {}).items()}
-    equations = new["dynamics"].get("next") or new["dynamics"]["ode"]
-    equations.update({name: f"{factors[name]!r}*({back(text)})" for name, text in equations.items()})
-    new["definitions"] = {name: back(text) for name, text in new.get("definitions", {}).items()}
-    for objective, factor in zip(new["objectives"], cost_factors, strict=True):
-        objective["stage"] = f"{factor!r}*({back(objective['stage'])})"
-    new["constraints"] = [
-        back(c) if isinstance(c, str) else c | {"expression": back(c["expression"])}
-        for c in new.get("constraints", [])
-    ]
-    return new
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -206,7 +179,8 @@ def test_an_input_that_a_cost_pulls_without_end_is_sized_by_what_it_does_to_the_
 @pytest.mark.parametrize("weight", [1e-9, 1e9])
 def test_the_scales_follow_a_parameter_that_changes_its_size(weight):
     loop = Loop(integrator("w*((x - 0.5)^2 + u^2)", parameters={"w": 1}, terminal={"kind": "none"}))
-    first = loop.step()
-    assert loop.step(state=first.state, parameters={"w": weight}).input == pytest.approx(
-        first.input, abs=1e-12
-    )
+    loop.step()
+    step = loop.step(state={"x": 0.3}, parameters={"w": weight})
+    assert step.input["u"] == pytest.approx(
+        0.2 * 21 / 34, abs=1e-12
+    )  # The Riccati gain has Fibonacci's numbers.

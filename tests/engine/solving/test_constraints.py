@@ -5,6 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from benchmarks.plain import Plain
+from momp_engine import InvalidInput
 from tests.engine.support import (
     RULES,
     Loop,
@@ -146,3 +148,60 @@ def test_kinks_in_a_custom_terminal_condition_are_solved_exactly():
     assert outcomes(loop.run(20)) == {("optimal", "held")}
     assert not any(step.warnings for step in loop.steps)
     assert loop.performance.certified
+
+
+@pytest.mark.parametrize("written", [["a + b == 1"], ["a + b <= 1", "a + b >= 1"]])
+def test_an_equation_on_the_inputs(written):
+    changes = {
+        "inputs": {name: {"min": 0, "max": 1} for name in "ab"},
+        "dynamics": {"next": {"x": "0.9*x + a - b"}},
+    }
+    document = integrator("(x - 0.9)^2 + 0.1*a^2", "b", constraints=written, **changes)
+    loop = Loop(document, selection=least("near"))
+    plain = Plain(document | {"constraints": ["a + b == 1"]}, loop.problem.describe().equilibrium)
+    for step in loop.run(4):
+        assert (step.converged, sum(step.input.values())) == (True, pytest.approx(1, abs=1e-9))
+        assert step.objectives["near"] == pytest.approx(plain.solve([step.state["x"]]).cost, abs=1e-7)
+    with pytest.raises(InvalidInput, match="the equation 'a \\+ b"):
+        Loop(document | {"terminal": "lqr"}).problem.describe()
+
+
+@pytest.mark.parametrize(("x", "amount"), [(0.3, 0.2), (1, 0.1)])
+def test_a_soft_equation_is_broken_least_from_either_side(x, amount):
+    step = Loop(integrator(constraints=[{"expression": "x == 0.7", "soft": True}])).step(state={"x": x})
+    assert step.plan.states["x"][2:] == pytest.approx([0.7] * 4, abs=1e-7)
+    assert [(v.constraint, v.amount) for v in step.violations] == [("x == 0.7", pytest.approx(amount))]
+
+
+@pytest.mark.parametrize("terminal", ["equilibrium", "none"])
+def test_costs_and_constraints_that_are_norms_are_solved_through_their_tips(terminal):
+    changes = {
+        "states": {"x": {}, "y": {}},
+        "inputs": {name: {"min": -2, "max": 2} for name in "ab"},
+        "dynamics": {"next": {"x": "x + a", "y": "y + b"}},
+        "initial_state": {"x": 0, "y": 0},
+        "constraints": ["sqrt(a^2 + b^2) <= 2"],
+    }
+    loop = Loop(
+        integrator("sqrt((x - 3)^2 + (y - 4)^2)", "sqrt(a^2 + b^2)", terminal=terminal, **changes),
+        selection=least("near"),
+    )
+    steps = loop.run(5)
+    assert steps[0].objectives == pytest.approx({"near": 5 + 3 + 1, "far": 5}, abs=1e-4)
+    assert steps[-1].state == pytest.approx({"x": 3, "y": 4}, abs=1e-6)
+    assert {(step.status, step.converged) for step in steps} == {("optimal", True)}
+
+
+def test_a_terminal_cost_and_constraint_read_entry_n_of_a_forecast():
+    terminal = {"kind": "none", "cost": "(x - goal)^2", "constraints": ["x <= top"]}
+    loop = Loop(integrator("1e-3*u^2", terminal=terminal, parameters={"goal": 0, "top": 1}))
+    assert loop.step(parameters={"goal": [0] * 5 + [0.8]}).plan.states["x"][-1] == pytest.approx(
+        0.8, abs=1e-3
+    )
+    assert loop.step(parameters={"top": [1] * 5 + [0.6]}).plan.states["x"][-1] == pytest.approx(0.6)
+
+
+@pytest.mark.parametrize("penalty", ["1e9*max(0, x - 0.52)", "1e9*max(0, x - 0.52)^2"])
+def test_a_heavy_penalty_that_stays_zero_changes_nothing(penalty):
+    heavy, free = (Loop(integrator(f"(x - 0.5)^2 + u^2 + {term}")).run(3) for term in (penalty, 0))
+    assert [step.input["u"] for step in heavy] == pytest.approx([step.input["u"] for step in free], abs=1e-6)

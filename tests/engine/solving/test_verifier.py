@@ -7,6 +7,7 @@ import pytest
 
 from momp_engine import FrontOptions, Problem, parse_document
 from momp_engine.control.observation import front_instance
+from momp_engine.solving import Variant
 from momp_engine.solving.plans import Plan
 from tests.engine.support import CUSTOM, custom_values, integrator, search_of, simulated
 
@@ -147,7 +148,9 @@ def test_the_envelope_is_checked_on_every_tail():
     instance, inputs = front_instance(problem, FrontOptions())[0], [0.1, 0.15, 0.03]
     states = np.cumsum([0.3, *inputs])
     for factor in (1.5, 2.5, 6):
-        found = problem.verifier(3, problem.gamma(f"{factor}*r^2")).evaluate(instance, simulated(0.3, inputs))
+        found = problem.verifier(3, Variant(tails=problem.gamma(f"{factor}*r^2"))).evaluate(
+            instance, simulated(0.3, inputs)
+        )
         excess = max(custom_values(x, inputs[j:])[0] - factor * (x - 0.5) ** 2 for j, x in enumerate(states))
         assert found.envelope_excess == pytest.approx(excess / instance.scaling.costs[0])
         assert found.admissible is bool(excess < 0)

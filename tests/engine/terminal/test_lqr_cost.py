@@ -120,7 +120,7 @@ def test_a_new_parameter_value_builds_no_function(monkeypatch):
     upright = problem.setpoints.default
     monkeypatch.setattr(deviations, "Batched", None)
 
-    leaning = problem.setpoints.at(np.array([0.3]), upright)
+    leaning = problem.setpoints.at(np.array([0.3]), upright, upright.steady[:2], displaced=False)
 
     assert leaning.steady == pytest.approx([0.3, 0, -9 * np.sin(0.3)], abs=1e-8)
     assert leaning.regulator != pytest.approx(upright.regulator)

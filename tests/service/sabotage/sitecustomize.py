@@ -34,7 +34,8 @@ if "momp_worker.nursery" in sys.orig_argv:
     from momp_engine.problem import Problem
     from momp_engine.solving.nlp.corrector import Corrector
     from momp_engine.solving.nlp.interior import InteriorPoint
+    from momp_engine.solving.plain import Plain
 
     Problem.describe = sabotaged(Problem.describe)
-    for method in (Corrector, InteriorPoint):
+    for method in (Corrector, InteriorPoint, Plain):
         method.solve = sabotaged(method.solve)

@@ -1,0 +1,59 @@
+"""States that are angles: which turn a measurement and the equilibrium are taken at."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from momp_engine.model import Model, Scaling, Setpoint
+from momp_engine.numerics import Array
+from momp_engine.solving import OptimalControlProblem
+
+FULL_TURNS = (2 * math.pi, 360.0)
+NEAR_A_TURN = 0.05  # Of a turn.
+
+
+def turns(model: Model, x: Array, origin: Array) -> Array:
+    """The whole periods that lie between `origin` and x, in the states' units."""
+    states, periods, shift = model.at.states, model.periods, np.zeros(model.nx)
+    count = np.divide((x - origin)[states], periods, out=np.zeros(periods.size), where=periods > 0)
+    shift[states] = np.round(count) * periods
+    return shift
+
+
+def aligned(
+    problem: OptimalControlProblem, x: Array, setpoint: Setpoint, scaling: Scaling
+) -> tuple[Array, Setpoint]:
+    """The state and the set point, at most half a turn apart.
+
+    The equilibrium moves if it is as good at that turn. If not, as under (angle − ref)², the state does.
+    """
+    model = problem.model
+    shift = turns(model, x, setpoint.steady[model.at.x])
+    if setpoint.absent or not shift.any():
+        return x, setpoint
+    turned = setpoint.steady.copy()
+    turned[model.at.x] += shift
+    if problem.setpoints.steady_states.alike(setpoint.steady, turned, setpoint.parameters, scaling.costs):
+        return x, replace(setpoint, steady=turned)
+    return x - shift, setpoint
+
+
+def wrap_warnings(model: Model, x: Array, prediction: Array) -> list[str]:
+    """For a state with no period that jumped by a full turn, to within a turn of zero."""
+    found = []
+    for name, period, measured, predicted in zip(
+        model.states, model.periods.tolist(), x.tolist(), prediction.tolist(), strict=False
+    ):
+        jump = abs(measured - predicted)
+        if (
+            jump > 5
+            and not period
+            and any(
+                abs(jump / turn - 1) < NEAR_A_TURN and -turn / 2 <= measured <= turn for turn in FULL_TURNS
+            )
+        ):
+            found.append(
+                f"'{name}' is a full turn from its prediction; if it is an angle, give it a `period`"
+            )
+    return found

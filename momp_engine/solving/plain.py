@@ -1,0 +1,116 @@
+"""The plain formulation, as other tools have it: multiple shooting in the user's units, solved by IPOPT.
+
+It is kept apart from the transcription: among many local optima, even a change of scale leads to another.
+"""
+
+import casadi as ca
+import numpy as np
+
+from momp_engine.model import Model
+from momp_engine.numerics import Array, Mask, Recent, build_ipopt, column
+from momp_engine.numerics.ipopt import Sandboxed
+from momp_engine.solving.goals import Goal, WeightedSum
+from momp_engine.solving.instance import Instance
+from momp_engine.solving.interface import Claim, Outcome, Start
+from momp_engine.solving.plans import Plan
+from momp_engine.terminal import Terminal
+
+LONGEST_SECONDS = 600  # Of processor time. IPOPT does not hang, and its iterations are limited.
+
+
+class Plain:
+    """Its variables are the N + 1 declared states, then each stage's input, knots and slacks."""
+
+    def __init__(self, model: Model, terminal: Terminal, horizon: int) -> None:
+        self._model, self._terminal, self._horizon = model, terminal, horizon
+        self._slacks = int(model.soft.sum())
+        self._solvers: Recent[tuple[int, ...], Sandboxed] = Recent(4)  # By the quantities that have caps.
+
+    def solve(self, instance: Instance, goal: Goal, start: Start, deadline: float) -> Claim | None:
+        if not (isinstance(start, Plan) and isinstance(goal, WeightedSum)):
+            return None
+        model, n, at, setpoint = self._model, self._horizon, self._model.at, instance.setpoint
+        capped, states = tuple(np.flatnonzero(np.isfinite(goal.caps)).tolist()), start.states[:, at.states]
+        knots = np.tile(states[:-1], model.knots // len(model.states))
+        guess = np.append(states, np.hstack([start.inputs, knots, np.zeros((n, self._slacks))]))
+        weights = goal.weights / goal.weights.max()
+        numbers = np.concatenate(
+            [instance.state, *instance.window, setpoint.steady, setpoint.regulator, weights]
+        )
+        equal, implied = self._equations()
+        bounds = (
+            self._variable_bounds(model.lower, -np.inf, 0),
+            self._variable_bounds(model.upper, np.inf, np.inf),
+            np.append(np.where(equal, 0, -np.inf), np.full(len(capped), -np.inf)),
+            np.append(np.where(implied, np.inf, 0), goal.caps[list(capped)]),
+        )
+        solver = self._solver(capped)
+        if (answer := solver((guess, numbers, *bounds), LONGEST_SECONDS, deadline)) is None or not answer[0]:
+            return None
+        states, stages = np.split(answer[1][0], [states.size])
+        inputs = np.clip(stages.reshape(n, -1)[:, : model.nu], model.lower[at.inputs], model.upper[at.inputs])
+        later = np.hstack([states.reshape(n + 1, -1)[1:], inputs])[:, at.sources[at.x]]
+        return Claim(Outcome.SOLVED, Plan(np.vstack([instance.state, later]), inputs))
+
+    def prepare(self) -> None:
+        self._solver(())
+
+    def _solver(self, capped: tuple[int, ...]) -> Sandboxed:
+        return self._solvers.get(capped, lambda: self._build(capped))
+
+    def _variable_bounds(self, bounds: Array, free: float, slack: float) -> Array:
+        model, n, states = self._model, self._horizon, bounds[self._model.at.states]
+        stage = np.concatenate(
+            [bounds[model.at.inputs], np.full(model.knots, free), np.full(self._slacks, slack)]
+        )
+        return np.concatenate([np.full(states.size, free), np.tile(states, n), np.tile(stage, n)])
+
+    def _equations(self) -> tuple[Mask, Mask]:
+        """The rows that are equations, and those that they imply."""
+        model, terminal, n = self._model, self._terminal, self._horizon
+        first, dynamics = np.ones(len(model.states), bool), np.ones(len(model.states) + model.knots, bool)
+        equal = [first, np.tile(np.append(dynamics, model.is_equation), n), terminal.is_equation]
+        implied = [~first, np.tile(np.append(~dynamics, model.is_implied), n), terminal.is_implied]
+        return np.concatenate(equal), np.concatenate(implied)
+
+    def _build(self, capped: tuple[int, ...]) -> Sandboxed:
+        model, terminal, n, at, stage = (
+            self._model,
+            self._terminal,
+            self._horizon,
+            self._model.at,
+            self._stage(),
+        )
+        states, stages = ca.MX.sym("x", len(model.states), n + 1), ca.MX.sym("v", stage.numel_in(1), n)
+        window, state = ca.MX.sym("p", model.p.numel(), n + 1), ca.MX.sym("x", model.nx)
+        steady, regulator = ca.MX.sym("e", model.e.numel()), ca.MX.sym("t", terminal.size)
+        weights = ca.MX.sym("w", model.quantities)
+        later = ca.vertcat(states[:, 1:], stages)[at.sources[at.x], :]
+        earlier = ca.horzcat(ca.vertcat(states[:, 0], state[at.previous, :]), later[:, : n - 1])
+        costs, rows = stage.map(n)(earlier, stages, window[:, :n], later, window[:, 1:], steady)
+        final_costs, terminal_rows = terminal.condition(later[:, -1], window[:, n], steady, regulator)
+        values = ca.sum2(costs) + ca.vertcat(final_costs, *[0] * model.has_soft)
+        program = {
+            "x": ca.veccat(states, stages),
+            "p": ca.veccat(state, window, steady, regulator, weights),
+            "f": ca.dot(weights, values),
+            "g": ca.densify(
+                ca.veccat(states[:, 0] - state[at.states], rows, terminal_rows, values[list(capped), :])
+            ),
+        }
+        return Sandboxed(build_ipopt(program, tolerance=None))
+
+    def _stage(self) -> ca.Function:
+        model = self._model
+        x, u, p, e = model.stage
+        knots, slacks = ca.SX.sym("k", model.knots), ca.SX.sym("s", self._slacks)
+        x_next, p_next = ca.SX.sym("x", model.nx), ca.SX.sym("p", p.numel())
+        following, residuals = model.transition(x, u, p, knots)
+        constraints, costs = model.stage_constraints(x, u, p, x_next, p_next, e), model.costs(x, u, p, e)
+        if model.has_soft:
+            constraints[np.flatnonzero(model.soft).tolist()] -= slacks
+            costs = ca.vertcat(costs, ca.dot(slacks, model.soft_weights[model.soft]))
+        outputs = [ca.densify(costs), column([(following - x_next)[model.at.states], residuals, constraints])]
+        return ca.Function(
+            "stage", [x, ca.vertcat(u, knots, slacks), p, x_next, p_next, e], outputs, {"cse": True}
+        )
