@@ -31,7 +31,7 @@ class InvalidInput(EngineError):
 
 
 class NoAdmissiblePlan(InvalidInput):
-    """No plan from this state keeps the constraints and reaches the terminal set."""
+    """No plan was found from this state that keeps the constraints and reaches the terminal set."""
 
 
 class NoPlanFound(EngineError):

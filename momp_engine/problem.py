@@ -1,6 +1,7 @@
 """A problem, as callers hold it."""
 
 from momp_engine.audit import quick_warnings
+from momp_engine.control.angles import period_warnings
 from momp_engine.document import Document
 from momp_engine.numerics import ENGINE_LOCK, Recent
 from momp_engine.results import Description
@@ -15,7 +16,9 @@ class Problem(OptimalControlProblem):
             return Description(
                 equilibrium=self.model.at.named(setpoint.steady) if not setpoint.absent else None,
                 terminal=self.terminal.kind.describe(setpoint),
-                warnings=[setpoint.fault] * bool(setpoint.fault) + quick_warnings(self),
+                warnings=[setpoint.fault] * bool(setpoint.fault)
+                + period_warnings(self)
+                + quick_warnings(self),
             )
 
 

@@ -53,6 +53,8 @@ def front(document: Document, found: Front) -> None:
             for index, point in enumerate(found.points)
         ),
     )
+    if found.unconverged:
+        say(f"{found.unconverged} of {found.solves} solves did not converge.", "dim")
     say("To run the controller from one, give `momp simulate` the same options and --point.", "dim")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from momp_engine.audit.context import FAR, Context
 from momp_engine.audit.orbits import Orbit, Orbits
-from momp_engine.audit.runaway import runaway
+from momp_engine.audit.runaway import free_runaway
 from momp_engine.audit.stationarity import Stationarity
 from momp_engine.audit.storage import Storage, StorageSearch
 from momp_engine.audit.verdicts import Verdict, fails, holds, unknown
@@ -91,7 +91,7 @@ def dissipativity(context: Context) -> Verdict:
             return fails(detail, TRACK_FIRST, orbit.counterexample(context))
     if storage.stands:
         return holds(_evidence(context, storage))
-    if (start := runaway(context, stationarity.curvature())) is not None:
+    if (start := free_runaway(context, stationarity.curvature())) is not None:
         detail = (
             f"From this state the plant can run away for good at no cost in {context.objective}. So no "
             "storage function is bounded below, and the closed loop may run away too"

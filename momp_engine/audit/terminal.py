@@ -3,6 +3,8 @@
 import numpy as np
 
 from momp_engine.audit.context import Context
+from momp_engine.audit.runaway import short_sighted_runaway
+from momp_engine.audit.stationarity import Stationarity
 from momp_engine.audit.terminal_set import TerminalSet
 from momp_engine.audit.verdicts import Verdict, fails, holds, unknown
 from momp_engine.numerics import Array, lengths, named
@@ -14,6 +16,17 @@ def terminal_conditions(context: Context, *, thorough: bool = True) -> Verdict:
     """Unless `thorough`, only the equilibrium itself is tried."""
     terminal = context.problem.terminal
     if not context.wants_guarantee:
+        steerable = context.at_rest and context.plant.has_slopes and not terminal.rows
+        if (
+            steerable
+            and (start := short_sighted_runaway(context, Stationarity(context.plant).curvature())) is not None
+        ):
+            return fails(
+                f"Within the horizon, {context.objective} is least if the plant is let go, so from this "
+                "state the closed loop runs away",
+                "Use a longer horizon, a terminal cost, or terminal 'lqr'",
+                context.values(start),
+            )
         return unknown(
             "With terminal 'none' there is no terminal condition to check, and no guarantee of "
             "feasibility, cost or convergence",

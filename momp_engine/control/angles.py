@@ -39,6 +39,26 @@ def aligned(
     return x - shift, setpoint
 
 
+def period_warnings(problem: OptimalControlProblem) -> list[str]:
+    """For each angle that an objective tells apart from the same angle a turn later."""
+    model, scaler, setpoint, found = problem.model, problem.scaler, problem.setpoints.default, []
+    for index in np.flatnonzero(model.periods).tolist():
+        point = scaler.samples(scaler.centre(setpoint.steady), scaler.at_rest(setpoint).variables)[0]
+        turn, name = model.periods[index] * np.eye(point.size)[model.at.states][index], model.states[index]
+        here, there = (
+            model.costs(
+                (point + shift)[model.at.x], point[model.at.inputs], model.defaults, setpoint.steady + shift
+            ).full()
+            for shift in (0, turn)
+        )
+        if not np.allclose(here, there, rtol=1e-6, atol=0, equal_nan=True):
+            found.append(
+                f"'{name}' has a period, but an objective changes over a full turn, so the plant may go the "
+                f"long way round. Write its distance as 1 - cos({name} - target), or with steady({name})"
+            )
+    return found
+
+
 def wrap_warnings(model: Model, x: Array, prediction: Array) -> list[str]:
     """For a state with no period that jumped by a full turn, to within a turn of zero."""
     found = []

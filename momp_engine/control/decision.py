@@ -7,6 +7,7 @@ import numpy as np
 
 from momp_engine.control import algorithm, raising, relaxing
 from momp_engine.control.algorithm import Iteration
+from momp_engine.control.explanations import explanation, refusal, why_unsolved
 from momp_engine.control.fallback import corrected, costed
 from momp_engine.control.observation import Observation
 from momp_engine.control.selection import Limit, limits_of, missed, rule_of
@@ -109,32 +110,30 @@ class Decider:
             with suppress(Unsolved):
                 return self._restored_or_relaxed(search, has_set)
         if past is None:
-            raise relaxing.why_unsolved(search)
+            raise why_unsolved(search)
         if search.late:
             return self.fall_back("no plan was found before the deadline")
         return self.fall_back("no solver gave a verified plan", *kink_warnings(search.model))
 
     def _restored_or_relaxed(self, search: Search, has_set: bool) -> Decision:
         seen, past, problem = self.seen, self.seen.memory.past, self.problem
-        relaxed, warm = relaxing.relaxed_plan(problem, search, *self._starts())
+        relaxed = relaxing.relaxed_plan(problem, search, *self._starts())
         cause, price = "the plan has no terminal condition", None
         if has_set and (admissible := self._admissible(search, relaxed.evaluation)):
             plans = AllowedPlans(search, *self._starts())
             plans.adopt(admissible)
-            if past and past.relaxed and not seen.measurement.restart:
+            if past and past.relaxed and relaxed.leads_to_the_set and not seen.measurement.restart:
                 price = relaxing.price_to_wait_for(plans, relaxed.evaluation, past.price)
             if price is None:
                 return self._optimal(plans)
             cause = f"reaching the terminal set would still cost {price:.4g} more, so the guarantee waits"
         elif self.options.on_infeasible == "refuse":
-            raise relaxing.refusal(problem, search, relaxed.evaluation)
+            raise refusal(problem, search, relaxed.evaluation)
         elif has_set:
-            cause = relaxing.explanation(search, relaxed.evaluation)
-        iteration, warnings = (
-            self._unguaranteed(relaxed.evaluation),
-            [cause, *self._doubts(relaxed.converged)],
-        )
-        return Decision(seen, iteration, "relaxed", relaxed.converged, warnings, warm, price)
+            cause = explanation(search, relaxed.evaluation)
+        iteration = self._unguaranteed(relaxed.evaluation)
+        warnings = [cause, *self._doubts(relaxed.converged)]
+        return Decision(seen, iteration, "relaxed", relaxed.converged, warnings, relaxed.warm, price)
 
     def _admissible(self, search: Search, relaxed: Evaluation) -> Evaluation | None:
         if relaxed.admissible or relaxed.excess > ADMISSIBLE:
@@ -169,7 +168,7 @@ class Decider:
         chosen = iteration.chosen
         faults = list(missed(limits, search, chosen.values))
         if first and (faults or search.unbounded):
-            raise InvalidInput(faults) if faults else relaxing.why_unsolved(search)
+            raise InvalidInput(faults) if faults else why_unsolved(search)
         if plans.comparison and chosen.evaluation is plans.comparison.evaluation and not chosen.converged:
             raise Unsolved  # Nothing was gained on the fallback.
         warnings += [*map(str, faults), *self._doubts(plans.converged)]

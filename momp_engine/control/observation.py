@@ -11,12 +11,11 @@ from momp_engine.control.memory import Memory, Past
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.model import Model, Setpoint
 from momp_engine.numerics import Array, named
-from momp_engine.numerics.tolerances import PREDICTED
+from momp_engine.numerics.tolerances import FAR_OFF, PREDICTED
 from momp_engine.requests import FrontOptions, Measurement, Options
 from momp_engine.solving import Instance, OptimalControlProblem
 
 Values = Mapping[str, float] | None
-JUMP = 0.25  # Of scale. A plant that misses its prediction by more may be nearer to another equilibrium.
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,7 @@ def _later_instance(
         x = x - turns(model, x, past.prediction)
     if solve:
         miss = max((np.abs(x - past.prediction) / scaling.variables[model.at.x]).tolist())
-        displaced = restart or miss > (PREDICTED if earlier.flat else JUMP)
+        displaced = restart or miss > (PREDICTED if earlier.flat else FAR_OFF)
         followed: Setpoint | None = problem.setpoints.at(window[-1], earlier, x, displaced=displaced)
     else:
         followed = problem.setpoints.carried(window[-1], earlier)
@@ -146,5 +145,5 @@ def _setpoint_warnings(model: Model, setpoint: Setpoint) -> list[str]:
         return []
     steady = model.at.named(setpoint.steady)
     nearest = ", ".join(f"{name} = {steady[name]:.6g}" for name in list(model.document.equilibrium)[:10])
-    cause = "the equilibrium's pins admit no steady state at these parameters"
+    cause = "no steady state was found at the equilibrium's pins with these parameters"
     return [f"{cause}, so the nearest one is used: {nearest}"]

@@ -46,7 +46,7 @@ def missed(limits: list[Limit], search: Search, values: Array) -> Iterator[Fault
     for limit in limits:
         name, best = search.model.objectives[limit.objective], values[limit.objective]
         if best > limit.level + 2 * search.instance.tolerances[limit.objective]:
-            cause = f"no allowed plan has '{name}' at most {limit.level:.8g}"
+            cause = f"no allowed plan was found with '{name}' at most {limit.level:.8g}"
             yield Fault(limit.path, f"{cause}; the best attainable value is {best:.8g}")
 
 

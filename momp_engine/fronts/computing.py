@@ -6,8 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 from momp_engine.control import relaxing
+from momp_engine.control.explanations import refusal, why_unsolved
 from momp_engine.control.observation import front_instance
-from momp_engine.control.relaxing import why_unsolved
 from momp_engine.document.checking import check_front_options
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.fronts.anchors import first_ends, fitted, stretched
@@ -120,11 +120,11 @@ class _Computation:
         try:
             if search.unbounded:
                 raise Unsolved
-            relaxed = relaxing.relaxed_plan(self.problem, search, None, None)[0]
+            relaxed = relaxing.relaxed_plan(self.problem, search, None, None).evaluation
         except Unsolved:
             raise why_unsolved(search) from None
         if (nearest := relaxing.admissible_plan(self.problem, search, relaxed.plan)) is None:
-            raise relaxing.refusal(self.problem, search, relaxed.evaluation)
+            raise refusal(self.problem, search, relaxed)
         try:
             self._sketch([nearest.plan])
         except Unsolved:

@@ -58,9 +58,11 @@ class Report:
         doubts = [f"no solver could minimise '{name}', so the front may stop short" for name in self.endless]
         if count := sum(not solution.converged for solution in solutions):
             doubts.append(f"the solver did not converge at {count} of the points, so better plans may exist")
+        failed = f"{self.unconverged} of {self.solves} solves did not converge"
         if unsolved:
-            failed = f"{self.unconverged} of {self.solves} solves did not converge"
             doubts.append(f"{failed}, so the front may go on in {unsolved} of its gaps")
+        elif len(solutions) == 1 < self.options.points and self.unconverged and not doubts:
+            doubts.append(f"{failed}, so the front may have more points")
         yield from doubts
         yield from kink_warnings(self.search.model) if doubts else ()
 

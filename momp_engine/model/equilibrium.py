@@ -15,7 +15,7 @@ from momp_engine.model.scaling import GRADED, SAMPLE_RADIUS, Scaler, spread
 from momp_engine.model.steady_program import FIRM_PULL, Region, SteadyProgram
 from momp_engine.numerics.arrays import Array
 from momp_engine.numerics.buffered import Buffered, column
-from momp_engine.numerics.tolerances import ON_BOUND, PINNED, SAME_VALUE, STEADY, STEADY_PROGRAM
+from momp_engine.numerics.tolerances import FAR_OFF, ON_BOUND, PINNED, SAME_VALUE, STEADY, STEADY_PROGRAM
 
 STARTS = 12
 PROXIMAL_STEPS = 4
@@ -59,24 +59,25 @@ class SteadyStates:
                 return Equilibrium(self._point(point), False, flat)
         raise InvalidInput(self._explain(region, starts[:4]))
 
-    def follow(self, parameters: Array, earlier: Equilibrium, plant: Array) -> Equilibrium:
+    def follow(self, parameters: Array, earlier: Array, plant: Array) -> Equilibrium:
         """The one for other parameters, or for a plant whose state is now `plant`.
 
         Where the pins cannot be held, it is the nearest to them. Raises `InvalidInput` if there is none.
         """
-        pins, old = self._checked_pins(parameters), earlier.point[self._declared]
+        pins, old = self._checked_pins(parameters), earlier[self._declared]
         held = np.clip(pins, self._lower, self._upper)
         near = np.where(np.isnan(pins), old, held)
-        here = earlier.point.copy()
+        here = earlier.copy()
         here[self.model.at.x] = plant
         region = self._region(parameters, held, near, here)
         for starts in self._from(region, near), self._starts(region, near)[1:]:
-            rough = self._best(region, starts)
-            if rough is not None and (point := self._exact(region, rough, earlier.flat)) is not None:
-                return Equilibrium(self._point(point), not np.array_equal(held, pins, True), earlier.flat)
+            if (rough := self._best(region, starts)) is not None:
+                flat = self._is_flat(region, rough)
+                if (point := self._exact(region, rough, flat)) is not None:
+                    return Equilibrium(self._point(point), not np.array_equal(held, pins, True), flat)
         free = replace(region, lower=self._lower, upper=self._upper)
         if not np.isnan(pins).all() and (point := self._near_pins(free, pins, [old, *starts])) is not None:
-            return Equilibrium(self._point(point), True, earlier.flat)
+            return Equilibrium(self._point(point), True, False)
         raise InvalidInput(self._explain(free, [old]))
 
     def costs(self, steady: Array, parameters: Array) -> Array:
@@ -125,7 +126,7 @@ class SteadyStates:
 
     def _from(self, region: Region, near: Array) -> list[Array]:
         """From the earlier one, and from the plant if that may lie nearer to another."""
-        away = np.abs(np.clip(region.plant, region.lower, region.upper) - near) > SAMPLE_RADIUS * region.sizes
+        away = np.abs(np.clip(region.plant, region.lower, region.upper) - near) > FAR_OFF * region.sizes
         return [near, region.plant] if away.any() else [near]
 
     def _is_steady(self, region: Region, point: Array, tolerance: float = STEADY) -> bool:
@@ -254,5 +255,8 @@ class SteadyStates:
         causes += [f"'{constraint.label}' is broken" for constraint in model.constraint_rows]
         at_best = ", ".join(f"{causes[index]} by {amounts[index]:.3g}" for index in broken[:10])
         return [
-            Fault("equilibrium", f"no steady state keeps the bounds, constraints and pins: at best {at_best}")
+            Fault(
+                "equilibrium",
+                f"no steady state was found that keeps the bounds, constraints and pins: at best {at_best}",
+            )
         ]

@@ -25,7 +25,7 @@ class Scaling:
     constraints: Array
     terminal: Array
     parameters: Array  # The sizes of the parameters that all this was measured at.
-    centre: Array  # The point that it was measured about.
+    centre: Array  # The equilibrium, or else where the plant is at home.
     usual: Array  # The scales that `variables` returns to after an excursion; zeros while nothing tells them.
     cost_limits: Array | None = (
         None  # The least and the most for `costs`, where terms differ greatly in weight.
@@ -42,10 +42,12 @@ class Scaling:
         `excess` is each cost's mean along the plan, less its steady value. Sampled points cannot tell a heavy
         term that matters from one that the plans keep at zero.
         """
-        radius = min(float(moves.max()) / SAMPLE_RADIUS, 1.0)
-        if self.cost_limits is None or not radius > 1 / GRADED:
+        if self.cost_limits is None:
             return None
-        sizes = np.clip(np.abs(excess) / radius**2, *self.cost_limits)
+        (lightest, most), radius = self.cost_limits, min(float(moves.max()) / SAMPLE_RADIUS, 1.0)
+        if not radius > 1 / GRADED:  # The plant is at rest. That says something only if resting is dear.
+            radius, excess = 1.0, np.where(np.abs(excess) > lightest, excess, np.nan)
+        sizes = np.clip(np.abs(excess) / radius**2, lightest, most)
         wrong = (sizes > GRADED * self.costs) | (sizes < self.costs / GRADED)
         if not wrong.any():
             return None
@@ -63,11 +65,8 @@ class Scaling:
             return distance > 0
         enlarged = [size > 10 * usual for size, usual in pairs]
         if any(enlarged):  # Has the plant come back, or at least every state that had been away?
-            away = (
-                np.minimum(np.abs(state - self.centre[: state.size]), np.abs(state))
-                / self.variables[: state.size]
-            )
-            if distance < 1e-2 or 0 <= max(compress(away.tolist(), enlarged), default=-1) < 1e-6:
+            away = np.abs(state - self.centre[: state.size]) / self.variables[: state.size]
+            if distance < 1e-2 or 0 <= max(compress(away.tolist(), enlarged), default=-1) < 3e-3:
                 return True
         sizes = zip(np.abs(parameters).max(axis=0).tolist(), self.parameters.tolist(), strict=True)
         return not all(then / 1e4 <= now <= 100 * then for now, then in sizes)
@@ -135,13 +134,10 @@ class Scaler:
         """
         measured = np.append(state, np.full(self.model.nu, np.nan))
         centre = self.centre(measured) if setpoint.absent else setpoint.steady
-        variables, usual = self._variables(
-            centre,
-            self.centre(self.initial, measured) if setpoint.absent else centre,
-            window[-1],
-            measured,
-            earlier,
-        )
+        home = centre
+        if setpoint.absent:
+            home = self.centre(self.initial, measured if earlier is None else earlier.centre)
+        variables, usual = self._variables(centre, home, window[-1], measured, earlier)
         variables = np.maximum(variables, least)
         points = self.samples(centre, variables)
         outside = np.fmax(self.lower - measured, measured - self.upper) > variables / 2
@@ -159,7 +155,7 @@ class Scaler:
             constraints=sample.row_scales(self._constraints),
             terminal=self._terminal_scales(sample),
             parameters=np.abs(window).max(axis=0),
-            centre=centre,
+            centre=home,
             usual=usual,
             cost_limits=np.array([lightest, most]) if (most > GRADED * lightest).any() else None,
         )

@@ -8,7 +8,8 @@ import numpy as np
 from momp_engine.numerics.structure import is_norm, summands
 
 MOST_SPLIT = 3  # Each kink doubles a constraint's rows.
-TIP = 1e-11  # Of scale. It keeps a cone's row defined at its tip, and lowers a norm by half as much.
+DEEPEST = 6  # Kinks within kinks. Those of a plant's dynamics can double at each level.
+TIP = 1e-3  # Of scale. Away from its tip a cone's row grows like t, and near it like t².
 
 
 @dataclass
@@ -48,22 +49,25 @@ class _Kink:
     b: ca.SX
 
 
-def smooth(cost: ca.SX, variables: ca.SX, scale: ca.SX, helpers: Helpers) -> ca.SX:
+def smooth(cost: ca.SX, variables: ca.SX, scale: ca.SX, helpers: Helpers, depth: int = 0) -> ca.SX:
     """`cost`, with a helper t in place of each max(a, b) and each norm √s that it adds up.
 
-    For the first t ≥ a and t ≥ b. For the second s/t ≤ t, whose barrier is that of the second-order cone.
+    For the first t ≥ a and t ≥ b. The second is the cone s ≤ t², t ≥ 0.
     """
     terms = summands(cost, variables)
-    if norms := [(term, factor) for term, factor in terms if is_norm(term, variables)]:
-        cost = _without_tips(terms, variables, concave_only=True)
+    norms, kinks = [pair for pair in terms if is_norm(pair[0], variables)], _kinks(terms, variables)
+    if depth > DEEPEST or not (norms or kinks):
+        return cost
+    cost = _without_tips(terms, variables, concave_only=True) if norms else cost
     for term, factor in norms:
         if not (share := ca.fmax(factor, 0) / scale).is_zero():
-            top = helpers.add(share * term + TIP, floor=0.0)
-            helpers.require(share**2 * term.dep(0) / (top + TIP) - top)
+            top = helpers.add(share * term, floor=0.0)
+            helpers.require((share**2 * term.dep(0) - top**2) / (top + TIP))
             cost += top * scale
-    for kink in _kinks(terms, variables):
+    for kink in kinks:
         top = helpers.add(ca.fmax(kink.a, kink.b) / scale)
-        helpers.require(ca.vertcat(kink.a, kink.b) / scale - top)
+        sides = [smooth(side, variables, scale, helpers, depth + 1) for side in (kink.a, kink.b)]
+        helpers.require(ca.vertcat(*sides) / scale - top)
         cost += top * scale - kink.value
     return cost
 

@@ -11,6 +11,7 @@ EXACT = 1e-11  # A solver that stalls may be exploiting `ADMISSIBLE`, so its pla
 SAME_STATE = 1e-12  # A state that went through decimal text is still the same.
 ON_BOUND = 1e-9  # An interior-point solver ends this near a bound that it means to reach.
 ACTIVE = 1e-5  # And about this far from a bound that is only just active.
+FAR_OFF = 0.03  # A disturbance this large may put the best plan or equilibrium on another branch.
 
 # Objectives, all of scale.
 BOUND = 1e-9  # By which a plan may exceed a bound on an objective: what Newton's method can deliver.

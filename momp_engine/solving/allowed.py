@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from momp_engine.numerics.tolerances import NO_ROOM, PREDICTED
+from momp_engine.numerics.tolerances import FAR_OFF, NO_ROOM, PREDICTED
 from momp_engine.solving.goals import Goal, WeightedSum
 from momp_engine.solving.interface import Solution, Start, Tangent, WarmStarts
 from momp_engine.solving.multistart import best_of_starts
@@ -13,8 +13,6 @@ from momp_engine.solving.nlp.warm import Shifting
 from momp_engine.solving.plans import Evaluation, Plan
 from momp_engine.solving.search import Search
 from momp_engine.solving.ties import break_ties
-
-FAR_OFF = 0.01  # Of scale. A disturbance this large may have put the best plan on another branch.
 
 
 class Unsolved(Exception):

@@ -19,7 +19,7 @@ from momp_engine.solving.nlp.transcription import Transcription
 from momp_engine.solving.plans import Evaluation
 from momp_engine.solving.search import Search
 from momp_engine.solving.verifier import Verifier
-from momp_engine.terminal import Terminal, terminal_of
+from momp_engine.terminal import OpenEnded, Terminal, terminal_of
 from momp_engine.terminal.setpoints import Setpoints
 
 
@@ -51,6 +51,10 @@ class OptimalControlProblem:
     @cached_property
     def terminal(self) -> Terminal:
         return terminal_of(self.model)
+
+    @cached_property
+    def open_ended(self) -> OpenEnded:
+        return OpenEnded(self.model, self.terminal.kind)
 
     @cached_property
     def scaler(self) -> Scaler:
@@ -144,7 +148,7 @@ class OptimalControlProblem:
 
     def _terminal_of(self, variant: Variant) -> Terminal:
         return (
-            Terminal(self.model, self.terminal.kind, open_ended=True) if variant.open_ended else self.terminal
+            Terminal(self.model, self.open_ended, guarantees=False) if variant.open_ended else self.terminal
         )
 
     def _stages_of(self, variant: Variant) -> Stages:

@@ -18,6 +18,7 @@ from momp_engine.solving.seeded import obvious_starts, seeded_starts
 from momp_engine.solving.verifier import Verifier
 
 MOST_SEEDED = 200
+PLAIN_GRADIENT = 1e-4  # In the user's units. Smaller ones may pass IPOPT's test far from an optimum.
 
 
 class Search:
@@ -150,7 +151,7 @@ class Search:
             cold, known = known, cold  # The next method gets the other start, where there are two.
 
     def _plainly_from(self, goal: Goal, start: Plan) -> Solution | None:
-        """In the user's units a tolerance may mean anything, so the other methods finish its work."""
+        """The others finish its work. Where they cannot, its own word counts only if the units suit it."""
         if (
             self.late
             or (claim := self.methods.plain.solve(self.instance, goal, start, self.deadline)) is None
@@ -159,7 +160,8 @@ class Search:
         plan = claim.plan.starting_at(self.instance.state)
         rough, finished = self._verified(goal, claim), self.near(goal, plan) or self.from_afar(goal, plan)
         if rough and not (finished and self.value(goal, finished) < self.value(goal, rough) + OTHER_BRANCH):
-            return replace(rough, converged=False)
+            gradients = self.instance.scales.min() / max(self.instance.scaling.variables.max(), 1)
+            return replace(rough, converged=finished is None and bool(gradients > PLAIN_GRADIENT))
         return finished
 
     def _finite_starts(self) -> Iterator[Plan]:

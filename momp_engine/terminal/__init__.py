@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 from momp_engine.model import Model
 from momp_engine.terminal.condition import Terminal, TerminalKind
+from momp_engine.terminal.cost_to_go import OpenEnded
 from momp_engine.terminal.kinds import AtEquilibrium, Custom, Unguaranteed
 from momp_engine.terminal.lqr import Lqr
 
-__all__ = ["Terminal", "terminal_of"]
+__all__ = ["OpenEnded", "Terminal", "terminal_of"]
 
 KINDS: dict[str, Callable[[Model], TerminalKind]] = {
     "equilibrium": AtEquilibrium,
@@ -18,4 +19,6 @@ KINDS: dict[str, Callable[[Model], TerminalKind]] = {
 
 
 def terminal_of(model: Model) -> Terminal:
-    return Terminal(model, KINDS[model.document.terminal.kind](model))
+    return Terminal(
+        model, KINDS[model.document.terminal.kind](model), guarantees=model.document.terminal.guarantees
+    )

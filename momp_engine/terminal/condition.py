@@ -22,7 +22,6 @@ class Ingredients:
     fixes_state: bool = False  # or else they are x − xᵉ = 0.
     numbers: ca.SX = field(default_factory=lambda: column([]))  # What `design` gives values to,
     designed_from: tuple[ca.SX, ...] = ()  # and what it reads. Their parameters call for a new design.
-    cost_to_go: ca.SX | None = None  # In place of F where X₀ is given up.
     stands_alone: bool = False  # F and X₀ make sense without an equilibrium.
     computed: bool = (
         False  # F and X₀ come from the equilibrium. They are convex, and there are none without it.
@@ -48,17 +47,12 @@ class Terminal:
 
     - `condition`: (x, p, e, numbers) → each objective's final cost, and the rows of X₀;
     - `feedback`: (x, last input, p, e, numbers) → κ, within the inputs' bounds.
-
-    With `open_ended` the set is given up, and the last input stands in for κ.
     """
 
-    def __init__(self, model: Model, kind: TerminalKind, *, open_ended: bool = False) -> None:
+    def __init__(self, model: Model, kind: TerminalKind, *, guarantees: bool) -> None:
         parts, inputs = kind.ingredients, model.at.inputs
-        if open_ended:
-            cost = parts.cost if parts.cost_to_go is None else parts.cost_to_go
-            parts = Ingredients(cost, column([]), [], model.u, numbers=parts.numbers)
         self.kind, self.labels, self.fixes_state = kind, parts.labels, parts.fixes_state
-        self.guarantees = model.document.terminal.guarantees and not open_ended
+        self.guarantees = guarantees
         self.rows, self.size = len(parts.labels), int(parts.numbers.numel())
         self.is_equation, self.is_implied = equations(parts.rows)
         self.is_equation |= parts.fixes_state

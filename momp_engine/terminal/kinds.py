@@ -5,7 +5,7 @@ from dataclasses import replace
 import casadi as ca
 
 from momp_engine.expressions import parse
-from momp_engine.model import STABILISING, Model, Sample, Setpoint
+from momp_engine.model import Model, Sample, Setpoint
 from momp_engine.numerics import Array, column
 from momp_engine.results import TerminalDescription
 from momp_engine.terminal.condition import Ingredients, TerminalKind
@@ -16,16 +16,13 @@ class AtEquilibrium(TerminalKind):
 
     def __init__(self, model: Model) -> None:
         self._x, names = model.at.x, (*model.states, *model.document.previous_inputs)
-        steady_input = model.e[model.at.inputs]
         self.ingredients = Ingredients(
             cost=ca.SX(0),
             rows=model.x - model.e[model.at.x],
             labels=[f"terminal: {name} = steady({name})" for name in names],
-            feedback=steady_input,
+            feedback=model.e[model.at.inputs],
             fixes_state=True,
             computed=True,
-            # Without it the last input would have no purpose, and with a horizon of 1 that is the only one.
-            cost_to_go=model.costs(model.x, steady_input, model.p, model.e)[STABILISING],
         )
 
     def row_scales(self, sample: Sample) -> Array:

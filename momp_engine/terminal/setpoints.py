@@ -40,7 +40,7 @@ class Setpoints:
             ):
                 raise InvalidInput(map(self._with_advice, refusal.faults)) from None
             outcome = "terminal 'custom' runs as 'none' with its cost and constraints"
-            fault = f"there is no sensible equilibrium ({refusal.faults[0].message}), so {outcome}"
+            fault = f"no sensible equilibrium was found ({refusal.faults[0].message}), so {outcome}"
             return Setpoint(model.defaults, *zeros, absent=True, fault=fault)
         return self._designed(model.defaults, found)
 
@@ -50,11 +50,9 @@ class Setpoints:
         if carried and (carried.absent or carried.fault or not displaced or self._plant_has_no_say):
             return carried
         try:
-            found = self.steady_states.follow(
-                parameters, Equilibrium(earlier.steady, earlier.moved, earlier.flat), plant
-            )
+            found = self.steady_states.follow(parameters, earlier.steady, plant)
         except InvalidInput as refusal:
-            fault = f"there is no equilibrium at these parameters ({refusal.faults[0].message})"
+            fault = f"no equilibrium was found at these parameters ({refusal.faults[0].message})"
             return carried or self._undesigned(
                 parameters, Equilibrium(earlier.steady, False, earlier.flat), fault
             )
@@ -70,7 +68,7 @@ class Setpoints:
         except InvalidInput as refusal:
             cause = refusal.faults[0].message.partition(". ")[0]
             return self._undesigned(
-                parameters, found, f"there is no terminal set at these parameters ({cause})"
+                parameters, found, f"no terminal set was found at these parameters ({cause})"
             )
 
     def carried(self, parameters: Array, earlier: Setpoint) -> Setpoint | None:

@@ -29,9 +29,8 @@ def test_a_refused_session_stores_nothing_not_even_its_problem(api):
         "selection": {"rule": "min", "objective": "nea"},
     }
     assert faults(api.post("/v1/sessions", json=wrong)).keys() >= {"initial_state.y", "selection.objective"}
-    assert "steady state" in str(
-        faults(api.post("/v1/sessions", json={"problem": example("reactor"), "parameters": {"k_r": 2}}))
-    )
+    restless = example("reactor") | {"equilibrium": {"c_A": 0.9, "u": 12}}
+    assert "steady state" in str(faults(api.post("/v1/sessions", json={"problem": restless})))
     assert "problem_id" in faults(api.post("/v1/sessions", json={}))
     assert (api.everything("/v1/problems"), api.everything("/v1/sessions")) == before
 

@@ -15,6 +15,8 @@ from momp_engine.numerics import Helpers, branches, column, smooth
 from momp_engine.solving.nlp.derivatives import Derivatives, differentiate
 from momp_engine.terminal import Terminal
 
+BEFORE_TERMINAL = 1e3  # How much more a broken constraint counts than a missed terminal condition.
+
 
 class Stages:
     """The stage functions, which serve every horizon.
@@ -116,7 +118,9 @@ class Stages:
             outside = [sign * (x_next[index] - bound) for sign, bound in sides if np.isfinite(bound)]
             if outside:
                 hard += block.slack(*(row / self._scale[index] for row in outside))
-        return [soft / self._sum_scale[-1]] * model.has_soft + [hard] * self.elastic
+        return [soft / self._sum_scale[-1]] * model.has_soft + [
+            hard * (BEFORE_TERMINAL if self.terminal.rows else 1)
+        ] * self.elastic
 
     def _envelope(self) -> ca.SX:
         assert self.gamma is not None

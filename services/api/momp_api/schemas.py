@@ -159,6 +159,9 @@ class Front(FrontSummary):
     nadir: dict[str, float] = Field({}, description="Each objective's largest value among the points.")
     bounds: dict[str, float | None] = Field({}, description="The step's descent bounds; null: no bound.")
     solves: int = Field(0, description="The number of optimisations so far.")
+    unconverged: int | None = Field(
+        None, description="How many of those did not converge, leaving out quick trials."
+    )
     gap: float | None = Field(None, description="The largest gap, with objectives normalised by range.")
     state: dict[str, float] | None = Field(None, description="Where the plans start.")
     previous_input: dict[str, float] | None = None

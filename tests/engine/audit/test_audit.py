@@ -6,6 +6,7 @@ import pytest
 from benchmarks.plain import plant as written_plant
 from momp_engine.audit import audit, clock, quick, quick_warnings
 from tests.engine.audit.findings import doubts, findings
+from tests.engine.loops import closed_loop
 from tests.engine.plants import build, chain, example, in_other_units, integrator, pendulum, plant, tanks
 
 FREE = (None, None)
@@ -255,3 +256,15 @@ def test_a_cost_on_one_of_two_unbounded_states_is_dissipative():
 def test_going_without_a_guarantee_is_no_failure(document):
     assert audit(build(document)).passed
     assert findings(build(document))["terminal_conditions"].verdict == "unknown"
+
+
+@pytest.mark.parametrize(
+    ("horizon", "cost", "passed"), [(4, "0", False), (12, "0", True), (4, "2*x^2", True)]
+)
+def test_with_no_terminal_condition_a_horizon_that_lets_the_plant_go_fails(horizon, cost, passed):
+    document = plant(
+        {"x": FREE}, {"u": (-2, 2)}, {"x": "1.5*x + u"}, "0.01*x^2 + u^2", initial_state={"x": 0.1}
+    )
+    problem = build(document | {"horizon": horizon, "terminal": {"kind": "none", "cost": cost}})
+    assert audit(problem).passed is passed
+    assert (abs(closed_loop(problem, 30)[0][-1].state["x"]) < 0.1) is passed

@@ -67,3 +67,16 @@ def test_a_period_must_be_a_positive_constant(period, cause):
 def test_an_input_has_no_period():
     with pytest.raises(InvalidInput, match=r"inputs\.u\.period: only a state"):
         Loop(heading(inputs={"u": {"period": 1}}))
+
+
+@pytest.mark.parametrize(
+    ("cost", "warned"),
+    [("(psi - ref)^2", True), ("1 - cos(psi - ref)", False), ("(psi - steady(psi))^2", False)],
+)
+def test_a_cost_that_is_not_periodic_is_warned_of(cost, warned):
+    document = heading(
+        objectives=[{"name": "heading", "stage": f"{cost} + r^2 + u^2"}], equilibrium={"psi": "ref"}
+    )
+    assert ["long way" in warning for warning in Loop(document).problem.describe().warnings] == [
+        True
+    ] * warned

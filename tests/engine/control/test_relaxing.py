@@ -1,11 +1,15 @@
 """States that have no admissible plan."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from benchmarks.plain import plant
 from momp_engine import NoAdmissiblePlan
-from tests.engine.support import Loop, integrator, least
+from momp_engine.control.relaxing import price_to_wait_for
+from momp_engine.solving import AllowedPlans
+from tests.engine.support import Loop, integrator, least, search_of, simulated
 
 
 @pytest.mark.parametrize("earlier_steps", [0, 2])
@@ -77,12 +81,14 @@ def test_a_goal_beyond_the_horizon_is_approached_as_well_as_by_plain_mpc(termina
     assert (loop.steps[-1].guarantee, loop.performance.certified) == ("held", True)
 
 
-def test_the_guarantee_does_not_wait_for_a_price_that_will_not_fall():
-    loop = Loop(integrator("u^2", equilibrium={"x": 0.5}, states={"x": {}}))
-    assert loop.step(state={"x": -2}).status == "relaxed"
-    loop.step(state={"x": -0.4})
-    assert loop.run(20)[-1].state["x"] == pytest.approx(0.5, abs=0.02)
-    assert loop.performance.certified
+def test_the_guarantee_does_not_wait_for_a_price_that_has_stopped_falling():
+    search = search_of(integrator(horizon=2), state={"x": 0.1})
+    relaxed = replace(search.verifier.evaluate(search.instance, simulated(0.1, [0, 0])), values=np.zeros(2))
+    price = 0.4**2 + 0.2**2 + 2 * 0.2**2  # Only u = (0.2, 0.2) is admissible.
+    waits = [
+        price_to_wait_for(AllowedPlans(search), relaxed, earlier) for earlier in (None, 2 * price, price)
+    ]
+    assert waits == [pytest.approx(price), pytest.approx(price), None]
 
 
 def test_with_no_steady_state_only_refuse_refuses():
@@ -119,3 +125,28 @@ def test_no_finite_request_is_refused_and_the_loop_comes_back(terminal):
         assert abs(take(state={"x": x}, parameters={"r": r, "q": q}).input["u"]) <= 0.2
     step = loop.step(state=first.state, parameters={"r": 0.5, "q": 1}, restart=True)
     assert (step.status, step.warnings, step.input) == ("optimal", [], pytest.approx(first.input, abs=1e-6))
+
+
+@pytest.mark.parametrize("terminal", ["equilibrium", {"kind": "custom", "constraints": ["abs(x) <= 0.5"]}])
+def test_a_goal_that_only_the_terminal_condition_states_is_pursued(terminal):
+    changes = {"states": {"x": {}}, "inputs": {"u": {"min": -1, "max": 1}}, "equilibrium": {"x": 0}}
+    loop = Loop(integrator("u^2", terminal=terminal, **changes))
+    loop.step()
+    step = loop.step(state={"x": 6})
+    assert (step.status, step.input["u"]) == ("relaxed", pytest.approx(-1))
+    assert [(s.status, s.guarantee) for s in loop.run(2)] == [("optimal", "restarted"), ("optimal", "held")]
+
+
+def test_an_unstable_plant_is_held_while_its_set_point_is_out_of_reach():
+    changes = {
+        "states": {"x": {}, "v": {}, "th": {"min": -1, "max": 1}, "w": {}},
+        "inputs": {"u": {"min": -10, "max": 10}},
+        "parameters": {"goal": 0},
+        "dynamics": {"ode": {"x": "v", "v": "u", "th": "w", "w": "10*sin(th) - u*cos(th)"}, "dt": 0.05},
+        "initial_state": {"x": 0, "v": 0, "th": 0, "w": 0},
+    }
+    loop = Loop(integrator("(x - goal)^2 + th^2 + 0.01*u^2", horizon=12, **changes))
+    loop.step()
+    assert loop.step(parameters={"goal": 1}).status == "relaxed"
+    assert max(abs(step.state["th"]) for step in loop.run(100)) < 0.3
+    assert (loop.steps[-1].guarantee, loop.steps[-1].state["x"]) == ("held", pytest.approx(1, abs=0.01))

@@ -8,6 +8,7 @@ from benchmarks.front_shapes import SHAPES, example, static
 from benchmarks.front_sweeps import Sweeps
 from benchmarks.plain import Plain, PlainPlan
 from tests.engine.fronts.support import front_of, problem_of
+from tests.engine.support import integrator
 
 A = np.linspace(0, 1, 20001)
 
@@ -146,3 +147,16 @@ def test_no_points_plan_leads_to_a_better_end(horizon):
         )
         found = plain.solve(list(front.state.values()), start=plan)
         assert found is None or front.ideal["economic"] <= found.cost + 1e-3
+
+
+@pytest.mark.parametrize("effort", ["u^2 + v^2", "sqrt(u^2 + v^2) + u^2", "max(abs(u), abs(v)) + v^2"])
+def test_a_front_whose_plans_rest_on_the_tip_of_a_norm_is_whole(effort):
+    changes = {
+        "states": {"x": {}, "y": {}},
+        "inputs": {name: {"min": -1, "max": 1} for name in "uv"},
+        "dynamics": {"next": {"x": "x + u/2", "y": "y + v/2"}},
+        "initial_state": {"x": 0, "y": 0},
+    }
+    front = front_of(integrator("sqrt((x - 2)^2 + (y - 1)^2)", effort, horizon=8, **changes), 10)
+    quickest = np.hypot(2, 1) + np.hypot(1.5, 0.5) + 1 + 0.5
+    assert (len(front.points), front.ideal["near"]) == (10, pytest.approx(quickest, abs=1e-5))

@@ -57,3 +57,17 @@ def test_the_advice_for_a_plant_that_cannot_rest_leads_to_a_document_that_is_acc
         Loop(document | {"terminal": "none"}).problem.describe()
     changed = integrator("(u - 0.1)^2") | {name: document[name] for name in ("inputs", "states")}
     assert Loop(changed | {"terminal": "none"}).step().status == "optimal"
+
+
+def test_a_disturbance_into_another_well_is_not_undone():
+    loop = Loop(
+        integrator("(x^2 - 1)^2 + u^2", states={"x": {"min": -10, "max": 10}}, initial_state={"x": 0.9})
+    )
+    loop.step()
+    assert loop.step(state={"x": -1}).input["u"] == pytest.approx(0, abs=1e-9)
+
+
+def test_a_zone_that_opens_in_mid_session_leaves_the_plant_where_it_is():
+    loop = Loop(integrator("max(0, low - x)^2 + max(0, x - 0.3)^2 + u^2", parameters={"low": 0.3}))
+    loop.step()
+    assert loop.step(parameters={"low": 0.1}).plan.states["x"] == pytest.approx([0.3] * 6, abs=1e-6)

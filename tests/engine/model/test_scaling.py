@@ -184,3 +184,19 @@ def test_the_scales_follow_a_parameter_that_changes_its_size(weight):
     assert step.input["u"] == pytest.approx(
         0.2 * 21 / 34, abs=1e-12
     )  # The Riccati gain has Fibonacci's numbers.
+
+
+@pytest.mark.parametrize("outlier", [9999, 65535, 1e30])
+@pytest.mark.parametrize("restart", [False, True])
+def test_an_outlier_leaves_no_trace_where_there_is_no_equilibrium(outlier, restart):
+    document = pushed_mass(None, 1, terminal="none", initial_state={"p": 1, "v": 0})
+    loop = Loop(document, selection=least("near"))
+    first = loop.step()
+    loop.step(state={"p": outlier, "v": 0}, restart=restart)
+    assert loop.step(state=first.state).input == pytest.approx(first.input, abs=1e-6)
+
+
+def test_a_weight_so_heavy_that_the_first_solve_does_not_move_changes_nothing():
+    changes = {"states": {"x": {"min": -10, "max": 10}}, "initial_state": {"x": 5}, "terminal": "none"}
+    step = Loop(integrator("x^2 + u^2 + 1e12*max(0, x - 6)^2", **changes)).step()
+    assert step.plan.inputs["u"] == pytest.approx([-0.2] * 4 + [0], abs=1e-6)

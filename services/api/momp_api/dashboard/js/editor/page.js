@@ -9,11 +9,11 @@ import { places } from "./places.js";
 import { TextEditor } from "./text-editor.js";
 
 const GUIDE = [
-  ["states, inputs", "Each with an optional min, max and unit."],
+  ["states, inputs", "Each with an optional min, max and unit. A state that is an angle takes a period."],
   ["dynamics", "next for a discrete model, or ode with dt."],
   ["objectives", "Stage costs to minimise. The first one stabilises."],
-  ["constraints", "A list, such as x + u <= 4."],
-  ["terminal", "Its kind is equilibrium, lqr, custom or none."],
+  ["constraints", "A list, such as x + u <= 4 or a + b == 1."],
+  ["terminal", "One of equilibrium, lqr, custom or none."],
   ["horizon", "The number of inputs in a plan."],
 ];
 

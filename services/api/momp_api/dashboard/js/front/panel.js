@@ -76,8 +76,9 @@ export class FrontPanel {
   }
 }
 
-function statusText({ status, points, solves, gap }) {
+function statusText({ status, points, solves, unconverged, gap }) {
   const parts = [count(points.length, "point"), count(solves, "solve")];
+  if (unconverged) parts.push(`${unconverged} did not converge`);
   if (status === "done" && gap) parts.push(`largest gap ${number(100 * gap, 2)} %`);
   if (status === "cancelled") parts.push("stopped early");
   return parts.join(" · ");

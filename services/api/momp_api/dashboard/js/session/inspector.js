@@ -17,7 +17,7 @@ const TONES = {
 };
 const MEANINGS = {
   fallback: "No verified solution came in time, so the comparison plan was applied.",
-  relaxed: "No admissible plan existed, so the one of least violation was applied.",
+  relaxed: "This plan gives up the terminal condition or a constraint. The warnings say why.",
   raised: "A disturbance forced a descent bound up.",
   restarted: "The guarantee starts afresh here.",
 };

@@ -1,0 +1,85 @@
+"""Why no admissible plan was found, and what to try."""
+
+from itertools import islice
+
+import numpy as np
+
+from momp_engine.control.relaxing import admissible_plan, lacks_terminal_set
+from momp_engine.errors import Fault, InvalidInput, NoAdmissiblePlan, NoPlanFound
+from momp_engine.limits import DEFAULT_LIMITS
+from momp_engine.model import not_finite
+from momp_engine.numerics.tolerances import ADMISSIBLE
+from momp_engine.solving import (
+    Evaluation,
+    Instance,
+    OptimalControlProblem,
+    Search,
+    seeded_starts,
+)
+
+LONGEST = 64  # Times the horizon: how far a refusal looks for one that is long enough,
+MOST_UNKNOWNS = 100_000  # as long as the program stays this small.
+
+
+def explanation(search: Search, relaxed: Evaluation, advice: str = "try a longer horizon") -> str:
+    """Why a step is relaxed, and what to try."""
+    violations, horizon = search.verifier.violations(search.instance, relaxed.plan), search.instance.horizon
+    soft = {constraint.label for constraint in search.model.constraint_rows if constraint.soft}
+    broken = [f"'{v.constraint}' by {v.amount:.4g}" for v in violations if v.constraint not in soft]
+    text = f"no admissible plan was found from this state; the relaxed one breaks {', '.join(broken[:10])}"
+    if relaxed.excess > ADMISSIBLE:
+        return text
+    point = search.verifier.terminal.fixes_state
+    goal, instead = ("the equilibrium", ", or terminal 'lqr'") if point else ("the terminal set", "")
+    return f"{text}. In {_steps(horizon)} {goal} was not reached; {advice}{instead}"
+
+
+def refusal(problem: OptimalControlProblem, search: Search, relaxed: Evaluation) -> NoAdmissiblePlan:
+    if lacks_terminal_set(problem, search.instance):
+        return NoAdmissiblePlan([Fault("parameters", search.instance.setpoint.fault)])
+    advice = "" if relaxed.excess > ADMISSIBLE else _horizon_advice(problem, search)
+    return NoAdmissiblePlan([Fault("state", explanation(search, relaxed, advice))])
+
+
+def _horizon_advice(problem: OptimalControlProblem, search: Search) -> str:
+    """Doubles the horizon until a plan is admissible. Forecasts hold their last value."""
+    instance, tried = search.instance, search.instance.horizon
+    longest = min(LONGEST * tried, DEFAULT_LIMITS.horizon, MOST_UNKNOWNS * tried // search.size)
+    while tried < longest and not search.late:
+        horizon = min(2 * tried, longest)
+        window = np.pad(instance.window, ((0, horizon - instance.horizon), (0, 0)), mode="edge")
+        longer = Instance.of(problem.model, instance.state, window, instance.setpoint, instance.scaling)
+        if admissible_plan(problem, problem.search(longer, search.deadline), None):
+            return f"try a longer horizon: a horizon of {horizon} is long enough"
+        tried = tried if search.late else horizon
+    return (
+        f"none was found with up to {tried} either, so check the bounds, or try a longer horizon"
+        if tried > instance.horizon
+        else "try a longer horizon"
+    )
+
+
+def _steps(count: int) -> str:
+    return "1 step" if count == 1 else f"{count} steps"
+
+
+def why_unsolved(search: Search) -> InvalidInput | NoPlanFound:
+    """The error for an instance in which not even a relaxed plan was found."""
+    model, instance = search.model, search.instance
+    if search.late:
+        return NoPlanFound("no plan was found before the deadline")
+    if search.unbounded:
+        return InvalidInput(
+            [Fault("objectives", "an objective falls without end; bound the inputs or the states")]
+        )
+    if search.seeded(0) is None:
+        for plan in islice(seeded_starts(model, instance), 2):
+            for x, u, p in zip(plan.states, plan.inputs, instance.window, strict=False):
+                if faults := not_finite(model, x, u, p, instance.setpoint.steady):
+                    return InvalidInput(faults)
+    cause = "no finite plan was found from this state"
+    if model.document.dynamics.ode:
+        cause += (
+            "; the solution may escape, or be too stiff: try more substeps, a shorter dt or 'collocation'"
+        )
+    return NoAdmissiblePlan([Fault("dynamics", cause)])

@@ -1,0 +1,62 @@
+"""What stands in for a terminal set that is out of reach."""
+
+import casadi as ca
+import numpy as np
+
+from momp_engine.model import STABILISING, Deviations, Model, Scaling, Setpoint, quietly
+from momp_engine.numerics import Array, Buffered, column
+from momp_engine.results import TerminalDescription
+from momp_engine.terminal.condition import Ingredients, TerminalKind
+from momp_engine.terminal.lqr.laws import Laws, Weighting
+from momp_engine.terminal.lqr.refusals import differentiable
+
+FLOOR = 1e-8  # Of the largest curvature, so that states which the cost does not see still count.
+PROGRESS = 1e-3  # A plan that gains less of its distance from the set does not lead there.
+
+
+class OpenEnded(TerminalKind):
+    """Plans may end anywhere, and the comparison plan repeats its last input.
+
+    For a set that momp computes, the final cost is Riccati's, dᵀPd + qᵀd with d = x − xᵉ. It holds an
+    unstable plant, and dᵀPd measures the distance. The user's own set keeps its F, and its rows measure that.
+    """
+
+    def __init__(self, model: Model, kind: TerminalKind) -> None:
+        self._model, self._kind, written = model, kind, kind.ingredients
+        if written.computed:
+            matrix, gradient = ca.SX.sym("t", model.nx, model.nx), ca.SX.sym("t", model.nx)
+            deviation, numbers = model.x - model.e[model.at.x], ca.veccat(matrix, gradient)
+            distances = ca.bilin(matrix, deviation, deviation)
+            cost = distances + ca.dot(gradient, deviation)
+        else:
+            numbers, cost = ca.SX.sym("t", written.rows.numel()), written.cost
+            distances = ca.fmax(written.rows / numbers, 0)
+        self.ingredients = Ingredients(cost, column([]), [], model.u, numbers=numbers)
+        self._distances = Buffered(
+            ca.Function("distances", [model.x, model.p, model.e, numbers], [distances])
+        )
+
+    def design(self, setpoint: Setpoint, scaling: Scaling) -> Array:
+        if not self._kind.ingredients.computed:
+            return scaling.terminal
+        unit, sizes = scaling.costs[STABILISING], scaling.variables[self._model.at.x]
+        matrix, gradient = self._riccati(setpoint, scaling) or (np.eye(sizes.size), 0 * sizes)
+        return np.append(unit * matrix / np.outer(sizes, sizes), unit * gradient / sizes)
+
+    def leads_to_the_set(self, states: Array, parameters: Array, setpoint: Setpoint) -> bool:
+        """Whether a plan ends nearer to it, in those respects in which it starts outside."""
+        first, last = (
+            self._distances(x, parameters, setpoint.steady, setpoint.regulator)[0] for x in states[[0, -1]]
+        )
+        return bool(last[first > 0].sum() < (1 - PROGRESS) * first.sum())
+
+    def describe(self, setpoint: Setpoint) -> TerminalDescription:
+        return self._kind.describe(setpoint)
+
+    def _riccati(self, setpoint: Setpoint, scaling: Scaling) -> tuple[Array, Array] | None:
+        with quietly():
+            plant = Deviations(self._model, setpoint, scaling)
+            if not (differentiable(plant) and (laws := Laws(plant)).smooth):
+                return None
+            law = laws.law(Weighting(floor=FLOOR))
+        return None if law is None else (law.cost_matrix, law.cost_gradient)
