@@ -10,12 +10,22 @@ from benchmarks.plain import Plain, PlainPlan, plant
 from benchmarks.report import Target, print_machine, print_table, print_targets
 from momp_engine import Controller, FrontOptions, Options, Problem, compute_front, parse_document
 
-STEPS = {"fed-batch": 150, "double-pendulum": 100, "path-following": 100}
+
+def loops() -> dict[str, tuple[dict, int]]:
+    """Documents and numbers of steps. Equations written as pairs of inequalities hold IPOPT back."""
+    with_equations = plant("path-following")
+    with_equations["terminal"]["constraints"] = ["x == th", "y == rho", "psi == ang"]
+    return {
+        "fed-batch": (plant("fed-batch"), 150),
+        "double-pendulum": (plant("double-pendulum"), 100),
+        "path-following": (plant("path-following"), 100),
+        "path-following with ==": (with_equations, 100),
+    }
 
 
-def engine_loop(name: str, steps: int) -> tuple[float, float]:
+def engine_loop(document: dict, steps: int) -> tuple[float, float]:
     """The seconds from step 0 on, and the closed loop's total."""
-    problem = Problem(parse_document(plant(name)))
+    problem = Problem(parse_document(document))
     settled(lambda: problem.native_code)
     controller = Controller(
         problem, Options(descent="none", previous_input=dict.fromkeys(problem.document.inputs, 0))
@@ -27,11 +37,8 @@ def engine_loop(name: str, steps: int) -> tuple[float, float]:
     return time.perf_counter() - began, controller.performance(memory).objectives["cost"].total
 
 
-def plain_loop(name: str, steps: int) -> tuple[float, float]:
+def plain_loop(document: dict, steps: int) -> tuple[float, float]:
     """Each solve starts from the last solution, shifted. If one fails, that plan goes on."""
-    document = plant(name)
-    if name == "path-following":  # As pairs of inequalities, its equations would hold IPOPT back.
-        document["terminal"]["constraints"] = ["x == th", "y == rho", "psi == ang"]
     plain, start, total = Plain(document), None, 0.0
     state, previous = np.array(list(document["initial_state"].values())), np.zeros(len(document["inputs"]))
     began = time.perf_counter()
@@ -47,8 +54,8 @@ def main() -> None:
     argparse.ArgumentParser(prog="scripts/bench plants", description=__doc__).parse_args()
     print_machine()
     rows, targets = [], []
-    for name, steps in STEPS.items():
-        (ours, our_total), (theirs, their_total) = engine_loop(name, steps), plain_loop(name, steps)
+    for name, (document, steps) in loops().items():
+        (ours, our_total), (theirs, their_total) = engine_loop(document, steps), plain_loop(document, steps)
         rows.append([name, str(steps), ours, theirs, ours / theirs, f"{our_total:.6g}", f"{their_total:.6g}"])
         targets.append(Target(f"{name}, over plain IPOPT", ours / theirs, "≤", 1))
     header = ["plant", "steps", "momp", "plain", "momp / plain", "momp's total", "plain's total"]
