@@ -61,7 +61,7 @@ def smooth(cost: ca.SX, variables: ca.SX, scale: ca.SX, helpers: Helpers, depth:
     cost = _without_tips(terms, variables, concave_only=True) if norms else cost
     for term, factor in norms:
         if not (share := ca.fmax(factor, 0) / scale).is_zero():
-            top = helpers.add(share * term, floor=0.0)
+            top = helpers.add(share * term + TIP, floor=0.0)  # Interior-point methods start inside.
             helpers.require((share**2 * term.dep(0) - top**2) / (top + TIP))
             cost += top * scale
     for kink in kinks:
