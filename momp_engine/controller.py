@@ -9,7 +9,7 @@ import numpy as np
 
 from momp_engine.control.algorithm import descending
 from momp_engine.control.decision import Decider
-from momp_engine.control.forecasts import as_forecasts, parameter_window
+from momp_engine.control.forecasts import as_forecasts, entries, parameter_window
 from momp_engine.control.memory import Memory, PickedPoint
 from momp_engine.control.observation import observe
 from momp_engine.control.performance import performance
@@ -91,15 +91,19 @@ class Controller:
             decider = self._decider(memory, measurement, solve=False)
             return record(self.problem.verifier(self.horizon), decider.fall_back(reason), began)
 
-    def simulate(self, memory: Memory, scenario: Scenario) -> Measurement:
-        """What a simulated plant measures after the last step. The same memory gives the same measurement."""
+    def simulate(self, memory: Memory, scenario: Scenario, start: int = 0) -> Measurement:
+        """What a simulated plant measures after the last step. The same memory gives the same measurement.
+
+        Entry j of a forecast in `plant_parameters` acts during step `start` + j.
+        """
         model, past, noise = self.problem.model, memory.past, scenario.disturbance
         if not (noise or scenario.plant_parameters):
             return NO_NEWS
-        check_scenario(self.problem.document, scenario)
+        check_scenario(self.problem.document, scenario, None)
         if past is None:
             return NO_NEWS
-        parameters = named(model.parameters, past.parameters) | scenario.plant_parameters
+        actual = entries(scenario.plant_parameters, max(memory.k - 1 - start, 0))
+        parameters = named(model.parameters, past.parameters) | actual
         with ENGINE_LOCK:
             scale = past.scaling.variables[model.at.x]
             state = model.step(past.state, past.input, [*parameters.values()], scale)[0][model.at.states]

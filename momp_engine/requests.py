@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field
 
 from momp_engine.validation.values import (
+    Allowance,
     Count,
     Flag,
     Index,
@@ -74,8 +75,15 @@ class PointRule(_Rule):
     index: Index = Field(description="The point's position in the front's `points`.")
 
 
+class KeepRule(_Rule):
+    """The trade-off of the first plan, carried on. For later steps only."""
+
+    rule: Literal["keep"] = "keep"
+
+
 Selection = Annotated[
-    IdealRule | MinRule | WeightsRule | ReferenceRule | KneeRule | PointRule, Field(discriminator="rule")
+    IdealRule | MinRule | WeightsRule | ReferenceRule | KneeRule | PointRule | KeepRule,
+    Field(discriminator="rule"),
 ]
 
 
@@ -98,6 +106,11 @@ class Options(Shape):
     )
     first: Selection | None = Field(None, description="Chooses at step 0. Default: `selection`.")
     selection: Selection = Field(IdealRule(), description="Chooses at the later steps.")
+    allowance: Allowance = Field(
+        1.0,
+        description="How many times its least the first cost may be under disturbances, so that the others "
+        "can gain. `auto`: what the first plan accepted, from 1 to 3.",
+    )
     envelope: Envelope | None = Field(None, description="The condition for stability beyond convergence.")
     on_infeasible: Literal["relax", "refuse"] = Field(
         "relax", description="With no admissible plan: give up the terminal condition, or refuse the step."
@@ -127,9 +140,9 @@ class Scenario(Shape):
     """How a simulated plant differs from the controller's model."""
 
     disturbance: Disturbance | None = Field(None, description="Seeded noise on the state.")
-    plant_parameters: Values = Field(
+    plant_parameters: ParameterValues = Field(
         default_factory=dict,
-        description="Parameter values that the plant has and the controller does not know.",
+        description="Values that the plant has and the controller does not know: numbers, or forecasts.",
     )
 
 

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 Status = Literal["optimal", "fallback", "relaxed"]
 Guarantee = Literal["held", "raised", "restarted", "none"]
+Verdict = Literal["nominal", "noisy", "biased", "diverging"]
 NativeCode = Literal["pending", "ready", "off"]
 
 
@@ -90,6 +91,18 @@ class Account(Result):
     steady: float | None = Field(description="Its stage cost at the equilibrium.")
     ceiling: float | None = Field(description="What `total` is guaranteed not to exceed; null if unbounded.")
     estimate: float | None = Field(description="The paper's bound, known from the first plan.")
+    raised: float = Field(0.0, description="The sum of the steps' `raised` from step `since` on.")
+
+
+class PlantHealth(Result):
+    """How the plant has followed the model over the recent steps."""
+
+    verdict: Verdict = Field(
+        description="`nominal`: it follows the model. `noisy`: it misses, with no pattern. `biased`: it "
+        "misses to one side, or rests off its set point or outside a bound. `diverging`: the misses or "
+        "costs keep growing."
+    )
+    findings: list[str] = Field(description="What was seen, and what to do about it.")
 
 
 class Performance(Result):
@@ -99,6 +112,12 @@ class Performance(Result):
     since: int = Field(description="The first step counted: 0, or the last restart.")
     certified: bool = Field(description="Every total kept its ceiling, and no step was without a guarantee.")
     objectives: dict[str, Account]
+    health: PlantHealth = Field(
+        PlantHealth(verdict="nominal", findings=[]), description="What `certified` is worth on this plant."
+    )
+    allowance: float | None = Field(
+        None, description="The allowance in force. Null with no descent bounds, or before `auto` is settled."
+    )
 
 
 class FrontPoint(Result):

@@ -23,6 +23,7 @@ class SessionArguments(TypedDict, total=False):
     descent: Descent | None
     first: Rule | None
     selection: Rule
+    allowance: SupportsFloat | Literal["auto"]
     envelope: Envelope | Mapping[str, Any] | None
     on_infeasible: Literal["relax", "refuse"]
     deadline_ms: float
@@ -38,7 +39,7 @@ class StepArguments(TypedDict, total=False):
 
 class RunArguments(TypedDict, total=False):
     disturbance: Disturbance | Mapping[str, Any] | None
-    plant_parameters: Values | None
+    plant_parameters: Parameters | None
 
 
 class FrontArguments(TypedDict, total=False):

@@ -18,6 +18,11 @@ def one_step_on(forecasts: Forecasts) -> Forecasts:
     return {name: v[1:] if isinstance(v, np.ndarray) and v.size > 1 else v for name, v in forecasts.items()}
 
 
+def entries(parameters: Mapping[str, float | list[float]], j: int) -> dict[str, float]:
+    """Entry j of each forecast. Where one ends, its last value holds."""
+    return {name: v[min(j, len(v) - 1)] if isinstance(v, list) else v for name, v in parameters.items()}
+
+
 def over_horizon(forecasts: Forecasts, horizon: int) -> dict[str, float | list[float]]:
     return {
         name: v[: horizon + 1].tolist() if isinstance(v, np.ndarray) else v for name, v in forecasts.items()

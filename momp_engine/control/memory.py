@@ -9,6 +9,7 @@ from momp_engine.control.ledger import Ledger
 from momp_engine.errors import EngineError
 from momp_engine.model import Scaling, Setpoint
 from momp_engine.numerics import Array, decode, encode
+from momp_engine.results import Verdict
 from momp_engine.solving import Iterate, Plan, WarmStarts
 
 FORMAT = 2  # It adds fields to format 1, all with defaults, and stage N to a picked point's window.
@@ -49,6 +50,10 @@ class Memory:
     forecasts: dict[str, float | Array] = field(default_factory=dict)  # Overrides, from step k on.
     point: PickedPoint | None = None
     past: Past | None = None
+
+    @property
+    def verdict(self) -> Verdict:
+        return "nominal"
 
     def to_json(self) -> dict[str, Any]:
         stored: dict[str, Any] = _store(self)

@@ -13,6 +13,7 @@ from momp_engine.expressions import InvalidExpression, parse
 from momp_engine.limits import DEFAULT_LIMITS, Limits
 from momp_engine.requests import (
     FrontOptions,
+    KeepRule,
     Measurement,
     MinRule,
     Options,
@@ -24,6 +25,8 @@ from momp_engine.requests import (
 )
 from momp_engine.validation.wording import Vocabulary, child, quoted, refuse, unknown_keys, unmatched_keys
 
+_NOTHING_TO_KEEP = "rule 'keep' goes on with the first plan's trade-off; give it as the session's 'selection'"
+
 
 def check_options(document: Document, options: Options, limits: Limits | None = DEFAULT_LIMITS) -> None:
     refuse(
@@ -33,6 +36,7 @@ def check_options(document: Document, options: Options, limits: Limits | None = 
             _horizon(document, options.horizon, limits),
             _selection(document, options.first, "first", first_step=True),
             _selection(document, options.selection, "selection", first_step=False),
+            [Fault("first.rule", _NOTHING_TO_KEEP)] * isinstance(options.first, KeepRule),
             _guarantees(document, options),
             _gamma(document, options.envelope.gamma, limits) if options.envelope else (),
         )
@@ -66,12 +70,12 @@ def check_front_options(
     )
 
 
-def check_scenario(document: Document, scenario: Scenario) -> None:
+def check_scenario(document: Document, scenario: Scenario, limits: Limits | None = DEFAULT_LIMITS) -> None:
     noisy = scenario.disturbance.std if scenario.disturbance else {}
     refuse(
         chain(
             unknown_keys("disturbance.std", noisy, document.states, "state"),
-            unknown_keys("plant_parameters", scenario.plant_parameters, document.parameters, "parameter"),
+            _parameters(document, scenario.plant_parameters, "plant_parameters", limits),
         )
     )
 
@@ -85,10 +89,16 @@ def _conditions(
     document: Document, request: Options | Measurement | FrontOptions, limits: Limits | None
 ) -> Iterator[Fault]:
     yield from unknown_keys("previous_input", request.previous_input or (), document.inputs, "input")
-    yield from unknown_keys("parameters", request.parameters, document.parameters, "parameter")
-    for name, value in request.parameters.items():
+    yield from _parameters(document, request.parameters, "parameters", limits)
+
+
+def _parameters(
+    document: Document, values: Mapping[str, float | list[float]], path: str, limits: Limits | None
+) -> Iterator[Fault]:
+    yield from unknown_keys(path, values, document.parameters, "parameter")
+    for name, value in values.items():
         if limits and isinstance(value, list):
-            yield from limits.exceeded("forecast_length", len(value), child("parameters", name))
+            yield from limits.exceeded("forecast_length", len(value), child(path, name))
 
 
 def _horizon(document: Document, horizon: int | None, limits: Limits | None) -> Iterator[Fault]:

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -86,6 +86,16 @@ def to_whole(value: object) -> int:
     return int(number)
 
 
+def _to_allowance(value: object) -> object:
+    if isinstance(value, str) and not (_is_numeral(value) or _has_comma(value)):
+        if value != "auto":
+            raise invalid(f"expected a number from 1, or 'auto', got {described(value)}")
+        return value
+    if (number := to_number(value)) < 1:
+        raise invalid("must be at least 1, or 'auto'")
+    return number
+
+
 def _to_flag(value: object) -> bool:
     flag = _plain(value)
     if not isinstance(flag, bool):
@@ -160,6 +170,9 @@ NonNegative = Annotated[float, Field(ge=0), _Numeric()]
 Whole = Annotated[int, _Numeric()]
 Count = Annotated[int, Field(ge=1), _Numeric()]
 Index = Annotated[int, Field(ge=0), _Numeric()]
+Allowance = Annotated[
+    Annotated[float, Field(ge=1), _Numeric()] | Literal["auto"], BeforeValidator(_to_allowance)
+]
 Flag = Annotated[bool, BeforeValidator(_to_flag)]
 Text = Annotated[str, BeforeValidator(to_text)]
 Name = Annotated[str, BeforeValidator(_to_name)]

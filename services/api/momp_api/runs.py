@@ -32,7 +32,7 @@ async def start_run(id: Id, request: Annotated[RunRequest, body(RunRequest)], ca
     if too_long or request.disturbance or request.plant_parameters:  # A plain run is spared the look-up.
         position = await service.database.read_row(sessions.position, call.owner, id)
         refuse(too_long)
-        check_scenario(await service.documents.get(position.problem_id), request)
+        check_scenario(await service.documents.get(position.problem_id), request, service.limits)
     work = {"steps": request.steps, "scenario": request.model_dump(exclude={"steps", "k"})}
     run = NewJob(new_id(), call.owner, "run", None, json.dumps(work, sort_keys=True), id, request.k)
     row = await service.database.write_row(add_run, id, run, service.settings)

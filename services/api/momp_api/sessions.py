@@ -57,7 +57,8 @@ async def create_session(
     """Open a controller for one plant, and build its solvers."""
     service = call.service
     document = await _document(call, request)
-    options = Options.model_construct(**{name: getattr(request, name) for name in Options.model_fields})
+    given = request.model_fields_set & Options.model_fields.keys()
+    options = Options.model_construct(**{name: getattr(request, name) for name in given})
     await asyncio.to_thread(check_options, document, options, service.limits)
     pick = await picked_point(call, options.first, request.problem_id, "first")
     problem = None

@@ -87,9 +87,8 @@ def _run(job: _Job) -> None:
     try:
         while memory.k < end:
             # No plant waits for a run, and under the session's deadline its result would depend on the load.
-            step, memory = controller.step(
-                memory, controller.simulate(memory, scenario), job.bench.settings.setup_seconds
-            )
+            measurement = controller.simulate(memory, scenario, job.row["k"])
+            step, memory = controller.step(memory, measurement, job.bench.settings.setup_seconds)
             unstored.append(step)
             now = time.monotonic()
             if now + (now - stepped_at) >= stored_at + _STORE_STEPS_EVERY and memory.k < end:
