@@ -24,7 +24,9 @@ if TYPE_CHECKING:
         Measurement as Measurement,
         Options as Options,
         Scenario as Scenario,
+        StudyOptions as StudyOptions,
     )
+    from momp_engine.studies import compute_study as compute_study
 
 _MODULES = {
     "controller": ["Controller"],
@@ -34,7 +36,8 @@ _MODULES = {
     "control.memory": ["Memory"],
     "problem": ["Problem", "load_problem"],
     "reading": ["read_document"],
-    "requests": ["FrontOptions", "Measurement", "Options", "Scenario"],
+    "requests": ["FrontOptions", "Measurement", "Options", "Scenario", "StudyOptions"],
+    "studies": ["compute_study"],
 }
 __all__ = [name for names in _MODULES.values() for name in names]
 

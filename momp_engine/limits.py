@@ -37,6 +37,10 @@ class Limits(Shape):
     points: Count = Field(2_000, description="points in a front")
     run_steps: Count = Field(100_000, description="steps in a run")
     forecast_length: Count = Field(100_000, description="values in a forecast")
+    study_steps: Count = Field(1_000_000, description="steps in a study (points × seeds × steps)")
+    study_loops: Count = Field(2_000, description="loops in a study (points × seeds)")
+    study_points: Count = Field(200, description="controllers in a study")
+    study_values: Count = Field(2_000_000, description="parameter values in all of a study's options")
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ) -> Self:

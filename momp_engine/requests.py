@@ -154,3 +154,29 @@ class FrontOptions(Shape):
     horizon: Count | None = Field(None, description="Overrides the problem's horizon.")
     parameters: ParameterValues = Field(default_factory=dict, description="Numbers, or forecasts as lists.")
     points: Count = Field(50, description="The most points to return.")
+
+
+class StudyOptions(Scenario):
+    """Closed loops of several controllers on one scenario."""
+
+    steps: Count = Field(description="How many steps each loop takes.")
+    points: Count = Field(12, description="How many controllers to try.")
+    seeds: Count = Field(1, description="Noise sequences for each controller: `disturbance.seed` and onward.")
+    initial_state: Values | None = Field(None, description="The state at step 0. Default: the problem's.")
+    horizon: Count | None = Field(None, description="Overrides the problem's horizon.")
+    parameters: ParameterValues = Field(default_factory=dict, description="Numbers, or forecasts as lists.")
+    sessions: list[Options] | None = Field(
+        None,
+        description="The controllers to try, in place of `points`. What one leaves out of `initial_state`, "
+        "`horizon` and `parameters` is the study's.",
+    )
+
+    @property
+    def controllers(self) -> int:
+        """The most that are tried."""
+        return len(self.sessions) if self.sessions else self.points
+
+    @property
+    def distinct_seeds(self) -> int:
+        """Without noise every seed gives the same loop."""
+        return self.seeds if self.disturbance and any(self.disturbance.std.values()) else 1

@@ -1,6 +1,6 @@
 """What the engine answers. Importing this module does not import CasADi."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -147,6 +147,46 @@ class Front(Result):
     previous_input: dict[str, float]
     horizon: int
     parameters: dict[str, float | list[float]]
+    warnings: list[str]
+
+
+class StudyPoint(Result):
+    """One controller, and what its closed loops cost."""
+
+    options: dict[str, Any] = Field(
+        description="Goes into `POST /v1/sessions` beside `problem_id`, as it is."
+    )
+    objectives: dict[str, float] = Field(description="The mean stage costs, over all steps and seeds.")
+    spread: dict[str, float] = Field(
+        description="The standard deviation of the seeds' means; 0 with one seed."
+    )
+    violations: int = Field(
+        description="The steps, over all seeds, at which the simulated plant broke a bound or a constraint."
+    )
+    efficient: bool = Field(
+        description="No other point is better in one objective and no worse in the rest. A `diverging` point "
+        "is left out of that comparison, and is never efficient."
+    )
+    verdict: Verdict = Field(description="The plant's health at the end, under the worst seed.")
+    certified: bool = Field(description="Every loop kept its guarantee.")
+
+
+class StudyFailure(Result):
+    """A controller whose loop could not be taken to its end."""
+
+    options: dict[str, Any]
+    error: str
+
+
+class Study(Result):
+    """The closed-loop costs of several controllers on one scenario."""
+
+    points: list[StudyPoint] = Field(
+        description="Sorted by the first objective, or in the order of `sessions` where those were named."
+    )
+    failures: list[StudyFailure] = Field(description="The controllers that have no point.")
+    steps: int = Field(description="The steps of each loop.")
+    seeds: int = Field(description="The loops of each controller: 1 where there is no noise.")
     warnings: list[str]
 
 

@@ -8,7 +8,7 @@ from itertools import chain
 
 from momp_engine.document import Document
 from momp_engine.document.size_limits import horizon_faults, nesting
-from momp_engine.errors import Fault
+from momp_engine.errors import Fault, InvalidInput
 from momp_engine.expressions import InvalidExpression, parse
 from momp_engine.limits import DEFAULT_LIMITS, Limits
 from momp_engine.requests import (
@@ -21,11 +21,14 @@ from momp_engine.requests import (
     ReferenceRule,
     Scenario,
     Selection,
+    StudyOptions,
     WeightsRule,
 )
+from momp_engine.validation.values import LARGEST_WHOLE
 from momp_engine.validation.wording import Vocabulary, child, quoted, refuse, unknown_keys, unmatched_keys
 
 _NOTHING_TO_KEEP = "rule 'keep' goes on with the first plan's trade-off; give it as the session's 'selection'"
+_NO_FRONT = "a study refers to no stored front; use rule 'reference', with that point's objectives as 'point'"
 
 
 def check_options(document: Document, options: Options, limits: Limits | None = DEFAULT_LIMITS) -> None:
@@ -71,13 +74,65 @@ def check_front_options(
 
 
 def check_scenario(document: Document, scenario: Scenario, limits: Limits | None = DEFAULT_LIMITS) -> None:
-    noisy = scenario.disturbance.std if scenario.disturbance else {}
+    refuse(_scenario(document, scenario, limits))
+
+
+def check_study_options(
+    document: Document, options: StudyOptions, limits: Limits | None = DEFAULT_LIMITS
+) -> None:
+    starts = [options.initial_state, document.initial_state]
+    stateless = not any(starts) and not all(each.initial_state for each in options.sessions or [Options()])
+    cause = "'initial_state' is required, since the problem has none"
     refuse(
         chain(
-            unknown_keys("disturbance.std", noisy, document.states, "state"),
-            _parameters(document, scenario.plant_parameters, "plant_parameters", limits),
+            [Fault("initial_state", cause)] * stateless,
+            [Fault("sessions", "name at least one controller, or leave it out")] * (options.sessions == []),
+            _state(document, options.initial_state, "initial_state"),
+            _parameters(document, options.parameters, "parameters", limits),
+            _horizon(document, options.horizon, limits),
+            _scenario(document, options, limits),
+            _last_seed(options),
+            _study_size(options, limits) if limits else (),
+            _named_sessions(document, options.sessions or [], limits),
         )
     )
+
+
+def _scenario(document: Document, scenario: Scenario, limits: Limits | None) -> Iterator[Fault]:
+    noisy = scenario.disturbance.std if scenario.disturbance else {}
+    yield from unknown_keys("disturbance.std", noisy, document.states, "state")
+    yield from _parameters(document, scenario.plant_parameters, "plant_parameters", limits)
+
+
+def _last_seed(options: StudyOptions) -> Iterator[Fault]:
+    if options.disturbance and options.disturbance.seed + options.seeds - 1 > LARGEST_WHOLE:
+        yield Fault("disturbance.seed", f"the last of the seeds would be beyond {LARGEST_WHOLE}")
+
+
+def _study_size(options: StudyOptions, limits: Limits) -> Iterator[Fault]:
+    def values(request: Options | StudyOptions) -> int:
+        return sum(len(value) if isinstance(value, list) else 1 for value in request.parameters.values())
+
+    loops = options.controllers * options.seeds
+    repeated = options.controllers * values(options) + sum(map(values, options.sessions or ()))
+    yield from limits.exceeded("study_steps", loops * options.steps, "steps")
+    yield from limits.exceeded("run_steps", options.steps, "steps")
+    yield from limits.exceeded(
+        "study_points", options.controllers, "sessions" if options.sessions else "points"
+    )
+    yield from limits.exceeded("study_loops", loops, "seeds")
+    yield from limits.exceeded("study_values", repeated, "parameters")
+
+
+def _named_sessions(document: Document, sessions: list[Options], limits: Limits | None) -> Iterator[Fault]:
+    for index, options in enumerate(sessions):
+        path = child("sessions", index)
+        if isinstance(options.first, PointRule):
+            yield Fault(f"{path}.first.rule", _NO_FRONT)
+        try:
+            check_options(document, options, limits)
+        except InvalidInput as error:
+            yield from (Fault(f"{path}.{fault.path}", fault.message) for fault in error.faults)
 
 
 def _state(document: Document, state: Mapping[str, float] | None, path: str) -> Iterator[Fault]:

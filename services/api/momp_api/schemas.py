@@ -6,8 +6,17 @@ from typing import Annotated, Generic, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation
 
 from momp_engine.document import Document
-from momp_engine.requests import FrontOptions, Measurement, Options, Scenario
-from momp_engine.results import Description, Finding, FrontPoint, Guarantee, NativeCode, Status
+from momp_engine.requests import FrontOptions, Measurement, Options, Scenario, StudyOptions
+from momp_engine.results import (
+    Description,
+    Finding,
+    FrontPoint,
+    Guarantee,
+    NativeCode,
+    Status,
+    StudyFailure,
+    StudyPoint,
+)
 from momp_engine.validation.values import Count, Index, Positive, Shape, Text
 
 AN_ID = "18f6c1d2a9b3e4f07c5d1e2f3a4b5c6d"
@@ -60,6 +69,18 @@ class FrontRequest(FrontOptions):
     problem_id: Text | None = Field(None, description="A stored problem.")
     session_id: Text | None = Field(None, description="A session, whose step gives the state and the bounds.")
     k: Index | None = Field(None, description="That step's number.")
+
+
+class StudyRequest(StudyOptions):
+    """Closed loops of several controllers on one scenario, for the front of their mean costs."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [{"problem_id": AN_ID, "steps": 200, "disturbance": {"std": {"level": 0.05}}}]
+        }
+    )
+
+    problem_id: Text = Field(description="A stored problem.")
 
 
 class CheckRequest(Shape):
@@ -167,6 +188,21 @@ class Front(FrontSummary):
     previous_input: dict[str, float] | None = None
     horizon: int | None = None
     parameters: dict[str, float | list[float]] | None = None
+    warnings: list[str] = []
+
+
+class Study(Job):
+    """Closed-loop costs. It fills in while its loops end, and keeps what it has if cancelled."""
+
+    points: list[StudyPoint] = Field(
+        [], description="Sorted by the first objective, or in the order of `sessions` where those were named."
+    )
+    failures: list[StudyFailure] = Field([], description="The controllers that have no point.")
+    steps: int = Field(description="The steps of each loop.")
+    seeds: int = Field(description="The loops of each controller: 1 where there is no noise.")
+    scenario: Scenario = Field(
+        description="A run with it, of a point's session, repeats the first seed's loop."
+    )
     warnings: list[str] = []
 
 
