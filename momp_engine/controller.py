@@ -18,7 +18,7 @@ from momp_engine.document.checking import check_measurement, check_options, chec
 from momp_engine.errors import Fault, InvalidInput, NoPlanFound
 from momp_engine.numerics import ENGINE_LOCK, Mask, named
 from momp_engine.problem import Problem
-from momp_engine.requests import FrontOptions, Measurement, Options, Scenario
+from momp_engine.requests import FrontOptions, Measurement, Options, PointRule, Scenario
 from momp_engine.results import Front, Performance, Step
 from momp_engine.solving import Plan
 
@@ -35,6 +35,7 @@ class Controller:
         self.problem, self.horizon = problem, options.horizon or document.horizon
         self.options = options.model_copy(update={"descent": descent, "horizon": self.horizon})
         self._descent = descent
+        self._forgets = descent == "none" and "selection" not in options.model_fields_set
 
     def start(self) -> Memory:
         """The memory before step 0."""
@@ -55,7 +56,9 @@ class Controller:
             raise InvalidInput([Fault("front_id", "the front belongs to another problem")])
         plan = Plan.of(model, point.plan, front.previous_input)
         window, _ = parameter_window(model, as_forecasts(front.parameters), self.horizon)
-        return replace(memory, point=PickedPoint(np.array([*point.objectives.values()]), plan, window))
+        values = np.array([*point.objectives.values()])
+        fleeting = self._forgets and isinstance(self.options.first, PointRule)
+        return replace(memory, point=PickedPoint(values, plan, window, fleeting))
 
     def prepare(self, memory: Memory) -> None:
         """Builds the solvers ahead of the first step."""
@@ -80,7 +83,7 @@ class Controller:
             if memory.past is None:
                 self.problem.methods(self.horizon).prepare()  # So that no later step has to build anything.
             decision = decider.solve(math.inf if timeout is None else began + timeout)
-            return record(self.problem.verifier(self.horizon), decision, began)
+            return record(self.problem.verifier(self.horizon), self.options, decision, began)
 
     def fallback(self, memory: Memory, measurement: Measurement, reason: str) -> tuple[Step, Memory]:
         """The step that applies the comparison plan. It evaluates the model, and runs no solver."""
@@ -89,7 +92,7 @@ class Controller:
             raise NoPlanFound(f"{reason}, and step 0 has no comparison plan to fall back on")
         with ENGINE_LOCK, np.errstate(all="ignore"):
             decider = self._decider(memory, measurement, solve=False)
-            return record(self.problem.verifier(self.horizon), decider.fall_back(reason), began)
+            return record(self.problem.verifier(self.horizon), self.options, decider.fall_back(reason), began)
 
     def simulate(self, memory: Memory, scenario: Scenario, start: int = 0) -> Measurement:
         """What a simulated plant measures after the last step. The same memory gives the same measurement.

@@ -7,10 +7,10 @@ import numpy as np
 from momp_engine.audit.context import FAR, Context
 from momp_engine.audit.orbits import Orbit, Orbits
 from momp_engine.audit.runaway import free_runaway
-from momp_engine.audit.stationarity import Stationarity
 from momp_engine.audit.storage import Storage, StorageSearch
 from momp_engine.audit.verdicts import Verdict, fails, holds, unknown
 from momp_engine.errors import InvalidInput
+from momp_engine.model import Stationarity
 from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import ACTIVE, ADMISSIBLE, NO_SLOPE, STEEP
 from momp_engine.validation.wording import listed

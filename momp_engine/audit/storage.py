@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 from momp_engine.audit.context import Context
 from momp_engine.audit.rotated import Pairs, RotatedCost
-from momp_engine.audit.stationarity import Stationarity
+from momp_engine.model import Stationarity
 from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import NO_SLOPE, STRICTLY_POSITIVE
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from momp_engine.audit.context import Context
 from momp_engine.audit.runaway import short_sighted_runaway
-from momp_engine.audit.stationarity import Stationarity
 from momp_engine.audit.terminal_set import TerminalSet
 from momp_engine.audit.verdicts import Verdict, fails, holds, unknown
+from momp_engine.model import Stationarity
 from momp_engine.numerics import Array, lengths, named
 from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.terminal.counterexamples import climb

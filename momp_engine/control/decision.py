@@ -5,17 +5,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from momp_engine.control import algorithm, raising, relaxing
+from momp_engine.control import algorithm, allowance, raising, relaxing
 from momp_engine.control.algorithm import Iteration
 from momp_engine.control.explanations import explanation, refusal, why_unsolved
 from momp_engine.control.fallback import corrected, costed
+from momp_engine.control.keeping import TradeOff, read_off
 from momp_engine.control.observation import Observation
-from momp_engine.control.selection import Limit, limits_of, missed, rule_of
+from momp_engine.control.rules import Rule
+from momp_engine.control.selection import Limit, limits_of, missed, rule_of, selection_of
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.model import RESCALINGS, kink_warnings
 from momp_engine.numerics import Array, Mask
 from momp_engine.numerics.tolerances import ADMISSIBLE
-from momp_engine.requests import Options
+from momp_engine.requests import KeepRule, Options
 from momp_engine.results import Status
 from momp_engine.solving import (
     AllowedPlans,
@@ -39,6 +41,8 @@ class Decision:
     warnings: list[str]
     warm: WarmStarts = field(default_factory=dict)
     price: float | None = None  # See `relaxing`.
+    allowance: float | None = None  # Where this step has settled `auto`.
+    trade_off: TradeOff | None = None  # Where it has read one off its plan.
 
 
 @dataclass(frozen=True)
@@ -148,31 +152,53 @@ class Decider:
         """The comparison plan, and the warm starts unless the choice is made afresh."""
         if (past := self.seen.memory.past) is None:
             return None, None
-        warm = past.warm if past.scaling is self.seen.instance.scaling else {}
-        return past.comparison, None if self.seen.measurement.restart else warm
+        return past.comparison, None if self.seen.measurement.restart else self.seen.warm
 
     def _optimal(self, plans: AllowedPlans) -> Decision:
         seen, options, search = self.seen, self.options, plans.search
-        first, own = seen.memory.past is None, seen.measurement.selection
-        selection, path = own or options.selection, "selection"
-        if first and options.first and not own:
-            selection, path = options.first, "first"
+        selection, path = selection_of(options, seen.memory, seen.measurement)
         bounds = None if seen.measurement.restart else self._bounds
         limits = limits_of(search.model, selection, path)
         if options.envelope and bounds is None and not seen.instance.setpoint.fault:
             limits.insert(0, Limit.of_envelope(self.problem.gamma(options.envelope.gamma), seen.instance))
-        rule, warnings = rule_of(search, selection, path, limits, seen.memory.point)
+        rule, warnings = rule_of(search, selection, path, limits, seen.memory)
 
-        iteration = algorithm.iterate(plans, bounds, rule, self._bounded)
+        iteration = self._iterate(plans, bounds, rule)
 
         chosen = iteration.chosen
         faults = list(missed(limits, search, chosen.values))
-        if first and (faults or search.unbounded):
+        if seen.memory.past is None and (faults or search.unbounded):
             raise InvalidInput(faults) if faults else why_unsolved(search)
         if plans.comparison and chosen.evaluation is plans.comparison.evaluation and not chosen.converged:
             raise Unsolved  # Nothing was gained on the fallback.
         warnings += [*map(str, faults), *self._doubts(plans.converged)]
-        return Decision(seen, iteration, "optimal", plans.converged, warnings, plans.warm)
+        settles = options.allowance == "auto" and bounds is None and self._bounded.any()
+        accepted = allowance.accepted(self.problem, plans, chosen, selection) if settles else None
+        kept, ends = read_off(search.briefly(), chosen) if self._sets_trade_off else (None, {})
+        warm = ends | plans.warm
+        return Decision(seen, iteration, "optimal", plans.converged, warnings, warm, None, accepted, kept)
+
+    def _iterate(self, plans: AllowedPlans, bounds: Array | None, rule: Rule) -> Iteration:
+        """A pass of the algorithm, with the room that a disturbance gives."""
+        sigma = allowance.in_force(self.options, self.seen)
+        if bounds is None or sigma == 1 or not self.seen.disturbed:
+            return algorithm.iterate(plans, bounds, rule, self._bounded)
+        offered = allowance.granted(self.problem, self.seen, plans, bounds, sigma)
+        iteration = algorithm.iterate(plans, offered, rule, self._bounded)
+        assert iteration.bounds is not None
+        return replace(
+            iteration, bounds=allowance.taken(plans.instance, iteration.chosen, iteration.bounds, bounds)
+        )
+
+    @property
+    def _sets_trade_off(self) -> bool:
+        """Whether rule `keep` is to go on from this step's plan."""
+        memory, measurement = self.seen.memory, self.seen.measurement
+        own, past = measurement.selection, memory.past
+        keeps = isinstance(own or self.options.selection, KeepRule)
+        if past is None or (measurement.restart and own and not keeps):
+            return memory.point is not None or isinstance(self.options.selection, KeepRule)
+        return keeps and past.trade_off is None
 
     @property
     def _bounded(self) -> Mask:

@@ -7,10 +7,11 @@ telescopes over K steps:
     total = Σ ℓᵢ(k)  ≤  Jᵢ(first plan) + Σ Mᵢ(k) + Σ aᵢ(k) − Bᵢ(K−1) = ceiling
 
 The terminal condition promises a₁ ≤ ℓ₁ᵉ, so J₁ is credited with ℓ₁ᵉ; if it does not deliver, the total passes
-its ceiling. With ℓᵢᵉ for every aᵢ, and N·ℓᵢᵉ for the last bound, the right side is the paper's *estimate*.
+its ceiling. With ℓᵢᵉ for every aᵢ, and N·ℓᵢᵉ + Fᵢ(xᵉ) for the last bound, the right side is the paper's
+*estimate*.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,18 +33,20 @@ class Ledger:
     budget: Array  # J(first plan) + Σ M + Σ a
     steady_budget: Array  # J(first plan) + Σ M + Σ ℓᵉ
     certified: bool  # Every step had bounds, and left each total within its ceiling.
+    raised: Array | float = 0.0  # The part of Σ M that raises make up.
+    refuted: bool = False  # A raise with no disturbance has shown the terminal condition to be false.
 
     @classmethod
     def opened(cls, k: int, first_plan: Array) -> "Ledger":
         return cls(k, 0, np.zeros(first_plan.size), first_plan, first_plan, True)
 
-    def moved(self, old: Array | None, new: Array | None) -> "Ledger":
-        """After a step has moved its bounds: by a raise, or along with the equilibrium's costs."""
-        if old is None or new is None or old is new:
+    def moved(self, old: Array | None, new: Array | None, raised: Array) -> "Ledger":
+        """After a step has moved its bounds along with the equilibrium's costs, and then raised them."""
+        if old is None or new is None or (old is new and not any(raised.tolist())):
             return self
-        change = _difference(new, old, self.totals.size)
-        budgets = self.budget + change, self.steady_budget + change
-        return Ledger(self.since, self.steps, self.totals, *budgets, self.certified)
+        change = _difference(new, old, self.totals.size) + raised
+        budget, steady_budget = self.budget + change, self.steady_budget + change
+        return replace(self, budget=budget, steady_budget=steady_budget, raised=self.raised + raised)
 
     def entered(self, chosen: Evaluation, steady: Array, bounds: Array | None, scales: Array) -> "Ledger":
         """After a step that applied the first input of `chosen` and left these `bounds`."""
@@ -55,19 +58,21 @@ class Ledger:
         if bounds is not None:
             slack = CERTIFIED * scales[:count] + SUM_ROUND_OFF * np.abs(totals)
             kept = all(((totals <= budget - bounds[:count] + slack) | np.isinf(bounds[:count])).tolist())
-        steady_budget = self.steady_budget + steady
-        return Ledger(self.since, self.steps + 1, totals, budget, steady_budget, self.certified and kept)
+        sums = totals, budget, self.steady_budget + steady
+        return Ledger(self.since, self.steps + 1, *sums, self.certified and kept, self.raised, self.refuted)
 
     def ceilings(self, bounds: Array) -> Array:
         return self.budget - bounds[: self.totals.size]
 
-    def estimates(self, horizon: int, steady: Array) -> Array:
-        return self.steady_budget - horizon * steady
+    def estimates(self, resting: Array) -> Array:
+        return self.steady_budget - resting
 
 
 def raises(old: Array | None, new: Array | None, count: int) -> Array:
     """By how much a step raised each objective's bound."""
-    return np.zeros(count) if old is None or new is None or old is new else _difference(new, old, count)
+    if old is None or new is None or old is new:
+        return np.zeros(count)
+    return np.maximum(_difference(new, old, count), 0)
 
 
 def _difference(new: Array, old: Array, count: int) -> Array:

@@ -1,18 +1,23 @@
 """All that a controller carries from one step to the next."""
 
-from dataclasses import dataclass, field, is_dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, is_dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from momp_engine.control.keeping import TradeOff
 from momp_engine.control.ledger import Ledger
+from momp_engine.control.trends import Growth, Misses
+from momp_engine.control.watch import Watch
 from momp_engine.errors import EngineError
 from momp_engine.model import Scaling, Setpoint
 from momp_engine.numerics import Array, decode, encode
 from momp_engine.results import Verdict
 from momp_engine.solving import Iterate, Plan, WarmStarts
 
-FORMAT = 2  # It adds fields to format 1, all with defaults, and stage N to a picked point's window.
+# Each format adds fields, all with defaults. Format 2 also adds stage N to a picked point's window.
+FORMAT = 3
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,7 @@ class PickedPoint:
     values: Array
     plan: Plan
     window: Array
+    fleeting: bool = False  # No bound and no rule that the user named carries it past step 0.
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,9 @@ class Past:
     warm: WarmStarts
     relaxed: bool = False
     price: float | None = None  # What reaching the terminal set would have added to J₁, if it was in reach.
+    allowance: float = 1.0  # The one in force.
+    trade_off: TradeOff | None = None  # For rule `keep`.
+    watch: Watch | None = None
 
 
 @dataclass(frozen=True)
@@ -53,7 +62,7 @@ class Memory:
 
     @property
     def verdict(self) -> Verdict:
-        return "nominal"
+        return self.past.watch.verdict if self.past and self.past.watch else "nominal"
 
     def to_json(self) -> dict[str, Any]:
         stored: dict[str, Any] = _store(self)
@@ -61,22 +70,30 @@ class Memory:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Memory":
-        if stored.get("format") not in (1, FORMAT):
+        if stored.get("format") not in range(1, FORMAT + 1):
             raise EngineError(f"controller memory of format {stored.get('format')!r} needs a newer momp")
         forecasts = {name: decode(v) if isinstance(v, dict) else v for name, v in stored["forecasts"].items()}
-        point = past = None
-        if found := stored["point"]:
-            plan, window = Plan(**_arrays(found["plan"])), decode(found["window"])
-            window = np.pad(window, ((0, len(plan.states) - len(window)), (0, 0)), mode="edge")
-            point = PickedPoint(decode(found["values"]), plan, window)
-        if found := stored["past"]:
-            parts = {"comparison": Plan, "setpoint": Setpoint, "scaling": Scaling, "ledger": Ledger}
-            past = Past(
-                **_arrays({name: value for name, value in found.items() if name not in (*parts, "warm")}),
-                **{name: kind(**_arrays(found[name])) for name, kind in parts.items()},
-                warm={name: Iterate(**_arrays(value)) for name, value in found["warm"].items()},
-            )
-        return cls(stored["k"], forecasts, point, past)
+        if point := _restore("point", stored["point"]):
+            missing = len(point.plan.states) - len(point.window)
+            point = replace(point, window=np.pad(point.window, ((0, missing), (0, 0)), mode="edge"))
+        return cls(stored["k"], forecasts, point, _restore("past", stored["past"]))
+
+
+# The class of each field that holds one.
+_PARTS: dict[str, Callable[..., Any]] = {
+    "point": PickedPoint,
+    "past": Past,
+    "plan": Plan,
+    "comparison": Plan,
+    "setpoint": Setpoint,
+    "scaling": Scaling,
+    "ledger": Ledger,
+    "trade_off": TradeOff,
+    "watch": Watch,
+    "misses": Misses,
+    "miss_growth": Growth,
+    "cost_growth": Growth,
+}
 
 
 def _store(value: Any) -> Any:
@@ -87,5 +104,13 @@ def _store(value: Any) -> Any:
     return _store(vars(value)) if is_dataclass(value) else value
 
 
-def _arrays(stored: dict[str, Any]) -> dict[str, Any]:
-    return {name: decode(value) if isinstance(value, dict) else value for name, value in stored.items()}
+def _restore(name: str, stored: Any) -> Any:
+    if not isinstance(stored, dict):
+        return stored
+    if name == "warm":
+        return {slot: Iterate(**_fields(iterate)) for slot, iterate in stored.items()}
+    return _PARTS[name](**_fields(stored)) if name in _PARTS else decode(stored)
+
+
+def _fields(stored: dict[str, Any]) -> dict[str, Any]:
+    return {name: _restore(name, value) for name, value in stored.items()}

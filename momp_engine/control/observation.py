@@ -1,7 +1,7 @@
 """From a request and the memory to the instance that is solved."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from momp_engine.control.memory import Memory, Past
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.model import Model, Setpoint
 from momp_engine.numerics import Array, named
-from momp_engine.numerics.tolerances import FAR_OFF, PREDICTED
+from momp_engine.numerics.tolerances import FAR_OFF, PREDICTED, SAME_STATE
 from momp_engine.requests import FrontOptions, Measurement, Options
-from momp_engine.solving import Instance, OptimalControlProblem
+from momp_engine.solving import Instance, OptimalControlProblem, WarmStarts
 
 Values = Mapping[str, float] | None
 
@@ -29,6 +29,25 @@ class Observation:
     bounds: Array | None  # The descent bounds.
     stale: bool  # The parameters have moved the equilibrium, and no solver could follow it.
     warnings: list[str]
+    miss: Array | None = None  # The state less its prediction; None where that is round-off.
+    expected: Array | None = None  # The parameters as they were forecast; None where they came true.
+
+    @property
+    def disturbed(self) -> bool:
+        return self.miss is not None or self.expected is not None
+
+    @property
+    def unchanged(self) -> bool:
+        """Whether the state, the parameters and the equilibrium are those of the comparison plan."""
+        past, window = self.memory.past, self.instance.window
+        if past is None or self.disturbed or window[-1].tolist() != window[-2].tolist():
+            return False
+        return np.array_equal(self.instance.setpoint.steady, past.setpoint.steady)
+
+    @property
+    def warm(self) -> WarmStarts:
+        past = self.memory.past
+        return past.warm if past and past.scaling is self.instance.scaling else {}
 
 
 def observe(
@@ -37,6 +56,7 @@ def observe(
     """Without `solve`, the equilibrium stays where it was."""
     past, forecasts = memory.past, memory.forecasts | as_forecasts(measurement.parameters)
     window, warnings = parameter_window(problem.model, forecasts, options.horizon or problem.document.horizon)
+    miss = expected = None
     if past is None:
         state, previous = _first_values(problem.model, options, memory, measurement)
         instance, bounds, stale = _first_instance(problem, state, previous, window), None, False
@@ -46,8 +66,29 @@ def observe(
             warnings += wrap_warnings(problem.model, x, past.prediction)
         instance, stale = _later_instance(problem, past, x, window, restart=measurement.restart, solve=solve)
         bounds = _moved_bounds(past, instance)
+        if measurement.state is not None or measurement.previous_input:
+            miss = _miss(problem.model, past, x)
+        if measurement.parameters:
+            forecast = parameter_window(problem.model, memory.forecasts, instance.horizon)[0]
+            expected = None if np.array_equal(forecast, window) else forecast
     warnings += _setpoint_warnings(problem.model, instance.setpoint)
-    return Observation(memory, measurement, forecasts, instance, bounds, stale, warnings)
+    return Observation(memory, measurement, forecasts, instance, bounds, stale, warnings, miss, expected)
+
+
+def as_expected(problem: OptimalControlProblem, seen: Observation) -> Instance:
+    """The instance that a step would have had with no disturbance."""
+    past, instance, setpoints = seen.memory.past, seen.instance, problem.setpoints
+    assert past is not None
+    x = instance.state if seen.miss is None else instance.state - seen.miss
+    if seen.expected is None:
+        return replace(instance, state=x)
+    last = seen.expected[-1]
+    setpoint = (
+        setpoints.carried(last, past.setpoint)
+        or setpoints.carried(last, instance.setpoint)
+        or setpoints.at(last, past.setpoint, x, displaced=False)
+    )
+    return replace(instance, state=x, window=seen.expected, setpoint=setpoint)
 
 
 def front_instance(problem: OptimalControlProblem, options: FrontOptions) -> tuple[Instance, list[str]]:
@@ -110,6 +151,13 @@ def _later_instance(
     if restart or scaling.outgrown(x, None if setpoint is earlier else setpoint.steady, window):
         scaling = problem.scaler.scaling(window, setpoint, x, None if restart else scaling)
     return Instance.of(model, x, window, setpoint, scaling), followed is None
+
+
+def _miss(model: Model, past: Past, x: Array) -> Array | None:
+    miss = x - past.prediction
+    if any(model.periods.tolist()):
+        miss -= turns(model, x, past.prediction)
+    return miss if any((np.abs(miss) > SAME_STATE * past.scaling.variables[model.at.x]).tolist()) else None
 
 
 def _swinging(model: Model, past: Past, x: Array, setpoint: Setpoint) -> bool:

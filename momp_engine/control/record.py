@@ -1,26 +1,39 @@
 """From a decision to the step that is answered and the memory that is kept."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 
 from momp_engine.control.algorithm import Iteration
+from momp_engine.control.allowance import in_force
 from momp_engine.control.decision import Decision
 from momp_engine.control.forecasts import one_step_on, over_horizon
+from momp_engine.control.health import FALSE_TERMINAL, alarms
 from momp_engine.control.ledger import Ledger, raises
 from momp_engine.control.memory import Memory, Past
 from momp_engine.control.observation import Observation
+from momp_engine.control.watch import Watch, noticed
+from momp_engine.model import STABILISING, Model
 from momp_engine.numerics import Array, named
+from momp_engine.numerics.tolerances import CERTIFIED
+from momp_engine.requests import Options
 from momp_engine.results import Guarantee, Step
-from momp_engine.solving import Verifier
+from momp_engine.solving import Evaluation, Verifier
 
 
-def record(verifier: Verifier, decision: Decision, began: float) -> tuple[Step, Memory]:
+def record(verifier: Verifier, options: Options, decision: Decision, began: float) -> tuple[Step, Memory]:
     seen = decision.seen
     model, instance, iteration, k = verifier.model, seen.instance, decision.iteration, seen.memory.k
     chosen, count = iteration.chosen.evaluation, len(model.objectives)
     raised = raises(seen.bounds, iteration.bounds, count)
     guarantee = _guarantee(k, iteration, raised)
+    refuted = (
+        guarantee == "raised"
+        and seen.unchanged
+        and bool((raised > CERTIFIED * instance.scales[:count]).any())
+    )
+    watch = _watch(model, seen, chosen, raised)
     past = Past(
         state=instance.state,
         input=iteration.input,
@@ -30,10 +43,13 @@ def record(verifier: Verifier, decision: Decision, began: float) -> tuple[Step, 
         bounds=iteration.next_bounds,
         setpoint=instance.setpoint,
         scaling=instance.scaling,
-        ledger=_ledger(seen, iteration, guarantee),
+        ledger=_ledger(seen, iteration, guarantee, raised, refuted=refuted),
         warm=decision.warm,
         relaxed=decision.status == "relaxed",
         price=decision.price,
+        allowance=decision.allowance or in_force(options, seen),
+        trade_off=decision.trade_off or (seen.memory.past.trade_off if seen.memory.past else None),
+        watch=watch,
     )
     memory = Memory(k + 1, one_step_on(seen.forecasts), None, past)
     bounds = [np.inf] * count if iteration.bounds is None else iteration.bounds[:count].tolist()
@@ -52,7 +68,7 @@ def record(verifier: Verifier, decision: Decision, began: float) -> tuple[Step, 
         raised=named(model.objectives, raised),
         plan=chosen.plan.named(model),
         violations=[] if faultless else verifier.violations(instance, chosen.plan),
-        warnings=seen.warnings + decision.warnings,
+        warnings=[*seen.warnings, *decision.warnings, *[FALSE_TERMINAL] * refuted, *alarms(watch.verdict)],
         parameters=over_horizon(seen.forecasts, instance.horizon),
         previous_input=named(model.document.previous_inputs, instance.state[model.at.previous]),
         solve_ms=(time.monotonic() - began) * 1e3,
@@ -68,10 +84,21 @@ def _guarantee(k: int, iteration: Iteration, raised: Array) -> Guarantee:
     return "raised" if any(raised.tolist()) else "held"
 
 
-def _ledger(seen: Observation, iteration: Iteration, guarantee: Guarantee) -> Ledger:
+def _ledger(
+    seen: Observation, iteration: Iteration, guarantee: Guarantee, raised: Array, *, refuted: bool
+) -> Ledger:
     past, chosen, steady = seen.memory.past, iteration.chosen.evaluation, seen.instance.setpoint.costs
     if past is None or guarantee == "restarted":
         ledger = Ledger.opened(seen.memory.k, chosen.values[: steady.size])
     else:
-        ledger = past.ledger.moved(past.bounds, iteration.bounds)
-    return ledger.entered(chosen, steady, iteration.next_bounds, seen.instance.scales)
+        ledger = past.ledger.moved(past.bounds, None if iteration.bounds is None else seen.bounds, raised)
+    ledger = ledger.entered(chosen, steady, iteration.next_bounds, seen.instance.scales)
+    return replace(ledger, refuted=True) if refuted else ledger
+
+
+def _watch(model: Model, seen: Observation, chosen: Evaluation, raised: Array) -> Watch:
+    past, instance, miss = seen.memory.past, seen.instance, None
+    if past and seen.miss is not None:
+        miss = noticed(model, seen.miss, past.prediction - past.state, instance)
+    watch = past.watch if past and past.watch else Watch.opened(model, instance)
+    return watch.after(model, chosen, instance, miss, raised=bool(raised[STABILISING]))

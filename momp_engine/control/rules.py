@@ -4,14 +4,16 @@ Below, J* is the ideal point of the allowed plans, and rᵢ is objective i's ran
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
+from momp_engine.model import STABILISING
 from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import NO_KNEE, SAME_VALUE
+from momp_engine.requests import MinRule, Selection
 from momp_engine.solving import AllowedPlans, Distance, Ray, Solution, WeightedSum
 
 FARTHEST_REFERENCE = 1e3  # In ranges. An objective whose wished-for value lies further above never binds.
@@ -40,6 +42,18 @@ class PayoffTable:
         """An objective that is the same in every row has its scale instead."""
         ranges = self.excess.max(axis=0)
         return np.where(ranges > 1e-13 * self._scales, ranges, self._scales)
+
+    def place(self, solution: Solution) -> Array:
+        """Its excess over the ideal point, in ranges."""
+        place: Array = (solution.values - self.ideal) * self.is_objective / self.ranges
+        return place
+
+    def toward(self, plans: AllowedPlans, place: Array) -> Solution:
+        """The plan whose largest excess over this place, in ranges, is least."""
+        direction = self.ranges * self.is_objective
+        # Moving the point along the ray changes nothing, and near the front the solve is well scaled.
+        offsets = np.minimum(place - place[self.is_objective].min(), FARTHEST_REFERENCE)
+        return plans.efficient(Ray(self.ideal + offsets * direction, direction, plans.caps), "reference")
 
 
 @dataclass(frozen=True)
@@ -97,13 +111,8 @@ class Reference:
         table = PayoffTable(plans)
         if table.ideal_plan:
             return table.ideal_plan
-        direction = table.ranges * table.is_objective
-        # Moving the point along the ray changes nothing, and near the front the solve is well scaled.
-        offsets = np.clip(
-            (_by_name(plans, self.point, table.ideal) - table.ideal) / table.ranges, -1e100, 1e100
-        )
-        offsets = np.minimum(offsets - offsets[table.is_objective].min(), FARTHEST_REFERENCE)
-        return plans.efficient(Ray(table.ideal + offsets * direction, direction, plans.caps), "reference")
+        place = (_by_name(plans, self.point, table.ideal) - table.ideal) / table.ranges
+        return table.toward(plans, np.clip(place, -1e100, 1e100))
 
 
 @dataclass(frozen=True)
@@ -121,7 +130,7 @@ class Knee:
         )  # A negative weight would ask for a dominated plan.
         if normal.any():
             knee = plans.efficient(WeightedSum(normal / table.ranges, plans.caps), "knee")
-            if normal @ ((knee.values - table.ideal) / table.ranges) < (corners @ normal).min() - NO_KNEE:
+            if normal @ table.place(knee) < (corners @ normal).min() - NO_KNEE:
                 return knee
         return Ideal(normalize=True).nearest(plans, table)
 
@@ -134,6 +143,12 @@ RULES: dict[str, Callable[[Any], Rule]] = {
     "reference": lambda request: Reference(request.point),
     "knee": lambda request: Knee(),
 }
+
+
+def is_least_first(objectives: Sequence[str], selection: Selection) -> bool:
+    """Whether it asks for nothing but the least value of the first objective."""
+    first = objectives[STABILISING]
+    return isinstance(selection, MinRule) and selection.objective == first and not selection.limits
 
 
 def _by_name(plans: AllowedPlans, values: Mapping[str, float], default: Array) -> Array:

@@ -5,14 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from momp_engine.control.memory import PickedPoint
+from momp_engine.control.memory import Memory
 from momp_engine.control.rules import RULES, Reference, Rule
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.model import Gamma, Model
 from momp_engine.numerics import Array, named
 from momp_engine.numerics.tolerances import SAME_STATE
-from momp_engine.requests import PointRule, Selection
+from momp_engine.requests import IdealRule, KeepRule, Measurement, Options, PointRule, Selection
 from momp_engine.solving import AllowedPlans, Instance, Plan, Search, Solution
+
+_NEAR_THE_POINT = "state, parameters or limits differ from the front's, so a plan near its point is taken"
+_FLEETING = (
+    "with no descent bounds, the later steps forget this point and choose by rule 'ideal'; "
+    "to go on with its trade-off, open the session with the selection 'keep'"
+)
 
 
 @dataclass(frozen=True)
@@ -79,13 +85,30 @@ class Given:
         return self.solution
 
 
+def selection_of(options: Options, memory: Memory, measurement: Measurement) -> tuple[Selection, str]:
+    """The selection for a step, and where the user wrote it."""
+    past, own = memory.past, measurement.selection
+    if past is None and options.first and not own:
+        return options.first, "first"
+    selection = own or options.selection
+    if isinstance(selection, KeepRule) and not (past and past.trade_off):
+        # No front has shown a trade-off yet, so the rule of the first plan goes on.
+        first = options.first or options.selection
+        stand_in = IdealRule(normalize=True) if isinstance(first, KeepRule | PointRule) else first
+        selection = stand_in.model_copy(update={"limits": stand_in.limits | selection.limits})
+    return selection, "selection"
+
+
 def rule_of(
-    search: Search, selection: Selection, path: str, limits: list[Limit], point: PickedPoint | None
+    search: Search, selection: Selection, path: str, limits: list[Limit], memory: Memory
 ) -> tuple[Rule, list[str]]:
     """The rule, and a warning if it is not quite the one that was asked for."""
+    if isinstance(selection, KeepRule):
+        assert memory.past and memory.past.trade_off  # See `selection_of`.
+        return Limited(memory.past.trade_off, limits), []
     if not isinstance(selection, PointRule):
         return Limited(RULES[selection.rule](selection), limits), []
-    if point is None:
+    if (point := memory.point) is None:
         raise InvalidInput([Fault(path, "rule 'point' needs its front: call `pick` first")])
     instance, model = search.instance, search.model
     evaluation = search.verifier.evaluate(instance, point.plan.starting_at(instance.state))
@@ -93,7 +116,8 @@ def rule_of(
         np.abs(point.plan.states[0] - instance.state) > SAME_STATE * instance.scaling.variables[model.at.x]
     )
     same = not moved.any() and np.array_equal(point.window, instance.window)
+    warnings = [_FLEETING] * point.fleeting
     if same and evaluation.admissible and not any(missed(limits, search, evaluation.values)):
-        return Given(Solution(evaluation)), []
+        return Given(Solution(evaluation)), warnings
     nearest = Limited(Reference(named(model.objectives, point.values)), limits, evaluation.plan)
-    return nearest, ["state, parameters or limits differ from the front's, so a plan near its point is taken"]
+    return nearest, [_NEAR_THE_POINT, *warnings]

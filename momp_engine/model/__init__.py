@@ -19,4 +19,5 @@ from momp_engine.model.scaling import (
     Scaling as Scaling,
 )
 from momp_engine.model.setpoint import Setpoint as Setpoint
+from momp_engine.model.stationarity import Stationarity as Stationarity, storage_slope as storage_slope
 from momp_engine.model.stiffness import MANY_SUBSTEPS as MANY_SUBSTEPS, instability as instability

@@ -17,3 +17,8 @@ class Setpoint:
     flat: bool = False  # Steady states beside it are as good, and this one was nearest to the plant.
     absent: bool = False  # The problem goes without an equilibrium. `steady` and `costs` are zeros.
     fault: str = ""  # Why no guarantee can rest on it. Where there is no steady state, it has the last one.
+    final_costs: Array | None = None  # F(xᵉ), one entry an objective. Memory of formats 1 and 2 has none.
+
+    def resting(self, horizon: int) -> Array:
+        """The objectives of the plan that rests here: N·ℓᵉ + F(xᵉ)."""
+        return horizon * self.costs + (0.0 if self.final_costs is None else self.final_costs)

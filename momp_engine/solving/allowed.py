@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from copy import copy
 
 import numpy as np
 
@@ -87,6 +88,14 @@ class AllowedPlans:
     def efficient(self, goal: Goal, name: str) -> Solution:
         """An efficient plan that minimises `goal`. A solve starts from its namesake of the step before."""
         return break_ties(self.search, goal, self._minimise(goal, name))
+
+    def without_bounds(self) -> "AllowedPlans":
+        """The same with no bound on any objective. The two share what they have solved."""
+        whole, count = copy(self), len(self.model.objectives)
+        if np.isfinite(self.caps[:count]).any():
+            whole.caps, whole.only, whole._no_room, whole._least = self.caps.copy(), None, False, {}
+            whole.caps[:count] = np.inf
+        return whole
 
     def adopt(self, evaluation: Evaluation) -> None:
         """Takes note of an admissible plan that was found by other means."""

@@ -7,8 +7,8 @@ import casadi as ca
 import numpy as np
 
 from momp_engine.errors import Fault, InvalidInput
-from momp_engine.model import Equilibrium, Scaler, Setpoint, SteadyStates
-from momp_engine.numerics import Array, Mask, column
+from momp_engine.model import Deviations, Equilibrium, Scaler, Scaling, Setpoint, SteadyStates, storage_slope
+from momp_engine.numerics import Array, Mask, Recent, column
 from momp_engine.numerics.tolerances import ACTIVE
 from momp_engine.terminal.condition import Terminal
 
@@ -18,6 +18,7 @@ class Setpoints:
 
     def __init__(self, scaler: Scaler, terminal: Terminal) -> None:
         self._model, self._scaler, self._terminal = scaler.model, scaler, terminal
+        self._slopes: Recent[bytes, Array] = Recent(8)
 
     @cached_property
     def steady_states(self) -> SteadyStates:
@@ -76,10 +77,15 @@ class Setpoints:
         if earlier.absent or not self._model.document.needs_equilibrium:
             return earlier if earlier.absent else self.default
         if parameters.tolist() == earlier.parameters.tolist():
-            return earlier
+            return self._costed(earlier) if earlier.final_costs is None else earlier
         if not (parameters == earlier.parameters)[self._decisive].all():
             return None
-        return replace(earlier, parameters=parameters, costs=self._costs(earlier.steady, parameters))
+        return self._costed(replace(earlier, parameters=parameters))
+
+    def storage_slope(self, setpoint: Setpoint, scaling: Scaling) -> Array:
+        """What a unit of each state adds to the least J₁, at the equilibrium."""
+        key = np.concatenate([setpoint.parameters, setpoint.steady, scaling.variables]).tobytes()
+        return self._slopes.get(key, lambda: storage_slope(Deviations(self._model, setpoint, scaling)))
 
     def _designed(self, parameters: Array, found: Equilibrium) -> Setpoint:
         setpoint = self._undesigned(parameters, found)
@@ -90,12 +96,16 @@ class Setpoints:
         )
 
     def _undesigned(self, parameters: Array, found: Equilibrium, fault: str = "") -> Setpoint:
-        costs, zeros = self._costs(found.point, parameters), np.zeros(self._terminal.size)
-        return Setpoint(parameters, found.point, costs, zeros, found.moved, found.flat, fault=fault)
+        zeros = np.zeros(len(self._model.objectives)), np.zeros(self._terminal.size)
+        return self._costed(Setpoint(parameters, found.point, *zeros, found.moved, found.flat, fault=fault))
 
-    def _costs(self, steady: Array, parameters: Array) -> Array:
-        """Absurd parameters can leave them without a value, and they are subtracted from much."""
-        return np.nan_to_num(self.steady_states.costs(steady, parameters), posinf=0, neginf=0)
+    def _costed(self, setpoint: Setpoint) -> Setpoint:
+        """Absurd parameters can leave its costs without a value, and they are subtracted from much."""
+        steady, parameters = setpoint.steady, setpoint.parameters
+        final = self._terminal.condition(steady[self._model.at.x], parameters, steady, setpoint.regulator)[0]
+        costs = [self.steady_states.costs(steady, parameters), final.full().ravel()]
+        stage_costs, final_costs = np.nan_to_num(costs, posinf=0, neginf=0)
+        return replace(setpoint, costs=stage_costs, final_costs=final_costs)
 
     def _with_advice(self, fault: Fault) -> Fault:
         document = self._model.document

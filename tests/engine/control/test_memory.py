@@ -46,8 +46,11 @@ def test_memory_does_not_grow_with_the_session():
     sizes = []
     for _ in range(2):
         loop.run(100)
-        sizes.append(len(json.dumps(loop.memory.to_json())))
-    assert sizes[1] <= sizes[0] < 10_000
+        text = json.dumps(loop.memory.to_json())
+        without_digits = json.loads(text, parse_float=lambda _: 0, parse_int=lambda _: 0)
+        sizes.append(len(json.dumps(without_digits)))
+        assert len(text) < 10_000
+    assert sizes[1] <= sizes[0]
 
 
 def test_memory_of_an_unknown_format_is_refused():

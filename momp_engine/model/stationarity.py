@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import nnls
 
-from momp_engine.model import Deviations
-from momp_engine.numerics import Array
+from momp_engine.model.deviations import Deviations
+from momp_engine.numerics import Array, both_ways
 from momp_engine.numerics.tolerances import ACTIVE
 
 
@@ -52,3 +52,12 @@ class Stationarity:
         held = np.vstack([self._normals[priced], later, fixed])
         free: Array = null_space(held) if held.size else np.eye(plant.sizes.size)
         return free
+
+
+def storage_slope(plant: Deviations) -> Array:
+    """π in the rotated cost ℓ₁ − ℓ₁ᵉ + πᵀ(x⁺ − x), which is flat at the equilibrium. In the user's units."""
+    beside = plant.cost(both_ways(1e-4 * np.eye(plant.sizes.size)))
+    if (beside >= 0).all() or not plant.has_slopes:  # A tracking cost needs none, even with a kink.
+        return np.zeros(plant.nx)
+    slope: Array = Stationarity(plant).multiplier * plant.cost_unit / plant.sizes[plant.at.x]
+    return slope
