@@ -12,7 +12,7 @@ from momp.client.errors import (
     Unavailable,
 )
 from momp.client.jobs import Job
-from momp.client.records import Front, JobState, Problem, ProblemSummary, Trajectory
+from momp.client.records import Front, JobState, Problem, ProblemSummary, Study, Trajectory
 from momp.client.session import Session
 from momp_engine.errors import Fault
 from momp_engine.results import Audit, Performance, Step
@@ -35,6 +35,7 @@ __all__ = [
     "ProblemSummary",
     "Session",
     "Step",
+    "Study",
     "Trajectory",
     "Unauthorized",
     "Unavailable",

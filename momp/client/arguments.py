@@ -4,10 +4,10 @@ They are the fields of the HTTP requests, and the server checks them. `momp_engi
 """
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, SupportsFloat, SupportsIndex, TypedDict
 
-from momp_engine.requests import Descent, Disturbance, Envelope, Selection
+from momp_engine.requests import Descent, Disturbance, Envelope, Options, Selection
 
 Source = Mapping[str, Any] | str | os.PathLike[str]
 Values = Mapping[str, SupportsFloat]
@@ -48,3 +48,12 @@ class FrontArguments(TypedDict, total=False):
     horizon: SupportsIndex | None
     parameters: Parameters | None
     points: SupportsIndex
+
+
+class StudyArguments(RunArguments, total=False):
+    points: SupportsIndex
+    seeds: SupportsIndex
+    initial_state: Values | None
+    horizon: SupportsIndex | None
+    parameters: Parameters | None
+    sessions: Sequence[Options | Mapping[str, Any]] | None

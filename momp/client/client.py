@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from typing import Self, Unpack
+from typing import Self, SupportsIndex, Unpack
 from urllib.parse import quote
 
-from momp.client.arguments import FrontArguments, SessionArguments, Source
+from momp.client.arguments import FrontArguments, SessionArguments, Source, StudyArguments
 from momp.client.connection import Connection, encode, encode_request
 from momp.client.jobs import Job, Kind, Progress
-from momp.client.records import Front, JobState, Problem, ProblemSummary
+from momp.client.records import Front, JobState, Problem, ProblemSummary, Study
 from momp.client.session import Session
 from momp.sources import locate
 from momp_engine.results import Audit
@@ -64,7 +64,7 @@ class Client:
         return map(ProblemSummary.model_validate, self._connection.items("problems"))
 
     def delete_problem(self, id: str) -> None:
-        """Delete a problem with its fronts and checks. Its sessions must be deleted first."""
+        """Delete a problem with its fronts, checks and studies. Its sessions must be deleted first."""
         self._connection.delete(_path("problems", id))
 
     def create_session(self, problem: Problem | Source, **options: Unpack[SessionArguments]) -> Session:
@@ -96,6 +96,30 @@ class Client:
     def delete_front(self, id: str) -> None:
         self._connection.delete(_path("fronts", id))
 
+    def study(
+        self,
+        problem: Problem | Source,
+        steps: SupportsIndex,
+        progress: Progress | None = None,
+        **options: Unpack[StudyArguments],
+    ) -> Study:
+        """Run closed loops of several controllers on one scenario, and wait for the front of their costs."""
+        return self.start_study(problem, steps, **options).finish(progress)
+
+    def start_study(
+        self, problem: Problem | Source, steps: SupportsIndex, **options: Unpack[StudyArguments]
+    ) -> Job[Study]:
+        return Job(
+            self._connection, "studies", Study, self._post("studies", problem, {"steps": steps, **options})
+        )
+
+    def get_study(self, id: str) -> Study:
+        """A study that was started before. This waits for it if it has not ended."""
+        return Job(self._connection, "studies", Study, self._connection.get(_path("studies", id))).wait()
+
+    def delete_study(self, id: str) -> None:
+        self._connection.delete(_path("studies", id))
+
     def check(self, problem: Problem | Source, progress: Progress | None = None) -> Audit:
         """Audit the assumptions that the guarantees rest on, and wait for the verdicts."""
         return self.start_check(problem).finish(progress)
@@ -104,7 +128,7 @@ class Client:
         return Job(self._connection, "checks", Audit, self._post("checks", problem, {}))
 
     def list_jobs(self, kind: Kind, problem_id: str | None = None) -> Iterator[JobState]:
-        """All of your `"runs"`, `"fronts"` or `"checks"`, newest first."""
+        """All of your `"runs"`, `"fronts"`, `"checks"` or `"studies"`, newest first."""
         return map(JobState.model_validate, self._connection.items(kind, problem_id=problem_id))
 
     def _post(self, path: str, problem: Problem | Source, fields: Mapping[str, object]) -> object:

@@ -13,7 +13,7 @@ from momp.client.errors import JobFailed, MompError
 from momp.client.records import JobState
 
 Outcome = TypeVar("Outcome", bound=BaseModel)
-Kind = Literal["runs", "fronts", "checks"]
+Kind = Literal["runs", "fronts", "checks", "studies"]
 Progress = Callable[[float], None]
 
 _LONG_POLL, _PROGRESS_POLL = 20.0, 0.2
@@ -21,7 +21,7 @@ _ANSWER_SECONDS = 30.0
 
 
 class Job(Generic[Outcome]):
-    """A run, front or check. `state` is what the server said last."""
+    """A run, front, check or study. `state` is what the server said last."""
 
     def __init__(self, connection: Connection, kind: Kind, outcome: type[Outcome], answer: Any) -> None:
         self._connection = connection
@@ -36,6 +36,10 @@ class Job(Generic[Outcome]):
     def refresh(self, wait: float = 0) -> JobState:
         """Ask again. The server holds its answer for up to `wait` seconds, until the job ends."""
         return self._adopt(self._connection.get(self._path, wait=wait, timeout=wait + _ANSWER_SECONDS))
+
+    def partial(self) -> Outcome | None:
+        """What a front or a study had when the server last spoke, also if it was cancelled since."""
+        return self._outcome.model_validate(self._answer) if self._answer.get("points") else None
 
     def cancel(self) -> JobState:
         return self._adopt(self._connection.post(f"{self._path}/cancel"))

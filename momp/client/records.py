@@ -6,7 +6,7 @@ from operator import index as as_index
 from typing import Any, Literal, Self, SupportsIndex
 
 from momp_engine import results
-from momp_engine.requests import PointRule
+from momp_engine.requests import PointRule, Scenario
 from momp_engine.results import COLUMN_GROUPS, Description, Guarantee, NativeCode, Result, Status, Step
 
 
@@ -38,8 +38,15 @@ class Front(results.Front):
         return PointRule(front_id=self.id, index=range(len(self.points))[as_index(index)])
 
 
+class Study(results.Study):
+    """A stored study. `client.create_session(problem, **point.options)` opens a point's controller."""
+
+    id: str
+    scenario: Scenario
+
+
 class JobState(Result):
-    """How far a run, front or check has come."""
+    """How far a run, front, check or study has come."""
 
     id: str
     problem_id: str

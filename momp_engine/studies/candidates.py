@@ -7,13 +7,14 @@ import numpy as np
 from momp_engine.controller import Controller
 from momp_engine.errors import EngineError
 from momp_engine.numerics import Array, named
-from momp_engine.numerics.tolerances import OTHER_BRANCH
 from momp_engine.problem import Problem
 from momp_engine.requests import Options, StudyOptions
-from momp_engine.studies.gaps import Chart, Gap
+from momp_engine.studies.gaps import NO_GAP, Chart, Gap
 from momp_engine.studies.trials import Candidate, Trial
 
 WIDEST_ALLOWANCE = 16.0
+NO_BULGE = 0.02  # Of a gap's extent. On a front this flat, a slight change of weights moves a plan far.
+PROBE_SECONDS = 60.0
 
 
 def next_candidate(problem: Problem, study: StudyOptions, trials: list[Trial]) -> Candidate | None:
@@ -31,7 +32,7 @@ def next_candidate(problem: Problem, study: StudyOptions, trials: list[Trial]) -
             break
         chart = Chart(trials, known)
         if gap := chart.widest():
-            return _filling(problem, study, trials, chart, gap, known)
+            return _filling(problem, study, trials, chart, gap)
     return None
 
 
@@ -51,49 +52,57 @@ def _needs_allowance(problem: Problem, study: StudyOptions) -> bool:
     return problem.document.terminal.guarantees and (noisy or moving or bool(study.plant_parameters))
 
 
-def _filling(
-    problem: Problem, study: StudyOptions, trials: list[Trial], chart: Chart, gap: Gap, known: int
-) -> Candidate:
+def _filling(problem: Problem, study: StudyOptions, trials: list[Trial], chart: Chart, gap: Gap) -> Candidate:
     """Weights between the neighbours', or where weights jump, a first plan between theirs and rule `keep`."""
-    names, share = problem.model.objectives, chart.share(gap, study.points)
+    names, share = problem.model.objectives, chart.aim(gap, study.points)
     one, other = trials[gap.one].candidate, trials[gap.other].candidate
-    # Each is scaled to value the gap's own extent at 1, so that the mix depends on no unit.
-    extents = chart.extents(gap)
-    weights = (1 - share) * _valuing(one.weights, extents) + share * _valuing(other.weights, extents)
-    weights /= weights.max()
+    mix = gap.mix(share)
+    weights = (1 - mix) * np.array(one.weights) + mix * np.array(other.weights)
     allowance = _rounded(one.allowance ** (1 - share) * other.allowance**share, 3)
-    rule = {"rule": "weights", "weights": {n: _rounded(w, 4) for n, w in named(names, weights).items() if w}}
-    candidate = Candidate(
-        choice=_with_allowance({"selection": rule}, allowance),
+    choice: dict[str, Any] = {"selection": _weights_rule(names, weights)}
+    if _weights_jump(problem, study, trials, chart, gap):
+        point = (1 - share) * chart.first_plans[gap.one] + share * chart.first_plans[gap.other]
+        first = {"rule": "reference", "point": {n: _rounded(v, 8) for n, v in named(names, point).items()}}
+        choice = {"first": first, "selection": {"rule": "keep"}}
+    return Candidate(
+        choice=_with_allowance(choice, allowance),
         weights=weights.tolist(),
         allowance=allowance,
         between=(gap.one, gap.other),
-        share=share,
+        mix=mix,
     )
-    plans, tolerance = chart.first_plans[[gap.one, gap.other]], OTHER_BRANCH * chart.ranges(chart.first_plans)
-    if not (np.abs(plans[0] - plans[1]) > tolerance)[tolerance > 0].any():
-        return candidate
-    by_place = "first" in one.choice or "first" in other.choice
-    if not by_place and (plan := _first_plan(problem, study, candidate)) is not None:
-        by_place = (np.abs(chart.first_plans[:known] - plan) <= tolerance)[:, tolerance > 0].all(axis=1).any()
-    if not by_place:
-        return candidate
-    point = (1 - share) * plans[0] + share * plans[1]
-    first = {"rule": "reference", "point": {n: _rounded(v, 8) for n, v in named(names, point).items()}}
-    choice = _with_allowance({"first": first, "selection": {"rule": "keep"}}, allowance)
-    return candidate.model_copy(update={"choice": choice})
 
 
-def _first_plan(problem: Problem, study: StudyOptions, candidate: Candidate) -> Array | None:
-    controller = Controller(problem, Options.model_validate(candidate.session_options(study, 0)))
+def _weights_jump(problem: Problem, study: StudyOptions, trials: list[Trial], chart: Chart, gap: Gap) -> bool:
+    """Whether the front of step 0 is flat or concave between the neighbours' first plans.
+
+    That is tested between ends, and where weights have missed. Elsewhere what has worked beside the gap goes on.
+    """
+    plans, ranges = chart.first_plans[[gap.one, gap.other]], chart.ranges(chart.first_plans)
+    change = np.where(ranges > 0, plans[1] - plans[0], 0)
+    rising, falling = change > NO_GAP * ranges, change < -NO_GAP * ranges
+    kept = [end for end in (gap.one, gap.other) if "first" in trials[end].candidate.choice]
+    if not (rising.any() and falling.any()) or (gap.misses and gap.other in kept):
+        return False
+    if gap.depth and not gap.misses:
+        return bool(chart.efficient[kept].any())
+    # These weights value both plans alike, so their least sum is lower only where the front bulges between.
+    weights = (rising / rising.sum() + falling / falling.sum()) / np.where(change, np.abs(change), 1)
+    probe = Candidate(choice={"selection": _weights_rule(problem.model.objectives, weights)})
+    controller = Controller(problem, Options.model_validate(probe.session_options(study, 0)))
     try:
-        return np.array([*controller.step(controller.start())[0].objectives.values()])
+        step, _ = controller.step(controller.start(), timeout=PROBE_SECONDS)
     except EngineError:
-        return None
+        return False
+    return bool(weights @ [*step.objectives.values()] > (plans @ weights).min() - NO_BULGE)
 
 
-def _valuing(weights: list[float], extents: Array) -> Array:
-    return np.array(weights) / float(extents @ weights)
+def _weights_rule(names: tuple[str, ...], weights: Array) -> dict[str, Any]:
+    shown = named(names, weights / weights.max())
+    return {
+        "rule": "weights",
+        "weights": {name: _rounded(weight, 4) for name, weight in shown.items() if weight},
+    }
 
 
 def _with_allowance(choice: dict[str, Any], allowance: float) -> dict[str, Any]:

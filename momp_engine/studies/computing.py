@@ -43,7 +43,7 @@ def run_loop(
     checkpoint: Checkpoint | None = None,
     timeout: float | None = None,
 ) -> Outcome:
-    """The study's loop of this number, from its start or from a checkpoint. `timeout` is that of each step."""
+    """The study's loop of this number, from its start or from a checkpoint. `timeout` is for each step."""
     index, seed = divmod(number, study.distinct_seeds)
     controller = Controller(problem, Options.model_validate(candidate.session_options(study, index)))
     noise = study.disturbance and study.disturbance.model_copy(update={"seed": study.disturbance.seed + seed})

@@ -1,8 +1,15 @@
 """Where a study's next controller should go.
 
-The ends are the corners of a simplex of trade-offs. Each later controller splits one edge of its triangulation,
-so neighbours are known from how they were made, whatever their costs turn out to be. The edge to split is the one
-whose middle, in normalised closed-loop costs, is farthest from every point.
+The ends are the corners of a simplex of weights. Each later controller splits one edge of its triangulation,
+so neighbours are known from how they were made, whatever their costs turn out to be. The edge to split is the
+one whose middle, in normalised closed-loop costs, is farthest from every point.
+
+The weights (1 − m)·a + m·b are expected to land at the share s of the way from a to b, where
+
+    s/(1 − s) = bias · m/(1 − m).
+
+At first, bias = b·Δ/a·Δ, with Δ how much each objective changes along the edge, so that no unit matters.
+Where a split has landed then gives the bias of both its parts.
 """
 
 from dataclasses import dataclass
@@ -13,115 +20,125 @@ import numpy as np
 from momp_engine.numerics import Array
 from momp_engine.studies.trials import Trial, efficient
 
-# Lengths are in units of the front's range.
 SAME_COST = 1e-7  # Of a cost's size. Loops that differ by less do so by the solvers' tolerance.
-DIGITS = 4  # Lengths are rounded, so that round-off does not decide between equal gaps.
+# Lengths and worths are in units of the front's range.
+DIGITS = 4  # They are rounded, so that round-off does not decide between equal gaps.
 NO_GAP = 2e-3
 MARGIN = 0.1  # A dominated point further beyond the front's range says nothing of where the front ends.
 MISSED = 0.85  # A split that leaves this share of a gap has missed it.
-DOUBT = 0.6  # What a miss leaves of a gap's worth: it may be a jump that no controller fills.
+LEAST_SHARE = 0.03  # A split that lands nearer to a neighbour may lie on a plateau, which gives no slope.
+DOUBT = 0.7  # What a miss leaves of a gap's worth: it may be a jump that no controller fills.
 UNCHARTED = 0.4  # The worth of the way to a controller that is off the front. It halves with each split.
 
 
 @dataclass(frozen=True)
 class Gap:
-    """Two neighbours, by number."""
+    """Two neighbours, by number. `other` is the later one."""
 
     one: int
     other: int
+    bias: float
     depth: int = 0  # The splits that led to it.
-    misses: int = 0  # How many of the last of those, in a row, left it almost as wide. `other` is the latest.
+    misses: int = 0  # How many of the last of those, in a row, left it almost as wide.
+
+    def mix(self, share: float) -> float:
+        return share / (share + self.bias * (1 - share))
+
+    def share(self, mix: float) -> float:
+        return self.bias * mix / (self.bias * mix + 1 - mix)
 
 
 class Chart:
-    """The trials in objective space. Those from `known` on are taken to land where they were aimed."""
+    """The trials in objective space. Those from `known` on are put where they are expected to land.
+
+    A row of `means` or `first_plans` is NaN where there is nothing to tell.
+    """
 
     def __init__(self, trials: list[Trial], known: int) -> None:
-        self._trials, self._known, self._count = trials, known, len(trials[0].candidate.weights)
-        self.means = self._completed([trial.means if trial.sound else None for trial in trials[:known]])
-        firsts = [trial.outcomes[0] for trial in trials[:known]]
-        self.first_plans = self._completed([np.array(o.first_plan) if o.first_plan else None for o in firsts])
-        self.scales = np.array(next((o.scales for o in firsts if o.scales), [1.0] * self._count))
-        self._efficient = np.append(efficient(trials[:known]), np.ones(len(trials) - known, dtype=bool))
+        self._weights = np.array([trial.candidate.weights for trial in trials])
+        self._known, self._ends = known, self._weights.shape[1]
+        self.means, self.first_plans = np.full((2, *self._weights.shape), np.nan)
+        self._scales = np.ones(self._ends)
+        for number, trial in enumerate(trials[:known]):
+            if trial.sound:
+                self.means[number] = trial.means
+            if (loop := trial.outcomes[0]).first_plan:
+                self.first_plans[number], self._scales = loop.first_plan, np.array(loop.scales)
+        self.efficient = np.append(efficient(trials[:known]), np.ones(len(trials) - known, dtype=bool))
         self._places = self._normalised()
-        self._charted = (self._places <= 1 + MARGIN).all(axis=1)
-        for number, trial in enumerate(trials[known:], known):
-            self._charted[number] = self._charted[list(trial.candidate.between or ())].all()
-        self._gaps = self._triangulation()
+
+        self._gaps = {pair: self._new_gap(*pair, 0) for pair in combinations(range(self._ends), 2)}
+        for number, trial in enumerate(trials[self._ends :], self._ends):
+            assert trial.candidate.between is not None
+            self._split(self._gaps.pop(trial.candidate.between), number, trial.candidate.mix)
+        # Objectives that pull the same way share an end, and the later one adds nothing to explore.
+        twins = {b for a, b in combinations(range(self._ends), 2) if self._length(a, b) < NO_GAP}
+        self._gaps = {pair: gap for pair, gap in self._gaps.items() if twins.isdisjoint(pair)}
+        self._is_curve = self._ends - len(twins) == 2
 
     def widest(self) -> Gap | None:
-        worths = [round(self._worth(gap), DIGITS) for gap in self._gaps]
-        return self._gaps[worths.index(max(worths))] if max(worths, default=0) > NO_GAP else None
+        gaps = list(self._gaps.values())
+        worths = [round(self._worth(gap), DIGITS) for gap in gaps]
+        return gaps[worths.index(max(worths))] if max(worths, default=0) > NO_GAP else None
 
-    def share(self, gap: Gap, points: int) -> float:
-        """How far from `one` to `other` to aim. A curve's gap that is due two more points is cut at a third."""
-        if gap.misses:
-            return 1 / (1 + 3.0**gap.misses)
-        if self._count > 2 or not (length := self._length(gap.one, gap.other)):
+    def aim(self, gap: Gap, points: int) -> float:
+        """A share of the way from `one` to `other`. A curve's gap that is due two points is cut at a third."""
+        length = self._length(gap.one, gap.other)
+        if not (self._is_curve and length > 0):
             return 0.5
-        total = sum(self._length(each.one, each.other) for each in self._gaps)
+        total = float(np.nansum([self._length(*pair) for pair in self._gaps]))
         pieces = max(round(round(length / total * (points - 1), DIGITS)), 2)
         return (pieces // 2) / pieces
-
-    def extents(self, gap: Gap) -> Array:
-        """How much each objective changes across a gap, as far as that is known. None of them is zero."""
-        for values in (self.means, self.first_plans):
-            ranges = self.ranges(values)
-            if ranges.any() and np.isfinite(change := np.abs(values[gap.one] - values[gap.other])).all():
-                return np.where(ranges > 0, np.maximum(change, NO_GAP * ranges), self.scales)
-        return self.scales
 
     def ranges(self, values: Array) -> Array:
         """Of the rows that are known; 0 for an objective that is the same in all."""
         values = values[np.isfinite(values).all(axis=1)]
         if not values.size:
-            return np.zeros(self._count)
-        ranges, sizes = np.ptp(values, axis=0), np.abs(values).max(axis=0) + SAME_COST * self.scales
+            return np.zeros(self._ends)
+        ranges, sizes = np.ptp(values, axis=0), np.abs(values).max(axis=0) + SAME_COST * self._scales
         return np.where(ranges > SAME_COST * sizes, ranges, 0.0)
 
-    def _completed(self, known: list[Array | None]) -> Array:
-        """A row for each trial; NaN where there is nothing to tell."""
-        rows = [np.full(self._count, np.nan) if row is None else row for row in known]
-        for trial in self._trials[len(known) :]:
-            assert trial.candidate.between is not None
-            (one, other), share = trial.candidate.between, trial.candidate.share
-            rows.append((1 - share) * rows[one] + share * rows[other])
-        return np.array(rows)
-
     def _normalised(self) -> Array:
-        front = self.means[: self._known][self._efficient[: self._known]]
+        """NaN for what is off the chart."""
+        front = self.means[: self._known][self.efficient[: self._known]]
         if not front.size:
-            return self.means
+            return self.means.copy()
         ranges = self.ranges(front)
         ranges = np.where(ranges > 0, ranges, self.ranges(self.means))
-        places: Array = (self.means - front.min(axis=0)) / np.where(ranges > 0, ranges, np.inf)
-        return places
+        places = (self.means - front.min(axis=0)) / np.where(ranges > 0, ranges, np.inf)
+        return np.where(places.max(axis=1, keepdims=True) <= 1 + MARGIN, places, np.nan)
 
-    def _triangulation(self) -> list[Gap]:
-        gaps = {frozenset(pair): Gap(*pair) for pair in combinations(range(self._count), 2)}
-        for new, trial in enumerate(self._trials[self._count :], self._count):
-            split = gaps.pop(frozenset(trial.candidate.between or ()))
-            width = self._length(split.one, split.other)
-            for old in range(new):
-                if old in (split.one, split.other):
-                    missed = self._length(old, new) > MISSED * width > 0
-                    gaps[frozenset((old, new))] = Gap(old, new, split.depth + 1, (split.misses + 1) * missed)
-                elif frozenset((old, split.one)) in gaps and frozenset((old, split.other)) in gaps:
-                    gaps[frozenset((old, new))] = Gap(old, new, split.depth + 1)
-        return list(gaps.values())
+    def _new_gap(self, one: int, other: int, depth: int) -> Gap:
+        extents = self._scales
+        for values in (self.first_plans, self.means):  # The last that tells anything holds.
+            ranges, change = self.ranges(values), np.abs(values[one] - values[other])
+            if ranges.all() and np.isfinite(change).all():
+                extents = np.maximum(change, NO_GAP * ranges)
+        return Gap(one, other, float(self._weights[other] @ extents / (self._weights[one] @ extents)), depth)
+
+    def _split(self, gap: Gap, new: int, mix: float) -> None:
+        one, other, share = gap.one, gap.other, gap.share(mix)
+        if new >= self._known:
+            for rows in (self.means, self.first_plans, self._places):
+                rows[new] = (1 - share) * rows[one] + share * rows[other]
+        elif (way := self._length(one, new) + self._length(new, other)) > 0:
+            share = min(max(self._length(one, new) / way, LEAST_SHARE), 1 - LEAST_SHARE)
+        for old in range(new):
+            if old in (one, other):
+                bias = (1 - mix) / (1 - share) if old == one else mix / share
+                missed = self._length(old, new) > MISSED * self._length(one, other)
+                self._gaps[old, new] = Gap(old, new, bias, gap.depth + 1, (gap.misses + 1) * missed)
+            elif all((min(old, end), max(old, end)) in self._gaps for end in (one, other)):
+                self._gaps[old, new] = self._new_gap(old, new, gap.depth + 1)
 
     def _length(self, one: int, other: int) -> float:
-        """0 unless both are on the chart."""
-        if not (self._charted[one] and self._charted[other]):
-            return 0.0
         return float(np.linalg.norm(self._places[one] - self._places[other]))
 
     def _worth(self, gap: Gap) -> float:
-        ends = [gap.one, gap.other]
-        if not self._charted[ends].all():
-            hopeless = gap.depth and np.isnan(self.first_plans).all()  # No controller gets past step 0.
-            return (
-                0.0 if hopeless else UNCHARTED * 0.5**gap.depth * (1 if self._charted[ends].any() else 0.25)
-            )
-        room = np.linalg.norm(self._places[self._charted] - self._places[ends].mean(axis=0), axis=1).min()
-        return float(room) * DOUBT ** (gap.misses + 2 * (not self._efficient[ends].any()))
+        pair, charted = [gap.one, gap.other], np.isfinite(self._places[:, 0])
+        if charted[pair].all():
+            room = np.linalg.norm(self._places[charted] - self._places[pair].mean(axis=0), axis=1).min()
+            return float(room) * DOUBT ** (gap.misses + 2 * (not self.efficient[pair].any()))
+        if gap.depth and np.isnan(self.first_plans).all():  # No controller gets past step 0.
+            return 0.0
+        return UNCHARTED * 0.5**gap.depth * (1 if charted[pair].any() else 0.25)

@@ -59,7 +59,7 @@ def _doubts(
         "the plant runs off, so the mean costs grow with `steps`": sum(
             p.verdict == "diverging" for p in points
         ),
-        "the plant is biased: it misses the model to one side, or rests off its set point or outside a bound": (
+        "the plant misses the model to one side, or rests off its set point or outside a bound": (
             sum(point.verdict == "biased" for point in points)
         ),
         "the plant broke a bound or a constraint; see `violations`": sum(p.violations > 0 for p in points),
@@ -74,11 +74,11 @@ def _doubts(
     lengths |= {name: len(value) for name, value in study.parameters.items() if isinstance(value, list)}
     for name, length in lengths.items():
         if length < study.steps:
-            yield f"the forecast of '{name}' ends after {length} of {study.steps} steps, so its last value is held"
+            yield f"the forecast of '{name}' ends after {length} steps, so its last value is held"
 
 
 def _shortfall(study: StudyOptions, trials: list[Trial]) -> Iterator[str]:
     if len(trials) < study.controllers:
-        yield f"only {len(trials)} of {study.points} controllers were tried, since no trade-off was left to explore"
+        yield f"only {len(trials)} of {study.points} controllers were tried: no trade-off was left"
     elif not study.sessions and study.points < len(trials[0].candidate.weights):
         yield "with fewer points than objectives, some ends of the front are missing"

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from momp_engine.numerics import Array, Mask
 from momp_engine.requests import StudyOptions
@@ -13,11 +14,11 @@ from momp_engine.results import Result, Verdict
 class Candidate(Result):
     """A controller to try. One that the user named has none of these: its number tells which it is."""
 
-    choice: dict[str, Any] = {}  # Its rules and allowance, as a session's options.
-    weights: list[float] = []  # Its trade-off, in the objectives' own units.
+    choice: dict[str, Any] = Field(default_factory=dict)  # Its rules and allowance, as a session's options.
+    weights: list[float] = Field(default_factory=list)  # Its trade-off, in the objectives' own units.
     allowance: float = 1.0
     between: tuple[int, int] | None = None  # The earlier controllers whose gap it is to fill.
-    share: float = 0.5  # Of the way from the one to the other.
+    mix: float = 0.5  # How much of its weights is the second one's.
 
     def session_options(self, study: StudyOptions, number: int) -> dict[str, Any]:
         """All that a session needs to be this controller."""
@@ -33,13 +34,13 @@ class Candidate(Result):
 class Outcome(Result):
     """One closed loop, as far as it came. Lists have an entry for each objective."""
 
-    means: list[float] = []
+    means: list[float] = Field(default_factory=list)
     violations: int = 0
     troubled: int = 0  # The steps that were relaxed or fell back.
     verdict: Verdict = "nominal"
     certified: bool = False
-    first_plan: list[float] = []  # Its objectives.
-    scales: list[float] = []  # Of the stage costs, at step 0.
+    first_plan: list[float] = Field(default_factory=list)  # Its objectives.
+    scales: list[float] = Field(default_factory=list)  # Of the stage costs, at step 0.
     error: str | None = None
 
 

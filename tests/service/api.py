@@ -70,6 +70,9 @@ class Api(httpx.Client):
     def start_front(self, **request):
         return f"/v1/fronts/{answer(self.post('/v1/fronts', json=request), 202)['id']}"
 
+    def start_study(self, **request):
+        return f"/v1/studies/{answer(self.post('/v1/studies', json=request), 202)['id']}"
+
     def ended(self, job, status="done"):
         shown = eventually(lambda: (now := self.read(job, wait=60))["finished_at"] and now, 120)
         assert shown["status"] == status, shown

@@ -50,6 +50,7 @@ def fuzzing_configuration(api):
         "sessions": id_of(session),
         "fronts": api.ended(api.start_front(problem_id=problem, points=3))["id"],
         "checks": answer(api.post("/v1/checks", json={"problem_id": problem}), 202)["id"],
+        "studies": api.ended(api.start_study(problem_id=problem, steps=2, points=2))["id"],
     }
     return "\n".join(
         f'[[operations]]\ninclude-path-regex = "^/v1/{collection}/"\nexclude-method = "DELETE"\n'

@@ -18,6 +18,7 @@ from momp_api import (
     runs,
     sessions,
     steps,
+    studies,
     sweeper,
     trajectories,
 )
@@ -35,6 +36,7 @@ _ROUTERS = (
     runs.router,
     fronts.router,
     checks.router,
+    studies.router,
     health.router,
 )
 

@@ -28,6 +28,7 @@ _TAGS = {
     "sessions": "A controller for one plant, and what it can certify.",
     "steps": "One input for each sampling instant, and the record of them.",
     "runs": "Closed loops against the model.",
+    "studies": "The front of closed-loop costs, for choosing a controller.",
     "checks": "Audits of the assumptions that the guarantees rest on.",
     "operations": "Liveness, readiness and metrics.",
 }

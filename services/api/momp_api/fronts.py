@@ -22,7 +22,7 @@ from momp_engine.validation.wording import refuse
 from momp_store import sessions
 from momp_store.errors import Conflict, NotFound
 from momp_store.ids import new_id
-from momp_store.jobs import UNFINISHED, remove_front
+from momp_store.jobs import UNFINISHED, remove
 from momp_store.prepared import Row
 from momp_store.records import NewJob
 
@@ -70,7 +70,7 @@ async def cancel_front(id: Id, call: Caller) -> Response:
 @router.delete("/{id}", status_code=204, responses=errors(404))
 async def delete_front(id: Id, call: Caller) -> None:
     """Delete a front. Sessions that started from one of its points are not affected."""
-    await call.service.database.write(remove_front, call.owner, id)
+    await call.service.database.write(remove, call.owner, "front", id)
 
 
 async def picked_point(call: Call, rule: Selection | None, problem_id: str | None, path: str) -> Pick | None:

@@ -11,7 +11,7 @@ from momp_api.calls import Caller
 from momp_api.errors import errors, refusal
 from momp_api.schemas import Health, Readiness
 from momp_api.service import Service
-from momp_store import jobs
+from momp_store import jobs, sessions
 from momp_store.database import ping
 from momp_store.errors import Unavailable
 
@@ -36,11 +36,12 @@ async def readyz(call: Caller) -> Readiness | Response:
 
 @router.get("/metrics", response_class=PlainTextResponse, responses=errors(401))
 async def metrics(call: Caller) -> Response:
-    """Give step latency, steps by status, queue depth and job outcomes in Prometheus's format."""
-    service, tally = call.service, None
+    """Give step latency, steps by status, queue depth, job outcomes and sessions by health to Prometheus."""
+    service, tally, verdicts = call.service, None, None
     with suppress(Unavailable):
         tally = await service.database.read(jobs.tally)
-    text = service.metrics.render(await service.runner.depths(), tally)
+        verdicts = await service.database.read(sessions.tally)
+    text = service.metrics.render(await service.runner.depths(), tally, verdicts)
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 

@@ -1,4 +1,4 @@
-"""Prometheus metrics. Steps are counted by the API process that answers them; jobs, in the database."""
+"""Prometheus metrics. Steps are counted by the API process that answers them; the rest, in the database."""
 
 from collections.abc import Mapping
 from typing import get_args
@@ -6,7 +6,7 @@ from typing import get_args
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
 
 from momp_api.schemas import JobStatus
-from momp_engine.results import Status
+from momp_engine.results import Status, Verdict
 from momp_store.records import Kind
 from momp_worker.messages import Lane
 
@@ -29,15 +29,22 @@ class Metrics:
             "momp_queue_depth", "Work that waits for a process.", ["queue"], registry=registry
         )
         self._jobs = Gauge("momp_jobs", "Stored jobs, by outcome.", ["kind", "status"], registry=registry)
+        self._sessions = Gauge("momp_sessions", "Stored sessions, by health.", ["verdict"], registry=registry)
 
     def count_step(self, status: str, seconds: float) -> None:
         self._latency.observe(seconds)
         self._steps[status].inc()
 
-    def render(self, depths: Mapping[Lane, int], jobs: Mapping[tuple[str, str], int] | None) -> bytes:
+    def render(
+        self,
+        depths: Mapping[Lane, int],
+        jobs: Mapping[tuple[str, str], int] | None,
+        sessions: Mapping[str, int] | None,
+    ) -> bytes:
         """What cannot be read just now, such as `jobs` with the database down, is left out."""
         self._depth.clear()
         self._jobs.clear()
+        self._sessions.clear()
         for lane, depth in depths.items():
             self._depth.labels(lane).set(depth)
         if jobs is not None:
@@ -45,4 +52,7 @@ class Metrics:
             for kind in get_args(Kind):
                 for status in get_args(JobStatus):
                     self._jobs.labels(kind, status).set(jobs.get((kind, status), 0))
+        if sessions is not None:
+            for verdict in get_args(Verdict):
+                self._sessions.labels(verdict).set(sessions.get(verdict, 0))
         return generate_latest(self._registry)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -29,6 +30,19 @@ def front(document: Document, points: Sequence[Json]) -> str:
                 name: [point["plan"]["inputs"][name][0] for point in points] for name in document.inputs
             },
         }
+    )
+
+
+def study(document: Document, points: Sequence[Json]) -> str:
+    """A row for each point: its mean costs, what qualifies them, and its options as JSON."""
+    names = document.objective_names
+    columns: dict[str, object] = {"index": range(len(points))}
+    for group in ("objectives", "spread"):
+        columns[group] = {name: [point[group][name] for point in points] for name in names}
+    for field in ("violations", "efficient", "verdict", "certified"):
+        columns[field] = [str(point[field]).lower() for point in points]
+    return table(
+        columns | {"options": [json.dumps(point["options"], ensure_ascii=False) for point in points]}
     )
 
 

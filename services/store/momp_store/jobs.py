@@ -1,5 +1,6 @@
 """Queries on jobs, as their owners see them. `leases` has the workers' side."""
 
+from collections import Counter
 from dataclasses import fields, replace
 from typing import Any
 
@@ -15,21 +16,27 @@ from momp_store.records import Kind, NewJob
 from momp_store.settings import Settings
 from momp_store.tables import jobs
 
-UNFINISHED = ("queued", "running")
-
+UNFINISHED = ("queued", "running", "waiting")
 
 _SUBMITTING = 2
 
 _is_unfinished = or_(*(jobs.c.status == status for status in UNFINISHED))
 _owned = [jobs.c[name] == Given(name) for name in ("id", "owner", "kind")]
-_without_result = select(*(column for column in jobs.c if column.name != "result"))
+# To its owner, a study is running from its first turn to its last: see `studies`.
+_between_turns = (jobs.c.kind == "study") & jobs.c.k.is_not(None) & _is_unfinished & jobs.c.lease.is_(None)
+_shown = {
+    "status": case((_between_turns, "running"), else_=jobs.c.status).label("status"),
+    "attempts": case((_between_turns, jobs.c.attempts + 1), else_=jobs.c.attempts).label("attempts"),
+}
+_without_result = select(*(_shown.get(column.name, column) for column in jobs.c if column.name != "result"))
 _final_result = case((~_is_unfinished, jobs.c.result)).label("result")
-_WHOLE = Prepared(select(jobs).where(*_owned))
+_WHOLE = Prepared(_without_result.add_columns(jobs.c.result).where(*_owned))
 _HEAD = Prepared(select(jobs.c.session_id).where(*_owned))
 _GLANCE = Prepared(_without_result.add_columns(_final_result).where(*_owned))
 
 _own = func.count().filter(jobs.c.owner == Given("owner"))
-_load = select(func.count().label("everyones"), _own.label("own")).where(_is_unfinished).subquery()
+_counts = select(func.count().label("everyones"), _own.label("own"))
+_load = _counts.where(_is_unfinished, jobs.c.study_id.is_(None)).subquery()
 _fresh: dict[str, ColumnElement[Any]] = {
     **{field.name: Given(field.name) for field in fields(NewJob)},
     "status": literal("queued"),
@@ -50,6 +57,7 @@ _RESERVE = Prepared(
     .returning(_session.k, _session.problem_id)
 )
 _FREE = Prepared(_of_session.where(_session.run_id == Given("run")).values(run_id=None))
+_DROP_LOOPS = Prepared(delete(jobs).where(jobs.c.study_id == Given("study")))
 
 
 def add(connection: Connection, job: NewJob, settings: Settings) -> Row:
@@ -90,13 +98,20 @@ def cancel(connection: Connection, owner: str, kind: Kind, job_id: str) -> Row:
     free_session(connection, _one(connection, _HEAD, owner, kind, job_id)["session_id"], job_id)
     stop = update(jobs).where(jobs.c.id == job_id, _is_unfinished)
     connection.execute(stop.values(status="cancelled", lease=None, finished_at=Now()))
+    drop_loops(connection, job_id)
     endings.announce(connection, job_id)
     return get(connection, owner, kind, job_id)
 
 
-def remove_front(connection: Connection, owner: str, job_id: str) -> None:
-    _one(connection, _HEAD, owner, "front", job_id)
+def remove(connection: Connection, owner: str, kind: Kind, job_id: str) -> None:
+    _one(connection, _HEAD, owner, kind, job_id)
     connection.execute(delete(jobs).where(jobs.c.id == job_id))
+    drop_loops(connection, job_id)
+
+
+def drop_loops(connection: Connection, job_id: str) -> None:
+    """If the job is a study, its loops go, and their workers lose their leases. Change the job first."""
+    _DROP_LOOPS.run(connection, {"study": job_id})
 
 
 def free_session(connection: Connection, session_id: str | None, run_id: str) -> None:
@@ -112,7 +127,10 @@ def count_queued(connection: Connection) -> int:
 def tally(connection: Connection) -> dict[tuple[str, str], int]:
     """How many jobs are stored, by kind and status."""
     query = select(jobs.c.kind, jobs.c.status, func.count()).group_by(jobs.c.status, jobs.c.kind)
-    return {(kind, status): count for kind, status, count in connection.execute(query)}
+    counts: Counter[tuple[str, str]] = Counter()
+    for kind, status, count in connection.execute(query):
+        counts[kind, "running" if status == "waiting" else status] += count
+    return counts
 
 
 def _one(connection: Connection, query: Prepared, owner: str, kind: Kind, job_id: str) -> Row:

@@ -3,29 +3,34 @@
 import secrets
 from collections.abc import Sequence
 
-from sqlalchemy import Connection, func, select, update
+from sqlalchemy import Connection, case, func, select, update
 
 from momp_store import endings, shortcuts, steps
 from momp_store.database import Now, with_shortcut
-from momp_store.jobs import free_session
+from momp_store.jobs import drop_loops, free_session
 from momp_store.prepared import Given, Prepared, Row
 from momp_store.records import Assignment, Lease, StoredStep
-from momp_store.tables import jobs, sessions
+from momp_store.tables import jobs, problems, sessions
 
 
 class LeaseLost(Exception):
     """The job was cancelled or deleted, or handed to another worker."""
 
 
-_lease = jobs.c["id", "session_id", "lease"]
+_lease = jobs.c["id", "session_id", "lease", "study_id"]
 _is_held = (jobs.c.id == Given("job_id"), jobs.c.lease == Given("token"))
 _held = update(jobs).where(*_is_held)
 
 # The oldest job among the owners with the fewest running, so that no owner crowds out the others.
+# Loops come after other jobs, and those of the study with the fewest running come first.
 _queued, _running = jobs.alias("queued"), jobs.alias("running")
-_load = select(func.count()).where(_running.c.status == "running", _running.c.owner == _queued.c.owner)
+_count_running = select(func.count()).where(_running.c.status == "running")
+_of_owner = _count_running.where(_running.c.owner == _queued.c.owner).scalar_subquery()
+_of_study = _count_running.where(_running.c.study_id == _queued.c.study_id).scalar_subquery()
 _next = (
-    select(_queued.c.id).where(_queued.c.status == "queued").order_by(_load.scalar_subquery(), _queued.c.id)
+    select(_queued.c.id)
+    .where(_queued.c.status == "queued")
+    .order_by(_of_owner, case((_queued.c.study_id.is_(None), -1), else_=_of_study), _queued.c.id)
 )
 _CLAIM = Prepared(
     update(jobs)
@@ -47,6 +52,20 @@ _FINISH = Prepared(
 _FAIL = Prepared(_held.values(status="failed", error=Given("text"), lease=None, finished_at=Now()))
 _REQUEUE = Prepared(_held.values(status="queued", lease=None, attempts=jobs.c.attempts - Given("forgiven")))
 
+_loops = jobs.alias("loops")
+_study = update(jobs).where(jobs.c.id == Given("study"))
+_its_problem = select(jobs.c.problem_id).where(jobs.c.id == Given("study")).scalar_subquery()
+_shares = func.sum(case((_loops.c.finished_at.is_(None), _loops.c.progress), else_=1))
+_loops_done = select(func.coalesce(_shares, 0)).where(_loops.c.study_id == Given("study")).scalar_subquery()
+_LOCKS = (
+    Prepared(
+        select(problems.c.id).where(problems.c.id == _its_problem).with_for_update(read=True, key_share=True)
+    ),
+    Prepared(select(jobs.c.id).where(jobs.c.id == Given("study")).with_for_update()),
+)
+_SUM_PROGRESS = Prepared(_study.values(progress=_loops_done / jobs.c.k))
+_WAKE = Prepared(_study.where(jobs.c.status == "waiting").values(status="queued"))
+
 
 def claim(connection: Connection, seconds: float) -> Lease | None:
     rows = _CLAIM.run(connection, {"token": secrets.token_hex(8), "seconds": seconds}).fetchall()
@@ -65,7 +84,11 @@ def renew(connection: Connection, lease: Lease, seconds: float) -> None:
 
 
 def report(connection: Connection, lease: Lease, progress: float, result: str | None = None) -> None:
+    if lease.study_id:
+        lock_study(connection, lease.study_id)
     _change(connection, _REPORT, lease, share=progress, text=result)
+    if lease.study_id:
+        sum_progress(connection, lease.study_id)
 
 
 @with_shortcut(shortcuts.report_steps)
@@ -106,13 +129,23 @@ def retry(connection: Connection, lease: Lease, cause: str, most_attempts: int) 
 
 
 def hand_back(connection: Connection, lease: Lease) -> None:
-    """Queue a job whose worker is shutting down. That is no fault of the job's, so it costs no attempt."""
+    """Queue a job whose worker is shutting down or making room. That costs the job no attempt."""
     _change(connection, _REQUEUE, lease, forgiven=1)
 
 
 def expired(connection: Connection) -> list[Lease]:
     overdue = select(*_lease).where(jobs.c.status == "running", jobs.c.lease_ends < Now())
     return [Lease._make(row) for row in connection.execute(overdue)]
+
+
+def lock_study(connection: Connection, study_id: str) -> None:
+    """Call it before changing a study or its loops. Deletions lock in the same order, so none deadlocks."""
+    for lock in _LOCKS:
+        lock.row(connection, {"study": study_id})
+
+
+def sum_progress(connection: Connection, study_id: str) -> None:
+    _SUM_PROGRESS.run(connection, {"study": study_id})
 
 
 def _held_job(connection: Connection, lease: Lease) -> Row:
@@ -124,7 +157,11 @@ def _held_job(connection: Connection, lease: Lease) -> Row:
 
 def _end(connection: Connection, statement: Prepared, lease: Lease, text: str | None) -> None:
     free_session(connection, lease.session_id, lease.job_id)
+    if lease.study_id:
+        lock_study(connection, lease.study_id)
+        _WAKE.run(connection, {"study": lease.study_id})
     _change(connection, statement, lease, text=text)
+    drop_loops(connection, lease.job_id)
     endings.announce(connection, lease.job_id)
 
 

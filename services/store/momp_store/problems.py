@@ -63,7 +63,7 @@ def set_native_code(connection: Connection, problem_id: str, state: str) -> None
 
 
 def remove(connection: Connection, owner: str, problem_id: str) -> None:
-    """Delete a problem with its fronts and checks, unless a plant may still depend on it."""
+    """Delete a problem with its jobs, unless a plant may still depend on it."""
     require(connection, owner, problem_id)
     try:
         connection.execute(delete(problems).where(problems.c.id == problem_id))

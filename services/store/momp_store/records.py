@@ -1,12 +1,20 @@
 """What the queries on steps and jobs take and return."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from momp_engine.results import Step
 from momp_store.prepared import Row
 
-Kind = Literal["run", "front", "check"]
+Kind = Literal["run", "front", "check", "study", "loop"]
+
+_verdict_first = re.compile(r'\{"verdict":"(\w+)"').match
+
+
+def verdict_of(memory: str) -> str:
+    """A memory's text begins with it, so that it is stored with every step and nothing has to be parsed."""
+    return found[1] if (found := _verdict_first(memory)) else "nominal"
 
 
 class StoredStep(NamedTuple):
@@ -42,6 +50,7 @@ class Lease(NamedTuple):
     job_id: str
     session_id: str | None
     token: str
+    study_id: str | None = None  # Of a loop.
 
 
 class Assignment(NamedTuple):
@@ -49,3 +58,8 @@ class Assignment(NamedTuple):
 
     lease: Lease
     job: Row
+
+    @property
+    def queues_more(self) -> bool:
+        """Whether other jobs may be queued when it is over, which no server has announced."""
+        return self.job["kind"] in ("study", "loop")

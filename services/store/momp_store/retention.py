@@ -45,6 +45,6 @@ def drop_plans(connection: Connection, age: float) -> bool:
 
 
 def drop_jobs(connection: Connection, age: float) -> bool:
-    """Drop the jobs that ended more than `age` seconds ago."""
-    old = select(jobs.c.id).where(jobs.c.finished_at < Now() - age).limit(_JOBS)
+    """Drop the jobs that ended more than `age` seconds ago. A study under way still needs its loops."""
+    old = select(jobs.c.id).where(jobs.c.finished_at < Now() - age, jobs.c.study_id.is_(None)).limit(_JOBS)
     return connection.execute(delete(jobs).where(jobs.c.id.in_(old))).rowcount > 0

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
-from sqlalchemy import Connection, delete, exc, insert, select
+from sqlalchemy import Connection, delete, exc, func, insert, select
 
 from momp_engine.requests import Options
 from momp_store import problems
@@ -83,6 +83,12 @@ def options(connection: Connection, session_id: str) -> Options:
 
 def listed(connection: Connection, owner: str, window: Window, problem_id: str | None) -> Rows:
     return page(connection, sessions, _SHOWN.where(sessions.c.owner == owner), window, problem_id=problem_id)
+
+
+def tally(connection: Connection) -> dict[str, int]:
+    """How many sessions have each verdict. It reads an index alone."""
+    query = select(sessions.c.verdict, func.count()).group_by(sessions.c.verdict)
+    return {row[0]: row[1] for row in connection.execute(query)}
 
 
 def remove(connection: Connection, owner: str, session_id: str) -> None:

@@ -12,13 +12,13 @@ from sqlalchemy import Connection
 from momp_store.database import NOW_IN_POSTGRESQL as NOW
 from momp_store.endings import CHANNEL
 from momp_store.prepared import Row, run_sql
-from momp_store.records import Assignment, Lease, StoredStep
+from momp_store.records import Assignment, Lease, StoredStep, verdict_of
 
 _ASSIGNED = ("kind", "problem_id", "k", "attempts", "request", "options", "memory")
 
 _ADD_STEP = f"""
 WITH swapped AS (
-    UPDATE sessions SET k = k + 1, memory = %(memory)s
+    UPDATE sessions SET k = k + 1, memory = %(memory)s, verdict = %(verdict)s
     WHERE id = %(session)s AND k = %(k)s::bigint AND run_id IS NULL
     RETURNING id
 )
@@ -30,16 +30,19 @@ SELECT id, %(k)s, {NOW}, %(request)s, %(record)s, %(plan)s FROM swapped
 # and whatever is stored under the lease takes the claim to the disk with it.
 _ASSIGN = f"""
 WITH running AS MATERIALIZED (
-    SELECT owner FROM jobs WHERE status = 'running'
+    SELECT owner, study_id FROM jobs WHERE status = 'running'
 ), claimed AS (
     UPDATE jobs
     SET status = 'running', attempts = attempts + 1, lease = %(token)s, lease_ends = {NOW} + %(seconds)s
     WHERE id = (
         SELECT id FROM jobs AS queued WHERE status = 'queued'
-        ORDER BY (SELECT count(*) FROM running WHERE owner = queued.owner), id
+        ORDER BY (SELECT count(*) FROM running WHERE owner = queued.owner),
+            CASE WHEN study_id IS NULL THEN -1
+            ELSE (SELECT count(*) FROM running WHERE study_id = queued.study_id) END,
+            id
         LIMIT 1 FOR UPDATE SKIP LOCKED
     )
-    RETURNING id, session_id, kind, problem_id, k, attempts, request
+    RETURNING id, session_id, study_id, kind, problem_id, k, attempts, request
 )
 SELECT claimed.*, options, memory, set_config('synchronous_commit', 'off', true)
 FROM claimed LEFT JOIN sessions ON sessions.id = session_id
@@ -55,7 +58,8 @@ WITH locked AS (
     WHERE id = %(job_id)s AND lease = %(token)s AND EXISTS (SELECT FROM locked)
     RETURNING id, status, progress, attempts, finished_at
 ), swapped AS (
-    UPDATE sessions SET k = k + cardinality(%(records)b::text[]), memory = %(memory)s, run_id = {{run_id}}
+    UPDATE sessions SET k = k + cardinality(%(records)b::text[]), run_id = {{run_id}},
+        memory = %(memory)s, verdict = %(verdict)s
     WHERE id = %(session_id)s AND EXISTS (SELECT FROM job)
     RETURNING id, {NOW} AS now
 ), stored AS (
@@ -74,7 +78,7 @@ _FINISH_RUN = _STORE_RUN.format(
 
 
 def add_step(connection: Connection, session_id: str, step: StoredStep, memory: str) -> bool | None:
-    values = step._asdict() | {"session": session_id, "memory": memory}
+    values = step._asdict() | {"session": session_id, "memory": memory, "verdict": verdict_of(memory)}
     return bool(run_sql(connection, _ADD_STEP, values).rowcount) or None
 
 
@@ -83,8 +87,8 @@ def assign(connection: Connection, seconds: float) -> Assignment | None:
     claimed = run_sql(connection, _ASSIGN, {"token": token, "seconds": seconds}).fetchone()
     if claimed is None:
         return None
-    job_id, session_id, *job, _ = claimed
-    return Assignment(Lease(job_id, session_id, token), dict(zip(_ASSIGNED, job, strict=True)))
+    job_id, session_id, study_id, *job, _ = claimed
+    return Assignment(Lease(job_id, session_id, token, study_id), dict(zip(_ASSIGNED, job, strict=True)))
 
 
 def report_steps(
@@ -100,4 +104,5 @@ def finish_run(connection: Connection, lease: Lease, last: Sequence[StoredStep],
 
 def _of_run(lease: Lease, new: Sequence[StoredStep], memory: str) -> Row:
     records, plans = [step.record for step in new], [step.plan for step in new]
-    return lease._asdict() | {"k": new[0].k, "records": records, "plans": plans, "memory": memory}
+    after = {"memory": memory, "verdict": verdict_of(memory)}
+    return lease._asdict() | {"k": new[0].k, "records": records, "plans": plans} | after

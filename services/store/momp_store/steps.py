@@ -8,7 +8,7 @@ from momp_store import shortcuts
 from momp_store.database import Now, with_shortcut
 from momp_store.errors import NotFound
 from momp_store.prepared import Given, Prepared
-from momp_store.records import StoredStep
+from momp_store.records import StoredStep, verdict_of
 from momp_store.tables import sessions, steps
 
 _SWAP = Prepared(
@@ -18,7 +18,7 @@ _SWAP = Prepared(
         sessions.c.k == Given("old_k"),
         sessions.c.run_id.is_not_distinct_from(Given("run")),
     )
-    .values(k=Given("new_k"), memory=Given("new_memory"))
+    .values(k=Given("new_k"), memory=Given("new_memory"), verdict=Given("new_verdict"))
 )
 _INSERT = Prepared(
     insert(steps).values(
@@ -44,6 +44,7 @@ def append(
         "old_k": new[0].k,
         "new_k": new[-1].k + 1,
         "new_memory": memory,
+        "new_verdict": verdict_of(memory),
     }
     if _SWAP.run(connection, swap).rowcount == 0:
         return False

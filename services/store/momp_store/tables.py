@@ -31,8 +31,10 @@ sessions = Table(
     Column("plans_from", BigInteger, nullable=False),  # Retention has dropped the plans before this step.
     Column("options", Text, nullable=False),
     Column("memory", Text, nullable=False),
+    Column("verdict", Text, nullable=False, server_default="nominal"),  # That of `memory`.
     Index("sessions_by_owner", "owner", "id"),
     Index("sessions_by_problem", "problem_id"),
+    Index("sessions_by_verdict", "verdict"),
 )
 
 # No foreign key: deleting a long session's steps at once would hold up every other session.
@@ -68,9 +70,11 @@ jobs = Table(
     Column("error", Text),
     Column("request", Text, nullable=False),
     Column("result", Text),
+    Column("study_id", Text),  # Of a loop, whose `k` is its number there. Loops go when their study ends.
     Index("jobs_by_owner", "owner", "kind", "id"),
     Index("jobs_by_status", "status", "kind"),
     Index("jobs_by_problem", "problem_id"),
     Index("jobs_by_session", "session_id"),
+    Index("jobs_by_study", "study_id"),
     Index("jobs_by_end", "finished_at"),
 )

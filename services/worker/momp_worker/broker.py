@@ -111,6 +111,11 @@ class Broker:
         async with self._turns:
             return int(await self.redis.llen(queue(lane)))
 
+    async def announce(self, queued_jobs: int) -> None:
+        """See to it that there is a message for each job that waits in the database."""
+        for _ in range(queued_jobs - await self.depth("jobs")):
+            await self.send("jobs", {})
+
     async def has_workers(self, lane: Lane) -> bool:
         async with self._turns:
             return bool(await self.redis.exists(workers(lane)))

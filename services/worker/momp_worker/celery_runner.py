@@ -60,8 +60,7 @@ class CeleryRunner:
             await self._broker.read_clock()
             for lane in _CALLED:
                 await self._broker.redis.ltrim(broker.queue(lane), 0, _LONGEST_QUEUE)
-            for _ in range(queued_jobs - await self._broker.depth("jobs")):
-                await self._broker.send("jobs", {})
+            await self._broker.announce(queued_jobs)
 
     async def parts(self) -> dict[str, bool]:
         try:

@@ -1,9 +1,10 @@
-"""Runs, fronts and audits, as a solver process carries them out."""
+"""Runs, fronts, audits and studies, as a solver process carries them out."""
 
 import json
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import islice
 
 from momp_engine.audit import audit
 from momp_engine.control.memory import Memory
@@ -11,12 +12,14 @@ from momp_engine.controller import Controller
 from momp_engine.errors import EngineError
 from momp_engine.fronts import compute_front
 from momp_engine.problem import Problem
-from momp_engine.requests import FrontOptions, Options, Scenario
+from momp_engine.requests import FrontOptions, Options, Scenario, StudyOptions
 from momp_engine.results import Front, Step
-from momp_store import leases, steps
+from momp_engine.studies import Candidate, Checkpoint, Loop, Outcome, Schedule, run_loop
+from momp_store import leases, steps, studies
 from momp_store.database import P, Query, T, persist
 from momp_store.errors import NotFound
 from momp_store.leases import LeaseLost
+from momp_store.prepared import Row
 from momp_store.records import Assignment, StoredStep
 from momp_worker.memories import read_memory, write_memory
 from momp_worker.messages import Task
@@ -24,6 +27,8 @@ from momp_worker.workbench import Workbench
 
 _STORE_STEPS_EVERY = 0.08  # Leaves room for the commit within the 100 ms that the contract promises.
 _REPORT_EVERY = 0.1
+_LOOPS_AT_ONCE = 64  # Of one study. Every queued job makes each claim slower.
+_LOOP_TURN = 1.0  # Seconds after which a loop makes room for a job that waits.
 
 
 class _Job:
@@ -56,11 +61,15 @@ class _Job:
 
     def report(self, progress: float, result: Callable[[], str | None] = lambda: None) -> None:
         """Store the progress now and then, spending at most a tenth of the time on it."""
-        started = time.monotonic()
-        if started >= self._next_report:
+        if self.report_is_due:
+            started = time.monotonic()
             self.store_progress(leases.report, min(max(progress, 0), 1), result())
             took = time.monotonic() - started
             self._next_report = time.monotonic() + min(max(_REPORT_EVERY, 9 * took), 5)
+
+    @property
+    def report_is_due(self) -> bool:
+        return time.monotonic() >= self._next_report
 
 
 def job(bench: Workbench, task: Task, assignment: Assignment) -> str:
@@ -130,4 +139,53 @@ def _check(job: _Job) -> None:
     job.store(leases.finish, audit(job.problem(), job.report).model_dump_json())
 
 
-_KINDS: dict[str, Callable[[_Job], None]] = {"run": _run, "front": _front, "check": _check}
+def _study(job: _Job) -> None:
+    """One turn: add the loops that follow from those that have ended, or else finish."""
+    loops = list(map(_stored_loop, job.read(studies.loops, job.lease.job_id)))
+    ended = sum(loop.outcome is not None for loop in loops)
+    schedule = Schedule(job.problem(), StudyOptions.model_validate(job.request), loops)
+    ready = islice(schedule.ready(), max(_LOOPS_AT_ONCE - (len(loops) - ended), 0))
+    new = {number: candidate.model_dump_json() for number, candidate in ready}
+    if ended < len(schedule.loops):
+        job.store(studies.advance, schedule.size, ended, new, schedule.snapshot().model_dump_json())
+    else:
+        job.store(studies.finish, schedule.result().model_dump_json())
+
+
+def _stored_loop(row: Row) -> Loop:
+    candidate = Candidate.model_validate_json(row["request"])
+    if row["error"] is not None:
+        return Loop(candidate, Outcome(error=row["error"]))
+    return Loop(candidate, row["result"] and Outcome.model_validate_json(row["result"]))
+
+
+def _loop(job: _Job) -> None:
+    problem, (request, stored) = job.problem(), job.read(studies.briefing, job.lease)
+    turn_ends = time.monotonic() + _LOOP_TURN
+
+    def observe(checkpoint: Callable[[], Checkpoint], fraction: float) -> None:
+        if job.report_is_due:
+            job.report(fraction, lambda: checkpoint().model_dump_json())
+            if time.monotonic() > turn_ends and job.read(studies.others_wait, job.lease):
+                job.store(leases.hand_back)
+                raise LeaseLost
+
+    outcome = run_loop(
+        problem,
+        StudyOptions.model_validate_json(request),
+        job.row["k"],
+        Candidate.model_validate(job.request),
+        observe,
+        checkpoint=Checkpoint.model_validate_json(stored) if stored else None,
+        timeout=job.bench.settings.setup_seconds,
+    )
+    job.store(leases.finish, outcome.model_dump_json())
+
+
+_KINDS: dict[str, Callable[[_Job], None]] = {
+    "run": _run,
+    "front": _front,
+    "check": _check,
+    "study": _study,
+    "loop": _loop,
+}

@@ -27,8 +27,8 @@ class Keeper:
         self._database = database
         self._settings = settings
 
-    async def work_once(self) -> str | None:
-        """Carry out the next queued job, if any, and return its id. Cancelling this hands the job back."""
+    async def work_once(self) -> Assignment | None:
+        """Carry out the next queued job, if any, and return it. Cancelling this hands the job back."""
         try:
             assignment = await self._database.write_row(leases.assign, self._settings.lease_seconds)
         except Unavailable:
@@ -50,7 +50,7 @@ class Keeper:
             )
             if reply.outcome != "done":
                 await self._database.write(leases.retry, lease, reply.value, self._settings.job_attempts)
-        return lease.job_id
+        return assignment
 
     async def _supervise(self, assignment: Assignment) -> Reply:
         lease, job = assignment

@@ -82,7 +82,9 @@ class LocalRunner:
             await self._announced.wait()
             self._announced.clear()
             try:
-                while job_id := await self._keeper.work_once():
-                    self._endings.tell({"id": job_id})
+                while done := await self._keeper.work_once():
+                    self._endings.tell({"id": done.lease.job_id})
+                    if done.queues_more:
+                        self._announced.set()
             except Exception:
                 log.exception("cannot look after a job")

@@ -8,7 +8,9 @@ from typing import Any, Literal
 
 import uvloop
 
+from momp_store import jobs
 from momp_store.async_database import AsyncDatabase
+from momp_store.errors import Unavailable
 from momp_store.migrate import migrate
 from momp_store.settings import CannotStart, Settings
 from momp_worker import broker, logs
@@ -125,7 +127,10 @@ class _Worker:
 
     async def _perform(self, pool: Pool, message: dict[str, Any]) -> None:
         if pool.lane == "jobs":
-            await Keeper(pool, self._database, self._settings).work_once()
+            done = await Keeper(pool, self._database, self._settings).work_once()
+            if done and done.queues_more:
+                with suppress(Unavailable, *OUTAGES):  # The sweeper makes up for it.
+                    await self._broker.announce(await self._database.read(jobs.count_queued))
             return
         task = Task(*message["task"])
         reply = await pool.run(task._replace(expires=task.expires - self._broker.clock_offset))

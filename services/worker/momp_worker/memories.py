@@ -15,4 +15,5 @@ def read_memory(text: str) -> Memory:
 
 
 def write_memory(memory: Memory) -> str:
-    return to_json(memory.to_json()).decode()
+    """The verdict comes first, where the store looks for it."""
+    return to_json({"verdict": memory.verdict} | memory.to_json()).decode()
