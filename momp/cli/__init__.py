@@ -12,9 +12,9 @@ app = Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Try `momp examples`, `momp front reactor` and `momp simulate reactor --point 10`.",
+    epilog="Try `momp examples`, `momp front reactor` and `momp simulate reactor --point 10 --rule keep`.",
 )
-for command in (commands.examples, commands.check, commands.front, commands.simulate):
+for command in (commands.examples, commands.check, commands.front, commands.simulate, commands.tune):
     app.command(rich_help_panel="Work on a problem")(command)
 for service_command in (service.serve, service.worker, service.migrate):
     app.command(rich_help_panel="Run the service")(service_command)

@@ -1,4 +1,4 @@
-"""What `check`, `front` and `simulate` do."""
+"""What `check`, `front`, `simulate` and `tune` do."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -8,11 +8,11 @@ from typing import Literal
 
 from typer import Exit
 
-from momp.cli import plots, tables, terminal
+from momp.cli import command_lines, plots, tables, terminal
 from momp.cli.failures import FAILED, reported
 from momp.cli.interrupts import exit_on_interrupt
 from momp.cli.places import Place
-from momp.cli.requests import Simulation
+from momp.cli.requests import Simulation, Tuning
 from momp.client.records import Trajectory
 from momp.sources import locate
 from momp_api import spreadsheets
@@ -20,8 +20,8 @@ from momp_engine.document import Document
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.limits import Limits
 from momp_engine.reading import read_document
-from momp_engine.requests import FrontOptions
-from momp_engine.results import Description, Front, Step
+from momp_engine.requests import FrontOptions, Scenario
+from momp_engine.results import Description, Front, Step, Study
 from momp_engine.validation.wording import quoted
 
 _MOST_WARNINGS = 5
@@ -101,6 +101,24 @@ def simulate(work: Work, simulation: Simulation) -> None:
             tables.simulation(work.document, trajectory, performance)
     if work.plot:
         plots.simulation(work.plot, work.document, trajectory, performance)
+
+
+def tune(work: Work, file: str, tuning: Tuning) -> None:
+    _warn(_describe(work).warnings)
+    with terminal.progress_bar("Running closed loops") as progress:
+        study = work.place.study(tuning.options, progress)
+    _warn(study.warnings)
+    _warn([f"{command_lines.choice(each.options)} failed {each.error}" for each in study.failures])
+    match work.form:
+        case "json":
+            scenario = tuning.options.model_dump(include=set(Scenario.model_fields))
+            terminal.print_json(study.model_dump(include=set(Study.model_fields)) | {"scenario": scenario})
+        case "csv":
+            terminal.print_data(spreadsheets.study(work.document, study.model_dump()["points"]))
+        case "table":
+            tables.study(work.document, study, *command_lines.simulations(work.document, file, tuning, study))
+    if work.plot:
+        plots.study(work.plot, work.document, study)
 
 
 def _local(document: Document, stack: ExitStack) -> Place:

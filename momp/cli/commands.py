@@ -51,7 +51,7 @@ def simulate(
     file: o.File,
     steps: o.Steps = 50,
     url: o.Url = None,
-    rule: o.Rule = "ideal",
+    rule: o.Rule = None,
     first: o.First = None,
     point: o.Point = None,
     points: o.PointsOfPoint = 50,
@@ -59,6 +59,7 @@ def simulate(
     limit: o.Limit = None,
     first_limit: o.FirstLimit = None,
     descent: o.Descent = None,
+    allowance: o.Allowance = None,
     envelope: o.Gamma = None,
     state: o.State = None,
     previous_input: o.PreviousInput = None,
@@ -74,12 +75,47 @@ def simulate(
 ) -> None:
     """Run the controller against its model, and report the costs with their guarantees.
 
-    For example: `momp simulate reactor --point 10 --rule min:economic --noise c_A=0.002`
+    For example: `momp simulate reactor --point 10 --rule keep --allowance auto --noise c_A=0.002`
     """
     from momp.cli import actions, requests
 
     with actions.begin(file, url, json, csv, plot) as work:
         start = requests.Start(state, previous_input, horizon, parameter, parameters)
-        choice = requests.Choice(rule, first, point, points, normalize, limit, first_limit, descent, envelope)
+        choice = requests.Choice(
+            rule, first, point, points, normalize, limit, first_limit, descent, allowance, envelope
+        )
         run = requests.Run(steps, noise, seed, plant)
         actions.simulate(work, requests.simulation(work.document, work.limits, start, choice, run))
+
+
+def tune(
+    file: o.File,
+    steps: o.Steps = 100,
+    url: o.Url = None,
+    points: o.ControllerCount = None,
+    rule: o.Rules = None,
+    allowance: o.Allowances = None,
+    sessions: o.SessionFile = None,
+    state: o.State = None,
+    horizon: o.Horizon = None,
+    parameter: o.Parameter = None,
+    parameters: o.ParameterFile = None,
+    noise: o.Noise = None,
+    seed: o.Seed = 0,
+    seeds: o.Seeds = 1,
+    plant: o.PlantParameter = None,
+    json: o.Json = False,
+    csv: o.Csv = False,
+    plot: o.Plot = None,
+) -> None:
+    """Run many controllers on one scenario, and show the front of their closed-loop costs.
+
+    For example: `momp tune surge-tank --noise level=0.05 --seeds 3 --plot study.png`
+    """
+    from momp.cli import actions, requests
+
+    with actions.begin(file, url, json, csv, plot) as work:
+        start = requests.Start(state, None, horizon, parameter, parameters)
+        controllers = requests.Controllers(points, rule, allowance, sessions)
+        run = requests.Run(steps, noise, seed, plant)
+        actions.tune(work, file, requests.tuning(work.document, work.limits, start, controllers, run, seeds))

@@ -1,6 +1,7 @@
 """Does the work in this process."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 from momp.cli.requests import Simulation
 from momp.client.errors import JobFailed
@@ -11,8 +12,9 @@ from momp_engine.document import Document
 from momp_engine.errors import EngineError
 from momp_engine.fronts import compute_front
 from momp_engine.problem import load_problem
-from momp_engine.requests import FrontOptions, PointRule
-from momp_engine.results import Audit, Description, Front, Performance, Step
+from momp_engine.requests import FrontOptions, PointRule, StudyOptions
+from momp_engine.results import Audit, Description, Front, Performance, Step, Study
+from momp_engine.studies import compute_study
 
 
 class Local:
@@ -23,16 +25,16 @@ class Local:
         return self._problem.describe()
 
     def check(self, progress: Progress) -> Audit:
-        try:
+        with _as_a_job():
             return audit(self._problem, progress)
-        except EngineError as error:
-            raise JobFailed(str(error)) from None
 
     def front(self, options: FrontOptions, progress: Progress) -> Front:
-        try:
+        with _as_a_job():
             return compute_front(self._problem, options, observe=lambda _, fraction: progress(fraction))
-        except EngineError as error:
-            raise JobFailed(str(error)) from None
+
+    def study(self, options: StudyOptions, progress: Progress) -> Study:
+        with _as_a_job():
+            return compute_study(self._problem, options, observe=lambda _, fraction: progress(fraction))
 
     def simulate(self, simulation: Simulation, front: Front | None, progress: Progress) -> Iterator[Step]:
         options = simulation.options
@@ -44,13 +46,20 @@ class Local:
             self._memory = controller.pick(self._memory, front, simulation.point)
         controller.prepare(self._memory)
         for k in range(simulation.steps):
-            try:
+            with _as_a_job(f"at step {k}: "):
                 measurement = controller.simulate(self._memory, simulation.scenario)
                 step, self._memory = controller.step(self._memory, measurement)
-            except EngineError as error:
-                raise JobFailed(f"at step {k}: {error}") from None
             progress((k + 1) / simulation.steps)
             yield step
 
     def performance(self) -> Performance:
         return self._controller.performance(self._memory)
+
+
+@contextmanager
+def _as_a_job(where: str = "") -> Iterator[None]:
+    """Fails as the same work does on a server."""
+    try:
+        yield
+    except EngineError as error:
+        raise JobFailed(f"{where}{error}") from None

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 _START, _CHOICE, _PLANT, _OUTPUT = "Where to start", "How to choose", "The simulated plant", "Output"
+_CONTROLLERS = "Which controllers to try"
 
 
 def _option(name: str, metavar: str, panel: str | None, help: str, **more: Any) -> Any:
@@ -36,12 +37,13 @@ ParameterFile = Annotated[
 ]
 
 Rule = Annotated[
-    str,
+    str | None,
     _option(
         "--rule",
         "RULE",
         _CHOICE,
-        "`ideal`, `knee`, `min:NAME`, `weights:NAME=W,...`, `reference:NAME=VALUE,...`, or JSON.",
+        "`ideal` (the default), `knee`, `min:NAME`, `weights:NAME=W,...`, `reference:NAME=VALUE,...`, "
+        "JSON, or `keep`, which goes on with the first plan's trade-off.",
     ),
 ]
 First = Annotated[str | None, _option("--first", "RULE", _CHOICE, "Another rule for step 0.")]
@@ -61,14 +63,46 @@ Descent = Annotated[
     Literal["first", "all", "none"] | None,
     _option("--descent", "first|all|none", _CHOICE, "Which objectives get a guarantee. Default: `first`."),
 ]
+Allowance = Annotated[
+    str | None,
+    _option(
+        "--allowance",
+        "NUMBER|auto",
+        _CHOICE,
+        "Under disturbances, how many times its least the first cost may be, so that the others can gain. "
+        "`auto`: what the first plan accepted. Default: 1.",
+    ),
+]
 Gamma = Annotated[
     str | None, _option("--envelope", "GAMMA", _CHOICE, "The stability condition, such as `2000*r^2`.")
 ]
 
+ControllerCount = Annotated[
+    int | None,
+    _option("--points", "N", _CONTROLLERS, "How many to spread over the front. Default: 12.", min=1),
+]
+Rules = Annotated[
+    list[str] | None,
+    _option(
+        "--rule", "RULE", _CONTROLLERS, "In place of those: a rule as for `simulate`. Repeat it for more."
+    ),
+]
+Allowances = Annotated[
+    list[str] | None,
+    _option("--allowance", "NUMBER|auto", _CONTROLLERS, "Try each rule with it. Repeat it for more."),
+]
+SessionFile = Annotated[
+    Path | None, _option("--sessions", "FILE", _CONTROLLERS, "A list of sessions' options, in JSON or YAML.")
+]
+
 Noise = Annotated[Pairs, _values("--noise", _PLANT, "The standard deviation of the noise on a state.")]
 Seed = Annotated[int, _option("--seed", "N", _PLANT, "The same seed gives the same noise.", min=0)]
+Seeds = Annotated[
+    int, _option("--seeds", "N", _PLANT, "How many noise sequences each gets, from `--seed` on.", min=1)
+]
 PlantParameter = Annotated[
-    Pairs, _values("--plant", _PLANT, "A parameter's true value, which the controller does not know.")
+    Pairs,
+    _values("--plant", _PLANT, "A parameter's true value or forecast, which the controller does not know."),
 ]
 
 Json = Annotated[bool, _option("--json", "", _OUTPUT, "Print JSON, in the API's shapes.")]

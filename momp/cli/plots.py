@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from momp.client.records import Trajectory
 from momp_engine.document import Document, Variable
 from momp_engine.errors import Fault, InvalidInput
-from momp_engine.results import Account, Front, Performance
+from momp_engine.results import Account, Front, Performance, Study, StudyPoint
 from momp_engine.validation.wording import listed, printable, quoted
 
 if TYPE_CHECKING:
@@ -46,16 +46,60 @@ def require(file: Path) -> None:
 
 def front(file: Path, document: Document, found: Front) -> None:
     """A panel for each pair of objectives, with the points' numbers."""
-    names = document.objective_names
-    pairs = list(islice(combinations(names, 2), _MOST_PAIRS)) or [(names[0], names[0])]
+    pairs = _pairs(document)
     with _panels(file, document, "Pareto front", len(pairs)) as panels:
         for axes, pair in zip(panels, pairs, strict=True):
             across, up = ([point.objectives[name] for point in found.points] for name in pair)
             axes.scatter(across, up, s=18)
             axes.set(xlabel=printable(pair[0], 40), ylabel=printable(pair[1], 40))
             axes.locator_params(axis="x", nbins=5)
-            for index in range(0, len(up), math.ceil(len(up) / _MOST_LABELS)):
-                axes.annotate(str(index), (across[index], up[index]), (4, 4), textcoords="offset points")
+            _number(axes, list(enumerate(zip(across, up, strict=True))), _MOST_LABELS)
+
+
+def study(file: Path, document: Document, found: Study) -> None:
+    """The same for mean costs, with their spread. A single objective is drawn over the points' numbers."""
+    # The costs of a plant that runs off would push all others into a corner.
+    numbered = dict(enumerate(found.points))
+    shown = {index: point for index, point in numbered.items() if point.verdict != "diverging"} or numbered
+    title = "closed-loop costs" + (", without those that diverge" if len(shown) < len(numbered) else "")
+    pairs = _pairs(document)
+    with _panels(file, document, title, len(pairs)) as panels:
+        for axes, (across, up) in zip(panels, pairs, strict=True):
+            _controllers(axes, shown, None if across == up else across, up)
+
+
+def _controllers(axes: "Axes", points: dict[int, StudyPoint], across: str | None, up: str) -> None:
+    places = {n: (p.objectives[across] if across else n, p.objectives[up]) for n, p in points.items()}
+    kinds = set()
+    for index, point in points.items():
+        label = ("efficient" if point.efficient else "dominated") + ", with violations" * bool(
+            point.violations
+        )
+        axes.errorbar(
+            *places[index],
+            xerr=point.spread[across] if across else None,
+            yerr=point.spread[up],
+            fmt="^" if point.violations else "o",
+            color="tab:blue" if point.efficient else "tab:grey",
+            elinewidth=0.8,
+            label=None if label in kinds else label,
+        )
+        kinds.add(label)
+    axes.set_xlabel(f"mean {printable(across, 35)}" if across else "point")
+    axes.set_ylabel(f"mean {printable(up, 35)}")
+    axes.locator_params(axis="x", nbins=5, integer=not across, min_n_ticks=1)
+    axes.legend()
+    _number(axes, list(places.items()), 2 * _MOST_LABELS)
+
+
+def _pairs(document: Document) -> list[tuple[str, str]]:
+    names = document.objective_names
+    return list(islice(combinations(names, 2), _MOST_PAIRS)) or [(names[0], names[0])]
+
+
+def _number(axes: "Axes", places: list[tuple[int, tuple[float, float]]], most: int) -> None:
+    for index, place in places[:: math.ceil(len(places) / most)]:
+        axes.annotate(str(index), place, (4, 4), textcoords="offset points")
 
 
 def simulation(file: Path, document: Document, trajectory: Trajectory, performance: Performance) -> None:
@@ -63,7 +107,7 @@ def simulation(file: Path, document: Document, trajectory: Trajectory, performan
     states = list(islice(document.states, _MOST_STATES))
     inputs = list(islice(document.inputs, _MOST_INPUTS))
     count = len(states) + len(inputs) + len(document.objectives)
-    with _panels(file, document, "closed loop", count) as panels:
+    with _panels(file, document, f"closed loop, plant {performance.health.verdict}", count) as panels:
         for name, axes in zip(states, panels, strict=False):
             axes.plot(trajectory.k, trajectory.states[name])
             _variable(axes, name, document.states[name])
@@ -100,7 +144,8 @@ def _total(axes: "Axes", name: str, costs: list[float], since: int, account: Acc
     axes.plot(range(since, end + 1), [0, *accumulate(costs)], color="tab:purple")
     axes.set_ylabel(f"total {printable(name, 34)}")
     if account.ceiling is not None:
-        axes.plot(end, account.ceiling, "v", color="black", label="ceiling")
+        label = f"ceiling, raised by {account.raised:.3g}" if account.raised else "ceiling"
+        axes.plot(end, account.ceiling, "v", color="black", label=label)
         axes.legend()
 
 

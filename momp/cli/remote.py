@@ -9,8 +9,8 @@ from momp.cli.requests import Simulation
 from momp.client.jobs import Progress
 from momp_engine.document import Document
 from momp_engine.errors import Fault, InvalidInput
-from momp_engine.requests import FrontOptions
-from momp_engine.results import Audit, Description, Front, Performance, Step
+from momp_engine.requests import FrontOptions, StudyOptions
+from momp_engine.results import Audit, Description, Front, Performance, Step, Study
 
 
 class Remote:
@@ -37,8 +37,15 @@ class Remote:
     def front(self, options: FrontOptions, progress: Progress) -> Front:
         return self._client.front(self._problem, progress, **options.model_dump())
 
+    def study(self, options: StudyOptions, progress: Progress) -> Study:
+        job = self._client.start_study(self._problem, **options.model_dump(exclude_unset=True))
+        terminal.remark(
+            "dashboard", f"{self._client.url}/#/problems/{self._problem.id}/studies?study={job.id}"
+        )
+        return job.finish(progress)
+
     def simulate(self, simulation: Simulation, front: Front | None, progress: Progress) -> Iterator[Step]:
-        options = simulation.options.model_dump()
+        options = simulation.options.model_dump(exclude_unset=True)
         if isinstance(front, client.Front):
             options["first"] = front.choose(simulation.point)
         self._session = self._client.create_session(self._problem, **options)

@@ -4,21 +4,31 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 from momp.cli.options import Pairs
 from momp_engine.document import Document
-from momp_engine.document.checking import check_front_options, check_options, check_scenario
+from momp_engine.document.checking import (
+    check_front_options,
+    check_options,
+    check_scenario,
+    check_study_options,
+)
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.limits import Limits
 from momp_engine.reading import Format, read_data, validate
-from momp_engine.requests import FrontOptions, Options, Scenario
+from momp_engine.requests import FrontOptions, Options, Scenario, StudyOptions
 from momp_engine.validation.values import composed
 from momp_engine.validation.wording import Vocabulary, quoted, refuse
 
 _NORMALIZED = ("ideal", "weights")
-_ARGUMENTS = {"ideal": None, "knee": None, "min": "objective", "weights": "weights", "reference": "point"}
+ARGUMENTS = dict.fromkeys(("ideal", "knee", "keep")) | {
+    "min": "objective",
+    "weights": "weights",
+    "reference": "point",
+}
 _OPTIONS = {
     "initial_state": "--state",
     "state": "--state",
@@ -26,7 +36,11 @@ _OPTIONS = {
     "horizon": "--horizon",
     "parameters": "--parameter",
     "points": "--points",
+    "steps": "--steps",
+    "seeds": "--seeds",
+    "sessions": "--sessions",
     "descent": "--descent",
+    "allowance": "--allowance",
     "envelope": "--envelope",
     "selection.limits": "--limit",
     "selection": "--rule",
@@ -49,7 +63,7 @@ class Start(NamedTuple):
 
 
 class Choice(NamedTuple):
-    rule: str
+    rule: str | None
     first: str | None
     point: int | None
     points: int
@@ -57,6 +71,7 @@ class Choice(NamedTuple):
     limits: Pairs
     first_limits: Pairs
     descent: str | None
+    allowance: str | None
     gamma: str | None
 
 
@@ -65,6 +80,21 @@ class Run(NamedTuple):
     noise: Pairs
     seed: int
     plant_parameters: Pairs
+
+
+class Controllers(NamedTuple):
+    points: int | None
+    rules: list[str] | None
+    allowances: list[str] | None
+    file: Path | None
+
+
+class Tuning(NamedTuple):
+    """`filed_parameters` are those that `parameter_file` holds."""
+
+    options: StudyOptions
+    parameter_file: Path | None
+    filed_parameters: dict[str, Any]
 
 
 class Simulation(NamedTuple):
@@ -96,7 +126,45 @@ def simulation(document: Document, limits: Limits, start: Start, choice: Choice,
         check_options(document, options, limits)
         if front:
             check_front_options(document, front, limits)
-        return Simulation(options, _scenario(document, run), run.steps, front, choice.point or 0)
+        scenario = validate(Scenario, _scenario(limits, run))
+        check_scenario(document, scenario, limits)
+    return Simulation(options, scenario, run.steps, front, choice.point or 0)
+
+
+def tuning(
+    document: Document, limits: Limits, start: Start, controllers: Controllers, run: Run, seeds: int
+) -> Tuning:
+    with _naming_options():
+        fields = _conditions(document, limits, start) | _scenario(limits, run)
+        fields["initial_state"] = fields.pop("state")
+        del fields["previous_input"]
+        fields |= {"steps": run.steps, "seeds": seeds, **_controllers(document, limits, controllers)}
+        options = validate(StudyOptions, fields)
+        check_study_options(document, options, limits)
+    typed = _pairs(start.parameters, "--parameter")
+    filed = {name: value for name, value in options.parameters.items() if name not in typed}
+    return Tuning(options, start.parameter_file, filed)
+
+
+def _controllers(document: Document, limits: Limits, controllers: Controllers) -> dict[str, Any]:
+    """Named are those of the file, and then each rule with each allowance."""
+    points, rules, allowances, file = controllers
+    if not (rules or allowances or file):
+        return {} if points is None else {"points": points}
+    if points is not None:
+        _refuse("--points", "leave it out where --rule, --allowance or --sessions names the controllers")
+    sessions = _file(file, "--sessions", limits) if file else []
+    if not isinstance(sessions, list):
+        _refuse("--sessions", 'expected a JSON or YAML list of sessions\' options, as in [{"allowance": 2}]')
+    if rules or allowances:
+        selections = [{"selection": _rule(rule, "--rule", {})} for rule in rules or ()]
+        rooms = [{"allowance": allowance} for allowance in allowances or ()]
+        for selection, room in product(selections or [{}], rooms or [{}]):
+            check_options(
+                document, validate(Options, selection | room), limits
+            )  # Its faults name these options.
+            sessions.append(selection | room)
+    return {"sessions": sessions}
 
 
 def _conditions(document: Document, limits: Limits, start: Start) -> dict[str, Any]:
@@ -104,23 +172,24 @@ def _conditions(document: Document, limits: Limits, start: Start) -> dict[str, A
     if not state:
         _refuse("--state", "give the state to start from, since the problem has no 'initial_state'")
     parameters = _parameter_file(start.parameter_file, limits) if start.parameter_file else {}
-    for name, text in _pairs(start.parameters, "--parameter").items():
-        is_forecast = text.startswith("[")
-        parameters[name] = (
-            _data(os.fsencode(text), "json", f"--parameter {name}", limits) if is_forecast else text
-        )
     return {
         "state": state,
         "previous_input": _pairs(start.previous_input, "--previous-input") or None,
         "horizon": start.horizon,
-        "parameters": parameters,
+        "parameters": parameters | _parameters(start.parameters, "--parameter", limits),
+    }
+
+
+def _parameters(texts: Pairs, option: str, limits: Limits) -> dict[str, Any]:
+    """A value in brackets is a forecast."""
+    return {
+        name: _data(os.fsencode(text), "json", f"{option} {name}", limits) if text.startswith("[") else text
+        for name, text in _pairs(texts, option).items()
     }
 
 
 def _parameter_file(file: Path, limits: Limits) -> dict[str, Any]:
-    with file.open("rb") as stream:
-        raw = stream.read(limits.body_bytes + 1)
-    values = _data(raw, "json" if file.suffix.lower() == ".json" else "yaml", "--parameters", limits)
+    values = _file(file, "--parameters", limits)
     if not isinstance(values, dict):
         _refuse("--parameters", 'expected JSON or YAML with values by name, as in {"price": [0.3, 0.4]}')
     return values
@@ -130,22 +199,37 @@ def _choices(choice: Choice) -> dict[str, Any]:
     limits, first_limits = _pairs(choice.limits, "--limit"), _pairs(choice.first_limits, "--first-limit")
     if choice.point is not None and (choice.first or first_limits):
         _refuse("--point", "it fixes the plan at step 0, so leave out --first and --first-limit")
-    rules = {"selection": _rule(choice.rule, "--rule", limits)}
+    later = "ideal" if choice.rule is None else choice.rule
+    rules = {}
+    if choice.rule is not None or limits or choice.normalize:  # The engine advises those who name none.
+        rules["selection"] = _rule(later, "--rule", limits)
     if choice.first or first_limits:
-        rules["first"] = _rule(choice.first or choice.rule, "--first", limits | first_limits)
+        rules["first"] = _rule(choice.first or later, "--first", limits | first_limits)
+        if not choice.first and rules["first"].get("rule") == "keep":
+            rules["first"] |= {"rule": "ideal", "normalize": True}  # As the engine begins under `keep` alone.
     if choice.normalize:
         scaled = [rule for rule in rules.values() if rule.get("rule") in _NORMALIZED]
         if not scaled:
             _refuse("--normalize", "it applies to the rules 'ideal' and 'weights' only")
         for rule in scaled:
             rule["normalize"] = True
-    envelope = None if choice.gamma is None else {"gamma": choice.gamma}
-    return {**rules, "descent": choice.descent, "envelope": envelope}
+    envelope = None if choice.gamma is None else _envelope(choice.gamma)
+    others = {"descent": choice.descent, "allowance": choice.allowance, "envelope": envelope}
+    return rules | {name: value for name, value in others.items() if value is not None}
+
+
+def _is_json(text: str) -> bool:
+    return text.lstrip().startswith("{")
+
+
+def _envelope(text: str) -> Any:
+    return _data(os.fsencode(text), "json", "--envelope") if _is_json(text) else {"gamma": text}
 
 
 def _rule(text: str, option: str, limits: dict[str, str]) -> dict[str, Any]:
-    is_json = text.lstrip().startswith("{")
-    rule: dict[str, Any] = _data(os.fsencode(text), "json", option) if is_json else _short_rule(text, option)
+    rule: dict[str, Any] = (
+        _data(os.fsencode(text), "json", option) if _is_json(text) else _short_rule(text, option)
+    )
     if rule.get("rule") == "point":
         _refuse(option, "use --point to start from a front's point")
     if isinstance(own := rule.get("limits", {}), Mapping):
@@ -155,9 +239,9 @@ def _rule(text: str, option: str, limits: dict[str, str]) -> dict[str, Any]:
 
 def _short_rule(text: str, option: str) -> dict[str, Any]:
     name, _, argument = (part.strip() for part in text.partition(":"))
-    if name not in _ARGUMENTS:
-        _refuse(option, f"unknown rule {quoted(name)}{Vocabulary(_ARGUMENTS).advice(name)}")
-    field = _ARGUMENTS[name]
+    if name not in ARGUMENTS:
+        _refuse(option, f"unknown rule {quoted(name)}{Vocabulary(ARGUMENTS).advice(name)}")
+    field = ARGUMENTS[name]
     if bool(argument) != bool(field):
         form = {None: "", "objective": ":NAME"}.get(field, ":NAME=VALUE,NAME=VALUE")
         _refuse(option, f"write this rule as '{name}{form}'")
@@ -166,15 +250,12 @@ def _short_rule(text: str, option: str) -> dict[str, Any]:
     return {"rule": name, field: argument if field == "objective" else _pairs([argument], option)}
 
 
-def _scenario(document: Document, run: Run) -> Scenario:
+def _scenario(limits: Limits, run: Run) -> dict[str, Any]:
     noise = _pairs(run.noise, "--noise")
-    fields = {
+    return {
         "disturbance": {"std": noise, "seed": run.seed} if noise else None,
-        "plant_parameters": _pairs(run.plant_parameters, "--plant"),
+        "plant_parameters": _parameters(run.plant_parameters, "--plant", limits),
     }
-    scenario = validate(Scenario, fields)
-    check_scenario(document, scenario)
-    return scenario
 
 
 def _pairs(texts: Pairs, option: str) -> dict[str, Any]:
@@ -188,6 +269,12 @@ def _pairs(texts: Pairs, option: str) -> dict[str, Any]:
             _refuse(option, f"{quoted(name)} is given twice")
         values[name] = value
     return values
+
+
+def _file(file: Path, option: str, limits: Limits) -> Any:
+    with file.open("rb") as stream:
+        raw = stream.read(limits.body_bytes + 1)
+    return _data(raw, "json" if file.suffix.lower() == ".json" else "yaml", option, limits)
 
 
 def _data(raw: bytes, form: Format, option: str, limits: Limits | None = None) -> Any:
@@ -211,6 +298,6 @@ def _naming_options() -> Iterator[None]:
 
 def _as_option(path: str) -> str:
     for field, option in _OPTIONS.items():
-        if f"{path}.".startswith(f"{field}."):
-            return f"{option} {path[len(field) + 1 :]}".rstrip()
+        if f"{path}.".startswith((f"{field}.", f"{field}[")):
+            return f"{option} {path[len(field) :].removeprefix('.')}".rstrip()
     return path

@@ -7,10 +7,16 @@ from itertools import islice
 from momp.cli.terminal import Cell, number, say, table
 from momp.client.records import Trajectory
 from momp_engine.document import Document
-from momp_engine.results import Audit, Description, Finding, Front, Performance
+from momp_engine.results import Audit, Description, Finding, Front, Performance, Study, StudyPoint, Verdict
 
 _FIRST_ROWS, _LAST_ROWS = 10, 3
 _MOST_INPUTS, _MOST_VARIABLES = 3, 6
+_HEALTH: dict[Verdict, tuple[str, str]] = {
+    "nominal": ("it follows the model", "green"),
+    "noisy": ("it misses the model's predictions, with no pattern", "green"),
+    "biased": ("it misses to one side, or rests off its set point or outside a bound", "yellow"),
+    "diverging": ("its misses or costs keep growing", "red"),
+}
 
 
 def counted(count: int, thing: str) -> str:
@@ -55,7 +61,10 @@ def front(document: Document, found: Front) -> None:
     )
     if found.unconverged:
         say(f"{found.unconverged} of {found.solves} solves did not converge.", "dim")
-    say("To run the controller from one, give `momp simulate` the same options and --point.", "dim")
+    say(
+        "To run the controller from one, give `momp simulate` the same options, --point and --rule keep.",
+        "dim",
+    )
 
 
 def simulation(document: Document, trajectory: Trajectory, performance: Performance) -> None:
@@ -66,20 +75,66 @@ def simulation(document: Document, trajectory: Trajectory, performance: Performa
     _title(document, f"{counted(len(trajectory.k), 'step')} ({tally})")
     _steps(trajectory)
     table(
-        ["objective", "total", "ceiling", "average", "steady"],
+        ["objective", "total", "ceiling", "raised", "average", "steady"],
         (
-            [name, account.total, account.ceiling, account.average, account.steady]
+            [name, account.total, account.ceiling, account.raised, account.average, account.steady]
             for name, account in performance.objectives.items()
         ),
     )
     if performance.since:
         say(f"The totals count from step {performance.since}, where the guarantee restarted.")
+    if performance.allowance not in (None, 1):
+        say(f"The allowance is {performance.allowance:.3g}.")
+    _certificate(trajectory, performance)
+
+
+def _certificate(trajectory: Trajectory, performance: Performance) -> None:
+    """Ceilings give way to every disturbance, so it is the plant's health that says what they are worth."""
+    health = performance.health
+    meaning, colour = _HEALTH[health.verdict]
     if performance.certified:
-        say("Certified: every ceiling was kept.", "bold green")
+        was_raised = any(account.raised for account in performance.objectives.values())
+        raises = "with the raises above" if was_raised else "and none was raised"
+        say(f"Certified: every ceiling was kept, {raises}.", f"bold {colour}")
     else:
         bare = trajectory.guarantee[performance.since :].count("none")
         cause = f"{counted(bare, 'step')} had no guarantee" if bare else "a total passed its ceiling"
         say(f"Not certified: {cause}.", "bold yellow")
+    say(f"The plant is {health.verdict}: {meaning}.", f"bold {colour}")
+    for finding in health.findings:
+        say(f"- {finding}")
+
+
+def study(document: Document, found: Study, command: str, additions: list[str]) -> None:
+    """`command` with one of the `additions` simulates that point."""
+    loops = counted(found.steps, "step") + (f" and {found.seeds} seeds" if found.seeds > 1 else "")
+    _title(document, f"mean stage costs of {counted(len(found.points), 'controller')} over {loops}")
+    per_objective = 2 if found.seeds > 1 else 1
+
+    def costs(point: StudyPoint) -> Iterator[float]:
+        for name in document.objective_names:
+            yield from (point.objectives[name], float(f"{point.spread[name]:.2g}"))[:per_objective]
+
+    names = (heading for name in document.objective_names for heading in (name, "spread")[:per_objective])
+    table(
+        ["point", *names, "efficient", "violations", "plant", "options"],
+        (
+            [index, *costs(point), "yes" if point.efficient else "no", point.violations, point.verdict, own]
+            for index, (point, own) in enumerate(zip(found.points, additions, strict=True))
+        ),
+    )
+    bounded = (
+        (index, point)
+        for index, point in enumerate(found.points)
+        if document.terminal.guarantees and point.options.get("descent") != "none"
+    )
+    if lost := [str(index) for index, point in bounded if not point.certified]:
+        say(f"Not certified throughout: point{'s' * (len(lost) > 1)} {', '.join(lost)}.", "bold yellow")
+    say(
+        "To run a point, add its options to this command. For a session, take its `options` from --json.",
+        "dim",
+    )
+    say(command)
 
 
 def _steps(trajectory: Trajectory) -> None:

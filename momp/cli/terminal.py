@@ -17,8 +17,8 @@ from momp_engine.validation.wording import printable
 Cell = str | float | None
 
 _STYLES = dict.fromkeys(("holds", "optimal", "held"), "green") | {
-    **dict.fromkeys(("unknown", "fallback", "raised", "restarted"), "yellow"),
-    **dict.fromkeys(("fails", "relaxed"), "red"),
+    **dict.fromkeys(("unknown", "fallback", "raised", "restarted", "biased"), "yellow"),
+    **dict.fromkeys(("fails", "relaxed", "diverging"), "red"),
 }
 _UNLIMITED = 100_000
 

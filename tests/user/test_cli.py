@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import shlex
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
@@ -27,6 +28,15 @@ AWKWARD = TANK | {
         {"name": "=1+1", "stage": "(x - target)^2 + u^2"},
         {"name": f"$/kg in $_ [/] {ESCAPE}", "stage": "(x - 0.8)^2 + u^2"},
     ],
+}
+LOADED = {
+    "states": {"x": {}},
+    "inputs": {"u": {}},
+    "parameters": {"gain": 1, "load": 0},
+    "dynamics": {"next": {"x": "x + gain*u + load"}},
+    "objectives": [{"name": "cost", "stage": "x^2 + u^2"}],
+    "horizon": 5,
+    "initial_state": {"x": 0.5},
 }
 
 
@@ -61,6 +71,10 @@ def answer(line, *more, code=0):
             0,
         ),
         ("simulate tank.json --steps 3 --parameter target=[0.5,0.6] --rule knee --horizon 4", 0),
+        ("simulate tank.json --steps 6 --first knee --rule keep --allowance auto --plant gain=[1,0.5,2]", 0),
+        ("tune tank.json --steps 5 --points 4 --noise x=0.01 --seeds 2 --plant gain=[1,0.9] --horizon 4", 0),
+        ("tune tank.json --steps 3 --rule knee --rule keep --allowance 1 --allowance auto", 0),
+        ('tune tank.json --steps 3 --rule {"rule":"ideal","limits":{"tracking":0}}', 1),
         ("front tank.json --state x=-5", 1),
         ("simulate tank.json --limit tracking=0", 1),
         ("simulate tank.json --points 3 --point 3", 2),
@@ -76,6 +90,9 @@ def test_json_has_the_shapes_of_the_api():
         *results.Audit.model_fields,
         *results.Description.model_fields,
     }
+    assert answer("tune tank.json --steps 1 --points 2").keys() == {
+        *schemas.Study.model_fields.keys() - schemas.Job.model_fields.keys()
+    }
     simulated = answer("simulate tank.json --steps 2")
     assert schemas.Trajectory(**simulated["trajectory"]).k == [0, 1]
     assert results.Performance(**simulated["performance"]).steps == 2
@@ -84,12 +101,14 @@ def test_json_has_the_shapes_of_the_api():
 def test_csv_is_the_services_own(server, client):
     front = momp("front awkward.json --points 4 --csv --url", server.url).stdout_bytes
     steps = momp("simulate awkward.json --steps 4 --csv --url", server.url).stdout_bytes
+    study = momp("tune awkward.json --steps 2 --points 2 --csv --url", server.url).stdout_bytes
     downloads = (
+        f"studies/{next(client.list_jobs('studies')).id}",
         f"fronts/{next(client.list_jobs('fronts')).id}",
         f"sessions/{next(client.list_sessions()).id}/trajectory",
     )
     served = [httpx.get(f"{server.url}/v1/{path}?format=csv", trust_env=False).content for path in downloads]
-    assert [front, steps] == served
+    assert [study, front, steps] == served
     assert not any(cell.startswith("=") for row in csv.reader(io.StringIO(steps.decode())) for cell in row)
 
 
@@ -128,6 +147,58 @@ def test_short_rules_mean_their_selections(short, whole):
     )
 
 
+def test_keep_goes_on_from_a_first_limit():
+    def first_plan(*limit):
+        return answer("simulate tank.json --steps 2 --rule keep", *limit)["trajectory"]["objectives"]
+
+    assert first_plan("--first-limit", "tracking=0.066")["tracking"][0] <= 0.066 < first_plan()["tracking"][0]
+
+
+def test_a_point_that_would_be_forgotten_is_warned_of(server):
+    line = "simulate tank.json --steps 2 --descent none --points 4 --point 3"
+    for place in ([], ["--url", server.url]):
+        assert "keep" in " ".join(answer(line, *place)["warnings"])
+        assert answer(line, "--rule", "ideal", *place)["warnings"] == []
+
+
+def test_an_allowance_lets_the_rule_choose_under_noise():
+    def calm(*allowance):
+        line = "simulate surge-tank --steps 80 --state level=2 --rule min:calm --noise level=0.05"
+        report = answer(line, *allowance)["performance"]
+        return report["allowance"], report["objectives"]["calm"]["total"]
+
+    (default, tight), (given, roomy) = calm(), calm("--allowance", "2")
+    assert (default, given) == (1, 2)
+    assert roomy < tight / 2
+
+
+@pytest.mark.parametrize(
+    ("plant", "verdict"),
+    [
+        ("", "nominal"),
+        ("--noise x=0.05", "noisy"),
+        ("--plant load=0.8", "biased"),
+        ("--plant gain=-1", "diverging"),
+    ],
+)
+def test_the_certificate_comes_with_the_raises_and_the_plants_health(plant, verdict):
+    write("loaded.json", LOADED)
+    line = f"simulate loaded.json --steps 30 {plant}"
+    report, shown = answer(line)["performance"], momp(line).stdout
+    raised = report["objectives"]["cost"]["raised"]
+    [row] = [row.split() for row in shown.splitlines() if row.startswith("cost")]
+    assert float(row[3]) == pytest.approx(raised, rel=1e-5)
+    assert ("none was raised" in shown) == (verdict == "nominal")
+    assert f"The plant is {verdict}" in shown
+    assert all(finding in shown for finding in report["health"]["findings"])
+
+
+def test_a_plants_forecast_acts_step_by_step():
+    loop = answer("simulate tank.json --steps 4 --plant gain=[1,0,2]")["trajectory"]
+    x, u = loop["states"]["x"], loop["inputs"]["u"]
+    assert [(x[k + 1] - x[k]) / u[k] for k in range(3)] == pytest.approx([1, 0, 2])
+
+
 def test_noise_follows_the_seed():
     line = "simulate tank.json --steps 3 --noise x=0.01 --seed"
     assert answer(line, "1") == to_round_off(answer(line, "1")) != answer(line, "2")
@@ -159,6 +230,11 @@ def test_forecasts_come_from_a_file_and_their_end_is_reported():
         ('--rule {"rule":"point"}', "use --point"),
         ('--rule {"\udce9":1}', "UTF-8"),
         ("--parameter target=[\udce9]", "UTF-8"),
+        ('--envelope {"tails":true}', "--envelope gamma: "),
+        ("--first keep", "--first rule: rule 'keep' goes on with"),
+        ("--allowance 0.5", "--allowance: must be at least 1"),
+        ("--allowance Auto", "--allowance: expected a number from 1, or 'auto'"),
+        ("--plant gain=[1,", "--plant gain: "),
         ("--rule knee --normalize", "--normalize: it applies to"),
         ("--limit cost=1", "--limit cost: unknown objective"),
         ("--point 1 --first knee", "leave out --first"),
@@ -173,6 +249,64 @@ def test_forecasts_come_from_a_file_and_their_end_is_reported():
 )
 def test_a_wrong_option_is_named(options, message):
     assert message in momp(f"simulate tank.json {options}", code=2).stderr
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "tank.json --points 4 --noise x=0.02 --seed 3 --plant gain=[1,0.9] --parameters day.json --horizon 4",
+        "awkward.json --points 3 --parameter target=[0.5,0.6]",
+        "tank.json --sessions named.json --rule min:reserve --allowance 2 --state x=0.4 --parameter gain=2",
+    ],
+)
+def test_the_table_of_a_study_says_how_to_run_each_point(line):
+    write("day.json", {"target": [0.5, 0.6, 0.55]})
+    named = [
+        {"first": {"rule": "reference", "point": {"reserve": 0.6}}, "selection": {"rule": "keep"}},
+        {"initial_state": {"x": 0.7}, "parameters": {"gain": 0.5}, "horizon": 3, "descent": "all"},
+        {"selection": {"rule": "ideal", "normalize": True}, "envelope": {"gamma": "9*r^2"}},
+    ]
+    write("named.json", named)
+    points, shown = answer(f"tune {line} --steps 4")["points"], momp(f"tune {line} --steps 4").stdout
+    _, _, heading, _, *rows = shown.splitlines()
+    assert len({str(point["objectives"]) for point in points}) == len(points) >= 3
+    for point, row in zip(points, rows[: len(points)], strict=True):
+        assert float(row.split()[1]) == pytest.approx(next(iter(point["objectives"].values())), rel=1e-5)
+        _, *words = shlex.split(f"{rows[-1]} {row[heading.index('options') :]}")
+        accounts = answer("", *words)["performance"]["objectives"]
+        assert {name: each["average"] for name, each in accounts.items()} == pytest.approx(
+            point["objectives"]
+        )
+
+
+def test_a_study_shows_its_troubles():
+    write("loaded.json", LOADED | {"states": {"x": {"max": 50}}})
+    refusing = {"selection": {"rule": "ideal", "limits": {"cost": 0}}, "allowance": "auto"}
+    write("named.json", [{}, {"parameters": {"gain": -1}}, refusing])
+    with rc_context({"svg.fonttype": "none"}):
+        result = momp("tune loaded.json --steps 20 --plant gain=-1 --sessions named.json --plot study.svg")
+    diverging, sound = (row.split()[2:5] for row in result.stdout.splitlines()[4:6])
+    assert sound == ["yes", "0", "nominal"]
+    assert diverging[::2] == ["no", "diverging"] and int(diverging[1]) > 0
+    assert """'{"rule":"ideal","limits":{"cost":0.0}}' --allowance auto failed at step 0""" in result.stderr
+    assert "without those that diverge" in "".join(ElementTree.parse("study.svg").getroot().itertext())
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--points 3 --rule knee", "--points: leave it out"),
+        ("--rule knee --rule min:Reserve", "--rule objective: unknown objective 'Reserve'"),
+        ("--allowance 2 --allowance 0", "--allowance: must be at least 1"),
+        ("--sessions tank.json", "--sessions: expected a JSON or YAML list"),
+        ("--sessions named.json", "--sessions [1].horizon: "),
+        ("--noise y=1", "--noise y: unknown state"),
+        ("--noise x=1 --steps 10000 --seeds 100", "MOMP_MAX_STUDY_STEPS"),
+    ],
+)
+def test_a_wrong_option_of_a_study_is_named(options, message):
+    write("named.json", [{}, {"horizon": 0}])
+    assert message in momp(f"tune tank.json {options}", code=2).stderr
 
 
 def test_a_bad_document_lists_all_of_its_faults():
@@ -203,7 +337,14 @@ def test_a_missing_matplotlib_is_named(monkeypatch):
     assert "plots need matplotlib" in momp("front tank.json --plot front.png", code=2).stderr
 
 
-@pytest.mark.parametrize("line", ["front awkward.json --points 4", "simulate awkward.json --steps 20"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "front awkward.json --points 4",
+        "simulate awkward.json --steps 20",
+        "tune awkward.json --steps 2 --points 3",
+    ],
+)
 def test_names_stay_text_in_tables_and_plots(line):
     with rc_context({"svg.fonttype": "none"}):
         output = momp(line, "--plot", "picture.svg").output

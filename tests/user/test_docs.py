@@ -55,8 +55,9 @@ def run_shell(script):
 
 
 def words(text):
-    """With numbers cut to what solvers agree on."""
-    return re.sub(r"\d+\.\d+", lambda number: f"{float(number[0]):.3g}", " ".join(text.split()))
+    """With numbers cut to what solvers agree on, and without the rules whose length follows from them."""
+    plain = " ".join(text.replace("─", "").split())
+    return re.sub(r"\d+\.\d+", lambda number: f"{float(number[0]):.3g}", plain)
 
 
 def test_the_walk_through_of_the_readme(reader):
@@ -112,7 +113,9 @@ def test_the_readme_leads_to_every_page():
 def test_every_example_and_option_is_documented():
     listing, manual = (ROOT / "examples/README.md").read_text(), (ROOT / "docs/cli.md").read_text()
     assert [name for name in example_files() if f"`{name}`" not in listing] == []
-    commands = [get_command(app).commands[name] for name in ("examples", "check", "front", "simulate")]
+    commands = [
+        get_command(app).commands[name] for name in ("examples", "check", "front", "simulate", "tune")
+    ]
     options = {
         name for command in commands for option in command.params for name in option.opts if name[0] == "-"
     }
