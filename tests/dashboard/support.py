@@ -72,6 +72,11 @@ def finished_front(page, api):
     return api.read(f"/v1/fronts/{page.url.rpartition('front=')[2]}")
 
 
+def shown_study(page):
+    expect(page).to_have_url(re.compile("study="))
+    return f"/v1/studies/{page.url.rpartition('study=')[2]}"
+
+
 def shown_session(page):
     """The API's path of the session whose page this is, or is about to be."""
     expect(page.get_by_role("heading", level=1)).to_contain_text("Session ")

@@ -10,6 +10,7 @@ from tests.dashboard.support import (
     lines,
     place,
     shown_session,
+    shown_study,
     tab_to,
     timeline,
     wait_for_step,
@@ -80,6 +81,14 @@ def test_the_whole_path_works_by_keyboard(visit, api):
     press(button(page, "Show the front at this step"), "Space")
     expect(page.get_by_text("chosen at step 1")).to_be_visible()
 
+    press(page.get_by_role("link", name="reactor"), "Enter")
+    press(page.get_by_role("link", name="Tune in closed loop"), "Enter")
+    press(page.get_by_label("Steps", exact=True), "3", "Tab", "3", "Enter")
+    expect(page.get_by_text("3 controllers · 3 steps")).to_be_visible()
+    last = api.ended(shown_study(page))["points"][-1]["options"]["selection"]
+    press(page.get_by_role("slider"), "End", "Enter")
+    assert api.read(shown_session(page))["selection"].items() >= last.items()
+
 
 def test_names_stay_text_and_pages_fit_a_phone(visit, api):
     objectives = [f"{MARKUP}{index}" for index in range(3)]
@@ -127,6 +136,9 @@ def test_names_stay_text_and_pages_fit_a_phone(visit, api):
     page.get_by_role("heading", name="Compare sessions").wait_for()
     page.mouse.move(*place(timeline(page, "__proto__"), 1, 1))
     check(page.locator(".tip:visible"))
+    api.ended(api.start_study(problem_id=problem, steps=2, points=3))
+    page.goto(f"{home}#/problems/{problem}/studies")
+    check(page.locator(".rules"))
 
 
 def test_failures_are_explained(visit, api):

@@ -47,6 +47,8 @@ def test_from_an_example_to_a_certified_closed_loop(visit, api):
     page.mouse.click(*place(scatter, *points[7]["objectives"].values()))
     session = shown_session(page)
     expect(page.locator("pre")).to_contain_text(f"{session}/steps")
+    options = api.read(session)
+    assert (options["selection"]["rule"], options["allowance"]) == ("keep", "auto")
 
     button(page, "Step").click()
     wait_for_step(page, 1)
@@ -120,11 +122,18 @@ def test_a_state_is_asked_for_and_a_rule_starts_a_session(visit, api):
     front = finished_front(page, api)
     assert (front["state"], front["parameters"]) == ({"x": 0.25}, {"gain": 2})
 
+    page.get_by_label("Descent bounds on").select_option("none")
+    expect(page.get_by_label("Allowance")).to_be_hidden()
     page.get_by_label("Descent bounds on").select_option("all")
     page.get_by_label("Rule for the later steps").select_option("weights")
     page.get_by_role("group", name="Weights").get_by_label("far").fill("3")
+    page.get_by_label("Allowance").fill("0.5")
+    button(page, "Start with this rule alone").click()
+    expect(card(page, "Pareto front").get_by_role("alert")).to_contain_text("allowance must be at least 1")
+    page.get_by_label("Allowance").fill("1.5")
     button(page, "Start with this rule alone").click()
     session = api.read(shown_session(page))
+    expect(page.get_by_text("allowance 1.5")).to_be_visible()
     assert (session["descent"], session["selection"]["weights"]) == ("all", {"far": 3})
     assert (session["initial_state"], session["parameters"]) == ({"x": 0.25}, {"gain": 2})
 

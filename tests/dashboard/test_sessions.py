@@ -45,9 +45,38 @@ def test_it_follows_an_outside_client_and_marks_its_troubles(visit, api, sabotag
     expect(chart.locator(".tip")).to_contain_text("k = 2 · raisedclosed loop0.2")
 
 
-@pytest.mark.parametrize("terminal", ["equilibrium", "lqr"])
-def test_cost_curves_repeat_every_earlier_report(visit, api, terminal):
-    session = api.session(INTEGRATOR | {"terminal": {"kind": terminal}, "horizon": 3}, descent="all")
+def test_the_certificate_comes_with_the_raises_and_the_plants_health(visit, api):
+    session = api.session(INTEGRATOR | {"states": {"x": {}}, "inputs": {"u": {}}})
+    api.step(session)
+    page = visit(address(session))
+    expect(page.locator(".certificate .good")).to_have_text(["certified", "plant nominal"])
+    expect(page.locator(".health")).to_have_count(0)
+
+    api.run(session, 19, plant_parameters={"gain": -1})
+    report = api.read(f"{session}/performance")
+    wait_for_step(page, 20)
+
+    def check():
+        expect(page.locator(".certificate .bad")).to_have_text(["certified", "plant diverging"])
+        expect(page.locator(".certificate")).to_contain_text("ceiling raised: near by")
+        expect(page.locator(".health.bad")).to_contain_text(report["health"]["findings"][0], ignore_case=True)
+        costs = card(page, "Costs and their guarantee")
+        shown = dict(zip(*(costs.locator(tag).all_inner_texts() for tag in ("th", "td")), strict=False))
+        raised = float(shown["Raised by"])
+        assert raised == pytest.approx(report["objectives"]["near"]["raised"], rel=1e-2) and raised > 1
+
+    check()
+    page.get_by_role("link", name="Compare").click()
+    page.get_by_role("heading", name="Compare sessions").wait_for()
+    check()
+
+
+@pytest.mark.parametrize(
+    ("terminal", "allowance"), [("equilibrium", 1), ("equilibrium", 2), ("lqr", 1), ("lqr", 2)]
+)
+def test_cost_curves_repeat_every_earlier_report(visit, api, terminal, allowance):
+    document = INTEGRATOR | {"terminal": {"kind": terminal}, "horizon": 3}
+    session = api.session(document, descent="all", allowance=allowance)
     events, reports = {2: {"state": {"x": 0.2}}, 6: {"state": {"x": 0.9}, "restart": True}}, []
     for k in range(11):
         api.step(session, **events.get(k, {}))

@@ -1,6 +1,7 @@
 // Form fields. Numbers go to the service as they were typed: it names a decimal comma, which
 // a browser's number field may silently drop.
 import { h } from "./dom.js";
+import { number } from "./format.js";
 
 export const field = (label, control) => h("label.field", h("span", label), control);
 
@@ -37,16 +38,31 @@ export class NamedNumbers {
 
   get values() {
     const entries = [...this.inputs].map(([name, input]) => [name, input.value.trim()]);
-    return Object.fromEntries(entries.filter(([, text]) => text));
+    return Object.fromEntries(entries.filter(([, text]) => text).map(([name, text]) => [name, read(text)]));
   }
 
   get isEmpty() {
     return !Object.keys(this.values).length;
   }
 
-  /** A forecast cannot be typed here, so lists leave their field empty. */
   set values(values) {
-    const given = new Map(Object.entries(values).filter(([, value]) => !Array.isArray(value)));
-    for (const [name, input] of this.inputs) input.value = given.get(name) ?? "";
+    const given = new Map(Object.entries(values));
+    for (const [name, input] of this.inputs) input.value = written(given.get(name) ?? "");
   }
 }
+
+export class ParameterFields extends NamedNumbers {
+  constructor(legend, { parameters }) {
+    super(legend, parameters, ({ value }) => number(value));
+    this.element.append(h("small", "A number, or a forecast in brackets: [1, 1.2, 0.9]"));
+  }
+}
+
+/** A forecast's entries stand between commas or, as when a column is pasted, between spaces. */
+function read(text) {
+  const inner = text.match(/^\[(.*)\]$/)?.[1].trim();
+  if (inner === undefined) return text;
+  return inner ? inner.split(inner.includes(",") ? "," : /\s+/).map((entry) => entry.trim()) : [];
+}
+
+const written = (value) => (Array.isArray(value) ? `[${value.join(", ")}]` : value);

@@ -9,6 +9,7 @@ export const links = {
   home: () => link(""),
   editor: (query) => link("new", query),
   problem: (id, query) => link(`problems/${id}`, query),
+  studies: (id, query) => link(`problems/${id}/studies`, query),
   session: (id, query) => link(`sessions/${id}`, query),
   comparison: (id, sessions) => link(`problems/${id}/compare`, { sessions: sessions.join(",") }),
 };

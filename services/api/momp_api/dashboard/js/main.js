@@ -9,6 +9,7 @@ import { links } from "./links.js";
 import { problemPage } from "./problem/page.js";
 import { comparisonPage } from "./session/comparison.js";
 import { sessionPage } from "./session/page.js";
+import { studyPage } from "./study/page.js";
 import { loading } from "./widgets.js";
 
 const PAGES = [
@@ -16,6 +17,7 @@ const PAGES = [
   [/^\/new$/, editorPage],
   [/^\/problems\/(\w+)$/, problemPage],
   [/^\/problems\/(\w+)\/compare$/, comparisonPage],
+  [/^\/problems\/(\w+)\/studies$/, studyPage],
   [/^\/sessions\/(\w+)$/, sessionPage],
 ];
 const FAILURES = {

@@ -43,7 +43,21 @@ export function ruleText({ rule, objective, weights, point, index, normalize, li
   return `${rule} ${detail ?? ""}`.trim() + (normalize ? ", normalised" : "") + limited.join("");
 }
 
+/** `inForce` is what `auto` has come to. */
+export function allowanceText({ allowance, descent }, inForce = null) {
+  if (descent === "none") return "–";
+  if (allowance !== "auto") return number(allowance, 3);
+  return inForce === null ? "auto" : `auto (${number(inForce, 3)})`;
+}
+
 export function sessionRules({ first, selection }) {
-  const [opening, later] = [ruleText(first ?? selection), ruleText(selection)];
+  const implied = selection.rule === "keep" ? { ...selection, rule: "ideal", normalize: true } : selection;
+  const [opening, later] = [ruleText(first ?? implied), ruleText(selection)];
   return opening === later ? later : `${opening}, then ${later}`;
+}
+
+export function controllerText(options, allowanceInForce = null) {
+  const parts = [`Rule: ${sessionRules(options)}`, `descent bounds: ${DESCENTS[options.descent]}`];
+  if (options.descent !== "none") parts.push(`allowance ${allowanceText(options, allowanceInForce)}`);
+  return parts.join(" · ");
 }

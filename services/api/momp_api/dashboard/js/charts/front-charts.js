@@ -2,6 +2,7 @@
 //
 // A view has `points`, the `current` one, `colourOf(point)`, `bounds`, `markers: [{objectives, ink}]`,
 // `onHover(point)` and perhaps `onClick(point)`. The scatter's also has `x` and `y`, the other's `objectives`.
+// The scatter also draws a point's `spread` and `violations`, where a study gives them.
 import { number } from "../format.js";
 import { axis, Chart, extent, padded, valueAxis } from "./chart.js";
 import { DASHES } from "./legend.js";
@@ -41,16 +42,18 @@ export class Scatter extends FrontChart {
 
   /** Only the corners: uPlot lays out the axes, and the points are drawn here, each in its own colour. */
   data() {
-    return [this.view.x, this.view.y].map((name) => padded(this.extentOf(name), 1e-7));
+    const reach = (name) => [this.extentOf(name), ...this.view.points.map((point) => whisker(point, name))];
+    return [this.view.x, this.view.y].map((name) => padded(extent(reach(name).flat()), 1e-7));
   }
 
   options() {
     const range = (index) => (plot) => plot.data[index];
+    const whole = this.view.x === this.view.counted && { incrs: [1, 2, 5, 10, 20, 50, 100] };
     return {
       series: [{}, { paths: () => null, points: { show: false } }],
       scales: { x: { time: false, range: range(0) }, y: { range: range(1) } },
       axes: [
-        axis({ label: this.view.x, labelSize: 20, space: 80 }),
+        axis({ label: this.view.x, labelSize: 20, space: 80, ...whole }),
         valueAxis({ label: this.view.y, labelSize: 20, space: 44 }),
       ],
       cursor: { show: false },
@@ -70,7 +73,12 @@ export class Scatter extends FrontChart {
   #draw(pen) {
     const { points, current, markers, colourOf } = this.view;
     this.#drawBounds(pen);
-    for (const point of allowedLast(points)) pen.symbol("dot", this.#place(pen, point), 4.5, colourOf(point));
+    for (const point of points) if (point.spread) this.#drawSpread(pen, point);
+    for (const point of allowedLast(points)) {
+      const place = this.#place(pen, point);
+      if (point.violations) pen.symbol("triangle", place, 6.5, colourOf(point), ink("relaxed"), 2);
+      else pen.symbol("dot", place, 4.5, colourOf(point));
+    }
     markers.forEach((marker, index) => {
       // Sessions often start from the same plan, and then each shows around the next.
       const [place, later] = [this.#place(pen, marker), markers.slice(index + 1)];
@@ -78,6 +86,13 @@ export class Scatter extends FrontChart {
       pen.symbol("diamond", place, 7 + 4 * covering, ink(marker.ink));
     });
     if (current) pen.symbol("dot", this.#place(pen, current), 9, "transparent", ink("text"), 2);
+  }
+
+  #drawSpread(pen, point) {
+    const [x, y] = this.#place(pen, point);
+    const across = whisker(point, this.view.x).map((value) => [pen.x(value), y]);
+    const up = whisker(point, this.view.y).map((value) => [x, pen.y(value)]);
+    for (const ends of [across, up]) pen.line(ends, ink("excluded"), { width: 1.5 });
   }
 
   #drawBounds(pen) {
@@ -165,6 +180,10 @@ export class Parallels extends FrontChart {
     if (bound === null) return;
     pen.box([x - 5, pen.y(Math.min(this.#share(bound, index), 1))], [x + 5, pen.y(0)], ink("allowed"), 0.45);
   }
+}
+
+function whisker({ objectives, spread }, name) {
+  return spread?.[name] > 0 ? [objectives[name] - spread[name], objectives[name] + spread[name]] : [];
 }
 
 const allowedLast = (points) => points.toSorted((a, b) => a.allowed - b.allowed);

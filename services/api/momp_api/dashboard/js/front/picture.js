@@ -19,14 +19,21 @@ const MOVES = {
 };
 
 export class FrontPicture {
+  static noun = "plan";
+  static part = "allowed";
+
   current = null;
+  /** The name of an axis that has whole numbers only. */
+  counted = null;
   #front = null;
   #markers = [];
   #wasMoved = false;
   #scatter = new Scatter();
   #parallels = new Parallels();
   #key = h(".row");
-  #onlyAllowed = checkbox("Zoom to the allowed part", () => this.show(this.#front, this.#markers));
+  #onlyAllowed = checkbox(`Zoom to the ${this.constructor.part} part`, () =>
+    this.show(this.#front, this.#markers),
+  );
 
   /** `onPreview(point)` follows the current point. `onChoose(point)` answers a click or Enter. */
   constructor(objectives, { onPreview = null, onChoose = null } = {}) {
@@ -40,7 +47,8 @@ export class FrontPicture {
     const attributes = { tabindex: 0, role: "slider", "aria-label": label, "aria-valuemin": 0 };
     this.charts = h(".front-charts", attributes, this.#scatter, this.isMany && this.#parallels);
     this.charts.addEventListener("keydown", (event) => this.#press(event));
-    const hint = onChoose && h("small", "Point at a plan to preview it. Click it to start a session.");
+    const hint =
+      onChoose && h("small", `Point at a ${new.target.noun} to preview it. Click it to start a session.`);
     const choices = this.isMany && Object.entries(this.axes).map(([name, control]) => field(name, control));
     this.element = h(
       ".stack",
@@ -102,21 +110,21 @@ export class FrontPicture {
       onHover: (point) => this.#hover(point),
       onClick: this.onChoose,
     };
-    this.#scatter.show({ ...view, x: axes.Across.value, y: axes.Up.value });
+    this.#scatter.show({ ...view, x: axes.Across.value, y: axes.Up.value, counted: this.counted });
     this.#parallels.show({ ...view, objectives });
     const ramp =
       this.isMany && h("small.row", `${shaded} ${number(low, 4)}`, h("span.ramp"), number(high, 4));
-    fill(this.#key, ramp, this.#legend());
+    fill(this.#key, ramp, legend(this.legendEntries));
   }
 
-  #legend() {
+  get legendEntries() {
     const isBounded = Object.values(this.#front.bounds).some((bound) => bound !== null);
-    return legend([
+    return [
       !this.isMany && ["dot", this.ink, isBounded ? "allowed" : "efficient plan"],
       isBounded && ["dot", "excluded", "not allowed"],
       isBounded && ["area", "allowed", "within the descent bounds"],
       ...this.#markers.map(({ ink, label }) => ["diamond", ink, label]),
-    ]);
+    ];
   }
 }
 

@@ -6,6 +6,18 @@ import { number } from "../format.js";
 import { hasDefaults } from "../model.js";
 import { badge } from "../widgets.js";
 
+/** An objective's value, and where it lies in the front's range. A blank `note` keeps its line free. */
+export function valueBar({ ideal, nadir }, point, name, note) {
+  const share = (point.objectives[name] - ideal[name]) / (nadir[name] - ideal[name] || 1);
+  return h(
+    ".value",
+    h("span.name", name),
+    h("span.track", { "--share": share, title: `From ${number(ideal[name])} to ${number(nadir[name])}` }),
+    h("b", number(point.objectives[name])),
+    note && h("small", note),
+  );
+}
+
 export class PlanPreview {
   #title = h(".row");
   #values = h(".values");
@@ -40,17 +52,10 @@ export class PlanPreview {
   #value({ ideal, nadir }, point, name) {
     const [first] = this.problem.objectives;
     const range = (objective) => nadir[objective] - ideal[objective] || 1;
-    const share = (point.objectives[name] - ideal[name]) / range(name);
     const rate = name === first ? 0 : point.trade_offs[name];
     const matters = rate * range(name) > 1e-6 * range(first);
     const note = matters && `trade-off: ${number(rate, 3)} ${first} per unit`;
-    return h(
-      ".value",
-      h("span.name", name),
-      h("span.track", { "--share": share, title: `From ${number(ideal[name])} to ${number(nadir[name])}` }),
-      h("b", number(point.objectives[name])),
-      name !== first && h("small", note),
-    );
+    return valueBar({ ideal, nadir }, point, name, name !== first && (note || " "));
   }
 
   /** All of a front's plans share their axes, so that it is the curves that move with the pointer. */

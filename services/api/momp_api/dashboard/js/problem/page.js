@@ -8,6 +8,8 @@ import { modelCard } from "./model-card.js";
 import { sessionsCard } from "./sessions-card.js";
 import { TradeOff } from "./trade-off.js";
 
+const TUNING = "Compare controllers by what they cost under your noise and mismatch";
+
 export async function problemPage({ api, id, query }) {
   const problem = await loadProblem(api, id);
   const sessions = await sessionsCard(api, problem);
@@ -16,12 +18,13 @@ export async function problemPage({ api, id, query }) {
   tradeOff.open(query.get("front")).then(() => audit.open());
   const tools = [
     audit.verdict,
+    h("a.button", { href: links.studies(id), title: TUNING }, "Tune in closed loop"),
     h("a.button", { href: links.editor({ from: id }) }, "Edit a copy"),
     copyLinkButton(alert),
     deleteButton(api, alert, {
       path: `problems/${id}`,
       question: "Delete this problem?",
-      consequence: "Its fronts and audits go with it. Its sessions must be deleted first.",
+      consequence: "Its fronts, studies and audits go with it. Its sessions must be deleted first.",
       then: links.home(),
     }),
   ];

@@ -3,7 +3,7 @@ import { SERIES } from "../charts/pen.js";
 import { h } from "../dom.js";
 import { shortId, whole } from "../format.js";
 import { go, links } from "../links.js";
-import { DESCENTS, sessionRules } from "../model.js";
+import { allowanceText, DESCENTS, sessionRules } from "../model.js";
 import { action, Alert, card, empty, pagedList, table } from "../widgets.js";
 
 export async function sessionsCard(api, problem) {
@@ -13,17 +13,18 @@ export async function sessionsCard(api, problem) {
       throw new Error(`tick up to ${SERIES} sessions to overlay them`);
     go(links.comparison(problem.id, [...ticked]));
   });
-  function row({ id, k, descent, ...rules }) {
+  function row(session) {
+    const { id, k, descent } = session;
     const onchange = ({ target }) => (target.checked ? ticked.add(id) : ticked.delete(id));
     const label = `Compare session ${shortId(id)}`;
     const tick = h("input", { type: "checkbox", checked: ticked.has(id), "aria-label": label, onchange });
     const name = h(".row.together", tick, h("a", { href: links.session(id) }, shortId(id)));
-    return [name, sessionRules(rules), DESCENTS[descent], whole(k)];
+    return [name, sessionRules(session), DESCENTS[descent], allowanceText(session), whole(k)];
   }
   const list = await pagedList(api, "sessions", { problem_id: problem.id }, (sessions) => {
     compare.hidden = sessions.length < 2;
     if (!sessions.length) return empty("No sessions yet", "Click a point of the front to start one.");
-    return table(["Session", "Rules", "Descent bounds", ">Steps"], sessions.map(row));
+    return table(["Session", "Rules", "Descent bounds", ">Allowance", ">Steps"], sessions.map(row));
   });
   return card("Sessions", compare, alert.element, list);
 }

@@ -1,7 +1,6 @@
 // Where a trade-off is chosen: the problem's front, and the session that starts from it.
 import { h } from "../dom.js";
-import { number } from "../format.js";
-import { field, form, NamedNumbers, numberInput } from "../forms.js";
+import { field, form, NamedNumbers, numberInput, ParameterFields } from "../forms.js";
 import { FrontPanel } from "../front/panel.js";
 import { asId, go, links, remember } from "../links.js";
 import { action, card, disclosure, empty } from "../widgets.js";
@@ -16,7 +15,7 @@ export class TradeOff {
     this.controller = new ControllerForm(problem);
     this.state = new NamedNumbers("State", problem.states);
     this.state.values = problem.document.initial_state ?? {};
-    this.parameters = new NamedNumbers("Parameters", problem.parameters, ({ value }) => number(value));
+    this.parameters = new ParameterFields("Parameters", problem);
     this.horizon = numberInput(problem.document.horizon);
     this.points = numberInput(problem.objectives.length > 2 ? 120 : 50);
 
@@ -32,6 +31,7 @@ export class TradeOff {
       this.panel.tools,
       this.panel.element,
       h(".row.bottom.divided", this.controller.element, byRule),
+      this.controller.hint,
       this.settings,
     );
   }

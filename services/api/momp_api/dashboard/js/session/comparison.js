@@ -6,9 +6,9 @@ import { shortId, whole } from "../format.js";
 import { field, form, numberInput } from "../forms.js";
 import { FrontPicture } from "../front/picture.js";
 import { asId, links, remember } from "../links.js";
-import { DESCENTS, loadProblem, sessionRules } from "../model.js";
+import { allowanceText, DESCENTS, loadProblem, sessionRules } from "../model.js";
 import { action, Alert, card, copyLinkButton, empty, heading, pagedList, table } from "../widgets.js";
-import { ACCOUNT_HEADINGS, accountRows, certificate } from "./accounts.js";
+import { ACCOUNT_HEADINGS, accountRows, certificate, healthNotice } from "./accounts.js";
 import { LoopCharts } from "./loop-charts.js";
 import { follow, Record } from "./record.js";
 
@@ -21,6 +21,7 @@ class Comparison {
   #traces = new Map();
   #cells = new Map();
   #alert = new Alert();
+  #health = h(".stack");
   #nothing = h(
     ".card",
     empty("Nothing to draw yet", "Tick sessions above, and run those that have no steps."),
@@ -53,6 +54,7 @@ class Comparison {
         form(".row.inline", run, field("Bring the ticked ones to step", goal)),
         this.#alert.element,
         list,
+        this.#health,
       ),
       this.#nothing,
       this.drawn,
@@ -93,7 +95,8 @@ class Comparison {
     if (!sessions.size) return empty("No sessions yet", "Start some from the problem's front.");
     const rows = [...sessions.values()].map((session) => this.#row(session));
     this.#showCells();
-    return table(["Session", "Rules", "Descent bounds", ">Horizon", ">Steps", "Guarantee"], rows);
+    const headings = ["Session", "Rules", "Descent bounds", ">Allowance", ">Horizon", ">Steps", "Guarantee"];
+    return table(headings, rows);
   }
 
   #row(session) {
@@ -111,6 +114,7 @@ class Comparison {
       name,
       sessionRules(session),
       DESCENTS[descent],
+      allowanceText(session),
       horizon ?? this.problem.document.horizon,
       cells.steps,
       cells.guarantee,
@@ -145,6 +149,8 @@ class Comparison {
     const traces = [...this.#traces.values()].filter(({ record }) => record.length);
     [this.#nothing.hidden, this.drawn.hidden] = [traces.length > 0, traces.length === 0];
     this.#showCells();
+    const notice = ({ record }) => healthNotice(record, `The plant of ${shortId(record.session.id)}`);
+    fill(this.#health, traces.map(notice));
     this.charts.show(traces);
     fill(this.charts.summary, accountsTable(this.problem, traces));
     const markers = traces.filter(({ record }) => startsLike(record, this.front)).map(firstPlan);

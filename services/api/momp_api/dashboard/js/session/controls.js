@@ -1,13 +1,13 @@
 // Takes a step or starts a run, with or without a disturbance.
 import { h } from "../dom.js";
-import { number, whole } from "../format.js";
+import { whole } from "../format.js";
 import { checkbox, field, form, NamedNumbers, numberInput } from "../forms.js";
 import { action, Alert, disclosure } from "../widgets.js";
+import { ScenarioFields } from "./scenario.js";
 
 export class Controls {
   #alert = new Alert();
   #steps = numberInput(50);
-  #seed = numberInput(0);
   #restart = checkbox("Choose afresh, and restart the guarantee");
   #progress = h("progress", { "aria-label": "Progress of the run" });
   #status = h("span.muted");
@@ -16,33 +16,28 @@ export class Controls {
   /** `refresh()` brings the page up to date. */
   constructor(api, record, refresh) {
     Object.assign(this, { api, record, refresh });
-    const { states, parameters } = record.problem;
+    const { states } = record.problem;
     this.measured = new NamedNumbers("Measured state, for the next step", states, () => "predicted");
-    this.noise = new NamedNumbers("Noise in runs: standard deviations", states, () => "0");
-    this.plant = new NamedNumbers(
-      "Parameters of the plant in runs, unknown to the controller",
-      parameters,
-      ({ value }) => number(value),
-    );
+    this.scenario = new ScenarioFields(record.problem, " in runs");
     this.step = action("button", "Step", this.#alert, () => this.#step());
     this.run = action("button.primary", "Run", this.#alert, () => this.#run());
     this.stop = action("button", "Stop", this.#alert, () => this.#stop());
     const running = form(".row.inline", this.run, field("Steps to run", this.#steps));
+    const measured = h("div", this.measured.element, this.#restart.element);
+    this.disturbances = disclosure("Disturb the plant", h(".row.groups", measured, this.scenario.elements));
     this.element = h(
       "section.card.controls",
       { "aria-label": "Controls" },
       h(".row", this.step, h("span.rule"), running, this.stop, this.#progress, this.#status),
-      disclosure(
-        "Disturb the plant",
-        h(
-          ".row.groups",
-          h("div", this.measured.element, this.#restart.element),
-          h(".row.bottom", this.noise.element, field("Seed", this.#seed)),
-          this.plant.element,
-        ),
-      ),
+      this.disturbances,
       this.#alert.element,
     );
+  }
+
+  /** Sets up the run that repeats a study's first loop. */
+  adopt({ steps, scenario }) {
+    [this.#steps.value, this.scenario.values] = [steps, scenario];
+    this.disturbances.open = Boolean(scenario.disturbance) || !this.scenario.plant.isEmpty;
   }
 
   show() {
@@ -65,8 +60,7 @@ export class Controls {
   }
 
   async #run() {
-    const disturbance = this.noise.isEmpty ? null : { std: this.noise.values, seed: this.#seed.value };
-    const request = { steps: this.#steps.value, disturbance, plant_parameters: this.plant.values };
+    const request = { steps: this.#steps.value, ...this.scenario.values };
     this.#watch((await this.api.post(`${this.record.path}/runs`, request)).id);
     await this.refresh();
   }

@@ -18,7 +18,7 @@ const TONES = {
 const MEANINGS = {
   fallback: "No verified solution came in time, so the comparison plan was applied.",
   relaxed: "This plan gives up the terminal condition or a constraint. The warnings say why.",
-  raised: "A disturbance forced a descent bound up.",
+  raised: "A descent bound gave way to a disturbance.",
   restarted: "The guarantee starts afresh here.",
 };
 const SETTLE_MS = 250; // A slider on the move must not queue a job at every step that it passes.

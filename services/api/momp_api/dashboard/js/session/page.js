@@ -1,10 +1,10 @@
 // A session's page.
 import { fill, h } from "../dom.js";
 import { shortId } from "../format.js";
-import { links } from "../links.js";
-import { DESCENTS, loadProblem, sessionRules } from "../model.js";
+import { asId, links } from "../links.js";
+import { controllerText, loadProblem } from "../model.js";
 import { Alert, copyLinkButton, csvButton, deleteButton, empty, heading, table } from "../widgets.js";
-import { ACCOUNT_HEADINGS, accountRows, certificate } from "./accounts.js";
+import { ACCOUNT_HEADINGS, accountRows, certificate, healthNotice } from "./accounts.js";
 import { Controls } from "./controls.js";
 import { Inspector } from "./inspector.js";
 import { LoopCharts } from "./loop-charts.js";
@@ -15,7 +15,7 @@ export async function sessionPage({ api, id, query }) {
   const record = new Record(api, await loadProblem(api, session.problem_id), session);
   await record.refresh();
 
-  const [connection, verdict] = [new Alert(), h("span")];
+  const [connection, about, verdict, health] = [new Alert(), h("p"), h("div"), h(".stack")];
   const controls = new Controls(api, record, refresh);
   const inspector = new Inspector(api, record, query, draw);
   const charts = new LoopCharts(record.problem, (k) => inspector.pick(k));
@@ -25,7 +25,9 @@ export async function sessionPage({ api, id, query }) {
   function draw() {
     [before.hidden, after.hidden] = [record.length > 0, record.length === 0];
     controls.show();
+    fill(about, `${controllerText(session, record.performance.allowance)} · horizon ${record.horizon}`);
     fill(verdict, certificate(record));
+    fill(health, healthNotice(record));
     fill(charts.summary, table(ACCOUNT_HEADINGS, accountRows(record)));
     charts.show([{ record, ink: "series-1", label: "closed loop" }], inspector.step, inspector.picked);
   }
@@ -36,13 +38,17 @@ export async function sessionPage({ api, id, query }) {
     return true;
   }
 
+  const study = asId(query.get("study"));
+  // A session outlives the study that it came from.
+  if (study && (await api.find("studies", { problem_id: session.problem_id }, (job) => job.id === study)))
+    controls.adopt(await api.get(`studies/${study}`));
   await inspector.update();
   draw();
   follow(api, connection, refresh);
-  return [top(api, record, verdict), connection.element, controls.element, before, after];
+  return [top(api, record, about, verdict), connection.element, controls.element, health, before, after];
 }
 
-function top(api, { problem, session, path, horizon }, verdict) {
+function top(api, { problem, session, path }, about, verdict) {
   const alert = new Alert();
   const tools = [
     verdict,
@@ -56,16 +62,8 @@ function top(api, { problem, session, path, horizon }, verdict) {
       then: links.problem(problem.id),
     }),
   ];
-  const facts = [
-    `Rule: ${sessionRules(session)}`,
-    `descent bounds: ${DESCENTS[session.descent]}`,
-    `horizon ${horizon}`,
-  ];
   const trail = [[problem.name, links.problem(problem.id)]];
-  return [
-    heading({ trail, title: `Session ${shortId(session.id)}`, about: h("p", facts.join(" · ")), tools }),
-    alert.element,
-  ];
+  return [heading({ trail, title: `Session ${shortId(session.id)}`, about, tools }), alert.element];
 }
 
 function beforeFirstStep({ path, session, problem }) {
