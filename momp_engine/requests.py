@@ -177,6 +177,10 @@ class StudyOptions(Scenario):
         return len(self.sessions) if self.sessions else self.points
 
     @property
+    def noisy(self) -> bool:
+        return self.disturbance is not None and any(self.disturbance.std.values())
+
+    @property
     def distinct_seeds(self) -> int:
         """Without noise every seed gives the same loop."""
-        return self.seeds if self.disturbance and any(self.disturbance.std.values()) else 1
+        return self.seeds if self.noisy else 1

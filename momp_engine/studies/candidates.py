@@ -1,18 +1,23 @@
-"""The controllers that a study tries: each objective's `min`, and then those that fill the gaps between."""
+"""The controllers that a study tries: each objective's `min`, and then those that fill the gaps between.
 
+Their numbers are rounded, so that they read well and round-off does not change them.
+"""
+
+import math
 from typing import Any
 
 import numpy as np
 
 from momp_engine.controller import Controller
 from momp_engine.errors import EngineError
+from momp_engine.model import STABILISING
 from momp_engine.numerics import Array, named
 from momp_engine.problem import Problem
 from momp_engine.requests import Options, StudyOptions
-from momp_engine.studies.gaps import NO_GAP, Chart, Gap
+from momp_engine.studies.gaps import DIGITS, NO_GAP, Chart, Gap
 from momp_engine.studies.trials import Candidate, Trial
 
-WIDEST_ALLOWANCE = 16.0
+WIDEST_ALLOWANCE = 16.0  # That of the later ends. It reaches past what most would accept for the first cost.
 NO_BULGE = 0.02  # Of a gap's extent. On a front this flat, a slight change of weights moves a plan far.
 PROBE_SECONDS = 60.0
 
@@ -38,7 +43,7 @@ def next_candidate(problem: Problem, study: StudyOptions, trials: list[Trial]) -
 
 def _end(problem: Problem, study: StudyOptions, index: int) -> Candidate:
     names = problem.model.objectives
-    allowance = WIDEST_ALLOWANCE if index and _needs_allowance(problem, study) else 1.0
+    allowance = WIDEST_ALLOWANCE if index != STABILISING and _needs_allowance(problem, study) else 1.0
     return Candidate(
         choice=_with_allowance({"selection": {"rule": "min", "objective": names[index]}}, allowance),
         weights=np.eye(len(names))[index].tolist(),
@@ -47,62 +52,79 @@ def _end(problem: Problem, study: StudyOptions, index: int) -> Candidate:
 
 
 def _needs_allowance(problem: Problem, study: StudyOptions) -> bool:
-    noisy = study.disturbance is not None and any(study.disturbance.std.values())
     moving = any(isinstance(value, list) for value in study.parameters.values())
-    return problem.document.terminal.guarantees and (noisy or moving or bool(study.plant_parameters))
+    return problem.document.terminal.guarantees and (study.noisy or moving or bool(study.plant_parameters))
 
 
 def _filling(problem: Problem, study: StudyOptions, trials: list[Trial], chart: Chart, gap: Gap) -> Candidate:
-    """Weights between the neighbours', or where weights jump, a first plan between theirs and rule `keep`."""
+    """Weights between the neighbours', or where weights fail, a first plan between theirs."""
     names, share = problem.model.objectives, chart.aim(gap, study.points)
-    one, other = trials[gap.one].candidate, trials[gap.other].candidate
-    mix = gap.mix(share)
+    one, other, mix = trials[gap.one].candidate, trials[gap.other].candidate, gap.mix(share)
     weights = (1 - mix) * np.array(one.weights) + mix * np.array(other.weights)
     allowance = _rounded(one.allowance ** (1 - share) * other.allowance**share, 3)
     choice: dict[str, Any] = {"selection": _weights_rule(names, weights)}
-    if _weights_jump(problem, study, trials, chart, gap):
-        point = (1 - share) * chart.first_plans[gap.one] + share * chart.first_plans[gap.other]
-        first = {"rule": "reference", "point": {n: _rounded(v, 8) for n, v in named(names, point).items()}}
-        choice = {"first": first, "selection": {"rule": "keep"}}
+    if placed := _by_first_plan(problem, study, trials, chart, gap):
+        plans = chart.first_plans[[gap.one, gap.other]]
+        first = _reference_rule(
+            names, (1 - share) * plans[0] + share * plans[1], chart.ranges(chart.first_plans)
+        )
+        cheaper, dearer = (one, other) if plans[0, STABILISING] < plans[1, STABILISING] else (other, one)
+        # A descent bound holds the dearer one's rule to what the first plan allows. Without it, `keep` must.
+        bounded = problem.document.terminal.guarantees and cheaper.weights[STABILISING] > 0
+        choice = {"first": first, "selection": dearer.choice["selection"] if bounded else {"rule": "keep"}}
     return Candidate(
         choice=_with_allowance(choice, allowance),
         weights=weights.tolist(),
         allowance=allowance,
         between=(gap.one, gap.other),
         mix=mix,
+        place=share if placed else None,
     )
 
 
-def _weights_jump(problem: Problem, study: StudyOptions, trials: list[Trial], chart: Chart, gap: Gap) -> bool:
-    """Whether the front of step 0 is flat or concave between the neighbours' first plans.
-
-    That is tested between ends, and where weights have missed. Elsewhere what has worked beside the gap goes on.
-    """
+def _by_first_plan(
+    problem: Problem, study: StudyOptions, trials: list[Trial], chart: Chart, gap: Gap
+) -> bool:
+    """What has worked beside the gap goes on, and after a miss the other way is tried."""
     plans, ranges = chart.first_plans[[gap.one, gap.other]], chart.ranges(chart.first_plans)
-    change = np.where(ranges > 0, plans[1] - plans[0], 0)
-    rising, falling = change > NO_GAP * ranges, change < -NO_GAP * ranges
-    kept = [end for end in (gap.one, gap.other) if "first" in trials[end].candidate.choice]
-    if not (rising.any() and falling.any()) or (gap.misses and gap.other in kept):
+    change = plans[1] - plans[0]
+    change = np.where((np.abs(change) > NO_GAP * ranges) & (ranges > 0), change, 0)
+    if not change.min() < 0 < change.max():
         return False
-    if gap.depth and not gap.misses:
-        return bool(chart.efficient[kept].any())
-    # These weights value both plans alike, so their least sum is lower only where the front bulges between.
+    if not gap.depth:
+        return not _bulges(problem, study, plans[0], change)
+    placed = [end for end in (gap.one, gap.other) if trials[end].candidate.place]
+    return gap.other not in placed if gap.misses else bool(chart.efficient[placed].any())
+
+
+def _bulges(problem: Problem, study: StudyOptions, start: Array, change: Array) -> bool:
+    """Whether weights find a first plan below the chord from `start`. If not, they jump from end to end."""
+    rising, falling = change > 0, change < 0
     weights = (rising / rising.sum() + falling / falling.sum()) / np.where(change, np.abs(change), 1)
     probe = Candidate(choice={"selection": _weights_rule(problem.model.objectives, weights)})
     controller = Controller(problem, Options.model_validate(probe.session_options(study, 0)))
     try:
         step, _ = controller.step(controller.start(), timeout=PROBE_SECONDS)
     except EngineError:
-        return False
-    return bool(weights @ [*step.objectives.values()] > (plans @ weights).min() - NO_BULGE)
+        return True
+    return bool(weights @ (start - [*step.objectives.values()]) > NO_BULGE)
 
 
 def _weights_rule(names: tuple[str, ...], weights: Array) -> dict[str, Any]:
     shown = named(names, weights / weights.max())
     return {
         "rule": "weights",
-        "weights": {name: _rounded(weight, 4) for name, weight in shown.items() if weight},
+        "weights": {name: _rounded(weight, DIGITS) for name, weight in shown.items() if weight},
     }
+
+
+def _reference_rule(names: tuple[str, ...], point: Array, ranges: Array) -> dict[str, Any]:
+    """An objective that is the same in every first plan is left to its ideal value."""
+    told = [
+        (name, value, size) for name, value, size in zip(names, point.tolist(), ranges, strict=True) if size
+    ]
+    shown = {name: round(value, DIGITS - math.floor(math.log10(size))) for name, value, size in told}
+    return {"rule": "reference", "point": shown}
 
 
 def _with_allowance(choice: dict[str, Any], allowance: float) -> dict[str, Any]:

@@ -18,12 +18,13 @@ from itertools import combinations
 import numpy as np
 
 from momp_engine.numerics import Array
-from momp_engine.studies.trials import Trial, efficient
+from momp_engine.studies.trials import Candidate, Trial, efficient
 
 SAME_COST = 1e-7  # Of a cost's size. Loops that differ by less do so by the solvers' tolerance.
 # Lengths and worths are in units of the front's range.
-DIGITS = 4  # They are rounded, so that round-off does not decide between equal gaps.
+DIGITS = 4  # Rounding to these keeps round-off from deciding between equal gaps.
 NO_GAP = 2e-3
+SAME_END = 0.02  # Between ends that are nearer, the front is too thin to be worth covering.
 MARGIN = 0.1  # A dominated point further beyond the front's range says nothing of where the front ends.
 MISSED = 0.85  # A split that leaves this share of a gap has missed it.
 LEAST_SHARE = 0.03  # A split that lands nearer to a neighbour may lie on a plateau, which gives no slope.
@@ -70,9 +71,9 @@ class Chart:
         self._gaps = {pair: self._new_gap(*pair, 0) for pair in combinations(range(self._ends), 2)}
         for number, trial in enumerate(trials[self._ends :], self._ends):
             assert trial.candidate.between is not None
-            self._split(self._gaps.pop(trial.candidate.between), number, trial.candidate.mix)
+            self._split(self._gaps.pop(trial.candidate.between), number, trial.candidate)
         # Objectives that pull the same way share an end, and the later one adds nothing to explore.
-        twins = {b for a, b in combinations(range(self._ends), 2) if self._length(a, b) < NO_GAP}
+        twins = {b for a, b in combinations(range(self._ends), 2) if self._length(a, b) < SAME_END}
         self._gaps = {pair: gap for pair, gap in self._gaps.items() if twins.isdisjoint(pair)}
         self._is_curve = self._ends - len(twins) == 2
 
@@ -82,7 +83,7 @@ class Chart:
         return gaps[worths.index(max(worths))] if max(worths, default=0) > NO_GAP else None
 
     def aim(self, gap: Gap, points: int) -> float:
-        """A share of the way from `one` to `other`. A curve's gap that is due two points is cut at a third."""
+        """A share of the way from `one` to `other`. On a curve, a gap that is due two points gets 1/3."""
         length = self._length(gap.one, gap.other)
         if not (self._is_curve and length > 0):
             return 0.5
@@ -116,8 +117,9 @@ class Chart:
                 extents = np.maximum(change, NO_GAP * ranges)
         return Gap(one, other, float(self._weights[other] @ extents / (self._weights[one] @ extents)), depth)
 
-    def _split(self, gap: Gap, new: int, mix: float) -> None:
-        one, other, share = gap.one, gap.other, gap.share(mix)
+    def _split(self, gap: Gap, new: int, candidate: Candidate) -> None:
+        one, other, mix = gap.one, gap.other, candidate.mix
+        share = candidate.place or gap.share(mix)
         if new >= self._known:
             for rows in (self.means, self.first_plans, self._places):
                 rows[new] = (1 - share) * rows[one] + share * rows[other]
@@ -126,10 +128,17 @@ class Chart:
         for old in range(new):
             if old in (one, other):
                 bias = (1 - mix) / (1 - share) if old == one else mix / share
-                missed = self._length(old, new) > MISSED * self._length(one, other)
+                missed = self._left_of(gap, old, new) > MISSED
                 self._gaps[old, new] = Gap(old, new, bias, gap.depth + 1, (gap.misses + 1) * missed)
             elif all((min(old, end), max(old, end)) in self._gaps for end in (one, other)):
                 self._gaps[old, new] = self._new_gap(old, new, gap.depth + 1)
+
+    def _left_of(self, gap: Gap, old: int, new: int) -> float:
+        """The share of a gap that lies between these two. In a long tail, a step toward the corner counts."""
+        across = np.abs(self._places[gap.one] - self._places[gap.other])
+        units = np.maximum(across, NO_GAP)
+        left = np.linalg.norm((self._places[old] - self._places[new]) / units)
+        return float(left / max(np.linalg.norm(across / units), 1.0))
 
     def _length(self, one: int, other: int) -> float:
         return float(np.linalg.norm(self._places[one] - self._places[other]))

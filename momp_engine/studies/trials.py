@@ -19,6 +19,7 @@ class Candidate(Result):
     allowance: float = 1.0
     between: tuple[int, int] | None = None  # The earlier controllers whose gap it is to fill.
     mix: float = 0.5  # How much of its weights is the second one's.
+    place: float | None = None  # If weights do not choose: how far between theirs its first plan is.
 
     def session_options(self, study: StudyOptions, number: int) -> dict[str, Any]:
         """All that a session needs to be this controller."""

@@ -68,7 +68,8 @@ def test_schemathesis_finds_no_server_error_and_no_answer_outside_the_contract(a
     result = subprocess.run(
         [*command, "--generation-database", "none"], cwd=tmp_path, capture_output=True, text=True
     )
-    for run in api.everything("/v1/runs"):
-        api.post(f"/v1/runs/{run['id']}/cancel")
+    for kind in ("runs", "studies"):
+        for job in api.everything(f"/v1/{kind}"):
+            api.post(f"/v1/{kind}/{job['id']}/cancel")
     print(result.stdout)
     assert result.returncode == 0, result.stdout + result.stderr

@@ -9,6 +9,8 @@ from momp_worker.broker import celery_app
 from tests.servers import eventually, running_server
 from tests.service.api import INTEGRATOR, Api, answer, id_of, refusal
 
+UNBOUNDED = INTEGRATOR | {"states": {"x": {}}, "inputs": {"u": {}}}
+
 
 def metrics(api):
     families = text_string_to_metric_families(api.get("/metrics").text)
@@ -31,6 +33,26 @@ def test_metrics_count_steps_and_job_outcomes(api):
     assert grown["momp_step_seconds_count",] == 2
     assert grown["momp_steps_total", "optimal"] == grown["momp_steps_total", "relaxed"] == 1
     assert grown["momp_jobs", "run", "done"] == 1
+
+
+def test_metrics_count_sessions_by_verdict_through_steps_runs_and_deletions(api):
+    def grown():
+        now = metrics(api)
+        return {
+            key[1]: now[key] - before[key]
+            for key in now
+            if key[0] == "momp_sessions" and now[key] != before[key]
+        }
+
+    before, ran, stepped = metrics(api), api.session(UNBOUNDED), api.session(UNBOUNDED)
+    assert grown() == {"nominal": 2}
+    api.run(ran, 20, plant_parameters={"gain": -1})
+    assert grown() == {"nominal": 1, "diverging": 1}
+    for k in range(20):
+        api.step(stepped, state={"x": 2.0**k})
+    assert grown() == {"diverging": 2}
+    answer(api.delete(ran), 204), answer(api.delete(stepped), 204)
+    assert grown() == {}
 
 
 def test_celery_accepts_json_only(celery):

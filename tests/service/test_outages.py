@@ -87,6 +87,21 @@ def test_nothing_is_lost_when_a_part_is_killed_in_mid_run(parts, api, unbroken_t
     assert api.totals(ran) == pytest.approx(unbroken_totals, rel=1e-9)
 
 
+def test_a_study_loses_no_point_when_its_worker_is_killed(parts, api):
+    request = {"problem_id": api.problem(INTEGRATOR), "steps": 6, "points": 5}
+    unbroken = api.ended(api.start_study(**request))["points"]
+    with parts.sabotage("slow"):
+        path = api.start_study(**request)
+        before = eventually(lambda: len((now := api.read(path))["points"]) >= 2 and now)
+        parts.worker.kill()
+    assert api.read(path)["status"] == "running"
+    parts.worker.start()
+    points = api.ended(path)["points"]
+    assert all(point in points for point in before["points"])
+    for point, expected in zip(points, unbroken, strict=True):
+        assert point["objectives"] == pytest.approx(expected["objectives"], rel=1e-6)
+
+
 def test_with_no_worker_steps_fall_back_on_time_and_are_not_solved_later(parts, api):
     session = api.session(**OPTIONS)
     planned = api.step(session)["plan"]["inputs"]["u"]

@@ -53,8 +53,9 @@ def history(database, seed):
     def attempt(name):
         session, owner = dice.choice(list(OWNERS.items()))
         action = dice.choice(["step", "run", "run", "assign", *["report", "finish", "lose"] * bool(held)])
+        memory = f'{{"verdict":"v{name}"}}'
         if action == "step":
-            return write(steps.add, session, next_steps(session)[0]._replace(request=name), name)
+            return write(steps.add, session, next_steps(session)[0]._replace(request=name), memory)
         if action == "run":
             k = dice.choice([None, next_steps(session)[0].k])
             run = NewJob(name, dice.choice([owner, owner, "bob"]), "run", None, "{}", session, k)
@@ -65,9 +66,9 @@ def history(database, seed):
             return assignment
         lease = dice.choice(held[-3:])
         if action == "report":
-            return write(leases.report_steps, lease, dice.random(), next_steps(lease.session_id), name)
+            return write(leases.report_steps, lease, dice.random(), next_steps(lease.session_id), memory)
         if action == "finish":
-            return write(leases.finish_run, lease, next_steps(lease.session_id), name)
+            return write(leases.finish_run, lease, next_steps(lease.session_id), memory)
         return write(leases.retry, lease, "it went quiet", 2)
 
     for number in range(300):

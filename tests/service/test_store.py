@@ -15,7 +15,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import update
 
-from momp_store import endings, jobs, leases, problems, retention, sessions, steps, tables
+from momp_store import endings, jobs, leases, problems, retention, sessions, steps, studies, tables
 from momp_store.async_database import AsyncDatabase
 from momp_store.database import Database
 from momp_store.errors import NotFound, QueueFull, Unavailable
@@ -156,6 +156,40 @@ def test_the_next_job_is_the_oldest_of_the_owners_with_the_fewest_running(databa
     owners = ["alice", "alice", "alice", "bob", "bob"]
     added = [database.write(jobs.add, new_job(session, owner=owner), SETTINGS)["id"] for owner in owners]
     assert [added.index(database.write(leases.assign, 60).lease.job_id) for _ in owners] == [0, 3, 1, 4, 2]
+
+
+def with_loops(database, session, count):
+    """A study that has had its first turn."""
+    study = database.write(jobs.add, NewJob(new_id(), "alice", "study", session.problem_id, "{}"), SETTINGS)
+    lease = database.write(leases.assign, 60).lease
+    database.write(studies.advance, lease, count, 0, dict.fromkeys(range(count), "{}"), "{}")
+    return study["id"]
+
+
+def test_loops_take_no_room_in_the_queue_and_come_after_other_jobs_in_turn_by_study(database, session):
+    first, second = with_loops(database, session, 6), with_loops(database, session, 6)
+    database.write(jobs.add, new_job(session), SETTINGS)
+    taken = [database.write(leases.assign, 60).lease.study_id for _ in range(5)]
+    assert taken == [None, first, second, first, second]
+
+
+def test_a_study_gets_a_turn_after_every_loop_however_they_race(database, session):
+    study = with_loops(database, session, 8)
+    held = [database.write(leases.assign, 60).lease for _ in range(8)]
+    assert database.write(leases.assign, 60) is None
+    database.write(leases.finish, held[0], "{}")
+    turn = database.write(leases.assign, 60).lease
+    writes = [(studies.advance, turn, 8, 1, {}, "{}"), *((leases.finish, lease, "{}") for lease in held[1:])]
+    together(lambda number: database.write(*writes[number]))
+    assert not database.write(retention.drop_jobs, -1)
+    assert database.read(jobs.get, "alice", "study", study)["status"] == "running"
+    last = database.write(leases.assign, 60).lease
+    assert (
+        last.job_id == study
+        and [loop["result"] for loop in database.read(studies.loops, study)] == ["{}"] * 8
+    )
+    database.write(studies.finish, last, "{}")
+    assert database.read(jobs.tally) == {("study", "done"): 1}
 
 
 def test_racing_runs_do_not_overfill_the_queue_and_each_is_assigned_once(database, session):

@@ -13,7 +13,8 @@ from momp import Client, Conflict, InvalidRequest, JobFailed, NotFound, Trajecto
 from momp.client import arguments
 from momp_api import schemas
 from momp_engine.examples import example_files
-from momp_engine.requests import MinRule
+from momp_engine.requests import MinRule, Options
+from tests.servers import eventually
 from tests.user.support import KEY, TANK
 
 
@@ -32,10 +33,34 @@ def test_importing_it_brings_no_solver_and_no_service():
         (arguments.StepArguments, schemas.StepRequest, {"k", "state"}),
         (arguments.RunArguments, schemas.RunRequest, {"k", "steps"}),
         (arguments.FrontArguments, schemas.FrontRequest, {"problem_id", "session_id", "k"}),
+        (arguments.StudyArguments, schemas.StudyRequest, {"problem_id", "steps"}),
     ],
 )
 def test_its_keywords_are_the_fields_of_the_requests(keywords, request_shape, its_own):
     assert keywords.__annotations__.keys() == request_shape.model_fields.keys() - its_own
+
+
+def test_from_a_study_to_the_session_of_one_of_its_points(client):
+    problem, fractions = client.create_problem("surge-tank"), []
+    calm = Options(selection=MinRule(objective="calm"), allowance=2)
+    noise, inflow = {"std": {"level": 0.05}}, np.linspace(1, 1.1, 40)
+    study = client.study(
+        problem, 10, fractions.append, sessions=[{}, calm], disturbance=noise, parameters={"inflow": inflow}
+    )
+    assert fractions[-1] == 1 and client.get_study(study.id) == study
+    session = client.create_session(problem, **study.points[1].options)
+    session.run(study.steps, **dict(study.scenario))
+    averages = {name: account.average for name, account in session.performance().objectives.items()}
+    assert session.options.allowance == 2 and averages == pytest.approx(study.points[1].objectives)
+    client.delete_study(study.id)
+    assert list(client.list_jobs("studies", problem.id)) == []
+
+
+def test_a_cancelled_study_still_gives_the_points_that_it_had(client):
+    job = client.start_study("surge-tank", 300, points=100)
+    assert job.partial() is None
+    eventually(lambda: job.refresh() and job.partial())
+    assert job.cancel().status == "cancelled" and 0 < len(job.partial().points) < 100
 
 
 def test_from_a_front_to_the_papers_closed_loop(client):
