@@ -1,27 +1,34 @@
 """The allowance σ: room for the selection after a disturbance, so that its trade-off lasts.
 
 The least raise leaves one plan, the best for the first objective. Let V be the least J₁, x the measured state
-with today's parameters, and x̂ the predicted one with the parameters as they were forecast. For σ > 1:
+with today's parameters, and x̂ the predicted one with the parameters as they were forecast. With π the slope
+of the storage function, which is zero for a tracking cost,
 
-    B₁ ← max(B₁ + πᵀ(x − x̂), V(x)) + (σ − 1)·max(0, Ṽ(x) − Ṽ(x̂))
+    Ṽ(x) = V(x) − N·ℓ₁ᵉ − F(xᵉ) − πᵀ(x − xᵉ)    is the least rotated cost,
+    Δ = Ṽ(x) − Ṽ(x̂)                              is what the disturbance costs any controller, and
+    B₁ ← max(B₁ + πᵀ(x − x̂), V(x)) + s·(σ − 1)·max(0, Δ)
 
-Ṽ(x) = V(x) − N·ℓ₁ᵉ − F(xᵉ) − πᵀ(x − xᵉ) is the least rotated cost; π is zero for a tracking cost. What a
-disturbance adds to Ṽ, no controller can avoid, and the selection may spend σ − 1 times as much again.
+lets the selection spend σ − 1 times as much again. No raise goes beyond σ·Ṽ(x). The share s is 1, unless the
+closed loop has been costing more than σ times what it must: see `shadow`.
 """
 
+from dataclasses import replace
 
 import numpy as np
 
+from momp_engine.control import algorithm, raising
+from momp_engine.control.algorithm import Iteration
 from momp_engine.control.observation import Observation, as_expected
-from momp_engine.control.rules import is_least_first
+from momp_engine.control.rules import Rule, is_least_first
+from momp_engine.control.shadow import Shadow
 from momp_engine.model import STABILISING
-from momp_engine.numerics import Array
+from momp_engine.numerics import Array, Mask
 from momp_engine.numerics.tolerances import SAME_OPTIMUM
 from momp_engine.requests import Options, Selection
-from momp_engine.solving import AllowedPlans, Instance, OptimalControlProblem, Solution, Unsolved
+from momp_engine.solving import AllowedPlans, Evaluation, Instance, OptimalControlProblem, Solution, Unsolved
 
 UNTOLD = 2.0  # What `auto` is where the first plan says nothing.
-MOST_AUTO = 3.0  # Beyond it, a second objective with a slope at the equilibrium takes far more than σ.
+MOST_AUTO = 3.0  # A first plan from afar can be many times dearer than anyone means to pay for good.
 
 
 def in_force(options: Options, seen: Observation) -> float:
@@ -30,38 +37,65 @@ def in_force(options: Options, seen: Observation) -> float:
     return seen.memory.past.allowance if seen.memory.past else UNTOLD
 
 
-def granted(
-    problem: OptimalControlProblem, seen: Observation, plans: AllowedPlans, bounds: Array, allowance: float
-) -> Array:
-    """The bounds that the selection gets at a disturbed step."""
-    past, instance, model = seen.memory.past, seen.instance, plans.model
+def iterate(
+    problem: OptimalControlProblem,
+    seen: Observation,
+    plans: AllowedPlans,
+    rule: Rule,
+    bounded: Mask,
+    allowance: float,
+) -> tuple[Iteration, Shadow | None]:
+    """The algorithm's pass at a disturbed step, with the room that the allowance gives."""
+    past, instance, model, bounds = seen.memory.past, seen.instance, plans.model, seen.bounds
     assert past is not None
+    assert bounds is not None
     expected, offered = as_expected(problem, seen), bounds.copy()
     search = problem.search(expected, plans.search.briefly().deadline)
     try:
-        before = _least(AllowedPlans(search, past.comparison, seen.warm), bounds).values
+        before = _least(AllowedPlans(search, past.comparison, seen.warm), bounds)
     except Unsolved:
-        return bounds
+        return algorithm.iterate(plans, bounds, rule, bounded), None
     if model.has_soft:
         offered[model.violation] = plans.restrict(model.violation, bounds[model.violation])
-    now = plans.least(STABILISING).values
+    now = plans.least(STABILISING)
+    # The shadow follows disturbances only, and not the news that a forecast brings into the horizon.
+    constant = (instance.window == instance.window[0]).all()
+    shadow = past.shadow if past.shadow and constant else Shadow(before.plan)
 
     # Algorithm 2's other bounds must leave room for that plan, or they would choose in the rule's place.
     count = len(model.objectives)
-    added = (now - before)[:count] - instance.horizon * (instance.setpoint.costs - expected.setpoint.costs)
-    offered[:count] += np.maximum(added, 0)
+    added = (now.values - before.values)[:count]
+    offered[:count] += np.maximum(
+        added - instance.horizon * (instance.setpoint.costs - expected.setpoint.costs), 0
+    )
+    rotated = _rotated(problem, instance, now.values)
+    offered[STABILISING] = first_bound(
+        bounds[STABILISING] + _slope(problem, instance) @ (instance.state - expected.state),
+        now.values[STABILISING],
+        rotated,
+        rotated - _rotated(problem, expected, before.values),
+        allowance,
+        shadow.share,
+    )
+    offered = np.where(np.abs(offered - bounds) > instance.tolerances, offered, bounds)
 
-    unavoidable = _rotated(problem, instance, now) - _rotated(problem, expected, before)
-    carried = bounds[STABILISING] + _slope(problem, instance) @ (instance.state - expected.state)
-    offered[STABILISING] = max(carried, now[STABILISING]) + (allowance - 1) * max(unavoidable, 0)
-    return np.where(np.abs(offered - bounds) > instance.tolerances, offered, bounds)
+    iteration = algorithm.iterate(plans, offered, rule, bounded)
+
+    best = plans.search.verifier.evaluate(instance, shadow.disturbed(before.plan, now.plan))
+    spent, least = (_rotated_stage(problem, instance, one) for one in (iteration.chosen.evaluation, best))
+    following = shadow.after(algorithm.comparison_plan(best), spent, allowance * least)
+    return _with_bounds_as_used(instance, iteration, bounds), following if best.finite else None
 
 
-def taken(instance: Instance, chosen: Solution, offered: Array, bounds: Array) -> Array:
-    """The step's bounds. Those after the first rise only as far as the chosen plan has used the offer."""
-    used = np.where(chosen.values > bounds + instance.tolerances, np.minimum(chosen.values, offered), bounds)
-    used[STABILISING] = offered[STABILISING]
-    return used
+def first_bound(
+    carried: float, least: float, rotated: float, change: float, sigma: float, share: float
+) -> float:
+    """The formula above. The arguments are B₁ + πᵀ(x − x̂), V(x), Ṽ(x), Δ, σ and s."""
+    if change <= 0:
+        return max(carried - min(share, 0) * change, least)
+    wanted = max(carried, least) + min(max(share, 0), 1) * (sigma - 1) * change
+    most = least + (sigma - 1) * max(rotated, change)  # Under a forecast Ṽ can be negative.
+    return max(carried, min(wanted, most))
 
 
 def accepted(
@@ -87,6 +121,19 @@ def _least(plans: AllowedPlans, bounds: Array) -> Solution:
     if plans.model.has_soft:
         plans.restrict(plans.model.violation, bounds[plans.model.violation])
     return plans.least(STABILISING)
+
+
+def _with_bounds_as_used(instance: Instance, iteration: Iteration, before: Array) -> Iteration:
+    """The bounds after the first are raised only as far as the chosen plan has used the offer."""
+    assert iteration.bounds is not None
+    used = np.minimum(raising.raised_to(instance, iteration.chosen.values, before), iteration.bounds)
+    used[STABILISING] = iteration.bounds[STABILISING]
+    return replace(iteration, bounds=used)
+
+
+def _rotated_stage(problem: OptimalControlProblem, instance: Instance, plan: Evaluation) -> float:
+    stored = _slope(problem, instance) @ (plan.next_state - plan.plan.states[0])
+    return float(plan.first_costs[STABILISING] - instance.setpoint.costs[STABILISING] + stored)
 
 
 def _rotated(problem: OptimalControlProblem, instance: Instance, values: Array) -> float:

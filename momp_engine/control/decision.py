@@ -11,8 +11,8 @@ from momp_engine.control.explanations import explanation, refusal, why_unsolved
 from momp_engine.control.fallback import corrected, costed
 from momp_engine.control.keeping import TradeOff, read_off
 from momp_engine.control.observation import Observation
-from momp_engine.control.rules import Rule
 from momp_engine.control.selection import Limit, limits_of, missed, rule_of, selection_of
+from momp_engine.control.shadow import Shadow
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.model import RESCALINGS, kink_warnings
 from momp_engine.numerics import Array, Mask
@@ -42,6 +42,7 @@ class Decision:
     warm: WarmStarts = field(default_factory=dict)
     price: float | None = None  # See `relaxing`.
     allowance: float | None = None  # Where this step has settled `auto`.
+    shadow: Shadow | None = None
     trade_off: TradeOff | None = None  # Where it has read one off its plan.
 
 
@@ -163,7 +164,10 @@ class Decider:
             limits.insert(0, Limit.of_envelope(self.problem.gamma(options.envelope.gamma), seen.instance))
         rule, warnings = rule_of(search, selection, path, limits, seen.memory)
 
-        iteration = self._iterate(plans, bounds, rule)
+        if bounds is not None and seen.disturbed and (sigma := allowance.in_force(options, seen)) > 1:
+            iteration, shadow = allowance.iterate(self.problem, seen, plans, rule, self._bounded, sigma)
+        else:
+            iteration, shadow = algorithm.iterate(plans, bounds, rule, self._bounded), None
 
         chosen = iteration.chosen
         faults = list(missed(limits, search, chosen.values))
@@ -175,19 +179,16 @@ class Decider:
         settles = options.allowance == "auto" and bounds is None and self._bounded.any()
         accepted = allowance.accepted(self.problem, plans, chosen, selection) if settles else None
         kept, ends = read_off(search.briefly(), chosen) if self._sets_trade_off else (None, {})
-        warm = ends | plans.warm
-        return Decision(seen, iteration, "optimal", plans.converged, warnings, warm, None, accepted, kept)
-
-    def _iterate(self, plans: AllowedPlans, bounds: Array | None, rule: Rule) -> Iteration:
-        """A pass of the algorithm, with the room that a disturbance gives."""
-        sigma = allowance.in_force(self.options, self.seen)
-        if bounds is None or sigma == 1 or not self.seen.disturbed:
-            return algorithm.iterate(plans, bounds, rule, self._bounded)
-        offered = allowance.granted(self.problem, self.seen, plans, bounds, sigma)
-        iteration = algorithm.iterate(plans, offered, rule, self._bounded)
-        assert iteration.bounds is not None
-        return replace(
-            iteration, bounds=allowance.taken(plans.instance, iteration.chosen, iteration.bounds, bounds)
+        return Decision(
+            seen,
+            iteration,
+            "optimal",
+            plans.converged,
+            warnings,
+            ends | plans.warm,
+            allowance=accepted,
+            shadow=shadow,
+            trade_off=kept,
         )
 
     @property

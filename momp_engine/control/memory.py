@@ -8,6 +8,7 @@ import numpy as np
 
 from momp_engine.control.keeping import TradeOff
 from momp_engine.control.ledger import Ledger
+from momp_engine.control.shadow import Shadow
 from momp_engine.control.trends import Growth, Misses
 from momp_engine.control.watch import Watch
 from momp_engine.errors import EngineError
@@ -47,6 +48,7 @@ class Past:
     relaxed: bool = False
     price: float | None = None  # What reaching the terminal set would have added to J₁, if it was in reach.
     allowance: float = 1.0  # The one in force.
+    shadow: Shadow | None = None
     trade_off: TradeOff | None = None  # For rule `keep`.
     watch: Watch | None = None
 
@@ -88,6 +90,7 @@ _PARTS: dict[str, Callable[..., Any]] = {
     "setpoint": Setpoint,
     "scaling": Scaling,
     "ledger": Ledger,
+    "shadow": Shadow,
     "trade_off": TradeOff,
     "watch": Watch,
     "misses": Misses,

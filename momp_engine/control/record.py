@@ -49,6 +49,7 @@ def record(verifier: Verifier, options: Options, decision: Decision, began: floa
         price=decision.price,
         allowance=decision.allowance or in_force(options, seen),
         trade_off=decision.trade_off or (seen.memory.past.trade_off if seen.memory.past else None),
+        shadow=decision.shadow,
         watch=watch,
     )
     memory = Memory(k + 1, one_step_on(seen.forecasts), None, past)
