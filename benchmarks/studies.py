@@ -14,7 +14,15 @@ from benchmarks.engine import settled
 from benchmarks.report import Target, print_machine, print_table, print_targets
 from benchmarks.service import embedded, folder_on_disk
 from momp import Client, Problem
-from momp_engine import StudyOptions, compute_study, load_problem, read_document
+from momp_engine import (
+    Controller,
+    Options,
+    Scenario,
+    StudyOptions,
+    compute_study,
+    load_problem,
+    read_document,
+)
 from momp_engine.examples import example_files
 from tests.servers import PostgreSQL, Redis, Server, Worker
 
@@ -43,9 +51,20 @@ def price_of_the_guarantee(steps: int, seeds: int) -> None:
         for level, calm, options in shown:
             plain = float(np.exp(np.interp(np.log(level), *curve)))
             costs = level / least_level, calm / most_calm, plain / most_calm, calm / plain
-            rows.append([_rule(options["selection"]), f"{options.get('allowance', 1):g}", *costs])
-        header = ["rule", "allowance", "level", "calm", "calm, weighted sums", "ratio"]
+            controller = Controller(problem, Options(**options))
+            allowance = f"{controller.options.allowance:g}"
+            rows.append([_rule(options["selection"]), allowance, *costs, _looseness(controller, steps)])
+        header = ["rule", "allowance", "level", "calm", "calm, weighted sums", "ratio", "ceiling / total"]
         print_table(f"{title}: mean costs over those of the first point", header, rows)
+
+
+def _looseness(controller: Controller, steps: int) -> float:
+    """The level's ceiling over its total, under the first seed."""
+    memory = controller.start()
+    for _ in range(steps):
+        _, memory = controller.step(memory, controller.simulate(memory, Scenario(disturbance=NOISE)))
+    account = controller.performance(memory).objectives["level"]
+    return account.ceiling / account.total
 
 
 def _rule(rule: dict[str, Any]) -> str:

@@ -19,6 +19,7 @@ from momp_engine.studies.trials import Candidate, Trial
 
 WIDEST_ALLOWANCE = 16.0  # That of the later ends. It reaches past what most would accept for the first cost.
 NO_BULGE = 0.02  # Of a gap's extent. On a front this flat, a slight change of weights moves a plan far.
+FIRST_PLANS_SHARE = 0.3  # Of a gap in the first cost's total. First plans that differ by less cannot fill it.
 PROBE_SECONDS = 60.0
 
 
@@ -60,7 +61,7 @@ def _filling(problem: Problem, study: StudyOptions, trials: list[Trial], chart: 
     """Weights between the neighbours', or where weights fail, a first plan between theirs."""
     names, share = problem.model.objectives, chart.aim(gap, study.points)
     one, other, mix = trials[gap.one].candidate, trials[gap.other].candidate, gap.mix(share)
-    weights = (1 - mix) * np.array(one.weights) + mix * np.array(other.weights)
+    weights = np.array(one.weights) + mix * np.array(other.weights)
     allowance = _rounded(one.allowance ** (1 - share) * other.allowance**share, 3)
     choice: dict[str, Any] = {"selection": _weights_rule(names, weights)}
     if placed := _by_first_plan(problem, study, trials, chart, gap):
@@ -91,6 +92,10 @@ def _by_first_plan(
     change = np.where((np.abs(change) > NO_GAP * ranges) & (ranges > 0), change, 0)
     if not change.min() < 0 < change.max():
         return False
+    if _needs_allowance(problem, study):  # Raises then make up most of a long loop's cost.
+        totals = study.steps * chart.means[[gap.one, gap.other], STABILISING]
+        if abs(change[STABILISING]) < FIRST_PLANS_SHARE * np.ptp(totals):
+            return False
     if not gap.depth:
         return not _bulges(problem, study, plans[0], change)
     placed = [end for end in (gap.one, gap.other) if trials[end].candidate.place]

@@ -4,9 +4,9 @@ The ends are the corners of a simplex of weights. Each later controller splits o
 so neighbours are known from how they were made, whatever their costs turn out to be. The edge to split is the
 one whose middle, in normalised closed-loop costs, is farthest from every point.
 
-The weights (1 − m)·a + m·b are expected to land at the share s of the way from a to b, where
+The weights a + mix·b are expected to land at the share s of the way from a to b, where
 
-    s/(1 − s) = bias · m/(1 − m).
+    s/(1 − s) = bias · mix.
 
 At first, bias = b·Δ/a·Δ, with Δ how much each objective changes along the edge, so that no unit matters.
 Where a split has landed then gives the bias of both its parts.
@@ -18,6 +18,7 @@ from itertools import combinations
 import numpy as np
 
 from momp_engine.numerics import Array
+from momp_engine.numerics.tolerances import NO_ROOM
 from momp_engine.studies.trials import Candidate, Trial, efficient
 
 SAME_COST = 1e-7  # Of a cost's size. Loops that differ by less do so by the solvers' tolerance.
@@ -43,10 +44,10 @@ class Gap:
     misses: int = 0  # How many of the last of those, in a row, left it almost as wide.
 
     def mix(self, share: float) -> float:
-        return share / (share + self.bias * (1 - share))
+        return share / (1 - share) / self.bias
 
     def share(self, mix: float) -> float:
-        return self.bias * mix / (self.bias * mix + 1 - mix)
+        return self.bias * mix / (1 + self.bias * mix)
 
 
 class Chart:
@@ -96,18 +97,19 @@ class Chart:
         values = values[np.isfinite(values).all(axis=1)]
         if not values.size:
             return np.zeros(self._ends)
-        ranges, sizes = np.ptp(values, axis=0), np.abs(values).max(axis=0) + SAME_COST * self._scales
-        return np.where(ranges > SAME_COST * sizes, ranges, 0.0)
+        ranges, round_off = np.ptp(values, axis=0), SAME_COST * np.abs(values).max(axis=0)
+        return np.where(ranges > round_off + NO_ROOM * self._scales, ranges, 0.0)
 
     def _normalised(self) -> Array:
         """NaN for what is off the chart."""
         front = self.means[: self._known][self.efficient[: self._known]]
         if not front.size:
-            return self.means.copy()
+            return np.full(self.means.shape, np.nan)
         ranges = self.ranges(front)
         ranges = np.where(ranges > 0, ranges, self.ranges(self.means))
         places = (self.means - front.min(axis=0)) / np.where(ranges > 0, ranges, np.inf)
-        return np.where(places.max(axis=1, keepdims=True) <= 1 + MARGIN, places, np.nan)
+        charted: Array = np.where(places.max(axis=1, keepdims=True) <= 1 + MARGIN, places, np.nan)
+        return charted
 
     def _new_gap(self, one: int, other: int, depth: int) -> Gap:
         extents = self._scales
@@ -124,10 +126,11 @@ class Chart:
             for rows in (self.means, self.first_plans, self._places):
                 rows[new] = (1 - share) * rows[one] + share * rows[other]
         elif (way := self._length(one, new) + self._length(new, other)) > 0:
-            share = min(max(self._length(one, new) / way, LEAST_SHARE), 1 - LEAST_SHARE)
+            share = self._length(one, new) / way
+        share = min(max(share, LEAST_SHARE), 1 - LEAST_SHARE)
         for old in range(new):
             if old in (one, other):
-                bias = (1 - mix) / (1 - share) if old == one else mix / share
+                bias = 1 / (1 - share) if old == one else mix / share
                 missed = self._left_of(gap, old, new) > MISSED
                 self._gaps[old, new] = Gap(old, new, bias, gap.depth + 1, (gap.misses + 1) * missed)
             elif all((min(old, end), max(old, end)) in self._gaps for end in (one, other)):
@@ -138,7 +141,7 @@ class Chart:
         across = np.abs(self._places[gap.one] - self._places[gap.other])
         units = np.maximum(across, NO_GAP)
         left = np.linalg.norm((self._places[old] - self._places[new]) / units)
-        return float(left / max(np.linalg.norm(across / units), 1.0))
+        return float(left) / max(float(np.linalg.norm(across / units)), 1.0)
 
     def _length(self, one: int, other: int) -> float:
         return float(np.linalg.norm(self._places[one] - self._places[other]))

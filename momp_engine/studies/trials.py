@@ -18,7 +18,7 @@ class Candidate(Result):
     weights: list[float] = Field(default_factory=list)  # Its trade-off, in the objectives' own units.
     allowance: float = 1.0
     between: tuple[int, int] | None = None  # The earlier controllers whose gap it is to fill.
-    mix: float = 0.5  # How much of its weights is the second one's.
+    mix: float = 1.0  # Its weights are the first one's, and this many times the second one's.
     place: float | None = None  # If weights do not choose: how far between theirs its first plan is.
 
     def session_options(self, study: StudyOptions, number: int) -> dict[str, Any]:

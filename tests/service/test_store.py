@@ -173,6 +173,18 @@ def test_loops_take_no_room_in_the_queue_and_come_after_other_jobs_in_turn_by_st
     assert taken == [None, first, second, first, second]
 
 
+def test_studies_take_turns_on_a_single_worker(database, session):
+    both, taken = [with_loops(database, session, 2) for _ in range(2)], []
+    for _ in range(4):
+        time.sleep(0.002)  # SQLite's clock counts milliseconds.
+        lease = database.write(leases.assign, 60).lease
+        assert database.read(studies.others_wait, lease)
+        database.write(leases.report, lease, 0.5, "{}")
+        database.write(leases.hand_back, lease)
+        taken.append(lease.study_id)
+    assert taken == both * 2
+
+
 def test_a_study_gets_a_turn_after_every_loop_however_they_race(database, session):
     study = with_loops(database, session, 8)
     held = [database.write(leases.assign, 60).lease for _ in range(8)]

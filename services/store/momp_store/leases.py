@@ -22,15 +22,18 @@ _is_held = (jobs.c.id == Given("job_id"), jobs.c.lease == Given("token"))
 _held = update(jobs).where(*_is_held)
 
 # The oldest job among the owners with the fewest running, so that no owner crowds out the others.
-# Loops come after other jobs, and those of the study with the fewest running come first.
+# Loops come after other jobs: first those of the study with the fewest running, then of the one idle longest.
 _queued, _running = jobs.alias("queued"), jobs.alias("running")
 _count_running = select(func.count()).where(_running.c.status == "running")
 _of_owner = _count_running.where(_running.c.owner == _queued.c.owner).scalar_subquery()
 _of_study = _count_running.where(_running.c.study_id == _queued.c.study_id).scalar_subquery()
+_served = (
+    select(jobs.c.lease_ends).where(jobs.c.id == _queued.c.study_id).correlate(_queued).scalar_subquery()
+)
 _next = (
     select(_queued.c.id)
     .where(_queued.c.status == "queued")
-    .order_by(_of_owner, case((_queued.c.study_id.is_(None), -1), else_=_of_study), _queued.c.id)
+    .order_by(_of_owner, case((_queued.c.study_id.is_(None), -1), else_=_of_study), _served, _queued.c.id)
 )
 _CLAIM = Prepared(
     update(jobs)
@@ -63,7 +66,8 @@ _LOCKS = (
     ),
     Prepared(select(jobs.c.id).where(jobs.c.id == Given("study")).with_for_update()),
 )
-_SUM_PROGRESS = Prepared(_study.values(progress=_loops_done / jobs.c.k))
+_lease_or_now = case((jobs.c.lease.is_(None), Now()), else_=jobs.c.lease_ends)
+_NOTE_PROGRESS = Prepared(_study.values(progress=_loops_done / jobs.c.k, lease_ends=_lease_or_now))
 _WAKE = Prepared(_study.where(jobs.c.status == "waiting").values(status="queued"))
 
 
@@ -88,7 +92,7 @@ def report(connection: Connection, lease: Lease, progress: float, result: str | 
         lock_study(connection, lease.study_id)
     _change(connection, _REPORT, lease, share=progress, text=result)
     if lease.study_id:
-        sum_progress(connection, lease.study_id)
+        note_progress(connection, lease.study_id)
 
 
 @with_shortcut(shortcuts.report_steps)
@@ -144,8 +148,9 @@ def lock_study(connection: Connection, study_id: str) -> None:
         lock.row(connection, {"study": study_id})
 
 
-def sum_progress(connection: Connection, study_id: str) -> None:
-    _SUM_PROGRESS.run(connection, {"study": study_id})
+def note_progress(connection: Connection, study_id: str) -> None:
+    """Between a study's turns, its `lease_ends` tells when a worker last served it."""
+    _NOTE_PROGRESS.run(connection, {"study": study_id})
 
 
 def _held_job(connection: Connection, lease: Lease) -> Row:

@@ -39,6 +39,7 @@ WITH running AS MATERIALIZED (
         ORDER BY (SELECT count(*) FROM running WHERE owner = queued.owner),
             CASE WHEN study_id IS NULL THEN -1
             ELSE (SELECT count(*) FROM running WHERE study_id = queued.study_id) END,
+            (SELECT lease_ends FROM jobs AS study WHERE study.id = queued.study_id),
             id
         LIMIT 1 FOR UPDATE SKIP LOCKED
     )

@@ -60,7 +60,7 @@ def advance(
             insert(jobs).values(**fresh, **study._asdict(), study_id=lease.job_id),
             [{"id": new_id(), "k": number, "request": request} for number, request in new.items()],
         )
-    leases.sum_progress(connection, lease.job_id)
+    leases.note_progress(connection, lease.job_id)
 
 
 def finish(connection: Connection, lease: Lease, result: str) -> None:

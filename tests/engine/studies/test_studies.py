@@ -92,6 +92,12 @@ def test_a_surface_is_covered_about_as_well_as_by_a_lattice_whatever_the_objecti
     assert len(found) == 21 and largest_hole(found) < 1.3 * largest_hole(lattice)
 
 
+@pytest.mark.parametrize("unit", [1e-20, 1e20])
+def test_the_unit_of_a_cost_changes_no_point(unit):
+    restated = study_of(CONVEX | costs(a=f"{unit}*u^2", b="(1 - u)^2"), steps=1)
+    assert front(restated) / [unit, 1] == pytest.approx(front(study_of(CONVEX, steps=1)), abs=1e-3)
+
+
 def test_objectives_that_pull_the_same_way_cost_one_point_only():
     study = study_of(CONVEX | costs(a="u^2", b="(1 - u)^2", c="3*(1 - u)^2"), steps=2)
     assert len({round(point.objectives["a"], 3) for point in study.points}) == 11
@@ -119,6 +125,14 @@ def test_an_economic_first_objective_is_traded_under_noise():
     study = study_of(FISHERY, steps=50, disturbance=noise(stock=0.01))
     assert len(front(study)) >= 10 and unevenness(study) < 2
     assert front(study)[-1, 1] < 0.5 * front(study)[0, 1]
+
+
+def test_a_steady_mismatch_is_a_trade_off_too():
+    study = study_of(OVEN, steps=40, plant_parameters={"loss": 0.06})
+    assert (
+        len(front(study)) == 12 and unevenness(study) < 2 and front(study)[-1, 1] < 0.5 * front(study)[0, 1]
+    )
+    assert {point.verdict for point in study.points} == {"biased"} and "12 of 12" in study.warnings[0]
 
 
 def test_where_weights_leap_under_a_guarantee_the_first_plan_fills_the_gap():
