@@ -141,7 +141,8 @@ def _later_instance(
         x = x - turns(model, x, past.prediction)
     if solve:
         miss = max((np.abs(x - past.prediction) / scaling.variables[model.at.x]).tolist())
-        displaced = restart or miss > (PREDICTED if earlier.flat else FAR_OFF)
+        other_branch = miss > FAR_OFF and not problem.is_convex(window, earlier)
+        displaced = restart or other_branch or (earlier.flat and miss > PREDICTED)
         followed: Setpoint | None = problem.setpoints.at(window[-1], earlier, x, displaced=displaced)
     else:
         followed = problem.setpoints.carried(window[-1], earlier)

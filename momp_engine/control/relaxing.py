@@ -100,7 +100,8 @@ def admissible_plan(
 
     `again` numbers a search that follows one which failed. It then tries only one new start.
     """
-    instance, convex = search.instance, problem.is_convex(search.instance, with_costs=False)
+    instance = search.instance
+    convex = problem.is_convex(instance.window, instance.setpoint, with_costs=False)
     seeds = () if convex else SEEDS[:FURTHER_STARTS] if again is None else [SEEDS[again % len(SEEDS)]]
     starts = filter(None, chain([guess or search.seeded(0)], map(search.seeded, seeds)))
     found = least_violation(search, problem.methods(instance.horizon, Variant(elastic=True)), starts, [])
@@ -113,7 +114,7 @@ def price_to_wait_for(plans: AllowedPlans, relaxed: Evaluation, earlier: float |
     """V − R, if it is a reason to stay relaxed. `earlier` is that of the step before."""
     instance, cost = plans.instance, float(relaxed.values[STABILISING])
     price = float(plans.least(STABILISING).values[STABILISING]) - cost
-    excess = abs(cost - instance.horizon * instance.setpoint.costs[STABILISING])
+    excess = abs(cost - instance.setpoint.resting(instance.horizon)[STABILISING])
     dear = price > max(excess, instance.scales[STABILISING] / 10)
     return price if dear and (earlier is None or price < FALLING * earlier) else None
 

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from momp_engine.document import Document
-from momp_engine.model import GRADED, ConvexityTest, Gamma, Model, Scaler, Scaling
-from momp_engine.numerics import ENGINE_LOCK, Recent
+from momp_engine.model import GRADED, ConvexityTest, Gamma, Model, Scaler, Scaling, Setpoint
+from momp_engine.numerics import ENGINE_LOCK, Array, Recent
 from momp_engine.results import NativeCode
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.methods import Methods
@@ -103,7 +103,7 @@ class OptimalControlProblem:
             verifier,
             instance,
             deadline,
-            lambda: not variant.tails and self.is_convex(instance),
+            lambda: not variant.tails and self.is_convex(instance.window, instance.setpoint),
             on_solve,
         )
 
@@ -126,10 +126,10 @@ class OptimalControlProblem:
             else Instance.of(self.model, instance.state, instance.window, setpoint, scaling)
         )
 
-    def is_convex(self, instance: Instance, *, with_costs: bool = True) -> bool:
+    def is_convex(self, window: Array, setpoint: Setpoint, *, with_costs: bool = True) -> bool:
         """Without the costs: whether the admissible plans are a convex set."""
         test = self._convex_problem if with_costs else self._convex_set
-        return test.holds(instance.window, instance.setpoint.steady)
+        return test.holds(window, setpoint.steady)
 
     @cached_property
     def _convex_set(self) -> ConvexityTest:

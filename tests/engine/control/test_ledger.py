@@ -135,3 +135,36 @@ def test_steps_with_no_guarantee_count_in_the_totals_until_the_restart():
     assert (accounts(loop, "ceiling"), loop.performance.certified) == ([None, None], False)
     step = loop.step(state={"x": 0.3})
     assert (loop.performance.since, loop.totals) == (3, pytest.approx(values(step.stage_costs)))
+
+
+def test_a_false_terminal_set_ends_the_certificate():
+    terminal = {"kind": "custom", "constraints": ["x >= 1"], "cost": "2*x^2", "feedback": {"u": "-0.6*x"}}
+    free = {"states": {"x": {}}, "inputs": {"u": {}}, "horizon": 3, "initial_state": {"x": 3}}
+    loop = Loop(integrator("x^2 + u^2", terminal=terminal, **free))
+    step = loop.run(2)[-1]
+    assert step.guarantee == "raised"
+    assert "the terminal condition does not hold" in step.warnings[0]
+    loop.run(5, {"x": 0.01})
+    assert not loop.performance.certified
+    assert loop.performance.health.findings[-1] == step.warnings[0]
+
+
+def test_a_raise_that_a_forecast_explains_keeps_the_certificate():
+    document = integrator(
+        "(x - 0.5)^2 + u^2 + rent*(x - 0.4)^2", parameters={"rent": 0}, equilibrium={"x": 0.5}
+    )
+    document["dynamics"] = {"next": {"x": "x + u - rent/10"}}
+    loop = Loop(document, parameters={"rent": [0] * 7 + [1, 0, 1, 0.5]}, selection=least("near"))
+    assert "raised" in {step.guarantee for step in loop.run(15)}
+    assert loop.performance.certified
+
+
+def test_the_estimate_leaves_out_the_terminal_cost_at_rest():
+    plain, lifted = (
+        Loop(integrator(terminal=CUSTOM | {"cost": CUSTOM["cost"] + more})) for more in ("", " + 100")
+    )
+    for loop in (plain, lifted):
+        loop.run(10)
+    one, other = (loop.performance.objectives["near"] for loop in (plain, lifted))
+    assert other.estimate == pytest.approx(one.estimate, abs=1e-6)
+    assert other.estimate == pytest.approx(plain.steps[0].objectives["near"], abs=1e-6)
