@@ -160,9 +160,8 @@ def _controllers(document: Document, limits: Limits, controllers: Controllers) -
         selections = [{"selection": _rule(rule, "--rule", {})} for rule in rules or ()]
         rooms = [{"allowance": allowance} for allowance in allowances or ()]
         for selection, room in product(selections or [{}], rooms or [{}]):
-            check_options(
-                document, validate(Options, selection | room), limits
-            )  # Its faults name these options.
+            # Checked here, its faults name the option that was typed, and not a place in the list.
+            check_options(document, validate(Options, selection | room), limits)
             sessions.append(selection | room)
     return {"sessions": sessions}
 
