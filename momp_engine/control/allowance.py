@@ -57,7 +57,7 @@ def iterate(
         return algorithm.iterate(plans, bounds, rule, bounded), None
     if model.has_soft:
         offered[model.violation] = plans.restrict(model.violation, bounds[model.violation])
-    now = plans.least(STABILISING)
+    now, plans.has_allowance = plans.least(STABILISING), True
     # The shadow follows disturbances only, and not the news that a forecast brings into the horizon.
     constant = (instance.window == instance.window[0]).all()
     shadow = past.shadow if past.shadow and constant else Shadow(before.plan)

@@ -11,6 +11,7 @@ from momp_engine.control.explanations import explanation, refusal, why_unsolved
 from momp_engine.control.fallback import corrected, costed
 from momp_engine.control.keeping import TradeOff, read_off
 from momp_engine.control.observation import Observation
+from momp_engine.control.rules import is_least_first
 from momp_engine.control.selection import Limit, limits_of, missed, rule_of, selection_of
 from momp_engine.control.shadow import Shadow
 from momp_engine.errors import Fault, InvalidInput
@@ -164,7 +165,8 @@ class Decider:
             limits.insert(0, Limit.of_envelope(self.problem.gamma(options.envelope.gamma), seen.instance))
         rule, warnings = rule_of(search, selection, path, limits, seen.memory)
 
-        if bounds is not None and seen.disturbed and (sigma := allowance.in_force(options, seen)) > 1:
+        sigma, objectives = allowance.in_force(options, seen), search.model.objectives
+        if bounds is not None and seen.disturbed and sigma > 1 and not is_least_first(objectives, selection):
             iteration, shadow = allowance.iterate(self.problem, seen, plans, rule, self._bounded, sigma)
         else:
             iteration, shadow = algorithm.iterate(plans, bounds, rule, self._bounded), None
@@ -195,11 +197,11 @@ class Decider:
     def _sets_trade_off(self) -> bool:
         """Whether rule `keep` is to go on from this step's plan."""
         memory, measurement = self.seen.memory, self.seen.measurement
-        own, past = measurement.selection, memory.past
-        keeps = isinstance(own or self.options.selection, KeepRule)
-        if past is None or (measurement.restart and own and not keeps):
-            return memory.point is not None or isinstance(self.options.selection, KeepRule)
-        return keeps and past.trade_off is None
+        keeps = isinstance(self.options.selection, KeepRule)
+        if memory.past is None:
+            return keeps or memory.point is not None
+        new_choice = measurement.selection is not None and not isinstance(measurement.selection, KeepRule)
+        return keeps and measurement.restart and new_choice
 
     @property
     def _bounded(self) -> Mask:

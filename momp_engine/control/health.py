@@ -43,7 +43,7 @@ def health(document: Document, options: Options, past: Past | None) -> PlantHeal
         *islice(_outside(document, past, watch), MOST_NAMED),
         *(islice(_off_set_point(names, past, watch), MOST_NAMED) if watch.verdict == "biased" else ()),
         *[FALSE_TERMINAL] * past.ledger.refuted,
-        *_overridden(document, options, past, watch),
+        *(_overridden(document, options, past, watch) if watch.verdict != "diverging" else ()),
     ]
     return PlantHealth(verdict=watch.verdict, findings=findings)
 
@@ -51,11 +51,11 @@ def health(document: Document, options: Options, past: Past | None) -> PlantHeal
 def _growth(document: Document, watch: Watch) -> Iterator[str]:
     if watch.verdict != "diverging":
         return
-    cost = f"the plans' '{document.objective_names[STABILISING]}'"
+    cost = f"objective '{document.objective_names[STABILISING]}' keeps growing"
     if watch.miss_growth.doublings > 1:
-        yield f"the misses and {cost} keep growing; check the signs and gains of the model"
+        yield f"{cost}, and so do the misses; check the signs and gains of the model"
     else:
-        yield f"{cost} keeps growing; the inputs may be too weak, or the horizon too short"
+        yield f"{cost}; the inputs may be too weak, or the horizon too short"
 
 
 def _misses(names: list[str], watch: Watch) -> Iterator[str]:
@@ -99,14 +99,9 @@ def _overridden(document: Document, options: Options, past: Past, watch: Watch) 
         wants_no_room = past.trade_off.sole_objective == STABILISING
     else:
         wants_no_room = is_least_first(names, rule)
-    if (
-        watch.misses
-        and watch.raises > OVERRIDDEN
-        and past.allowance == 1
-        and len(names) > 1
-        and not wants_no_room
-    ):
-        cure = "2" if options.allowance == "auto" else "'auto', or to a number above 1"
+    if watch.misses and watch.raises > OVERRIDDEN and past.allowance == 1 and not wants_no_room:
+        auto_is_one = options.allowance == "auto" or is_least_first(names, options.first or rule)
+        cure = "a number above 1, such as 2" if auto_is_one else "'auto', or to a number above 1"
         yield (
             f"disturbances leave rule '{rule.rule}' no room, so it acts like 'min' on "
             f"'{names[STABILISING]}'; set `allowance` to {cure}"

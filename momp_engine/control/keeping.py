@@ -13,6 +13,7 @@ import numpy as np
 from momp_engine.control.rules import Min, PayoffTable
 from momp_engine.model import STABILISING
 from momp_engine.numerics import Array
+from momp_engine.numerics.tolerances import OTHER_BRANCH
 from momp_engine.solving import AllowedPlans, Search, Solution, Unsolved, WarmStarts, WeightedSum
 
 AT_AN_END = 1e-3  # Of range. Breaking a tie moves an end by a tenth of this.
@@ -53,8 +54,10 @@ def read_off(search: Search, chosen: Solution) -> tuple[TradeOff | None, WarmSta
     try:
         if plans.model.has_soft:
             plans.restrict(plans.model.violation, 0.0)
-        table, ends = PayoffTable(plans), dict(plans.warm)
-        return None if table.ideal_plan else _trade_off(plans, table, chosen), ends
+        table = PayoffTable(plans)
+        nearby = AllowedPlans(search, chosen.plan, {})  # Only the ends are worth many starts.
+        nearby.caps = plans.caps
+        return None if table.ideal_plan else _trade_off(nearby, table, chosen), plans.warm
     except Unsolved:
         return None, {}
 
@@ -65,25 +68,28 @@ def _trade_off(plans: AllowedPlans, table: PayoffTable, chosen: Solution) -> Tra
         if np.abs(place - end).max() <= AT_AN_END:
             return TradeOff(weights=np.eye(place.size)[index])
     middle = ends.mean(axis=0)
-    for share in PROBES:
-        for end in ends:
-            if _holding_weights(plans, table, table.toward(plans, middle + share * (end - middle))) is None:
-                return TradeOff(place=place)
-    weights = _holding_weights(plans, table, chosen if chosen.iterate else table.toward(plans, place))
-    return TradeOff(place=place) if weights is None else TradeOff(weights=weights)
+    own = chosen if chosen.iterate else table.toward(plans, place)
+    probes = [table.toward(plans, middle + share * (end - middle)) for share in PROBES for end in ends]
+    known = np.array([*ends, *map(table.place, probes), place])
+    shares = _holding_shares(plans, table, own, known)
+    if shares is None or any(_holding_shares(plans, table, probe, known) is None for probe in probes):
+        return TradeOff(place=place)
+    weights = shares / table.ranges
+    return TradeOff(weights=weights / weights.max())
 
 
-def _holding_weights(plans: AllowedPlans, table: PayoffTable, point: Solution) -> Array | None:
-    """The point's trade-off rates, if their weighted sum leads back to it even when they are a little off."""
+def _holding_shares(plans: AllowedPlans, table: PayoffTable, point: Solution, known: Array) -> Array | None:
+    """The point's normalised weights, if their sum leads to it even when they are a little off."""
     if point.weights is None or point.iterate is None:
         return None
-    shares = np.maximum(point.weights, 0) * table.ranges * table.is_objective
+    shares: Array = np.maximum(point.weights, 0) * table.ranges * table.is_objective
     if not shares.any():
         return None
     shares /= shares.sum()
+    if (known @ shares).min() < table.place(point) @ shares - OTHER_BRANCH:
+        return None
     for tilt in TILT * np.diag(shares)[shares > 0]:
         found = plans.search.near(WeightedSum((shares + tilt) / table.ranges, plans.caps), point.iterate)
         if found is None or np.abs(table.place(found) - table.place(point)).max() > JUMP:
             return None
-    weights: Array = shares / table.ranges / (shares / table.ranges).max()
-    return weights
+    return shares

@@ -147,8 +147,8 @@ RULES: dict[str, Callable[[Any], Rule]] = {
 
 def is_least_first(objectives: Sequence[str], selection: Selection) -> bool:
     """Whether it asks for nothing but the least value of the first objective."""
-    first = objectives[STABILISING]
-    return isinstance(selection, MinRule) and selection.objective == first and not selection.limits
+    named = isinstance(selection, MinRule) and selection.objective == objectives[STABILISING]
+    return len(objectives) == 1 or (named and not selection.limits)
 
 
 def _by_name(plans: AllowedPlans, values: Mapping[str, float], default: Array) -> Array:

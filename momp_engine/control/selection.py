@@ -92,7 +92,7 @@ def selection_of(options: Options, memory: Memory, measurement: Measurement) -> 
         return options.first, "first"
     selection = own or options.selection
     if isinstance(selection, KeepRule) and not (past and past.trade_off):
-        # No front has shown a trade-off yet, so the rule of the first plan goes on.
+        # The first front told no trade-off, so the rule of the first plan goes on.
         first = options.first or options.selection
         stand_in = IdealRule(normalize=True) if isinstance(first, KeepRule | PointRule) else first
         selection = stand_in.model_copy(update={"limits": stand_in.limits | selection.limits})

@@ -10,6 +10,7 @@ from momp_engine.numerics import Array
 RECENT = 0.98  # What is left of a step's weight after one more, so that the means cover some 100 steps.
 LATEST = 0.9  # The same for the size of the misses, so that a single kick is soon forgotten.
 FEWEST = 12  # Misses that can show a side.
+OUTLIER = 10  # Times the latest misses. A sensor's glitch counts as no more, or it would hide what follows.
 SLOWEST = 200  # Steps for a doubling.
 
 
@@ -29,7 +30,7 @@ class Growth:
             return Growth(value, self.doublings + 1, max(wait / math.log2(value / mark), self.pace / 2))
         if self.doublings and wait < min(5 + 3 * self.pace, SLOWEST):
             return Growth(mark, self.doublings, self.pace, wait)
-        return Growth(min(mark, max(0.95 * mark, value)), 0, self.pace, wait)
+        return Growth(min(mark, max(0.95 * mark, value), max(1e3 * value, floor)), 0, self.pace, wait)
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,9 @@ class Misses:
     def none(cls, states: int) -> "Misses":
         return cls(*np.zeros((4, states)))
 
-    def after(self, miss: Array) -> "Misses":
-        count = self.count + 1
+    def after(self, miss: Array, scales: Array) -> "Misses":
+        count, most = self.count + 1, np.where(self.size > 0, OUTLIER * self.size, scales)
+        miss = np.minimum(np.maximum(miss, -most), most)
         latest, recent = ((1 - left) / (1 - left**count) for left in (LATEST, RECENT))
         size = np.hypot(math.sqrt(1 - latest) * self.size, math.sqrt(latest) * miss)
         relative = miss / np.maximum(size, 1e-300)

@@ -68,9 +68,9 @@ class Watch:
 
         misses, one_sided = self.misses, False
         if miss is not None:
-            misses = (misses or Misses.none(x.size)).after(miss)
+            misses = (misses or Misses.none(x.size)).after(miss, self.scales)
         elif misses:
-            misses = misses.after(np.zeros(x.size)) if misses.quiet + 1 < QUIET else None
+            misses = misses.after(np.zeros(x.size), scales) if misses.quiet + 1 < QUIET else None
         if misses:
             one_sided = max(misses.evidence.tolist()) > EVIDENCE / (1 + self.one_sided)
         size = 0.0 if miss is None else min(max((np.abs(miss) / scales).tolist()), 1e150)

@@ -37,6 +37,7 @@ class AllowedPlans:
         self.converged = True  # False once the best plan known has stood in for a solve's result.
         self.guess: Plan | None = None  # Where the robust methods start.
         self.comparison: Solution | None = None  # The comparison plan, if it is admissible from this state.
+        self.has_allowance = False  # A disturbance leaves about as much room as the last step had.
         self._far_off = False
         if comparison is not None:
             evaluation = search.verifier.evaluate(self.instance, comparison.starting_at(self.instance.state))
@@ -154,11 +155,12 @@ class AllowedPlans:
     def _starts(self, goal: Goal, name: str, best: Solution | None) -> Iterator[Start]:
         """Starts for the local method, the most promising first."""
         tangent = self._tangent(goal)
-        # A disturbance leaves the last step's solutions behind; this step's have seen it.
-        if tangent and self.comparison is None:
+        # A disturbance that takes the room away leaves the last step's solutions behind.
+        left_behind = self.comparison is None and not self.has_allowance
+        if tangent and left_behind:
             yield tangent
         yield from self._earlier.starts(name)
-        if tangent and self.comparison is not None:
+        if tangent and not left_behind:
             yield tangent
         if not tangent and best and best.iterate:
             yield best.iterate

@@ -109,11 +109,16 @@ def test_a_kick_at_rest_gives_the_allowance_times_the_least_cost(sigma):
 
 
 def test_the_other_bounds_leave_the_choice_to_the_rule():
-    loose, tight = (
-        disturbed(TANK, 40, NOISE, selection=least("level"), descent="all", allowance=sigma)
-        for sigma in (2, 1)
-    )
-    assert loose.totals == pytest.approx(tight.totals, rel=1e-3)
+    rule = {"rule": "weights", "weights": {"level": 1, "calm": 0.1}}
+    bounded, free = (Loop(TANK, selection=rule, descent=one, allowance=3) for one in ("all", "none"))
+    for loop in (bounded, free):
+        loop.run(60, NOISE)
+    assert bounded.totals == pytest.approx(free.totals, rel=0.05)
+
+
+def test_a_rule_that_wants_no_room_gets_none():
+    loose, tight = (disturbed(TANK, 20, NOISE, selection=least("level"), allowance=sigma) for sigma in (2, 1))
+    assert loose.performance.objectives == tight.performance.objectives
 
 
 @pytest.mark.parametrize("name", ["reactor", "growth"])

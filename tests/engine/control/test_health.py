@@ -185,6 +185,19 @@ def test_kicks_and_louder_noise_raise_no_alarm():
         assert memory.verdict in ("nominal", "noisy")
 
 
+@pytest.mark.parametrize(("truth", "expected"), [({"load": 0.05}, "biased"), ({"gain": -1}, "diverging")])
+def test_a_sensors_glitch_hides_nothing_that_follows(truth, expected):
+    loop, scenario = Loop(simple()), Scenario(disturbance={"std": {"x": 0.01}}, plant_parameters=truth)
+    loop.run(30, {"x": 0.01})
+    for x in (1e30, 0.01):
+        loop.step(state={"x": x})
+    loop.run(10, {"x": 0.01})
+    assert loop.memory.verdict == "noisy"
+    for _ in range(50):
+        loop.step(state=loop.controller.simulate(loop.memory, scenario).state)
+    assert loop.memory.verdict == expected
+
+
 def test_noise_at_an_equilibrium_on_a_bound_is_no_bias():
     on_bound = simple(states={"x": {"min": 0, "max": 5}})
     assert set(verdicts(on_bound, 1000, {"x": 0.05})[5:]) == {"noisy"}
@@ -230,6 +243,6 @@ def test_symmetric_noise_of_any_law_shows_neither_a_side_nor_growth(draw):
     }[draw]
     misses, growth = Misses.none(shape[1]), Growth()
     for miss in samples:
-        misses, growth = misses.after(miss), growth.after(miss[0] ** 2, 1e-12)
+        misses, growth = misses.after(miss, np.full(shape[1], 10.0)), growth.after(miss[0] ** 2, 1e-12)
         assert misses.evidence.max() < EVIDENCE
         assert growth.doublings < TOGETHER[0]

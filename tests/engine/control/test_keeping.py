@@ -40,6 +40,7 @@ FRONTS = {
         ),
         {},
     ),
+    "in pieces": (example("front-pieces"), {}),
     "the reactor": (example("reactor"), {}),
 }
 
@@ -103,6 +104,16 @@ def test_a_front_of_one_point_leaves_the_choice_to_the_first_rule():
     for level in (2, 2, 2.4, 1.8, 2.1):
         one, other = (loop.step(state={"level": level}) for loop in (kept, weighed))
         assert one.input == pytest.approx(other.input, abs=1e-6)
+
+
+def test_a_plant_that_starts_at_rest_gets_its_trade_off_under_noise():
+    resting = example("surge-tank", initial_state={"level": 2})
+    kept, calm = (
+        Loop(resting, first=least("calm"), selection=one, allowance=2) for one in (KEEP, least("calm"))
+    )
+    for loop in (kept, calm):
+        loop.run(30, {"level": 0.05})
+    assert kept.totals == pytest.approx(calm.totals)
 
 
 def test_a_restart_keeps_the_trade_off_unless_it_brings_a_rule():
