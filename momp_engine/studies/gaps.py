@@ -115,8 +115,9 @@ class Chart:
         extents = self._scales
         for values in (self.first_plans, self.means):  # The last that tells anything holds.
             ranges, change = self.ranges(values), np.abs(values[one] - values[other])
-            if ranges.all() and np.isfinite(change).all():
-                extents = np.maximum(change, NO_GAP * ranges)
+            extents = np.where(
+                (ranges > 0) & np.isfinite(change), np.maximum(change, NO_GAP * ranges), extents
+            )
         return Gap(one, other, float(self._weights[other] @ extents / (self._weights[one] @ extents)), depth)
 
     def _split(self, gap: Gap, new: int, candidate: Candidate) -> None:
