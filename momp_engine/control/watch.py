@@ -75,6 +75,7 @@ class Watch:
             one_sided = max(misses.evidence.tolist()) > EVIDENCE / (1 + self.one_sided)
         size = 0.0 if miss is None else min(max((np.abs(miss) / scales).tolist()), 1e150)
         cost = float(chosen.values[STABILISING] - setpoint.resting(instance.horizon)[STABILISING])
+        cost_scale = float(instance.scales[STABILISING])
 
         stuck = not chosen.admissible and distance > OFF and _stands(model, chosen, instance)
         return Watch(
@@ -84,8 +85,8 @@ class Watch:
             misses,
             one_sided,
             self.miss_growth.after(size**2, ADMISSIBLE**2),
-            self.cost_growth.after(cost, float(SAME_OPTIMUM * instance.scales[STABILISING])),
-            distance > 1,
+            self.cost_growth.after(cost, SAME_OPTIMUM * cost_scale),
+            distance > 1 and (not setpoint.absent or cost > cost_scale),  # A vehicle is meant to go far.
             RECENT * self.raises + (1 - RECENT) * (raised and miss is not None),
         )
 

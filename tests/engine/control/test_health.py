@@ -168,6 +168,19 @@ def test_a_plant_that_falls_as_its_model_says_diverges():
     assert verdicts(weak, 40)[-1] == "diverging"
 
 
+def test_a_car_that_nears_a_bend_far_from_its_start_raises_no_alarm():
+    car = plant(
+        {"x": FREE, "y": FREE, "th": FREE},
+        {"phi": (-0.1, 0.1)},
+        {"x": "10*cos(th)", "y": "10*sin(th)", "th": "3*tan(phi)"},
+        "(y - 1 + cos(min(max(x - 200, 0), 100)*pi/100))^2 + 100*phi^2",
+        "none",
+        dt=0.2,
+        initial_state={"x": 0, "y": 0, "th": 0},
+    )
+    assert set(verdicts(car, 130)) == {"nominal"}
+
+
 def test_a_set_point_out_of_reach_is_a_bias():
     document = example("surge-tank", parameters={"inflow": 1, "target": 2}, equilibrium={"level": "target"})
     loop = Loop(document, parameters={"target": 5}, selection=least("level"))
