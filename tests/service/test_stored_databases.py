@@ -5,7 +5,14 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+from alembic import command
+from sqlalchemy import text
 
+from momp_store.database import Database
+from momp_store.migrate import _config, migrate
+from momp_worker.memories import read_memory
+from tests.engine.control.test_memory import STORED
+from tests.engine.support import Loop
 from tests.servers import running_server
 from tests.service.api import Api
 from tests.service.store_database import FOLDER, STEPS
@@ -32,3 +39,31 @@ def test_a_stored_database_is_migrated_and_takes_the_next_step(dump, tmp_path):
         point = api.read(paths["front"])["points"][1]
         assert api.step(paths["picked"])["objectives"] == pytest.approx(point["objectives"])
         assert api.read(paths["check"])["passed"]
+
+
+def test_the_migration_adds_up_the_raises_since_the_last_restart(database_url):
+    stored = STORED[next(name for name in STORED if name.startswith("memory-1"))]
+    memory = stored["memory"] | {"past": stored["memory"]["past"].copy()}
+    memory["past"]["ledger"] = memory["past"]["ledger"] | {"since": 1}
+    names = [objective["name"] for objective in stored["document"]["objectives"]]
+    records = [{"raised": {name: 0.5**k * (i + 1) for i, name in enumerate(names)}} for k in range(3)]
+
+    def store_as_released(connection):
+        if not connection.in_transaction():
+            connection.begin()
+        command.upgrade(_config(connection), "0001")
+        connection.execute(text("INSERT INTO problems VALUES ('p', 0, 1, '', 'off', '', '', '')"))
+        session = text("INSERT INTO sessions VALUES ('s', 'p', NULL, 0, 1, 3, 0, '', '{}', :memory)")
+        connection.execute(session, {"memory": json.dumps(memory)})
+        rows = [{"k": k, "record": json.dumps(record)} for k, record in enumerate(records)]
+        connection.execute(text("INSERT INTO steps VALUES ('s', :k, 0, NULL, :record, NULL)"), rows)
+        connection.commit()
+
+    with closing(Database(database_url, 15)) as database:
+        database.write(store_as_released)
+        migrate(database_url)
+        migrated = database.read(lambda connection: connection.scalar(text("SELECT memory FROM sessions")))
+    loop = Loop(stored["document"], **stored["options"])
+    loop.memory = read_memory(migrated)
+    raised = [account.raised for account in loop.performance.objectives.values()]
+    assert raised == [0.75 * (i + 1) for i in range(len(names))]
