@@ -33,7 +33,9 @@ class Controller:
         check_options(document, options, None)
         descent = options.descent or ("first" if document.terminal.guarantees else "none")
         self.problem, self.horizon = problem, options.horizon or document.horizon
-        self.options = options.model_copy(update={"descent": descent, "horizon": self.horizon})
+        allowance = options.allowance or ("auto" if document.sensors else 1.0)
+        in_force = {"descent": descent, "horizon": self.horizon, "allowance": allowance}
+        self.options = options.model_copy(update=in_force)
         self._descent = descent
         self._forgets = descent == "none" and "selection" not in options.model_fields_set
 

@@ -31,6 +31,10 @@ class Limits(Shape):
     definitions: Count = Field(20_000, description="definitions")
     objectives: Count = Field(16, description="objectives")
     constraints: Count = Field(5_000, description="constraints")
+    sensors: Count = Field(1_000, description="sensors")
+    estimator_size: Count = Field(
+        2_000, description="in states + sensors + estimated parameters, times window + 1 with 'mhe',"
+    )
     horizon: Count = Field(5_000, description="stages in the horizon")
     substeps: Count = Field(1_000, description="substeps")
     problem_size: Count = Field(2_000_000, description="in horizon × substeps × (states + inputs)")

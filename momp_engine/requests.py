@@ -12,6 +12,7 @@ from momp_engine.validation.values import (
     Name,
     Named,
     NonNegative,
+    Number,
     ParameterValues,
     Shape,
     Text,
@@ -19,6 +20,11 @@ from momp_engine.validation.values import (
 )
 
 Descent = Literal["first", "all", "none"]
+
+
+def _is_unused(value: object) -> bool:
+    """A request that uses no newer field is written as it always was, so that a repeat of it is known."""
+    return not value
 
 
 def _require_rule(schema: dict[str, Any]) -> None:
@@ -106,10 +112,10 @@ class Options(Shape):
     )
     first: Selection | None = Field(None, description="Chooses at step 0. Default: `selection`.")
     selection: Selection = Field(IdealRule(), description="Chooses at the later steps.")
-    allowance: Allowance = Field(
-        1.0,
+    allowance: Allowance | None = Field(
+        None,
         description="How many times its least the first cost may be under disturbances, so that the others "
-        "can gain. `auto`: what the first plan accepted, from 1 to 3.",
+        "can gain. `auto`: what the first plan accepted, from 1 to 3. Default: `auto` with sensors, else 1.",
     )
     envelope: Envelope | None = Field(None, description="The condition for stability beyond convergence.")
     on_infeasible: Literal["relax", "refuse"] = Field(
@@ -121,6 +127,11 @@ class Measurement(Shape):
     """What is new at a sampling instant."""
 
     state: Values | None = Field(None, description="The measured state. Default: the model's prediction.")
+    measurements: Named[Number | None] | None = Field(
+        None,
+        exclude_if=lambda readings: readings is None,
+        description="The sensors' readings, in place of `state`. One that is null or left out is skipped.",
+    )
     previous_input: Values | None = Field(None, description="The input that was really applied last.")
     parameters: ParameterValues = Field(
         default_factory=dict, description="Numbers, or forecasts from this step on. They last until replaced."
@@ -129,17 +140,28 @@ class Measurement(Shape):
     restart: Flag = Field(False, description="Choose afresh with no descent bounds; restart the guarantee.")
 
 
-class Disturbance(Shape):
-    """Normal noise that is added to the simulated plant's state at every step."""
+class Simulated(Measurement):
+    """What a simulated plant measures."""
 
-    std: Named[NonNegative] = Field(description="Standard deviations by state.")
+    plant: Values = Field(description="Its true state. The controller keeps it, and does not use it.")
+
+
+class Disturbance(Shape):
+    """Normal noise that is added to the simulated plant's state, and to its sensors, at every step."""
+
+    std: Named[NonNegative] = Field(default_factory=dict, description="Standard deviations by state.")
+    sensors: Named[NonNegative] = Field(
+        default_factory=dict,
+        exclude_if=_is_unused,
+        description="Standard deviations by sensor. One that is left out has no noise.",
+    )
     seed: Index = Field(0, description="The same seed and step number give the same noise.")
 
 
 class Scenario(Shape):
     """How a simulated plant differs from the controller's model."""
 
-    disturbance: Disturbance | None = Field(None, description="Seeded noise on the state.")
+    disturbance: Disturbance | None = Field(None, description="Seeded noise on the state and the sensors.")
     plant_parameters: ParameterValues = Field(
         default_factory=dict,
         description="Values that the plant has and the controller does not know: numbers, or forecasts.",
@@ -154,6 +176,9 @@ class FrontOptions(Shape):
     horizon: Count | None = Field(None, description="Overrides the problem's horizon.")
     parameters: ParameterValues = Field(default_factory=dict, description="Numbers, or forecasts as lists.")
     points: Count = Field(50, description="The most points to return.")
+    biases: Values = Field(
+        default_factory=dict, exclude_if=_is_unused, description="Those of a step's `estimate`. Default: 0."
+    )
 
 
 class StudyOptions(Scenario):
@@ -178,7 +203,8 @@ class StudyOptions(Scenario):
 
     @property
     def noisy(self) -> bool:
-        return self.disturbance is not None and any(self.disturbance.std.values())
+        noise = self.disturbance
+        return noise is not None and any([*noise.std.values(), *noise.sensors.values()])
 
     @property
     def distinct_seeds(self) -> int:

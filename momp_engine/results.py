@@ -50,6 +50,17 @@ class Violation(Result):
     amount: float = Field(description="The largest excess along the plan, in the constraint's own units.")
 
 
+class Estimate(Result):
+    """What the estimator knows besides the state."""
+
+    std: dict[str, float] = Field(description="The standard deviation of each state's error.")
+    parameters: dict[str, float] = Field(description="The parameters that are estimated on line.")
+    rejected: list[str] = Field(description="The sensors whose readings were wild, and were not used.")
+    biases: dict[str, float] = Field(
+        description="What is added to a state's equation, or to a measured definition, to match the plant."
+    )
+
+
 class Step(Result):
     """One sampling instant: the input to apply, and what stands behind it."""
 
@@ -63,7 +74,9 @@ class Step(Result):
     )
     guarantee: Guarantee = Field(description="What became of the cost guarantee at this step.")
     input: dict[str, float] = Field(description="The input to apply: finite, and inside its bounds.")
-    state: dict[str, float] = Field(description="The state that the plan starts from.")
+    state: dict[str, float] = Field(
+        description="The state that the plan starts from: with sensors, the estimate."
+    )
     next_state: dict[str, float] = Field(description="The model's prediction for the next step.")
     stage_costs: dict[str, float] = Field(description="Each objective's cost of this state and input.")
     objectives: dict[str, float] = Field(description="Each objective's value for the whole plan.")
@@ -75,6 +88,20 @@ class Step(Result):
     solve_ms: float = Field(description="The whole engine step: solves, verification, comparison plan.")
     parameters: dict[str, float | list[float]] = Field(description="Overrides in force, for stages 0 to N.")
     previous_input: dict[str, float] = Field(description="The value of each `prev(u)` that the problem uses.")
+    estimate: Estimate | None = Field(None, description="Null where the problem has no sensors.")
+    measurements: dict[str, float | None] | None = Field(
+        None,
+        description="Each sensor's reading, or null for none. Null where the request had no `measurements`.",
+    )
+    applied_input: dict[str, float] | None = Field(
+        None, description="The request's `previous_input`: what the plant got in place of the last input."
+    )
+    plant: dict[str, float] | None = Field(
+        None, description="The true state of a simulated plant with sensors."
+    )
+    equilibrium: dict[str, float] | None = Field(
+        None, description="The states and inputs that the plan aims at. Null with none, and before 0.4.0."
+    )
 
 
 # Each group of a trajectory's columns, and the field of a step that fills it.
@@ -159,6 +186,10 @@ class StudyPoint(Result):
     objectives: dict[str, float] = Field(description="The mean stage costs, over all steps and seeds.")
     spread: dict[str, float] = Field(
         description="The standard deviation of the seeds' means; 0 with one seed."
+    )
+    plant_objectives: dict[str, float] | None = Field(
+        None,
+        description="With sensors, `objectives` are those of the estimates, and these of the true states.",
     )
     violations: int = Field(
         description="The steps, over all seeds, at which the simulated plant broke a bound or a constraint."

@@ -33,7 +33,7 @@ MOST_AUTO = 3.0  # A first plan from afar can be many times dearer than anyone m
 
 def in_force(options: Options, seen: Observation) -> float:
     if options.allowance != "auto":
-        return options.allowance
+        return options.allowance or 1.0
     return seen.memory.past.allowance if seen.memory.past else UNTOLD
 
 

@@ -3,7 +3,8 @@
 Each check raises `InvalidInput` with every fault. `limits=None` applies no limits on size.
 """
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 
 from momp_engine.document import Document
@@ -36,6 +37,7 @@ def check_options(document: Document, options: Options, limits: Limits | None = 
         chain(
             _state(document, options.initial_state, "initial_state"),
             _conditions(document, options, limits),
+            _first_guesses(document, options.parameters),
             _horizon(document, options.horizon, limits),
             _selection(document, options.first, "first", first_step=True),
             _selection(document, options.selection, "selection", first_step=False),
@@ -52,7 +54,9 @@ def check_measurement(
     refuse(
         chain(
             _state(document, measurement.state, "state"),
+            _readings(document, measurement),
             _conditions(document, measurement, limits),
+            _first_guesses(document, measurement.parameters),
             _selection(document, measurement.selection, "selection", first_step=k == 0),
         )
     )
@@ -67,6 +71,7 @@ def check_front_options(
             [Fault("state", "'state' is required, since the problem has no 'initial_state'")] * stateless,
             _state(document, options.state, "state"),
             _conditions(document, options, limits),
+            unknown_keys("biases", options.biases, dict.fromkeys(document.biased), "bias"),
             _horizon(document, options.horizon, limits),
             limits.exceeded("points", options.points, "points") if limits else (),
         )
@@ -89,6 +94,7 @@ def check_study_options(
             [Fault("sessions", "name at least one controller, or leave it out")] * (options.sessions == []),
             _state(document, options.initial_state, "initial_state"),
             _parameters(document, options.parameters, "parameters", limits),
+            _first_guesses(document, options.parameters),
             _horizon(document, options.horizon, limits),
             _scenario(document, options, limits),
             _last_seed(options),
@@ -99,8 +105,9 @@ def check_study_options(
 
 
 def _scenario(document: Document, scenario: Scenario, limits: Limits | None) -> Iterator[Fault]:
-    noisy = scenario.disturbance.std if scenario.disturbance else {}
-    yield from unknown_keys("disturbance.std", noisy, document.states, "state")
+    if noise := scenario.disturbance:
+        yield from unknown_keys("disturbance.std", noise.std, document.states, "state")
+        yield from _sensors(document, noise.sensors, "disturbance.sensors", "std") if noise.sensors else ()
     yield from _parameters(document, scenario.plant_parameters, "plant_parameters", limits)
 
 
@@ -138,6 +145,34 @@ def _named_sessions(document: Document, sessions: list[Options], limits: Limits 
 def _state(document: Document, state: Mapping[str, float] | None, path: str) -> Iterator[Fault]:
     if state is not None:
         yield from unmatched_keys(path, state, document.states, "state")
+
+
+def _readings(document: Document, measurement: Measurement) -> Iterator[Fault]:
+    if measurement.measurements is not None:
+        yield from _sensors(document, measurement.measurements, "measurements", "state")
+        if measurement.state is not None and document.sensors:
+            yield Fault("measurements", "give either 'state' or 'measurements', not both")
+
+
+def _sensors(document: Document, names: Iterable[str], path: str, instead: str) -> Iterator[Fault]:
+    if document.sensors:
+        yield from unknown_keys(path, names, document.sensors, "sensor")
+    else:
+        yield Fault(path, f"the problem has no 'sensors'; name them in its document, or use '{instead}'")
+
+
+def _first_guesses(document: Document, values: Mapping[str, float | list[float]]) -> Iterator[Fault]:
+    """A value for an estimated parameter replaces its estimate."""
+    for name, estimated in document.estimator.parameters.items():
+        value, path = values.get(name), child("parameters", name)
+        low = -math.inf if estimated.min is None else estimated.min
+        high = math.inf if estimated.max is None else estimated.max
+        if isinstance(value, list):
+            yield Fault(
+                path, f"{quoted(name)} is estimated, so it takes a number as a new guess, and no forecast"
+            )
+        elif value is not None and not low <= value <= high:
+            yield Fault(path, f"{quoted(name)} is estimated within [{low:.12g}, {high:.12g}]")
 
 
 def _conditions(

@@ -10,6 +10,7 @@ from momp_engine.validation.wording import child, quoted, unknown_keys, unmatche
 
 _COMPUTED = ("cost", "constraints", "feedback")
 _FOREIGN_FIELDS = {"equilibrium": _COMPUTED, "lqr": _COMPUTED, "none": ("feedback",)}
+_SENT_AS = {"inputs": "previous_input", "parameters": "parameters"}
 
 
 def consistency_faults(outline: Outline) -> Iterator[Fault]:
@@ -24,7 +25,10 @@ def consistency_faults(outline: Outline) -> Iterator[Fault]:
     yield from _complete("initial_state", outline.fields.get("initial_state"), outline.states, "state")
     if outline.states and outline.inputs:
         pins = entries(outline.fields.get("equilibrium"))
-        yield from unknown_keys("equilibrium", pins, outline.states | outline.inputs, "state or input")
+        pinnable = outline.states | outline.inputs | outline.sections["definitions"]
+        yield from unknown_keys("equilibrium", pins, pinnable, "state, input or definition")
+        yield from _sensors(outline)
+        yield from _estimator(outline)
 
 
 def _empty_sections(outline: Outline) -> Iterator[Fault]:
@@ -47,11 +51,47 @@ def _declarations(outline: Outline) -> Iterator[Fault]:
 def _bounds(outline: Outline) -> Iterator[Fault]:
     for section in ("states", "inputs"):
         for name, variable in outline.sections[section].items():
-            low, high = (number(entries(variable).get(side)) for side in ("min", "max"))
-            if low is not None and high is not None and low > high:
-                yield Fault(child(section, name), f"min ({low!r}) is greater than max ({high!r})")
+            yield from _range(child(section, name), variable)
             if section == "inputs" and entries(variable).get("period") is not None:
                 yield Fault(f"{child(section, name)}.period", "only a state can have a period")
+
+
+def _range(path: str, part: object, value: float | None = None) -> Iterator[Fault]:
+    low, high = (number(entries(part).get(side)) for side in ("min", "max"))
+    if low is not None and high is not None and low > high:
+        yield Fault(path, f"min ({low!r}) is greater than max ({high!r})")
+    elif value is not None and ((low is not None and value < low) or (high is not None and value > high)):
+        yield Fault(
+            path, f"the parameter's value ({value!r}), which is the first guess, is outside these bounds"
+        )
+
+
+def _sensors(outline: Outline) -> Iterator[Fault]:
+    measurable = outline.states | outline.sections["definitions"]
+    for name in outline.sensors:
+        if (section := outline.kinds.get(name)) in _SENT_AS:
+            cause = f"{quoted(name)} is {SECTIONS[section]}, and sensors measure states and definitions"
+            yield Fault(
+                child("sensors", name), f"{cause}; send it with each step under '{_SENT_AS[section]}'"
+            )
+        else:
+            yield from unknown_keys(
+                "sensors", [name] * (name not in measurable), measurable, "state or definition"
+            )
+
+
+def _estimator(outline: Outline) -> Iterator[Fault]:
+    estimator, parameters = outline.estimator, outline.sections["parameters"]
+    if estimator and not outline.fields.get("sensors"):
+        yield Fault(
+            "estimator", "an estimator needs something to go by; name what is measured under 'sensors'"
+        )
+    if "window" in estimator and estimator.get("kind", "ekf") == "ekf":
+        yield Fault("estimator.window", "'window' belongs to kind 'mhe'; set 'kind', or remove it")
+    yield from unknown_keys("estimator.noise", entries(estimator.get("noise")), outline.states, "state")
+    yield from unknown_keys("estimator.parameters", outline.estimated, parameters, "parameter")
+    for name, part in outline.estimated.items():
+        yield from _range(child("estimator.parameters", name), part, number(parameters.get(name)))
 
 
 def _dynamics(outline: Outline) -> Iterator[Fault]:

@@ -14,8 +14,10 @@ from momp_engine.document.parts import (
     Constraint,
     ConstraintEntry,
     Dynamics,
+    Estimator,
     Formula,
     Objective,
+    SensorEntry,
     Terminal,
     TerminalEntry,
     Variable,
@@ -64,11 +66,16 @@ class Document(Shape):
     )
     equilibrium: Named[Formula] = Field(
         default_factory=dict,
-        description="States and inputs to pin. The rest is the steady state with the least first stage cost.",
+        description="States, inputs and definitions to pin. The rest is the steady state with the least "
+        "first stage cost.",
     )
     terminal: TerminalEntry = Field(default_factory=Terminal, description="An object, or its kind as a word.")
     horizon: Count = Field(description="N, the number of stages in a plan.")
     initial_state: Values | None = Field(None, description="The default state for fronts and sessions.")
+    sensors: Named[SensorEntry] = Field(
+        default_factory=dict, description="The states and definitions that are measured, by name."
+    )
+    estimator: Estimator = Field(default_factory=Estimator, description="With `sensors`: how it estimates.")
 
     _posted: Any = PrivateAttr(None)
 
@@ -128,6 +135,13 @@ class Document(Shape):
         """The inputs that appear in `prev()`, in declared order."""
         used = {name for _, expression in self.expressions() for name in expression.prev_names}
         return tuple(name for name in self.inputs if name in used)
+
+    @cached_property
+    def biased(self) -> tuple[str, ...]:
+        """What can take a bias: each state's equation, and each definition that is measured."""
+        if not (self.sensors and self.estimator.offset_free):
+            return ()
+        return (*self.states, *(name for name in self.sensors if name not in self.states))
 
     @cached_property
     def uses_steady(self) -> bool:

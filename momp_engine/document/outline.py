@@ -5,11 +5,11 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 from momp_engine.document.parts import to_formula
-from momp_engine.expressions import Expression, parse, parse_inequality
+from momp_engine.expressions import Expression, is_name, parse, parse_inequality
 from momp_engine.validation.values import composed, to_number
 from momp_engine.validation.wording import child
 
-Role = Literal["definition", "dynamics", "stage", "pin", "terminal", "period"]
+Role = Literal["definition", "dynamics", "stage", "pin", "terminal", "period", "sensor"]
 SECTIONS = {
     "states": "a state",
     "inputs": "an input",
@@ -58,6 +58,9 @@ class Outline:
         self.states, self.inputs = self.sections["states"], self.sections["inputs"]
         self.dynamics = entries(self.fields.get("dynamics"))
         self.terminal = entries(self.fields.get("terminal"))
+        self.sensors = entries(self.fields.get("sensors"))
+        self.estimator = entries(self.fields.get("estimator"))
+        self.estimated = entries(self.estimator.get("parameters"))
         self.objectives = items(self.fields.get("objectives"))
         self.constraints = items(self.fields.get("constraints"))
 
@@ -95,6 +98,9 @@ class Outline:
                 f"constraints[{index}].expression", entries(constraint).get("expression"), "stage"
             )
         yield from _named("equilibrium", self.fields.get("equilibrium"), "pin")
+        for name in self.sensors:
+            if self.kinds.get(name) == "definitions" and is_name(name):
+                yield Site(child("sensors", name), name, "sensor")
         yield from _formula("terminal.cost", self.terminal.get("cost"), "terminal")
         for index, constraint in enumerate(items(self.terminal.get("constraints"))):
             yield from _inequality(f"terminal.constraints[{index}]", constraint, "terminal")

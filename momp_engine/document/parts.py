@@ -10,6 +10,7 @@ from momp_engine.validation.values import (
     Flag,
     Name,
     Named,
+    NonNegative,
     Number,
     Positive,
     Shape,
@@ -21,6 +22,7 @@ from momp_engine.validation.values import (
 from momp_engine.validation.wording import described
 
 DEFAULT_SUBSTEPS = 4
+DEFAULT_WINDOW = 10
 
 
 def to_formula(value: object) -> str | float:
@@ -120,3 +122,51 @@ def _to_terminal(value: object) -> object:
 TerminalEntry = Annotated[
     Terminal, BeforeValidator(_to_terminal, json_schema_input_type=Terminal | TerminalWord)
 ]
+
+
+class Sensor(Shape):
+    """A state or a definition that is measured."""
+
+    std: NonNegative | None = Field(
+        None, description="The standard deviation of its noise. Default: 0.5 % of its scale."
+    )
+
+
+def _to_object(value: object) -> object:
+    """In YAML, a name with nothing after its colon."""
+    return {} if value is None else value
+
+
+SensorEntry = Annotated[Sensor, BeforeValidator(_to_object, json_schema_input_type=Sensor | None)]
+
+
+class EstimatedParameter(Shape):
+    """A parameter that is estimated on line. Its value under `parameters` is the first guess."""
+
+    std: Positive | None = Field(None, description="How far the first guess may be off.")
+    drift: NonNegative | None = Field(None, description="The standard deviation of its change per sample.")
+    min: Number | None = Field(None, description="The least estimate; null: no bound.")
+    max: Number | None = Field(None, description="The largest estimate; null: no bound.")
+
+
+EstimatedEntry = Annotated[
+    EstimatedParameter, BeforeValidator(_to_object, json_schema_input_type=EstimatedParameter | None)
+]
+
+
+class Estimator(Shape):
+    """How the state is found from the sensors."""
+
+    kind: Literal["ekf", "mhe"] = Field(
+        "ekf",
+        description="An extended Kalman filter, or moving-horizon estimation within the states' bounds.",
+    )
+    window: Count = Field(DEFAULT_WINDOW, description="With `mhe`: how many samples it looks back.")
+    noise: Named[NonNegative] = Field(
+        default_factory=dict,
+        description="By state: the standard deviation of what disturbs it in one sample.",
+    )
+    parameters: Named[EstimatedEntry] = Field(default_factory=dict, description="Those to estimate on line.")
+    offset_free: Flag = Field(
+        True, description="Estimate a bias for each sensor, so that a wrong model leaves no offset."
+    )

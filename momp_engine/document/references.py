@@ -26,6 +26,7 @@ _BANS: dict[Role, _Ban] = {
         lambda source, section: source != "value" or section in ("states", "inputs"),
         "a pinned value can depend on parameters only",
     ),
+    "sensor": _Ban(lambda source, section: source == "steady", "a sensor knows nothing of the equilibrium"),
     "period": _Ban(lambda source, section: section is not None, "a period is a constant, as in 2*pi"),
     "terminal": _Ban(
         lambda source, section: source == "value" and section == "inputs",

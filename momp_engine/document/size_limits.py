@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import accumulate
 
 from momp_engine.document.outline import Outline, entries, items, number
-from momp_engine.document.parts import DEFAULT_SUBSTEPS
+from momp_engine.document.parts import DEFAULT_SUBSTEPS, DEFAULT_WINDOW
 from momp_engine.errors import Fault
 from momp_engine.limits import Limits
 from momp_engine.validation.values import LARGEST_WHOLE
@@ -16,6 +16,7 @@ def bulk_faults(outline: Outline, limits: Limits) -> Iterator[Fault]:
     """What makes a document too large to examine further."""
     for section, names in outline.sections.items():
         yield from limits.exceeded(section, len(names), section)
+    yield from limits.exceeded("sensors", len(outline.sensors), "sensors")
     yield from limits.exceeded("objectives", len(outline.objectives), "objectives")
     yield from limits.exceeded("constraints", len(outline.constraints), "constraints")
     terminal = items(outline.terminal.get("constraints"))
@@ -52,6 +53,11 @@ def other_size_faults(outline: Outline, limits: Limits) -> Iterator[Fault]:
     width = len(outline.states) + len(outline.inputs)
     horizon = _count(outline.fields.get("horizon"))
     yield from horizon_faults(horizon, width * substeps if substeps <= limits.substeps else 0, limits)
+    if outline.sensors:
+        unknowns = len(outline.states) + len(outline.sensors) + len(outline.estimated)
+        if outline.estimator.get("kind") == "mhe":
+            unknowns *= 1 + _count(outline.estimator.get("window", DEFAULT_WINDOW))
+        yield from limits.exceeded("estimator_size", unknowns, "estimator")
 
 
 def horizon_faults(horizon: int, stage_size: int, limits: Limits) -> Iterator[Fault]:

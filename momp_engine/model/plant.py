@@ -21,6 +21,7 @@ class Model:
     """The functions' arguments are the columns
 
     - x, u, p: the state, the input and the parameters; `at` has the places of their blocks;
+      p ends with the `biases`, which are 0 unless an estimator sets them;
     - e: the equilibrium, as a point;
     - scale: the states' scales, which tell collocation when it has converged.
 
@@ -33,20 +34,26 @@ class Model:
         self.parameters, self.objectives = tuple(document.parameters), tuple(document.objective_names)
         self.at = Blocks(document)
         self.nx, self.nu = len(self.at.names[self.at.x]), len(self.inputs)
-        self.defaults = np.array(list(document.parameters.values()), dtype=float)
+        self.sensors, self.biases = tuple(document.sensors), document.biased
+        self.defaults = np.array([*document.parameters.values(), *[0] * len(self.biases)], dtype=float)
         self._define_bounds()
 
         self.x, self.u = ca.SX.sym("x", self.nx), ca.SX.sym("u", self.nu)
-        self.p, self.e = ca.SX.sym("p", len(self.parameters)), ca.SX.sym("e", self.nx + self.nu)
+        self.p, self.e = ca.SX.sym("p", self.defaults.size), ca.SX.sym("e", self.nx + self.nu)
         self.stage = self.x, self.u, self.p, self.e  # The arguments of `costs` and `constraints`.
         self._name_symbols()
         self.periods = np.array([self._period(name) for name in self.states])
         self._define_dynamics()
         self._define_costs_and_constraints()
+        self.readings = column([self._values[name] for name in self.sensors])
 
     def express(self, expression: Expression) -> ca.SX:
         """An expression of the document, in terms of `x`, `u`, `p` and `e`."""
         return ca.SX(to_casadi(expression, self._values, self._steady, self._previous))
+
+    def place_of_bias(self, name: str) -> int:
+        """Its index in p."""
+        return len(self.parameters) + self.biases.index(name)
 
     def rows_of(self, constraints: list[str]) -> tuple[ca.SX, list[int]]:
         """Constraints as rows g ≤ 0, and the one that each row comes from. An equation gives g and −g."""
@@ -150,8 +157,13 @@ class Model:
         self._previous = by_name(self.document.previous_inputs, self.x[self.at.previous, :])
         self._values = by_name(self.states, self.x[self.at.states]) | by_name(self.inputs, self.u)
         self._values |= by_name(self.parameters, self.p)
+        self._biases = by_name(self.biases, self.p[len(self.parameters) :, :])
         for name in self.document.definition_order:
-            self._values[name] = self.express(parse(self.document.definitions[name]))
+            self._values[name] = self._biased(name, self.document.definitions[name])
+
+    def _biased(self, name: str, formula: str | float) -> ca.SX:
+        value = self.express(parse(formula))
+        return value + self._biases[name] if name in self._biases else value
 
     def _period(self, state: str) -> float:
         """0 for a state that has none."""
@@ -167,7 +179,7 @@ class Model:
     def _define_dynamics(self) -> None:
         dynamics = self.document.dynamics
         formulas = dynamics.next or dynamics.ode or {}
-        self.right_side = column([self.express(parse(formulas[name])) for name in self.states])
+        self.right_side = column([self._biased(name, formulas[name]) for name in self.states])
         state, implicit = self.x[self.at.states], dynamics.ode and dynamics.method == "collocation"
         self.knots = len(self.states) * dynamics.substeps * integrators.RADAU_POINTS if implicit else 0
         self.drift = self.right_side - state if dynamics.dt is None else self.right_side * dynamics.dt

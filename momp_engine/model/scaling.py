@@ -24,7 +24,7 @@ class Scaling:
     offsets: Array  # A typical value of each stage cost.
     constraints: Array
     terminal: Array
-    parameters: Array  # The sizes of the parameters that all this was measured at.
+    parameters: Array  # The sizes of the parameters that all this was measured at, without the biases.
     centre: Array  # The equilibrium, or else where the plant is at home.
     usual: Array  # The scales that `variables` returns to after an excursion; zeros while nothing tells them.
     cost_limits: Array | None = (
@@ -68,7 +68,7 @@ class Scaling:
             away = np.abs(state - self.centre[: state.size]) / self.variables[: state.size]
             if distance < 1e-2 or 0 <= max(compress(away.tolist(), enlarged), default=-1) < 3e-3:
                 return True
-        sizes = zip(np.abs(parameters).max(axis=0).tolist(), self.parameters.tolist(), strict=True)
+        sizes = zip(np.abs(parameters).max(axis=0).tolist(), self.parameters.tolist(), strict=False)
         return not all(then / 1e4 <= now <= 100 * then for now, then in sizes)
 
     def _distance(self, point: Array) -> float:
@@ -154,7 +154,7 @@ class Scaler:
             offsets=typical(costs),
             constraints=sample.row_scales(self._constraints),
             terminal=self._terminal_scales(sample),
-            parameters=np.abs(window).max(axis=0),
+            parameters=np.abs(window).max(axis=0)[: len(self.model.parameters)],
             centre=home,
             usual=usual,
             cost_limits=np.array([lightest, most]) if (most > GRADED * lightest).any() else None,
