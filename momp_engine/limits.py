@@ -20,6 +20,8 @@ class Limits(Shape):
     data_depth: Count = Field(32, description="levels of nested lists and objects")
     data_values: Count = Field(250_000, description="values in a file or request")
     yaml_aliases: Count = Field(1_000, description="YAML aliases")
+    csv_rows: Count = Field(200_000, description="rows in a CSV file")
+    csv_cells: Count = Field(2_000_000, description="cells in a CSV file")
     name_length: Count = Field(200, description="characters in a name or unit")
     description_length: Count = Field(20_000, description="characters in the description")
     expression_length: Count = Field(1_000_000, description="characters in an expression")
