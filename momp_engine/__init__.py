@@ -16,10 +16,12 @@ if TYPE_CHECKING:
         NoAdmissiblePlan as NoAdmissiblePlan,
         NoPlanFound as NoPlanFound,
     )
+    from momp_engine.fits import compute_fit as compute_fit
     from momp_engine.fronts import compute_front as compute_front
     from momp_engine.problem import Problem as Problem, load_problem as load_problem
     from momp_engine.reading import read_document as read_document
     from momp_engine.requests import (
+        FitOptions as FitOptions,
         FrontOptions as FrontOptions,
         Measurement as Measurement,
         Options as Options,
@@ -32,11 +34,12 @@ _MODULES = {
     "controller": ["Controller"],
     "document": ["Document", "parse_document"],
     "errors": ["EngineError", "InvalidInput", "NoAdmissiblePlan", "NoPlanFound"],
+    "fits": ["compute_fit"],
     "fronts": ["compute_front"],
     "control.memory": ["Memory"],
     "problem": ["Problem", "load_problem"],
     "reading": ["read_document"],
-    "requests": ["FrontOptions", "Measurement", "Options", "Scenario", "StudyOptions"],
+    "requests": ["FitOptions", "FrontOptions", "Measurement", "Options", "Scenario", "StudyOptions"],
     "studies": ["compute_study"],
 }
 __all__ = [name for names in _MODULES.values() for name in names]

@@ -210,3 +210,16 @@ class StudyOptions(Scenario):
     def distinct_seeds(self) -> int:
         """Without noise every seed gives the same loop."""
         return self.seeds if self.noisy else 1
+
+
+Record = Named[list[Number | None]]
+
+
+class FitOptions(Shape):
+    """Which parameters to estimate, and from what."""
+
+    parameters: list[Name] = Field(description="Those to estimate. The problem's values are the first guess.")
+    data: Record = Field(
+        description="One row a sample. Columns are inputs, sensors (or states, where there are none) and "
+        "other parameters. `null` is a gap."
+    )

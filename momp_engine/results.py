@@ -221,6 +221,29 @@ class Study(Result):
     warnings: list[str]
 
 
+class FittedParameter(Result):
+    """A parameter's estimate."""
+
+    value: float
+    std: float | None = Field(description="Its standard error; null where the data cannot give one.")
+
+
+class Misfit(Result):
+    """The root mean square of a sensor's readings less their predictions from the rows before them."""
+
+    before: float | None = Field(description="With the first guess; null where that predicts nothing finite.")
+    after: float = Field(description="With the fitted values.")
+
+
+class Fit(Result):
+    """Parameters that were estimated from a record."""
+
+    parameters: dict[str, FittedParameter]
+    rms: dict[str, Misfit] = Field(description="By sensor, or by state where there are no sensors.")
+    warnings: list[str]
+    document: dict[str, Any] = Field(description="The problem's document with the new values.")
+
+
 class Finding(Result):
     """The verdict on one assumption of the theory."""
 
