@@ -1,6 +1,7 @@
 """The little that the API's own process asks of the engine. None of it runs a solver."""
 
 import asyncio
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
@@ -35,6 +36,7 @@ class ModelThread:
 
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="model")
+        self._turn = threading.Lock()
 
     async def start(self, document: Document, options: Options, pick: Pick | None) -> tuple[Options, str]:
         """A new session's options with their defaults resolved, and its first memory."""
@@ -63,6 +65,11 @@ class ModelThread:
             return StoredStep.of(step), step.status, write_memory(after)
 
         return await self._with_controller(document, options, fallback)
+
+    def take_turn(self, work: Callable[[], T]) -> T:
+        """For other threads, with short work that can wait. A fallback is never behind more than one."""
+        with self._turn:
+            return self._thread.submit(work).result()
 
     def close(self) -> None:
         self._thread.shutdown(wait=False, cancel_futures=True)

@@ -1,7 +1,7 @@
 """The shapes of requests and answers: the engine's own, with what the service adds."""
 
 from datetime import datetime
-from typing import Annotated, Generic, Literal, TypeVar
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation
 
@@ -17,13 +17,19 @@ from momp_engine.results import (
     StudyFailure,
     StudyPoint,
 )
-from momp_engine.validation.values import Count, Index, Positive, Shape, Text
+from momp_engine.validation.values import Allowance, Count, Index, Positive, Shape, Text
 
 AN_ID = "18f6c1d2a9b3e4f07c5d1e2f3a4b5c6d"
 
 Deadline = Annotated[Positive, Field(le=3_600_000)]
 JobStatus = Literal["queued", "running", "done", "failed", "cancelled"]
 Item = TypeVar("Item")
+Columns = dict[str, list[float | None]]
+
+
+def _included(description: str) -> Any:
+    """A field that is absent unless it is asked for."""
+    return Field(None, description=description, exclude_if=lambda columns: columns is None)
 
 
 class SessionRequest(Options):
@@ -123,6 +129,7 @@ class Session(Options):
 
     id: str
     problem_id: str
+    allowance: Allowance = Field(1.0, description=Options.model_fields["allowance"].description)
     k: int = Field(description="The next step's number.")
     run_id: str | None = Field(description="The run that is under way, if there is one.")
     deadline_ms: float = Field(description="How long a step may take, from its request's arrival.")
@@ -130,7 +137,7 @@ class Session(Options):
 
 
 class Trajectory(BaseModel):
-    """Stored steps as columns, with one entry for each step."""
+    """Stored steps as columns, with one entry for each step. `include` adds the optional ones."""
 
     k: list[int]
     states: dict[str, list[float]]
@@ -141,6 +148,16 @@ class Trajectory(BaseModel):
     raised: dict[str, list[float]]
     status: list[Status]
     guarantee: list[Guarantee]
+    time: list[float] | None = _included("k·dt, or k without `dt`.")
+    parameters: dict[str, list[float]] | None = _included("The default, the override, or the estimate.")
+    definitions: Columns | None = _included("At the step's state and input; null where not finite or known.")
+    equilibrium: Columns | None = _included("The states and inputs that each plan aims at; null with none.")
+    measurements: Columns | None = _included("Each sensor's readings; null where it had none.")
+    rejected: dict[str, list[bool]] | None = _included("By sensor: its reading was wild, and was not used.")
+    std: Columns | None = _included("The standard deviation of each estimated state's error.")
+    biases: Columns | None = _included("What the estimator adds to an equation or to a measured definition.")
+    plant: Columns | None = _included("A run's true states, else null. Without sensors: `states`.")
+    plant_definitions: Columns | None = _included("The measured definitions' true values in a run, or null.")
     next: int | None = Field(description="Pass it as `from` or `cursor` for the next page; null on the last.")
 
 

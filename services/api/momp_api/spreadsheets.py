@@ -24,7 +24,7 @@ def front(document: Document, points: Sequence[Json]) -> str:
         {
             "index": range(len(points)),
             "objectives": {name: [point["objectives"][name] for point in points] for name in names},
-            "allowed": [str(point["allowed"]).lower() for point in points],
+            "allowed": [point["allowed"] for point in points],
             "trade_offs": {name: [point["trade_offs"].get(name) for point in points] for name in names[1:]},
             "inputs": {
                 name: [point["plan"]["inputs"][name][0] for point in points] for name in document.inputs
@@ -40,10 +40,12 @@ def study(document: Document, points: Sequence[Json]) -> str:
     for group in ("objectives", "spread"):
         columns[group] = {name: [point[group][name] for point in points] for name in names}
     for field in ("violations", "efficient", "verdict", "certified"):
-        columns[field] = [str(point[field]).lower() for point in points]
-    return table(
-        columns | {"options": [json.dumps(point["options"], ensure_ascii=False) for point in points]}
-    )
+        columns[field] = [point[field] for point in points]
+    columns["options"] = [json.dumps(point["options"], ensure_ascii=False) for point in points]
+    if document.sensors:
+        true = [point.get("plant_objectives") or {} for point in points]
+        columns["plant_objectives"] = {name: [costs.get(name) for costs in true] for name in names}
+    return table(columns)
 
 
 def table(columns: Json, headed: bool = True) -> str:
@@ -60,12 +62,14 @@ def table(columns: Json, headed: bool = True) -> str:
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
-    csv.writer(text).writerows(map(_harmless, row) for row in rows)
+    csv.writer(text).writerows(map(_written, row) for row in rows)
     return text.getvalue()
 
 
-def _harmless(cell: object) -> object:
-    """A spreadsheet would run text that starts like a formula; after an apostrophe it stays text."""
+def _written(cell: object) -> object:
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    # A spreadsheet would run text that starts like a formula; after an apostrophe it stays text.
     if isinstance(cell, str) and (cell.startswith(("\t", "\r")) or cell.lstrip().startswith(tuple("=+-@"))):
         return f"'{cell}"
     return cell

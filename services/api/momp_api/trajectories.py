@@ -1,22 +1,26 @@
 """The route for a session's steps as columns."""
 
 import asyncio
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Annotated, Any
 
 from fastapi import Query, Response
 from pydantic_core import from_json, to_json
 
 from momp_api import spreadsheets
-from momp_api.calls import Call, Caller, Id, Span, resource
+from momp_api.calls import Caller, Id, Span, resource
 from momp_api.downloads import ALSO_CSV, Form, download
 from momp_api.errors import errors
 from momp_api.schemas import Trajectory
-from momp_engine.document import Document
-from momp_engine.results import COLUMN_GROUPS
+from momp_engine import trajectory
 from momp_store import sessions, steps
 
 _ROWS = 5000
+_INCLUDED_VALUES = 1_000_000
+_INCLUDE = (
+    f"More columns, as a list with commas of: {', '.join(f'`{group}`' for group in trajectory.INCLUDABLE)}. "
+    f"A page has fewer rows where these would be more than {_INCLUDED_VALUES:,} values."
+)
 
 router = resource("sessions", tag="steps")
 
@@ -27,36 +31,35 @@ async def get_trajectory(
     call: Caller,
     span: Span,
     limit: Annotated[int, Query(ge=1, le=_ROWS, description="The most rows on a page of JSON.")] = _ROWS,
+    include: Annotated[str, Query(description=_INCLUDE, examples=["time,measurements"])] = "",
     form: Form = "json",
 ) -> Response:
     """Read states, inputs and costs as columns. CSV has the whole range, with no pages."""
-    position = await call.service.database.read_row(sessions.position, call.owner, id)
-    document = await call.service.documents.get(position.problem_id)
+    service, groups = call.service, trajectory.included(include)
+    position = await service.database.read_row(sessions.position, call.owner, id)
+    document = await service.documents.get(position.problem_id)
+
+    async def read(page: range) -> dict[str, Any]:
+        records = await service.database.read(steps.records, id, page.start, page.stop)
+        return await asyncio.to_thread(
+            lambda: trajectory.columns(
+                document, [from_json(record) for record in records], groups, service.model_thread.take_turn
+            )
+        )
+
     wanted = range(span.start, min(span.stop, position.k))
+    fitting = max(_INCLUDED_VALUES // max(trajectory.width(document, groups), 1), 1)
     if form == "csv":
-        return download(f"trajectory-{position.id}", _csv(call, id, document, wanted))
-    columns = await _read(call, id, document, wanted[:limit])
-    columns["next"] = wanted[limit] if len(wanted) > limit else None
+        return download(f"trajectory-{position.id}", _csv(read, wanted, min(_ROWS, fitting)))
+    rows = min(limit, fitting)
+    columns = await read(wanted[:rows])
+    columns["next"] = wanted[rows] if len(wanted) > rows else None
     return Response(await asyncio.to_thread(to_json, columns), media_type="application/json")
 
 
-async def _read(call: Call, session_id: str, document: Document, wanted: range) -> dict[str, Any]:
-    records = await call.service.database.read(steps.records, session_id, wanted.start, wanted.stop)
-    return await asyncio.to_thread(_columns, document, records)
-
-
-def _columns(document: Document, records: Sequence[str]) -> dict[str, Any]:
-    rows = [from_json(record) for record in records]
-    names = {"states": document.states, "inputs": document.inputs}
-    columns: dict[str, Any] = {"k": [row["k"] for row in rows]}
-    for group, field in COLUMN_GROUPS.items():
-        own = names.get(group, document.objective_names)
-        columns[group] = {name: [row[field][name] for row in rows] for name in own}
-    return columns | {field: [row[field] for row in rows] for field in ("status", "guarantee")}
-
-
-async def _csv(call: Call, session_id: str, document: Document, wanted: range) -> AsyncIterator[str]:
-    yield spreadsheets.table(_columns(document, []))
-    for start in range(0, len(wanted), _ROWS):
-        columns = await _read(call, session_id, document, wanted[start : start + _ROWS])
-        yield await asyncio.to_thread(spreadsheets.table, columns, headed=False)
+async def _csv(
+    read: Callable[[range], Awaitable[dict[str, Any]]], wanted: range, rows: int
+) -> AsyncIterator[str]:
+    for start in range(0, max(len(wanted), 1), rows):
+        columns = await read(wanted[start : start + rows])
+        yield await asyncio.to_thread(spreadsheets.table, columns, headed=start == 0)

@@ -1,0 +1,184 @@
+"""Steps as columns, for the API and in-process. Importing this module does not import CasADi."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache, partial
+from itertools import chain
+from typing import TYPE_CHECKING, Any
+
+from momp_engine.document import Document
+from momp_engine.errors import Fault
+from momp_engine.expressions import parse
+from momp_engine.results import COLUMN_GROUPS
+from momp_engine.validation.wording import Vocabulary, quoted, refuse
+
+if TYPE_CHECKING:
+    from momp_engine.model import Model
+
+Record = Mapping[str, Any]  # A `Step` as JSON. Those of older versions lack the newer fields.
+Row = Mapping[str, float | None]
+Executor = Callable[[Callable[[], list[Row]]], list[Row]]
+
+# What `include` may name. `time` is a column; the others are groups of columns, by name.
+INCLUDABLE = (
+    "time",
+    "parameters",
+    "definitions",
+    "equilibrium",
+    "measurements",
+    "rejected",
+    "std",
+    "biases",
+    "plant",
+    "plant_definitions",
+)
+_TURN_SECONDS = 0.002  # How long the model is kept from others: little beside a fallback's 25 ms.
+
+
+def included(include: str | Iterable[str]) -> tuple[str, ...]:
+    """The groups that a list, or a text with commas, asks for, in the order of `INCLUDABLE`."""
+    words = include.split(",") if isinstance(include, str) else include
+    asked, known = dict.fromkeys(word.strip() for word in words), Vocabulary(INCLUDABLE)
+    refuse(
+        Fault("include", f"unknown group {quoted(word)}{known.advice(word)}")
+        for word in asked
+        if word and word not in INCLUDABLE
+    )
+    return tuple(group for group in INCLUDABLE if group in asked)
+
+
+def width(document: Document, include: str | Iterable[str]) -> int:
+    """How many columns `include` adds."""
+    return sum(1 if group == "time" else len(_names(document, group)) for group in included(include))
+
+
+def columns(
+    document: Document,
+    records: Sequence[Record],
+    include: str | Iterable[str] = (),
+    execute: Executor = lambda work: work(),
+) -> dict[str, Any]:
+    """The trajectory of these steps. Whatever needs the model goes through `execute`, in short turns."""
+    table: dict[str, Any] = {"k": [record["k"] for record in records]}
+    for group, field in COLUMN_GROUPS.items():
+        table[group] = {name: [record[field][name] for record in records] for name in _names(document, group)}
+    table |= {field: [record[field] for record in records] for field in ("status", "guarantee")}
+    for group in included(include):
+        if group == "time":
+            table[group] = [k * (document.dynamics.dt or 1.0) for k in table["k"]]
+        else:
+            names = _names(document, group)
+            rows = _rows(document, records, group, execute) if names else []
+            table[group] = {name: [row.get(name) for row in rows] for name in names}
+    return table
+
+
+def _names(document: Document, group: str) -> tuple[str, ...]:
+    names: dict[str, Iterable[str]] = {
+        "states": document.states,
+        "inputs": document.inputs,
+        "parameters": document.parameters,
+        "definitions": document.definitions,
+        "equilibrium": chain(document.states, document.inputs),
+        "measurements": document.sensors,
+        "rejected": document.sensors,
+        "std": document.states if document.sensors else (),
+        "biases": document.biased,
+        "plant": document.states,
+        "plant_definitions": (name for name in document.sensors if name in document.definitions),
+    }
+    return tuple(names.get(group, document.objective_names))
+
+
+def _rows(document: Document, records: Sequence[Record], group: str, execute: Executor) -> list[Row]:
+    """A group's values at each step, without those that are not known."""
+    match group:
+        case "parameters":
+            return [document.parameters | _overrides(record) for record in records]
+        case "definitions":
+            return _definitions(document, records, tuple(document.definitions), execute)
+        case "plant_definitions":
+            return _plant_definitions(document, records, execute)
+        case "std" | "biases":
+            return [_estimated(record, group) for record in records]
+        case "rejected":
+            return [
+                {name: name in _estimated(record, group) for name in document.sensors} for record in records
+            ]
+    field = "state" if group == "plant" and not document.sensors else group
+    return [record.get(field) or {} for record in records]
+
+
+def _estimated(record: Record, field: str) -> Any:
+    return (record.get("estimate") or {}).get(field, {})
+
+
+def _overrides(record: Record) -> dict[str, float]:
+    given = {name: v[0] if isinstance(v, list) else v for name, v in record["parameters"].items()}
+    return given | dict(_estimated(record, "parameters"))
+
+
+def _plant_definitions(document: Document, records: Sequence[Record], execute: Executor) -> list[Row]:
+    """Steps do not hold the plant's parameters, so a definition that uses any is not known."""
+    measured, parameters = _names(document, "plant_definitions"), document.parameters.keys()
+    names = tuple(name for name in measured if parameters.isdisjoint(document.reach(parse(name))))
+    true = [{**record, "state": record.get("plant"), "estimate": None} for record in records]
+    return _definitions(document, true, names, execute)
+
+
+def _definitions(
+    document: Document, records: Sequence[Record], names: tuple[str, ...], execute: Executor
+) -> list[Row]:
+    rows: list[Row] = []
+    while len(rows) < len(records):
+        rows += execute(partial(_turn, document, names, records, len(rows)))
+    return rows
+
+
+def _turn(document: Document, names: tuple[str, ...], records: Sequence[Record], start: int) -> list[Row]:
+    """The definitions at as many steps from `start` on as fit into one turn, and at least at one."""
+    from momp_engine.numerics import ENGINE_LOCK
+    from momp_engine.problem import load_problem
+
+    with ENGINE_LOCK:
+        evaluate, end = _evaluator(load_problem(document).model, names), time.monotonic() + _TURN_SECONDS
+        rows = [evaluate(records[start])]
+        while start + len(rows) < len(records) and time.monotonic() < end:
+            rows.append(evaluate(records[start + len(rows)]))
+    return rows
+
+
+@lru_cache(32)
+def _evaluator(model: "Model", names: tuple[str, ...]) -> Callable[[Record], Row]:
+    import casadi as ca
+
+    from momp_engine.numerics import Buffered, column
+
+    definitions = column([model.express(parse(name)) for name in names])
+    function = Buffered(ca.Function("definitions", [*model.stage], [definitions]))
+    # A NaN for the equilibrium would not do: `min` and `if_else` swallow it.
+    aimed = ca.which_depends(definitions, model.e, 1, True) if names else []
+    places = {name: place for place, name in enumerate(model.parameters)}
+    places |= {name: model.place_of_bias(name) for name in model.biases}
+    variables = model.states + model.inputs
+
+    def evaluate(record: Record) -> Row:
+        if record["state"] is None:
+            return {}
+        x, u, p, e = function.inputs
+        x[model.at.states] = [record["state"][name] for name in model.states]
+        x[model.at.previous] = [record["previous_input"][name] for name in model.document.previous_inputs]
+        u[:], p[:] = [record["input"][name] for name in model.inputs], model.defaults
+        for name, value in (_overrides(record) | _estimated(record, "biases")).items():
+            p[places[name]] = value
+        if steady := record.get("equilibrium"):
+            e[model.at.declared] = [steady[name] for name in variables]
+        function.run()
+        return {
+            name: value
+            for name, value, needs_steady in zip(names, function.outputs[0].tolist(), aimed, strict=True)
+            if math.isfinite(value) and (steady or not needs_steady)
+        }
+
+    return evaluate
