@@ -40,8 +40,8 @@ export class Api {
     await this.#send(path, {}, { method: "DELETE" });
   }
 
-  async csv(path) {
-    return (await this.#send(path, { format: "csv" })).blob();
+  async csv(path, query) {
+    return (await this.#send(path, { ...query, format: "csv" })).blob();
   }
 
   /** A list's items, newest first, with pages fetched as they are needed. */

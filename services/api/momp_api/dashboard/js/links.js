@@ -11,6 +11,7 @@ export const links = {
   problem: (id, query) => link(`problems/${id}`, query),
   studies: (id, query) => link(`problems/${id}/studies`, query),
   session: (id, query) => link(`sessions/${id}`, query),
+  fit: (id, query) => link(`sessions/${id}/fit`, query),
   comparison: (id, sessions) => link(`problems/${id}/compare`, { sessions: sessions.join(",") }),
 };
 

@@ -2,6 +2,7 @@
 import { Api, ApiError } from "./api.js";
 import { fill, h } from "./dom.js";
 import { editorPage } from "./editor/page.js";
+import { fitPage } from "./fit/page.js";
 import { sentence } from "./format.js";
 import { homePage } from "./home.js";
 import { askForKey } from "./key.js";
@@ -19,6 +20,7 @@ const PAGES = [
   [/^\/problems\/(\w+)\/compare$/, comparisonPage],
   [/^\/problems\/(\w+)\/studies$/, studyPage],
   [/^\/sessions\/(\w+)$/, sessionPage],
+  [/^\/sessions\/(\w+)\/fit$/, fitPage],
 ];
 const FAILURES = {
   0: ["No connection", "The service does not answer. Is it still running?"],

@@ -9,17 +9,37 @@ export async function loadProblem(api, id) {
     Object.entries(document[group]).map(([name, { min = null, max = null, unit = null }]) => {
       return { group, name, min, max, unit, steady: equilibrium?.[name] ?? null };
     });
+  const states = new Map(variables("states").map((state) => [state.name, state]));
+  const sensors = Object.entries(document.sensors ?? {}).map(([name, sensor]) => {
+    return { ...(states.get(name) ?? output(document, name)), std: sensor?.std ?? null };
+  });
   return {
     id,
     document,
     warnings,
     name: problemName(document),
     terminal: terminal.kind,
-    states: variables("states"),
+    states: [...states.values()],
     inputs: variables("inputs"),
     objectives: document.objectives.map(({ name }) => name),
     parameters: Object.entries(document.parameters ?? {}).map(([name, value]) => ({ name, value })),
+    sensors,
+    outputs: sensors.filter(({ group }) => group === "definitions"),
+    estimator: sensors.length ? estimatorOf(document.estimator ?? {}) : null,
   };
+}
+
+/** A definition that is measured. Its equilibrium is known only where a number pins it. */
+function output({ equilibrium }, name) {
+  const steady = typeof equilibrium?.[name] === "number" ? equilibrium[name] : null;
+  return { group: "definitions", name, min: null, max: null, unit: null, steady };
+}
+
+function estimatorOf({ kind = "ekf", window = null, offset_free = true, parameters = {} }) {
+  const estimated = Object.entries(parameters).map(([name, given]) => {
+    return { name, min: given?.min ?? null, max: given?.max ?? null };
+  });
+  return { kind, window, offset_free, parameters: estimated };
 }
 
 /** The stored equilibrium is that of the default parameters, so it says nothing about other values. */

@@ -93,9 +93,9 @@ export function copyLinkButton(alert) {
 }
 
 /** A plain link cannot send the key, so the file is fetched first. `path()` names the resource. */
-export function csvButton(api, alert, path) {
+export function csvButton(api, alert, path, query = {}) {
   return action("button", "CSV", alert, async () => {
-    const href = URL.createObjectURL(await api.csv(path()));
+    const href = URL.createObjectURL(await api.csv(path(), query));
     h("a", { href, download: `${path().replaceAll("/", "-")}.csv` }).click();
     URL.revokeObjectURL(href);
   });

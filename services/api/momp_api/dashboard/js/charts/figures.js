@@ -10,11 +10,12 @@ export function figure(title, unit, note) {
   return { chart, element: h("figure", caption, chart) };
 }
 
-/** A figure for each state and input. */
+/** A figure for each state and input, and for the measured definitions among `outputs`. */
 export class VariableFigures {
-  constructor({ states, inputs }) {
-    this.figures = [...states, ...inputs].map((variable) => {
-      const note = `${variable.group === "states" ? "state" : "input"}, ${boundsText(variable)}`;
+  constructor({ states, inputs }, outputs = []) {
+    this.figures = [...states, ...outputs, ...inputs].map((variable) => {
+      const kind = { states: "state", inputs: "input" }[variable.group];
+      const note = kind ? `${kind}, ${boundsText(variable)}` : "measured definition";
       return { variable, ...figure(variable.name, variable.unit, note) };
     });
     this.element = h(

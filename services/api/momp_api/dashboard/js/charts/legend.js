@@ -4,7 +4,7 @@ import { h } from "../dom.js";
 export const DASHES = { solid: [], dashed: [6, 4], dotted: [1.5, 3] };
 export const MARKS = { fallback: "square", relaxed: "diamond", raised: "triangle" };
 
-/** `style` is a dash, a shape of `Pen.symbol`, or "area". */
+/** `style` is a dash, a shape of `Pen.symbol`, "cross" or "area". */
 export const swatch = (style, ink) => h(`span.swatch.${style}`, { "--ink": `var(--${ink})` });
 
 /** Each entry is `[style, ink, text]`, or false. */

@@ -31,6 +31,7 @@ export class Pen {
     this.context = plot.ctx;
     this.width = plot.bbox.width / devicePixelRatio;
     this.height = plot.bbox.height / devicePixelRatio;
+    this.xs = plot.data[0];
     this.x = (value) => plot.valToPos(value, "x");
     this.y = (value) => plot.valToPos(value, "y");
   }
@@ -48,6 +49,25 @@ export class Pen {
     [top, bottom] = [Math.max(top, 0), Math.min(bottom, this.height)];
     if (left >= right || top >= bottom) return;
     this.#begin({ fillStyle: colour, globalAlpha: alpha }).fillRect(left, top, right - left, bottom - top);
+  }
+
+  /** The part of a polygon that lies in the plotting area. */
+  area(points, colour, alpha) {
+    const context = this.#begin({ fillStyle: colour, globalAlpha: alpha });
+    context.save();
+    context.rect(0, 0, this.width, this.height);
+    context.clip();
+    context.beginPath();
+    for (const [x, y] of points) context.lineTo(x, y);
+    context.fill();
+    context.restore();
+  }
+
+  cross([x, y], radius, colour) {
+    for (const down of [radius, -radius]) {
+      const ends = [-1, 1].map((side) => [x + side * radius, y + side * down]);
+      this.line(ends, colour, { width: 2 });
+    }
   }
 
   /** `shape` is "dot", "square", "triangle" or "diamond". */

@@ -1,6 +1,7 @@
 // Values over step numbers.
 //
-// A view has `lines: [{label, ink, values, start, dash, held}]`, where `held` draws an input's stairs.
+// A view has `lines: [{label, ink, values, start, dash, held, spread}]`, where `held` draws an input's stairs
+// and `spread` a band to either side. A `dash` of "dot" or "cross" draws the values one by one.
 // Optional: `min`, `max` and `steady` levels, `include` (values to keep in sight), `marks: {kind: steps}`,
 // `picked` (a step), `reach` (the axis goes at least that far), `window: [from, to]`, `onPick(k)`
 // and `onZoom(window or null)`.
@@ -47,8 +48,8 @@ export class Timeline extends Chart {
       axes: [axis({ incrs: WHOLE_STEPS, space: 48 }), valueAxis()],
       cursor: { y: false, points: { show: false }, drag, bind: { dblclick: () => null } },
       hooks: {
-        drawAxes: [Pen.hook((pen) => this.#drawLevels(pen))],
-        draw: [Pen.hook((pen) => this.#drawMarks(pen))],
+        drawAxes: [Pen.hook((pen) => this.#drawLevels(pen)), Pen.hook((pen) => this.#drawBands(pen))],
+        draw: [Pen.hook((pen) => this.#drawCrosses(pen)), Pen.hook((pen) => this.#drawMarks(pen))],
         setCursor: [(plot) => this.#showTip(plot)],
         setSelect: [(plot) => this.#zoom(plot)],
       },
@@ -95,6 +96,23 @@ export class Timeline extends Chart {
     if (steady !== null) level(steady, "steady", DASHES.dotted);
   }
 
+  #drawBands(pen) {
+    for (const { values, spread, ink: name } of this.view.lines.filter(({ spread }) => spread?.length)) {
+      const steps = pen.xs.filter((k) => k < values.length);
+      const edge = (side) => steps.map((k) => [pen.x(k), pen.y(values[k] + side * spread[k])]);
+      pen.area([...edge(1), ...edge(-1).reverse()], ink(name), 0.18);
+    }
+  }
+
+  /** Wild values would flatten the rest, so those beyond the range stand at its edge. */
+  #drawCrosses(pen) {
+    for (const { values, ink: name } of this.view.lines.filter(({ dash }) => dash === "cross")) {
+      for (const k of pen.xs.filter((k) => (values[k] ?? null) !== null)) {
+        pen.cross([pen.x(k), Math.min(Math.max(pen.y(values[k]), 4), pen.height - 4)], 4, ink(name));
+      }
+    }
+  }
+
   #drawMarks(pen) {
     const { marks = {}, picked = null } = this.view;
     const isInside = (x) => x >= 0 && x <= pen.width + 0.5;
@@ -139,6 +157,8 @@ export class Timeline extends Chart {
 
 function series({ ink: name, dash = "solid", held }) {
   const stroke = () => ink(name);
+  if (dash === "cross") return { auto: false, paths: () => null, points: { show: false } };
+  if (dash === "dot") return { paths: () => null, points: { show: true, size: 3.5, width: 0, fill: stroke } };
   // Dots show where the samples are, while there is room for them.
   const show = (plot) => dash === "solid" && !held && plot.width / plot.data[0].length > 14;
   return {

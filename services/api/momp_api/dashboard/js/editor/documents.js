@@ -30,7 +30,7 @@ initial_state: {position: 3, speed: 0}
 `;
 
 // From which depth on a section is written on one line.
-const FLOW_LEVELS = { states: 2, inputs: 2, equilibrium: 1, initial_state: 1 };
+const FLOW_LEVELS = { states: 2, inputs: 2, sensors: 2, equilibrium: 1, initial_state: 1 };
 
 export const formatOf = (text) => (/^\s*\{\s*"/.test(text) ? "json" : "yaml");
 

@@ -15,6 +15,7 @@ const GUIDE = [
   ["constraints", "A list, such as x + u <= 4 or a + b == 1."],
   ["terminal", "One of equilibrium, lqr, custom or none."],
   ["horizon", "The number of inputs in a plan."],
+  ["sensors", "What is measured, if not every state: states or definitions, each with its noise as std."],
 ];
 
 // What was typed outlives a visit to another page, by the address that it was typed at.
@@ -26,6 +27,7 @@ export async function editorPage({ api, query }) {
 
 async function startingDocument(api, query) {
   if (query.has("from")) return (await api.get(`problems/${asId(query.get("from"))}`)).document;
+  if (query.has("fit")) return (await api.get(`fits/${asId(query.get("fit"))}`)).document;
   if (!query.has("example")) return null;
   const example = await api.find("examples", {}, ({ name }) => name === query.get("example"));
   if (!example) throw new ApiError(404, "no such example");

@@ -32,7 +32,8 @@ class Comparison {
     this.charts = new LoopCharts(problem);
     this.picture = new FrontPicture(problem.objectives);
     this.frontCard = card("First plans on the front", null, this.picture.element);
-    this.drawn = h(".stack.cards", this.charts.loopCard, this.charts.costCard, this.frontCard);
+    const { loopCard, estimateCard, costCard } = this.charts;
+    this.drawn = h(".stack.cards", loopCard, estimateCard, costCard, this.frontCard);
   }
 
   async open(ids) {

@@ -11,13 +11,16 @@ export class Controls {
   #restart = checkbox("Choose afresh, and restart the guarantee");
   #progress = h("progress", { "aria-label": "Progress of the run" });
   #status = h("span.muted");
+  #noisy = h("small", "with sensor noise");
   #watched = null;
 
   /** `refresh()` brings the page up to date. */
   constructor(api, record, refresh) {
     Object.assign(this, { api, record, refresh });
-    const { states } = record.problem;
-    this.measured = new NamedNumbers("Measured state, for the next step", states, () => "predicted");
+    const { states, sensors } = record.problem;
+    this.measured = sensors.length
+      ? new NamedNumbers("Sensor readings, for the next step", sensors, () => "none")
+      : new NamedNumbers("Measured state, for the next step", states, () => "predicted");
     this.scenario = new ScenarioFields(record.problem, " in runs");
     this.step = action("button", "Step", this.#alert, () => this.#step());
     this.run = action("button.primary", "Run", this.#alert, () => this.#run());
@@ -27,8 +30,8 @@ export class Controls {
     this.disturbances = disclosure("Disturb the plant", h(".row.groups", measured, this.scenario.elements));
     this.element = h(
       "section.card.controls",
-      { "aria-label": "Controls" },
-      h(".row", this.step, h("span.rule"), running, this.stop, this.#progress, this.#status),
+      { "aria-label": "Controls", oninput: () => this.#showNoise() },
+      h(".row", this.step, h("span.rule"), running, this.#noisy, this.stop, this.#progress, this.#status),
       this.disturbances,
       this.#alert.element,
     );
@@ -46,13 +49,20 @@ export class Controls {
     if (!run && document.activeElement === this.stop) this.run.focus();
     this.stop.hidden = this.#progress.hidden = !run;
     this.#status.textContent = run ? "Running" : `Next: step ${whole(this.record.length)}`;
+    this.#showNoise();
     if (run) this.#watch(run);
+  }
+
+  /** The sensors' noise is filled in for the user, in fields that may be out of sight. */
+  #showNoise() {
+    this.#noisy.hidden = !Object.values(this.scenario.sensors.values).some(Number);
   }
 
   /** With `k`, a step that an outside client took meanwhile is not followed by a second one. */
   async #step() {
-    const state = this.measured.isEmpty ? null : this.measured.values;
-    const request = { k: this.record.length, state, restart: this.#restart.input.checked };
+    const kind = this.record.problem.estimator ? "measurements" : "state";
+    const values = this.measured.isEmpty ? null : this.measured.values;
+    const request = { k: this.record.length, [kind]: values, restart: this.#restart.input.checked };
     await this.api.post(`${this.record.path}/steps`, request);
     this.measured.values = {};
     this.#restart.input.checked = false;

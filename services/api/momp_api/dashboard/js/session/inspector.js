@@ -6,6 +6,7 @@ import { checkbox, field, numberInput } from "../forms.js";
 import { FrontPanel } from "../front/panel.js";
 import { links, remember } from "../links.js";
 import { action, badge, card, table, warnings } from "../widgets.js";
+import { estimateTable } from "./estimates.js";
 
 const TONES = {
   optimal: "good",
@@ -78,7 +79,8 @@ export class Inspector {
     const step = await this.api.get(`${this.record.path}/steps/${k}`);
     if (k !== wanted()) return;
     this.step = step;
-    fill(this.#details, details(this.record.problem, step));
+    const estimate = step.estimate && estimateTable(this.record, step);
+    fill(this.#details, details(this.record.problem, step), estimate);
     clearTimeout(this.#timer);
     if (!this.#showsFront) this.panel.clear(null);
     else this.#timer = setTimeout(() => this.panel.alert.guard(() => this.#showFront(step)), SETTLE_MS);

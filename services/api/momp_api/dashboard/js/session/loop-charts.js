@@ -6,6 +6,7 @@ import { checkbox, field, numberInput } from "../forms.js";
 import { hasDefaults } from "../model.js";
 import { card } from "../widgets.js";
 import { perStep } from "./costs.js";
+import { EstimateFigures, estimateLegend, estimateLines } from "./estimates.js";
 
 export class LoopCharts {
   #shown = null;
@@ -16,7 +17,9 @@ export class LoopCharts {
 
   constructor(problem, onPick = null) {
     Object.assign(this, { problem, onPick });
-    this.variables = new VariableFigures(problem);
+    this.variables = new VariableFigures(problem, problem.outputs);
+    this.estimates = new EstimateFigures(problem);
+    this.estimateCard = problem.estimator && this.estimates.element;
     this.costs = problem.objectives.map((name) => {
       return { name, total: figure(name, null, "total cost"), average: figure(name, null, "average cost") };
     });
@@ -50,6 +53,11 @@ export class LoopCharts {
     this.#draw();
   }
 
+  /** An overlay has room only for the estimates. */
+  get #showsSensors() {
+    return Boolean(this.problem.estimator) && this.#shown.traces.length === 1;
+  }
+
   #zoom(window) {
     [this.#from.value, this.#to.value] = window ?? ["", ""];
     this.#draw();
@@ -67,6 +75,7 @@ export class LoopCharts {
     const window = [this.#from, this.#to].map(({ value }) => stepNumber(value, reach));
     const common = { marks, picked, window, onPick: this.onPick, onZoom: (window) => this.#zoom(window) };
     this.variables.show((variable) => ({ ...common, reach, ...this.#variableView(variable) }));
+    this.estimates.show(traces, { ...common, reach });
     for (const { name, total, average } of this.costs) {
       const steadies = new Set(traces.map(({ record }) => record.performance.objectives[name].steady));
       const steady = steadies.size === 1 ? [...steadies][0] : null;
@@ -95,7 +104,7 @@ export class LoopCharts {
     fill(
       this.#legends.variables,
       legend([
-        ...named,
+        ...(this.#showsSensors ? estimateLegend(traces[0]) : named),
         plan,
         hasSteady && ["dotted", "steady", "equilibrium"],
         ["area", "bound", "out of bounds"],
@@ -116,12 +125,10 @@ export class LoopCharts {
   #variableView(variable) {
     const { traces, step } = this.#shown;
     const { group, name, min, max } = variable;
-    const lines = traces.map(({ record, ink, label }) => ({
-      label,
-      ink,
-      values: record.columns[group][name],
-    }));
-    if (step?.plan)
+    const lines = this.#showsSensors
+      ? estimateLines(traces[0], variable)
+      : traces.map(({ record, ink, label }) => ({ label, ink, values: record.columns[group][name] }));
+    if (step?.plan?.[group])
       lines.push({
         label: "plan",
         ink: "plan",
@@ -138,6 +145,9 @@ export class LoopCharts {
 
   #steady({ group, name, steady }) {
     const { traces, step } = this.#shown;
+    // Biases move all but the pins, so one session's equilibrium is a line over time.
+    if (this.#showsSensors) return group === "definitions" ? steady : null;
+    if (this.problem.estimator && !Object.hasOwn(this.problem.document.equilibrium ?? {}, name)) return null;
     const overrides = step ? [step.parameters] : traces.map(({ record }) => record.session.parameters);
     if (overrides.every((each) => hasDefaults(this.problem, each))) return steady;
     // With other parameters, the equilibrium shows only as the place where a plan must end.

@@ -6,9 +6,12 @@ import { controllerText, loadProblem } from "../model.js";
 import { Alert, copyLinkButton, csvButton, deleteButton, empty, heading, table } from "../widgets.js";
 import { ACCOUNT_HEADINGS, accountRows, certificate, healthNotice } from "./accounts.js";
 import { Controls } from "./controls.js";
+import { estimateGroups } from "./estimates.js";
 import { Inspector } from "./inspector.js";
 import { LoopCharts } from "./loop-charts.js";
 import { follow, Record } from "./record.js";
+
+const FITTING = "Correct the model with what this session has measured";
 
 export async function sessionPage({ api, id, query }) {
   const session = await api.get(`sessions/${id}`);
@@ -20,7 +23,7 @@ export async function sessionPage({ api, id, query }) {
   const inspector = new Inspector(api, record, query, draw);
   const charts = new LoopCharts(record.problem, (k) => inspector.pick(k));
   const before = beforeFirstStep(record);
-  const after = h(".stack.cards", charts.loopCard, inspector.element, charts.costCard);
+  const after = h(".stack.cards", charts.loopCard, charts.estimateCard, inspector.element, charts.costCard);
 
   function draw() {
     [before.hidden, after.hidden] = [record.length > 0, record.length === 0];
@@ -50,10 +53,12 @@ export async function sessionPage({ api, id, query }) {
 
 function top(api, { problem, session, path }, about, verdict) {
   const alert = new Alert();
+  const canFit = problem.sensors.length > 0 && problem.parameters.length > 0;
   const tools = [
     verdict,
     h("a.button", { href: links.comparison(problem.id, [session.id]) }, "Compare"),
-    csvButton(api, alert, () => `${path}/trajectory`),
+    canFit && h("a.button", { href: links.fit(session.id), title: FITTING }, "Fit parameters"),
+    csvButton(api, alert, () => `${path}/trajectory`, { include: estimateGroups(problem) }),
     copyLinkButton(alert),
     deleteButton(api, alert, {
       path,
@@ -69,7 +74,10 @@ function top(api, { problem, session, path }, about, verdict) {
 function beforeFirstStep({ path, session, problem }) {
   const zeros = Object.fromEntries(problem.states.map(({ name }) => [name, 0]));
   const state = session.initial_state ?? problem.document.initial_state ?? zeros;
-  const request = `POST ${new URL(`v1/${path}/steps`, location.href)}\n${JSON.stringify({ k: 0, state })}`;
+  const reading = ({ group, name }) => [name, group === "states" ? state[name] : 0];
+  const measurements = Object.fromEntries(problem.sensors.map(reading));
+  const news = problem.estimator ? { measurements } : { state };
+  const request = `POST ${new URL(`v1/${path}/steps`, location.href)}\n${JSON.stringify({ k: 0, ...news })}`;
   const advice =
     "Step or Run closes the loop against the model. Or let your plant send its measurements, and watch here:";
   return h(".card", empty("No steps yet", advice, h("pre", request)));

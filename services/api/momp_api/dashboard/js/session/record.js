@@ -1,5 +1,6 @@
 // What a session has done so far, kept up to date whoever takes the steps.
 import { costCurves } from "./costs.js";
+import { estimateGroups } from "./estimates.js";
 
 const PAUSE_MS = { moving: 250, resting: 1000 };
 
@@ -43,8 +44,9 @@ export class Record {
   async #fetchSteps() {
     const performance = await this.api.get(`${this.path}/performance`);
     const [pages, to] = [[], performance.since + performance.steps - 1];
+    const include = estimateGroups(this.problem);
     for (let from = this.length; from !== null && from <= to; from = pages.at(-1).next) {
-      pages.push(await this.api.get(`${this.path}/trajectory`, { from, to }));
+      pages.push(await this.api.get(`${this.path}/trajectory`, { from, to, include }));
     }
     for (const { next, ...page } of pages) this.#append(page);
     this.performance = performance;

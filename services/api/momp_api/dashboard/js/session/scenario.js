@@ -2,23 +2,34 @@
 import { h } from "../dom.js";
 import { field, NamedNumbers, numberInput, ParameterFields } from "../forms.js";
 
+const SENSORS = "At first, each sensor's std from the document. Empty: a perfect sensor.";
+
 export class ScenarioFields {
   #seed = numberInput(0);
 
   /** `where` goes into the legends. */
   constructor(problem, where = "") {
-    this.noise = new NamedNumbers(`Noise${where}: standard deviations`, problem.states, () => "0");
+    const { states, sensors } = problem;
+    const spreads = (title, named) =>
+      new NamedNumbers(`${title}${where}: standard deviations`, named, () => "0");
+    this.noise = spreads(sensors.length ? "Noise on the states" : "Noise", states);
+    this.sensors = spreads("Sensor noise", sensors);
+    this.sensors.values = Object.fromEntries(sensors.map(({ name, std }) => [name, std]));
+    this.sensors.element.append(h("small", SENSORS));
     this.plant = new ParameterFields(`Parameters of the plant${where}, unknown to the controller`, problem);
-    this.elements = [h(".row.bottom", this.noise.element, field("Seed", this.#seed)), this.plant.element];
+    const noise = h(".row.bottom", this.noise.element, field("Seed", this.#seed));
+    this.elements = [sensors.length > 0 && this.sensors.element, noise, this.plant.element];
   }
 
   get values() {
-    const disturbance = this.noise.isEmpty ? null : { std: this.noise.values, seed: this.#seed.value };
+    const noise = { std: this.noise.values, sensors: this.sensors.values, seed: this.#seed.value };
+    const disturbance = this.noise.isEmpty && this.sensors.isEmpty ? null : noise;
     return { disturbance, plant_parameters: this.plant.values };
   }
 
   set values({ disturbance, plant_parameters }) {
     this.noise.values = disturbance?.std ?? {};
+    this.sensors.values = disturbance?.sensors ?? {};
     this.#seed.value = disturbance?.seed ?? 0;
     this.plant.values = plant_parameters;
   }

@@ -40,6 +40,7 @@ export class StudyHistory {
 function scenarioText({ disturbance, plant_parameters }) {
   const value = ([name, given]) => (Array.isArray(given) ? `${name} changing` : `${name} = ${number(given)}`);
   const plant = Object.entries(plant_parameters).map(value).join(", ");
-  const parts = [disturbance && `noise: ${assignments(disturbance.std)}`, plant && `plant: ${plant}`];
-  return parts.filter(Boolean).join(" · ") || "the plant is the model";
+  const [noise, sensors] = [disturbance?.std, disturbance?.sensors].map((stds) => assignments(stds ?? {}));
+  const parts = Object.entries({ noise, "sensor noise": sensors, plant }).filter(([, text]) => text);
+  return parts.map((part) => part.join(": ")).join(" · ") || "the plant is the model";
 }

@@ -1,6 +1,6 @@
 // A study's job from start to end: its controllers as they come, in charts and in a table.
 import { fill, h } from "../dom.js";
-import { count, number, whole } from "../format.js";
+import { assignments, count, number, whole } from "../format.js";
 import { valueBar } from "../front/preview.js";
 import { JobPanel } from "../job-panel.js";
 import { go, links } from "../links.js";
@@ -8,6 +8,10 @@ import { allowanceText, controllerText, sessionRules } from "../model.js";
 import { healthBadge } from "../session/accounts.js";
 import { action, badge, table } from "../widgets.js";
 import { StudyPicture } from "./picture.js";
+
+const TRUE_COSTS =
+  "The controllers are ranked by the costs of their estimates. The true costs are those of the " +
+  "simulated plant's own states, which a real plant would not tell.";
 
 export class StudyPanel extends JobPanel {
   #title = h("h3");
@@ -55,18 +59,21 @@ export class StudyPanel extends JobPanel {
     const { objectives } = this.problem;
     const focused = this.#table.contains(document.activeElement) && document.activeElement.value;
     const peculiar = peculiarities(points.map(({ options }) => options));
+    const known = points.some((point) => point.plant_objectives) ? objectives : [];
     const row = (point, index) => {
       const options = this.#completed(point.options);
       const start = action("button", "Start", this.alert, () => this.#start(point));
       start.value = this.#described(options);
       start.ariaLabel = `Start a session with controller ${index}`;
       const mean = (name) => [number(point.objectives[name], 4), h("span.unit", spreadText(point, name))];
-      const costs = [...objectives.map(mean), whole(point.violations), this.#outcome(point)];
+      const truth = (name) => number(point.plant_objectives?.[name], 4);
+      const costs = [...objectives.map(mean), ...known.map(truth), whole(point.violations)];
       const rules = h(".rules", [sessionRules(options), ...peculiar[index]].join(" · "));
-      return [index, ...costs, rules, allowanceText(options), start];
+      return [index, ...costs, this.#outcome(point), rules, allowanceText(options), start];
     };
-    const costs = [...objectives.map((name) => `>${name}`), ">Violations", "Outcome"];
-    fill(this.#table, table(["No.", ...costs, "Rules", ">Allowance", ">Session"], points.map(row)));
+    const costs = [...objectives.map((name) => `>${name}`), ...known.map((name) => `>true ${name}`)];
+    const headings = ["No.", ...costs, ">Violations", "Outcome", "Rules", ">Allowance", ">Session"];
+    fill(this.#table, table(headings, points.map(row)), known.length > 0 && h("small", TRUE_COSTS));
     // New points shift the rows, and the keyboard must not lose its place.
     [...this.#table.querySelectorAll("button")].find(({ value }) => value === focused)?.focus();
   }
@@ -80,6 +87,7 @@ export class StudyPanel extends JobPanel {
       this.#about,
       h("p", this.#described(options)),
       h(".values", this.problem.objectives.map(bar)),
+      point.plant_objectives && h("p", `True costs: ${assignments(point.plant_objectives)}`),
       this.#outcome(point),
       violations > 0 && h(".notice.warn", broken),
     );
@@ -91,7 +99,8 @@ export class StudyPanel extends JobPanel {
   /** A point's options leave out what is the default. */
   #completed(options) {
     const descent = this.problem.terminal === "none" ? "none" : "first";
-    return { selection: { rule: "ideal" }, allowance: 1, descent, ...options };
+    const allowance = this.problem.estimator ? "auto" : 1;
+    return { selection: { rule: "ideal" }, allowance, descent, ...options };
   }
 
   #described(options) {
