@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from momp_engine.document import Document
 from momp_engine.errors import Fault
-from momp_engine.expressions import parse
+from momp_engine.expressions.expression import Expression, Load
 from momp_engine.results import COLUMN_GROUPS
 from momp_engine.validation.wording import Vocabulary, quoted, refuse
 
@@ -122,9 +122,15 @@ def _overrides(record: Record) -> dict[str, float]:
 def _plant_definitions(document: Document, records: Sequence[Record], execute: Executor) -> list[Row]:
     """Steps do not hold the plant's parameters, so a definition that uses any is not known."""
     measured, parameters = _names(document, "plant_definitions"), document.parameters.keys()
-    names = tuple(name for name in measured if parameters.isdisjoint(document.reach(parse(name))))
+    names = tuple(name for name in measured if parameters.isdisjoint(document.reach(_named(name))))
     true = [{**record, "state": record.get("plant"), "estimate": None} for record in records]
     return _definitions(document, true, names, execute)
+
+
+def _named(name: str) -> Expression:
+    """What `parse(name)` gives, without the time that the parser would keep the model for."""
+    load = Load("value", name)
+    return Expression(name, (load,), {load: 0})
 
 
 def _definitions(
@@ -155,7 +161,7 @@ def _evaluator(model: "Model", names: tuple[str, ...]) -> Callable[[Record], Row
 
     from momp_engine.numerics import Buffered, column
 
-    definitions = column([model.express(parse(name)) for name in names])
+    definitions = column([model.express(_named(name)) for name in names])
     function = Buffered(ca.Function("definitions", [*model.stage], [definitions]))
     # A NaN for the equilibrium would not do: `min` and `if_else` swallow it.
     aimed = ca.which_depends(definitions, model.e, 1, True) if names else []

@@ -39,9 +39,9 @@ def test_include_adds_only_what_it_names(local_api):
 
 
 def test_wide_pages_are_shorter_and_a_table_stays_whole(local_api):
-    session = local_api.session(INTEGRATOR | {"parameters": {"gain": 1} | {f"p{i}": i for i in range(9999)}})
-    local_api.run(session, 101)
+    session = local_api.session(INTEGRATOR | {"parameters": {"gain": 1} | {f"p{i}": i for i in range(4999)}})
+    local_api.run(session, 51)
     assert local_api.read(f"{session}/trajectory")["next"] is None
     page = local_api.read(f"{session}/trajectory", include="parameters")
-    assert (page["next"], page["parameters"]["p7"]) == (100, [7] * 100)
-    assert [row["k"] for row in table(local_api, session, include="parameters")] == [*map(str, range(101))]
+    assert (page["next"], page["parameters"]["p7"]) == (50, [7] * 50)
+    assert [row["k"] for row in table(local_api, session, include="parameters")] == [*map(str, range(51))]

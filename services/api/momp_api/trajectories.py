@@ -16,7 +16,7 @@ from momp_engine import trajectory
 from momp_store import sessions, steps
 
 _ROWS = 5000
-_INCLUDED_VALUES = 1_000_000
+_INCLUDED_VALUES = 250_000  # Writing a page holds the GIL, which a fallback needs too.
 _INCLUDE = (
     f"More columns, as a list with commas of: {', '.join(f'`{group}`' for group in trajectory.INCLUDABLE)}. "
     f"A page has fewer rows where these would be more than {_INCLUDED_VALUES:,} values."
