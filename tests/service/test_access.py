@@ -28,6 +28,7 @@ def belongings(api):
         "sessions": id_of(session),
         "runs": api.run(session, 2)["id"],
         "fronts": api.ended(api.start_front(problem_id=problem, points=2))["id"],
+        "studies": answer(api.post("/v1/studies", json={"problem_id": problem, "steps": 1}), 202)["id"],
         "checks": answer(api.post("/v1/checks", json={"problem_id": problem}), 202)["id"],
     }
 
