@@ -47,6 +47,8 @@ class Limits(Shape):
     study_loops: Count = Field(2_000, description="loops in a study (points × seeds)")
     study_points: Count = Field(200, description="controllers in a study")
     study_values: Count = Field(2_000_000, description="parameter values in all of a study's options")
+    fit_rows: Count = Field(100_000, description="rows in a fit")
+    fit_size: Count = Field(10_000_000, description="in rows × (states + sensors + fitted parameters)²")
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ) -> Self:

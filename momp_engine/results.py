@@ -231,8 +231,8 @@ class FittedParameter(Result):
 class Misfit(Result):
     """The root mean square of a sensor's readings less their predictions from the rows before them."""
 
-    before: float | None = Field(description="With the first guess; null where that predicts nothing finite.")
-    after: float = Field(description="With the fitted values.")
+    before: float | None = Field(description="With the first guess; null where a prediction is not finite.")
+    after: float | None = Field(description="With the fitted values; null likewise.")
 
 
 class Fit(Result):

@@ -11,6 +11,7 @@ from momp_api import (
     checks,
     contract,
     errors,
+    fits,
     fronts,
     health,
     pages,
@@ -37,6 +38,7 @@ _ROUTERS = (
     fronts.router,
     checks.router,
     studies.router,
+    fits.router,
     health.router,
 )
 

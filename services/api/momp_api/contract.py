@@ -29,6 +29,7 @@ _TAGS = {
     "steps": "One input for each sampling instant, and the record of them.",
     "runs": "Closed loops against the model.",
     "studies": "The front of closed-loop costs, for choosing a controller.",
+    "fits": "Parameters from a record of the plant.",
     "checks": "Audits of the assumptions that the guarantees rest on.",
     "operations": "Liveness, readiness and metrics.",
 }

@@ -1,4 +1,4 @@
-"""What runs, fronts, checks and studies have in common."""
+"""What runs, fronts, checks, studies and fits have in common."""
 
 import asyncio
 import time

@@ -27,6 +27,8 @@ _between_turns = (jobs.c.kind == "study") & jobs.c.k.is_not(None) & _is_unfinish
 _shown = {
     "status": case((_between_turns, "running"), else_=jobs.c.status).label("status"),
     "attempts": case((_between_turns, jobs.c.attempts + 1), else_=jobs.c.attempts).label("attempts"),
+    # A fit's data may be megabytes long, and only its worker reads them.
+    "request": case((jobs.c.kind == "fit", "{}"), else_=jobs.c.request).label("request"),
 }
 _without_result = select(*(_shown.get(column.name, column) for column in jobs.c if column.name != "result"))
 _final_result = case((~_is_unfinished, jobs.c.result)).label("result")

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from momp_engine.results import Step
 from momp_store.prepared import Row
 
-Kind = Literal["run", "front", "check", "study", "loop"]
+Kind = Literal["run", "front", "check", "study", "loop", "fit"]
 
 _verdict_first = re.compile(r'\{"verdict":"(\w+)"').match
 

@@ -1,8 +1,8 @@
-"""Runs, fronts, audits and studies, as a solver process carries them out."""
+"""Runs, fronts, audits, studies and fits, as a solver process carries them out."""
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import islice
 
@@ -10,12 +10,13 @@ from momp_engine.audit import audit
 from momp_engine.control.memory import Memory
 from momp_engine.controller import Controller
 from momp_engine.errors import EngineError
+from momp_engine.fits import compute_fit, data_of_steps
 from momp_engine.fronts import compute_front
 from momp_engine.problem import Problem
-from momp_engine.requests import FrontOptions, Options, Scenario, StudyOptions
+from momp_engine.requests import FitOptions, FrontOptions, Options, Scenario, StudyOptions
 from momp_engine.results import Front, Step
 from momp_engine.studies import Candidate, Checkpoint, Loop, Outcome, Schedule, run_loop
-from momp_store import leases, steps, studies
+from momp_store import leases, problems, steps, studies
 from momp_store.database import P, Query, T, persist
 from momp_store.errors import NotFound
 from momp_store.leases import LeaseLost
@@ -29,6 +30,7 @@ _STORE_STEPS_EVERY = 0.08  # Leaves room for the commit within the 100 ms that t
 _REPORT_EVERY = 0.1
 _LOOPS_AT_ONCE = 64  # Of one study. Every queued job makes each claim slower.
 _LOOP_TURN = 1.0  # Seconds after which a loop makes room for a job that waits.
+_STEPS_AT_ONCE = 1000  # That a fit reads of its session.
 
 
 class _Job:
@@ -139,6 +141,21 @@ def _check(job: _Job) -> None:
     job.store(leases.finish, audit(job.problem(), job.report).model_dump_json())
 
 
+def _fit(job: _Job) -> None:
+    document, request = job.read(problems.document, job.row["problem_id"]), job.request
+    if job.lease.session_id is not None:
+        request["data"] = data_of_steps(document, _steps(job, job.lease.session_id), request["parameters"])
+    fit = compute_fit(job.problem(), FitOptions.model_validate(request), job.report, document)
+    job.store(leases.finish, fit.model_dump_json())
+
+
+def _steps(job: _Job, session_id: str) -> Iterator[Step]:
+    for start in range(0, job.row["k"], _STEPS_AT_ONCE):
+        job.report(0)
+        for record in job.read(steps.records, session_id, start, min(start + _STEPS_AT_ONCE, job.row["k"])):
+            yield Step.model_validate_json(StoredStep(start, record, None).json)
+
+
 def _study(job: _Job) -> None:
     """One turn: add the loops that follow from those that have ended, or else finish."""
     loops = list(map(_stored_loop, job.read(studies.loops, job.lease.job_id)))
@@ -188,4 +205,5 @@ _KINDS: dict[str, Callable[[_Job], None]] = {
     "check": _check,
     "study": _study,
     "loop": _loop,
+    "fit": _fit,
 }

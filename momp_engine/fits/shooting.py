@@ -1,0 +1,140 @@
+"""Multiple shooting: every row has a state of its own, and the model ties it to the row before.
+
+Row k has the residuals  f(xₖ₋₁, uₖ₋₁, θ) − xₖ  (its *defects*) and  h(xₖ, uₖ₋₁, θ) − yₖ,  in that order.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from momp_engine.errors import EngineError
+from momp_engine.fits.record import Record, earlier, wrapped
+from momp_engine.fits.spikes import spikes
+from momp_engine.numerics import ENGINE_LOCK, Array, Batched, Mask
+from momp_engine.problem import Problem
+
+LEAST_UNIT = 1e-4  # Of a signal's size, for one that hardly moves.
+BLOWN_UP = 1e4  # Times the usual slope of f. The integrator has failed there, though it gave a number.
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """The residuals at states x and parameters θ, and their slopes. All but x and θ are in `units`."""
+
+    x: Array
+    theta: Array
+    residuals: Array  # [row, residual]
+    transitions: Array  # ∂f/∂x, from each row to the next.
+    sensitivities: Array  # ∂h/∂x
+    by_theta: Array  # [row, residual, parameter]
+    undefined: Mask  # The rows at whose state the model is not finite.
+
+
+class Shooting:
+    """A model on a record. `usable` marks the residuals that rest on nothing unknown."""
+
+    def __init__(self, problem: Problem, record: Record, fitted: Sequence[str]) -> None:
+        self.model, self.record = problem.model, record
+        self.n, self.m = len(self.model.states), len(record.sensors)
+        self._known = np.hstack([record.drivers, earlier(record.drivers[:, : self.model.nu])])
+        with ENGINE_LOCK:
+            self._build(fitted)
+            self.centre, scales = _centre_and_scales(problem)
+        self.spikes = np.zeros_like(self.usable)
+        self.spikes[:, self.n :] = spikes(record.readings) & (self.periods[self.n :] == 0)
+        self.signals = self._signals()
+        size = np.abs(self.signals).max(axis=0)
+        units = np.maximum(self.signals.std(axis=0), LEAST_UNIT * size)
+        hidden = [name not in record.sensors for name in self.model.states]
+        units[: self.n] = np.where(hidden, np.maximum(scales, units[: self.n]), units[: self.n])
+        self.units: Array = np.where(units > 0, units, 1.0)
+        self.sizes: Array = 1 + size / self.units  # Round-off goes by these.
+
+    def evaluate(self, x: Array, theta: Array, rows: slice = slice(None)) -> Array:
+        """[row, f and h, their value and their slopes by x and θ], in the user's units."""
+        shared = np.concatenate([theta, self.units[: self.n]])
+        with ENGINE_LOCK:
+            flat = self._function.values(shared, np.hstack([x, self._known[rows]]))
+        return flat.reshape(len(x), self.n + self.m, -1)
+
+    def linearise(self, x: Array, theta: Array) -> Linearisation:
+        n, values = self.n, self.evaluate(x, theta)
+        values[-1, :n] = 0  # It leads out of the record.
+        values[:, n:][~self.usable[:, n:]] = 0
+        undefined = ~np.isfinite(values).all(axis=(1, 2))
+        values[1:, :n] = values[:-1, :n]
+        values[0, :n] = 0
+        values[0, :n, 0] = self.signals[0, :n]
+        residuals = wrapped(values[:, :, 0] - np.hstack([x, self.record.readings]), self.periods)
+        slopes = values[:, :, 1:] / self.units[:, None]
+        by_x = slopes[:, :, :n] * self.units[:n]
+        gains = np.abs(by_x[1:, :n]).max(axis=(1, 2))
+        undefined[:-1] |= gains > BLOWN_UP * max(1, np.median(gains))
+        return Linearisation(
+            x, theta, residuals / self.units, by_x[1:, :n], by_x[:, n:], slopes[:, :, n:], undefined
+        )
+
+    def _build(self, fitted: Sequence[str]) -> None:
+        model, record, n = self.model, self.record, self.n
+        kind = ca.MX if model.knots else ca.SX
+        widths = (n, len(record.driver_names), model.nu, len(fitted), n)
+        x, drivers, before, theta, scale = (kind.sym("v", width) for width in widths)
+        p = kind(ca.DM(model.defaults))
+        for name, symbol in zip(
+            [*record.varying, *fitted], _entries(drivers, theta)[model.nu :], strict=True
+        ):
+            p[model.parameters.index(name)] = symbol
+        whole = ca.vertcat(x, before)[model.at.sources[model.at.x]]
+        following = model.advance(whole, drivers[: model.nu], p, ca.vertcat(scale, np.ones(model.nx - n)))
+        names, readings = (model.sensors, model.readings) if model.sensors else (model.states, model.x)
+        readings = readings[[names.index(name) for name in record.sensors]]
+        read = ca.Function("read", [model.x, model.u, model.p], [readings])
+        outputs = ca.vertcat(following[:n], read(whole, before, p))
+        table = ca.horzcat(outputs, ca.jacobian(outputs, ca.vertcat(x, theta)))
+        self._function = Batched(ca.vertcat(x, drivers, before), ca.vertcat(theta, scale), ca.vec(table.T))
+
+        # A sensor that adds something to an angle is an angle.
+        slopes = ca.jacobian(readings, model.x[:n])
+        follows = [[(slopes[j, i] ** 2).is_one() for i in range(n)] for j in range(self.m)]
+        self.periods: Array = np.concatenate([model.periods, (follows * model.periods).max(axis=1)])
+
+        unknown_before = np.vstack([np.ones(model.nu, dtype=bool), record.unknown[:-1, : model.nu]])
+        needs = ca.DM(ca.jacobian_sparsity(outputs, ca.vertcat(drivers, before)), 1).full() > 0
+        self.usable: Mask = ~(np.hstack([record.unknown, unknown_before]) @ needs.T)
+        self.usable[1:, :n] = self.usable[:-1, :n]
+        self.usable[0, :n] = False
+        self.usable[:, n:] &= ~np.isnan(record.readings)
+
+    def _signals(self) -> Array:
+        """A rough course of each state and sensor: its readings joined up, or else a constant."""
+        n, rows = self.n, np.arange(self.record.rows)
+        signals = np.tile(np.concatenate([self.centre, np.zeros(self.m)]), (rows.size, 1))
+        for index, name in enumerate(self.record.sensors):
+            readings, period = self.record.readings[:, index], self.periods[n + index]
+            read = ~np.isnan(readings) & ~self.spikes[:, n + index]
+            values = np.unwrap(readings[read], period=period) if period else readings[read]
+            signals[:, n + index] = np.interp(rows, rows[read], values)
+            if name in self.model.states:
+                signals[:, self.model.states.index(name)] = signals[:, n + index]
+        return signals
+
+
+def _entries(*columns: ca.SX | ca.MX) -> list[ca.SX | ca.MX]:
+    return list(ca.vertsplit(ca.vertcat(*columns)))
+
+
+def _centre_and_scales(problem: Problem) -> tuple[Array, Array]:
+    """What the document says of the states, for those that are not measured."""
+    model, states = problem.model, problem.model.at.states
+    centre = np.clip(0.0, model.lower[states], model.upper[states])
+    scales = np.ones(centre.size)
+    with suppress(EngineError):  # A poor first guess may have no equilibrium.
+        setpoint = problem.setpoints.default
+        centre = problem.scaler.centre(setpoint.steady)[states]
+        scales = problem.scaler.at_rest(setpoint).variables[states]
+    if start := model.document.initial_state:
+        centre = np.array([start[name] for name in model.states])
+    return centre, scales

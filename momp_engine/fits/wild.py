@@ -1,0 +1,54 @@
+"""Readings and defects that no noise explains.
+
+A smoothed residual over its own standard deviation is the test for leaving that residual out. So a wild
+reading is told from a jump of the state, even where the sensors are exact.
+"""
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from momp_engine.fits.smoother import Noise, Smoother
+from momp_engine.numerics import Array
+
+WILD = 6.0  # Standard deviations.
+SLIGHT = 1e-3  # In units. A smaller error is the integrator's or the rounding's, however it stands out.
+MOST_WILD = 0.1  # Of the readings. More are a wrong model.
+PROBES, AT_ONCE = 48, 8  # Simulated records, which give each standard deviation to 10 %.
+SHADOW = 7  # Rows around a wild value, whose residuals it spoils.
+PASSES = 20
+
+
+def without_wild(smoother: Smoother, left_out: int) -> Noise:
+    """The noise with the wild residuals out of use. So many were `left_out` before."""
+    noise, n = smoother.noise, smoother.point.x.shape[1]
+    spread, room = _spread(smoother), MOST_WILD * noise.used[:, n:].sum() - left_out
+    for _ in range(PASSES):
+        scores = np.abs(smoother.smoothed[0]) / spread * noise.used
+        material = scores * noise.levels / spread > SLIGHT
+        # The levels have grown to cover the wild values, so the bulk of the scores is the measure.
+        bulk = [
+            np.quantile(s[u], 0.8) / 1.28 if u.any() else 1
+            for s, u in zip(scores.T, noise.used.T, strict=True)
+        ]
+        scores *= material & (scores > WILD * np.array(bulk))
+        scores[:, n:] *= 1.01  # Where both explain it, blame the sensor.
+        worst = scores.max(axis=1)
+        rows = np.flatnonzero((worst > worst.max() / 2) & (worst == maximum_filter1d(worst, SHADOW)))
+        room -= rows.size
+        if not rows.size or room < 0:
+            break
+        used = noise.used.copy()
+        used[rows, scores[rows].argmax(axis=1)] = False
+        noise = Noise(noise.levels, used)
+        smoother = Smoother(smoother.point, noise)
+    return noise
+
+
+def _spread(smoother: Smoother) -> Array:
+    """The standard deviation of each smoothed residual, if the noise is as assumed."""
+    deviations, random = smoother.noise.deviations, np.random.default_rng(0)
+    squares = np.full(deviations.shape, np.finfo(float).tiny)
+    for _ in range(PROBES // AT_ONCE):
+        simulated = deviations[:, :, None] * random.standard_normal((*deviations.shape, AT_ONCE))
+        squares += np.sum(smoother.solve(simulated)[0] ** 2, axis=2)
+    return np.sqrt(squares / PROBES)
