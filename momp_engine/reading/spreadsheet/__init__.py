@@ -1,0 +1,6 @@
+"""CSV files as people save them. What could be read in two ways is refused, or comes with a warning."""
+
+from momp_engine.reading.spreadsheet.grid import even_grid, spoken
+from momp_engine.reading.spreadsheet.table import Table, read_table
+
+__all__ = ["Table", "even_grid", "read_table", "spoken"]

@@ -1,0 +1,48 @@
+"""Which name a column's heading stands for."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+from typing import NamedTuple
+
+from momp_engine.validation.values import composed
+
+_LONGEST = 500  # Of a heading. Whatever is longer is a title, or a row that another delimiter splits.
+_with_unit = re.compile(r"(.+?) ?(?:\[([^][]*)\]|\((.*)\)| (?:in|/) (.+))").fullmatch
+
+
+class Heading(NamedTuple):
+    """`T [K]` has the label `T` and the unit `K`."""
+
+    text: str
+    label: str
+    unit: str
+
+    @classmethod
+    def of(cls, cell: str) -> "Heading":
+        text = composed(" ".join(cell[:_LONGEST].lstrip("# ").split()))  # NumPy starts its header with '#'.
+        parts = _with_unit(text)
+        return cls(text, parts[1], "".join(parts.groups("")[1:]).strip()) if parts else cls(text, text, "")
+
+
+class Names:
+    """The `wanted` names. `others` are never taken for one of those, though they differ only in case."""
+
+    def __init__(self, wanted: Collection[str], others: Collection[str] = ()) -> None:
+        self.wanted = dict.fromkeys(wanted)
+        self._all = dict.fromkeys([*wanted, *others])
+        self._alike: dict[str, list[str]] = {}
+        for name in self._all:
+            self._alike.setdefault(folded(name), []).append(name)
+
+    def meant(self, heading: Heading) -> list[str]:
+        """The names that it may stand for, if a wanted one is among them. An exact spelling settles it."""
+        exact = [text for text in (heading.text, heading.label) if text in self._all]
+        found = (
+            exact[:1] or self._alike.get(folded(heading.text)) or self._alike.get(folded(heading.label), [])
+        )
+        return found if any(name in self.wanted for name in found) else []
+
+
+def folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().replace(" ", "_")
