@@ -9,14 +9,15 @@ import numpy as np
 
 from momp_engine.control.algorithm import descending
 from momp_engine.control.decision import Decider
-from momp_engine.control.forecasts import as_forecasts, entries, parameter_window
+from momp_engine.control.forecasts import as_forecasts, parameter_window
 from momp_engine.control.memory import Memory, PickedPoint
 from momp_engine.control.observation import observe
 from momp_engine.control.performance import performance
 from momp_engine.control.record import record
+from momp_engine.control.simulation import simulate
 from momp_engine.document.checking import check_measurement, check_options, check_scenario
 from momp_engine.errors import Fault, InvalidInput, NoPlanFound
-from momp_engine.numerics import ENGINE_LOCK, Mask, named
+from momp_engine.numerics import ENGINE_LOCK, Mask
 from momp_engine.problem import Problem
 from momp_engine.requests import FrontOptions, Measurement, Options, PointRule, Scenario
 from momp_engine.results import Front, Performance, Step
@@ -68,12 +69,16 @@ class Controller:
             _ = self.problem.setpoints.default
             self.problem.verifier(self.horizon)
             self.problem.methods(self.horizon).prepare()
+            if self.problem.document.sensors:
+                _ = self.problem.estimator
 
     def prepare_fallback(self) -> None:
         """Builds what `fallback` evaluates."""
         with ENGINE_LOCK:
             self.problem.verifier(self.horizon)
             self.problem.model.prepare()
+            if self.problem.document.sensors:
+                _ = self.problem.estimator
 
     def step(
         self, memory: Memory, measurement: Measurement = NO_NEWS, timeout: float | None = None
@@ -85,7 +90,7 @@ class Controller:
             if memory.past is None:
                 self.problem.methods(self.horizon).prepare()  # So that no later step has to build anything.
             decision = decider.solve(math.inf if timeout is None else began + timeout)
-            return record(self.problem.verifier(self.horizon), self.options, decision, began)
+            return record(self.problem, self.options, decision, began)
 
     def fallback(self, memory: Memory, measurement: Measurement, reason: str) -> tuple[Step, Memory]:
         """The step that applies the comparison plan. It evaluates the model, and runs no solver."""
@@ -94,32 +99,20 @@ class Controller:
             raise NoPlanFound(f"{reason}, and step 0 has no comparison plan to fall back on")
         with ENGINE_LOCK, np.errstate(all="ignore"):
             decider = self._decider(memory, measurement, solve=False)
-            return record(self.problem.verifier(self.horizon), self.options, decider.fall_back(reason), began)
+            return record(self.problem, self.options, decider.fall_back(reason), began)
 
     def simulate(self, memory: Memory, scenario: Scenario, start: int = 0) -> Measurement:
         """What a simulated plant measures after the last step. The same memory gives the same measurement.
 
         Entry j of a forecast in `plant_parameters` acts during step `start` + j.
         """
-        model, past, noise = self.problem.model, memory.past, scenario.disturbance
-        if not (noise or scenario.plant_parameters):
+        differs = scenario.disturbance or scenario.plant_parameters
+        if differs:
+            check_scenario(self.problem.document, scenario, None)
+        if not (self.problem.document.sensors or (differs and memory.past)):
             return NO_NEWS
-        check_scenario(self.problem.document, scenario, None)
-        if past is None:
-            return NO_NEWS
-        actual = entries(scenario.plant_parameters, max(memory.k - 1 - start, 0))
-        parameters = named(model.parameters, past.parameters) | actual
         with ENGINE_LOCK:
-            scale = past.scaling.variables[model.at.x]
-            state = model.step(past.state, past.input, [*parameters.values()], scale)[0][model.at.states]
-        if noise:
-            spread = [noise.std.get(name, 0.0) for name in model.states]
-            state += np.random.default_rng([noise.seed, memory.k]).normal(0.0, spread)
-        if not np.isfinite(state).all():
-            raise InvalidInput(
-                [Fault("dynamics", f"the simulated plant's state is not finite at step {memory.k}")]
-            )
-        return Measurement(state=named(model.states, state))
+            return simulate(self.problem, self.options, memory, scenario, start)
 
     def performance(self, memory: Memory) -> Performance:
         return performance(self.problem.document, self.options, memory)
@@ -130,7 +123,8 @@ class Controller:
             state=step.state,
             previous_input=step.previous_input,
             horizon=self.horizon,
-            parameters=step.parameters,
+            parameters=step.parameters | (step.estimate.parameters if step.estimate else {}),
+            biases=step.estimate.biases if step.estimate else {},
             points=points,
         )
 

@@ -12,13 +12,14 @@ from momp_engine.control.shadow import Shadow
 from momp_engine.control.trends import Growth, Misses
 from momp_engine.control.watch import Watch
 from momp_engine.errors import EngineError
+from momp_engine.estimation import Belief, Knowledge, SensorRecord, Tuning, Window
 from momp_engine.model import Scaling, Setpoint
 from momp_engine.numerics import Array, decode, encode
 from momp_engine.results import Verdict
 from momp_engine.solving import Iterate, Plan, WarmStarts
 
 # Each format adds fields, all with defaults. Format 2 also adds stage N to a picked point's window.
-FORMAT = 3
+FORMAT = 4
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,8 @@ class Past:
     shadow: Shadow | None = None
     trade_off: TradeOff | None = None  # For rule `keep`.
     watch: Watch | None = None
+    knowledge: Knowledge | None = None  # The estimator's, where there are sensors.
+    plant: Array | None = None  # The true states of a simulated plant with sensors.
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,12 @@ _PARTS: dict[str, Callable[..., Any]] = {
     "misses": Misses,
     "miss_growth": Growth,
     "cost_growth": Growth,
+    "knowledge": Knowledge,
+    "tuning": Tuning,
+    "belief": Belief,
+    "arrival": Belief,
+    "sensors": SensorRecord,
+    "recent": Window,
 }
 
 

@@ -1,21 +1,22 @@
 """From a request and the memory to the instance that is solved."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from momp_engine.control import sensing
 from momp_engine.control.angles import aligned, turns, wrap_warnings
 from momp_engine.control.forecasts import Forecasts, as_forecasts, parameter_window
 from momp_engine.control.memory import Memory, Past
 from momp_engine.errors import Fault, InvalidInput
+from momp_engine.estimation import Knowledge
 from momp_engine.model import Model, Setpoint
 from momp_engine.numerics import Array, named
 from momp_engine.numerics.tolerances import FAR_OFF, PREDICTED, SAME_STATE
 from momp_engine.requests import FrontOptions, Measurement, Options
 from momp_engine.solving import Instance, OptimalControlProblem, WarmStarts
 
-Values = Mapping[str, float] | None
+Values = dict[str, float] | None
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Observation:
     warnings: list[str]
     miss: Array | None = None  # The state less its prediction; None where that is round-off.
     expected: Array | None = None  # The parameters as they were forecast; None where they came true.
+    knowledge: Knowledge | None = None  # The estimator's, after this step's readings.
 
     @property
     def disturbed(self) -> bool:
@@ -54,25 +56,40 @@ def observe(
     problem: OptimalControlProblem, options: Options, memory: Memory, measurement: Measurement, *, solve: bool
 ) -> Observation:
     """Without `solve`, the equilibrium stays where it was."""
-    past, forecasts = memory.past, memory.forecasts | as_forecasts(measurement.parameters)
-    window, warnings = parameter_window(problem.model, forecasts, options.horizon or problem.document.horizon)
-    miss = expected = None
+    model, past, forecasts = (
+        problem.model,
+        memory.past,
+        memory.forecasts | as_forecasts(measurement.parameters),
+    )
+    window, warnings = parameter_window(model, forecasts, options.horizon or problem.document.horizon)
+    state, miss, expected, known = measurement.state, None, None, None
+    if model.sensors:
+        known = _knowledge(problem, options, memory, measurement, window, solve=solve)
+        state, window = (
+            named(model.states, known.belief.sample),
+            problem.estimator.with_estimates(window, known),
+        )
+        warnings += sensing.sensor_warnings(model, known)
     if past is None:
-        state, previous = _first_values(problem.model, options, memory, measurement)
-        instance, bounds, stale = _first_instance(problem, state, previous, window), None, False
+        given, previous = first_values(model, options, memory, measurement)
+        instance, bounds, stale = _first_instance(problem, state or given, previous, window), None, False
     else:
-        x = _with_values(problem.model, past.prediction, measurement.state, measurement.previous_input)
-        if measurement.state is not None:
-            warnings += wrap_warnings(problem.model, x, past.prediction)
+        x = _with_values(model, past.prediction, state, measurement.previous_input)
+        if state is not None:
+            warnings += wrap_warnings(model, x, past.prediction)
         instance, stale = _later_instance(problem, past, x, window, restart=measurement.restart, solve=solve)
         bounds = _moved_bounds(past, instance)
-        if measurement.state is not None or measurement.previous_input:
-            miss = _miss(problem.model, past, x)
-        if measurement.parameters:
-            forecast = parameter_window(problem.model, memory.forecasts, instance.horizon)[0]
+        if state is not None or measurement.previous_input:
+            miss = _miss(model, past, x)
+        if measurement.parameters or known:
+            forecast = parameter_window(model, memory.forecasts, instance.horizon)[0]
+            if past.knowledge:
+                forecast = problem.estimator.with_estimates(forecast, past.knowledge)
             expected = None if np.array_equal(forecast, window) else forecast
-    warnings += _setpoint_warnings(problem.model, instance.setpoint)
-    return Observation(memory, measurement, forecasts, instance, bounds, stale, warnings, miss, expected)
+    warnings += _setpoint_warnings(problem, instance.setpoint)
+    return Observation(
+        memory, measurement, forecasts, instance, bounds, stale, warnings, miss, expected, known
+    )
 
 
 def as_expected(problem: OptimalControlProblem, seen: Observation) -> Instance:
@@ -95,20 +112,46 @@ def front_instance(problem: OptimalControlProblem, options: FrontOptions) -> tup
     """The instance that a front's options describe, and its warnings."""
     horizon = options.horizon or problem.document.horizon
     window, warnings = parameter_window(problem.model, as_forecasts(options.parameters), horizon)
+    for name, bias in options.biases.items():
+        window[:, problem.model.place_of_bias(name)] = bias
     instance = _first_instance(problem, options.state, options.previous_input, window)
-    return instance, warnings + _setpoint_warnings(problem.model, instance.setpoint)
+    return instance, warnings + _setpoint_warnings(problem, instance.setpoint)
 
 
-def _first_values(
+def first_values(
     model: Model, options: Options, memory: Memory, measurement: Measurement
-) -> tuple[Values, Values]:
+) -> tuple[Values, dict[str, float]]:
     """The state and the previous input: the measurement's, else the session's, else the picked point's."""
     state, previous = measurement.state or options.initial_state, {}
     if memory.point is not None:
         start = memory.point.plan.states[0]
         state = state or named(model.states, start[model.at.states])
         previous = named(model.document.previous_inputs, start[model.at.previous])
-    return state, previous | (options.previous_input or {}) | (measurement.previous_input or {})
+    previous |= (options.previous_input or {}) | (measurement.previous_input or {})
+    return state or model.document.initial_state, previous
+
+
+def _knowledge(
+    problem: OptimalControlProblem,
+    options: Options,
+    memory: Memory,
+    measurement: Measurement,
+    window: Array,
+    *,
+    solve: bool,
+) -> Knowledge:
+    model, estimator = problem.model, problem.estimator
+    if memory.past is not None:
+        known = sensing.predicted(estimator, memory.past, measurement, window[0])
+    else:
+        guess, previous = first_values(model, options, memory, measurement)
+        if guess is None:
+            setpoint = problem.setpoints.default
+            guess = named(
+                model.states, problem.scaler.centre(setpoint.steady * (np.nan if setpoint.absent else 1))
+            )
+        known = sensing.first_guess(estimator, _first_instance(problem, guess, previous, window), previous)
+    return sensing.informed(estimator, known, measurement, solve=solve)
 
 
 def _first_instance(
@@ -143,7 +186,9 @@ def _later_instance(
         miss = max((np.abs(x - past.prediction) / scaling.variables[model.at.x]).tolist())
         other_branch = miss > FAR_OFF and not problem.is_convex(window, earlier)
         displaced = restart or other_branch or (earlier.flat and miss > PREDICTED)
-        followed: Setpoint | None = problem.setpoints.at(window[-1], earlier, x, displaced=displaced)
+        followed: Setpoint | None = problem.setpoints.at(
+            window[-1], earlier, x, displaced=displaced, scaling=scaling
+        )
     else:
         followed = problem.setpoints.carried(window[-1], earlier)
     setpoint = followed or earlier
@@ -187,12 +232,12 @@ def _moved_bounds(past: Past, instance: Instance) -> Array | None:
     return bounds
 
 
-def _setpoint_warnings(model: Model, setpoint: Setpoint) -> list[str]:
+def _setpoint_warnings(problem: OptimalControlProblem, setpoint: Setpoint) -> list[str]:
     if setpoint.fault:
         return [setpoint.fault]
     if not setpoint.moved:
         return []
-    steady = model.at.named(setpoint.steady)
-    nearest = ", ".join(f"{name} = {steady[name]:.6g}" for name in list(model.document.equilibrium)[:10])
+    steady = problem.setpoints.steady_states.pinned(setpoint.steady, setpoint.parameters)
+    nearest = ", ".join(f"{name} = {steady[name]:.6g}" for name in list(problem.document.equilibrium)[:10])
     cause = "no steady state was found at the equilibrium's pins with these parameters"
     return [f"{cause}, so the nearest one is used: {nearest}"]

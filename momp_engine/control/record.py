@@ -17,13 +17,17 @@ from momp_engine.control.watch import Watch, noticed
 from momp_engine.model import STABILISING, Model
 from momp_engine.numerics import Array, named
 from momp_engine.numerics.tolerances import CERTIFIED
-from momp_engine.requests import Options
+from momp_engine.requests import Options, Simulated
 from momp_engine.results import Guarantee, Step
-from momp_engine.solving import Evaluation, Verifier
+from momp_engine.solving import Evaluation, OptimalControlProblem
 
 
-def record(verifier: Verifier, options: Options, decision: Decision, began: float) -> tuple[Step, Memory]:
-    seen = decision.seen
+def record(
+    problem: OptimalControlProblem, options: Options, decision: Decision, began: float
+) -> tuple[Step, Memory]:
+    seen, measurement = decision.seen, decision.seen.measurement
+    verifier, known = problem.verifier(seen.instance.horizon), seen.knowledge
+    plant = measurement.plant if isinstance(measurement, Simulated) else None
     model, instance, iteration, k = verifier.model, seen.instance, decision.iteration, seen.memory.k
     chosen, count = iteration.chosen.evaluation, len(model.objectives)
     raised = raises(seen.bounds, iteration.bounds, count)
@@ -51,10 +55,13 @@ def record(verifier: Verifier, options: Options, decision: Decision, began: floa
         trade_off=decision.trade_off or (seen.memory.past.trade_off if seen.memory.past else None),
         shadow=decision.shadow,
         watch=watch,
+        knowledge=known,
+        plant=None if plant is None else np.array([plant[name] for name in model.states]),
     )
     memory = Memory(k + 1, one_step_on(seen.forecasts), None, past)
     bounds = [np.inf] * count if iteration.bounds is None else iteration.bounds[:count].tolist()
     faultless = chosen.admissible and not (model.has_soft and chosen.values[model.violation] > 0)
+    readings = measurement.measurements
     step = Step(
         k=k,
         status=decision.status,
@@ -72,6 +79,11 @@ def record(verifier: Verifier, options: Options, decision: Decision, began: floa
         warnings=[*seen.warnings, *decision.warnings, *[FALSE_TERMINAL] * refuted, *alarms(watch.verdict)],
         parameters=over_horizon(seen.forecasts, instance.horizon),
         previous_input=named(model.document.previous_inputs, instance.state[model.at.previous]),
+        estimate=None if known is None else problem.estimator.describe(known),
+        measurements=None if readings is None else {name: readings.get(name) for name in model.sensors},
+        applied_input=measurement.previous_input or None,
+        plant=plant,
+        equilibrium=None if instance.setpoint.absent else model.at.named(instance.setpoint.steady),
         solve_ms=(time.monotonic() - began) * 1e3,
     )
     return step, memory
@@ -99,7 +111,7 @@ def _ledger(
 
 def _watch(model: Model, seen: Observation, chosen: Evaluation, raised: Array) -> Watch:
     past, instance, miss = seen.memory.past, seen.instance, None
-    if past and seen.miss is not None:
+    if past and seen.miss is not None and (seen.knowledge is None or seen.knowledge.surprised):
         miss = noticed(model, seen.miss, past.prediction - past.state, instance)
     watch = past.watch if past and past.watch else Watch.opened(model, instance)
     return watch.after(model, chosen, instance, miss, raised=bool(raised[STABILISING]))

@@ -45,9 +45,14 @@ class Staircase:
         """How many samples it takes to reach all that can be reached."""
         return len(self._blocks) - 1
 
+    @property
+    def unreached(self) -> Array:
+        """Columns that span what no input moves."""
+        return self._beyond(self.samples)
+
     def stuck_mode(self, samples: int | None = None) -> Mode | None:
         """The slowest mode that no input moves, unless all such modes vanish within `samples`."""
-        rest = self._beyond(self.samples)
+        rest = self.unreached
         own = rest.T @ self._a @ rest
         if (
             not own.size

@@ -54,7 +54,7 @@ def kink_warnings(model: Model) -> list[str]:
 
 def _stage_expressions(model: Model) -> Iterator[tuple[str, Expression]]:
     for path, expression in model.document.expressions():
-        if not path.startswith(("terminal", "equilibrium", "states")):
+        if not path.startswith(("terminal", "equilibrium", "states", "sensors")):
             yield path, expression
 
 

@@ -12,16 +12,28 @@ from momp_engine.model.convexity import ConvexityTest
 from momp_engine.model.diagnosis import not_finite
 from momp_engine.model.plant import STABILISING, Model
 from momp_engine.model.scaling import GRADED, SAMPLE_RADIUS, Scaler, spread
+from momp_engine.model.setpoint import Setpoint
+from momp_engine.model.steady_newton import LARGEST, SteadyNewton
 from momp_engine.model.steady_program import FIRM_PULL, Region, SteadyProgram
-from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.arrays import Array, named
 from momp_engine.numerics.buffered import Buffered, column
-from momp_engine.numerics.tolerances import FAR_OFF, ON_BOUND, PINNED, SAME_VALUE, STEADY, STEADY_PROGRAM
+from momp_engine.numerics.tolerances import (
+    ACTIVE,
+    FAR_OFF,
+    ON_BOUND,
+    PINNED,
+    SAME_VALUE,
+    STEADY,
+    STEADY_PROGRAM,
+)
 
 STARTS = 12
 PROXIMAL_STEPS = 4
 ABSURD = 1e5  # Times a state's size. A steady state further from the plant than this is none.
 ROUNDED = 0.02  # Of a pin. A steady state this near to the pins is the one that they meant.
 ELSEWHERE = 1e-3  # Of size. A steady state this far from another is not the same one.
+GIVES_WAY = 1e-8  # The weight of a pin that is not measured, beside those that are.
+MISSED = 1e-2  # Of size.
 
 
 @dataclass(frozen=True)
@@ -32,13 +44,15 @@ class Equilibrium:
 
 
 class SteadyStates:
-    """Inside, its vectors hold the declared variables. NaN stands for a value that is not known."""
+    """Inside, its vectors are those of the program. NaN stands for a value that is not known."""
 
     def __init__(self, model: Model, scaler: Scaler) -> None:
         self.model, self.scaler, self._program = model, scaler, SteadyProgram(model)
         self._declared = model.at.declared
-        self._lower, self._upper = model.lower[self._declared], model.upper[self._declared]
-        self._names, pins = model.states + model.inputs, model.document.equilibrium
+        self._lower, self._upper = self._program.lower, self._program.upper
+        self._names, pins = self._program.names, model.document.equilibrium
+        measured = [name in pins and name in model.sensors for name in self._names]
+        self._leading = np.array(measured if any(measured) else [name in pins for name in self._names])
         values = [model.express(parse(pins[name])) if name in pins else np.nan for name in self._names]
         self._pins = Buffered(ca.Function("pins", [model.p], [column(values)]))
         self._convex = ConvexityTest(
@@ -64,7 +78,7 @@ class SteadyStates:
 
         Where the pins cannot be held, it is the nearest to them. Raises `InvalidInput` if there is none.
         """
-        pins, old = self._checked_pins(parameters), earlier[self._declared]
+        pins, old = self._checked_pins(parameters), self._program.vector(earlier, parameters)
         held = np.clip(pins, self._lower, self._upper)
         near = np.where(np.isnan(pins), old, held)
         here = earlier.copy()
@@ -77,19 +91,66 @@ class SteadyStates:
                     return Equilibrium(self._point(point), not np.array_equal(held, pins, True), flat)
         free = replace(region, lower=self._lower, upper=self._upper)
         if not np.isnan(pins).all() and (point := self._near_pins(free, pins, [old, *starts])) is not None:
-            return Equilibrium(self._point(point), True, False)
+            moved = not self.model.sensors or self._is_moved(point, pins, region.sizes, parameters)
+            return Equilibrium(self._point(point), moved, False)
         raise InvalidInput(self._explain(free, [old]))
 
+    def continued(self, parameters: Array, earlier: Setpoint, scales: Array) -> Equilibrium | None:
+        """The same as `follow` at a fraction of the cost, if it lies nearby and on the same limits."""
+        program, pins = self._program, self._pins(parameters)[0]
+        if earlier.flat or pins.size > LARGEST or not np.isfinite(pins[self._leading]).all():
+            return None
+        start, sizes = (
+            program.vector(earlier.steady, parameters),
+            program.sizes(earlier.steady, scales, parameters),
+        )
+        found = self._newton.follow(
+            start, earlier.parameters, parameters, pins, self._weights(pins, sizes), sizes
+        )
+        if found is None:
+            return None
+        return Equilibrium(self._point(found), self._is_moved(found, pins, sizes, parameters), False)
+
+    def pinned(self, steady: Array, parameters: Array) -> dict[str, float]:
+        """All that can be pinned, by name."""
+        return named(self._names, self._program.vector(steady, parameters))
+
     def costs(self, steady: Array, parameters: Array) -> Array:
-        return self._program.rows(steady[self._declared], parameters)[1]
+        return self._program.rows(self._program.vector(steady, parameters), parameters)[1]
 
     def alike(self, one: Array, other: Array, parameters: Array, scales: Array) -> bool:
         """Whether two points have the same first cost, drift and constraints. `scales` are the costs'."""
-        ours, theirs = (self._program.rows(point[self._declared], parameters)[0] for point in (one, other))
+        program = self._program
+        ours, theirs = (
+            program.rows(program.vector(point, parameters), parameters)[0] for point in (one, other)
+        )
         inside = (self.model.lower <= other).all() and (other <= self.model.upper).all()
         return bool(
             inside and np.allclose(ours, theirs, rtol=1e-6, atol=STEADY * min(scales[STABILISING], 1))
         )
+
+    @cached_property
+    def _newton(self) -> SteadyNewton:
+        return SteadyNewton(self._program)
+
+    def _weights(self, pins: Array, sizes: Array) -> Array:
+        """Each pin counts by its relative change. Where some are measured, the others give way to those."""
+        weights = np.where(np.isnan(pins), 0, (sizes / np.fmax(np.abs(pins), 0.01 * sizes)) ** 2)
+        return np.where(
+            self._leading, weights, GIVES_WAY * weights.min(where=self._leading, initial=1) * (weights > 0)
+        )
+
+    def _is_moved(self, vector: Array, pins: Array, sizes: Array, parameters: Array) -> bool:
+        """Under biases, more pins than inputs are never all met. That is news only where a limit is the
+        cause, or where a leading pin is missed by much."""
+        misses = np.abs(vector - pins) / sizes
+        if not (misses > PINNED).any():
+            return False
+        program = self._program
+        rows = program.rows(vector, parameters)[0][1 + program.equations :][~self.model.soft]
+        on_bound = np.minimum(vector - self._lower, self._upper - vector) < ACTIVE * sizes
+        limited = (on_bound & (self._lower < self._upper)).any() or (rows > -ACTIVE).any()
+        return bool(not self.model.sensors or limited or (misses[self._leading] > MISSED).any())
 
     def _point(self, values: Array) -> Array:
         return values[self.model.at.sources]
@@ -110,19 +171,26 @@ class SteadyStates:
     def _region(self, parameters: Array, pins: Array, near: Array, plant: Array) -> Region:
         scaler, known = self.scaler, self._point(near)
         sizes, centre = scaler.search_sizes(parameters, known), scaler.centre(known)
-        points = scaler.samples(centre, sizes)[:, self._declared]
-        row_sizes = spread(np.array([self._program.rows(point, parameters)[0] for point in points]))
+        program, own_sizes = self._program, self._program.sizes(centre, sizes, parameters)
+        points = (program.vector(point, parameters) for point in scaler.samples(centre, sizes))
+        row_sizes = spread(np.array([program.rows(point, parameters)[0] for point in points]))
+        row_sizes[1 + len(self.model.states) : 1 + program.equations] = (
+            SAMPLE_RADIUS * own_sizes[self._declared.size :]
+        )
         # A heavy weight on one term must not make the others look flat.
         row_sizes[0] = min(row_sizes[0], GRADED * scaler.lightest(centre, sizes, parameters)[STABILISING])
         lower, upper = np.fmax(self._lower, pins), np.fmin(self._upper, pins)
-        plant = np.where(np.isnan(plant), centre, plant)[self._declared]
-        return Region(parameters, lower, upper, sizes[self._declared], row_sizes / SAMPLE_RADIUS, plant)
+        plant = np.nan_to_num(program.vector(np.where(np.isnan(plant), centre, plant), parameters))
+        return Region(parameters, lower, upper, own_sizes, row_sizes / SAMPLE_RADIUS, plant)
 
     def _starts(self, region: Region, near: Array) -> list[Array]:
         centre, sizes = self.scaler.centre(self._point(near)), self._point(region.sizes)
         scattered = self.scaler.samples(centre, sizes, radius=0.5)[: STARTS - 1]
         count = 3 if self._convex.holds(region.parameters[None], centre) else STARTS
-        return [point[self._declared] for point in (centre, *scattered)][:count]
+        return [
+            np.nan_to_num(self._program.vector(point, region.parameters))
+            for point in (centre, *scattered)[:count]
+        ]
 
     def _from(self, region: Region, near: Array) -> list[Array]:
         """From the earlier one, and from the plant if that may lie nearer to another."""
@@ -134,12 +202,16 @@ class SteadyStates:
 
     def _is_sensible(self, region: Region, point: Array) -> bool:
         """Not absurdly far, and not a place where the drift only fades away."""
-        reach = np.where(np.isnan(self._usual_sizes), 1e4 * region.sizes, self._usual_sizes)
-        open_ended = np.isinf(region.upper - region.lower)
-        far = open_ended & ~(np.abs(point - region.plant) <= ABSURD * np.maximum(reach, np.abs(region.plant)))
+        own = slice(self._declared.size)
+        reach, plant = (
+            np.where(np.isnan(self._usual_sizes), 1e4 * region.sizes[own], self._usual_sizes),
+            region.plant[own],
+        )
+        open_ended = np.isinf(region.upper - region.lower)[own]
+        far = open_ended & ~(np.abs(point[own] - plant) <= ABSURD * np.maximum(reach, np.abs(plant)))
         drift, slopes = self.model.drift_at(self._point(point), region.parameters)
         free = (region.lower < point) & (point < region.upper)
-        leverage = np.abs(slopes * self._point(region.sizes))[:, self._declared[free]].sum(axis=1)
+        leverage = np.abs(slopes * self._point(region.sizes))[:, self._declared[free[own]]].sum(axis=1)
         fading = (leverage > 0) & (np.abs(drift) > ELSEWHERE * leverage)
         return not (far.any() or (open_ended.any() and fading.any()))
 
@@ -215,8 +287,8 @@ class SteadyStates:
         return exact if self._is_steady(region, exact, STEADY_PROGRAM) else point
 
     def _near_pins(self, region: Region, pins: Array, starts: list[Array]) -> Array | None:
-        """Each pin counts by its relative change. What is not pinned is then made cheapest."""
-        weights = np.nan_to_num((region.sizes / np.maximum(np.abs(pins), 0.01 * region.sizes)) ** 2)
+        """What is not pinned is then made cheapest."""
+        weights = self._weights(pins, region.sizes)
         target = np.where(np.isnan(pins), starts[0], pins)
         best, least = None, np.inf
         for start in starts:
@@ -252,6 +324,7 @@ class SteadyStates:
             return [Fault("equilibrium", f"{cause} within reach of the plant; add bounds, pins or a `scale`")]
         amounts = program.rows(point, region.parameters)[0][1:]
         causes = [f"{name} changes per sample" for name in model.states]
+        causes += [f"{name} misses its pin" for name in self._names[self._declared.size :]]
         causes += [f"'{constraint.label}' is broken" for constraint in model.constraint_rows]
         at_best = ", ".join(f"{causes[index]} by {amounts[index]:.3g}" for index in broken[:10])
         return [

@@ -18,6 +18,7 @@ class Setpoint:
     absent: bool = False  # The problem goes without an equilibrium. `steady` and `costs` are zeros.
     fault: str = ""  # Why no guarantee can rest on it. Where there is no steady state, it has the last one.
     final_costs: Array | None = None  # F(xᵉ), one entry an objective. Memory of formats 1 and 2 has none.
+    design: Array | None = None  # What the terminal kind notes of its last design, while it follows that.
 
     def resting(self, horizon: int) -> Array:
         """The objectives of the plan that rests here: N·ℓᵉ + F(xᵉ)."""

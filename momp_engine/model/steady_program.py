@@ -1,4 +1,5 @@
-"""The optimisation over steady states. Its points are the declared states, and then the inputs."""
+"""The optimisation over steady states. Its vectors are the declared states, the inputs, and then the
+definitions that are pinned."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,6 +7,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
+from momp_engine.expressions import parse
 from momp_engine.model.plant import STABILISING, Model
 from momp_engine.numerics import Array, Buffered, build_ipopt, column, smooth
 from momp_engine.numerics.epigraph import Helpers, rounded
@@ -29,35 +31,66 @@ class Region:
 
 
 class SteadyProgram:
-    """`rows` maps (point, parameters) to [first cost, drift, constraints], and to the stage costs."""
+    """`rows` maps (vector, parameters) to [first cost, equations, constraints], and to the stage costs.
+
+    The equations are the states' drift, and then each pinned definition less its entry of the vector.
+    """
 
     def __init__(self, model: Model) -> None:
-        self.model = model
-        self._nearness = np.append(np.ones(len(model.states)), np.full(model.nu, 0.01))  # It is the state's.
-        point = ca.SX.sym("v", model.at.declared.size)
+        self.model, declared = model, model.at.declared
+        outputs = [name for name in model.document.equilibrium if name in model.document.definitions]
+        self.names, self.equations = (
+            (*model.states, *model.inputs, *outputs),
+            len(model.states) + len(outputs),
+        )
+        self.lower = np.append(model.lower[declared], np.full(len(outputs), -np.inf))
+        self.upper = np.append(model.upper[declared], np.full(len(outputs), np.inf))
+        # It is the state's.
+        self._nearness = np.repeat([1, 0.01, 0], [len(model.states), model.nu, len(outputs)])
+        point = ca.SX.sym("v", len(self.names))
         x, u = point[model.at.sources[model.at.x]], point[model.at.sources[model.at.inputs]]
         arguments = (x, u, model.p, ca.vertcat(x, u))  # Here steady(v) is v itself.
         drift = ca.Function("drift", [model.x, model.u, model.p], [model.drift])(x, u, model.p)
         costs = model.costs(*arguments)
-        self.expressions = column([costs[STABILISING], drift, model.constraints(*arguments)])
+        defined = ca.Function(
+            "outputs", model.stage, [column([model.express(parse(name)) for name in outputs])]
+        )
+        self._outputs, equations = Buffered(defined), [drift, defined(*arguments) - point[declared.size :, :]]
+        self.expressions = column([costs[STABILISING], *equations, model.constraints(*arguments)])
         self.rows = Buffered(
             ca.Function("steady_rows", [point, model.p], [self.expressions, ca.densify(costs)])
         )
+
+    def vector(self, point: Array, parameters: Array) -> Array:
+        """That of one of the model's points."""
+        at = self.model.at
+        if len(self.names) == at.declared.size:
+            return point[at.declared]
+        return np.append(
+            point[at.declared], self._outputs(point[at.x], point[at.inputs], parameters, point)[0]
+        )
+
+    def sizes(self, point: Array, sizes: Array, parameters: Array) -> Array:
+        """A vector's, from a point's. A definition's is how far it moves with the variables."""
+        declared, own = self.model.at.declared, self.vector(point, parameters)
+        if own.size == declared.size:
+            return sizes[declared]
+        moved = (point + 1e-3 * step[self.model.at.sources] for step in np.diag(sizes[declared]))
+        changes = 1e3 * np.nansum([np.abs(self.vector(each, parameters) - own) for each in moved], axis=0)
+        return np.append(sizes[declared], np.where(changes > 0, changes, 1)[declared.size :])
 
     def violations(self, region: Region, point: Array) -> Array:
         """The scaled drift and the excess of each hard constraint; infinite where the model is not finite."""
         values, costs = self.rows(point, region.parameters)
         if not (np.isfinite(values).all() and np.isfinite(costs).all()):
             return np.full(values.size - 1, np.inf)
-        drift, constraints = np.split((values / region.row_sizes)[1:], [len(self.model.states)])
+        drift, constraints = np.split((values / region.row_sizes)[1:], [self.equations])
         return np.concatenate([np.abs(drift), np.maximum(constraints, 0) * ~self.model.soft])
 
     def cost(self, region: Region, point: Array) -> float:
         """What `cheapest` minimises."""
         values = self.rows(point, region.parameters)[0] / region.row_sizes
-        return float(
-            values[0] + self._penalties(region) @ np.maximum(values[1 + len(self.model.states) :], 0)
-        )
+        return float(values[0] + self._penalties(region) @ np.maximum(values[1 + self.equations :], 0))
 
     def distance(self, region: Region, point: Array) -> float:
         return float(self._nearness @ ((point - region.plant) / region.sizes) ** 2)
@@ -78,14 +111,14 @@ class SteadyProgram:
         return self._solve(region, start, target=np.append(target / region.sizes, weights))
 
     def _penalties(self, region: Region) -> Array:
-        weights = self.model.soft_weights * region.row_sizes[1 + len(self.model.states) :]
+        weights = self.model.soft_weights * region.row_sizes[1 + self.equations :]
         relative: Array = weights / weights[self.model.soft].min(initial=np.inf)
         return np.minimum(PRIORITY * relative, PRIORITY**3)
 
     def _solve(
         self, region: Region, start: Array, cost: float = 0, misfit: float = 0, target: Array | None = None
     ) -> Array:
-        solver, sizes, n = self._solver, region.sizes, len(self.model.states)
+        solver, sizes, n = self._solver, region.sizes, self.equations
         aim = np.zeros(2 * sizes.size) if target is None else target
         shares = np.array([cost, misfit])
         helpers, rows = solver.numel_in("x0") - sizes.size, np.arange(solver.numel_in("lbg"))
@@ -114,8 +147,8 @@ class SteadyProgram:
 
     @cached_property
     def _solver(self) -> ca.Function:
-        model, n = self.model, len(self.model.states)
-        scaled, sizes, target, weights = (ca.SX.sym("v", n + model.nu) for _ in range(4))
+        model, n = self.model, self.equations
+        scaled, sizes, target, weights = (ca.SX.sym("v", len(self.names)) for _ in range(4))
         row_sizes, penalties = ca.SX.sym("s", self.expressions.numel()), ca.SX.sym("w", model.soft.size)
         cost, misfit = ca.SX.sym("c"), ca.SX.sym("m")
         values = self.rows.function(scaled * sizes, model.p)[0] / row_sizes

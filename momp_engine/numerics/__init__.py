@@ -7,6 +7,7 @@ from momp_engine.numerics.arrays import (
     decode as decode,
     encode as encode,
     named as named,
+    triangle as triangle,
 )
 from momp_engine.numerics.batched import (
     BATCH as BATCH,

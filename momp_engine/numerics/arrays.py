@@ -1,10 +1,12 @@
 """Arrays of numbers, and their exact form in JSON."""
 
 import base64
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dgeqrf
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -20,6 +22,18 @@ def encode(array: NDArray[Any]) -> dict[str, Any]:
 
 def decode(stored: dict[str, Any]) -> NDArray[Any]:
     return np.frombuffer(base64.b64decode(stored["bytes"]), dtype=stored["type"]).reshape(stored["shape"])
+
+
+def triangle(matrix: Array) -> Array:
+    """R in matrix = QR, without NumPy's overhead, which is most of the time for a small one."""
+    size = min(matrix.shape)
+    reduced: Array = dgeqrf(matrix, lwork=32 * matrix.shape[1])[0][:size] * _upper(size, matrix.shape[1])
+    return reduced
+
+
+@lru_cache(16)
+def _upper(rows: int, columns: int) -> Mask:
+    return np.triu(np.ones((rows, columns), dtype=bool))
 
 
 def named(names: tuple[str, ...], values: Array) -> dict[str, float]:

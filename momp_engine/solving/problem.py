@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from momp_engine.document import Document
+from momp_engine.estimation import Estimator
 from momp_engine.model import GRADED, ConvexityTest, Gamma, Model, Scaler, Scaling, Setpoint
 from momp_engine.numerics import ENGINE_LOCK, Array, Recent
 from momp_engine.results import NativeCode
@@ -63,6 +64,11 @@ class OptimalControlProblem:
     @cached_property
     def setpoints(self) -> Setpoints:
         return Setpoints(self.scaler, self.terminal)
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        """Only for a problem with sensors."""
+        return Estimator(self.model)
 
     @property
     def native_code(self) -> NativeCode:

@@ -36,6 +36,10 @@ class TerminalKind(Protocol):
         """The values of `ingredients.numbers` at this equilibrium. Raises `InvalidInput` for none."""
         return np.zeros(0)
 
+    def follow(self, earlier: Setpoint, setpoint: Setpoint, scaling: Scaling) -> Setpoint | None:
+        """`setpoint` with the earlier numbers adapted to it, if they still hold there."""
+        return None
+
     def row_scales(self, sample: Sample) -> Array:
         return np.ones(len(self.ingredients.labels))
 

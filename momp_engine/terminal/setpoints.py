@@ -8,7 +8,7 @@ import numpy as np
 
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.model import Deviations, Equilibrium, Scaler, Scaling, Setpoint, SteadyStates, storage_slope
-from momp_engine.numerics import Array, Mask, Recent, column
+from momp_engine.numerics import Array, Buffered, Mask, Recent, column
 from momp_engine.numerics.tolerances import ACTIVE
 from momp_engine.terminal.condition import Terminal
 
@@ -19,6 +19,7 @@ class Setpoints:
     def __init__(self, scaler: Scaler, terminal: Terminal) -> None:
         self._model, self._scaler, self._terminal = scaler.model, scaler, terminal
         self._slopes: Recent[bytes, Array] = Recent(8)
+        self._condition = Buffered(terminal.condition)
 
     @cached_property
     def steady_states(self) -> SteadyStates:
@@ -45,13 +46,29 @@ class Setpoints:
             return Setpoint(model.defaults, *zeros, absent=True, fault=fault)
         return self._designed(model.defaults, found)
 
-    def at(self, parameters: Array, earlier: Setpoint, plant: Array, *, displaced: bool) -> Setpoint:
-        """`displaced`: the plant's state may have come nearer to another equilibrium that is as good."""
-        carried = self.carried(parameters, earlier)
-        if carried and (carried.absent or carried.fault or not displaced or self._plant_has_no_say):
+    def at(
+        self,
+        parameters: Array,
+        earlier: Setpoint,
+        plant: Array,
+        *,
+        displaced: bool,
+        scaling: Scaling | None = None,
+    ) -> Setpoint:
+        """`displaced`: the plant's state may have come nearer to another equilibrium that is as good.
+
+        With the `scaling` of the earlier one, it is followed before it is searched.
+        """
+        carried, stays = self.carried(parameters, earlier), not displaced or self._plant_has_no_say
+        if carried and (carried.absent or carried.fault or stays):
             return carried
+        near = (
+            self.steady_states.continued(parameters, earlier, scaling.variables)
+            if scaling and stays
+            else None
+        )
         try:
-            found = self.steady_states.follow(parameters, earlier.steady, plant)
+            found = near or self.steady_states.follow(parameters, earlier.steady, plant)
         except InvalidInput as refusal:
             fault = f"no equilibrium was found at these parameters ({refusal.faults[0].message})"
             return carried or self._undesigned(
@@ -64,6 +81,8 @@ class Setpoints:
             ).all()
         ):
             return carried
+        if near and scaling and (followed := self._followed(parameters, near, earlier, scaling)):
+            return followed
         try:
             return self._designed(parameters, found)
         except InvalidInput as refusal:
@@ -95,6 +114,18 @@ class Setpoints:
             setpoint, regulator=self._terminal.kind.design(setpoint, self._scaler.at_rest(setpoint))
         )
 
+    def _followed(
+        self, parameters: Array, found: Equilibrium, earlier: Setpoint, scaling: Scaling
+    ) -> Setpoint | None:
+        """With the earlier design, where only estimates have changed. The user's changes get a new one."""
+        if (
+            not self._terminal.size
+            or earlier.fault
+            or (parameters != earlier.parameters)[self._set_by_the_user].any()
+        ):
+            return None
+        return self._terminal.kind.follow(earlier, self._undesigned(parameters, found), scaling)
+
     def _undesigned(self, parameters: Array, found: Equilibrium, fault: str = "") -> Setpoint:
         zeros = np.zeros(len(self._model.objectives)), np.zeros(self._terminal.size)
         return self._costed(Setpoint(parameters, found.point, *zeros, found.moved, found.flat, fault=fault))
@@ -102,9 +133,9 @@ class Setpoints:
     def _costed(self, setpoint: Setpoint) -> Setpoint:
         """Absurd parameters can leave its costs without a value, and they are subtracted from much."""
         steady, parameters = setpoint.steady, setpoint.parameters
-        final = self._terminal.condition(steady[self._model.at.x], parameters, steady, setpoint.regulator)[0]
-        costs = [self.steady_states.costs(steady, parameters), final.full().ravel()]
-        stage_costs, final_costs = np.nan_to_num(costs, posinf=0, neginf=0)
+        final = self._condition(steady[self._model.at.x], parameters, steady, setpoint.regulator)[0]
+        costs = np.array([self.steady_states.costs(steady, parameters), final])
+        stage_costs, final_costs = np.where(np.isfinite(costs), costs, 0)
         return replace(setpoint, costs=stage_costs, final_costs=final_costs)
 
     def _with_advice(self, fault: Fault) -> Fault:
@@ -124,6 +155,13 @@ class Setpoints:
         document = self._model.document
         matters = document.uses_steady or self._terminal.kind.ingredients.computed
         return not matters or document.equilibrium.keys() >= document.states.keys()
+
+    @cached_property
+    def _set_by_the_user(self) -> Mask:
+        """The decisive parameters that are not estimated."""
+        model = self._model
+        own = [name not in model.document.estimator.parameters for name in model.parameters]
+        return np.logical_and(self._decisive, own + [False] * len(model.biases))
 
     @cached_property
     def _decisive(self) -> Mask:

@@ -9,6 +9,7 @@ from momp_engine.numerics import Array, named
 from momp_engine.results import TerminalDescription
 from momp_engine.terminal.condition import Ingredients, TerminalKind
 from momp_engine.terminal.lqr.design import Regulator, design_regulator
+from momp_engine.terminal.lqr.following import followed
 
 
 class Lqr(TerminalKind):
@@ -38,6 +39,9 @@ class Lqr(TerminalKind):
 
     def design(self, setpoint: Setpoint, scaling: Scaling) -> Array:
         return design_regulator(self._model, setpoint, scaling).numbers()
+
+    def follow(self, earlier: Setpoint, setpoint: Setpoint, scaling: Scaling) -> Setpoint | None:
+        return followed(self._model, earlier, setpoint, scaling)
 
     def describe(self, setpoint: Setpoint) -> TerminalDescription:
         model = self._model

@@ -72,8 +72,7 @@ class Laws:
         closed = np.hstack(plant.linearisation) @ lift
         if np.abs(np.linalg.eigvals(closed)).max() >= 1 - 1e-10:
             return None
-        # At the best steady state this is the multiplier. At any other it still cancels the first order.
-        gradient = np.linalg.solve(np.eye(plant.nx) - closed.T, lift.T @ plant.gradient).astype(float)
+        gradient = _cost_gradient(plant, lift, closed)
         if np.abs(gradient - self._multiplier).max() > 1e-9 * (1 + np.abs(gradient).max()):
             hessian = plant.curvature(gradient)
             weights = self._weights(hessian, weighting)
@@ -93,6 +92,19 @@ class Laws:
         if weighting.barrier and limits.size:
             weights += weighting.barrier * largest * self._plant.room**2 * limits.T @ limits
         return weights
+
+
+def carried_law(plant: Deviations, matrix: Array, gain: Array) -> Law:
+    """The law with this P and K, which were designed for another equilibrium."""
+    lift = _lift(gain)
+    closed = np.hstack(plant.linearisation) @ lift
+    gradient, fall = _cost_gradient(plant, lift, closed), matrix - closed.T @ matrix @ closed
+    return Law(matrix, gradient, gain, fall, fall - lift.T @ plant.curvature(gradient) @ lift)
+
+
+def _cost_gradient(plant: Deviations, lift: Array, closed: Array) -> Array:
+    """At the best steady state this is the multiplier. At any other it still cancels the first order."""
+    return np.linalg.solve(np.eye(plant.nx) - closed.T, lift.T @ plant.gradient).astype(float)
 
 
 def _lift(gain: Array) -> Array:

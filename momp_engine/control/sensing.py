@@ -1,0 +1,60 @@
+"""From a step's readings to the state and the parameters that its plans start from."""
+
+import numpy as np
+
+from momp_engine.control.memory import Past
+from momp_engine.estimation import Estimator, Knowledge
+from momp_engine.model import Model
+from momp_engine.numerics import Array
+from momp_engine.requests import Measurement
+from momp_engine.solving import Instance
+
+
+def first_guess(estimator: Estimator, guessed: Instance, previous: dict[str, float]) -> Knowledge:
+    """Before step 0's readings, from the instance that the first guess would give."""
+    model, home = estimator.model, guessed.scaling.centre
+    held = _with_inputs(model, home[model.at.inputs], previous)
+    return estimator.first_guess(
+        np.append(guessed.state, held), home, guessed.window[0], guessed.scaling.variables
+    )
+
+
+def predicted(estimator: Estimator, past: Past, measurement: Measurement, parameters: Array) -> Knowledge:
+    """Before a later step's readings."""
+    assert past.knowledge is not None
+    model, estimated = estimator.model, estimator.model.document.estimator.parameters
+    applied = _with_inputs(model, past.input, measurement.previous_input or {})
+    guesses = {
+        name: v for name, v in measurement.parameters.items() if name in estimated and not isinstance(v, list)
+    }
+    return estimator.predicted(past.knowledge, applied, parameters, guesses)
+
+
+def informed(estimator: Estimator, known: Knowledge, measurement: Measurement, *, solve: bool) -> Knowledge:
+    model = estimator.model
+    if measurement.state is not None:
+        return estimator.told(known, np.array([measurement.state[name] for name in model.states]))
+    readings = measurement.measurements or {}
+    return estimator.measured(
+        known, np.array([readings.get(name) for name in model.sensors], dtype=float), solve=solve
+    )
+
+
+def sensor_warnings(model: Model, known: Knowledge) -> list[str]:
+    """They hold no figures, so that repeats can be told."""
+    names, stuck = model.sensors, known.sensors.stuck(known.tuning).tolist()
+    return [
+        *(f"the reading of '{names[index]}' is wild, and was not used" for index in known.rejected),
+        *(
+            f"sensor '{name}' seems stuck; send null for it until it works"
+            for name, is_stuck in zip(names, stuck, strict=True)
+            if is_stuck
+        ),
+        *["moving-horizon estimation did not converge, so the filter's estimate is used"] * known.unsettled,
+    ]
+
+
+def _with_inputs(model: Model, inputs: Array, given: dict[str, float]) -> Array:
+    return np.array(
+        [given.get(name, value) for name, value in zip(model.inputs, inputs.tolist(), strict=True)]
+    )

@@ -1,0 +1,116 @@
+"""Moving-horizon estimation. With z the unknowns, it minimises over the samples j of a window
+
+    ‖a‖² + Σ ‖wⱼ‖² + Σ ‖(yⱼ − h(zⱼ)) / σ‖²,   where z₀ = z̄ + S·a and zⱼ = f(zⱼ₋₁) + noiseⱼ·wⱼ,
+
+within the bounds, by Gauss-Newton steps on the whole path. The arrival cost (z̄, S) is a Kalman filter's,
+which takes in each sample as it leaves the window and is linearised along the path.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg.lapack import dtrtrs
+from scipy.optimize import nnls
+
+from momp_engine.estimation.kalman import Belief, Filter
+from momp_engine.numerics import Array, lengths, triangle
+
+ITERATIONS = 12
+SETTLED = 0.02  # A step, in standard deviations of the estimate. The next would be far smaller.
+USABLE = 1.0  # The same, where the iterations are used up.
+
+
+@dataclass(frozen=True)
+class Window:
+    """One row a sample, the oldest first."""
+
+    arrival: Belief  # Of the oldest, before its readings.
+    path: Array
+    readings: Array  # NaN stands for none.
+    noise: Array  # On the way into each sample.
+
+    @classmethod
+    def opened(cls, arrival: Belief, sample: Array, readings: Array) -> "Window":
+        square = Belief(arrival.sample, triangle(arrival.root.T).T)
+        return cls(square, sample[None], readings[None], np.zeros((1, len(square.root))))
+
+    def extended(self, kalman: Filter, sample: Array, readings: Array, noise: Array, length: int) -> "Window":
+        """With one more sample, and at most `length` before that."""
+        rows = (self.path, sample), (self.readings, readings), (self.noise, noise)
+        path, all_readings, noises = (np.concatenate([old, new[None]]) for old, new in rows)
+        if len(self.path) <= length:
+            return Window(self.arrival, path, all_readings, noises)
+        expected, slopes = kalman.expected(path[0])
+        innovations = all_readings[0] - expected - slopes @ (self.arrival.sample - path[0])[kalman.places]
+        leaving = kalman.updated(self.arrival, innovations, slopes, kalman.tuning.sensor_noise)
+        arrival = kalman.predicted(leaving, path[1], noises[1], about=path[0])
+        return Window(
+            Belief(arrival.sample, triangle(arrival.root.T).T), path[1:], all_readings[1:], noises[1:]
+        )
+
+    def solved(self, kalman: Filter) -> "tuple[Window, Belief] | None":
+        """With the most likely path, and the belief at its end. None if the steps do not settle."""
+        plant, places, path = kalman.plant, kalman.places, self.path.copy()
+        lower, upper = kalman.lower, kalman.upper
+        path[:, places] = np.clip(path[:, places], lower, upper)
+        for _ in range(ITERATIONS):
+            if (found := self._linearised_best(kalman, path)) is None:
+                return None
+            means, roots = found
+            best = _within(means, roots, lower, upper)
+            stds = lengths(roots).reshape(best.shape) + 1e-12 * kalman.tuning.spread
+            step, path[:, places] = np.abs((best - path[:, places]) / stds).max(), best
+            if step < SETTLED:
+                break
+        if not (step < USABLE and plant.is_defined(path[-1], kalman.tuning.scales)):
+            return None
+        return replace(self, path=path), Belief(path[-1], triangle(roots[-places.size :].T).T)
+
+    def _linearised_best(self, kalman: Filter, path: Array) -> tuple[Array, Array] | None:
+        """The unknowns' means with no bounds, one row a sample, and the root of all their covariances."""
+        tuning, unknowns = kalman.tuning, path[:, kalman.places]
+        offsets, gains = self._condensed(kalman, path)
+        expected, slopes = kalman.plant.read(path)
+        slopes = slopes[:, :, kalman.index] / tuning.sensor_noise[:, None]
+        misses = (self.readings - expected) / tuning.sensor_noise - np.matvec(slopes, offsets - unknowns)
+        used, size = np.isfinite(self.readings), unknowns.size
+        rows = np.concatenate([(slopes @ gains)[used], misses[used][:, None]], axis=1)
+        if not np.isfinite(rows.sum() + offsets.sum()):
+            return None
+        reduced = triangle(np.concatenate([rows, np.eye(size, size + 1)]))[:size]
+        roots = dtrtrs(reduced[:, :size], gains.reshape(size, size).T, trans=1)[0].T
+        return offsets + (roots @ reduced[:, size]).reshape(offsets.shape), roots
+
+    def _condensed(self, kalman: Filter, path: Array) -> tuple[Array, Array]:
+        """cⱼ and Gⱼ in zⱼ = cⱼ + Gⱼ·(a, w₁, w₂, …), for the model that is linearised along the path."""
+        unknowns, n = path[:, kalman.places], kalman.n
+        count, size = unknowns.shape
+        both = np.zeros((count, size, unknowns.size + 1))
+        both[0, :, :size], both[0, :, -1] = self.arrival.root, self.arrival.sample[kalman.places]
+        if count > 1:
+            inputs = path[1:, kalman.plant.model.at.inputs]
+            following, slopes = kalman.plant.advance(path[:-1], inputs, kalman.tuning.scales)
+            transitions = np.tile(np.eye(size), (count - 1, 1, 1))
+            transitions[:, :n] = slopes[:, :, kalman.index]
+            both[1:, :n, -1] = following[:, :n] - np.matvec(transitions[:, :n], unknowns[:-1])
+            both[1:, :, size:-1] = np.diag(self.noise[1:].ravel()).reshape(count - 1, size, -1)
+            for j, transition in enumerate(transitions):
+                both[j + 1] += transition @ both[j]
+        return both[:, :, -1], both[:, :, :-1]
+
+
+def _within(means: Array, roots: Array, lower: Array, upper: Array) -> Array:
+    """The most likely values within the bounds: a least-distance program, after Lawson and Hanson."""
+    if ((lower <= means) & (means <= upper)).all():
+        return means
+    stds = np.tile(lengths(roots), (2, 1))
+    needed = np.concatenate([lower - means, means - upper]).reshape(-1, 1)
+    binding = (np.isfinite(needed) & (stds > 0))[:, 0]
+    rows = np.hstack([np.vstack([roots, -roots]), needed])[binding] / stds[binding]
+    if (farthest := rows[:, -1].max(initial=0)) > 0:
+        rows[:, -1] /= farthest  # So that the answer has about length 1, where the method is exact.
+        target = np.eye(rows.shape[1])[-1]
+        residual = rows.T @ nnls(rows.T, target, maxiter=30 * len(rows))[0] - target
+        if residual[-1] < -1e-12:  # Else no path keeps the bounds.
+            means = means - (roots @ residual[:-1] * farthest / residual[-1]).reshape(means.shape)
+    return np.asarray(np.clip(means, lower, upper))

@@ -1,0 +1,86 @@
+"""The extended Kalman filter, in square-root form: a covariance is S·Sᵀ, and so symmetric and positive."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.lapack import dtrtrs
+
+from momp_engine.estimation.samples import SampleModel
+from momp_engine.estimation.tuning import Tuning
+from momp_engine.numerics import Array, lengths, triangle
+
+WIDEST = 1e6  # Times the first guess's spread. What no sensor sees must not grow until it overflows.
+
+
+@dataclass(frozen=True)
+class Belief:
+    sample: Array  # With the unknowns at their means.
+    root: Array  # S, one row an unknown.
+
+    @property
+    def std(self) -> Array:
+        return lengths(self.root)[:, 0]
+
+
+class Filter:
+    def __init__(self, plant: SampleModel, tuning: Tuning) -> None:
+        self.plant, self.tuning = plant, tuning
+        self.index = tuning.index
+        self.places = plant.estimable[self.index]  # Of the unknowns, in a sample.
+        self.lower, self.upper = plant.lower[self.index], plant.upper[self.index]
+        self.n = len(plant.model.states)
+
+    def predicted(self, belief: Belief, known: Array, noise: Array, about: Array | None = None) -> Belief:
+        """One sample later. `known` is that sample, as far as its input and its other parameters go.
+
+        The model is linearised at the sample `about`; by default at the mean.
+        """
+        at, places, n, about = (
+            self.plant.model.at,
+            self.places,
+            self.n,
+            belief.sample if about is None else about,
+        )
+        following, slopes = self.plant.advance(about[None], known[None, at.inputs], self.tuning.scales)
+        slope, sample = slopes[0][:, self.index], known.copy()
+        sample[places], sample[at.x] = belief.sample[places], following[0]
+        sample[:n] += slope @ (belief.sample - about)[places]
+        root = np.concatenate([belief.root, np.diag(noise)], axis=1)
+        root[:n, : belief.root.shape[1]] = slope @ belief.root
+        if not np.isfinite(sample.sum()):  # The model has no value under this input, so the state is held.
+            sample[at.x] = np.where(np.isfinite(sample[at.x]), sample[at.x], belief.sample[at.x])
+        widest = WIDEST * self.tuning.spread[:, None]
+        return Belief(sample, root * (widest / np.maximum(lengths(root), widest + 1e-300)).clip(min=1e-300))
+
+    def expected(self, sample: Array) -> tuple[Array, Array]:
+        """The readings, and their slopes by the unknowns."""
+        readings, slopes = self.plant.read(sample[None])
+        return readings[0], slopes[0][:, self.index]
+
+    def updated(self, belief: Belief, innovations: Array, slopes: Array, noise: Array) -> Belief:
+        """After readings that differ by `innovations` from those expected. NaN stands for none."""
+        used = np.isfinite(innovations)
+        m, (size, width) = int(used.sum()), belief.root.shape
+        # [R^½, HS; 0, S] is rotated into [Σ^½, 0; K·Σ^½, S⁺], where Σ is the innovations' covariance.
+        array = np.zeros((m + size, m + width))
+        array[:m, :m], array[:m, m:], array[m:, m:] = (
+            np.diag(noise[used]),
+            slopes[used] @ belief.root,
+            belief.root,
+        )
+        rotated, sample = triangle(array.T).T, belief.sample.copy()
+        if m:
+            sample[self.places] += rotated[m:, :m] @ dtrtrs(rotated[:m, :m], innovations[used], lower=1)[0]
+        return Belief(sample, rotated[m:, m:])
+
+    def within_domain(self, belief: Belief, before: Array) -> Belief:
+        """Parameters keep their bounds. A state keeps its own only where the model has no value beyond them,
+        for the controller must learn of a plant that is outside. `before` is a sample that has one."""
+        plant, places, n, sample = self.plant, self.places, self.n, belief.sample.copy()
+        clipped = np.minimum(np.maximum(sample[places], self.lower), self.upper)
+        sample[places[n:]] = clipped[n:]
+        if not plant.is_defined(sample, self.tuning.scales):
+            sample[places] = np.where(np.isfinite(clipped), clipped, before[places])
+            tried = (before + 0.5**halvings * (sample - before) for halvings in range(6))
+            sample = next((each for each in tried if plant.is_defined(each, self.tuning.scales)), sample)
+        return Belief(sample, belief.root)

@@ -1,0 +1,152 @@
+"""What the sensors can tell of a linearised plant, and where biases may go so that they still can."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import orth
+
+from momp_engine.estimation.samples import SampleModel
+from momp_engine.model import Mode, Staircase
+from momp_engine.numerics import Array, lengths
+
+DISTINCT = 1e-6  # The sine of the angle to what is estimated already. A smaller one is round-off.
+ASIDE = 0.1  # Of scale: how far the plant is displaced to see what motion reveals.
+# How readily a bias goes where an input acts, as loads do; on another state; on a sensor.
+WITH_AN_INPUT, ON_A_STATE, ON_A_SENSOR = 1.0, 0.2, 0.02
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """At one sample. Rows and the states' columns are in units of scale; the other columns are not."""
+
+    plant: SampleModel
+    sample: Array
+    scales: Array  # A point.
+
+    @cached_property
+    def transition(self) -> Array:
+        """The slopes of the next states."""
+        at = self.plant.model.at
+        slopes = self.plant.advance(self.sample[None], self.sample[None, at.inputs], self.scales[at.x])[1][0]
+        return np.asarray(slopes * self._column_scales / self.scales[at.states, None])
+
+    @cached_property
+    def inputs(self) -> Array:
+        """B in x⁺ = Ax + Bu."""
+        model, at = self.plant.model, self.plant.model.at
+        parts = self.sample[at.x], self.sample[at.inputs], self.sample[self.plant.parameters]
+        slopes = np.nan_to_num(model.linearise(*parts, self.scales[at.x])[1][at.states], posinf=0, neginf=0)
+        return np.asarray(slopes * self.scales[at.inputs] / self.scales[at.states, None])
+
+    @cached_property
+    def sensor_scales(self) -> Array:
+        """How far each reading moves when the states and inputs move by their scales."""
+        at, plant = self.plant.model.at, self.plant
+        moved = np.tile(self.sample, (plant.model.nu + 1, 1))
+        moved[1:, at.inputs] += np.diag(1e-3 * self.scales[at.inputs])
+        readings = np.nan_to_num(plant.read(moved)[0], posinf=0, neginf=0)
+        through = 1e3 * np.abs(readings[1:] - readings[0]).sum(axis=0)
+        scales = np.abs(self._readings[:, at.states]).sum(axis=1) + through
+        return np.where(scales > 0, scales, np.where(readings[0] != 0, np.abs(readings[0]), 1.0))
+
+    @cached_property
+    def readings(self) -> Array:
+        return self._readings / self.sensor_scales[:, None]
+
+    @cached_property
+    def motion(self) -> Array:
+        """How far each state moves in one sample when all variables are a scale away, but at most 1."""
+        n = len(self.transition)
+        motion = np.abs(self.transition[:, :n] - np.eye(n)).sum(axis=1) + np.abs(self.inputs).sum(axis=1)
+        return np.where(motion > 1e-12, np.minimum(motion, 1), 0.1)  # A constant stands for something slow.
+
+    @cached_property
+    def at_rest(self) -> Array:
+        """[A − I, E; C, D], with its rows alike in size. Constants can be told if their columns add rank."""
+        n = len(self.transition)
+        change = self.transition - np.eye(n, self.transition.shape[1])
+        return np.vstack([change / self.motion[:, None], self.readings])
+
+    @cached_property
+    def seen(self) -> Staircase:
+        """What the sensors can tell is what the inputs of the transposed plant can reach."""
+        n = len(self.transition)
+        return Staircase(self.transition[:, :n].T, self.readings[:, :n].T)
+
+    @cached_property
+    def _readings(self) -> Array:
+        readings: Array = self.plant.read(self.sample[None])[1][0] * self._column_scales
+        return readings
+
+    @cached_property
+    def _column_scales(self) -> Array:
+        states = self.scales[self.plant.model.at.states]
+        return np.append(states, np.ones(self.plant.estimable.size - states.size))
+
+
+class Observability:
+    """Judged where the plant is at `home`, and `aside` from there, since rest can hide what motion shows."""
+
+    def __init__(self, plant: SampleModel, point: Array, parameters: Array, scales: Array) -> None:
+        self._plant, model = plant, plant.model
+        shift = ASIDE * scales * np.random.default_rng(0).uniform(0.5, 1, point.size)
+        aside = np.where(point + shift <= model.extent[1], point + shift, point - shift)
+        self.home, self.aside = (
+            Linearisation(plant, np.append(where, parameters), scales)
+            for where in (point, np.clip(aside, *model.extent))
+        )
+
+    def hidden(self, *, at_rest: bool) -> tuple[list[str], Mode | None]:
+        """The states that the sensors cannot tell, and the slowest mode among them that lasts at all."""
+        where = (
+            self.home
+            if at_rest or self.home.seen.unreached.size < self.aside.seen.unreached.size
+            else self.aside
+        )
+        shares = lengths(where.seen.unreached)[:, 0]
+        names = [name for name, share in zip(self._plant.model.states, shares, strict=True) if share > 0.01]
+        return names, where.seen.stuck_mode()
+
+    def constants(self) -> tuple[list[int], list[int]]:
+        """The estimated parameters that a plant at rest reveals, and biases up to the number of sensors.
+
+        After Pannocchia and Rawlings (2003), the enlarged model is detectable while each adds to the rank of
+        `at_rest`. Both are given as indices of the estimable entries.
+        """
+        plant, n = self._plant, len(self._plant.model.states)
+        news = [_beyond_the_states(each.at_rest, n) for each in (self.home, self.aside)]
+
+        def distinctness() -> Array:
+            return np.asarray(np.min([np.linalg.norm(new, axis=0) for new in news], axis=0))
+
+        def take(index: int) -> int:
+            for new in news:
+                direction = new[:, index] / np.linalg.norm(new[:, index])
+                new -= np.outer(direction, direction @ new)
+            return index
+
+        parameters = [take(index) for index in range(n, plant.first_bias) if distinctness()[index] > DISTINCT]
+        biases: list[int] = []
+        while len(parameters) + len(biases) < len(plant.model.sensors):
+            distinct = distinctness()[plant.first_bias :]
+            merits = np.where(distinct > DISTINCT, distinct * self._preferences, 0)
+            if not merits.any():
+                break
+            biases.append(take(plant.first_bias + int((merits > 0.999 * merits.max()).argmax())))
+        return parameters, sorted(biases)
+
+    @cached_property
+    def _preferences(self) -> Array:
+        model = self._plant.model
+        slopes = model.drift_at(*np.split(self.aside.sample, [self._plant.parameters.start]))[1]
+        driven = slopes[:, model.at.states.stop :].any(axis=1)
+        on_sensors = [ON_A_SENSOR] * (len(model.biases) - driven.size)
+        return np.append(np.where(driven, WITH_AN_INPUT, ON_A_STATE), on_sensors)[: len(model.biases)]
+
+
+def _beyond_the_states(matrix: Array, n: int) -> Array:
+    """What is left of each column, at length 1, outside the span of the first n."""
+    sizes = np.linalg.norm(matrix, axis=0)
+    columns, span = matrix / np.where(sizes > 0, sizes, 1), orth(matrix[:, :n], rcond=1e-10)
+    return np.asarray(columns - span @ (span.T @ columns))

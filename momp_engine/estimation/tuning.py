@@ -1,0 +1,113 @@
+"""What is estimated, and how much each part is trusted. Defaults come from the problem's scales.
+
+They are tied to the sensors' noise, so that the estimator is about as quick with good sensors as with poor
+ones; and capped by what the plant can do in a sample, so that a slow plant's input is not shaken by noise.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from momp_engine.estimation.observability import Linearisation, Observability
+from momp_engine.estimation.samples import SampleModel
+from momp_engine.numerics import Array, Indices
+
+SENSOR_NOISE = 0.005  # Of a sensor's scale.
+STATE_NOISE = 0.3  # Of the sensors' noise, each in units of scale,
+MOST_STATE_NOISE = 0.02  # and at most this share of the state's `motion`.
+MODEL_ERROR = 0.2  # Of `motion`: how large a bias may be at first.
+FIRST_GUESS = 0.5  # Of a parameter's value: how far it may be off.
+PACE = 0.15  # The share of a constant's error that a sample should take away.
+RESPONSE_SAMPLES = 10
+LOOSE = 1e4  # Scales. It stands for the span of a state that has no bounds.
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Fixed at step 0. The *unknowns* are the states, the estimated parameters and the biases in use."""
+
+    unknowns: list[int]  # Among the estimable entries.
+    spread: Array  # The standard deviation of each one's first guess.
+    noise: Array  # That of its change in one sample.
+    scales: Array  # Of x.
+    sensor_noise: Array
+    sensor_scales: Array
+    sensor_spans: Array  # How far a reading can range within the states' bounds.
+    sensor_periods: Array  # 0 for one that is no angle.
+
+    @property
+    def index(self) -> Indices:
+        return np.array(self.unknowns)
+
+
+def tuned(plant: SampleModel, point: Array, parameters: Array, scales: Array) -> Tuning:
+    """For a plant that is at home at this point."""
+    model, observability = plant.model, Observability(plant, point, parameters, scales)
+    linear, states, settings = observability.home, scales[model.at.states], model.document.estimator
+    sensor_scales = np.maximum(linear.sensor_scales, observability.aside.sensor_scales / 2)
+    stds = _given([sensor.std for sensor in model.document.sensors.values()], SENSOR_NOISE * sensor_scales)
+    stds = np.maximum(stds, 1e-9 * sensor_scales)
+
+    relative = dict(zip(model.sensors, stds / sensor_scales, strict=True))
+    resolution = np.array([relative.get(name, np.median([*relative.values()])) for name in model.states])
+    usual = np.minimum(STATE_NOISE * resolution, MOST_STATE_NOISE * linear.motion) * states
+    noise = _given([settings.noise.get(name) for name in model.states], usual)
+
+    constants = [*range(states.size, plant.first_bias), *observability.constants()[1]]
+    sizes, drifts = np.minimum(
+        *(_sizes_and_drifts(each, noise / states, stds) for each in (linear, observability.aside))
+    )[:, constants]
+    spreads, drifts = MODEL_ERROR * sizes, drifts.copy()
+    for index, (name, given) in enumerate(settings.parameters.items()):
+        guess = FIRST_GUESS * abs(parameters[model.parameters.index(name)])
+        room = (plant.upper - plant.lower)[states.size + index] / 2
+        spreads[index] = given.std or min(guess or np.nan_to_num(spreads[index], posinf=1), room)
+        drifts[index] = min(drifts[index], 0.01 * spreads[index]) if given.drift is None else given.drift
+
+    spans = np.minimum((model.upper - model.lower)[model.at.states] / states, LOOSE)
+    reach = np.abs(observability.aside.readings[:, : states.size])
+    return Tuning(
+        unknowns=[*range(states.size), *constants],
+        spread=np.append(states, spreads),
+        noise=np.append(noise, drifts),
+        scales=scales[model.at.x],
+        sensor_noise=stds,
+        sensor_scales=sensor_scales,
+        sensor_spans=sensor_scales * np.where(reach.any(axis=1), np.maximum(reach @ spans, 1), LOOSE),
+        sensor_periods=_periods(plant, observability.aside.sample),
+    )
+
+
+def _given(values: list[float | None], defaults: Array) -> Array:
+    given = np.array(values, dtype=float)
+    return np.where(np.isnan(given), defaults, given)
+
+
+def _sizes_and_drifts(linear: Linearisation, noise: Array, stds: Array) -> Array:
+    """For each estimable entry: how much of it rivals the plant's own motion, and its drift in a sample.
+
+    A filter follows a constant at about the rate drift × (the sensors' response to it) / (their noise).
+    """
+    n = noise.size
+    a, pushes, c = linear.transition[:, :n], np.hstack([np.eye(n), linear.transition[:, n:]]), linear.readings
+    a = a / max(1.0, float(np.abs(np.linalg.eigvals(a)).max()) ** 2)  # A filter mirrors what is unstable.
+    direct, state = np.hstack([np.zeros((len(c), n)), c[:, n:]]), np.zeros_like(pushes)
+    response = np.abs(direct)
+    for _ in range(RESPONSE_SAMPLES):
+        state = a @ state + pushes
+        response = np.maximum(response, np.abs(c[:, :n] @ state + direct))
+    masking = np.hypot(stds / linear.sensor_scales, np.linalg.norm(response[:, :n] * noise, axis=1))
+    motion = np.maximum(linear.motion, noise / MOST_STATE_NOISE)
+    with np.errstate(divide="ignore"):
+        sizes = 1 / np.vstack([np.abs(pushes) / motion[:, None], np.abs(direct)]).max(axis=0)
+        drifts = PACE * np.minimum(1 / (response / masking[:, None]).max(axis=0), MOST_STATE_NOISE * sizes)
+    return np.array([sizes, drifts])
+
+
+def _periods(plant: SampleModel, sample: Array) -> Array:
+    """A sensor is an angle if a state's full turn moves its reading by as much."""
+    turns = plant.model.periods
+    readings = plant.read(sample + np.eye(turns.size + 1, sample.size, -1) * np.append(0, turns)[:, None])[0]
+    follows = np.isclose(np.abs(readings[1:] - readings[0]), turns[:, None], rtol=1e-9, atol=0)
+    periods: Array = (follows * turns[:, None]).max(axis=0)
+    return periods
