@@ -9,6 +9,7 @@ from momp_engine.audit import inputs, steady
 from momp_engine.audit.clock import Clock, OutOfTime
 from momp_engine.audit.context import Context
 from momp_engine.audit.integrator import integrator, unstable_integrator
+from momp_engine.audit.sensors import detectability
 from momp_engine.audit.terminal import terminal_conditions
 from momp_engine.audit.verdicts import Verdict, unknown
 from momp_engine.model import quietly
@@ -41,7 +42,7 @@ def audit(problem: OptimalControlProblem, progress: Callable[[float], None] | No
 
 def _checks(problem: OptimalControlProblem) -> dict[str, Check]:
     steering = "controllability" if problem.terminal.fixes_state else "stabilisability"
-    return {
+    checks = {
         "equilibrium": _for_guarantee(steady.equilibrium),
         "best_steady_state": _for_guarantee(_linearised(steady.best_steady_state)),
         steering: _for_guarantee(_linearised(inputs.steering)),
@@ -50,6 +51,7 @@ def _checks(problem: OptimalControlProblem) -> dict[str, Check]:
         "bounded_inputs": inputs.bounded_inputs,
         "integrator": integrator,
     }
+    return checks | {"detectability": detectability} if problem.document.sensors else checks
 
 
 def _terminal_conditions(context: Context) -> Verdict:

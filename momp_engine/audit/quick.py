@@ -6,6 +6,7 @@ from momp_engine.audit import inputs, steady
 from momp_engine.audit.clock import Clock
 from momp_engine.audit.context import Context
 from momp_engine.audit.integrator import unstable_integrator
+from momp_engine.audit.sensors import sensor_warnings
 from momp_engine.audit.terminal import terminal_conditions
 from momp_engine.audit.verdicts import Verdict
 from momp_engine.model import quietly
@@ -21,13 +22,13 @@ def quick_warnings(problem: OptimalControlProblem) -> list[str]:
     """The failures that show without a search. It never raises."""
     with ENGINE_LOCK, quietly():
         try:
-            if problem.model.nx > MOST_STATES:
-                return []
-            verdicts = _verdicts(Context(problem, Clock(), seek=False))
+            context = Context(problem, Clock(), seek=False)
+            verdicts = _verdicts(context) if problem.model.nx <= MOST_STATES else []
+            unobserved = sensor_warnings(context)
         except Exception:  # noqa: BLE001  Advice must never be why a problem is refused.
             _log.exception("The cheap findings of the audit were left out")
             return []
-    return [verdict.warning() for verdict in verdicts if verdict and verdict.verdict == "fails"]
+    return [verdict.warning() for verdict in verdicts if verdict and verdict.verdict == "fails"] + unobserved
 
 
 def _verdicts(context: Context) -> list[Verdict | None]:

@@ -9,6 +9,7 @@ from momp_engine.control.memory import Past
 from momp_engine.control.rules import is_least_first
 from momp_engine.control.watch import EVIDENCE, OFF, RESTING, Watch
 from momp_engine.document import Document
+from momp_engine.estimation.sensors import PATIENCE
 from momp_engine.model import STABILISING
 from momp_engine.requests import KeepRule, Options
 from momp_engine.results import PlantHealth, Verdict
@@ -38,6 +39,7 @@ def health(document: Document, options: Options, past: Past | None) -> PlantHeal
         return PlantHealth(verdict="nominal", findings=[])
     names = list(document.states)
     findings = [
+        *islice(_sensors(document, past), MOST_NAMED),
         *_growth(document, watch),
         *islice(_misses(names, watch), MOST_NAMED),
         *islice(_outside(document, past, watch), MOST_NAMED),
@@ -46,6 +48,18 @@ def health(document: Document, options: Options, past: Past | None) -> PlantHeal
         *(_overridden(document, options, past, watch) if watch.verdict != "diverging" else ()),
     ]
     return PlantHealth(verdict=watch.verdict, findings=findings)
+
+
+def _sensors(document: Document, past: Past) -> Iterator[str]:
+    if (known := past.knowledge) is None:
+        return
+    record, stuck = known.sensors, known.sensors.stuck(known.tuning)
+    for index, name in enumerate(document.sensors):
+        if stuck[index]:
+            count = f"{record.repeats[index] + 1:.0f} times"
+            yield f"sensor '{name}' seems stuck: it has read {record.last[index]:.6g} {count} in a row"
+        if record.wild[index] > PATIENCE:
+            yield f"sensor '{name}' is far out of range: its last {record.wild[index]:.0f} readings were wild"
 
 
 def _growth(document: Document, watch: Watch) -> Iterator[str]:

@@ -8,13 +8,14 @@ from momp_engine.estimation.horizon import Window
 from momp_engine.estimation.kalman import Belief, Filter
 from momp_engine.estimation.observability import Observability
 from momp_engine.estimation.samples import SampleModel
-from momp_engine.estimation.sensors import NOTICEABLE, SensorRecord
+from momp_engine.estimation.sensors import SensorRecord
 from momp_engine.estimation.tuning import Tuning, tuned
 from momp_engine.model import Model
 from momp_engine.numerics import Array, lengths, named
 from momp_engine.results import Estimate
 
 JUMP = 10.0  # After a jump, the states are as unsure as this many times its size.
+SURPRISE = 0.5  # Of a sensor's noise. With smaller innovations the plant counts as following the model.
 EXACT = 1e-9  # Of scale: the noise on a state that is sent whole.
 
 
@@ -94,7 +95,7 @@ class Estimator:
                 window, belief = found
             elif solve:
                 window, unsettled = None, True
-        surprised = bool((np.abs(innovations) > NOTICEABLE * tuning.sensor_noise).any())
+        surprised = bool((np.abs(innovations) > SURPRISE * tuning.sensor_noise).any())
         return Knowledge(
             tuning, belief, sensors, window, np.flatnonzero(rejected).tolist(), surprised, unsettled
         )

@@ -89,7 +89,7 @@ class Observability:
     """Judged where the plant is at `home`, and `aside` from there, since rest can hide what motion shows."""
 
     def __init__(self, plant: SampleModel, point: Array, parameters: Array, scales: Array) -> None:
-        self._plant, model = plant, plant.model
+        self._plant, self.names, model = plant, plant.names, plant.model
         shift = ASIDE * scales * np.random.default_rng(0).uniform(0.5, 1, point.size)
         aside = np.where(point + shift <= model.extent[1], point + shift, point - shift)
         self.home, self.aside = (

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 from copy import copy
+from itertools import islice
 
 import numpy as np
 
 from momp_engine.numerics.tolerances import FAR_OFF, NO_ROOM, PREDICTED
-from momp_engine.solving.goals import Goal, WeightedSum
-from momp_engine.solving.interface import Solution, Start, Tangent, WarmStarts
+from momp_engine.solving.goals import Distance, Goal, WeightedSum
+from momp_engine.solving.interface import Between, Solution, Start, Tangent, WarmStarts
 from momp_engine.solving.multistart import best_of_starts
 from momp_engine.solving.nlp.warm import Shifting
 from momp_engine.solving.plans import Evaluation, Plan
@@ -159,6 +160,8 @@ class AllowedPlans:
         left_behind = self.comparison is None and not self.has_allowance
         if tangent and left_behind:
             yield tangent
+        if self.has_allowance and isinstance(goal, Distance):
+            yield from self._on_the_front(goal, name)
         yield from self._earlier.starts(name)
         if tangent and not left_behind:
             yield tangent
@@ -166,6 +169,14 @@ class AllowedPlans:
             yield best.iterate
         if self.guess:
             yield self.guess
+
+    def _on_the_front(self, goal: Distance, name: str) -> Iterator[Start]:
+        """The plan with the last step's trade-off rates. Under noise each step has a plan of its own, and
+        from afar Newton's method finds a weighted sum's least far sooner than a distance's."""
+        for start in islice(self._earlier.starts(name), 1):
+            rates = self.search.methods.program.weights(start.y) * (goal.weights > 0)
+            if rates.any() and (found := self.search.near(WeightedSum(rates, self.caps), start)):
+                yield Between([(found, 1.0)])
 
     def _tangent(self, goal: Goal) -> Tangent | None:
         """From the least value of the first objective that the goal caps."""

@@ -46,7 +46,7 @@ def _end(problem: Problem, study: StudyOptions, index: int) -> Candidate:
     names = problem.model.objectives
     allowance = WIDEST_ALLOWANCE if index != STABILISING and _needs_allowance(problem, study) else 1.0
     return Candidate(
-        choice=_with_allowance({"selection": {"rule": "min", "objective": names[index]}}, allowance),
+        choice=_with_allowance(problem, {"selection": {"rule": "min", "objective": names[index]}}, allowance),
         weights=np.eye(len(names))[index].tolist(),
         allowance=allowance,
     )
@@ -74,7 +74,7 @@ def _filling(problem: Problem, study: StudyOptions, trials: list[Trial], chart: 
         bounded = problem.document.terminal.guarantees and cheaper.weights[STABILISING] > 0
         choice = {"first": first, "selection": dearer.choice["selection"] if bounded else {"rule": "keep"}}
     return Candidate(
-        choice=_with_allowance(choice, allowance),
+        choice=_with_allowance(problem, choice, allowance),
         weights=weights.tolist(),
         allowance=allowance,
         between=(gap.one, gap.other),
@@ -132,8 +132,9 @@ def _reference_rule(names: tuple[str, ...], point: Array, ranges: Array) -> dict
     return {"rule": "reference", "point": shown}
 
 
-def _with_allowance(choice: dict[str, Any], allowance: float) -> dict[str, Any]:
-    return choice | {"allowance": allowance} if allowance > 1 else choice
+def _with_allowance(problem: Problem, choice: dict[str, Any], allowance: float) -> dict[str, Any]:
+    is_default = allowance == 1 and not problem.document.sensors
+    return choice if is_default else choice | {"allowance": allowance}
 
 
 def _rounded(value: float, digits: int) -> float:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from momp_engine.control.forecasts import entries
 from momp_engine.control.memory import Memory
+from momp_engine.control.simulation import true_parameters, true_state
 from momp_engine.controller import Controller
 from momp_engine.errors import EngineError
-from momp_engine.numerics import ENGINE_LOCK, Buffered, named
+from momp_engine.numerics import ENGINE_LOCK, Buffered
 from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.requests import Scenario
 from momp_engine.results import Result, Step
@@ -62,19 +62,19 @@ class ClosedLoop:
         model, past, so_far = self._model, self._memory.past, self._so_far
         assert past is not None
         scaling, steady, states = past.scaling, past.setpoint.steady, model.at.states
-        actual = named(model.parameters, past.parameters) | entries(self._scenario.plant_parameters, step.k)
+        x, actual = true_state(model, past), true_parameters(model, self._memory, self._scenario, step.k)
         with ENGINE_LOCK:
             [costs] = self._costs(past.state, past.input, past.parameters, steady)
-            [rows] = self._constraints(past.state, past.input, [*actual.values()], steady)
-        if not (np.abs(costs) < LARGEST_COST).all():  # The step reports such a cost as 0.
+            [rows] = self._constraints(x, past.input, actual, steady)
+            [true_costs] = self._costs(x, past.input, actual, steady) if model.sensors else [np.zeros(0)]
+        if not (np.abs([*costs, *true_costs]) < LARGEST_COST).all():  # The step reports such a cost as 0.
             raise EngineError("a stage cost of the simulated plant is not finite")
-        outside = np.maximum(
-            model.lower[states] - past.state[states], past.state[states] - model.upper[states]
-        )
+        outside = np.maximum(model.lower[states] - x[states], x[states] - model.upper[states])
         excess = np.append(outside / scaling.variables[states], rows / scaling.constraints)
         paid = zip(so_far.means, step.stage_costs.values(), strict=True)
         update = {
             "means": [mean + cost / self._steps for mean, cost in paid],
+            "plant_means": (true_costs / self._steps + (so_far.plant_means or 0)).tolist(),
             "violations": so_far.violations + (not (excess <= ADMISSIBLE).all()),
             "troubled": so_far.troubled + (step.status != "optimal"),
         }

@@ -31,10 +31,12 @@ def report(document: Document, study: StudyOptions, trials: list[Trial], *, comp
 def _point(names: tuple[str, ...], options: dict[str, Any], trial: Trial, best: bool) -> StudyPoint:
     loops = trial.outcomes
     spread = np.std([loop.means for loop in loops], axis=0, ddof=min(len(loops) - 1, 1))
+    true = np.mean([loop.plant_means for loop in loops], axis=0)
     return StudyPoint(
         options=options,
         objectives=named(names, trial.means),
         spread=named(names, spread),
+        plant_objectives=named(names, true) if true.size else None,
         violations=sum(loop.violations for loop in loops),
         efficient=best,
         verdict=max((loop.verdict for loop in loops), key=get_args(Verdict).index),

@@ -36,6 +36,7 @@ class Outcome(Result):
     """One closed loop, as far as it came. Lists have an entry for each objective."""
 
     means: list[float] = Field(default_factory=list)
+    plant_means: list[float] = Field(default_factory=list)  # With sensors: those of the true states.
     violations: int = 0
     troubled: int = 0  # The steps that were relaxed or fell back.
     verdict: Verdict = "nominal"

@@ -155,7 +155,7 @@ class Transcription:
         return Iterate(completed, np.zeros(self.size, dtype=np.int8))
 
     def claim(self, outcome: Outcome, iterate: Iterate, unique: bool) -> Claim:
-        return Claim(outcome, self._plan(iterate.y), iterate, self._weights(iterate.y), unique)
+        return Claim(outcome, self._plan(iterate.y), iterate, self.weights(iterate.y), unique)
 
     def _plan(self, y: Array) -> Plan:
         assert self._instance is not None
@@ -177,7 +177,7 @@ class Transcription:
             return np.full(self.stages.quantities, np.nan)
         return np.where(np.isinf(self.upper[self.cap_rows]), self._goal[: self.stages.quantities], np.nan)
 
-    def _weights(self, y: Array) -> Array:
+    def weights(self, y: Array) -> Array:
         """The multipliers of the quantities: a plan is stationary for their sum with these weights."""
         start = self.last - self.stride + self.stages.width + self.stages.sums.start
         weights: Array = np.maximum(-y[start : start + self.stages.quantities], 0) / self._scales
