@@ -1,82 +1,106 @@
-"""From a first guess to the estimate: the start, the search, wild values, and parameters that stray."""
+"""From a first guess to the estimate: searches from one start or several, and what becomes of strays."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import count, islice
 
 import numpy as np
 
 from momp_engine.errors import Fault, InvalidInput
-from momp_engine.fits.prediction import predict
+from momp_engine.fits.prediction import Predictions, predict
 from momp_engine.fits.search import Search, Unknowns
 from momp_engine.fits.shooting import Shooting
-from momp_engine.fits.smoother import Noise, Smoother
+from momp_engine.fits.smoother import Smoother
+from momp_engine.fits.starts import start
 from momp_engine.fits.uncertainty import Uncertainty
-from momp_engine.fits.wild import without_wild
+from momp_engine.fits.wild import WILD, without_wild
 from momp_engine.numerics import Array
 
-FIRST_LEVEL = 0.05  # In units, for every sensor and state: the states follow the data, not the guess.
-INSIDE = 1e-3  # In units, from a bound. A model is often singular on one.
-ROUNDS = 5  # Of leaving out wild values.
-AS_GOOD = 9.0  # Of the deviance: three standard errors.
-STRAYED = 2.0  # As a factor on the first guess.
+ROUNDS = 8  # Of leaving out wild values.
+RESTARTS = 6
+CONFIRMED = 2  # Restarts that end where the best did. Then the fault is the model's, and not the start's.
+SCATTER = 3.0  # As a factor on the first guess.
+STRAYED = 10.0  # Likewise.
+AS_GOOD = 4.0  # Of the deviance: two standard errors.
 
 
-def estimate(shooting: Shooting, unknowns: Unknowns, tick: Callable[[], None]) -> Search:
-    start = _start(shooting, unknowns.guess)
-    best = Search(shooting, unknowns, start, tick)
-    best.run()
-    for _ in range(ROUNDS):
-        before = best.smoother.noise
-        noise = without_wild(best.smoother, int(np.sum(shooting.usable & ~before.used)))
-        if noise is before:
+@dataclass(frozen=True)
+class Estimate:
+    smoother: Smoother
+    converged: bool
+    deviance: float  # With a price on each wild value, so that estimates can be compared.
+    predictions: Predictions
+    uncertainty: Uncertainty
+
+    @property
+    def theta(self) -> Array:
+        return self.smoother.point.theta
+
+    @property
+    def is_sound(self) -> bool:
+        return self.converged and not self.predictions.patterned.any()
+
+
+def estimate(shooting: Shooting, unknowns: Unknowns, tick: Callable[[], None]) -> Estimate:
+    guesses = _guesses(unknowns)
+    best, confirmed = _from(_first_defined(shooting, guesses), shooting, unknowns, tick), 0
+    for restart in range(RESTARTS):
+        if confirmed == CONFIRMED or (best.is_sound and not _strayed(best, unknowns).any()):
             break
-        best.smoother = Smoother(best.smoother.point, noise)
-        best.run()
-    start = Smoother(start.point, Noise(start.noise.levels, best.smoother.noise.used))
+        # First the states may be what is stuck, and after that the parameters.
+        theta = next(guesses) if restart else best.theta
+        other = _from(start(shooting, theta, trusting=restart % 2 == 1), shooting, unknowns, tick)
+        confirmed += abs(other.deviance - best.deviance) < AS_GOOD
+        if other.deviance < best.deviance - AS_GOOD:
+            best, confirmed = other, 0
 
     # What the data leave open goes back to its first guess, one at a time, if the rest can make up for that.
-    guess, tried = unknowns.guess, np.zeros(unknowns.guess.size, dtype=bool)
-    while True:
-        distance = (
-            _distance(best.smoother.point.theta, guess) * Uncertainty(best.smoother, guess).loose * ~tried
-        )
-        if distance.max() <= np.log(STRAYED):
-            return best
-        worst = np.arange(guess.size) == distance.argmax()
-        tried |= worst
-        fewer = replace(
-            unknowns,
-            lower=np.where(worst, guess, unknowns.lower),
-            upper=np.where(worst, guess, unknowns.upper),
-        )
-        other = Search(shooting, fewer, start, tick)
-        other.run()
-        if other.smoother.deviance < best.smoother.deviance + AS_GOOD:
+    tried = np.zeros(unknowns.guess.size, dtype=bool)
+    while (distance := _strayed(best, unknowns) * ~tried).any():
+        tried[distance.argmax()] = True
+        fewer = unknowns.holding(int(distance.argmax()))
+        other = _from(start(shooting, unknowns.guess), shooting, fewer, tick)
+        if other.deviance < best.deviance + AS_GOOD:
             best, unknowns = other, fewer
+    return best
 
 
-def _distance(theta: Array, guess: Array) -> Array:
-    """The logarithm of the factor between them. A change of sign is farther than any."""
-    ratio = np.where(guess == 0, 1 + np.abs(theta), theta / guess)
-    distance: Array = np.abs(np.log(np.maximum(ratio, np.finfo(float).tiny)))
-    return distance
+def _guesses(unknowns: Unknowns) -> Iterator[Array]:
+    """The first guess, and then seeded ones around it."""
+    random = np.random.default_rng(0)
+    yield unknowns.guess
+    while True:
+        factors = SCATTER ** random.uniform(-1, 1, unknowns.guess.size)
+        yield np.clip(unknowns.guess * factors, unknowns.lower, unknowns.upper)
 
 
-def _start(shooting: Shooting, guess: Array) -> Smoother:
-    """The better of two courses of the states: the readings joined up, and a filter's."""
-    model, n = shooting.model, shooting.n
-    noise = Noise(np.full(shooting.units.size, FIRST_LEVEL), shooting.usable & ~shooting.spikes)
-    joined, margin = shooting.signals[:, :n], INSIDE * shooting.units[:n]
-    inside = np.clip(joined, model.lower[:n] + margin, model.upper[:n] - margin)
-    point = shooting.linearise(joined, guess)
-    for instead in (inside, shooting.centre, np.median(inside, axis=0) + margin):
-        if point.undefined.any():
-            point = shooting.linearise(np.where(point.undefined[:, None], instead, point.x), guess)
-    if point.undefined.any():
-        cause = f"the model or its slope is not finite at row {point.undefined.argmax()} with the first guess"
-        raise InvalidInput([Fault("", f"{cause}; check that row, 'parameters' and 'initial_state'")])
-    starts = [Smoother(point, noise)]
-    if not set(model.states) <= set(shooting.record.sensors):
-        filtered = shooting.linearise(predict(shooting, guess, noise, point.x, 1.0).states, guess)
-        starts += [] if filtered.undefined.any() else [Smoother(filtered, noise)]
-    return min(starts, key=lambda start: start.cost)
+def _first_defined(shooting: Shooting, guesses: Iterator[Array]) -> Smoother:
+    for theta in islice(guesses, RESTARTS):
+        if (first := start(shooting, theta)).point.undefined.mean() < 0.5:
+            return first
+    cause = "with the first guess, the model or its slope is not finite at most rows"
+    raise InvalidInput([Fault("", f"{cause}; check the data's units, 'parameters' and 'initial_state'")])
+
+
+def _from(first: Smoother, shooting: Shooting, unknowns: Unknowns, tick: Callable[[], None]) -> Estimate:
+    search = Search(shooting, unknowns, first, tick)
+    search.approach()
+    for round_ in count():
+        search.finish()
+        smoother = search.smoother
+        left_out = int(np.sum(shooting.usable & ~smoother.used))
+        if round_ == ROUNDS or (noise := without_wild(smoother, left_out)) is smoother.noise:
+            break
+        search.smoother = Smoother(smoother.point, noise)
+    predictions = predict(shooting, smoother.point.theta, smoother)
+    deviance = smoother.deviance + WILD**2 * left_out
+    return Estimate(smoother, search.converged, deviance, predictions, Uncertainty(smoother, unknowns.guess))
+
+
+def _strayed(found: Estimate, unknowns: Unknowns) -> Array:
+    """How far each loose parameter is from its guess, as a logarithm; 0 for those that may stay."""
+    ratio = np.where(unknowns.guess == 0, 1 + np.abs(found.theta), found.theta / unknowns.guess)
+    distance = np.abs(np.log(np.maximum(ratio, np.finfo(float).tiny)))  # A change of sign is far.
+    return np.where(
+        found.uncertainty.idle | found.uncertainty.loose & (distance > np.log(STRAYED)), distance, 0
+    )

@@ -7,45 +7,67 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from momp_engine.fits.record import wrapped
+from momp_engine.fits.record import earlier, wrapped
 from momp_engine.fits.shooting import Shooting
-from momp_engine.fits.smoother import Noise
-from momp_engine.numerics import Array
+from momp_engine.fits.smoother import Smoother
+from momp_engine.fits.wild import SLIGHT
+from momp_engine.numerics import Array, Mask
+
+LOST = 1e3  # In units. A filter that is farther from the smoothed states starts afresh.
+LAGS = 10
+PATTERN = 0.2  # As a correlation. A weaker one changes the standard errors little.
+BY_CHANCE = 4.5  # Standard deviations of a correlation.
 
 
 @dataclass(frozen=True)
 class Predictions:
-    """NaN where a reading is not used, and from where the filter left the model's domain."""
-
     states: Array
-    misses: Array  # In the user's units.
-    scores: Array  # The misses over their standard deviations.
+    rms: Array  # Of each sensor's misses, in the user's units.
+    patterned: Mask  # The sensors whose misses are not noise.
 
 
-def predict(shooting: Shooting, theta: Array, noise: Noise, anchors: Array, doubt: float) -> Predictions:
-    """Where a defect is not used, the state starts afresh from `anchors`, give or take `doubt` units."""
+def predict(shooting: Shooting, theta: Array, fitted: Smoother, doubt: float | None = None) -> Predictions:
+    """With the noise of `fitted`, from whose states it starts, give or take `doubt` units.
+
+    It starts so again where a defect is not used, and where it has left the model's domain.
+    """
     n, readings, periods = shooting.n, shooting.record.readings, shooting.periods[shooting.n :]
-    variances, fresh = (noise.levels * shooting.units) ** 2, ~noise.used[:, :n]
-    states, misses, spreads = (np.full(like.shape, np.nan) for like in (anchors, readings, readings))
+    anchors, levels, units, read = fitted.point.x, fitted.noise.levels, shooting.units, fitted.used[:, n:]
+    variances, first = (levels * units) ** 2, ((doubt or levels[n:].min()) * units[:n]) ** 2
+    states, misses, spreads = anchors.copy(), np.zeros(readings.shape), np.ones(readings.shape)
     x, covariance, disturbance = anchors[0].copy(), np.zeros((n, n)), np.diag(variances[:n])
-    restarts, has_angles = fresh.any(axis=1), periods.any()
-    for k in range(len(anchors)):
-        if restarts[k]:
-            x[fresh[k]] = anchors[k, fresh[k]]
-            covariance[fresh[k]] = covariance[:, fresh[k]] = 0
-            covariance += np.diag(fresh[k] * (doubt * shooting.units[:n]) ** 2)
+    for k, kept in enumerate(fitted.used[:, :n]):
+        kept = kept & (np.abs(x - anchors[k]) < LOST * units[:n]).all() & np.isfinite(covariance.trace())
+        if not kept.all():
+            x = np.where(kept, x, anchors[k])
+            covariance = np.where(np.outer(kept, kept), covariance, np.diag(first * ~kept))
         values = shooting.evaluate(x[None], theta, slice(k, k + 1))[0]
-        miss, change = readings[k] - values[n:, 0], np.zeros(n)
-        miss = wrapped(miss, periods) if has_angles else miss
-        seen, expected = values[n:, 1 : n + 1], covariance
-        for j in noise.used[k, n:].nonzero()[0]:
-            misses[k, j], spreads[k, j] = miss[j], seen[j] @ expected @ seen[j] + variances[n + j]
+        misses[k] = wrapped(readings[k] - values[n:, 0], periods)
+        seen, expected, change = values[n:, 1 : n + 1], covariance, np.zeros(n)
+        for j in read[k].nonzero()[0]:
+            spreads[k, j] = seen[j] @ expected @ seen[j] + variances[n + j]
             along = covariance @ seen[j]
             gain = along / (seen[j] @ along + variances[n + j])
-            change += gain * (miss[j] - seen[j] @ change)
+            change += gain * (misses[k, j] - seen[j] @ change)
             covariance = covariance - gain[:, None] * along
         states[k] = x + change
         values = shooting.evaluate(states[k : k + 1], theta, slice(k, k + 1))[0]
         x, slopes = values[:n, 0], values[:n, 1 : n + 1]
         covariance = slopes @ (covariance + covariance.T) @ slopes.T / 2 + disturbance
-    return Predictions(states, misses, misses / np.sqrt(spreads))
+    read = read & np.isfinite(misses)
+    rms = np.sqrt(np.sum(np.where(read, misses, 0) ** 2, axis=0) / read.sum(axis=0))
+    scores, drivers = misses / np.sqrt(spreads), earlier(shooting.record.drivers)
+    patterned = [_has_pattern(scores[rows, j], drivers[rows]) for j, rows in enumerate(read.T)]
+    return Predictions(
+        np.where(np.isfinite(states), states, anchors), rms, (rms > SLIGHT * units[n:]) & patterned
+    )
+
+
+def _has_pattern(misses: Array, drivers: Array) -> bool:
+    """Whether a sensor's misses could be told from its earlier misses, or from the inputs."""
+    if misses.size <= LAGS:
+        return False
+    causes = drivers - drivers.mean(axis=0)
+    alike = [misses[lag:] @ misses[:-lag] / (misses @ misses) for lag in range(1, LAGS + 1)]
+    caused = misses @ causes / (np.linalg.norm(misses) * np.linalg.norm(causes, axis=0))
+    return bool((np.abs([*alike, *caused]) > max(PATTERN, BY_CHANCE / np.sqrt(misses.size))).any())

@@ -1,4 +1,4 @@
-"""A finished search, as an answer."""
+"""An estimate, as an answer."""
 
 from collections.abc import Iterator, Sequence
 from itertools import compress
@@ -6,57 +6,18 @@ from itertools import compress
 import numpy as np
 
 from momp_engine.document import Document
+from momp_engine.fits.estimation import Estimate
 from momp_engine.fits.prediction import Predictions, predict
-from momp_engine.fits.record import earlier
-from momp_engine.fits.search import Search, Unknowns
+from momp_engine.fits.search import Unknowns
 from momp_engine.fits.shooting import Shooting
+from momp_engine.fits.smoother import Smoother
 from momp_engine.fits.uncertainty import Uncertainty
-from momp_engine.fits.wild import SLIGHT
 from momp_engine.numerics import Array, Mask
 from momp_engine.results import Fit, FittedParameter, Misfit
 from momp_engine.validation.wording import listed, quoted
 
-LAGS = 10
-PATTERN = 0.2  # As a correlation. A weaker one changes the standard errors little.
-BY_CHANCE = 4.5  # Standard deviations of a correlation.
 NOISIER = 3.0  # Times a sensor's stated `std`.
 UNEXPLAINED = 0.9  # Of a signal's standard deviation.
-
-
-def report(
-    document: Document, shooting: Shooting, names: Sequence[str], unknowns: Unknowns, search: Search
-) -> Fit:
-    point, noise, record = search.smoother.point, search.smoother.noise, shooting.record
-    uncertainty = Uncertainty(search.smoother, unknowns.guess)
-    doubt = float(noise.levels[shooting.n :].min())
-    before, after = (
-        predict(shooting, theta, noise, point.x, doubt) for theta in (unknowns.guess, point.theta)
-    )
-    read = noise.used[:, shooting.n :]
-    rms_before, rms = _rms(before.misses, read), _rms(after.misses, read)
-    warnings = [
-        *[_UNCONVERGED] * (not search.converged),
-        *_unexplained(document, shooting, after, rms),
-        *_undetermined(names, uncertainty, point.theta == unknowns.guess),
-        *_on_bounds(names, unknowns, point.theta),
-        *_left_out(shooting, shooting.usable & ~noise.used),
-    ]
-    values, corrected = dict(zip(names, point.theta.tolist(), strict=True)), document.to_json()
-    corrected["parameters"] |= values
-    return Fit(
-        parameters={
-            name: FittedParameter(value=values[name], std=_finite(std))
-            for name, std in zip(names, uncertainty.std, strict=True)
-        },
-        rms={
-            name: Misfit(before=_finite(rms_before[index]), after=_finite(rms[index]))
-            for index, name in enumerate(record.sensors)
-            if read[:, index].any()
-        },
-        warnings=warnings,
-        document=corrected,
-    )
-
 
 _UNCONVERGED = (
     "the fit did not converge, so its values and standard errors are not to be trusted; "
@@ -64,47 +25,54 @@ _UNCONVERGED = (
 )
 
 
+def report(
+    document: Document, shooting: Shooting, names: Sequence[str], unknowns: Unknowns, found: Estimate
+) -> Fit:
+    warnings = [
+        *[_UNCONVERGED] * (not found.converged),
+        *_unexplained(document, shooting, found.predictions),
+        *_undetermined(names, found.uncertainty, found.theta == unknowns.guess),
+        *_on_bounds(names, unknowns, found.theta),
+        *_left_out(shooting, found.smoother),
+    ]
+    values, corrected = dict(zip(names, found.theta.tolist(), strict=True)), document.to_json()
+    corrected["parameters"] |= values
+    before, after = predict(shooting, unknowns.guess, found.smoother).rms, found.predictions.rms
+    return Fit(
+        parameters={
+            name: FittedParameter(value=values[name], std=_finite(std))
+            for name, std in zip(names, found.uncertainty.std, strict=True)
+        },
+        rms={
+            name: Misfit(before=_finite(before[index]), after=_finite(after[index]))
+            for index, name in enumerate(shooting.record.sensors)
+        },
+        warnings=warnings,
+        document=corrected,
+    )
+
+
 def _finite(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _rms(misses: Array, read: Mask) -> Array:
-    rms: Array = np.sqrt(np.sum(np.where(read, misses, 0) ** 2, axis=0) / read.sum(axis=0))
-    return rms
-
-
-def _unexplained(document: Document, shooting: Shooting, after: Predictions, rms: Array) -> Iterator[str]:
-    sensors, units = shooting.record.sensors, shooting.units[shooting.n :]
-    drivers = earlier(shooting.record.drivers)
-    patterned = np.array([_has_pattern(scores, drivers) for scores in after.scores.T]) & (
-        rms > SLIGHT * units
-    )
-    if patterned.any():
+def _unexplained(document: Document, shooting: Shooting, after: Predictions) -> Iterator[str]:
+    sensors = shooting.record.sensors
+    if after.patterned.any():
         yield (
-            f"the model does not explain {listed(compress(sensors, patterned))}: its misses follow a pattern, "
-            "so the standard errors are too small; the model may lack something, another parameter may be "
-            "wrong, or the first guess too far off"
+            f"the model does not explain {listed(compress(sensors, after.patterned))}: its misses follow a "
+            "pattern, so the standard errors are too small; the model may lack something, another parameter "
+            "may be wrong, or the first guess too far off"
         )
-    elif not (rms < UNEXPLAINED * units).any():
-        yield "the model does not explain the data: it predicts no sensor much better than that sensor's mean does"
-    for name, miss in zip(sensors, rms, strict=True):
+    elif not (after.rms < UNEXPLAINED * shooting.units[shooting.n :]).any():
+        yield "the model does not explain the data: it predicts no sensor much better than its mean does"
+    for name, miss in zip(sensors, after.rms, strict=True):
         stated = document.sensors[name].std if document.sensors else None
         if stated and miss > NOISIER * stated and not any(document.estimator.noise.values()):
             yield (
                 f"the model misses {quoted(name)} by {miss:.3g}, though its 'std' is {stated:.3g}: "
                 "the sensor is noisier than that, the plant is disturbed, or the model lacks something"
             )
-
-
-def _has_pattern(scores: Array, drivers: Array) -> bool:
-    """Whether a sensor's misses could be told from its earlier misses, or from the inputs."""
-    read = np.isfinite(scores)
-    misses, causes = scores[read], drivers[read] - drivers.mean(axis=0)
-    if misses.size <= LAGS:
-        return False
-    alike = [misses[lag:] @ misses[:-lag] / (misses @ misses) for lag in range(1, LAGS + 1)]
-    caused = misses @ causes / (np.linalg.norm(misses) * np.linalg.norm(causes, axis=0))
-    return bool((np.abs([*alike, *caused]) > max(PATTERN, BY_CHANCE / np.sqrt(misses.size))).any())
 
 
 def _undetermined(names: Sequence[str], uncertainty: Uncertainty, unchanged: Mask) -> Iterator[str]:
@@ -125,22 +93,24 @@ def _undetermined(names: Sequence[str], uncertainty: Uncertainty, unchanged: Mas
 def _on_bounds(names: Sequence[str], unknowns: Unknowns, theta: Array) -> Iterator[str]:
     for word, bounds in (("min", unknowns.lower), ("max", unknowns.upper)):
         for name in compress(names, np.isclose(theta, bounds, rtol=1e-12, atol=0)):
-            yield f"{quoted(name)} ends on its '{word}' in 'estimator.parameters'; the data may want it beyond"
+            yield f"{quoted(name)} ends on its '{word}' in 'estimator.parameters'; it may lie beyond"
 
 
-def _left_out(shooting: Shooting, wild: Mask) -> Iterator[str]:
-    record, n = shooting.record, shooting.n
-    for name, column in zip(record.sensors, wild[:, n:].T, strict=True):
-        if column.any():
-            yield f"wild readings of {quoted(name)} were left out, at {_rows(column)}"
-    for name, column in zip(shooting.model.states, wild[:, :n].T, strict=True):
-        if column.any():
-            yield f"{quoted(name)} jumps in a way that the model cannot explain, at {_rows(column)}; that was left out"
-    for name, held, unknown in zip(record.driver_names, record.held, record.unknown[:-1].T, strict=True):
+def _left_out(shooting: Shooting, smoother: Smoother) -> Iterator[str]:
+    record, n, wild = shooting.record, shooting.n, shooting.usable & ~smoother.noise.used
+    if smoother.point.undefined.any():
+        yield f"the model is not finite at {_rows(smoother.point.undefined)}; that was left out"
+    for name, rows in zip(record.sensors, wild[:, n:].T, strict=True):
+        if rows.any():
+            yield f"wild readings of {quoted(name)} were left out, at {_rows(rows)}"
+    for name, rows in zip(shooting.model.states, wild[:, :n].T, strict=True):
+        if rows.any():
+            yield f"{quoted(name)} jumps for no cause in the model at {_rows(rows)}; that was left out"
+    for name, held, rows in zip(record.driver_names, record.held, record.unknown[:-1].T, strict=True):
         if held:
             yield f"{quoted(name)} is mostly gaps, so each value was held until the next"
-        elif unknown.any():
-            yield f"{quoted(name)} has gaps or wild values, at {_rows(unknown)}; what it did there was left out"
+        elif rows.any():
+            yield f"{quoted(name)} has gaps or wild values at {_rows(rows)}; its effect there was left out"
 
 
 def _rows(marked: Mask, most: int = 10) -> str:

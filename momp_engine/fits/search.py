@@ -1,11 +1,11 @@
 """Gauss-Newton steps on the states and parameters, in turn with steps on the noise levels."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from momp_engine.fits.noise import improved, rescaled
+from momp_engine.fits.noise import capped, improved, rescaled
 from momp_engine.fits.quadratic import decrease, least_in_box
 from momp_engine.fits.shooting import Linearisation, Shooting
 from momp_engine.fits.smoother import Smoother
@@ -29,6 +29,13 @@ class Unknowns:
     lower: Array
     upper: Array
 
+    def holding(self, index: int) -> "Unknowns":
+        """With that parameter bound to its guess."""
+        held = np.arange(self.guess.size) == index
+        return Unknowns(
+            self.guess, *(np.where(held, self.guess, bound) for bound in (self.lower, self.upper))
+        )
+
 
 class Search:
     """Lowers the deviance from `smoother`, which it keeps at the best point so far."""
@@ -41,28 +48,31 @@ class Search:
         self._radius = FIRST_RADIUS
         self.smoother, self.converged = smoother, False
 
-    def run(self) -> None:
+    def approach(self) -> None:
         """The levels keep their ratios until the parameters are near. Else all might be called noise."""
-        near = False
+        for _ in range(ITERATIONS // 2):
+            self.smoother = rescaled(capped(self.smoother), self._floor)
+            cost = self.smoother.cost
+            expected, moved = self._step(near=False)
+            if not moved or expected < FAR * cost + SETTLED:
+                break
+        self.smoother = Smoother(self.smoother.point, replace(self.smoother.noise, caps=np.inf))
+
+    def finish(self) -> None:
         for _ in range(ITERATIONS):
-            self._tick()
-            self.smoother = before = rescaled(self.smoother, self._floor)
-            if near:
-                self.smoother = improved(self.smoother, self._floor, SETTLED)
-            cost, noise_settled = self.smoother.cost, near and self.smoother is before
-            expected, moved = self._step(near)
-            self.converged = expected < (SETTLED if moved else 1)
-            if noise_settled and (self.converged or not moved):
+            before = rescaled(self.smoother, self._floor)
+            self.smoother = improved(before, self._floor, SETTLED)
+            noise_settled = self.smoother is before
+            expected, moved = self._step(near=True)
+            self.converged = expected < 1
+            if noise_settled and (expected < SETTLED or not moved):
                 return
-            near = near or not moved or cost - self.smoother.cost <= FAR * cost
-        self.converged = expected < 1
 
     def _step(self, near: bool) -> tuple[float, bool]:
         """What a step was expected to gain, and whether one was taken."""
         here, unknowns = self.smoother, self._unknowns
         theta, (left, dx) = here.point.theta, here.smoothed
-        columns, dx_by_theta = here.solve(here.point.by_theta)
-        columns = columns.reshape(-1, theta.size)
+        columns, dx_by_theta = here.by_theta
         curvature, slope = columns.T @ columns, columns.T @ left.ravel()
         size = np.maximum(np.abs(theta), np.abs(unknowns.guess))
         reach = np.sqrt(here.least_cost / np.where(np.diag(curvature) > 0, np.diag(curvature), np.inf))
@@ -77,19 +87,20 @@ class Search:
 
         unsmoothed = here.cost - here.least_cost
         expected = unsmoothed + decrease(curvature, slope, within(max(self._radius, 1e6)))
+        radius = self._radius
         for attempt in range(ATTEMPTS):
-            step, share = within(self._radius), 0.5**attempt
+            step, share = within(radius), 0.5**attempt
             gain = decrease(curvature, slope, step) + unsmoothed * share * (2 - share)
             x = here.point.x + (share * dx + dx_by_theta @ step) * self._shooting.units[: dx.shape[1]]
             length = np.max(np.abs(step) / np.where(size > 0, size, 1))
             for moved in _moves(theta, step):
                 moved = np.clip(moved, unknowns.lower, unknowns.upper)
                 if trial := self._corrected(x, moved, here.cost - tilt @ step - gain / 4):
-                    self.smoother, self._radius = trial, max(self._radius, 2 * length)
+                    self.smoother, self._radius = trial, max(radius, 2 * length, self._radius / 4)
                     return expected, True
             if gain < SETTLED:
                 break
-            self._radius = length / 4 or self._radius
+            radius = length / 3
         self._radius = FIRST_RADIUS
         return expected, False
 
@@ -98,8 +109,6 @@ class Search:
         for _ in range(CORRECTIONS):
             self._tick()
             point = self._defined(x, theta)
-            if point.undefined.any():
-                break
             trial = Smoother(point, self.smoother.noise)
             if trial.cost <= target:
                 return trial
@@ -110,11 +119,10 @@ class Search:
 
     def _defined(self, x: Array, theta: Array) -> Linearisation:
         """Rows that would leave the model's domain, as a level below 0 does, stay where they are."""
-        point = self._shooting.linearise(x, theta)
-        if 0 < point.undefined.mean() < 0.5:
-            return self._shooting.linearise(
-                np.where(point.undefined[:, None], self.smoother.point.x, x), theta
-            )
+        point, old = self._shooting.linearise(x, theta), self.smoother.point
+        leaving = point.undefined & ~old.undefined
+        if 0 < leaving.mean() < 0.5:
+            return self._shooting.linearise(np.where(leaving[:, None], old.x, x), theta)
         return point
 
     def _tilt(self, curvature: Array, dx_by_theta: Array, size: Array) -> Array:
@@ -126,16 +134,12 @@ class Search:
             theta = point.theta + nudge * np.eye(size.size)[index]
             self._tick()
             there = self._shooting.linearise(point.x + nudge * dx_by_theta[:, :, index] * units, theta)
-            tilt[index] = (Smoother(there, here.noise).log_determinant - here.log_determinant) / nudge
+            if (there.undefined == point.undefined).all():
+                tilt[index] = (Smoother(there, here.noise).log_determinant - here.log_determinant) / nudge
         # Where the data say little, the first state's share of it would drive θ off without end.
         values, vectors = np.linalg.eigh(curvature * np.outer(size, size))
         values = np.maximum(values, 0)
-        kept = (
-            vectors
-            * (values / (values + DETERMINED**-2))
-            @ vectors.T
-            @ (np.nan_to_num(tilt, posinf=0, neginf=0) * size)
-        )
+        kept = vectors * (values / (values + DETERMINED**-2)) @ vectors.T @ (tilt * size)
         return np.divide(kept, size, out=np.zeros(size.size), where=size > 0)
 
 

@@ -17,6 +17,7 @@ from momp_engine.numerics import ENGINE_LOCK, Array, Batched, Mask
 from momp_engine.problem import Problem
 
 LEAST_UNIT = 1e-4  # Of a signal's size, for one that hardly moves.
+HUGE = 1e60  # As good as not finite, since it is squared and multiplied.
 BLOWN_UP = 1e4  # Times the usual slope of f. The integrator has failed there, though it gave a number.
 
 
@@ -31,6 +32,7 @@ class Linearisation:
     sensitivities: Array  # ∂h/∂x
     by_theta: Array  # [row, residual, parameter]
     undefined: Mask  # The rows at whose state the model is not finite.
+    lost: Mask  # The residuals that are 0 for that reason.
 
 
 class Shooting:
@@ -50,6 +52,7 @@ class Shooting:
         units = np.maximum(self.signals.std(axis=0), LEAST_UNIT * size)
         hidden = [name not in record.sensors for name in self.model.states]
         units[: self.n] = np.where(hidden, np.maximum(scales, units[: self.n]), units[: self.n])
+        units = np.where(self.periods > 0, np.minimum(units, self.periods / (2 * np.pi)), units)
         self.units: Array = np.where(units > 0, units, 1.0)
         self.sizes: Array = 1 + size / self.units  # Round-off goes by these.
 
@@ -64,17 +67,21 @@ class Shooting:
         n, values = self.n, self.evaluate(x, theta)
         values[-1, :n] = 0  # It leads out of the record.
         values[:, n:][~self.usable[:, n:]] = 0
-        undefined = ~np.isfinite(values).all(axis=(1, 2))
+        gains = np.abs(values[:, :n, 1 : n + 1] * self.units[:n] / self.units[:n, None]).max(axis=(1, 2))
+        blown_up = gains > BLOWN_UP * max(1, np.median(np.nan_to_num(gains)))
+        undefined = blown_up | ~(np.abs(values) < HUGE).all(axis=(1, 2))
+        values[undefined] = 0
         values[1:, :n] = values[:-1, :n]
         values[0, :n] = 0
         values[0, :n, 0] = self.signals[0, :n]
+        lost = np.repeat(np.column_stack([np.roll(undefined, 1), undefined]), [n, self.m], axis=1)
+        lost[0, :n] = False
         residuals = wrapped(values[:, :, 0] - np.hstack([x, self.record.readings]), self.periods)
+        residuals = np.where(lost, 0, residuals / self.units)
         slopes = values[:, :, 1:] / self.units[:, None]
         by_x = slopes[:, :, :n] * self.units[:n]
-        gains = np.abs(by_x[1:, :n]).max(axis=(1, 2))
-        undefined[:-1] |= gains > BLOWN_UP * max(1, np.median(gains))
         return Linearisation(
-            x, theta, residuals / self.units, by_x[1:, :n], by_x[:, n:], slopes[:, :, n:], undefined
+            x, theta, residuals, by_x[1:, :n], by_x[:, n:], slopes[:, :, n:], undefined, lost
         )
 
     def _build(self, fitted: Sequence[str]) -> None:

@@ -17,8 +17,7 @@ class Uncertainty:
     """`std` is infinite where the data give none. A parameter is `loose` if it is hardly determined."""
 
     def __init__(self, smoother: Smoother, guess: Array) -> None:
-        theta, count, used = smoother.point.theta, guess.size, smoother.noise.used
-        effects = smoother.solve(smoother.point.by_theta)[0].reshape(-1, count)
+        theta, count, effects = smoother.point.theta, guess.size, smoother.by_theta[0]
         norms = np.linalg.norm(effects, axis=0)
         # The levels are unknown too: a gain on a hidden state may do just what more noise on it does.
         levels = smoother.by_levels()
@@ -27,12 +26,9 @@ class Uncertainty:
         _, values, vectors = np.linalg.svd(np.linalg.qr(columns, mode="r")[-count:, -count:])
         root = vectors.T / np.maximum(values, SINGULAR / 100)
         inflation = np.linalg.norm(root, axis=1)
-        freedom = max(used.sum() - smoother.point.x.size, count + 1)
-        std = inflation / norms * np.sqrt(freedom / (freedom - count))  # The levels were fitted with θ.
-        self.size: Array = np.where(guess == 0, 1.0, np.abs(guess))
-        size = np.maximum(self.size, np.abs(theta))
+        size = np.maximum(np.where(guess == 0, 1.0, np.abs(guess)), np.abs(theta))
         self.idle: Mask = norms * size < SINGULAR**0.5
-        self.std: Array = np.where((inflation > 1 / SINGULAR) | self.idle, np.inf, std)
+        self.std: Array = np.where((inflation > 1 / SINGULAR) | self.idle, np.inf, inflation / norms)
         self.loose: Mask = self.std > LOOSE * size
         tangled = (inflation > TANGLED) & ~self.idle
         related = (np.abs(root @ root.T) > RELATED * np.outer(inflation, inflation)) & np.outer(

@@ -6,9 +6,10 @@ reading is told from a jump of the state, even where the sensors are exact.
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
+from scipy.special import ndtri
 
 from momp_engine.fits.smoother import Noise, Smoother
-from momp_engine.numerics import Array
+from momp_engine.numerics import Array, Mask
 
 WILD = 6.0  # Standard deviations.
 SLIGHT = 1e-3  # In units. A smaller error is the integrator's or the rounding's, however it stands out.
@@ -23,14 +24,9 @@ def without_wild(smoother: Smoother, left_out: int) -> Noise:
     noise, n = smoother.noise, smoother.point.x.shape[1]
     spread, room = _spread(smoother), MOST_WILD * noise.used[:, n:].sum() - left_out
     for _ in range(PASSES):
-        scores = np.abs(smoother.smoothed[0]) / spread * noise.used
+        scores = np.abs(smoother.smoothed[0]) / spread * smoother.used
         material = scores * noise.levels / spread > SLIGHT
-        # The levels have grown to cover the wild values, so the bulk of the scores is the measure.
-        bulk = [
-            np.quantile(s[u], 0.8) / 1.28 if u.any() else 1
-            for s, u in zip(scores.T, noise.used.T, strict=True)
-        ]
-        scores *= material & (scores > WILD * np.array(bulk))
+        scores *= material & (scores > WILD * _bulk(scores, smoother.used, n))
         scores[:, n:] *= 1.01  # Where both explain it, blame the sensor.
         worst = scores.max(axis=1)
         rows = np.flatnonzero((worst > worst.max() / 2) & (worst == maximum_filter1d(worst, SHADOW)))
@@ -44,9 +40,18 @@ def without_wild(smoother: Smoother, left_out: int) -> Noise:
     return noise
 
 
+def _bulk(scores: Array, used: Mask, n: int) -> Array:
+    """The standard deviation that most scores have, which is below 1 if a level has grown to cover the rest.
+
+    A state's scores are too much alike to tell theirs.
+    """
+    most = [np.quantile(scores[rows, j], 0.8) if rows.any() else 0 for j, rows in enumerate(used.T)]
+    return np.maximum(np.array(most) / ndtri(0.9), np.where(np.arange(len(most)) < n, 1, 0.5))
+
+
 def _spread(smoother: Smoother) -> Array:
     """The standard deviation of each smoothed residual, if the noise is as assumed."""
-    deviations, random = smoother.noise.deviations, np.random.default_rng(0)
+    deviations, random = smoother.deviations, np.random.default_rng(0)
     squares = np.full(deviations.shape, np.finfo(float).tiny)
     for _ in range(PROBES // AT_ONCE):
         simulated = deviations[:, :, None] * random.standard_normal((*deviations.shape, AT_ONCE))

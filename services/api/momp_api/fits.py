@@ -42,9 +42,9 @@ class FitRequest(Shape):
 class Fit(Job):
     """Parameters that are estimated from a record. It has no values until it is done."""
 
-    parameters: dict[str, FittedParameter] = {}
+    parameters: dict[str, FittedParameter] = Field({}, description="The estimates, by name.")
     rms: dict[str, Misfit] = Field({}, description="By sensor, or by state where there are no sensors.")
-    warnings: list[str] = []
+    warnings: list[str] = Field([], description="What makes the values doubtful, and what was left out.")
     document: dict[str, Any] | None = Field(
         None, description="The problem's document with the new values, for `POST /v1/problems`."
     )
