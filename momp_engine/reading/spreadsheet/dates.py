@@ -20,6 +20,9 @@ _numeric_date = re.compile(r"(\d{4}|\d\d?)([-/]|\. ?)(\d\d?)\2(\d{4}|\d\d?)\.?")
 _worded_date = re.compile(
     r"(?=.*\d.*\d{2})(.*[\W\d])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*", re.I
 )
+_compact = re.compile(
+    r"((?:19|20)\d\d)(0\d|1[012])([0-3]\d)(?:[T _]?(\d{4}(?:\d\d)?(?:Z|[-+]\d{4})?))?"
+).fullmatch
 _find_clock = re.compile(r"(?<![\d:])\d{1,4}:\d\d").search
 _plain_clock = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?").fullmatch
 # dateutil reads GMT+2 as POSIX does, with the sign turned. A bare GMT is a wall clock's, beside BST.
@@ -51,6 +54,8 @@ def _mostly(column: Column, test: Callable[[str, str], bool]) -> bool:
 def _split(cell: str) -> tuple[str, str]:
     """The date and the clock time. Of a period like `00:00 - 00:15`, those of its start."""
     text = cell[:_LONGEST]
+    if parts := _compact(text):
+        return "-".join(parts.group(1, 2, 3)), parts[4] or ""
     if not (clock := _find_clock(text)):
         return text, ""
     return text[: clock.start()].rstrip(" T,_-"), text[clock.start() :].partition(" - ")[0]

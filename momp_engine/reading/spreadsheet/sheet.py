@@ -78,7 +78,8 @@ def read_sheet(raw: bytes, names: Names, limits: Limits) -> Sheet:
                 refuse(limits.exceeded("csv_rows", len(rows), f"row {line}"))
                 refuse(limits.exceeded("csv_cells", len(rows) * width, f"row {line}"))
     headings = _with_units(list(map(Heading.of, header.cells)), rows)
-    while rows and any(map(_is_summary, rows[next(reversed(rows))])):
+    usual = set(next(iter(rows.values()), ()))  # A historian may say "Average" in every row.
+    while rows and any(_is_summary(cell) and cell not in usual for cell in rows[next(reversed(rows))]):
         warnings.append(f"row {rows.popitem()[0]} sums up the others, and is left out")
     if not rows:
         raise InvalidInput([Fault(f"row {header.line}", "there are no rows of data below this header")])

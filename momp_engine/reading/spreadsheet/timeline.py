@@ -113,6 +113,8 @@ def _ordered(
     newest_first = 2 * sum(later < earlier for earlier, later in pairwise(times)) > len(times) - 1
     if newest_first:
         column, times = column._replace(cells=column.cells[::-1], rows=column.rows[::-1]), times[::-1]
+        if kind != "seconds" and not _says_time(column.heading.label):
+            warnings = [*warnings, f"{column.title} counts down, so the newest row is taken to be the first"]
     if local:
         step = usual_step([later - earlier for earlier, later in pairwise(times)])
         changes = dict(clock_changes(times, step, min(JITTER * step, 900)))
