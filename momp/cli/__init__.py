@@ -14,7 +14,14 @@ app = Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Try `momp examples`, `momp front reactor` and `momp simulate reactor --point 10 --rule keep`.",
 )
-for command in (commands.examples, commands.check, commands.front, commands.simulate, commands.tune):
+for command in (
+    commands.examples,
+    commands.check,
+    commands.front,
+    commands.simulate,
+    commands.tune,
+    commands.fit,
+):
     app.command(rich_help_panel="Work on a problem")(command)
 for service_command in (service.serve, service.worker, service.migrate):
     app.command(rich_help_panel="Run the service")(service_command)

@@ -1,6 +1,6 @@
-"""What `check`, `front`, `simulate` and `tune` do."""
+"""What `check`, `front`, `simulate`, `tune` and `fit` do."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,12 +8,11 @@ from typing import Literal
 
 from typer import Exit
 
-from momp.cli import command_lines, plots, tables, terminal
+from momp.cli import command_lines, fitting, plots, tables, terminal
 from momp.cli.failures import FAILED, reported
 from momp.cli.interrupts import exit_on_interrupt
 from momp.cli.places import Place
 from momp.cli.requests import Simulation, Tuning
-from momp.client.records import Trajectory
 from momp.sources import locate
 from momp_api import spreadsheets
 from momp_engine.document import Document
@@ -21,7 +20,7 @@ from momp_engine.errors import Fault, InvalidInput
 from momp_engine.limits import Limits
 from momp_engine.reading import read_document
 from momp_engine.requests import FrontOptions, Scenario
-from momp_engine.results import Description, Front, Step, Study
+from momp_engine.results import Description, Fit, Front, Step, Study
 from momp_engine.validation.wording import quoted
 
 _MOST_WARNINGS = 5
@@ -39,16 +38,21 @@ class Work:
 
 
 @contextmanager
-def begin(file: str, url: str | None, json: bool, csv: bool, plot: Path | None = None) -> Iterator[Work]:
+def begin(
+    file: str, url: str | None, json: bool, csv: bool, plot: Path | None = None, session: str | None = None
+) -> Iterator[Work]:
+    """With a `session` at `url`, its problem takes the place of `file`."""
     with reported(json), ExitStack() as stack:
         if json and csv:
             raise InvalidInput([Fault("--csv", "choose either --json or --csv")])
         if plot:
             plots.require(plot)
         limits = Limits.from_environment()
-        document = read_document(locate(file), limits)
-        place = _remote(document, url, stack) if url else _local(document, stack)
-        yield Work(document, limits, place, "json" if json else "csv" if csv else "table", plot)
+        if url:
+            place = _remote(read_document(locate(file), limits) if session is None else session, url, stack)
+        else:
+            place = _local(read_document(locate(file), limits), stack)
+        yield Work(place.document, limits, place, "json" if json else "csv" if csv else "table", plot)
 
 
 def check(work: Work) -> None:
@@ -80,13 +84,14 @@ def front(work: Work, options: FrontOptions) -> None:
         plots.front(work.plot, work.document, found)
 
 
-def simulate(work: Work, simulation: Simulation) -> None:
+def simulate(work: Work, simulation: Simulation, include: Sequence[str]) -> None:
     description = _describe(work)
     _warn(description.warnings)
     start = _starting_front(work, simulation)
     warnings: list[str] = []
     with terminal.progress_bar("Simulating") as progress:
-        trajectory = Trajectory.of(_noting(work.place.simulate(simulation, start, progress), warnings))
+        steps = _noting(work.place.simulate(simulation, start, progress), warnings)
+        trajectory = work.place.trajectory(steps, include)
     performance = work.place.performance()
     _warn(warnings)
     match work.form:
@@ -121,6 +126,23 @@ def tune(work: Work, file: str, tuning: Tuning) -> None:
         plots.study(work.plot, work.document, study)
 
 
+def fit(work: Work, request: fitting.Fitting, target: Path | None) -> None:
+    with terminal.progress_bar("Fitting") as progress:
+        found = work.place.fit(request, progress)
+    _warn(found.warnings, most=None)
+    if target:
+        fitting.write(target, found.document)
+    match work.form:
+        case "json":
+            warnings = [*request.warnings, *found.warnings]
+            terminal.print_json(found.model_dump(include=set(Fit.model_fields)) | {"warnings": warnings})
+        case "csv":
+            rows = ([name, estimate.value, estimate.std] for name, estimate in found.parameters.items())
+            terminal.print_data(spreadsheets.csv_text([["parameter", "value", "std"], *rows]))
+        case "table":
+            tables.fit(work.document, found, target)
+
+
 def _local(document: Document, stack: ExitStack) -> Place:
     from momp_engine.numerics.sandbox import SANDBOX
 
@@ -134,10 +156,10 @@ def _local(document: Document, stack: ExitStack) -> Place:
     return Local(document)
 
 
-def _remote(document: Document, url: str, stack: ExitStack) -> Place:
+def _remote(source: Document | str, url: str, stack: ExitStack) -> Place:
     from momp.cli.remote import Remote
 
-    return stack.enter_context(closing(Remote(document, url)))
+    return stack.enter_context(closing(Remote(source, url)))
 
 
 def _describe(work: Work) -> Description:
@@ -173,8 +195,8 @@ def _noting(steps: Iterable[Step], warnings: list[str]) -> Iterator[Step]:
         yield step
 
 
-def _warn(warnings: list[str]) -> None:
-    for warning in warnings[:_MOST_WARNINGS]:
+def _warn(warnings: list[str], most: int | None = _MOST_WARNINGS) -> None:
+    for warning in warnings[:most]:
         terminal.remark("warning", warning)
-    if len(warnings) > _MOST_WARNINGS:
-        terminal.remark("warning", f"and {len(warnings) - _MOST_WARNINGS} more")
+    if most and len(warnings) > most:
+        terminal.remark("warning", f"and {len(warnings) - most} more")

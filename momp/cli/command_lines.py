@@ -23,18 +23,22 @@ def simulations(document: Document, file: str, tuning: Tuning, study: Study) -> 
         _line(chain(_choice(options), (option for option in start if option not in shared)))
         for options, start in zip(sessions, starts, strict=True)
     )
-    return f"momp simulate {shlex.quote(file)} {_line(chain(_run(tuning), shared))}", list(own)
+    return f"momp simulate {shlex.quote(file)} {_line(chain(_run(document, tuning), shared))}", list(own)
 
 
 def choice(options: Mapping[str, Any]) -> str:
     return _line(_choice(Options.model_validate(options)))
 
 
-def _run(tuning: Tuning) -> Iterator[Option]:
+def _run(document: Document, tuning: Tuning) -> Iterator[Option]:
     study = tuning.options
     yield "--steps", str(study.steps)
     if noise := study.disturbance:
         yield from _each("--noise", noise.std)
+        if noise.sensors and noise.sensors == {name: sensor.std for name, sensor in document.sensors.items()}:
+            yield "--sensor-noise", "all"
+        else:
+            yield from _each("--sensor-noise", noise.sensors)
         if noise.seed:
             yield "--seed", str(noise.seed)
     yield from _each("--plant", study.plant_parameters)
@@ -56,7 +60,7 @@ def _choice(options: Options) -> Iterator[Option]:
     yield "--rule", _rule(options.selection)
     if options.descent:
         yield "--descent", options.descent
-    if "allowance" in options.model_fields_set:
+    if options.allowance is not None:
         yield "--allowance", _value(options.allowance)
     if envelope := options.envelope:
         yield "--envelope", _json(envelope.model_dump()) if envelope.tails else envelope.gamma

@@ -67,8 +67,10 @@ def simulate(
     parameter: o.Parameter = None,
     parameters: o.ParameterFile = None,
     noise: o.Noise = None,
+    sensor_noise: o.SensorNoise = None,
     seed: o.Seed = 0,
     plant: o.PlantParameter = None,
+    include: o.Include = None,
     json: o.Json = False,
     csv: o.Csv = False,
     plot: o.Plot = None,
@@ -84,8 +86,9 @@ def simulate(
         choice = requests.Choice(
             rule, first, point, points, normalize, limit, first_limit, descent, allowance, envelope
         )
-        run = requests.Run(steps, noise, seed, plant)
-        actions.simulate(work, requests.simulation(work.document, work.limits, start, choice, run))
+        run = requests.Run(steps, noise, sensor_noise, seed, plant)
+        simulation = requests.simulation(work.document, work.limits, start, choice, run)
+        actions.simulate(work, simulation, requests.groups(work.document, include))
 
 
 def tune(
@@ -101,6 +104,7 @@ def tune(
     parameter: o.Parameter = None,
     parameters: o.ParameterFile = None,
     noise: o.Noise = None,
+    sensor_noise: o.SensorNoise = None,
     seed: o.Seed = 0,
     seeds: o.Seeds = 1,
     plant: o.PlantParameter = None,
@@ -117,5 +121,30 @@ def tune(
     with actions.begin(file, url, json, csv, plot) as work:
         start = requests.Start(state, None, horizon, parameter, parameters)
         controllers = requests.Controllers(points, rule, allowance, sessions)
-        run = requests.Run(steps, noise, seed, plant)
+        run = requests.Run(steps, noise, sensor_noise, seed, plant)
         actions.tune(work, file, requests.tuning(work.document, work.limits, start, controllers, run, seeds))
+
+
+def fit(
+    estimate: o.Estimate,
+    file: o.FileOfFit = None,
+    data: o.Data = None,
+    url: o.Url = None,
+    session: o.Session = None,
+    write: o.Corrected = None,
+    json: o.Json = False,
+    csv: o.Csv = False,
+) -> None:
+    """Estimate parameters from a record of the plant's inputs and measurements.
+
+    For example: `momp fit level-reactor log.csv --estimate F0 --write fitted.yaml`
+    """
+    from momp.cli import actions, fitting
+    from momp.cli.failures import reported
+
+    with reported(json):
+        fitting.require_sources(file, data, session, url)
+        if write:
+            fitting.require_writable(write)
+    with actions.begin(file or "", url, json, csv, session=session) as work:
+        actions.fit(work, fitting.request(work.document, work.limits, estimate, data), write)

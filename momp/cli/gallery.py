@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -39,9 +40,13 @@ def _summary(file: Path) -> str:
 
 def _text(file: Path, as_yaml: bool) -> str:
     text = file.read_text(encoding="utf-8")
-    if not as_yaml:
-        return text
-    return str(yaml.safe_dump(json.loads(text), sort_keys=False, allow_unicode=True, width=110))
+    return document_text(json.loads(text), as_yaml) if as_yaml else text
+
+
+def document_text(document: dict[str, Any], as_yaml: bool) -> str:
+    if as_yaml:
+        return str(yaml.safe_dump(document, sort_keys=False, allow_unicode=True, width=110))
+    return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
 
 
 def _write(texts: dict[Path, str]) -> None:

@@ -1,24 +1,28 @@
 """Does the work in this process."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+from momp.cli.fitting import Fitting
 from momp.cli.requests import Simulation
 from momp.client.errors import JobFailed
 from momp.client.jobs import Progress
+from momp.client.records import Trajectory
 from momp_engine.audit import audit
 from momp_engine.controller import Controller
 from momp_engine.document import Document
 from momp_engine.errors import EngineError
+from momp_engine.fits import compute_fit
 from momp_engine.fronts import compute_front
 from momp_engine.problem import load_problem
-from momp_engine.requests import FrontOptions, PointRule, StudyOptions
-from momp_engine.results import Audit, Description, Front, Performance, Step, Study
+from momp_engine.requests import FitOptions, FrontOptions, PointRule, StudyOptions
+from momp_engine.results import Audit, Description, Fit, Front, Performance, Step, Study
 from momp_engine.studies import compute_study
 
 
 class Local:
     def __init__(self, document: Document) -> None:
+        self.document = document
         self._problem = load_problem(document)
 
     def describe(self) -> Description:
@@ -36,6 +40,11 @@ class Local:
         with _as_a_job():
             return compute_study(self._problem, options, observe=lambda _, fraction: progress(fraction))
 
+    def fit(self, fitting: Fitting, progress: Progress) -> Fit:
+        options = FitOptions.model_construct(parameters=fitting.parameters, data=fitting.data or {})
+        with _as_a_job():
+            return compute_fit(self._problem, options, progress, self.document)
+
     def simulate(self, simulation: Simulation, front: Front | None, progress: Progress) -> Iterator[Step]:
         options = simulation.options
         if front:
@@ -51,6 +60,9 @@ class Local:
                 step, self._memory = controller.step(self._memory, measurement)
             progress((k + 1) / simulation.steps)
             yield step
+
+    def trajectory(self, steps: Iterable[Step], include: Sequence[str]) -> Trajectory:
+        return Trajectory.of(steps, self.document, include)
 
     def performance(self) -> Performance:
         return self._controller.performance(self._memory)

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 _START, _CHOICE, _PLANT, _OUTPUT = "Where to start", "How to choose", "The simulated plant", "Output"
 _CONTROLLERS = "Which controllers to try"
+_FILE_HELP = "A problem in JSON or YAML, or an example's name."
 
 
 def _option(name: str, metavar: str, panel: str | None, help: str, **more: Any) -> Any:
@@ -19,7 +20,7 @@ def _values(name: str, panel: str, help: str) -> Any:
 
 Pairs = list[str] | None
 
-File = Annotated[str, Argument(metavar="FILE", help="A problem in JSON or YAML, or an example's name.")]
+File = Annotated[str, Argument(metavar="FILE", help=_FILE_HELP)]
 Url = Annotated[
     str | None, _option("--url", "URL", None, "Let this server do the work. Its key goes in MOMP_API_KEY.")
 ]
@@ -70,7 +71,7 @@ Allowance = Annotated[
         "NUMBER|auto",
         _CHOICE,
         "Under disturbances, how many times its least the first cost may be, so that the others can gain. "
-        "`auto`: what the first plan accepted. Default: 1.",
+        "`auto`: what the first plan accepted. Default: `auto` with sensors, else 1.",
     ),
 ]
 Gamma = Annotated[
@@ -96,6 +97,15 @@ SessionFile = Annotated[
 ]
 
 Noise = Annotated[Pairs, _values("--noise", _PLANT, "The standard deviation of the noise on a state.")]
+SensorNoise = Annotated[
+    Pairs,
+    _option(
+        "--sensor-noise",
+        "NAME=VALUE|all",
+        _PLANT,
+        "The same for a sensor's readings. `all` gives each sensor the `std` that the problem states.",
+    ),
+]
 Seed = Annotated[int, _option("--seed", "N", _PLANT, "The same seed gives the same noise.", min=0)]
 Seeds = Annotated[
     int, _option("--seeds", "N", _PLANT, "How many noise sequences each gets, from `--seed` on.", min=1)
@@ -105,6 +115,29 @@ PlantParameter = Annotated[
     _values("--plant", _PLANT, "A parameter's true value or forecast, which the controller does not know."),
 ]
 
+FileOfFit = Annotated[str | None, Argument(metavar="FILE", help=_FILE_HELP)]
+Data = Annotated[
+    Path | None, Argument(metavar="DATA", help="A CSV file with a row for each sample.", dir_okay=False)
+]
+Estimate = Annotated[list[str], _option("--estimate", "NAME,...", None, "The parameters to estimate.")]
+Session = Annotated[
+    str | None, _option("--session", "ID", None, "With `--url`: a session, in place of FILE and DATA.")
+]
+Corrected = Annotated[
+    Path | None,
+    _option(
+        "--write",
+        "FILE",
+        _OUTPUT,
+        "Write the problem with the new values, as .json or .yaml.",
+        dir_okay=False,
+    ),
+]
+
+Include = Annotated[
+    list[str] | None,
+    _option("--include", "GROUP,...", _OUTPUT, "More columns for JSON and CSV, such as `time,definitions`."),
+]
 Json = Annotated[bool, _option("--json", "", _OUTPUT, "Print JSON, in the API's shapes.")]
 Csv = Annotated[bool, _option("--csv", "", _OUTPUT, "Print CSV.")]
 Plot = Annotated[

@@ -9,18 +9,26 @@ from itertools import accumulate, combinations, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from momp.cli import sensors
+from momp.cli.targets import require_target
 from momp.client.records import Trajectory
 from momp_engine.document import Document, Variable
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.results import Account, Front, Performance, Study, StudyPoint
-from momp_engine.validation.wording import listed, printable, quoted
+from momp_engine.validation.wording import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 _MOST_STATES, _MOST_INPUTS, _MOST_PAIRS, _MOST_LABELS = 8, 4, 15, 10
+_MOST_PARAMETERS = 4
 _MARKS = {"fallback": "tab:orange", "relaxed": "tab:red"}
+_VIEWS: dict[str, dict[str, Any]] = {
+    "true": {"color": "black", "linestyle": "--", "linewidth": 1},
+    "estimated": {"color": "tab:blue"},
+    "measured": {"color": "tab:grey", "linestyle": "", "marker": ".", "markersize": 4, "zorder": 1},
+}
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # A name with dollar signs in it is no formula.
     "text.usetex": False,
@@ -32,16 +40,10 @@ _STYLE: dict[Any, Any] = {
 
 
 def require(file: Path) -> None:
-    """Refuse now what would otherwise fail after the work is done."""
-    if file.suffix.lower() not in _SUFFIXES:
-        cause = f"the file's name must end in one of {listed(_SUFFIXES)}"
-    elif not file.parent.is_dir():
-        cause = f"there is no folder {quoted(str(file.parent))}"
-    elif find_spec("matplotlib") is None:
+    require_target(file, "--plot", _SUFFIXES)
+    if find_spec("matplotlib") is None:
         cause = "plots need matplotlib: install it beside momp, or install momp with its extra 'plot'"
-    else:
-        return
-    raise InvalidInput([Fault("--plot", cause)])
+        raise InvalidInput([Fault("--plot", cause)])
 
 
 def front(file: Path, document: Document, found: Front) -> None:
@@ -85,6 +87,10 @@ def _controllers(axes: "Axes", points: dict[int, StudyPoint], across: str | None
             label=None if label in kinds else label,
         )
         kinds.add(label)
+    true = {n: costs for n, point in points.items() if (costs := point.plant_objectives)}
+    if true:
+        spots = ((costs[across] if across else n, costs[up]) for n, costs in true.items())
+        axes.plot(*zip(*spots, strict=True), "x", color="black", label="of the true states")
     axes.set_xlabel(f"mean {printable(across, 35)}" if across else "point")
     axes.set_ylabel(f"mean {printable(up, 35)}")
     axes.locator_params(axis="x", nbins=5, integer=not across, min_n_ticks=1)
@@ -103,14 +109,20 @@ def _number(axes: "Axes", places: list[tuple[int, tuple[float, float]]], most: i
 
 
 def simulation(file: Path, document: Document, trajectory: Trajectory, performance: Performance) -> None:
-    """A panel for each state, input and objective."""
-    states = list(islice(document.states, _MOST_STATES))
+    """A panel for each state, measured definition, parameter that is estimated, input and objective."""
+    views = sensors.views(document, trajectory)
+    states = [*islice(views, _MOST_STATES), *islice(document.estimator.parameters, _MOST_PARAMETERS)]
     inputs = list(islice(document.inputs, _MOST_INPUTS))
     count = len(states) + len(inputs) + len(document.objectives)
     with _panels(file, document, f"closed loop, plant {performance.health.verdict}", count) as panels:
         for name, axes in zip(states, panels, strict=False):
-            axes.plot(trajectory.k, trajectory.states[name])
-            _variable(axes, name, document.states[name])
+            if name not in views:
+                axes.plot(trajectory.k, (trajectory.parameters or {})[name])
+            elif document.sensors:
+                _estimate(axes, trajectory.k, views[name])
+            else:
+                axes.plot(trajectory.k, trajectory.states[name])
+            _variable(axes, name, document.states.get(name, Variable()))
         for name, axes in zip(inputs, panels[len(states) :], strict=False):
             axes.stairs(trajectory.inputs[name], baseline=None, color="tab:green", linewidth=1.5)
             _variable(axes, name, document.inputs[name])
@@ -121,6 +133,14 @@ def simulation(file: Path, document: Document, trajectory: Trajectory, performan
         for axes in panels:
             axes.set_xlabel("step")
             axes.locator_params(axis="x", integer=True)
+
+
+def _estimate(axes: "Axes", steps: list[int], views: sensors.Views) -> None:
+    for label, values in views._asdict().items():
+        if any(value is not None for value in values):
+            axes.plot(steps, [math.nan if v is None else v for v in values], label=label, **_VIEWS[label])
+    if axes.lines:
+        axes.legend()
 
 
 def _variable(axes: "Axes", name: str, variable: Variable) -> None:

@@ -1,21 +1,23 @@
 """Has a server do the work. What it stores stays there, for the dashboard to show."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 from momp import client
 from momp.cli import terminal
+from momp.cli.fitting import Fitting
 from momp.cli.requests import Simulation
 from momp.client.jobs import Progress
 from momp_engine.document import Document
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.requests import FrontOptions, StudyOptions
-from momp_engine.results import Audit, Description, Front, Performance, Step, Study
+from momp_engine.results import Audit, Description, Fit, Front, Performance, Step, Study
 
 
 class Remote:
-    def __init__(self, document: Document, url: str) -> None:
-        self._document = document
+    def __init__(self, source: Document | str, url: str) -> None:
+        """`source` is the problem, or the id of a session that has it."""
+        self._source = source
         try:
             self._client = client.Client(url)
         except ValueError as error:
@@ -25,8 +27,18 @@ class Remote:
         self._client.close()
 
     @cached_property
+    def document(self) -> Document:
+        if isinstance(self._source, Document):
+            return self._source
+        try:
+            self._session = self._client.get_session(self._source)
+        except client.NotFound as error:
+            raise InvalidInput([Fault("--session", str(error))]) from None
+        return Document.model_validate(self._client.get_problem(self._session.problem_id).document)
+
+    @cached_property
     def _problem(self) -> client.Problem:
-        return self._client.create_problem(self._document.to_json())
+        return self._client.create_problem(self.document.to_json())
 
     def describe(self) -> Description:
         return Description.model_validate(self._problem.model_dump())
@@ -44,6 +56,11 @@ class Remote:
         )
         return job.finish(progress)
 
+    def fit(self, fitting: Fitting, progress: Progress) -> Fit:
+        if fitting.data is None:
+            return self._session.fit(fitting.parameters, progress)
+        return self._client.fit(self._problem, fitting.parameters, fitting.data, progress)
+
     def simulate(self, simulation: Simulation, front: Front | None, progress: Progress) -> Iterator[Step]:
         options = simulation.options.model_dump(exclude_unset=True)
         if isinstance(front, client.Front):
@@ -52,6 +69,10 @@ class Remote:
         terminal.remark("dashboard", f"{self._client.url}/#/sessions/{self._session.id}")
         self._session.run(simulation.steps, progress, **simulation.scenario.model_dump())
         return self._session.steps()
+
+    def trajectory(self, steps: Iterable[Step], include: Sequence[str]) -> client.Trajectory:
+        usual = client.Trajectory.of(steps)
+        return self._session.trajectory(include=include) if include else usual
 
     def performance(self) -> Performance:
         return self._session.performance()

@@ -8,6 +8,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
+from momp.cli import sensors
 from momp.cli.options import Pairs
 from momp_engine.document import Document
 from momp_engine.document.checking import (
@@ -20,8 +21,9 @@ from momp_engine.errors import Fault, InvalidInput
 from momp_engine.limits import Limits
 from momp_engine.reading import Format, read_data, validate
 from momp_engine.requests import FrontOptions, Options, Scenario, StudyOptions
+from momp_engine.trajectory import included
 from momp_engine.validation.values import composed
-from momp_engine.validation.wording import Vocabulary, quoted, refuse
+from momp_engine.validation.wording import Vocabulary, listed, quoted, refuse
 
 _NORMALIZED = ("ideal", "weights")
 ARGUMENTS = dict.fromkeys(("ideal", "knee", "keep")) | {
@@ -47,8 +49,10 @@ _OPTIONS = {
     "first.limits": "--first-limit",
     "first": "--first",
     "disturbance.std": "--noise",
+    "disturbance.sensors": "--sensor-noise",
     "disturbance.seed": "--seed",
     "plant_parameters": "--plant",
+    "include": "--include",
 }
 # Only a comma before the next name separates, so `x=0,5` arrives whole and is refused as a decimal comma.
 _split_pairs = re.compile(r",(?=[^,=]*=)").split
@@ -78,6 +82,7 @@ class Choice(NamedTuple):
 class Run(NamedTuple):
     steps: int
     noise: Pairs
+    sensor_noise: Pairs
     seed: int
     plant_parameters: Pairs
 
@@ -126,7 +131,7 @@ def simulation(document: Document, limits: Limits, start: Start, choice: Choice,
         check_options(document, options, limits)
         if front:
             check_front_options(document, front, limits)
-        scenario = validate(Scenario, _scenario(limits, run))
+        scenario = validate(Scenario, _scenario(document, limits, run))
         check_scenario(document, scenario, limits)
     return Simulation(options, scenario, run.steps, front, choice.point or 0)
 
@@ -135,7 +140,7 @@ def tuning(
     document: Document, limits: Limits, start: Start, controllers: Controllers, run: Run, seeds: int
 ) -> Tuning:
     with _naming_options():
-        fields = _conditions(document, limits, start) | _scenario(limits, run)
+        fields = _conditions(document, limits, start) | _scenario(document, limits, run)
         fields["initial_state"] = fields.pop("state")
         del fields["previous_input"]
         fields |= {"steps": run.steps, "seeds": seeds, **_controllers(document, limits, controllers)}
@@ -144,6 +149,12 @@ def tuning(
     typed = _pairs(start.parameters, "--parameter")
     filed = {name: value for name, value in options.parameters.items() if name not in typed}
     return Tuning(options, start.parameter_file, filed)
+
+
+def groups(document: Document, include: list[str] | None) -> tuple[str, ...]:
+    """The columns of a simulation beyond the usual ones."""
+    with _naming_options():
+        return included(",".join([*sensors.groups(document), *(include or ())]))
 
 
 def _controllers(document: Document, limits: Limits, controllers: Controllers) -> dict[str, Any]:
@@ -249,12 +260,28 @@ def _short_rule(text: str, option: str) -> dict[str, Any]:
     return {"rule": name, field: argument if field == "objective" else _pairs([argument], option)}
 
 
-def _scenario(limits: Limits, run: Run) -> dict[str, Any]:
-    noise = _pairs(run.noise, "--noise")
+def _scenario(document: Document, limits: Limits, run: Run) -> dict[str, Any]:
+    noise = {"std": _pairs(run.noise, "--noise"), "sensors": _sensor_noise(document, run.sensor_noise or [])}
     return {
-        "disturbance": {"std": noise, "seed": run.seed} if noise else None,
+        "disturbance": {**noise, "seed": run.seed} if any(noise.values()) else None,
         "plant_parameters": _parameters(run.plant_parameters, "--plant", limits),
     }
+
+
+def _sensor_noise(document: Document, texts: list[str]) -> dict[str, Any]:
+    """Values by name go over those of `all`."""
+    if texts and not document.sensors:
+        _refuse("--sensor-noise", "the problem has no 'sensors'; --noise disturbs its states")
+    pairs = [pair for text in texts for pair in _split_pairs(text)]
+    given = _pairs([pair for pair in pairs if pair.strip() != "all"], "--sensor-noise")
+    if len(given) == len(pairs):
+        return given
+    noise = {name: sensor.std for name, sensor in document.sensors.items()} | given
+    if unstated := [name for name, std in noise.items() if std is None]:
+        _refuse(
+            "--sensor-noise", f"the problem states no 'std' for {listed(unstated)}; add NAME=VALUE for each"
+        )
+    return noise
 
 
 def _pairs(texts: Pairs, option: str) -> dict[str, Any]:

@@ -3,14 +3,26 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
+from pathlib import Path
 
+from momp.cli import sensors
 from momp.cli.terminal import Cell, number, say, table
 from momp.client.records import Trajectory
 from momp_engine.document import Document
-from momp_engine.results import Audit, Description, Finding, Front, Performance, Study, StudyPoint, Verdict
+from momp_engine.results import (
+    Audit,
+    Description,
+    Finding,
+    Fit,
+    Front,
+    Performance,
+    Study,
+    StudyPoint,
+    Verdict,
+)
 
 _FIRST_ROWS, _LAST_ROWS = 10, 3
-_MOST_INPUTS, _MOST_VARIABLES = 3, 6
+_MOST_INPUTS, _MOST_VARIABLES, _MOST_ESTIMATES = 3, 6, 12
 _HEALTH: dict[Verdict, tuple[str, str]] = {
     "nominal": ("it follows the model", "green"),
     "noisy": ("it misses the model's predictions, with no pattern", "green"),
@@ -74,6 +86,8 @@ def simulation(document: Document, trajectory: Trajectory, performance: Performa
     tally = ", ".join(f"{count} {outcome}" for outcome, count in counts.items())
     _title(document, f"{counted(len(trajectory.k), 'step')} ({tally})")
     _steps(trajectory)
+    if document.sensors:
+        _estimates(document, trajectory)
     table(
         ["objective", "total", "ceiling", "raised", "average", "steady"],
         (
@@ -83,9 +97,27 @@ def simulation(document: Document, trajectory: Trajectory, performance: Performa
     )
     if performance.since:
         say(f"The totals count from step {performance.since}, where the guarantee restarted.")
-    if performance.allowance not in (None, 1):
+    if performance.allowance and f"{performance.allowance:.3g}" != "1":
         say(f"The allowance is {performance.allowance:.3g}.")
     _certificate(trajectory, performance)
+
+
+def _estimates(document: Document, trajectory: Trajectory) -> None:
+    say(f"The states above are estimates. At step {trajectory.k[-1]}, with the errors of all steps:")
+    say()
+    views = sensors.views(document, trajectory)
+    rows: list[list[Cell]] = [
+        [name, true[-1], estimated[-1], measured[-1]]
+        + [_rough(sensors.rms_error(values, true)) for values in (estimated, measured)]
+        for name, (true, estimated, measured) in islice(views.items(), _MOST_ESTIMATES)
+    ]
+    table(["variable", "true", "estimated", "measured", "rms of estimate", "rms of sensor"], rows)
+    _not_shown(len(views) - len(rows))
+    if (history := trajectory.parameters) and document.estimator.parameters:
+        table(
+            ["parameter", "estimated", "in the problem"],
+            ([name, history[name][-1], document.parameters[name]] for name in document.estimator.parameters),
+        )
 
 
 def _certificate(trajectory: Trajectory, performance: Performance) -> None:
@@ -110,14 +142,24 @@ def study(document: Document, found: Study, command: str, additions: list[str]) 
     loops = counted(found.steps, "step") + (f" and {found.seeds} seeds" if found.seeds > 1 else "")
     _title(document, f"mean stage costs of {counted(len(found.points), 'controller')} over {loops}")
     per_objective = 2 if found.seeds > 1 else 1
+    judged = document.objective_names if document.sensors else ()
 
-    def costs(point: StudyPoint) -> Iterator[float]:
+    def costs(point: StudyPoint) -> Iterator[Cell]:
         for name in document.objective_names:
-            yield from (point.objectives[name], float(f"{point.spread[name]:.2g}"))[:per_objective]
+            yield from (point.objectives[name], _rough(point.spread[name]))[:per_objective]
+        yield from ((point.plant_objectives or {}).get(name) for name in judged)
 
     names = (heading for name in document.objective_names for heading in (name, "spread")[:per_objective])
     table(
-        ["point", *names, "efficient", "violations", "plant", "options"],
+        [
+            "point",
+            *names,
+            *(f"true {name}" for name in judged),
+            "efficient",
+            "violations",
+            "plant",
+            "options",
+        ],
         (
             [index, *costs(point), "yes" if point.efficient else "no", point.violations, point.verdict, own]
             for index, (point, own) in enumerate(zip(found.points, additions, strict=True))
@@ -137,6 +179,29 @@ def study(document: Document, found: Study, command: str, additions: list[str]) 
     say(command)
 
 
+def fit(document: Document, found: Fit, written: Path | None) -> None:
+    _title(document, f"{counted(len(found.parameters), 'parameter')} fitted")
+    table(
+        ["parameter", "before", "fitted", "std error"],
+        (
+            [name, document.parameters.get(name), estimate.value, _rough(estimate.std)]
+            for name, estimate in found.parameters.items()
+        ),
+    )
+    table(
+        ["sensor" if document.sensors else "state", "rms before", "rms after"],
+        ([name, _rough(misfit.before, 3), _rough(misfit.after, 3)] for name, misfit in found.rms.items()),
+    )
+    if written:
+        say(f"The problem with the new values is in {written}.")
+    else:
+        say("To keep the problem with the new values, add --write FILE.", "dim")
+
+
+def _rough(value: float | None, digits: int = 2) -> float | None:
+    return None if value is None else float(f"{value:.{digits}g}")
+
+
 def _steps(trajectory: Trajectory) -> None:
     inputs = dict(islice(trajectory.inputs.items(), _MOST_INPUTS))
     shown = dict(islice(trajectory.states.items(), _MOST_VARIABLES - len(inputs))) | inputs
@@ -150,7 +215,11 @@ def _steps(trajectory: Trajectory) -> None:
     if left_out:
         rows.insert(_FIRST_ROWS, ["...", *[""] * (len(shown) + 2)])
     table(["k", *shown, "status", "guarantee"], rows)
-    if hidden := len(trajectory.states) + len(trajectory.inputs) - len(shown):
+    _not_shown(len(trajectory.states) + len(trajectory.inputs) - len(shown))
+
+
+def _not_shown(hidden: int) -> None:
+    if hidden:
         say(f"Not shown: {counted(hidden, 'variable')}. --csv has them all.", "dim")
         say()
 

@@ -12,7 +12,7 @@ from momp.client.errors import (
     Unavailable,
 )
 from momp.client.jobs import Job
-from momp.client.records import Front, JobState, Problem, ProblemSummary, Study, Trajectory
+from momp.client.records import Fit, Front, JobState, Problem, ProblemSummary, Study, Trajectory
 from momp.client.session import Session
 from momp_engine.errors import Fault
 from momp_engine.results import Audit, Performance, Step
@@ -23,6 +23,7 @@ __all__ = [
     "Client",
     "Conflict",
     "Fault",
+    "Fit",
     "Front",
     "InvalidRequest",
     "Job",

@@ -12,6 +12,8 @@ from momp_engine.requests import Descent, Disturbance, Envelope, Options, Select
 Source = Mapping[str, Any] | str | os.PathLike[str]
 Values = Mapping[str, SupportsFloat]
 Parameters = Mapping[str, SupportsFloat | Iterable[SupportsFloat]]
+Readings = Mapping[str, SupportsFloat | None]
+Data = Mapping[str, Iterable[SupportsFloat | None]] | str | os.PathLike[str]
 Rule = Selection | Mapping[str, Any]
 
 
@@ -23,13 +25,14 @@ class SessionArguments(TypedDict, total=False):
     descent: Descent | None
     first: Rule | None
     selection: Rule
-    allowance: SupportsFloat | Literal["auto"]
+    allowance: SupportsFloat | Literal["auto"] | None
     envelope: Envelope | Mapping[str, Any] | None
     on_infeasible: Literal["relax", "refuse"]
     deadline_ms: float
 
 
 class StepArguments(TypedDict, total=False):
+    measurements: Readings | None
     previous_input: Values | None
     parameters: Parameters | None
     selection: Rule | None
@@ -48,6 +51,7 @@ class FrontArguments(TypedDict, total=False):
     horizon: SupportsIndex | None
     parameters: Parameters | None
     points: SupportsIndex
+    biases: Values | None
 
 
 class StudyArguments(RunArguments, total=False):

@@ -1,14 +1,15 @@
 """The entry to a server."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Self, SupportsIndex, Unpack
 from urllib.parse import quote
 
-from momp.client.arguments import FrontArguments, SessionArguments, Source, StudyArguments
+from momp.client.arguments import Data, FrontArguments, SessionArguments, Source, StudyArguments
 from momp.client.connection import Connection, encode, encode_request
+from momp.client.fits import FitJob, columns_of, listed_names
 from momp.client.jobs import Job, Kind, Progress
-from momp.client.records import Front, JobState, Problem, ProblemSummary, Study
+from momp.client.records import Fit, Front, JobState, Problem, ProblemSummary, Study
 from momp.client.session import Session
 from momp.sources import locate
 from momp_engine.results import Audit
@@ -64,7 +65,7 @@ class Client:
         return map(ProblemSummary.model_validate, self._connection.items("problems"))
 
     def delete_problem(self, id: str) -> None:
-        """Delete a problem with its fronts, checks and studies. Its sessions must be deleted first."""
+        """Delete a problem with its fronts, checks, studies and fits. Its sessions must be deleted first."""
         self._connection.delete(_path("problems", id))
 
     def create_session(self, problem: Problem | Source, **options: Unpack[SessionArguments]) -> Session:
@@ -120,6 +121,30 @@ class Client:
     def delete_study(self, id: str) -> None:
         self._connection.delete(_path("studies", id))
 
+    def fit(
+        self,
+        problem: Problem | Source,
+        parameters: Iterable[str],
+        data: Data,
+        progress: Progress | None = None,
+    ) -> Fit:
+        """Estimate parameters from columns by name, where None and NaN are gaps, or from a CSV file."""
+        return self.start_fit(problem, parameters, data).finish(progress)
+
+    def start_fit(self, problem: Problem | Source, parameters: Iterable[str], data: Data) -> Job[Fit]:
+        stored, names = self._stored(problem), listed_names(parameters)
+        columns, warnings = columns_of(data, stored, names)
+        return FitJob(
+            self._connection, {"problem_id": stored.id, "parameters": names, "data": columns}, warnings
+        )
+
+    def get_fit(self, id: str) -> Fit:
+        """A fit that was started before. This waits for it if it has not ended."""
+        return Job(self._connection, "fits", Fit, self._connection.get(_path("fits", id))).wait()
+
+    def delete_fit(self, id: str) -> None:
+        self._connection.delete(_path("fits", id))
+
     def check(self, problem: Problem | Source, progress: Progress | None = None) -> Audit:
         """Audit the assumptions that the guarantees rest on, and wait for the verdicts."""
         return self.start_check(problem).finish(progress)
@@ -128,12 +153,14 @@ class Client:
         return Job(self._connection, "checks", Audit, self._post("checks", problem, {}))
 
     def list_jobs(self, kind: Kind, problem_id: str | None = None) -> Iterator[JobState]:
-        """All of your `"runs"`, `"fronts"`, `"checks"` or `"studies"`, newest first."""
+        """All of your `"runs"`, `"fronts"`, `"checks"`, `"studies"` or `"fits"`, newest first."""
         return map(JobState.model_validate, self._connection.items(kind, problem_id=problem_id))
 
     def _post(self, path: str, problem: Problem | Source, fields: Mapping[str, object]) -> object:
-        stored = problem if isinstance(problem, Problem) else self.create_problem(problem)
-        return self._connection.post(path, encode_request({"problem_id": stored.id, **fields}))
+        return self._connection.post(path, encode_request({"problem_id": self._stored(problem).id, **fields}))
+
+    def _stored(self, problem: Problem | Source) -> Problem:
+        return problem if isinstance(problem, Problem) else self.create_problem(problem)
 
 
 def _path(collection: str, id: str) -> str:

@@ -30,6 +30,11 @@ def encode(body: object) -> bytes:
     return json.dumps(body, default=_plain).encode()
 
 
+def with_gaps(values: object) -> Any:
+    """Readings as plain data, with None for NaN: that is how NumPy and many devices say "no value"."""
+    return json.loads(encode(values), parse_constant=lambda word: None if word == "NaN" else float(word))
+
+
 def _plain(value: Any) -> object:
     if isinstance(value, BaseModel):
         return value.model_dump()

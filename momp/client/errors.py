@@ -15,11 +15,11 @@ class Unavailable(MompError):
 
 
 class JobFailed(MompError):
-    """A run, front or check failed or was cancelled. The message is the cause."""
+    """A job failed or was cancelled. The message is the cause."""
 
 
 class ApiError(MompError):
-    """The server refused the request. `body` is its whole answer."""
+    """The request was refused. `body` is the whole answer."""
 
     def __init__(self, status: int, body: Mapping[str, Any]) -> None:
         super().__init__(status, body)

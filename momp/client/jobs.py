@@ -13,7 +13,7 @@ from momp.client.errors import JobFailed, MompError
 from momp.client.records import JobState
 
 Outcome = TypeVar("Outcome", bound=BaseModel)
-Kind = Literal["runs", "fronts", "checks", "studies"]
+Kind = Literal["runs", "fronts", "checks", "studies", "fits"]
 Progress = Callable[[float], None]
 
 _LONG_POLL, _PROGRESS_POLL = 20.0, 0.2
@@ -21,7 +21,7 @@ _ANSWER_SECONDS = 30.0
 
 
 class Job(Generic[Outcome]):
-    """A run, front, check or study. `state` is what the server said last."""
+    """A run, front, check, study or fit. `state` is what the server said last."""
 
     def __init__(self, connection: Connection, kind: Kind, outcome: type[Outcome], answer: Any) -> None:
         self._connection = connection

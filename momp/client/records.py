@@ -3,11 +3,20 @@
 from collections.abc import Iterable
 from datetime import datetime
 from operator import index as as_index
-from typing import Any, Literal, Self, SupportsIndex
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, SupportsIndex, TypeVar
+
+from pydantic import Field
 
 from momp_engine import results
 from momp_engine.requests import PointRule, Scenario
 from momp_engine.results import COLUMN_GROUPS, Description, Guarantee, NativeCode, Result, Status, Step
+
+if TYPE_CHECKING:
+    from momp_engine.document import Document
+
+_Group = TypeVar("_Group")
+Included = Annotated[_Group | None, Field(exclude_if=lambda group: group is None)]
+Columns = dict[str, list[float | None]]
 
 
 class ProblemSummary(Result):
@@ -45,8 +54,14 @@ class Study(results.Study):
     scenario: Scenario
 
 
+class Fit(results.Fit):
+    """A stored fit. `client.create_problem(fit.document)` stores the corrected problem."""
+
+    id: str
+
+
 class JobState(Result):
-    """How far a run, front, check or study has come."""
+    """How far a run, front, check, study or fit has come."""
 
     id: str
     problem_id: str
@@ -64,7 +79,7 @@ class JobState(Result):
 
 
 class Trajectory(Result):
-    """Steps as columns, with one entry for each step."""
+    """Steps as columns, with one entry for each step. Those after `guarantee` are None unless included."""
 
     k: list[int]
     states: dict[str, list[float]]
@@ -75,11 +90,31 @@ class Trajectory(Result):
     raised: dict[str, list[float]]
     status: list[Status]
     guarantee: list[Guarantee]
+    time: Included[list[float]] = None
+    parameters: Included[dict[str, list[float]]] = None
+    definitions: Included[Columns] = None
+    equilibrium: Included[Columns] = None
+    measurements: Included[Columns] = None
+    rejected: Included[dict[str, list[bool]]] = None
+    std: Included[Columns] = None
+    biases: Included[Columns] = None
+    plant: Included[Columns] = None
+    plant_definitions: Included[Columns] = None
 
     @classmethod
-    def of(cls, steps: Iterable[Step]) -> Self:
-        """The columns of steps from any source, such as the engine in-process."""
-        columns: dict[str, Any] = {field: {} if field in COLUMN_GROUPS else [] for field in cls.model_fields}
+    def of(
+        cls, steps: Iterable[Step], document: "Document | None" = None, include: Iterable[str] = ()
+    ) -> Self:
+        """The columns of steps from any source, such as the engine in-process. `include` needs `document`."""
+        if document is not None:
+            from momp_engine import trajectory
+
+            records = [step.model_dump(exclude={"plan"}) for step in steps]
+            return cls(**trajectory.columns(document, records, include))
+        if include:
+            raise TypeError("'include' needs the problem's 'document'")
+        fields = (field for field, about in cls.model_fields.items() if about.is_required())
+        columns: dict[str, Any] = {field: {} if field in COLUMN_GROUPS else [] for field in fields}
         for step in steps:
             for field in columns.keys() - COLUMN_GROUPS.keys():
                 columns[field].append(getattr(step, field))
@@ -92,9 +127,10 @@ class Trajectory(Result):
     def joined(cls, pages: Iterable[dict[str, Any]]) -> Self:
         whole, *later = pages
         for page in later:
-            for field in cls.model_fields.keys() - COLUMN_GROUPS.keys():
-                whole[field] += page[field]
-            for group in COLUMN_GROUPS:
-                for name, values in page[group].items():
-                    whole[group][name] += values
+            for field in cls.model_fields.keys() & page.keys():
+                if isinstance(page[field], list):
+                    whole[field] += page[field]
+                else:
+                    for name, values in page[field].items():
+                        whole[field][name] += values
         return cls.model_validate(whole)

@@ -1,13 +1,14 @@
 """A controller on the server."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, SupportsIndex, Unpack
 
 from momp.client.arguments import RunArguments, StepArguments, Values
-from momp.client.connection import Connection, encode_request
+from momp.client.connection import Connection, encode_request, with_gaps
 from momp.client.errors import ApiError, Conflict
+from momp.client.fits import FitJob, listed_names
 from momp.client.jobs import Job, Progress
-from momp.client.records import Front, JobState, Trajectory
+from momp.client.records import Fit, Front, JobState, Trajectory
 from momp_engine.requests import Options
 from momp_engine.results import Performance, Step
 
@@ -46,10 +47,13 @@ class Session:
         return self._k
 
     def step(self, state: Values | None = None, **news: Unpack[StepArguments]) -> Step:
-        """The input for this measured state, or without one for the model's prediction.
+        """The input for this measured state or these `measurements`, or else for the model's prediction.
 
+        A reading that is None, NaN or left out is skipped.
         The request carries `k`, so however often it has to be repeated, one step is taken.
         """
+        if readings := news.get("measurements"):
+            news["measurements"] = with_gaps(readings)
         k, unanswered = self.k, self._unanswered
         try:
             return self._take(k, state, news)
@@ -77,6 +81,13 @@ class Session:
         )
         return Job(self._connection, "fronts", Front, answer).finish(progress)
 
+    def fit(self, parameters: Iterable[str], progress: Progress | None = None) -> Fit:
+        """Estimate parameters from the steps so far. The session goes on with the values that it has."""
+        return self.start_fit(parameters).finish(progress)
+
+    def start_fit(self, parameters: Iterable[str]) -> Job[Fit]:
+        return FitJob(self._connection, {"session_id": self.id, "parameters": listed_names(parameters)})
+
     def get_step(self, k: int) -> Step:
         return Step.model_validate(self._connection.get(f"{self._path}/steps/{k:d}"))
 
@@ -84,9 +95,9 @@ class Session:
         """The stored steps from `first` on, with their plans."""
         return map(Step.model_validate, self._connection.items(f"{self._path}/steps", cursor=first))
 
-    def trajectory(self, first: int = 0, last: int | None = None) -> Trajectory:
-        """The steps from `first` to `last`, both included, as columns."""
-        span = {"from": first, "to": last}
+    def trajectory(self, first: int = 0, last: int | None = None, include: Iterable[str] = ()) -> Trajectory:
+        """The steps from `first` to `last`, both included, as columns. `include` names more of them."""
+        span = {"from": first, "to": last, "include": ",".join(listed_names(include)) or None}
         return Trajectory.joined(self._connection.pages(f"{self._path}/trajectory", **span))
 
     def performance(self) -> Performance:

@@ -5,19 +5,17 @@ import io
 import json
 import shlex
 import sys
-from pathlib import Path
 from xml.etree import ElementTree
 
 import httpx
 import pytest
 from matplotlib import rc_context
-from typer.testing import CliRunner
 
-from momp.cli import app
 from momp_api import schemas
 from momp_engine import read_document, results
 from momp_engine.examples import example_files
 from tests.servers import free_port
+from tests.user.commands import answer, momp, write
 from tests.user.support import KEY, TANK, to_round_off
 
 ESCAPE = "\x1b[31m"
@@ -45,20 +43,6 @@ def _in_a_folder_with_problems(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write("tank.json", TANK)
     write("awkward.json", AWKWARD)
-
-
-def write(name, data):
-    Path(name).write_text(json.dumps(data))
-
-
-def momp(line, *more, code=0):
-    result = CliRunner().invoke(app, [*line.split(), *more], catch_exceptions=False)
-    assert result.exit_code == code, result.output
-    return result
-
-
-def answer(line, *more, code=0):
-    return json.loads(momp(line, *more, "--json", code=code).stdout)
 
 
 @pytest.mark.parametrize(

@@ -113,9 +113,8 @@ def test_the_readme_leads_to_every_page():
 def test_every_example_and_option_is_documented():
     listing, manual = (ROOT / "examples/README.md").read_text(), (ROOT / "docs/cli.md").read_text()
     assert [name for name in example_files() if f"`{name}`" not in listing] == []
-    commands = [
-        get_command(app).commands[name] for name in ("examples", "check", "front", "simulate", "tune")
-    ]
+    names = ("examples", "check", "front", "simulate", "tune", "fit")
+    commands = [get_command(app).commands[name] for name in names]
     options = {
         name for command in commands for option in command.params for name in option.opts if name[0] == "-"
     }
