@@ -63,6 +63,12 @@ export class Pen {
     context.restore();
   }
 
+  dot([x, y], radius, colour) {
+    const context = this.#begin({ fillStyle: colour, globalAlpha: 1 });
+    context.arc(x, y, radius, 0, 2 * Math.PI);
+    context.fill();
+  }
+
   cross([x, y], radius, colour) {
     for (const down of [radius, -radius]) {
       const ends = [-1, 1].map((side) => [x + side * radius, y + side * down]);

@@ -48,8 +48,12 @@ export class Timeline extends Chart {
       axes: [axis({ incrs: WHOLE_STEPS, space: 48 }), valueAxis()],
       cursor: { y: false, points: { show: false }, drag, bind: { dblclick: () => null } },
       hooks: {
-        drawAxes: [Pen.hook((pen) => this.#drawLevels(pen)), Pen.hook((pen) => this.#drawBands(pen))],
-        draw: [Pen.hook((pen) => this.#drawCrosses(pen)), Pen.hook((pen) => this.#drawMarks(pen))],
+        drawAxes: [
+          Pen.hook((pen) => this.#drawLevels(pen)),
+          Pen.hook((pen) => this.#drawBands(pen)),
+          Pen.hook((pen) => this.#drawPoints(pen, "dot")),
+        ],
+        draw: [Pen.hook((pen) => this.#drawPoints(pen, "cross")), Pen.hook((pen) => this.#drawMarks(pen))],
         setCursor: [(plot) => this.#showTip(plot)],
         setSelect: [(plot) => this.#zoom(plot)],
       },
@@ -97,18 +101,25 @@ export class Timeline extends Chart {
   }
 
   #drawBands(pen) {
+    const stride = Math.ceil(pen.xs.length / pen.width); // Corners that share a pixel only take time.
     for (const { values, spread, ink: name } of this.view.lines.filter(({ spread }) => spread?.length)) {
-      const steps = pen.xs.filter((k) => k < values.length);
+      const steps = pen.xs.filter((k) => k < values.length && k % stride === 0);
       const edge = (side) => steps.map((k) => [pen.x(k), pen.y(values[k] + side * spread[k])]);
       pen.area([...edge(1), ...edge(-1).reverse()], ink(name), 0.18);
     }
   }
 
-  /** Wild values would flatten the rest, so those beyond the range stand at its edge. */
-  #drawCrosses(pen) {
-    for (const { values, ink: name } of this.view.lines.filter(({ dash }) => dash === "cross")) {
+  /** Crosses do not widen the range, since wild values would flatten the rest. They stand at its edge. */
+  #drawPoints(pen, kind) {
+    for (const { values, ink: name } of this.view.lines.filter(({ dash }) => dash === kind)) {
+      const [colour, taken] = [ink(name), new Set()];
       for (const k of pen.xs.filter((k) => (values[k] ?? null) !== null)) {
-        pen.cross([pen.x(k), Math.min(Math.max(pen.y(values[k]), 4), pen.height - 4)], 4, ink(name));
+        const [x, y] = [pen.x(k), Math.min(Math.max(pen.y(values[k]), 4), pen.height - 4)];
+        const cell = Math.round(x / 2) * pen.height + Math.round(y / 2);
+        if (taken.has(cell)) continue;
+        taken.add(cell);
+        if (kind === "dot") pen.dot([x, y], pen.width > 8 * pen.xs.length ? 3 : 1.75, colour);
+        else pen.cross([x, y], 4, colour);
       }
     }
   }
@@ -155,12 +166,12 @@ export class Timeline extends Chart {
   }
 }
 
-function series({ ink: name, dash = "solid", held }) {
+function series({ ink: name, dash = "solid", held }, _index, lines) {
   const stroke = () => ink(name);
-  if (dash === "cross") return { auto: false, paths: () => null, points: { show: false } };
-  if (dash === "dot") return { paths: () => null, points: { show: true, size: 3.5, width: 0, fill: stroke } };
-  // Dots show where the samples are, while there is room for them.
-  const show = (plot) => dash === "solid" && !held && plot.width / plot.data[0].length > 14;
+  if (!DASHES[dash]) return { auto: dash === "dot", paths: () => null, points: { show: false } };
+  // Dots show where the samples are, while there is room for them and they cannot pass for readings.
+  const isDotted = dash === "solid" && !held && !lines.some((line) => line.dash === "dot");
+  const show = (plot) => isDotted && plot.width / plot.data[0].length > 14;
   return {
     stroke,
     pxAlign: 0, // Snapped to pixels, a slow rise would look like stairs.

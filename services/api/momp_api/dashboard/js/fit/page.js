@@ -84,7 +84,8 @@ function outcome({ document }, { status, error, parameters, rms, warnings: texts
     h("strong", number(value)),
     std === null ? "unknown" : number(std, 2),
   ];
-  const sensor = ([name, { before, after }]) => [h("strong", name), number(before, 3), number(after, 3)];
+  const misfit = (value) => (value === null ? "not finite" : number(value, 3));
+  const sensor = ([name, { before, after }]) => [h("strong", name), misfit(before), misfit(after)];
   return [
     warnings(texts),
     h(

@@ -24,7 +24,7 @@ export async function problemPage({ api, id, query }) {
     deleteButton(api, alert, {
       path: `problems/${id}`,
       question: "Delete this problem?",
-      consequence: "Its fronts, studies and audits go with it. Its sessions must be deleted first.",
+      consequence: "Its fronts, studies, fits and audits go with it. Its sessions must be deleted first.",
       then: links.home(),
     }),
   ];

@@ -58,8 +58,9 @@ export class EstimateFigures {
       const note = `parameter, ${boundsText({ min, max })}`;
       return { group: "parameters", name, levels: { min, max }, ...figure(name, null, note) };
     });
-    const biases = (estimator?.offset_free ? [...states, ...outputs] : []).map(({ name }) => {
-      return { group: "biases", name, levels: { steady: 0 }, ...figure(`bias of ${name}`, null, "0: none") };
+    const biases = (estimator?.offset_free ? [...states, ...outputs] : []).map(({ group, name }) => {
+      const note = `added to its ${group === "states" ? "equation" : "definition"}`;
+      return { group: "biases", name, levels: { steady: 0 }, ...figure(`bias of ${name}`, null, note) };
     });
     this.figures = [...parameters, ...biases];
     const figures = this.figures.map(({ element }) => element);

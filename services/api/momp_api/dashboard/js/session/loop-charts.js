@@ -64,7 +64,7 @@ export class LoopCharts {
   }
 
   #draw() {
-    const { traces, picked } = this.#shown;
+    const { traces, step, picked } = this.#shown;
     const marks = Object.fromEntries(
       Object.keys(MARKS).map((kind) => [
         kind,
@@ -74,8 +74,10 @@ export class LoopCharts {
     const reach = Math.max(1, ...traces.map(({ record }) => record.length));
     const window = [this.#from, this.#to].map(({ value }) => stepNumber(value, reach));
     const common = { marks, picked, window, onPick: this.onPick, onZoom: (window) => this.#zoom(window) };
-    this.variables.show((variable) => ({ ...common, reach, ...this.#variableView(variable) }));
-    this.estimates.show(traces, { ...common, reach });
+    // Charts with no plan in them keep the same axis as those with one.
+    const planned = { ...common, reach: Math.max(reach, step?.plan ? step.k + traces[0].record.horizon : 0) };
+    this.variables.show((variable) => ({ ...planned, ...this.#variableView(variable) }));
+    this.estimates.show(traces, { ...planned, marks: {} });
     for (const { name, total, average } of this.costs) {
       const steadies = new Set(traces.map(({ record }) => record.performance.objectives[name].steady));
       const steady = steadies.size === 1 ? [...steadies][0] : null;

@@ -63,7 +63,7 @@ function top(api, { problem, session, path }, about, verdict) {
     deleteButton(api, alert, {
       path,
       question: "Delete this session?",
-      consequence: "Its steps, runs and fronts go with it. A plant that it controls gets no more inputs.",
+      consequence: "Its steps and jobs go with it. A plant that it controls gets no more inputs.",
       then: links.problem(problem.id),
     }),
   ];

@@ -2,7 +2,7 @@
 import { h } from "../dom.js";
 import { field, NamedNumbers, numberInput, ParameterFields } from "../forms.js";
 
-const SENSORS = "At first, each sensor's std from the document. Empty: a perfect sensor.";
+const SENSORS = "It starts as the document's std. Clear a field for a perfect sensor.";
 
 export class ScenarioFields {
   #seed = numberInput(0);
