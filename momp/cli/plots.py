@@ -89,8 +89,9 @@ def _controllers(axes: "Axes", points: dict[int, StudyPoint], across: str | None
         kinds.add(label)
     true = {n: costs for n, point in points.items() if (costs := point.plant_objectives)}
     if true:
-        spots = ((costs[across] if across else n, costs[up]) for n, costs in true.items())
-        axes.plot(*zip(*spots, strict=True), "x", color="black", label="of the true states")
+        spots = {n: (costs[across] if across else n, costs[up]) for n, costs in true.items()}
+        axes.plot(*zip(*spots.values(), strict=True), "x", color="black", label="of the true states")
+        _number(axes, list(spots.items()), 2 * _MOST_LABELS)
     axes.set_xlabel(f"mean {printable(across, 35)}" if across else "point")
     axes.set_ylabel(f"mean {printable(up, 35)}")
     axes.locator_params(axis="x", nbins=5, integer=not across, min_n_ticks=1)
