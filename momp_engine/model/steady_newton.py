@@ -4,14 +4,16 @@ Each step serves three aims, every one within what the earlier ones leave free: 
 that were active, to be nearest to the pins, and to cost least. Whatever else may happen is left to IPOPT.
 """
 
+from dataclasses import dataclass
+
 import casadi as ca
 import numpy as np
 from scipy.linalg.lapack import dgesdd
 
 from momp_engine.model.diagnosis import has_kinks
 from momp_engine.model.steady_program import SteadyProgram
-from momp_engine.numerics import Array, Buffered, Mask, lengths
-from momp_engine.numerics.tolerances import ACTIVE, NO_SLOPE, STEADY
+from momp_engine.numerics import Array, Buffered, lengths
+from momp_engine.numerics.tolerances import ACTIVE, NO_SLOPE, SAME_STATE, STEADY
 
 LARGEST = 200  # Variables. Beyond that, a sparse solver is quicker.
 ITERATIONS = 8
@@ -20,129 +22,122 @@ FARTHEST = 0.3  # Of size. An equilibrium that moves farther may be on another b
 NO_RANK = 1e-9
 
 
+@dataclass(frozen=True)
+class _Rows:
+    """The program's rows at one vector, in units of size, each over the length of its slope."""
+
+    values: Array
+    slopes: Array
+    norms: Array
+
+
 class SteadyNewton:
-    """Its vectors and rows are those of the program."""
+    """Its vectors are those of the program."""
 
     def __init__(self, program: SteadyProgram) -> None:
-        model, point = program.model, ca.SX.sym("v", program.lower.size)
-        self._program, self._equations = program, slice(1, 1 + program.equations)
-        self._limits, self._soft = slice(1 + program.equations, None), model.soft
-        rows = program.rows.function(point, model.p)[0]
+        model, vector = program.model, ca.SX.sym("v", program.lower.size)
+        rows = program.rows.function(vector, model.p)[0]
         weights = ca.SX.sym("w", rows.numel())
-        slopes, curvature = ca.jacobian(rows, point).T, ca.hessian(ca.dot(weights, rows), point)[0]
-        self._slopes = Buffered(ca.Function("slopes", [point, model.p], [rows, ca.densify(slopes)]))
-        self._curvature = Buffered(
-            ca.Function("curvature", [point, model.p, weights], [ca.densify(curvature)])
-        )
-        self._smooth = not has_kinks(ca.Function("cost", [point, model.p], [rows[0]]))
+        slopes, curvature = ca.jacobian(rows, vector).T, ca.hessian(ca.dot(weights, rows), vector)[0]
+        self._program, self._axes = program, np.eye(vector.numel())
+        self._slopes = Buffered(ca.Function("slopes", [vector, model.p], [rows, ca.densify(slopes)]))
+        self._curvature = Buffered(ca.Function("bends", [vector, model.p, weights], [ca.densify(curvature)]))
+        self._smooth = not has_kinks(ca.Function("cost", [vector, model.p], [rows[0]]))
+        own = np.zeros(1 + program.equations, dtype=bool)
+        self._equations = np.concatenate([[False], ~own[1:], model.is_equation])
+        self._hard = np.append(own, ~(model.soft | model.is_equation | model.is_implied))
+        self._soft = np.append(own, model.soft)
 
     def follow(
         self, earlier: Array, then: Array, now: Array, pins: Array, weights: Array, sizes: Array
     ) -> Array | None:
         """From the one for the parameters `then`. None where this method cannot tell."""
-        program, point = self._program, earlier
-        sides = 1.0 * (earlier >= program.upper) - (earlier <= program.lower)  # 0 if it cannot move at all.
-        free = (program.lower < earlier) & (earlier < program.upper)
-        held = np.zeros(program.expressions.numel(), dtype=bool)
-        held[self._equations] = True
-        if self._soft.size:
-            held[self._limits] = (self._excess(earlier, then, sizes) > -ACTIVE) & ~self._soft
-        aims = np.diag(np.sqrt(weights / (weights.max() or 1)))[weights > 0]
+        lower, upper = self._program.lower, self._program.upper
+        at_lower, at_upper = earlier - lower < ACTIVE * sizes, upper - earlier < ACTIVE * sizes
+        vector, free = np.where(at_lower, lower, np.where(at_upper, upper, earlier)), ~(at_lower | at_upper)
+        tight = (
+            self._hard & (self._rows(earlier, then, sizes).values > -ACTIVE)
+            if self._hard.any()
+            else self._hard
+        )
+        held, pinned = self._equations | tight, weights > 0
+        aims = self._axes[pinned] * np.sqrt(weights / (weights.max() or 1))
 
         for _ in range(ITERATIONS):
-            values, slopes, norms = self._linearised(point, now, sizes)
-            misses = aims @ (np.where(weights > 0, point - pins, 0) / sizes)
-            if not np.isfinite(values.sum() + slopes.sum()):
+            rows, misses = self._rows(vector, now, sizes), aims @ (np.where(pinned, vector - pins, 0) / sizes)
+            if not np.isfinite(rows.values.sum() + rows.slopes.sum()):
                 return None
-            step, freedom = np.zeros(point.size), np.eye(point.size)[:, free]
-            step, freedom = _least_squares(slopes[held], values[held], step, freedom)
-            step, freedom = _least_squares(aims, misses, step, freedom)
+            step, freedom = _nearest(rows.slopes[held], rows.values[held], 0 * vector, self._axes[:, free])
+            step, freedom = _nearest(aims, misses, step, freedom)
             if freedom.size:
-                multipliers = np.eye(1, values.size)[0]
-                multipliers[held] = _multipliers(slopes[0], np.vstack([slopes[held], aims]), free)[
+                prices = np.eye(1, held.size)[0]
+                prices[held] = _prices(rows.slopes[0, free], np.vstack([rows.slopes[held], aims])[:, free])[
                     : held.sum()
                 ]
-                curvature = self._curvature(point, now, multipliers / norms)[0].reshape(point.size, -1)
-                if (
-                    cheapest := self._cheapest(slopes[0], curvature * np.outer(sizes, sizes), step, freedom)
-                ) is None:
-                    return None
-                step = cheapest
-            point = point + step * sizes
-            if np.abs(step).max() < SETTLED:
+                curvature = self._curvature(vector, now, prices / rows.norms)[0].reshape(vector.size, -1)
+                step = self._cheapest(rows.slopes[0], curvature * np.outer(sizes, sizes), step, freedom)
+            vector = vector + step * sizes
+            if not np.abs(step).max() > SETTLED:
                 break
-        else:
+
+        left = rows.values + rows.slopes @ step
+        kept = self._hard | (
+            self._soft & bool(freedom.size)
+        )  # A soft limit counts only where there is a choice.
+        admissible = np.abs(left[held]).max() <= STEADY and (left[kept] <= STEADY).all()
+        near = (np.abs(vector - earlier) <= FARTHEST * sizes) & (lower <= vector) & (vector <= upper)
+        if not (np.abs(step).max() <= SETTLED and admissible and near.all()):
             return None
-
-        steady = np.abs(values[held] + slopes[held] @ step).max() <= STEADY
-        near = (np.abs(point - earlier) <= FARTHEST * sizes).all()
-        if not (steady and near and (program.lower <= point).all() and (point <= program.upper).all()):
-            return None
-        if self._soft.size:  # A soft constraint matters only where there is a choice.
-            counts = ~self._soft | bool(freedom.size)
-            if (self._excess(point, now, sizes)[counts] > STEADY).any():
+        if (at_lower != at_upper).any() or tight.any():
+            limits = np.vstack(
+                [-self._axes[at_lower & ~at_upper], self._axes[at_upper & ~at_lower], rows.slopes[tight]]
+            )
+            fixed = np.vstack([rows.slopes[self._equations], self._axes[at_lower & at_upper]])
+            if not _presses(limits, fixed, rows.slopes[0], aims, misses + aims @ step):
                 return None
-        normals = np.vstack(
-            [np.diag(sides)[sides != 0], slopes[self._limits][held[self._limits] & self._one_sided]]
-        )
-        if normals.size:
-            fixed = np.vstack([slopes[self._equations], slopes[self._limits][program.model.is_equation]])
-            fixed = np.vstack([fixed, np.eye(point.size)[program.lower == program.upper]])
-            if not _presses(slopes[0], aims, misses + aims @ step, fixed, normals):
-                return None
-        return np.where(np.abs(point - pins) < 1e-12 * sizes, pins, point)
+        return np.where(np.abs(vector - pins) < SAME_STATE * sizes, np.clip(pins, lower, upper), vector)
 
-    @property
-    def _one_sided(self) -> Mask:
-        return ~(self._program.model.is_equation | self._program.model.is_implied)
-
-    def _linearised(self, point: Array, parameters: Array, sizes: Array) -> tuple[Array, Array, Array]:
-        """The rows and their slopes in units of size, each over its slope's length; and those lengths."""
-        values, flat = self._slopes(point, parameters)
+    def _rows(self, vector: Array, parameters: Array, sizes: Array) -> _Rows:
+        values, flat = self._slopes(vector, parameters)
         slopes = flat.reshape(values.size, -1) * sizes
         norms = lengths(slopes)[:, 0]
         norms[norms == 0] = 1
-        return values / norms, slopes / norms[:, None], norms
+        return _Rows(values / norms, slopes / norms[:, None], norms)
 
-    def _excess(self, point: Array, parameters: Array, sizes: Array) -> Array:
-        return self._linearised(point, parameters, sizes)[0][self._limits]
-
-    def _cheapest(self, gradient: Array, curvature: Array, step: Array, freedom: Array) -> Array | None:
-        """None unless the cost has a strict minimum there. Inputs that do the same may keep their shares."""
+    def _cheapest(self, gradient: Array, curvature: Array, step: Array, freedom: Array) -> Array:
+        """NaN unless the cost has a strict minimum there. Inputs that do the same may keep their shares."""
         if not (self._smooth and np.isfinite(curvature.sum())):
-            return None
+            return step * np.nan
         bends, axes = np.linalg.eigh(freedom.T @ curvature @ freedom)
-        axes, bent = freedom @ axes, bends > NO_RANK * np.abs(curvature).max()
-        pulls = (gradient + curvature @ step) @ axes
+        axes, least = freedom @ axes, NO_RANK * np.abs(curvature).max()
+        bent, pulls = bends > least, (gradient + curvature @ step) @ axes
         moves_states = np.abs(axes[self._program.model.at.states][:, ~bent]).max(initial=0) > NO_RANK
-        if moves_states or bends[0] < -NO_SLOPE or np.abs(pulls[~bent]).max(initial=0) > NO_SLOPE:
-            return None
+        if moves_states or bends[0] < -least or np.abs(pulls[~bent]).max(initial=0) > NO_SLOPE:
+            return step * np.nan
         return np.asarray(step - axes[:, bent] @ (pulls[bent] / bends[bent]))
 
 
-def _least_squares(rows: Array, values: Array, step: Array, freedom: Array) -> tuple[Array, Array]:
-    """The step that brings the rows nearest to zero within `freedom`, and the directions that stay free."""
-    if not (rows.size and freedom.size):
+def _nearest(slopes: Array, values: Array, step: Array, freedom: Array) -> tuple[Array, Array]:
+    """The step that brings these rows nearest to zero within `freedom`, and the directions that stay free."""
+    if not (slopes.size and freedom.size):
         return step, freedom
-    left, sizes, right, _ = dgesdd(rows @ freedom)
-    rank, directions = int((sizes > NO_RANK).sum()), freedom @ right.T
-    return step - directions[:, :rank] @ ((values + rows @ step) @ left[:, :rank] / sizes[:rank]), directions[
-        :, rank:
-    ]
+    left, sizes, right, _ = dgesdd(slopes @ freedom)
+    rank, directions = np.count_nonzero(sizes > NO_RANK), freedom @ right.T
+    along = (values + slopes @ step) @ left[:, :rank] / sizes[:rank]
+    return step - directions[:, :rank] @ along, directions[:, rank:]
 
 
-def _multipliers(gradient: Array, rows: Array, free: Mask | slice) -> Array:
-    return np.asarray(np.linalg.lstsq(rows[:, free].T, -gradient[free], rcond=NO_RANK)[0])
+def _prices(gradient: Array, slopes: Array) -> Array:
+    """The multipliers of rows with these slopes."""
+    return np.asarray(np.linalg.lstsq(slopes.T, -gradient, rcond=NO_RANK)[0])
 
 
-def _presses(gradient: Array, aims: Array, misses: Array, fixed: Array, normals: Array) -> bool:
-    """Whether the pins, or else the cost, press against every active limit."""
-    everywhere, count = slice(None), len(normals)
+def _presses(limits: Array, fixed: Array, gradient: Array, aims: Array, misses: Array) -> bool:
+    """Whether the pins, or else the cost, press against every one of the active `limits`."""
     if np.abs(misses).max(initial=0) > STEADY:
         pull = misses @ aims
-        by_pins = _multipliers(pull / np.linalg.norm(pull), np.vstack([normals, fixed]), everywhere)[:count]
+        by_pins = _prices(pull / np.linalg.norm(pull), np.vstack([limits, fixed]))[: len(limits)]
         if (by_pins < -NO_SLOPE).any():
             return False
-        fixed, normals = np.vstack([fixed, normals[by_pins > NO_SLOPE]]), normals[by_pins <= NO_SLOPE]
-    by_cost = _multipliers(gradient, np.vstack([normals, fixed, aims]), everywhere)[: len(normals)]
-    return bool((by_cost >= -NO_SLOPE).all())
+        fixed, limits = np.vstack([fixed, limits[by_pins > NO_SLOPE]]), limits[by_pins <= NO_SLOPE]
+    return bool((_prices(gradient, np.vstack([limits, fixed, aims]))[: len(limits)] >= -NO_SLOPE).all())
