@@ -10,6 +10,7 @@ import numpy as np
 from benchmarks.cases import Case
 from benchmarks.loops import Loop
 from benchmarks.plant import Plant
+from momp_engine.numerics import Array
 
 with warnings.catch_warnings(action="ignore"):  # It announces each optional feature that is not installed.
     import do_mpc
@@ -38,6 +39,53 @@ class DoMpc:
             state = plant.advance(state, applied).full().ravel()
         declared = np.array(states)[:, : plant.declared]
         return Loop(declared, plant.stage_costs(states, inputs), np.array(wall_ms), failures=failures)
+
+
+class DoMpcWithMhe(DoMpc):
+    """With do-mpc's moving-horizon estimator. It has no biases, which makes its problem the smaller one."""
+
+    def __init__(self, case: Case, sensors: dict[str, float], window: int) -> None:
+        super().__init__(case)
+        self._measured = [list(case.source["states"]).index(name) for name in sensors]
+        self._stds, self._window = np.array([*sensors.values()]), window
+
+    def noisy_loop(self, steps: int, seed: int) -> tuple[Array, list[float]]:
+        """The true states, and each step's time in ms."""
+        plant, mpc, random = self.plant, self._mpc, np.random.default_rng(seed)
+        mhe = _estimator(plant, self._measured, self._stds, self._window)
+        for part in (mpc, mhe):
+            part.reset_history()
+            part.x0, part.u0 = plant.initial, plant.u_steady
+            part.set_initial_guess()
+        state, applied, states, wall_ms = plant.initial, plant.u_steady, [], []
+        for k in range(steps):
+            readings = np.append(state[self._measured] + random.normal(0, self._stds), applied)
+            began = time.perf_counter()
+            applied = mpc.make_step(mhe.make_step(readings[:, None]) if k else state).ravel()
+            wall_ms.append(1e3 * (time.perf_counter() - began))
+            states.append(state[: plant.declared])
+            state = plant.advance(state, applied).full().ravel()
+        return np.array(states), wall_ms
+
+
+def _estimator(plant: Plant, measured: list[int], stds: Array, window: int) -> Any:
+    model = do_mpc.model.Model("discrete", "SX")
+    x, u = model.set_variable("_x", "x", (plant.nx, 1)), model.set_variable("_u", "u", (plant.nu, 1))
+    model.set_meas("readings", x[measured], meas_noise=True)
+    model.set_meas("applied", u, meas_noise=False)
+    model.set_rhs("x", plant.advance(x, u), process_noise=True)
+    model.setup()
+
+    mhe = do_mpc.estimator.MHE(model)
+    mhe.settings.n_horizon, mhe.settings.t_step, mhe.settings.meas_from_data = window, 1.0, True
+    mhe.settings.store_lagr_multiplier = False
+    mhe.settings.supress_ipopt_output()
+    spread = np.full(plant.nx, stds.min())
+    spread[measured] = stds
+    mhe.set_default_objective(np.diag(spread**-2), np.diag(stds**-2), P_w=np.diag((0.3 * spread) ** -2))
+    mhe.bounds["lower", "_x", "x"], mhe.bounds["upper", "_x", "x"] = plant.x_min, plant.x_max
+    mhe.setup()
+    return mhe
 
 
 def _controller(plant: Plant) -> Any:

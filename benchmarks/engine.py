@@ -37,8 +37,9 @@ class Engine:
         self, scenario: Scenario | None = None, timeout: float | None = None
     ) -> Iterator[tuple[Step, Memory, float]]:
         """The closed loop without end: each step, the memory after it, and its wall time in ms."""
-        controller, measurement = self.controller, Measurement()
+        controller = self.controller
         memory = controller.start()
+        measurement = controller.simulate(memory, scenario) if scenario else Measurement()
         while True:
             began = time.perf_counter()
             step, memory = controller.step(memory, measurement, timeout)

@@ -1,9 +1,13 @@
 """From a step's readings to the state and the parameters that its plans start from."""
 
+from collections.abc import Iterator
+from itertools import compress
+
 import numpy as np
 
 from momp_engine.control.memory import Past
 from momp_engine.estimation import Estimator, Knowledge
+from momp_engine.estimation.sensors import GATE
 from momp_engine.model import Model
 from momp_engine.numerics import Array
 from momp_engine.requests import Measurement
@@ -40,18 +44,27 @@ def informed(estimator: Estimator, known: Knowledge, measurement: Measurement, *
     )
 
 
-def sensor_warnings(model: Model, known: Knowledge) -> list[str]:
+def sensor_warnings(model: Model, known: Knowledge) -> Iterator[str]:
     """They hold no figures, so that repeats can be told."""
-    names, stuck = model.sensors, known.sensors.stuck(known.tuning).tolist()
-    return [
-        *(f"the reading of '{names[index]}' is wild, and was not used" for index in known.rejected),
-        *(
-            f"sensor '{name}' seems stuck; send null for it until it works"
-            for name, is_stuck in zip(names, stuck, strict=True)
-            if is_stuck
-        ),
-        *["moving-horizon estimation did not converge, so the filter's estimate is used"] * known.unsettled,
-    ]
+    for index in known.rejected:
+        yield f"the reading of '{model.sensors[index]}' is wild, and was not used"
+    for name in compress(model.sensors, known.sensors.stuck(known.tuning).tolist()):
+        yield f"sensor '{name}' seems stuck; send null for it until it works"
+    if known.unsettled:
+        yield "moving-horizon estimation did not converge, so the filter's estimate is used"
+    elif known.recent:
+        yield from _held_inside(model, known)
+
+
+def _held_inside(model: Model, known: Knowledge) -> Iterator[str]:
+    for name, reading, noise in zip(
+        model.sensors, known.sensors.last, known.tuning.sensor_noise, strict=True
+    ):
+        if name in model.states:
+            index = model.states.index(name)
+            lower, upper = model.lower[index] - GATE * noise, model.upper[index] + GATE * noise
+            if (reading < lower or reading > upper) and not model.periods[index]:
+                yield f"'{name}' is measured outside its bounds, but kind 'mhe' keeps its estimate inside"
 
 
 def _with_inputs(model: Model, inputs: Array, given: dict[str, float]) -> Array:

@@ -91,7 +91,7 @@ class Estimator:
                 window = Window.opened(prior, belief.sample, used)
             else:
                 window = known.recent.extended(kalman, belief.sample, used, noise, self._settings.window)
-            if solve and (found := window.solved(kalman)):
+            if solve and (found := window.solved(kalman, belief.std)):
                 window, belief = found
             elif solve:
                 window, unsettled = None, True

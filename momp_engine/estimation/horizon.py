@@ -9,7 +9,7 @@ which takes in each sample as it leaves the window and is linearised along the p
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg.lapack import dtrtrs
+from scipy.linalg.lapack import dtpqrt, dtrtrs
 from scipy.optimize import nnls
 
 from momp_engine.estimation.kalman import Belief, Filter
@@ -48,38 +48,39 @@ class Window:
             Belief(arrival.sample, triangle(arrival.root.T).T), path[1:], all_readings[1:], noises[1:]
         )
 
-    def solved(self, kalman: Filter) -> "tuple[Window, Belief] | None":
-        """With the most likely path, and the belief at its end. None if the steps do not settle."""
-        plant, places, path = kalman.plant, kalman.places, self.path.copy()
-        lower, upper = kalman.lower, kalman.upper
-        path[:, places] = np.clip(path[:, places], lower, upper)
+    def solved(self, kalman: Filter, stds: Array) -> "tuple[Window, Belief] | None":
+        """With the most likely path, and the belief at its end. None if the steps do not settle.
+
+        They are measured by `stds`, the filter's.
+        """
+        places, path, units = kalman.places, self.path.copy(), stds + 1e-12 * kalman.tuning.spread
+        path[:, places] = kalman.clipped(path[:, places])
         for _ in range(ITERATIONS):
-            if (found := self._linearised_best(kalman, path)) is None:
+            offsets, gains = self._condensed(kalman, path)
+            if (reduced := self._reduced(kalman, path, offsets, gains)) is None:
                 return None
-            means, roots = found
-            best = _within(means, roots, lower, upper)
-            stds = lengths(roots).reshape(best.shape) + 1e-12 * kalman.tuning.spread
-            step, path[:, places] = np.abs((best - path[:, places]) / stds).max(), best
+            factor = reduced[:-1, :-1]
+            best = offsets + gains @ dtrtrs(factor, reduced[:-1, -1])[0]
+            if (kalman.clipped(best) != best).any():
+                best = _within(best, _roots(factor, gains), kalman.lower, kalman.upper)
+            step, path[:, places] = np.abs((best - path[:, places]) / units).max(), best
             if step < SETTLED:
                 break
-        if not (step < USABLE and plant.is_defined(path[-1], kalman.tuning.scales)):
+        if not (step < USABLE and kalman.plant.is_defined(path[-1], kalman.tuning.scales)):
             return None
-        return replace(self, path=path), Belief(path[-1], triangle(roots[-places.size :].T).T)
+        return replace(self, path=path), Belief(path[-1], triangle(_roots(factor, gains[-1]).T).T)
 
-    def _linearised_best(self, kalman: Filter, path: Array) -> tuple[Array, Array] | None:
-        """The unknowns' means with no bounds, one row a sample, and the root of all their covariances."""
-        tuning, unknowns = kalman.tuning, path[:, kalman.places]
-        offsets, gains = self._condensed(kalman, path)
+    def _reduced(self, kalman: Filter, path: Array, offsets: Array, gains: Array) -> Array | None:
+        """[R, c] above one more row, where the linearised cost is ‖R·(a, w₁, w₂, …) − c‖² and a constant."""
+        noise, used = kalman.tuning.sensor_noise, np.isfinite(self.readings)
         expected, slopes = kalman.plant.read(path)
-        slopes = slopes[:, :, kalman.index] / tuning.sensor_noise[:, None]
-        misses = (self.readings - expected) / tuning.sensor_noise - np.matvec(slopes, offsets - unknowns)
-        used, size = np.isfinite(self.readings), unknowns.size
+        slopes = slopes[:, :, kalman.index] / noise[:, None]
+        misses = (self.readings - expected) / noise - np.matvec(slopes, offsets - path[:, kalman.places])
         rows = np.concatenate([(slopes @ gains)[used], misses[used][:, None]], axis=1)
         if not np.isfinite(rows.sum() + offsets.sum()):
             return None
-        reduced = triangle(np.concatenate([rows, np.eye(size, size + 1)]))[:size]
-        roots = dtrtrs(reduced[:, :size], gains.reshape(size, size).T, trans=1)[0].T
-        return offsets + (roots @ reduced[:, size]).reshape(offsets.shape), roots
+        prior = np.eye(rows.shape[1], order="F")
+        return dtpqrt(0, min(8, len(prior)), prior, rows, overwrite_a=1)[0] if len(rows) else prior
 
     def _condensed(self, kalman: Filter, path: Array) -> tuple[Array, Array]:
         """cⱼ and Gⱼ in zⱼ = cⱼ + Gⱼ·(a, w₁, w₂, …), for the model that is linearised along the path."""
@@ -99,10 +100,13 @@ class Window:
         return both[:, :, -1], both[:, :, :-1]
 
 
+def _roots(factor: Array, gains: Array) -> Array:
+    """G·R⁻¹, the root of those unknowns' covariance."""
+    return np.asarray(dtrtrs(factor, gains.reshape(-1, len(factor)).T, trans=1)[0].T)
+
+
 def _within(means: Array, roots: Array, lower: Array, upper: Array) -> Array:
     """The most likely values within the bounds: a least-distance program, after Lawson and Hanson."""
-    if ((lower <= means) & (means <= upper)).all():
-        return means
     stds = np.tile(lengths(roots), (2, 1))
     needed = np.concatenate([lower - means, means - upper]).reshape(-1, 1)
     binding = (np.isfinite(needed) & (stds > 0))[:, 0]

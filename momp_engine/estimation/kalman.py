@@ -35,22 +35,21 @@ class Filter:
 
         The model is linearised at the sample `about`; by default at the mean.
         """
-        at, places, n, about = (
-            self.plant.model.at,
-            self.places,
-            self.n,
-            belief.sample if about is None else about,
-        )
-        following, slopes = self.plant.advance(about[None], known[None, at.inputs], self.tuning.scales)
+        at, places, n = self.plant.model.at, self.places, self.n
+        start = belief.sample if about is None else about
+        following, slopes = self.plant.advance(start[None], known[None, at.inputs], self.tuning.scales)
         slope, sample = slopes[0][:, self.index], known.copy()
         sample[places], sample[at.x] = belief.sample[places], following[0]
-        sample[:n] += slope @ (belief.sample - about)[places]
+        if about is not None:
+            sample[:n] += slope @ (belief.sample - about)[places]
         root = np.concatenate([belief.root, np.diag(noise)], axis=1)
         root[:n, : belief.root.shape[1]] = slope @ belief.root
         if not np.isfinite(sample.sum()):  # The model has no value under this input, so the state is held.
             sample[at.x] = np.where(np.isfinite(sample[at.x]), sample[at.x], belief.sample[at.x])
-        widest = WIDEST * self.tuning.spread[:, None]
-        return Belief(sample, root * (widest / np.maximum(lengths(root), widest + 1e-300)).clip(min=1e-300))
+        excess = np.abs(root[:n]).max(axis=1) / (WIDEST * self.tuning.spread[:n])
+        if max(excess.tolist()) > 1:
+            root[:n] /= np.maximum(excess, 1)[:, None]
+        return Belief(sample, root)
 
     def expected(self, sample: Array) -> tuple[Array, Array]:
         """The readings, and their slopes by the unknowns."""
@@ -60,24 +59,24 @@ class Filter:
     def updated(self, belief: Belief, innovations: Array, slopes: Array, noise: Array) -> Belief:
         """After readings that differ by `innovations` from those expected. NaN stands for none."""
         used = np.isfinite(innovations)
-        m, (size, width) = int(used.sum()), belief.root.shape
+        m, (size, width) = np.count_nonzero(used), belief.root.shape
         # [R^½, HS; 0, S] is rotated into [Σ^½, 0; K·Σ^½, S⁺], where Σ is the innovations' covariance.
         array = np.zeros((m + size, m + width))
-        array[:m, :m], array[:m, m:], array[m:, m:] = (
-            np.diag(noise[used]),
-            slopes[used] @ belief.root,
-            belief.root,
-        )
+        array[:m, :m], array[:m, m:] = np.diag(noise[used]), slopes[used] @ belief.root
+        array[m:, m:] = belief.root
         rotated, sample = triangle(array.T).T, belief.sample.copy()
         if m:
             sample[self.places] += rotated[m:, :m] @ dtrtrs(rotated[:m, :m], innovations[used], lower=1)[0]
         return Belief(sample, rotated[m:, m:])
 
+    def clipped(self, unknowns: Array) -> Array:
+        return np.asarray(np.minimum(np.maximum(unknowns, self.lower), self.upper))
+
     def within_domain(self, belief: Belief, before: Array) -> Belief:
         """Parameters keep their bounds. A state keeps its own only where the model has no value beyond them,
         for the controller must learn of a plant that is outside. `before` is a sample that has one."""
         plant, places, n, sample = self.plant, self.places, self.n, belief.sample.copy()
-        clipped = np.minimum(np.maximum(sample[places], self.lower), self.upper)
+        clipped = self.clipped(sample[places])
         sample[places[n:]] = clipped[n:]
         if not plant.is_defined(sample, self.tuning.scales):
             sample[places] = np.where(np.isfinite(clipped), clipped, before[places])

@@ -17,7 +17,7 @@ from momp_engine.numerics.tolerances import ACTIVE, NO_SLOPE, SAME_STATE, STEADY
 
 LARGEST = 200  # Variables. Beyond that, a sparse solver is quicker.
 ITERATIONS = 8
-SETTLED = 1e-6  # A step, of size. The error that remains is about its square.
+SETTLED = 1e-5  # A step, of size. The error that remains is about its square.
 FARTHEST = 0.3  # Of size. An equilibrium that moves farther may be on another branch.
 NO_RANK = 1e-9
 
@@ -43,6 +43,8 @@ class SteadyNewton:
         self._slopes = Buffered(ca.Function("slopes", [vector, model.p], [rows, ca.densify(slopes)]))
         self._curvature = Buffered(ca.Function("bends", [vector, model.p, weights], [ca.densify(curvature)]))
         self._smooth = not has_kinks(ca.Function("cost", [vector, model.p], [rows[0]]))
+        quadratic = ca.is_linear(rows[1:], vector) and ca.is_quadratic(rows[0], vector)
+        self._settled = np.inf if quadratic and not has_kinks(self._slopes.function) else SETTLED
         own = np.zeros(1 + program.equations, dtype=bool)
         self._equations = np.concatenate([[False], ~own[1:], model.is_equation])
         self._hard = np.append(own, ~(model.soft | model.is_equation | model.is_implied))
@@ -77,7 +79,7 @@ class SteadyNewton:
                 curvature = self._curvature(vector, now, prices / rows.norms)[0].reshape(vector.size, -1)
                 step = self._cheapest(rows.slopes[0], curvature * np.outer(sizes, sizes), step, freedom)
             vector = vector + step * sizes
-            if not np.abs(step).max() > SETTLED:
+            if not np.abs(step).max() > self._settled:
                 break
 
         left = rows.values + rows.slopes @ step
@@ -86,7 +88,7 @@ class SteadyNewton:
         )  # A soft limit counts only where there is a choice.
         admissible = np.abs(left[held]).max() <= STEADY and (left[kept] <= STEADY).all()
         near = (np.abs(vector - earlier) <= FARTHEST * sizes) & (lower <= vector) & (vector <= upper)
-        if not (np.abs(step).max() <= SETTLED and admissible and near.all()):
+        if not (np.abs(step).max() <= self._settled and admissible and near.all()):
             return None
         if (at_lower != at_upper).any() or tight.any():
             limits = np.vstack(

@@ -33,9 +33,8 @@ class Regulator:
 
     @classmethod
     def from_numbers(cls, numbers: Array, nx: int) -> "Regulator":
-        matrix, gradient, gain, inverse = np.split(numbers, [nx * nx, nx * nx + nx, numbers.size - 1])
-        level = 1 / inverse[0] if inverse[0] else np.inf
-        return cls(matrix.reshape(nx, nx), gradient, gain.reshape(-1, nx), float(level))
+        rows, inverse = numbers[:-1].reshape(-1, nx), float(numbers[-1])
+        return cls(rows[:nx], rows[nx], rows[nx + 1 :], 1 / inverse if inverse else math.inf)
 
 
 def design_regulator(model: Model, setpoint: Setpoint, scaling: Scaling) -> Regulator:

@@ -77,13 +77,13 @@ class Ellipsoids:
     def passes_probes(self, level: float) -> bool:
         """A quick test of a set that the search has confirmed nearby: on its rim and halfway there, along the
         axes of what the decrease has to spare, and toward the constraints."""
-        spare, axes = np.linalg.eigh(self._spare)
+        if self._plant.closed_form or not self._law.decreases:
+            return self._law.decreases
+        axes = np.linalg.eigh(self._spare)[1]
         rim = np.sqrt(level) * both_ways(
             unit_rows(np.vstack([axes.T, self._lift, self._plant.normals @ self._lift]))
         )
-        return bool(
-            spare[0] > 0 and (self._plant.closed_form or self.excess(np.vstack([rim, rim / 2]))[0].max() <= 0)
-        )
+        return bool(self.excess(np.vstack([rim, rim / 2]))[0].max() <= 0)
 
     def excess(self, points: Array) -> tuple[Array, Array, Array]:
         """How far each point breaks each condition: −1 at the centre, 0 at the limit, inf where undefined.

@@ -1,50 +1,95 @@
 """Carries a regulator along with an equilibrium that estimates move a little at every step.
 
-P and K stay. The gradient q is worked out again, and the set shrinks to fit the limits and a few probes.
-Should the probes miss a fault, the ledger shows it.
+P and K stay, and the gradient q is worked out again. Whenever the equilibrium has come some way, the set is
+fitted to the limits and probed. Should the probes miss a fault, the ledger shows it.
 """
 
 import math
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 
-from momp_engine.model import Deviations, Model, Scaling, Setpoint
+from momp_engine.model import STABILISING, Deviations, Model, Scaling, Setpoint
+from momp_engine.numerics import Array, Buffered
 from momp_engine.terminal.lqr import refusals
 from momp_engine.terminal.lqr.design import Regulator
 from momp_engine.terminal.lqr.ellipsoids import Ellipsoids
-from momp_engine.terminal.lqr.laws import carried_law
+from momp_engine.terminal.lqr.laws import carried_law, cost_gradient
 
+NEARBY = 0.01  # Of a variable's scale, or of a parameter. So far a probed set is trusted,
+LEEWAY = 0.9  # if each limit has this share of its slack left. The set leaves the rest free.
 SHRINKING = 0.7
 WORTH_A_DESIGN = 4.0  # The factor by which the level may fall, or the room grow, before it is designed anew.
 
 
-def followed(model: Model, earlier: Setpoint, setpoint: Setpoint, scaling: Scaling) -> Setpoint | None:
-    """None where it needs a new design."""
-    plant, old = Deviations(model, setpoint, scaling), Regulator.from_numbers(earlier.regulator, model.nx)
-    states, inputs, unit = plant.sizes[model.at.x], plant.sizes[model.at.inputs], plant.cost_unit
-    if not plant.has_slopes or any(refusals.active_limits(plant)):
-        return None
-    try:
-        law = carried_law(
-            plant, old.cost_matrix * np.outer(states, states) / unit, old.gain * states / inputs[:, None]
+class Follower:
+    """A set point's `design` holds the level that was designed, the one that has passed all probes since, the
+    level that the limits allowed at first, and then the equilibrium and the parameters of the last probes."""
+
+    def __init__(self, model: Model) -> None:
+        point = ca.vertcat(model.x, model.u)
+        gradient = ca.gradient(model.costs(*model.stage)[STABILISING], point)
+        excess = ca.vertcat(model.constraints(*model.stage), model.lower - point, point - model.upper)
+        local = ca.substitute([ca.densify(gradient), ca.densify(excess)], [model.e], [point])
+        self._model, self._local = model, Buffered(ca.Function("local", [point, model.p], local))
+
+    def follow(self, earlier: Setpoint, setpoint: Setpoint, scaling: Scaling) -> Setpoint | None:
+        """None where it needs a new design."""
+        model, steady, old = (
+            self._model,
+            setpoint.steady,
+            Regulator.from_numbers(earlier.regulator, self._model.nx),
         )
-        level, design = math.inf, None
-        if not (plant.closed_form and math.isinf(plant.room)):
+        gradient, excess = self._local(steady, setpoint.parameters)
+        try:
+            if earlier.design is None or not self._is_nearby(
+                earlier.design[3:], setpoint, excess, scaling.variables
+            ):
+                return self._probed(old, earlier.design, setpoint, scaling)
+            slope = np.zeros(model.nx)
+            if gradient.any():
+                x, sizes = model.at.x, scaling.variables
+                a, b = model.linearise(steady[x], steady[model.at.inputs], setpoint.parameters, sizes[x])
+                slope = cost_gradient(gradient, old.gain, a + b @ old.gain)
+        except np.linalg.LinAlgError:
+            return None
+        return replace(setpoint, regulator=replace(old, cost_gradient=slope).numbers(), design=earlier.design)
+
+    def _is_nearby(self, probed: Array, setpoint: Setpoint, excess: Array, sizes: Array) -> bool:
+        steady, parameters, declared = probed[: sizes.size], probed[sizes.size :], len(self._model.parameters)
+        changes = np.abs(setpoint.parameters - parameters)[:declared] <= NEARBY * np.abs(
+            parameters[:declared]
+        )
+        then = self._local(steady, parameters)[1]
+        roomy = (excess <= LEEWAY * then) | (then > 0)
+        return bool(
+            (np.abs(setpoint.steady - steady) <= NEARBY * sizes).all() and changes.all() and roomy.all()
+        )
+
+    def _probed(
+        self, old: Regulator, design: Array | None, setpoint: Setpoint, scaling: Scaling
+    ) -> Setpoint | None:
+        plant = Deviations(self._model, setpoint, scaling)
+        states, inputs, unit = plant.sizes[plant.at.x], plant.sizes[plant.at.inputs], plant.cost_unit
+        if not plant.has_slopes or any(refusals.active_limits(plant)):
+            return None
+        matrix, gain = old.cost_matrix * np.outer(states, states) / unit, old.gain * states / inputs[:, None]
+        law, level, levels = carried_law(plant, matrix, gain), math.inf, [math.inf] * 3
+        if not (plant.closed_form and math.isinf(plant.room)):  # Else P need not be definite.
             ellipsoids = Ellipsoids(plant, law)
-            room = unit * ellipsoids.linear_level()
-            designed, verified, room_then = (
-                (old.level, old.level, room) if earlier.design is None else earlier.design
-            )
+            room = LEEWAY**2 * unit * ellipsoids.linear_level()
+            designed, passed, first_room = (old.level, old.level, room) if design is None else design[:3]
             if plant.closed_form:
-                verified, room_then = math.inf, room
-            if not ellipsoids.invariant or room > WORTH_A_DESIGN * room_then:
+                passed, first_room = math.inf, room
+            if not ellipsoids.invariant or room > WORTH_A_DESIGN * first_room:
                 return None
-            while not ellipsoids.passes_probes((level := min(verified, room)) / unit):
-                if not designed / WORTH_A_DESIGN < (verified := SHRINKING * level) < math.inf:
+            while not ellipsoids.passes_probes((level := min(passed, room)) / unit):
+                if not designed / WORTH_A_DESIGN < (passed := SHRINKING * level) < math.inf:
                     return None
-            design = np.array([designed, verified, room_then])
-    except np.linalg.LinAlgError:
-        return None
-    regulator = replace(old, cost_gradient=unit * law.cost_gradient / states, level=level)
-    return replace(setpoint, regulator=regulator.numbers(), design=design)
+            levels = [designed, passed, first_room]
+        elif not law.decreases:
+            return None
+        regulator = replace(old, cost_gradient=unit * law.cost_gradient / states, level=level)
+        design = np.concatenate([levels, setpoint.steady, setpoint.parameters])
+        return replace(setpoint, regulator=regulator.numbers(), design=design)

@@ -1,6 +1,7 @@
 """Terminal `lqr` as the solvers see it."""
 
 import math
+from functools import cached_property
 
 import casadi as ca
 
@@ -9,7 +10,7 @@ from momp_engine.numerics import Array, named
 from momp_engine.results import TerminalDescription
 from momp_engine.terminal.condition import Ingredients, TerminalKind
 from momp_engine.terminal.lqr.design import Regulator, design_regulator
-from momp_engine.terminal.lqr.following import followed
+from momp_engine.terminal.lqr.following import Follower
 
 
 class Lqr(TerminalKind):
@@ -41,7 +42,11 @@ class Lqr(TerminalKind):
         return design_regulator(self._model, setpoint, scaling).numbers()
 
     def follow(self, earlier: Setpoint, setpoint: Setpoint, scaling: Scaling) -> Setpoint | None:
-        return followed(self._model, earlier, setpoint, scaling)
+        return self._follower.follow(earlier, setpoint, scaling)
+
+    @cached_property
+    def _follower(self) -> Follower:
+        return Follower(self._model)
 
     def describe(self, setpoint: Setpoint) -> TerminalDescription:
         model = self._model
