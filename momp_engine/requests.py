@@ -143,7 +143,7 @@ class Measurement(Shape):
 class Simulated(Measurement):
     """What a simulated plant measures."""
 
-    plant: Values = Field(description="Its true state. The controller keeps it, and does not use it.")
+    plant: Values = Field(description="Its true states and measured definitions. No estimate rests on them.")
 
 
 class Disturbance(Shape):

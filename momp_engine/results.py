@@ -97,7 +97,7 @@ class Step(Result):
         None, description="The request's `previous_input`: what the plant got in place of the last input."
     )
     plant: dict[str, float] | None = Field(
-        None, description="The true state of a simulated plant with sensors."
+        None, description="With sensors, a simulated plant's true states and measured definitions."
     )
     equilibrium: dict[str, float] | None = Field(
         None, description="The states and inputs that the plan aims at. Null with none, and before 0.4.0."

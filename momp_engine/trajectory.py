@@ -99,7 +99,7 @@ def _rows(document: Document, records: Sequence[Record], group: str, execute: Ex
         case "definitions":
             return _definitions(document, records, tuple(document.definitions), execute)
         case "plant_definitions":
-            return _plant_definitions(document, records, execute)
+            return [record.get("plant") or {} for record in records]
         case "std" | "biases":
             return [_estimated(record, group) for record in records]
         case "rejected":
@@ -117,14 +117,6 @@ def _estimated(record: Record, field: str) -> Any:
 def _overrides(record: Record) -> dict[str, float]:
     given = {name: v[0] if isinstance(v, list) else v for name, v in record["parameters"].items()}
     return given | dict(_estimated(record, "parameters"))
-
-
-def _plant_definitions(document: Document, records: Sequence[Record], execute: Executor) -> list[Row]:
-    """Steps do not hold the plant's parameters, so a definition that uses any is not known."""
-    measured, parameters = _names(document, "plant_definitions"), document.parameters.keys()
-    names = tuple(name for name in measured if parameters.isdisjoint(document.reach(_named(name))))
-    true = [{**record, "state": record.get("plant"), "estimate": None} for record in records]
-    return _definitions(document, true, names, execute)
 
 
 def _named(name: str) -> Expression:
@@ -170,8 +162,6 @@ def _evaluator(model: "Model", names: tuple[str, ...]) -> Callable[[Record], Row
     variables = model.states + model.inputs
 
     def evaluate(record: Record) -> Row:
-        if record["state"] is None:
-            return {}
         x, u, p, e = function.inputs
         x[model.at.states] = [record["state"][name] for name in model.states]
         x[model.at.previous] = [record["previous_input"][name] for name in model.document.previous_inputs]

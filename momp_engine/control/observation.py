@@ -233,11 +233,10 @@ def _moved_bounds(past: Past, instance: Instance) -> Array | None:
 
 
 def _setpoint_warnings(problem: OptimalControlProblem, setpoint: Setpoint) -> list[str]:
-    if setpoint.fault:
-        return [setpoint.fault]
+    faults = [setpoint.fault] * bool(setpoint.fault)
     if not setpoint.moved:
-        return []
+        return faults
     steady = problem.setpoints.steady_states.pinned(setpoint.steady, setpoint.parameters)
     nearest = ", ".join(f"{name} = {steady[name]:.6g}" for name in list(problem.document.equilibrium)[:10])
     cause = "no steady state was found at the equilibrium's pins with these parameters"
-    return [f"{cause}, so the nearest one is used: {nearest}"]
+    return [*faults, f"{cause}, so the nearest one is used: {nearest}"]

@@ -37,11 +37,14 @@ def simulate(
     parameters = parameter_window(model, memory.forecasts, 0)[0][0]
     sample = np.append(point, _with_plant_values(model, parameters, scenario, memory.k - start))
     readings = problem.estimator.plant.read(sample[None])[0][0]
+    true = state | {
+        name: value for name, value in named(model.sensors, readings).items() if np.isfinite(value)
+    }
     readings += random.normal(0.0, [noise.sensors.get(name, 0.0) for name in model.sensors])
     sent = {
         name: value if np.isfinite(value) else None for name, value in named(model.sensors, readings).items()
     }
-    return Simulated(measurements=sent, plant=state)
+    return Simulated(measurements=sent, plant=true)
 
 
 def true_state(model: Model, past: Past) -> Array:

@@ -63,7 +63,8 @@ class Window:
             best = offsets + gains @ dtrtrs(factor, reduced[:-1, -1])[0]
             if (kalman.clipped(best) != best).any():
                 best = _within(best, _roots(factor, gains), kalman.lower, kalman.upper)
-            step, path[:, places] = np.abs((best - path[:, places]) / units).max(), best
+            step = 0.0 if kalman.plant.linear else np.abs((best - path[:, places]) / units).max()
+            path[:, places] = best
             if step < SETTLED:
                 break
         if not (step < USABLE and kalman.plant.is_defined(path[-1], kalman.tuning.scales)):

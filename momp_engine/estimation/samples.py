@@ -5,7 +5,7 @@ from functools import partial
 import casadi as ca
 import numpy as np
 
-from momp_engine.model import Model
+from momp_engine.model import Model, has_kinks
 from momp_engine.numerics import Array, Buffered, Recent
 
 
@@ -29,6 +29,9 @@ class SampleModel:
         self.upper = np.append(model.upper[model.at.states] + free, np.where(np.isnan(high), np.inf, high))
 
         self._advance, self._read = self._transition(), self._readings()
+        formulas, sample = ca.vertcat(model.right_side, model.readings), ca.vertcat(model.x, model.u, model.p)
+        kinked = has_kinks(ca.Function("formulas", [sample], [formulas]))
+        self.linear = bool(ca.is_linear(formulas, sample[self.estimable.tolist()])) and not kinked
         self._calls: Recent[tuple[str, int], Buffered] = Recent(8)
 
     def advance(self, samples: Array, inputs: Array, scale: Array) -> tuple[Array, Array]:

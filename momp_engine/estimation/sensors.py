@@ -22,7 +22,8 @@ class SensorRecord:
 
     last: Array  # Its latest reading that was used; NaN before the first.
     expected: Array  # What the model expected of it at the last step.
-    excess: Array  # The mean square of its latest innovations, over what the filter expects.
+    innovation: Array  # Its latest, in standard deviations.
+    excess: Array  # The variance of its latest innovations, over what the filter expects.
     wild: Array  # How many of its readings in a row were rejected.
     repeats: Array  # How often in a row its reading has not changed.
     unrest: Array  # The size of its latest innovations. It does not fall while the reading repeats.
@@ -31,7 +32,7 @@ class SensorRecord:
     @classmethod
     def opened(cls, expected: Array) -> "SensorRecord":
         zeros = np.zeros(expected.size)
-        return cls(zeros + np.nan, expected, zeros, zeros, zeros, zeros, zeros + np.inf)
+        return cls(zeros + np.nan, expected, zeros, zeros, zeros, zeros, zeros, zeros + np.inf)
 
     def judge(self, tuning: Tuning, innovations: Array, expected: Array, stds: Array) -> tuple[Mask, Mask]:
         """The readings to reject, and the wild ones that are real jumps. `stds` are the innovations'."""
@@ -52,12 +53,14 @@ class SensorRecord:
         read = np.isfinite(innovations)
         used, change = read & ~rejected, np.abs(readings - self.last)
         same = used & (change == 0)
-        # A sensor that is noisier than it claims widens its own gate. One that stays wild does not.
-        surprise = np.minimum((innovations / stds) ** 2, GATE**2 * np.maximum(self.excess, 1))
+        # A sensor that is noisier than it claims widens its own gate. A plant that drifts off must not.
+        innovation = np.where(used, innovations / stds, self.innovation)
+        surprise = np.minimum((innovations / stds - self.innovation) ** 2, GATE**2 * np.maximum(self.excess, 1)) / 2
         unrest = LATEST * self.unrest + (1 - LATEST) * np.abs(innovations) * np.isfinite(self.last)
         return SensorRecord(
             last=np.where(used, readings, self.last),
             expected=expected,
+            innovation=innovation,
             excess=np.where(
                 read & (self.wild == 0), LATEST * self.excess + (1 - LATEST) * surprise, self.excess
             ),

@@ -4,6 +4,7 @@ from momp_engine.model.controllability import Mode as Mode, Staircase as Stairca
 from momp_engine.model.convexity import ConvexityTest as ConvexityTest
 from momp_engine.model.deviations import Deviations as Deviations, quietly as quietly
 from momp_engine.model.diagnosis import (
+    has_kinks as has_kinks,
     kink_warnings as kink_warnings,
     kinked as kinked,
     not_finite as not_finite,

@@ -17,6 +17,8 @@ LOOSE_STATE = 100  # A span this far beyond the other evidence is not the size.
 LOOSE_INPUT = 1000
 RESOLUTION = 1e-4  # No size is below this share of the value, which keeps round-off below the tolerances.
 RESPONSE_STEPS = 30
+MODEL_ERROR = 0.1  # With sensors: of a value, and of an input's span, by which the plant may differ.
+SIGNAL = 100  # With sensors: a measured state ranges over at least so many times its noise.
 
 
 class VariableScales:
@@ -38,7 +40,7 @@ class VariableScales:
         with np.errstate(all="ignore"):
             response, drift = self._response(centre, parameters)
             floor = RESOLUTION * np.abs(centre)
-            moves = np.fmax(distances, np.fmax(drift, floor))
+            moves = np.fmax(np.fmax(distances, self._unrest(centre)), np.fmax(drift, floor))
             states = np.where(self._is_input, 0, moves)
             states = np.maximum(states, (response * states).max(axis=1))
             wanted = np.fmax(moves, self._pull(centre, parameters, response))
@@ -50,6 +52,16 @@ class VariableScales:
         # A state far outside its bounds or its given scale must not leave the solvers with huge numbers.
         sizes = np.where(distances > LOOSE_STATE * sizes, distances, sizes)
         return sizes[self.model.at.declared][self.model.at.sources], told
+
+    def _unrest(self, centre: Array) -> Array | float:
+        """A plant with sensors is a real one. It will not stay at its equilibrium, even if it starts there."""
+        model, sensors = self.model, self.model.document.sensors
+        if not sensors:
+            return 0.0
+        noise = [(name in sensors and sensors[name].std) or 0.0 for name in model.states]
+        spans = np.nan_to_num(self._span, posinf=0) * self._is_input
+        signal = SIGNAL * model.at.point(np.array(noise), np.zeros(model.nu))
+        return np.fmax(signal, MODEL_ERROR * np.fmax(np.abs(centre), spans))
 
     def _input_sizes(self, response: Array, states: Array, wanted: Array) -> tuple[Array, bool]:
         """0 for the states."""
