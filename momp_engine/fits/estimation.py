@@ -36,21 +36,17 @@ class Estimate:
     def theta(self) -> Array:
         return self.smoother.point.theta
 
-    @property
-    def is_sound(self) -> bool:
-        return self.converged and not self.predictions.patterned.any()
-
 
 def estimate(shooting: Shooting, unknowns: Unknowns, tick: Callable[[], None]) -> Estimate:
     guesses = _guesses(unknowns)
     best, confirmed = _from(_first_defined(shooting, guesses), shooting, unknowns, tick), 0
     for restart in range(RESTARTS):
-        if confirmed == CONFIRMED or (best.is_sound and not _strayed(best, unknowns).any()):
+        if confirmed == CONFIRMED or not _is_suspect(best, unknowns):
             break
         # First the states may be what is stuck, and after that the parameters.
         theta = next(guesses) if restart else best.theta
         other = _from(start(shooting, theta, trusting=restart % 2 == 1), shooting, unknowns, tick)
-        confirmed += abs(other.deviance - best.deviance) < AS_GOOD
+        confirmed += restart > 0 and abs(other.deviance - best.deviance) < AS_GOOD
         if other.deviance < best.deviance - AS_GOOD:
             best, confirmed = other, 0
 
@@ -88,13 +84,20 @@ def _from(first: Smoother, shooting: Shooting, unknowns: Unknowns, tick: Callabl
     for round_ in count():
         search.finish()
         smoother = search.smoother
-        left_out = int(np.sum(shooting.usable & ~smoother.used))
-        if round_ == ROUNDS or (noise := without_wild(smoother, left_out)) is smoother.noise:
+        if round_ == ROUNDS or (noise := without_wild(smoother, shooting.usable)) is smoother.noise:
             break
         search.smoother = Smoother(smoother.point, noise)
     predictions = predict(shooting, smoother.point.theta, smoother)
-    deviance = smoother.deviance + WILD**2 * left_out
-    return Estimate(smoother, search.converged, deviance, predictions, Uncertainty(smoother, unknowns.guess))
+    readings, left_out = shooting.usable[:, shooting.n :].sum(), np.sum(shooting.usable & ~smoother.used)
+    deviance = smoother.least_cost + readings * search.scoring.mean_logarithm + WILD**2 * left_out
+    return Estimate(smoother, search.converged, deviance, predictions, Uncertainty(search.scoring))
+
+
+def _is_suspect(found: Estimate, unknowns: Unknowns) -> bool:
+    """Whether it may be only a local minimum."""
+    flipped = (found.theta * unknowns.guess < 0) & (np.abs(found.theta) > AS_GOOD * found.uncertainty.std)
+    odd = flipped | (_strayed(found, unknowns) > 0) & ~found.uncertainty.idle
+    return bool(not found.converged or found.predictions.patterned.any() or odd.any())
 
 
 def _strayed(found: Estimate, unknowns: Unknowns) -> Array:

@@ -5,7 +5,7 @@ from scipy.optimize import lsq_linear
 
 from momp_engine.numerics import Array
 
-FLAT = 1e-13  # Of the curvature's diagonal. Less is round-off.
+FLAT = 1e-11  # Of the curvature's diagonal. Less is round-off.
 
 
 def least_in_box(curvature: Array, slope: Array, lower: Array, upper: Array, gain: float) -> Array:

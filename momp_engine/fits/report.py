@@ -17,7 +17,7 @@ from momp_engine.results import Fit, FittedParameter, Misfit
 from momp_engine.validation.wording import listed, quoted
 
 NOISIER = 3.0  # Times a sensor's stated `std`.
-UNEXPLAINED = 0.9  # Of a signal's standard deviation.
+UNEXPLAINED = 0.95  # Of a signal's standard deviation.
 
 _UNCONVERGED = (
     "the fit did not converge, so its values and standard errors are not to be trusted; "
@@ -65,7 +65,10 @@ def _unexplained(document: Document, shooting: Shooting, after: Predictions) -> 
             "may be wrong, or the first guess too far off"
         )
     elif not (after.rms < UNEXPLAINED * shooting.units[shooting.n :]).any():
-        yield "the model does not explain the data: it predicts no sensor much better than its mean does"
+        yield (
+            "the model does not explain the data: it predicts no sensor much better than its mean does; "
+            "the model may be wrong, or the inputs too still to show in the noise"
+        )
     for name, miss in zip(sensors, after.rms, strict=True):
         stated = document.sensors[name].std if document.sensors else None
         if stated and miss > NOISIER * stated and not any(document.estimator.noise.values()):

@@ -1,24 +1,27 @@
-"""Gauss-Newton steps on the states and parameters, in turn with steps on the noise levels."""
+"""Gauss-Newton steps in a trust region, on the states, the parameters and the noise levels together."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from momp_engine.fits.noise import capped, improved, rescaled
 from momp_engine.fits.quadratic import decrease, least_in_box
+from momp_engine.fits.scoring import Scoring
 from momp_engine.fits.shooting import Linearisation, Shooting
-from momp_engine.fits.smoother import Smoother
+from momp_engine.fits.smoother import Noise, Smoother
 from momp_engine.numerics import Array
 
 SETTLED = 0.01  # Of the deviance: a step that would gain less is a tenth of a standard error long.
-EXACT = 1e-10  # Of a signal's size: the least noise level, well above round-off.
+CONVERGED = 1.0  # Likewise, for a search that can get no further.
+EXACT = 1e-9  # Of a signal's size: the least noise level, well above round-off.
 FAR = 0.1  # Of the sum of squares. While a step gains more, the residuals are the guess's and not noise.
-ITERATIONS = 100
+ITERATIONS = 60
 ATTEMPTS = 12  # Of ever shorter steps.
 CORRECTIONS = 4  # Of the states after a step, whose second-order defects would otherwise forbid it.
 FIRST_RADIUS = 0.7  # Of a parameter's size.
-DETERMINED = 0.3  # Of a parameter's size, as a standard error.
+MOST_FALL, MOST_RISE = 0.98, 1000.0  # Of a variance, in one step.
+NEGLIGIBLE = 0.01  # Of a reading. A level with a smaller share is as good as 0, and can still come back.
+SIGNIFICANT = 25.0  # Of the deviance. A parameter that gains so much is not idle, but was guessed too small.
 
 
 @dataclass(frozen=True)
@@ -32,13 +35,13 @@ class Unknowns:
     def holding(self, index: int) -> "Unknowns":
         """With that parameter bound to its guess."""
         held = np.arange(self.guess.size) == index
-        return Unknowns(
-            self.guess, *(np.where(held, self.guess, bound) for bound in (self.lower, self.upper))
-        )
+        return Unknowns(self.guess, *(np.where(held, self.guess, each) for each in (self.lower, self.upper)))
 
 
 class Search:
     """Lowers the deviance from `smoother`, which it keeps at the best point so far."""
+
+    scoring: Scoring  # Of the last step.
 
     def __init__(
         self, shooting: Shooting, unknowns: Unknowns, smoother: Smoother, tick: Callable[[], None]
@@ -51,51 +54,38 @@ class Search:
     def approach(self) -> None:
         """The levels keep their ratios until the parameters are near. Else all might be called noise."""
         for _ in range(ITERATIONS // 2):
-            self.smoother = rescaled(capped(self.smoother), self._floor)
+            self.smoother = self.smoother.capped().rescaled(self._floor)
             cost = self.smoother.cost
-            expected, moved = self._step(near=False)
+            expected, moved = self._step(levels=False)
             if not moved or expected < FAR * cost + SETTLED:
                 break
         self.smoother = Smoother(self.smoother.point, replace(self.smoother.noise, caps=np.inf))
 
     def finish(self) -> None:
         for _ in range(ITERATIONS):
-            before = rescaled(self.smoother, self._floor)
-            self.smoother = improved(before, self._floor, SETTLED)
-            noise_settled = self.smoother is before
-            expected, moved = self._step(near=True)
-            self.converged = expected < 1
-            if noise_settled and (expected < SETTLED or not moved):
+            self.smoother = self.smoother.rescaled(self._floor)
+            expected, moved = self._step(levels=True)
+            self.converged = expected < CONVERGED
+            if expected < SETTLED or not moved:
                 return
 
-    def _step(self, near: bool) -> tuple[float, bool]:
-        """What a step was expected to gain, and whether one was taken."""
-        here, unknowns = self.smoother, self._unknowns
-        theta, (left, dx) = here.point.theta, here.smoothed
-        columns, dx_by_theta = here.by_theta
-        curvature, slope = columns.T @ columns, columns.T @ left.ravel()
-        size = np.maximum(np.abs(theta), np.abs(unknowns.guess))
-        reach = np.sqrt(here.least_cost / np.where(np.diag(curvature) > 0, np.diag(curvature), np.inf))
-        size = np.where(unknowns.guess == 0, np.maximum(size, reach), size)
-        tilt = self._tilt(curvature, dx_by_theta, size) if near else np.zeros(theta.size)
-        slope += tilt / 2
-
-        def within(radius: float) -> Array:
-            lower = np.maximum(unknowns.lower - theta, -radius * size)
-            upper = np.minimum(unknowns.upper - theta, radius * size)
-            return least_in_box(curvature, slope, lower, upper, SETTLED / 100)
-
-        unsmoothed = here.cost - here.least_cost
-        expected = unsmoothed + decrease(curvature, slope, within(max(self._radius, 1e6)))
-        radius = self._radius
+    def _step(self, *, levels: bool) -> tuple[float, bool]:
+        """What a full step was expected to gain, and whether any step was taken."""
+        here, unknowns, count = self.smoother, self._unknowns, self._unknowns.guess.size
+        self.scoring = scoring = Scoring(self._shooting, here, unknowns.guess, self._tick, levels=levels)
+        unsmoothed, radius = here.cost - here.least_cost, self._radius
+        expected = unsmoothed + decrease(scoring.curvature, scoring.slope, self._within(1e6, 1))
         for attempt in range(ATTEMPTS):
-            step, share = within(radius), 0.5**attempt
-            gain = decrease(curvature, slope, step) + unsmoothed * share * (2 - share)
-            x = here.point.x + (share * dx + dx_by_theta @ step) * self._shooting.units[: dx.shape[1]]
-            length = np.max(np.abs(step) / np.where(size > 0, size, 1))
-            for moved in _moves(theta, step):
-                moved = np.clip(moved, unknowns.lower, unknowns.upper)
-                if trial := self._corrected(x, moved, here.cost - tilt @ step - gain / 4):
+            share = 0.5**attempt
+            step = self._within(radius, share)
+            gain = decrease(scoring.curvature, scoring.slope, step) + unsmoothed * share * (2 - share)
+            dx = share * here.smoothed[1] + here.dx_by_theta @ step[:count]
+            x = here.point.x + dx * self._shooting.units[: dx.shape[1]]
+            noise = here.noise.at(here.noise.levels * np.sqrt(1 + step[count:])) if levels else here.noise
+            target = here.cost - scoring.widening(step) - gain / 4
+            length = np.max(np.abs(step[:count]) / scoring.size)
+            for theta in _moves(here.point.theta, step[:count]):
+                if trial := self._corrected(x, np.clip(theta, unknowns.lower, unknowns.upper), noise, target):
                     self.smoother, self._radius = trial, max(radius, 2 * length, self._radius / 4)
                     return expected, True
             if gain < SETTLED:
@@ -104,17 +94,29 @@ class Search:
         self._radius = FIRST_RADIUS
         return expected, False
 
-    def _corrected(self, x: Array, theta: Array, target: float) -> Smoother | None:
+    def _within(self, radius: float, share: float) -> Array:
+        """The model's best step, with θ within the radius and the variances within a share of their room."""
+        scoring, unknowns, theta = self.scoring, self._unknowns, self.smoother.point.theta
+        gains = (scoring.slope**2 / np.diag(scoring.curvature))[: theta.size]
+        reach = radius * scoring.size * (~scoring.idle | (gains > SIGNIFICANT))
+        lower, upper = np.maximum(unknowns.lower - theta, -reach), np.minimum(unknowns.upper - theta, reach)
+        if scoring.shares.size:
+            fall = np.clip(1 - (self._floor / self.smoother.noise.levels) ** 2, 0, MOST_FALL * share)
+            rise = (1 + MOST_RISE) ** share**2 - 1
+            lower = np.append(lower, -fall * (scoring.shares > NEGLIGIBLE))
+            upper = np.append(upper, rise * (scoring.shares > NEGLIGIBLE**3))
+        return least_in_box(scoring.curvature, scoring.slope, lower, upper, SETTLED / 100)
+
+    def _corrected(self, x: Array, theta: Array, noise: Noise, target: float) -> Smoother | None:
         """The point at θ, if smoothing from x brings its sum of squares below the target."""
         for _ in range(CORRECTIONS):
             self._tick()
-            point = self._defined(x, theta)
-            trial = Smoother(point, self.smoother.noise)
-            if trial.cost <= target:
-                return trial
+            trial = Smoother(self._defined(x, theta), noise)
             if not trial.least_cost <= target:
                 break
-            x = point.x + trial.smoothed[1] * self._shooting.units[: x.shape[1]]
+            if trial.cost <= target:
+                return trial
+            x = trial.point.x + trial.smoothed[1] * self._shooting.units[: x.shape[1]]
         return None
 
     def _defined(self, x: Array, theta: Array) -> Linearisation:
@@ -124,23 +126,6 @@ class Search:
         if 0 < leaving.mean() < 0.5:
             return self._shooting.linearise(np.where(leaving[:, None], old.x, x), theta)
         return point
-
-    def _tilt(self, curvature: Array, dx_by_theta: Array, size: Array) -> Array:
-        """The log-determinant's slope by θ. Without it, process noise and feedback would bias the fit."""
-        here, unknowns, tilt = self.smoother, self._unknowns, np.zeros(size.size)
-        point, units = here.point, self._shooting.units[: dx_by_theta.shape[1]]
-        for index in np.flatnonzero((np.diag(curvature) > 0) & (unknowns.lower < unknowns.upper)):
-            nudge = 1e-6 * size[index]
-            theta = point.theta + nudge * np.eye(size.size)[index]
-            self._tick()
-            there = self._shooting.linearise(point.x + nudge * dx_by_theta[:, :, index] * units, theta)
-            if (there.undefined == point.undefined).all():
-                tilt[index] = (Smoother(there, here.noise).log_determinant - here.log_determinant) / nudge
-        # Where the data say little, the first state's share of it would drive θ off without end.
-        values, vectors = np.linalg.eigh(curvature * np.outer(size, size))
-        values = np.maximum(values, 0)
-        kept = vectors * (values / (values + DETERMINED**-2)) @ vectors.T @ (tilt * size)
-        return np.divide(kept, size, out=np.zeros(size.size), where=size > 0)
 
 
 def _moves(theta: Array, step: Array) -> list[Array]:

@@ -11,12 +11,14 @@ import casadi as ca
 import numpy as np
 
 from momp_engine.errors import EngineError
+from momp_engine.fits.innovations import Innovations
 from momp_engine.fits.record import Record, earlier, wrapped
 from momp_engine.fits.spikes import spikes
 from momp_engine.numerics import ENGINE_LOCK, Array, Batched, Mask
 from momp_engine.problem import Problem
 
 LEAST_UNIT = 1e-4  # Of a signal's size, for one that hardly moves.
+LEAST_HIDDEN = 0.1  # The same for a state that is not measured, and so may move more than the document says.
 HUGE = 1e60  # As good as not finite, since it is squared and multiplied.
 BLOWN_UP = 1e4  # Times the usual slope of f. The integrator has failed there, though it gave a number.
 
@@ -45,6 +47,7 @@ class Shooting:
         with ENGINE_LOCK:
             self._build(fitted)
             self.centre, scales = _centre_and_scales(problem)
+        self.innovations = Innovations(record.rows, self.n, self.m)
         self.spikes = np.zeros_like(self.usable)
         self.spikes[:, self.n :] = spikes(record.readings) & (self.periods[self.n :] == 0)
         self.signals = self._signals()
@@ -72,10 +75,7 @@ class Shooting:
         undefined = blown_up | ~(np.abs(values) < HUGE).all(axis=(1, 2))
         values[undefined] = 0
         values[1:, :n] = values[:-1, :n]
-        values[0, :n] = 0
-        values[0, :n, 0] = self.signals[0, :n]
         lost = np.repeat(np.column_stack([np.roll(undefined, 1), undefined]), [n, self.m], axis=1)
-        lost[0, :n] = False
         residuals = wrapped(values[:, :, 0] - np.hstack([x, self.record.readings]), self.periods)
         residuals = np.where(lost, 0, residuals / self.units)
         slopes = values[:, :, 1:] / self.units[:, None]
@@ -144,4 +144,4 @@ def _centre_and_scales(problem: Problem) -> tuple[Array, Array]:
         scales = problem.scaler.at_rest(setpoint).variables[states]
     if start := model.document.initial_state:
         centre = np.array([start[name] for name in model.states])
-    return centre, scales
+    return centre, np.maximum(scales, LEAST_HIDDEN * np.abs(centre))

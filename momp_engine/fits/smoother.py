@@ -6,8 +6,6 @@ With J the residuals' slopes by the states and Σ their variances, the least ‖
     [Jᵀ 0] [−dx] = [0].
 
 Unlike the normal equations this stays accurate as variances go to 0, for exact sensors or an exact model.
-That least value plus the matrix's log-determinant is the *deviance*: −2·log of the readings' likelihood, with
-the states integrated out.
 """
 
 from dataclasses import dataclass, replace
@@ -19,8 +17,10 @@ from scipy.linalg.lapack import dgbtrf, dgbtrs
 from momp_engine.fits.shooting import Linearisation
 from momp_engine.numerics import Array, Mask
 
-UNKNOWN = 30.0  # In units: the standard deviation of a defect that is not used, such as the first state's.
+UNKNOWN = 30.0  # In units: the standard deviation of a residual that is not used. It only damps a step.
 UNDEFINED = 100.0  # What a row costs at which the model is not finite: as much as ten standard deviations.
+CAP = 3.0  # Times a residual's usual size.
+ABOUT_RIGHT = 2.0  # As a factor on all levels.
 
 
 @dataclass(frozen=True)
@@ -36,38 +36,25 @@ class Noise:
 
 
 class Smoother:
+    """`cost` is the sum of squares at the point itself."""
+
     def __init__(self, point: Linearisation, noise: Noise) -> None:
-        self.point, self.noise = point, noise
-        rows, m, n = point.sensitivities.shape
-        self.used = noise.used & ~point.lost
-        self._counted = self.used | (np.arange(n + m) < n)  # A defect that is not used still anchors x.
-        self.residuals = np.where(self._counted, point.residuals, 0)
-        self._excess = np.maximum(np.abs(self.residuals) * self.used / noise.caps, 1)
-        self.deviations: Array = np.where(self.used, noise.levels * self._excess, UNKNOWN)
-        self._level = level = noise.levels.max()  # Divided out, so that the pivots compare like with like.
-        self._reach = reach = max(2 * n - 1, n + m)
-        band = np.zeros(
-            (rows, 2 * n + m, 3 * reach + 1)
-        )  # LAPACK's storage. A row's unknowns are λ, then dx.
-        band[:, : n + m, 2 * reach] = (self.deviations / level) ** 2
-        states, sensors = np.arange(n), n + np.arange(m)[:, None]
-        x = n + m + states
-        band[:, x, 2 * reach - n - m] = band[:, states, 2 * reach + n + m] = -1
-        seen = point.sensitivities * self.used[:, n:, None]
-        band[:, x, 2 * reach + sensors - x] = band[:, sensors, 2 * reach + x - sensors] = seen
-        apart = n + states[:, None] - states
-        band[:-1, x, 2 * reach + apart] = band[1:, states[:, None], 2 * reach - apart] = point.transitions
-        self._factors, self._pivots, _ = dgbtrf(
-            band.reshape(-1, 3 * reach + 1).T, reach, reach, overwrite_ab=1
-        )
-        logarithms = np.log(np.abs(self._factors[2 * reach]))
-        self.log_determinant = float(logarithms.sum() + 2 * rows * m * np.log(level))
+        self.point, self.noise, self.used = point, noise, noise.used & ~point.lost
+        self.residuals: Array = np.where(self.used, point.residuals, 0)
+        self.sensitivities: Array = point.sensitivities * self.used[:, point.x.shape[1] :, None]
+        excess = np.maximum(np.abs(self.residuals) / noise.caps, 1)
+        self.deviations: Array = np.where(self.used, noise.levels * excess, UNKNOWN)
+        squares = (self.residuals / self.deviations) ** 2
+        self._surcharge = float(np.sum(2 * squares * np.log(excess)) + UNDEFINED * point.undefined.sum())
+        self.cost = float(squares.sum()) + self._surcharge
+        self._level = noise.levels.max()  # Divided out, so that the pivots compare like with like.
+        self._factorise()
 
     def solve(self, columns: Array) -> tuple[Array, Array]:
         """For each e in [row, residual, column]: what is left of it, in standard deviations, and its dx."""
         rows, width, count = columns.shape
         right = np.zeros((count, rows, width + self.point.x.shape[1]))
-        right[:, :, :width] = np.where(self._counted, columns.transpose(2, 0, 1), 0)
+        right[:, :, :width] = np.where(self.used, columns.transpose(2, 0, 1), 0)
         flat = right.reshape(count, -1).T
         flat, _ = dgbtrs(self._factors, self._reach, self._reach, flat, self._pivots, overwrite_b=1)
         solution = flat.T.reshape(right.shape).transpose(1, 2, 0)
@@ -80,31 +67,37 @@ class Smoother:
         return left[:, :, 0], dx[:, :, 0]
 
     @cached_property
-    def by_theta(self) -> tuple[Array, Array]:
-        """`solve` for the slopes by θ. What is left of them is the matrix whose square is Gauss-Newton's."""
-        left, dx = self.solve(self.point.by_theta)
-        return left.reshape(-1, left.shape[2]), dx
-
-    @property
-    def cost(self) -> float:
-        """The sum of squares at the point itself."""
-        return float(np.sum((self.residuals / self.deviations) ** 2)) + self._surcharge
-
-    @cached_property
-    def _surcharge(self) -> float:
-        beyond_caps = np.sum((self.residuals / self.deviations) ** 2 * 2 * np.log(self._excess))
-        return float(beyond_caps + UNDEFINED * self.point.undefined.sum())
+    def dx_by_theta(self) -> Array:
+        return self.solve(self.point.by_theta)[1]
 
     @property
     def least_cost(self) -> float:
         return float(np.sum(self.smoothed[0] ** 2)) + self._surcharge
 
-    @property
-    def deviance(self) -> float:
-        return self.least_cost + self.log_determinant
+    def capped(self) -> "Smoother":
+        """So that a few rows, where a poor guess is absurd or a reading wild, cannot steer the search."""
+        usual = np.maximum(np.quantile(np.abs(self.residuals), 0.8, axis=0), self.noise.levels)
+        return Smoother(self.point, replace(self.noise, caps=CAP * usual))
 
-    def by_levels(self) -> Array:
-        """How the smoothed residuals answer to each noise level's logarithm, but for the sign, as columns."""
-        residuals = self.smoothed[0] * self.deviations * self.used
-        count = residuals.shape[1]
-        return self.solve(residuals[:, :, None] * np.eye(count))[0].reshape(-1, count)
+    def rescaled(self, floor: Array) -> "Smoother":
+        """With the common factor on all levels that suits the residuals, if they are far off."""
+        freedom = max(self.used.sum() - self.point.x.size, self.used[:, self.point.x.shape[1] :].sum() / 3)
+        factor = np.sqrt(np.sum(self.smoothed[0] ** 2) / freedom)
+        if 1 / ABOUT_RIGHT < factor < ABOUT_RIGHT:
+            return self
+        return Smoother(self.point, self.noise.at(np.maximum(self.noise.levels * factor, floor)))
+
+    def _factorise(self) -> None:
+        """In LAPACK's band storage. A row's unknowns are its λ and then its dx."""
+        rows, m, n = self.sensitivities.shape
+        self._reach = reach = max(2 * n - 1, n + m)
+        band, diagonal = np.zeros((rows, 2 * n + m, 3 * reach + 1)), 2 * reach
+        band[:, : n + m, diagonal] = (self.deviations / self._level) ** 2
+        states, sensors = np.arange(n), n + np.arange(m)[:, None]
+        x, apart = n + m + states, n + states[:, None] - states
+        band[:, x, diagonal - n - m] = band[:, states, diagonal + n + m] = -1
+        band[:, x, diagonal + sensors - x] = band[:, sensors, diagonal + x - sensors] = self.sensitivities
+        band[:-1, x, diagonal + apart] = band[1:, states[:, None], diagonal - apart] = self.point.transitions
+        self._factors, self._pivots, _ = dgbtrf(
+            band.reshape(-1, 3 * reach + 1).T, reach, reach, overwrite_ab=1
+        )

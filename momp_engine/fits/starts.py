@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from momp_engine.fits.noise import capped
 from momp_engine.fits.prediction import predict
 from momp_engine.fits.shooting import Shooting
 from momp_engine.fits.smoother import Noise, Smoother
@@ -23,7 +22,7 @@ def start(shooting: Shooting, theta: Array, *, trusting: bool = False) -> Smooth
     for instead in (inside, inside + margin):
         if point.undefined.any():
             point = shooting.linearise(np.where(point.undefined[:, None], instead, point.x), theta)
-    joined = capped(Smoother(point, noise))
+    joined = Smoother(point, noise).capped()
     if set(model.states) <= set(shooting.record.sensors):
         return joined
     filtered = shooting.linearise(predict(shooting, theta, joined, doubt=1.0).states, theta)

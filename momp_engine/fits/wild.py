@@ -19,13 +19,18 @@ SHADOW = 7  # Rows around a wild value, whose residuals it spoils.
 PASSES = 20
 
 
-def without_wild(smoother: Smoother, left_out: int) -> Noise:
-    """The noise with the wild residuals out of use. So many were `left_out` before."""
+def without_wild(smoother: Smoother, usable: Mask) -> Noise:
+    """The noise with the wild residuals out of use, and those back in that only a worse fit made seem so."""
     noise, n = smoother.noise, smoother.point.x.shape[1]
-    spread, room = _spread(smoother), MOST_WILD * noise.used[:, n:].sum() - left_out
+    tame = usable & ~noise.used & (np.abs(smoother.point.residuals) < noise.levels * WILD / 2)
+    if tame.any():
+        noise = Noise(noise.levels, noise.used | tame)
+        smoother = Smoother(smoother.point, noise)
+    spread, room = _spread(smoother), MOST_WILD * usable[:, n:].sum() - np.sum(usable & ~noise.used)
     for _ in range(PASSES):
         scores = np.abs(smoother.smoothed[0]) / spread * smoother.used
-        material = scores * noise.levels / spread > SLIGHT
+        doubt = noise.levels / spread  # How well the others predict each residual.
+        material = (scores * doubt > SLIGHT) & (doubt < 1)
         scores *= material & (scores > WILD * _bulk(scores, smoother.used, n))
         scores[:, n:] *= 1.01  # Where both explain it, blame the sensor.
         worst = scores.max(axis=1)
