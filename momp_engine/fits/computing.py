@@ -1,13 +1,13 @@
 """A fit, from its options to its answer."""
 
 from collections.abc import Callable, Sequence
-from itertools import count
 
 import numpy as np
 
 from momp_engine.document import Document
 from momp_engine.document.fit_checking import check_fit_options
 from momp_engine.document.parts import EstimatedParameter
+from momp_engine.fits.effort import Effort
 from momp_engine.fits.estimation import estimate
 from momp_engine.fits.record import Record
 from momp_engine.fits.report import report
@@ -16,8 +16,6 @@ from momp_engine.fits.shooting import Shooting
 from momp_engine.problem import Problem
 from momp_engine.requests import FitOptions
 from momp_engine.results import Fit
-
-HALF_WAY = 30  # Passes over the record. How many a fit takes is not known in advance.
 
 
 def compute_fit(
@@ -31,17 +29,14 @@ def compute_fit(
     `observe(fraction)` is called after each pass over the record, and stops the work by raising.
     `document` is the one to correct. Problems that differ only in name and description share the first one's.
     """
-    document, passes = document or problem.document, count()
+    document = document or problem.document
     check_fit_options(document, options, None)
-
-    def tick() -> None:
-        if observe is not None:
-            observe(1 - HALF_WAY / (HALF_WAY + next(passes)))
 
     with np.errstate(all="ignore"):  # A trial may overflow, and is then refused.
         shooting = Shooting(problem, Record(problem.model, options.data), options.parameters)
         unknowns = _unknowns(document, options.parameters)
-        return report(document, shooting, options.parameters, unknowns, estimate(shooting, unknowns, tick))
+        found = estimate(shooting, unknowns, Effort(shooting.record.rows, observe))
+        return report(document, shooting, options.parameters, unknowns, found)
 
 
 def _unknowns(document: Document, names: Sequence[str]) -> Unknowns:

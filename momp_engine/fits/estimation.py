@@ -1,12 +1,13 @@
 """From a first guess to the estimate: searches from one start or several, and what becomes of strays."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count, islice
 
 import numpy as np
 
 from momp_engine.errors import Fault, InvalidInput
+from momp_engine.fits.effort import Effort
 from momp_engine.fits.prediction import Predictions, predict
 from momp_engine.fits.search import Search, Unknowns
 from momp_engine.fits.shooting import Shooting
@@ -37,15 +38,15 @@ class Estimate:
         return self.smoother.point.theta
 
 
-def estimate(shooting: Shooting, unknowns: Unknowns, tick: Callable[[], None]) -> Estimate:
+def estimate(shooting: Shooting, unknowns: Unknowns, effort: Effort) -> Estimate:
     guesses = _guesses(unknowns)
-    best, confirmed = _from(_first_defined(shooting, guesses), shooting, unknowns, tick), 0
+    best, confirmed = _from(_first_defined(shooting, guesses), shooting, unknowns, effort), 0
     for restart in range(RESTARTS):
-        if confirmed == CONFIRMED or not _is_suspect(best, unknowns):
+        if effort.spent or confirmed == CONFIRMED or not _is_suspect(best, unknowns):
             break
         # First the states may be what is stuck, and after that the parameters.
         theta = next(guesses) if restart else best.theta
-        other = _from(start(shooting, theta, trusting=restart % 2 == 1), shooting, unknowns, tick)
+        other = _from(start(shooting, theta, trusting=restart % 2 == 1), shooting, unknowns, effort)
         confirmed += restart > 0 and abs(other.deviance - best.deviance) < AS_GOOD
         if other.deviance < best.deviance - AS_GOOD:
             best, confirmed = other, 0
@@ -55,7 +56,7 @@ def estimate(shooting: Shooting, unknowns: Unknowns, tick: Callable[[], None]) -
     while (distance := _strayed(best, unknowns) * ~tried).any():
         tried[distance.argmax()] = True
         fewer = unknowns.holding(int(distance.argmax()))
-        other = _from(start(shooting, unknowns.guess), shooting, fewer, tick)
+        other = _from(start(shooting, unknowns.guess), shooting, fewer, effort)
         if other.deviance < best.deviance + AS_GOOD:
             best, unknowns = other, fewer
     return best
@@ -78,13 +79,17 @@ def _first_defined(shooting: Shooting, guesses: Iterator[Array]) -> Smoother:
     raise InvalidInput([Fault("", f"{cause}; check the data's units, 'parameters' and 'initial_state'")])
 
 
-def _from(first: Smoother, shooting: Shooting, unknowns: Unknowns, tick: Callable[[], None]) -> Estimate:
-    search = Search(shooting, unknowns, first, tick)
+def _from(first: Smoother, shooting: Shooting, unknowns: Unknowns, effort: Effort) -> Estimate:
+    search = Search(shooting, unknowns, first, effort.tick)
     search.approach()
     for round_ in count():
         search.finish()
         smoother = search.smoother
-        if round_ == ROUNDS or (noise := without_wild(smoother, shooting.usable)) is smoother.noise:
+        if (
+            (round_ and effort.spent)
+            or round_ == ROUNDS
+            or (noise := without_wild(smoother, shooting.usable)) is smoother.noise
+        ):
             break
         search.smoother = Smoother(smoother.point, noise)
     predictions = predict(shooting, smoother.point.theta, smoother)

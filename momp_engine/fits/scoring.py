@@ -15,6 +15,7 @@ from momp_engine.numerics import Array
 
 THETA_NUDGE = 3e-7  # Of a parameter's size, for a one-sided difference.
 VARIANCE_NUDGE = 1e-3  # Of a variance, for a central one.
+TRACE = 1e-6  # Of a reading. A level with a smaller share has only round-off for its slopes.
 IDLE = 1e-3  # In standard deviations: a smaller effect, of a change by a parameter's whole size, is none.
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from momp_engine.fits.quadratic import decrease, least_in_box
-from momp_engine.fits.scoring import Scoring
+from momp_engine.fits.scoring import TRACE, Scoring
 from momp_engine.fits.shooting import Linearisation, Shooting
 from momp_engine.fits.smoother import Noise, Smoother
 from momp_engine.numerics import Array
@@ -104,19 +104,21 @@ class Search:
             fall = np.clip(1 - (self._floor / self.smoother.noise.levels) ** 2, 0, MOST_FALL * share)
             rise = (1 + MOST_RISE) ** share**2 - 1
             lower = np.append(lower, -fall * (scoring.shares > NEGLIGIBLE))
-            upper = np.append(upper, rise * (scoring.shares > NEGLIGIBLE**3))
+            upper = np.append(upper, rise * (scoring.shares > TRACE))
         return least_in_box(scoring.curvature, scoring.slope, lower, upper, SETTLED / 100)
 
     def _corrected(self, x: Array, theta: Array, noise: Noise, target: float) -> Smoother | None:
         """The point at θ, if smoothing from x brings its sum of squares below the target."""
         for _ in range(CORRECTIONS):
             self._tick()
-            trial = Smoother(self._defined(x, theta), noise)
+            point = self._defined(x, theta)
+            if (trial := Smoother(point, noise)).cost <= target:
+                return trial
+            # Under the old weights, lest the step's own defects be taken for wild values.
+            trial = Smoother(point, noise, self.smoother.excess)
             if not trial.least_cost <= target:
                 break
-            if trial.cost <= target:
-                return trial
-            x = trial.point.x + trial.smoothed[1] * self._shooting.units[: x.shape[1]]
+            x = point.x + trial.smoothed[1] * self._shooting.units[: x.shape[1]]
         return None
 
     def _defined(self, x: Array, theta: Array) -> Linearisation:

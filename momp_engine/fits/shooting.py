@@ -106,7 +106,7 @@ class Shooting:
         # A sensor that adds something to an angle is an angle.
         slopes = ca.jacobian(readings, model.x[:n])
         follows = [[(slopes[j, i] ** 2).is_one() for i in range(n)] for j in range(self.m)]
-        self.periods: Array = np.concatenate([model.periods, (follows * model.periods).max(axis=1)])
+        self.periods: Array = np.concatenate([model.periods, np.where(follows, model.periods, 0).max(axis=1)])
 
         unknown_before = np.vstack([np.ones(model.nu, dtype=bool), record.unknown[:-1, : model.nu]])
         needs = ca.DM(ca.jacobian_sparsity(outputs, ca.vertcat(drivers, before)), 1).full() > 0

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
 from momp_engine.fits.shooting import Linearisation
-from momp_engine.numerics import Array, Mask
+from momp_engine.numerics import Array, Indices, Mask
 
 UNKNOWN = 30.0  # In units: the standard deviation of a residual that is not used. It only damps a step.
 UNDEFINED = 100.0  # What a row costs at which the model is not finite: as much as ten standard deviations.
@@ -36,19 +36,18 @@ class Noise:
 
 
 class Smoother:
-    """`cost` is the sum of squares at the point itself."""
+    """`cost` is the sum of squares at the point. `excess` is each residual over its cap, from 1."""
 
-    def __init__(self, point: Linearisation, noise: Noise) -> None:
+    def __init__(self, point: Linearisation, noise: Noise, excess: Array | None = None) -> None:
         self.point, self.noise, self.used = point, noise, noise.used & ~point.lost
         self.residuals: Array = np.where(self.used, point.residuals, 0)
         self.sensitivities: Array = point.sensitivities * self.used[:, point.x.shape[1] :, None]
-        excess = np.maximum(np.abs(self.residuals) / noise.caps, 1)
-        self.deviations: Array = np.where(self.used, noise.levels * excess, UNKNOWN)
+        self.excess: Array = np.maximum(np.abs(self.residuals) / noise.caps, 1) if excess is None else excess
+        self.deviations: Array = np.where(self.used, noise.levels * self.excess, UNKNOWN)
         squares = (self.residuals / self.deviations) ** 2
-        self._surcharge = float(np.sum(2 * squares * np.log(excess)) + UNDEFINED * point.undefined.sum())
+        self._surcharge = float(np.sum(2 * squares * np.log(self.excess)) + UNDEFINED * point.undefined.sum())
         self.cost = float(squares.sum()) + self._surcharge
         self._level = noise.levels.max()  # Divided out, so that the pivots compare like with like.
-        self._factorise()
 
     def solve(self, columns: Array) -> tuple[Array, Array]:
         """For each e in [row, residual, column]: what is left of it, in standard deviations, and its dx."""
@@ -56,7 +55,8 @@ class Smoother:
         right = np.zeros((count, rows, width + self.point.x.shape[1]))
         right[:, :, :width] = np.where(self.used, columns.transpose(2, 0, 1), 0)
         flat = right.reshape(count, -1).T
-        flat, _ = dgbtrs(self._factors, self._reach, self._reach, flat, self._pivots, overwrite_b=1)
+        factors, pivots, reach = self._factorised
+        flat, _ = dgbtrs(factors, reach, reach, flat, pivots, overwrite_b=1)
         solution = flat.T.reshape(right.shape).transpose(1, 2, 0)
         return solution[:, :width] * self.deviations[:, :, None] / self._level**2, -solution[:, width:]
 
@@ -87,10 +87,11 @@ class Smoother:
             return self
         return Smoother(self.point, self.noise.at(np.maximum(self.noise.levels * factor, floor)))
 
-    def _factorise(self) -> None:
+    @cached_property
+    def _factorised(self) -> tuple[Array, Indices, int]:
         """In LAPACK's band storage. A row's unknowns are its λ and then its dx."""
         rows, m, n = self.sensitivities.shape
-        self._reach = reach = max(2 * n - 1, n + m)
+        reach = max(2 * n - 1, n + m)
         band, diagonal = np.zeros((rows, 2 * n + m, 3 * reach + 1)), 2 * reach
         band[:, : n + m, diagonal] = (self.deviations / self._level) ** 2
         states, sensors = np.arange(n), n + np.arange(m)[:, None]
@@ -98,6 +99,5 @@ class Smoother:
         band[:, x, diagonal - n - m] = band[:, states, diagonal + n + m] = -1
         band[:, x, diagonal + sensors - x] = band[:, sensors, diagonal + x - sensors] = self.sensitivities
         band[:-1, x, diagonal + apart] = band[1:, states[:, None], diagonal - apart] = self.point.transitions
-        self._factors, self._pivots, _ = dgbtrf(
-            band.reshape(-1, 3 * reach + 1).T, reach, reach, overwrite_ab=1
-        )
+        factors, pivots, _ = dgbtrf(band.reshape(-1, 3 * reach + 1).T, reach, reach, overwrite_ab=1)
+        return factors, pivots, reach

@@ -51,7 +51,8 @@ def _bulk(scores: Array, used: Mask, n: int) -> Array:
     A state's scores are too much alike to tell theirs.
     """
     most = [np.quantile(scores[rows, j], 0.8) if rows.any() else 0 for j, rows in enumerate(used.T)]
-    return np.maximum(np.array(most) / ndtri(0.9), np.where(np.arange(len(most)) < n, 1, 0.5))
+    bulk: Array = np.maximum(np.array(most) / ndtri(0.9), np.where(np.arange(len(most)) < n, 1, 0.5))
+    return bulk
 
 
 def _spread(smoother: Smoother) -> Array:

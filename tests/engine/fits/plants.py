@@ -46,7 +46,7 @@ def sampled(rate, dt, substeps=4):
 
 @dataclass
 class Plant:
-    """`control(readings, excitation)` gives the input. The excitation is in [−1, 1], and changes now and then."""
+    """`control(readings, excitation)` gives the input. The excitation is in [−1, 1], and held for a while."""
 
     source: dict
     truth: dict

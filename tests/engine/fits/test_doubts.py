@@ -28,7 +28,8 @@ def test_gaps_in_readings_and_inputs_cost_no_accuracy(plant):
 
 def test_a_parameter_column_that_logs_only_its_changes_is_held():
     load = np.repeat([0.0, 1, -1, 2], 25)
-    data = replace(LAG, advance=lambda x, u, loads=iter(load): 0.9 * x + 0.4 * u + next(loads)).record(100)  # noqa: B008
+    loads = iter(load)
+    data = replace(LAG, advance=lambda x, u: 0.9 * x + 0.4 * u + next(loads)).record(100)
     logged = np.where(np.arange(100) % 25, np.nan, load)
     result = fit(lag("a*x + b*u + load", a=0.5, b=1, load=0), data | {"load": logged}, "ab")
     assert values(result) == pytest.approx(LAG.truth, rel=1e-6) and "held" in result.warnings[0]
@@ -131,4 +132,5 @@ def test_a_model_that_is_nowhere_finite_is_an_error():
 
 def test_a_record_in_which_nothing_moves_gives_nothing():
     result = LAG.fit({"u": np.zeros(20), "x": np.zeros(20)})
-    assert values(result) == LAG.source["parameters"] and all("no effect" in each for each in result.warnings)
+    assert values(result) == LAG.source["parameters"]
+    assert "'a'" in result.warnings[0] and "'b'" in result.warnings[1]

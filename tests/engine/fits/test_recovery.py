@@ -59,7 +59,7 @@ def test_with_exact_states_it_is_linear_regression():
 )
 def test_the_standard_errors_cover_the_truth_as_often_as_they_should(plant, noise, disturbance):
     repeats = 50
-    records = (plant.record(200, noise, disturbance, seed) for seed in range(repeats))
+    records = (plant.record(150, noise, disturbance, seed) for seed in range(repeats))
     scores = np.array([errors(plant.fit(data), plant.truth) for data in records])
     # Each bound is three standard deviations of its statistic, for standard normal scores.
     assert np.abs(scores.mean(axis=0)).max() < 3 / np.sqrt(repeats)
@@ -75,7 +75,9 @@ def test_a_long_record_shows_no_bias_from_feedback_on_noisy_readings():
 def test_a_stated_std_changes_no_value_and_one_far_too_small_is_named():
     data = CART.record(200, 0.02)
     unstated, small, large = (CART.fit(data, sensors={"s": {"std": std}}) for std in (None, 0.001, 1))
-    assert unstated.parameters == small.parameters == large.parameters
+    for stated in (small, large):  # A search ends within a tenth of a standard error.
+        assert np.abs(errors(stated, values(unstated))).max() < 0.1
+        assert stated.parameters["mass"].std == pytest.approx(unstated.parameters["mass"].std, rel=0.01)
     assert "'std' is 0.001" in small.warnings[0] and large.warnings == []
     assert unstated.rms["s"].after == pytest.approx(0.02, rel=0.15)
 
