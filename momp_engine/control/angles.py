@@ -1,6 +1,7 @@
 """States that are angles: which turn a measurement and the equilibrium are taken at."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -59,12 +60,14 @@ def period_warnings(problem: OptimalControlProblem) -> list[str]:
     return found
 
 
-def wrap_warnings(model: Model, x: Array, prediction: Array) -> list[str]:
+def wrap_warnings(model: Model, read: Mapping[str, float | None], prediction: Array) -> list[str]:
     """For a state with no period that jumped by a full turn, to within a turn of zero."""
     found = []
-    for name, period, measured, predicted in zip(
-        model.states, model.periods.tolist(), x.tolist(), prediction.tolist(), strict=False
+    for name, period, predicted in zip(
+        model.states, model.periods.tolist(), prediction.tolist(), strict=False
     ):
+        if (measured := read.get(name)) is None:
+            continue
         jump = abs(measured - predicted)
         if (
             jump > 5

@@ -75,8 +75,8 @@ def observe(
         instance, bounds, stale = _first_instance(problem, state or given, previous, window), None, False
     else:
         x = _with_values(model, past.prediction, state, measurement.previous_input)
-        if state is not None:
-            warnings += wrap_warnings(model, x, past.prediction)
+        if read := measurement.state or measurement.measurements:
+            warnings += wrap_warnings(model, read, past.prediction)
         instance, stale = _later_instance(problem, past, x, window, restart=measurement.restart, solve=solve)
         bounds = _moved_bounds(past, instance)
         if state is not None or measurement.previous_input:
@@ -105,7 +105,7 @@ def as_expected(problem: OptimalControlProblem, seen: Observation) -> Instance:
         or setpoints.carried(last, instance.setpoint)
         or setpoints.at(last, past.setpoint, x, displaced=False)
     )
-    return replace(instance, state=x, window=seen.expected, setpoint=setpoint)
+    return Instance.of(problem.model, x, seen.expected, setpoint, instance.scaling)
 
 
 def front_instance(problem: OptimalControlProblem, options: FrontOptions) -> tuple[Instance, list[str]]:

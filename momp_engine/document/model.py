@@ -144,6 +144,12 @@ class Document(Shape):
         return (*self.states, *(name for name in self.sensors if name not in self.states))
 
     @cached_property
+    def priced(self) -> tuple[str, ...]:
+        """The pins, where a measured one is to be reached with no offset whatever the first cost prefers."""
+        promised = self.biased and self.terminal.guarantees and self.equilibrium.keys() & self.sensors.keys()
+        return tuple(self.equilibrium) if promised else ()
+
+    @cached_property
     def uses_steady(self) -> bool:
         return any(expression.steady_names for _, expression in self.expressions())
 

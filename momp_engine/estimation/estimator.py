@@ -74,7 +74,9 @@ class Estimator:
         innovations = _wrapped(readings - expected, tuning.sensor_periods)
         stds = np.hypot(lengths(slopes @ prior.root)[:, 0], tuning.sensor_noise)
         rejected, jumped = known.sensors.judge(tuning, innovations, expected, stds)
-        sensors = known.sensors.after(readings, innovations, expected, np.where(jumped, np.inf, stds), rejected)
+        sensors = known.sensors.after(
+            readings, innovations, expected, np.where(jumped, np.inf, stds), rejected
+        )
         innovations[rejected], noise = np.nan, tuning.noise
         if jumped.any():
             widening = self._widening(tuning, np.abs(innovations / tuning.sensor_scales)[jumped].max())

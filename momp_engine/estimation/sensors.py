@@ -55,7 +55,9 @@ class SensorRecord:
         same = used & (change == 0)
         # A sensor that is noisier than it claims widens its own gate. A plant that drifts off must not.
         innovation = np.where(used, innovations / stds, self.innovation)
-        surprise = np.minimum((innovations / stds - self.innovation) ** 2, GATE**2 * np.maximum(self.excess, 1)) / 2
+        surprise = (
+            np.minimum((innovations / stds - self.innovation) ** 2, GATE**2 * np.maximum(self.excess, 1)) / 2
+        )
         unrest = LATEST * self.unrest + (1 - LATEST) * np.abs(innovations) * np.isfinite(self.last)
         return SensorRecord(
             last=np.where(used, readings, self.last),

@@ -11,6 +11,7 @@ from momp_engine.model.diagnosis import (
 )
 from momp_engine.model.envelope import Gamma as Gamma
 from momp_engine.model.equilibrium import Equilibrium as Equilibrium, SteadyStates as SteadyStates
+from momp_engine.model.pin_prices import PinPrices as PinPrices
 from momp_engine.model.plant import STABILISING as STABILISING, Model as Model
 from momp_engine.model.scaling import (
     GRADED as GRADED,

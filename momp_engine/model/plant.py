@@ -21,7 +21,7 @@ class Model:
     """The functions' arguments are the columns
 
     - x, u, p: the state, the input and the parameters; `at` has the places of their blocks;
-      p ends with the `biases`, which are 0 unless an estimator sets them;
+      p ends with the `biases`, which an estimator sets, and the pins' `prices`; by default all are 0;
     - e: the equilibrium, as a point;
     - scale: the states' scales, which tell collocation when it has converged.
 
@@ -35,7 +35,10 @@ class Model:
         self.at = Blocks(document)
         self.nx, self.nu = len(self.at.names[self.at.x]), len(self.inputs)
         self.sensors, self.biases = tuple(document.sensors), document.biased
-        self.defaults = np.array([*document.parameters.values(), *[0] * len(self.biases)], dtype=float)
+        self.defaults = np.append(
+            [*document.parameters.values()], np.zeros(len(self.biases + document.priced))
+        )
+        self.prices = slice(len(self.parameters + self.biases), self.defaults.size)
         self._define_bounds()
 
         self.x, self.u = ca.SX.sym("x", self.nx), ca.SX.sym("u", self.nu)
@@ -188,6 +191,10 @@ class Model:
     def _define_costs_and_constraints(self) -> None:
         document, arguments = self.document, [self.x, self.u, self.p, self.e]
         stages = [self.express(parse(objective.stage)) for objective in document.objectives]
+        self.pinned = column([self._values[name] for name in document.priced])
+        if document.priced:  # See `pin_prices`.
+            at_rest = ca.substitute(self.pinned, ca.vertcat(self.x, self.u), self.e)
+            stages[STABILISING] += ca.dot(self.p[self.prices], self.pinned - at_rest)
         self.costs = ca.Function("costs", arguments, [column(stages)])
 
         rows, sources = self.rows_of([constraint.expression for constraint in document.constraint_list])

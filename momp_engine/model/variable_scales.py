@@ -54,14 +54,14 @@ class VariableScales:
         return sizes[self.model.at.declared][self.model.at.sources], told
 
     def _unrest(self, centre: Array) -> Array | float:
-        """A plant with sensors is a real one. It will not stay at its equilibrium, even if it starts there."""
+        """A plant with sensors is a real one, and will not stay at its equilibrium if it starts there."""
         model, sensors = self.model, self.model.document.sensors
         if not sensors:
             return 0.0
         noise = [(name in sensors and sensors[name].std) or 0.0 for name in model.states]
         spans = np.nan_to_num(self._span, posinf=0) * self._is_input
         signal = SIGNAL * model.at.point(np.array(noise), np.zeros(model.nu))
-        return np.fmax(signal, MODEL_ERROR * np.fmax(np.abs(centre), spans))
+        return np.asarray(np.fmax(signal, MODEL_ERROR * np.fmax(np.abs(centre), spans)))
 
     def _input_sizes(self, response: Array, states: Array, wanted: Array) -> tuple[Array, bool]:
         """0 for the states."""

@@ -7,7 +7,16 @@ import casadi as ca
 import numpy as np
 
 from momp_engine.errors import Fault, InvalidInput
-from momp_engine.model import Deviations, Equilibrium, Scaler, Scaling, Setpoint, SteadyStates, storage_slope
+from momp_engine.model import (
+    Deviations,
+    Equilibrium,
+    PinPrices,
+    Scaler,
+    Scaling,
+    Setpoint,
+    SteadyStates,
+    storage_slope,
+)
 from momp_engine.numerics import Array, Buffered, Mask, Recent, column
 from momp_engine.numerics.tolerances import ACTIVE
 from momp_engine.terminal.condition import Terminal
@@ -44,7 +53,7 @@ class Setpoints:
             outcome = "terminal 'custom' runs as 'none' with its cost and constraints"
             fault = f"no sensible equilibrium was found ({refusal.faults[0].message}), so {outcome}"
             return Setpoint(model.defaults, *zeros, absent=True, fault=fault)
-        return self._designed(model.defaults, found)
+        return self._designed(self._priced(self._undesigned(model.defaults, found)))
 
     def at(
         self,
@@ -62,11 +71,9 @@ class Setpoints:
         carried, stays = self.carried(parameters, earlier), not displaced or self._plant_has_no_say
         if carried and (carried.absent or carried.fault or stays):
             return carried
-        near = (
-            self.steady_states.continued(parameters, earlier, scaling.variables)
-            if scaling and stays
-            else None
-        )
+        near = None
+        if scaling and stays:
+            near = self.steady_states.continued(parameters, earlier, scaling.variables)
         try:
             found = near or self.steady_states.follow(parameters, earlier.steady, plant)
         except InvalidInput as refusal:
@@ -74,27 +81,26 @@ class Setpoints:
             return carried or self._undesigned(
                 parameters, Equilibrium(earlier.steady, False, earlier.flat), fault
             )
-        if (
-            carried
-            and (
-                np.abs(found.point - carried.steady) <= ACTIVE * self._scaler.at_rest(carried).variables
-            ).all()
-        ):
+        if carried and self._is_the_same(found, carried):
             return carried
-        if near and scaling and (followed := self._followed(parameters, near, earlier, scaling)):
+        setpoint = self._priced(self._undesigned(parameters, found), scaling)
+        keeps_design = near and self._may_keep_design(earlier, parameters)
+        if keeps_design and scaling and (followed := self._terminal.kind.follow(earlier, setpoint, scaling)):
             return followed
         try:
-            return self._designed(parameters, found)
+            return self._designed(setpoint)
         except InvalidInput as refusal:
             cause = refusal.faults[0].message.partition(". ")[0]
-            return self._undesigned(
-                parameters, found, f"no terminal set was found at these parameters ({cause})"
-            )
+            return replace(setpoint, fault=f"no terminal set was found at these parameters ({cause})")
 
     def carried(self, parameters: Array, earlier: Setpoint) -> Setpoint | None:
         """The earlier one, where no parameter that moves it has changed. It runs no solver."""
         if earlier.absent or not self._model.document.needs_equilibrium:
             return earlier if earlier.absent else self.default
+        if self._model.document.priced:
+            parameters = np.append(
+                parameters[: self._model.prices.start], earlier.parameters[self._model.prices]
+            )
         if parameters.tolist() == earlier.parameters.tolist():
             return self._costed(earlier) if earlier.final_costs is None else earlier
         if not (parameters == earlier.parameters)[self._decisive].all():
@@ -106,25 +112,28 @@ class Setpoints:
         key = np.concatenate([setpoint.parameters, setpoint.steady, scaling.variables]).tobytes()
         return self._slopes.get(key, lambda: storage_slope(Deviations(self._model, setpoint, scaling)))
 
-    def _designed(self, parameters: Array, found: Equilibrium) -> Setpoint:
-        setpoint = self._undesigned(parameters, found)
+    def _is_the_same(self, found: Equilibrium, setpoint: Setpoint) -> bool:
+        scales = self._scaler.at_rest(setpoint).variables
+        return bool((np.abs(found.point - setpoint.steady) <= ACTIVE * scales).all())
+
+    def _priced(self, setpoint: Setpoint, scaling: Scaling | None = None) -> Setpoint:
+        if not self._model.document.priced:
+            return setpoint
+        scales, parameters = (scaling or self._scaler.at_rest(setpoint)).variables, setpoint.parameters.copy()
+        parameters[self._model.prices] = self._prices.at(setpoint.steady, setpoint.parameters, scales)
+        return replace(setpoint, parameters=parameters)
+
+    def _designed(self, setpoint: Setpoint) -> Setpoint:
         if not self._terminal.size:
             return setpoint
         return replace(
             setpoint, regulator=self._terminal.kind.design(setpoint, self._scaler.at_rest(setpoint))
         )
 
-    def _followed(
-        self, parameters: Array, found: Equilibrium, earlier: Setpoint, scaling: Scaling
-    ) -> Setpoint | None:
-        """With the earlier design, where only estimates have changed. The user's changes get a new one."""
-        if (
-            not self._terminal.size
-            or earlier.fault
-            or (parameters != earlier.parameters)[self._set_by_the_user].any()
-        ):
-            return None
-        return self._terminal.kind.follow(earlier, self._undesigned(parameters, found), scaling)
+    def _may_keep_design(self, earlier: Setpoint, parameters: Array) -> bool:
+        """Only where estimates alone have changed. The user's own changes get a new one."""
+        changed = parameters != earlier.parameters
+        return bool(self._terminal.size and not earlier.fault and not changed[self._set_by_the_user].any())
 
     def _undesigned(self, parameters: Array, found: Equilibrium, fault: str = "") -> Setpoint:
         zeros = np.zeros(len(self._model.objectives)), np.zeros(self._terminal.size)
@@ -150,6 +159,10 @@ class Setpoints:
         return Fault(fault.path, f"{fault.message}. {advice}")
 
     @cached_property
+    def _prices(self) -> PinPrices:
+        return PinPrices(self._model)
+
+    @cached_property
     def _plant_has_no_say(self) -> bool:
         """The states are all pinned, or no plan depends on which equilibrium it is."""
         document = self._model.document
@@ -161,7 +174,7 @@ class Setpoints:
         """The decisive parameters that are not estimated."""
         model = self._model
         own = [name not in model.document.estimator.parameters for name in model.parameters]
-        return np.logical_and(self._decisive, own + [False] * len(model.biases))
+        return np.logical_and(self._decisive, own + [False] * (model.defaults.size - len(own)))
 
     @cached_property
     def _decisive(self) -> Mask:

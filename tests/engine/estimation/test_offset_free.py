@@ -64,6 +64,28 @@ def test_level_reactor_holds_its_set_points_in_the_mean_under_noise():
     assert loop.performance.health.verdict == "noisy" and loop.controller.options.allowance == "auto"
 
 
+@pytest.mark.parametrize("terminal", ["equilibrium", "lqr"])
+@pytest.mark.parametrize("effort", ["(u - 2)^2", "u^2", "abs(y - 6) + u^2"])
+def test_a_pin_is_reached_although_the_first_cost_would_rather_rest_beside_it(terminal, effort):
+    document = plant(
+        {"x": (0, 4)},
+        {"u": (0, 4)},
+        {"x": "0.8*x + 0.2*u"},
+        f"(x - 2)^2 + 0.5*({effort})",
+        "equilibrium" if "abs" in effort else terminal,
+        definitions={"y": "x + x^2"},
+        equilibrium={"y": 6} if terminal == "lqr" else {"x": 2},
+        initial_state={"x": 1},
+        sensors=stds(x=0.01, y=0.05),
+    )
+    rig = Rig(document, lambda x, u: 0.8 * x + 0.2 * (0.9 * u - 0.3), lambda x: [x[0], x[0] + x[0] ** 2])
+    step = rig.run(70)[-1]
+    assert (rig.x[0], step.input["u"]) == pytest.approx((2, 2.3 / 0.9), abs=1e-4)
+    stated = {"(u - 2)^2": (2.3 / 0.9 - 2) ** 2}.get(effort, (2.3 / 0.9) ** 2) / 2
+    assert step.stage_costs["first"] == pytest.approx(stated, abs=1e-3)
+    assert rig.loop.performance.certified and rig.loop.problem.describe().warnings == []
+
+
 def test_without_biases_the_offset_stays_and_is_reported():
     rig = Rig(sensed(TANK, offset_free=False), tank(d=1.03))
     assert rig.run(80)[-1].estimate.biases == {}
