@@ -13,13 +13,13 @@ from momp_engine.fits.record import Record
 from momp_engine.fits.report import report
 from momp_engine.fits.search import Unknowns
 from momp_engine.fits.shooting import Shooting
-from momp_engine.problem import Problem
 from momp_engine.requests import FitOptions
 from momp_engine.results import Fit
+from momp_engine.solving import OptimalControlProblem
 
 
 def compute_fit(
-    problem: Problem,
+    problem: OptimalControlProblem,
     options: FitOptions,
     observe: Callable[[float], None] | None = None,
     document: Document | None = None,

@@ -15,7 +15,7 @@ from momp_engine.fits.innovations import Innovations
 from momp_engine.fits.record import Record, earlier, wrapped
 from momp_engine.fits.spikes import spikes
 from momp_engine.numerics import ENGINE_LOCK, Array, Batched, Mask
-from momp_engine.problem import Problem
+from momp_engine.solving import OptimalControlProblem
 
 LEAST_UNIT = 1e-4  # Of a signal's size, for one that hardly moves.
 LEAST_HIDDEN = 0.1  # The same for a state that is not measured, and so may move more than the document says.
@@ -40,7 +40,7 @@ class Linearisation:
 class Shooting:
     """A model on a record. `usable` marks the residuals that rest on nothing unknown."""
 
-    def __init__(self, problem: Problem, record: Record, fitted: Sequence[str]) -> None:
+    def __init__(self, problem: OptimalControlProblem, record: Record, fitted: Sequence[str]) -> None:
         self.model, self.record = problem.model, record
         self.n, self.m = len(self.model.states), len(record.sensors)
         self._known = np.hstack([record.drivers, earlier(record.drivers[:, : self.model.nu])])
@@ -133,7 +133,7 @@ def _entries(*columns: ca.SX | ca.MX) -> list[ca.SX | ca.MX]:
     return list(ca.vertsplit(ca.vertcat(*columns)))
 
 
-def _centre_and_scales(problem: Problem) -> tuple[Array, Array]:
+def _centre_and_scales(problem: OptimalControlProblem) -> tuple[Array, Array]:
     """What the document says of the states, for those that are not measured."""
     model, states = problem.model, problem.model.at.states
     centre = np.clip(0.0, model.lower[states], model.upper[states])

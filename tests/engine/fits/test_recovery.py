@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 from momp_engine import parse_document
 from tests.engine.fits.plants import CART, LAG, PENDULUM, REACTOR, TANKS, UNSTABLE, document, errors, fit
@@ -59,12 +60,29 @@ def test_with_exact_states_it_is_linear_regression():
 )
 def test_the_standard_errors_cover_the_truth_as_often_as_they_should(plant, noise, disturbance):
     repeats = 50
-    records = (plant.record(150, noise, disturbance, seed) for seed in range(repeats))
+    records = (plant.record(200, noise, disturbance, seed) for seed in range(repeats))
     scores = np.array([errors(plant.fit(data), plant.truth) for data in records])
     # Each bound is three standard deviations of its statistic, for standard normal scores.
     assert np.abs(scores.mean(axis=0)).max() < 3 / np.sqrt(repeats)
     assert np.abs(scores.std(axis=0) - 1).max() < 3 / np.sqrt(2 * repeats)
     assert np.mean(np.abs(scores) < 1.96) > 0.95 - 3 * np.sqrt(0.95 * 0.05 / repeats)
+
+
+def test_it_is_the_maximum_of_a_plain_kalman_filters_likelihood():
+    data = replace(LAG, control=lambda y, e: 0.3 * e - y[0]).record(150, 0.1, 0.1)
+
+    def deviance(unknowns):
+        a, b, disturbance, noise = unknowns
+        x, variance, total = data["x"][0], noise**2, 0
+        for u, y in zip(data["u"], data["x"][1:], strict=False):
+            x, variance = a * x + b * u, a**2 * variance + disturbance**2
+            spread = variance + noise**2
+            total += (y - x) ** 2 / spread + np.log(spread)
+            x, variance = x + variance / spread * (y - x), variance * noise**2 / spread
+        return total
+
+    a, b, *_ = minimize(deviance, [0.9, 0.4, 0.1, 0.1]).x
+    assert np.abs(errors(LAG.fit(data), {"a": a, "b": b})).max() < 0.1
 
 
 def test_a_long_record_shows_no_bias_from_feedback_on_noisy_readings():
