@@ -48,6 +48,7 @@ class Limits(Shape):
     study_points: Count = Field(200, description="controllers in a study")
     study_values: Count = Field(2_000_000, description="parameter values in all of a study's options")
     fit_rows: Count = Field(100_000, description="rows in a fit")
+    fit_states: Count = Field(50, description="states in a fit")
     fit_size: Count = Field(10_000_000, description="in rows × (states + sensors + fitted parameters)²")
 
     @classmethod

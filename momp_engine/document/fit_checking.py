@@ -93,4 +93,5 @@ def _size(
     if limits:
         width = len(document.states) + len(_measured(document)) + len(fitted)
         yield from limits.exceeded("fit_rows", rows, path)
+        yield from limits.exceeded("fit_states", len(document.states), "problem_id")
         yield from limits.exceeded("fit_size", rows * width**2, path)

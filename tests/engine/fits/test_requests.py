@@ -51,6 +51,12 @@ def test_a_faulty_request_is_refused_with_its_cause(parameters, data, path, word
     assert refusal.value.faults[0].path == path and words in refusal.value.faults[0].message
 
 
+def test_a_model_with_too_many_states_is_refused():
+    options = FitOptions(parameters=["mass"], data=DATA)
+    with pytest.raises(InvalidInput, match="MOMP_MAX_FIT_STATES"):
+        check_fit_options(parse_document(CART.source), options, Limits(fit_states=1))
+
+
 def test_the_checks_do_not_import_casadi():
     code = "import sys, momp_engine.document.fit_checking; assert 'casadi' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
