@@ -9,12 +9,13 @@ from momp_engine.control.memory import Past
 from momp_engine.control.rules import is_least_first
 from momp_engine.control.watch import EVIDENCE, OFF, RESTING, Watch
 from momp_engine.document import Document
-from momp_engine.estimation.sensors import PATIENCE
 from momp_engine.model import STABILISING
 from momp_engine.requests import KeepRule, Options
 from momp_engine.results import PlantHealth, Verdict
 
 MOST_NAMED = 5  # States, in each kind of finding.
+SILENT = 20  # Steps.
+OFTEN_WILD = 0.2  # More than the two rejections before a real jump come to.
 OVERRIDDEN = 0.1  # The share of steps with a least raise, from which on the rule has lost its say.
 
 _ALARMS: dict[Verdict, str] = {
@@ -53,13 +54,15 @@ def health(document: Document, options: Options, past: Past | None) -> PlantHeal
 def _sensors(document: Document, past: Past) -> Iterator[str]:
     if (known := past.knowledge) is None:
         return
-    record, stuck = known.sensors, known.sensors.stuck(known.tuning)
+    if known.silence >= SILENT:
+        yield f"no sensor has been read for {known.silence} steps, so the estimate rests on the model alone"
+    repeats, stuck = known.repeats, known.repeats.stuck(known.tuning)
     for index, name in enumerate(document.sensors):
         if stuck[index]:
-            count = f"{record.repeats[index] + 1:.0f} times"
-            yield f"sensor '{name}' seems stuck: it has read {record.last[index]:.6g} {count} in a row"
-        if record.wild[index] > PATIENCE:
-            yield f"sensor '{name}' is far out of range: its last {record.wild[index]:.0f} readings were wild"
+            count = f"{repeats.count[index] + 1:.0f} times"
+            yield f"sensor '{name}' seems stuck: it has read {repeats.value[index]:.6g} {count} in a row"
+        if (share := known.gate.rejections[index]) > OFTEN_WILD:
+            yield f"sensor '{name}' is often wild: about {share:.0%} of its latest readings were not used"
 
 
 def _growth(document: Document, watch: Watch) -> Iterator[str]:

@@ -12,7 +12,7 @@ from momp_engine.control.shadow import Shadow
 from momp_engine.control.trends import Growth, Misses
 from momp_engine.control.watch import Watch
 from momp_engine.errors import EngineError
-from momp_engine.estimation import Belief, Knowledge, SensorRecord, Tuning, Window
+from momp_engine.estimation import Belief, Gate, Knowledge, Repeats, Tuning, Window
 from momp_engine.model import Scaling, Setpoint
 from momp_engine.numerics import Array, decode, encode
 from momp_engine.results import Verdict
@@ -103,7 +103,8 @@ _PARTS: dict[str, Callable[..., Any]] = {
     "tuning": Tuning,
     "belief": Belief,
     "arrival": Belief,
-    "sensors": SensorRecord,
+    "gate": Gate,
+    "repeats": Repeats,
     "recent": Window,
 }
 

@@ -48,7 +48,7 @@ def sensor_warnings(model: Model, known: Knowledge) -> Iterator[str]:
     """They hold no figures, so that repeats can be told."""
     for index in known.rejected:
         yield f"the reading of '{model.sensors[index]}' is wild, and was not used"
-    for name in compress(model.sensors, known.sensors.stuck(known.tuning).tolist()):
+    for name in compress(model.sensors, known.repeats.stuck(known.tuning).tolist()):
         yield f"sensor '{name}' seems stuck; send null for it until it works"
     if known.unsettled:
         yield "moving-horizon estimation did not converge, so the filter's estimate is used"
@@ -57,9 +57,7 @@ def sensor_warnings(model: Model, known: Knowledge) -> Iterator[str]:
 
 
 def _held_inside(model: Model, known: Knowledge) -> Iterator[str]:
-    for name, reading, noise in zip(
-        model.sensors, known.sensors.last, known.tuning.sensor_noise, strict=True
-    ):
+    for name, reading, noise in zip(model.sensors, known.gate.used, known.tuning.sensor_noise, strict=True):
         if name in model.states:
             index = model.states.index(name)
             lower, upper = model.lower[index] - GATE * noise, model.upper[index] + GATE * noise

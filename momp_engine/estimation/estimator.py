@@ -8,13 +8,14 @@ from momp_engine.estimation.horizon import Window
 from momp_engine.estimation.kalman import Belief, Filter
 from momp_engine.estimation.observability import Observability
 from momp_engine.estimation.samples import SampleModel
-from momp_engine.estimation.sensors import SensorRecord
+from momp_engine.estimation.sensors import Gate, Readings, Repeats
 from momp_engine.estimation.tuning import Tuning, tuned
 from momp_engine.model import Model
 from momp_engine.numerics import Array, lengths, named
 from momp_engine.results import Estimate
 
-JUMP = 10.0  # After a jump, the states are as unsure as this many times its size.
+JUMP = 10.0  # After a jump, the states are as unsure as this many times its size,
+CATCHING_UP = 30.0  # and a constant as this many drifts for each standard deviation of it.
 SURPRISE = 0.5  # Of a sensor's noise. With smaller innovations the plant counts as following the model.
 EXACT = 1e-9  # Of scale: the noise on a state that is sent whole.
 
@@ -25,8 +26,10 @@ class Knowledge:
 
     tuning: Tuning
     belief: Belief
-    sensors: SensorRecord
+    gate: Gate
+    repeats: Repeats
     recent: Window | None = None
+    silence: int = 0  # Steps since the last reading.
     rejected: list[int] = field(default_factory=list)  # The sensors whose readings were, at this step.
     surprised: bool = False  # Some reading noticeably differed from what was expected.
     unsettled: bool = False  # Moving-horizon estimation gave way to the filter.
@@ -42,8 +45,11 @@ class Estimator:
     def first_guess(self, guess: Array, home: Array, parameters: Array, scales: Array) -> Knowledge:
         """Before any reading. `guess`, `home` and `scales` are points."""
         tuning, sample = tuned(self.plant, home, parameters, scales), np.append(guess, parameters)
-        sensors = SensorRecord.opened(self.plant.read(sample[None])[0][0])
-        return Knowledge(tuning, Belief(sample, np.diag(tuning.spread)), sensors)
+        gate, repeats = (
+            Gate.opened(self.plant.read(sample[None])[0][0]),
+            Repeats.opened(len(self.model.sensors)),
+        )
+        return Knowledge(tuning, Belief(sample, np.diag(tuning.spread)), gate, repeats)
 
     def predicted(
         self, known: Knowledge, applied: Array, parameters: Array, guesses: dict[str, float]
@@ -53,7 +59,9 @@ class Estimator:
         belief = Filter(self.plant, known.tuning).predicted(known.belief, template, known.tuning.noise)
         for name, value in guesses.items():
             belief.sample[self.plant.parameters.start + self.model.parameters.index(name)] = value
-        return Knowledge(known.tuning, belief, known.sensors, None if guesses else known.recent)
+        return Knowledge(
+            known.tuning, belief, known.gate, known.repeats, None if guesses else known.recent, known.silence
+        )
 
     def told(self, known: Knowledge, states: Array) -> Knowledge:
         """After the whole state was sent. It is taken as it is, and still tells of the other unknowns."""
@@ -65,41 +73,44 @@ class Estimator:
         belief = kalman.updated(prior, innovations, np.eye(n, tuning.spread.size), EXACT * tuning.spread[:n])
         belief = kalman.within_domain(belief, prior.sample)
         belief.sample[:n] = states
-        return Knowledge(tuning, belief, known.sensors, surprised=True)
+        return Knowledge(tuning, belief, known.gate, known.repeats, surprised=True)
 
-    def measured(self, known: Knowledge, readings: Array, *, solve: bool) -> Knowledge:
+    def measured(self, known: Knowledge, values: Array, *, solve: bool) -> Knowledge:
         """After these readings, with NaN for none. Without `solve`, either kind takes the filter's update."""
         tuning, prior, kalman = known.tuning, known.belief, Filter(self.plant, known.tuning)
         expected, slopes = kalman.expected(prior.sample)
-        innovations = _wrapped(readings - expected, tuning.sensor_periods)
         stds = np.hypot(lengths(slopes @ prior.root)[:, 0], tuning.sensor_noise)
-        rejected, jumped = known.sensors.judge(tuning, innovations, expected, stds)
-        sensors = known.sensors.after(
-            readings, innovations, expected, np.where(jumped, np.inf, stds), rejected
-        )
-        innovations[rejected], noise = np.nan, tuning.noise
+        readings = Readings(values, expected, _wrapped(values - expected, tuning.sensor_periods), stds)
+        rejected, jumped = known.gate.judge(tuning, readings, values == known.repeats.value)
+        innovations, noise = np.where(rejected, np.nan, readings.innovations), tuning.noise
         if jumped.any():
-            widening = self._widening(tuning, np.abs(innovations / tuning.sensor_scales)[jumped].max())
+            jumps = np.where(jumped, innovations, 0)
+            widening = self._widening(tuning, jumps, known.gate.growth(jumps), slopes)
             prior = Belief(prior.sample, np.hstack([prior.root, np.diag(widening)]))
             noise = np.hypot(noise, widening)
-        belief = kalman.within_domain(
-            kalman.updated(prior, innovations, slopes, tuning.sensor_noise), prior.sample
-        )
+        belief = kalman.updated(prior, innovations, slopes, tuning.sensor_noise)
+        belief, window = kalman.within_domain(belief, prior.sample), None
 
-        window, unsettled = None, False
-        if self._settings.kind == "mhe":
-            used = expected + innovations
+        is_mhe = self._settings.kind == "mhe"
+        if is_mhe:
             if known.recent is None:
-                window = Window.opened(prior, belief.sample, used)
+                window = Window.opened(prior, belief.sample, expected + innovations)
             else:
-                window = known.recent.extended(kalman, belief.sample, used, noise, self._settings.window)
-            if solve and (found := window.solved(kalman, belief.std)):
-                window, belief = found
-            elif solve:
-                window, unsettled = None, True
-        surprised = bool((np.abs(innovations) > SURPRISE * tuning.sensor_noise).any())
+                window = known.recent.extended(
+                    kalman, belief.sample, expected + innovations, noise, self._settings.window
+                )
+            if solve:
+                window, belief = window.solved(kalman, belief.std) or (None, belief)
         return Knowledge(
-            tuning, belief, sensors, window, np.flatnonzero(rejected).tolist(), surprised, unsettled
+            tuning,
+            belief,
+            known.gate.after(readings, rejected, jumped),
+            known.repeats.after(readings, rejected),
+            window,
+            silence=0 if np.isfinite(values).any() else known.silence + 1,
+            rejected=np.flatnonzero(rejected).tolist(),
+            surprised=bool((np.abs(innovations) > SURPRISE * tuning.sensor_noise).any()),
+            unsettled=is_mhe and window is None,
         )
 
     def with_estimates(self, window: Array, known: Knowledge) -> Array:
@@ -119,10 +130,14 @@ class Estimator:
             biases={plant.names[i]: values[i] for i in constants if i >= plant.first_bias},
         )
 
-    def _widening(self, tuning: Tuning, jump: float) -> Array:
-        """Nothing tells a kick from a new load at once, so all that can change is doubted as at the start."""
-        is_state = tuning.index < len(self.model.states)
-        return tuning.spread * np.where(is_state, JUMP * jump, min(JUMP * jump, 1) * (tuning.noise > 0))
+    def _widening(self, tuning: Tuning, jumps: Array, growth: Array, slopes: Array) -> Array:
+        """What the sensors read is doubted by the size of their jumps, and all else by their growth."""
+        n, sizes = len(self.model.states), JUMP * np.abs(jumps) / tuning.sensor_scales
+        behind = tuning.spread * JUMP * (growth / tuning.sensor_scales).max()
+        constants = np.maximum(behind, tuning.noise * CATCHING_UP * (growth / tuning.sensor_noise).max())
+        widening = np.maximum(behind, tuning.spread * (sizes[:, None] * (slopes != 0)).max(axis=0))
+        widening[n:] = (np.minimum(np.maximum(widening, constants), tuning.spread) * (tuning.noise > 0))[n:]
+        return np.asarray(widening)
 
 
 def _wrapped(differences: Array, periods: Array) -> Array:

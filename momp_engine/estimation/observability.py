@@ -12,8 +12,9 @@ from momp_engine.numerics import Array, lengths
 
 DISTINCT = 1e-6  # The sine of the angle to what is estimated already. A smaller one is round-off.
 ASIDE = 0.1  # Of scale: how far the plant is displaced to see what motion reveals.
-# How readily a bias goes where an input acts, as loads do; on another state; on a sensor.
-WITH_AN_INPUT, ON_A_STATE, ON_A_SENSOR = 1.0, 0.2, 0.02
+# How readily a bias goes on a state that a sensor reads, where it misleads no other estimate; on one that an
+# input drives, as loads do; on any other; and on a sensor.
+READ, DRIVEN, ANY_STATE, ON_A_SENSOR = 1.0, 0.3, 0.1, 0.01
 
 
 @dataclass(frozen=True)
@@ -141,8 +142,10 @@ class Observability:
         model = self._plant.model
         slopes = model.drift_at(*np.split(self.aside.sample, [self._plant.parameters.start]))[1]
         driven = slopes[:, model.at.states.stop :].any(axis=1)
-        on_sensors = [ON_A_SENSOR] * (len(model.biases) - driven.size)
-        return np.append(np.where(driven, WITH_AN_INPUT, ON_A_STATE), on_sensors)[: len(model.biases)]
+        kinematic = ~driven & (np.diag(slopes) == 0)  # As a position is. Such an equation is exact.
+        read = self.aside.readings[:, model.at.states].any(axis=0) & ~kinematic
+        on_states = np.select([read, driven], [READ, DRIVEN], ANY_STATE)
+        return np.append(on_states, [ON_A_SENSOR] * len(model.sensors))[: len(model.biases)]
 
 
 def _beyond_the_states(matrix: Array, n: int) -> Array:

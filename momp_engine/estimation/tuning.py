@@ -17,9 +17,10 @@ STATE_NOISE = 0.3  # Of the sensors' noise, each in units of scale,
 MOST_STATE_NOISE = 0.02  # and at most this share of the state's `motion`.
 MODEL_ERROR = 0.2  # Of `motion`: how large a bias may be at first.
 FIRST_GUESS = 0.5  # Of a parameter's value: how far it may be off.
+MOST_DRIFT = 0.02  # Of that, in a sample.
 PACE = 0.15  # The share of a constant's error that a sample should take away.
 RESPONSE_SAMPLES = 10
-LOOSE = 1e4  # Scales. It stands for the span of a state that has no bounds.
+UNBOUNDED = 1e6  # Scales. So far a state is taken to range where it has no bound.
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Tuning:
     scales: Array  # Of x.
     sensor_noise: Array
     sensor_scales: Array
-    sensor_spans: Array  # How far a reading can range within the states' bounds.
+    sensor_range: Array  # The least and the largest reading that the states' bounds allow, as two rows.
     sensor_periods: Array  # 0 for one that is no angle.
 
     @property
@@ -53,7 +54,8 @@ def tuned(plant: SampleModel, point: Array, parameters: Array, scales: Array) ->
     usual = np.minimum(STATE_NOISE * resolution, MOST_STATE_NOISE * linear.motion) * states
     noise = _given([settings.noise.get(name) for name in model.states], usual)
 
-    constants = [*range(states.size, plant.first_bias), *observability.constants()[1]]
+    told, biases = observability.constants()
+    constants = [*range(states.size, plant.first_bias), *biases]
     sizes, drifts = np.minimum(
         *(_sizes_and_drifts(each, noise / states, stds) for each in (linear, observability.aside))
     )[:, constants]
@@ -61,11 +63,12 @@ def tuned(plant: SampleModel, point: Array, parameters: Array, scales: Array) ->
     for index, (name, given) in enumerate(settings.parameters.items()):
         guess = FIRST_GUESS * abs(parameters[model.parameters.index(name)])
         room = (plant.upper - plant.lower)[states.size + index] / 2
-        spreads[index] = given.std or min(guess or np.nan_to_num(spreads[index], posinf=1), room)
-        drifts[index] = min(drifts[index], 0.01 * spreads[index]) if given.drift is None else given.drift
+        if guess == 0 or constants[index] in told:  # In the place of a bias, it must be as nimble.
+            guess = max(guess, np.nan_to_num(spreads[index], posinf=1))
+        spreads[index] = given.std or min(guess, room)
+        drifts[index] = min(drifts[index], MOST_DRIFT * guess) if given.drift is None else given.drift
 
-    spans = np.minimum((model.upper - model.lower)[model.at.states] / states, LOOSE)
-    reach = np.abs(observability.aside.readings[:, : states.size])
+    periods = _periods(plant, observability.aside.sample)
     return Tuning(
         unknowns=[*range(states.size), *constants],
         spread=np.append(states, spreads),
@@ -73,8 +76,8 @@ def tuned(plant: SampleModel, point: Array, parameters: Array, scales: Array) ->
         scales=scales[model.at.x],
         sensor_noise=stds,
         sensor_scales=sensor_scales,
-        sensor_spans=sensor_scales * np.where(reach.any(axis=1), np.maximum(reach @ spans, 1), LOOSE),
-        sensor_periods=_periods(plant, observability.aside.sample),
+        sensor_range=_range(observability.aside, periods),
+        sensor_periods=periods,
     )
 
 
@@ -102,6 +105,18 @@ def _sizes_and_drifts(linear: Linearisation, noise: Array, stds: Array) -> Array
         sizes = 1 / np.vstack([np.abs(pushes) / motion[:, None], np.abs(direct)]).max(axis=0)
         drifts = PACE * np.minimum(1 / (response / masking[:, None]).max(axis=0), MOST_STATE_NOISE * sizes)
     return np.array([sizes, drifts])
+
+
+def _range(linear: Linearisation, periods: Array) -> Array:
+    model, states = linear.plant.model, linear.plant.model.at.states
+    sides = (np.array([model.lower, model.upper])[:, states] - linear.sample[states]) / linear.scales[states]
+    sides = np.nan_to_num(sides, posinf=UNBOUNDED, neginf=-UNBOUNDED)
+    slopes = linear.readings[:, states]
+    moves, by_inputs = slopes * sides[:, None], 1 - np.abs(slopes).sum(axis=1)
+    ends = np.array([moves.min(axis=0).sum(axis=1) - by_inputs, moves.max(axis=0).sum(axis=1) + by_inputs])
+    ends[1] = np.maximum(ends[1], ends[0] + 1)
+    middle = linear.plant.read(linear.sample[None])[0][0]
+    return np.where(periods > 0, [[-np.inf], [np.inf]], middle + ends * linear.sensor_scales)
 
 
 def _periods(plant: SampleModel, sample: Array) -> Array:

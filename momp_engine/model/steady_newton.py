@@ -57,11 +57,9 @@ class SteadyNewton:
         lower, upper = self._program.lower, self._program.upper
         at_lower, at_upper = earlier - lower < ACTIVE * sizes, upper - earlier < ACTIVE * sizes
         vector, free = np.where(at_lower, lower, np.where(at_upper, upper, earlier)), ~(at_lower | at_upper)
-        tight = (
-            self._hard & (self._rows(earlier, then, sizes).values > -ACTIVE)
-            if self._hard.any()
-            else self._hard
-        )
+        tight = self._hard
+        if tight.any():
+            tight = tight & (self._rows(earlier, then, sizes).values > -ACTIVE)
         held, pinned = self._equations | tight, weights > 0
         aims = self._axes[pinned] * np.sqrt(weights / (weights.max() or 1))
 
@@ -73,9 +71,8 @@ class SteadyNewton:
             step, freedom = _nearest(aims, misses, step, freedom)
             if freedom.size:
                 prices = np.eye(1, held.size)[0]
-                prices[held] = _prices(rows.slopes[0, free], np.vstack([rows.slopes[held], aims])[:, free])[
-                    : held.sum()
-                ]
+                binding = np.vstack([rows.slopes[held], aims])[:, free]
+                prices[held] = _prices(rows.slopes[0, free], binding)[: held.sum()]
                 curvature = self._curvature(vector, now, prices / rows.norms)[0].reshape(vector.size, -1)
                 step = self._cheapest(rows.slopes[0], curvature * np.outer(sizes, sizes), step, freedom)
             vector = vector + step * sizes
@@ -83,19 +80,21 @@ class SteadyNewton:
                 break
 
         left = rows.values + rows.slopes @ step
-        kept = self._hard | (
-            self._soft & bool(freedom.size)
-        )  # A soft limit counts only where there is a choice.
+        kept = self._hard | self._soft if freedom.size else self._hard  # A soft limit yields to the pins.
         admissible = np.abs(left[held]).max() <= STEADY and (left[kept] <= STEADY).all()
         near = (np.abs(vector - earlier) <= FARTHEST * sizes) & (lower <= vector) & (vector <= upper)
         if not (np.abs(step).max() <= self._settled and admissible and near.all()):
             return None
+        misses += aims @ step
+        missed = np.abs(misses).max(initial=0) > STEADY
+        if missed and freedom.size and not tight.any() and (at_lower == at_upper).all():
+            return None  # A pin has no slope here, as x² at 0, and may be met elsewhere.
         if (at_lower != at_upper).any() or tight.any():
             limits = np.vstack(
                 [-self._axes[at_lower & ~at_upper], self._axes[at_upper & ~at_lower], rows.slopes[tight]]
             )
             fixed = np.vstack([rows.slopes[self._equations], self._axes[at_lower & at_upper]])
-            if not _presses(limits, fixed, rows.slopes[0], aims, misses + aims @ step):
+            if not _presses(limits, fixed, rows.slopes[0], aims, misses):
                 return None
         return np.where(np.abs(vector - pins) < SAME_STATE * sizes, np.clip(pins, lower, upper), vector)
 
@@ -135,11 +134,11 @@ def _prices(gradient: Array, slopes: Array) -> Array:
 
 
 def _presses(limits: Array, fixed: Array, gradient: Array, aims: Array, misses: Array) -> bool:
-    """Whether the pins, or else the cost, press against every one of the active `limits`."""
+    """Whether the pins, or else the cost, press against every active limit; and missed pins against one."""
     if np.abs(misses).max(initial=0) > STEADY:
         pull = misses @ aims
         by_pins = _prices(pull / np.linalg.norm(pull), np.vstack([limits, fixed]))[: len(limits)]
-        if (by_pins < -NO_SLOPE).any():
+        if (by_pins < -NO_SLOPE).any() or not (by_pins > NO_SLOPE).any():
             return False
         fixed, limits = np.vstack([fixed, limits[by_pins > NO_SLOPE]]), limits[by_pins <= NO_SLOPE]
     return bool((_prices(gradient, np.vstack([limits, fixed, aims]))[: len(limits)] >= -NO_SLOPE).all())

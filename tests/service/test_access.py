@@ -21,14 +21,16 @@ OPERATIONS = [
 
 def belongings(api):
     """The id of one thing of each kind, by its collection."""
-    problem = api.problem(INTEGRATOR)
+    problem = api.problem(INTEGRATOR | {"parameters": {"d": 0}, "dynamics": {"next": {"x": "x + u + d"}}})
     session = api.session(problem_id=problem)
+    fit = {"problem_id": problem, "parameters": ["d"], "data": {"u": [0] * 4, "x": [0, 0.1, 0.2, 0.3]}}
     return {
         "problems": problem,
         "sessions": id_of(session),
         "runs": api.run(session, 2)["id"],
         "fronts": api.ended(api.start_front(problem_id=problem, points=2))["id"],
         "studies": answer(api.post("/v1/studies", json={"problem_id": problem, "steps": 1}), 202)["id"],
+        "fits": answer(api.post("/v1/fits", json=fit), 202)["id"],
         "checks": answer(api.post("/v1/checks", json={"problem_id": problem}), 202)["id"],
     }
 

@@ -51,7 +51,7 @@ async def get_problem(id: Id, call: Caller) -> Response:
 
 @router.delete("/{id}", status_code=204, responses=errors(404, 409))
 async def delete_problem(id: Id, call: Caller) -> None:
-    """Delete a problem with its fronts, checks and studies. Its sessions must be deleted first."""
+    """Delete a problem with its fronts, checks, studies and fits. Its sessions must be deleted first."""
     await call.service.database.write(problems.remove, call.owner, id)
 
 

@@ -101,6 +101,33 @@ def test_a_pinned_definition_is_reached_as_its_sensor_reads_it():
     assert rig.x == pytest.approx([6 / 3.3], abs=1e-4)
 
 
+def test_a_pinned_square_comes_back_from_zero_where_it_has_no_slope():
+    power = {"parameters": {"r": 4}, "definitions": {"y": "x^2"}, "equilibrium": {"y": "r"}}
+    loop = Loop(plant({"x": (0, 4)}, {"u": (0, 2)}, {"x": "0.5*x + u"}, EFFORT, "equilibrium", **power))
+    aims = [loop.step(state={"x": 1}, parameters={"r": r}).equilibrium["x"] for r in (4, 0, 4)]
+    assert aims == pytest.approx([2, 0, 2], abs=1e-3)
+
+
+def test_a_bias_spares_the_bounds_of_the_states_that_delay_an_input():
+    document = plant(
+        {"y": (0, 12), "z": (0, 4)},
+        {"u": (0, 4)},
+        {"y": "0.8*y + 0.4*z", "z": "u"},
+        f"(y - 8.5)^2 + {EFFORT}",
+        parameters={"r": 6},
+        equilibrium={"y": "r"},
+        initial_state={"y": 6, "z": 3},
+        sensors=stds(y=0.02),
+    )
+    rig = Rig(document, lambda x, u: [0.8 * x[0] + 0.48 * x[1], u[0]], parameters={"r": 8.5})
+    assert rig.run(70)[-1].input["u"] == pytest.approx(8.5 / 2.4, abs=1e-3)
+
+
+def test_a_parameter_with_a_tiny_first_guess_still_does_the_work_of_a_bias():
+    rig = Rig(sensed(TANK | {"parameters": {"b": 1, "d": 0.001}}, parameters={"d": {}}), tank(d=0.8))
+    assert rig.run(60)[-1].estimate.parameters["d"] == pytest.approx(0.8, abs=1e-3)
+
+
 TANKS = plant(
     {"h1": (0, 2), "h2": (0, 2)},
     {"u": (0, 1)},

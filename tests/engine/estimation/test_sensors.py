@@ -5,8 +5,12 @@ import pytest
 
 from momp_engine import InvalidInput, Scenario, parse_document
 from momp_engine.limits import Limits
-from tests.engine.estimation.support import KINDS, TANK, Rig, sensed, stds, tank
+from tests.engine.estimation.support import KINDS, PENDULUM, TANK, Rig, sensed, stds, tank
 from tests.engine.support import INTEGRATOR, Loop
+
+
+def swing(load):
+    return lambda x, u: [x[0] + 0.05 * x[1], x[1] + 0.05 * (9.8 * np.sin(x[0]) + u[0] + load)]
 
 
 def settled(kind="ekf", noise=0.01, document=TANK):
@@ -39,10 +43,10 @@ def test_a_slow_sensor_is_enough(kind):
 def test_a_wild_reading_counts_as_a_missing_one_and_is_named(kind, wild, count):
     hit, spared = settled(kind), settled(kind)
     steps, same = hit.run(count, x=wild), spared.run(count, x=None)
-    assert {(*step.estimate.rejected, *step.warnings) for step in steps} == {
+    assert {(*step.estimate.rejected, step.warnings[0]) for step in steps} == {
         ("x", "the reading of 'x' is wild, and was not used")
     }
-    assert ("far out of range" in str(hit.loop.performance.health.findings)) == (count > 2)
+    assert ("often wild" in str(hit.loop.performance.health.findings)) == (count > 2)
     assert [step.input for step in steps + hit.run(3)] == [step.input for step in same + spared.run(3)]
 
 
@@ -56,6 +60,58 @@ def test_a_real_jump_is_followed_after_two_samples(kind, kick, load):
     assert (errors[1:] > 0.06).sum() <= 2 and errors[5:].max() < 0.04
     assert sum(len(step.estimate.rejected) for step in steps[1:]) <= 2  # A kick may hide the load at first.
     assert rig.x == pytest.approx([2], abs=0.04)
+
+
+@pytest.mark.parametrize("wild", [0, -999])
+def test_frequent_spikes_stay_rejected_and_get_a_finding(wild):
+    rig = settled()
+    for _ in range(40):
+        assert rig.step(x=wild).estimate.rejected == ["x"]
+        rig.run(2)
+    assert rig.x == pytest.approx([2], abs=0.03)
+    assert "'x' is often wild" in rig.loop.performance.health.findings[0]
+
+
+def test_an_error_code_near_the_range_is_never_believed_even_at_the_start():
+    rig = Rig(TANK, tank())
+    assert all(step.estimate.rejected and step.input["u"] == pytest.approx(1) for step in rig.run(12, x=-2))
+
+
+def test_an_estimate_that_was_thrown_far_off_locks_no_sensor_out():
+    rig = settled()
+    rig.loop.step(measurements={}, previous_input={"u": -999})
+    steps = rig.run(40)
+    assert sum(len(step.estimate.rejected) for step in steps) <= 2
+    assert rig.x == pytest.approx([2], abs=0.03)
+
+
+def test_a_plant_that_truly_leaves_its_range_is_followed():
+    rig = settled()
+    rig.x = rig.x + 5
+    assert rig.run(5)[-1].state["x"] == pytest.approx(rig.states[-1][0], abs=0.05)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_heavy_load_on_an_unstable_plant_is_no_wild_reading(kind):
+    rig = Rig(sensed(PENDULUM, kind), swing(0), noise=0.002)
+    rig.run(30)
+    rig.advance = swing(3)
+    assert not any(step.estimate.rejected for step in rig.run(60))
+    assert rig.x[0] == pytest.approx(0.2, abs=0.01)
+
+
+def test_a_burst_that_is_believed_does_not_topple_an_unstable_plant():
+    rig = Rig(PENDULUM, swing(0), noise=0.002)
+    rig.run(30)
+    assert [len(step.estimate.rejected) for step in rig.run(3, x=0) + rig.run(2)] == [1, 1, 0, 0, 0]
+    rig.run(30)
+    assert np.abs(np.array(rig.states[30:])[:, 0] - 0.2).max() < 0.1
+
+
+def test_a_long_silence_gets_a_finding():
+    rig = settled()
+    rig.run(20, x=None)
+    assert "no sensor has been read for 20 steps" in rig.loop.performance.health.findings[0]
 
 
 def test_a_sensor_that_is_far_noisier_than_it_claims_is_still_used():
@@ -84,7 +140,7 @@ def test_a_sensor_with_no_noise_or_few_digits_may_repeat_itself_at_rest():
     rounded = Rig(TANK, tank(d=1.1), lambda x: np.round(x / 0.02) * 0.02, [1.5])
     for rig in (exact, rounded):
         steps = rig.run(120)
-        assert max(rig.loop.memory.past.knowledge.sensors.repeats) > 15 or rig is rounded
+        assert max(rig.loop.memory.past.knowledge.repeats.count) > 15 or rig is rounded
         assert not any("stuck" in str(step.warnings) for step in steps)
 
 
