@@ -45,11 +45,18 @@ def with_and_without(
 ) -> tuple[float, float]:
     """Median times. Without the filter, the noise is on the measured states."""
     plain, filtered = (Engine(case_of(name, terminal, kind), options=options) for kind in (None, "ekf"))
-    without, within = [], []
+    times = []
     for seed in range(repeats):
-        without += step_ms(plain, Scenario(disturbance={"std": SENSORS[name], "seed": seed}), steps)
-        within += step_ms(filtered, Scenario(disturbance={"sensors": SENSORS[name], "seed": seed}), steps)
-    return median(without), median(within)
+        walks = (
+            engine.walk(Scenario(disturbance={noisy: SENSORS[name], "seed": seed}))
+            for engine, noisy in ((plain, "std"), (filtered, "sensors"))
+        )
+        # In turns, so that both meet the same load on the machine.
+        times += [
+            (one[2], other[2]) for one, other in islice(zip(*walks, strict=True), WINDOW, WINDOW + steps)
+        ]
+    without, within = np.median(times, axis=0).tolist()
+    return without, within
 
 
 def beside_do_mpc(name: str, steps: int, repeats: int) -> tuple[float, float, float]:

@@ -56,13 +56,14 @@ def _sensors(document: Document, past: Past) -> Iterator[str]:
         return
     if known.silence >= SILENT:
         yield f"no sensor has been read for {known.silence} steps, so the estimate rests on the model alone"
-    repeats, stuck = known.repeats, known.repeats.stuck(known.tuning)
-    for index, name in enumerate(document.sensors):
-        if stuck[index]:
-            count = f"{repeats.count[index] + 1:.0f} times"
-            yield f"sensor '{name}' seems stuck: it has read {repeats.value[index]:.6g} {count} in a row"
-        if (share := known.gate.rejections[index]) > OFTEN_WILD:
-            yield f"sensor '{name}' is often wild: about {share:.0%} of its latest readings were not used"
+    for name, gate, repeats, stuck in zip(
+        document.sensors, known.gates, known.repeats, known.stuck, strict=True
+    ):
+        if stuck:
+            count = f"{repeats.count + 1} times in a row"
+            yield f"sensor '{name}' seems stuck: it has read {repeats.value:.6g} {count}"
+        if gate.rejections > OFTEN_WILD:
+            yield f"sensor '{name}' is often wild: {gate.rejections:.0%} of its latest readings were"
 
 
 def _growth(document: Document, watch: Watch) -> Iterator[str]:

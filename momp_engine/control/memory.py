@@ -103,7 +103,7 @@ _PARTS: dict[str, Callable[..., Any]] = {
     "tuning": Tuning,
     "belief": Belief,
     "arrival": Belief,
-    "gate": Gate,
+    "gates": Gate,
     "repeats": Repeats,
     "recent": Window,
 }
@@ -114,10 +114,14 @@ def _store(value: Any) -> Any:
         return encode(value)
     if isinstance(value, dict):
         return {name: _store(entry) for name, entry in value.items()}
+    if isinstance(value, list):
+        return list(map(_store, value))
     return _store(vars(value)) if is_dataclass(value) else value
 
 
 def _restore(name: str, stored: Any) -> Any:
+    if isinstance(stored, list):
+        return [_restore(name, entry) for entry in stored]
     if not isinstance(stored, dict):
         return stored
     if name == "warm":

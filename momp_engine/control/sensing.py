@@ -48,7 +48,7 @@ def sensor_warnings(model: Model, known: Knowledge) -> Iterator[str]:
     """They hold no figures, so that repeats can be told."""
     for index in known.rejected:
         yield f"the reading of '{model.sensors[index]}' is wild, and was not used"
-    for name in compress(model.sensors, known.repeats.stuck(known.tuning).tolist()):
+    for name in compress(model.sensors, known.stuck):
         yield f"sensor '{name}' seems stuck; send null for it until it works"
     if known.unsettled:
         yield "moving-horizon estimation did not converge, so the filter's estimate is used"
@@ -57,11 +57,11 @@ def sensor_warnings(model: Model, known: Knowledge) -> Iterator[str]:
 
 
 def _held_inside(model: Model, known: Knowledge) -> Iterator[str]:
-    for name, reading, noise in zip(model.sensors, known.gate.used, known.tuning.sensor_noise, strict=True):
+    for name, gate, noise in zip(model.sensors, known.gates, known.tuning.sensor_noise, strict=True):
         if name in model.states:
             index = model.states.index(name)
             lower, upper = model.lower[index] - GATE * noise, model.upper[index] + GATE * noise
-            if (reading < lower or reading > upper) and not model.periods[index]:
+            if not lower <= gate.used <= upper and not model.periods[index]:
                 yield f"'{name}' is measured outside its bounds, but kind 'mhe' keeps its estimate inside"
 
 

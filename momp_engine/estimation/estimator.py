@@ -8,7 +8,7 @@ from momp_engine.estimation.horizon import Window
 from momp_engine.estimation.kalman import Belief, Filter
 from momp_engine.estimation.observability import Observability
 from momp_engine.estimation.samples import SampleModel
-from momp_engine.estimation.sensors import Gate, Readings, Repeats
+from momp_engine.estimation.sensors import Gate, Reading, Repeats, judge
 from momp_engine.estimation.tuning import Tuning, tuned
 from momp_engine.model import Model
 from momp_engine.numerics import Array, lengths, named
@@ -26,13 +26,17 @@ class Knowledge:
 
     tuning: Tuning
     belief: Belief
-    gate: Gate
-    repeats: Repeats
+    gates: list[Gate]  # One for each sensor, as are `repeats`.
+    repeats: list[Repeats]
     recent: Window | None = None
     silence: int = 0  # Steps since the last reading.
     rejected: list[int] = field(default_factory=list)  # The sensors whose readings were, at this step.
     surprised: bool = False  # Some reading noticeably differed from what was expected.
     unsettled: bool = False  # Moving-horizon estimation gave way to the filter.
+
+    @property
+    def stuck(self) -> list[bool]:
+        return list(map(Repeats.is_stuck, self.repeats, self.tuning.sensor_noise.tolist()))
 
 
 class Estimator:
@@ -45,11 +49,9 @@ class Estimator:
     def first_guess(self, guess: Array, home: Array, parameters: Array, scales: Array) -> Knowledge:
         """Before any reading. `guess`, `home` and `scales` are points."""
         tuning, sample = tuned(self.plant, home, parameters, scales), np.append(guess, parameters)
-        gate, repeats = (
-            Gate.opened(self.plant.read(sample[None])[0][0]),
-            Repeats.opened(len(self.model.sensors)),
-        )
-        return Knowledge(tuning, Belief(sample, np.diag(tuning.spread)), gate, repeats)
+        expected = np.nan_to_num(self.plant.read(sample[None])[0][0]).tolist()
+        gates, repeats = [Gate(each, each) for each in expected], [Repeats()] * len(expected)
+        return Knowledge(tuning, Belief(sample, np.diag(tuning.spread)), gates, repeats)
 
     def predicted(
         self, known: Knowledge, applied: Array, parameters: Array, guesses: dict[str, float]
@@ -60,55 +62,51 @@ class Estimator:
         for name, value in guesses.items():
             belief.sample[self.plant.parameters.start + self.model.parameters.index(name)] = value
         return Knowledge(
-            known.tuning, belief, known.gate, known.repeats, None if guesses else known.recent, known.silence
+            known.tuning, belief, known.gates, known.repeats, None if guesses else known.recent, known.silence
         )
 
     def told(self, known: Knowledge, states: Array) -> Knowledge:
         """After the whole state was sent. It is taken as it is, and still tells of the other unknowns."""
         tuning, prior, n = known.tuning, known.belief, states.size
-        kalman, innovations = (
-            Filter(self.plant, tuning),
-            _wrapped(states - prior.sample[:n], self.model.periods),
-        )
+        kalman = Filter(self.plant, tuning)
+        innovations = _wrapped(states - prior.sample[:n], self.model.periods)
         belief = kalman.updated(prior, innovations, np.eye(n, tuning.spread.size), EXACT * tuning.spread[:n])
         belief = kalman.within_domain(belief, prior.sample)
         belief.sample[:n] = states
-        return Knowledge(tuning, belief, known.gate, known.repeats, surprised=True)
+        return Knowledge(tuning, belief, known.gates, known.repeats, surprised=True)
 
     def measured(self, known: Knowledge, values: Array, *, solve: bool) -> Knowledge:
         """After these readings, with NaN for none. Without `solve`, either kind takes the filter's update."""
         tuning, prior, kalman = known.tuning, known.belief, Filter(self.plant, known.tuning)
         expected, slopes = kalman.expected(prior.sample)
         stds = np.hypot(lengths(slopes @ prior.root)[:, 0], tuning.sensor_noise)
-        readings = Readings(values, expected, _wrapped(values - expected, tuning.sensor_periods), stds)
-        rejected, jumped = known.gate.judge(tuning, readings, values == known.repeats.value)
-        innovations, noise = np.where(rejected, np.nan, readings.innovations), tuning.noise
-        if jumped.any():
-            jumps = np.where(jumped, innovations, 0)
-            widening = self._widening(tuning, jumps, known.gate.growth(jumps), slopes)
+        innovations, noise = _wrapped(values - expected, tuning.sensor_periods), tuning.noise
+        table = np.array([values, expected, innovations, stds, tuning.sensor_scales, *tuning.sensor_range])
+        judged = judge(known.gates, known.repeats, map(Reading._make, table.T.tolist()))
+        innovations[judged.rejected] = np.nan
+        if any(judged.jumps):
+            widening = self._widening(tuning, np.array(judged.jumps), np.array(judged.growth), slopes)
             prior = Belief(prior.sample, np.hstack([prior.root, np.diag(widening)]))
             noise = np.hypot(noise, widening)
         belief = kalman.updated(prior, innovations, slopes, tuning.sensor_noise)
         belief, window = kalman.within_domain(belief, prior.sample), None
 
-        is_mhe = self._settings.kind == "mhe"
-        if is_mhe:
+        if is_mhe := self._settings.kind == "mhe":
+            used, length = expected + innovations, self._settings.window
             if known.recent is None:
-                window = Window.opened(prior, belief.sample, expected + innovations)
+                window = Window.opened(prior, belief.sample, used)
             else:
-                window = known.recent.extended(
-                    kalman, belief.sample, expected + innovations, noise, self._settings.window
-                )
+                window = known.recent.extended(kalman, belief.sample, used, noise, length)
             if solve:
                 window, belief = window.solved(kalman, belief.std) or (None, belief)
         return Knowledge(
             tuning,
             belief,
-            known.gate.after(readings, rejected, jumped),
-            known.repeats.after(readings, rejected),
+            judged.gates,
+            judged.repeats,
             window,
             silence=0 if np.isfinite(values).any() else known.silence + 1,
-            rejected=np.flatnonzero(rejected).tolist(),
+            rejected=judged.rejected,
             surprised=bool((np.abs(innovations) > SURPRISE * tuning.sensor_noise).any()),
             unsettled=is_mhe and window is None,
         )

@@ -32,7 +32,7 @@ class SampleModel:
         formulas, sample = ca.vertcat(model.right_side, model.readings), ca.vertcat(model.x, model.u, model.p)
         kinked = has_kinks(ca.Function("formulas", [sample], [formulas]))
         self.linear = bool(ca.is_linear(formulas, sample[self.estimable.tolist()])) and not kinked
-        self._calls: Recent[tuple[str, int], Buffered] = Recent(8)
+        self._calls: Recent[tuple[int, int], Buffered] = Recent(8)
 
     def advance(self, samples: Array, inputs: Array, scale: Array) -> tuple[Array, Array]:
         """The next x under these inputs, and the slopes of its declared states."""
@@ -54,9 +54,7 @@ class SampleModel:
 
     def _call(self, function: ca.Function, *arguments: Array) -> tuple[Array, Array]:
         count = len(arguments[0])
-        values, slopes = self._calls.get((function.name(), count), partial(_mapped, function, count))(
-            *arguments
-        )
+        values, slopes = self._calls.get((id(function), count), partial(_mapped, function, count))(*arguments)
         slopes[~np.isfinite(slopes)] = 0  # As a root has at zero.
         return values, slopes
 

@@ -1,11 +1,9 @@
 """Sensors as they are: which readings to believe, and which sensor has stopped moving."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
-
-import numpy as np
-
-from momp_engine.estimation.tuning import Tuning
-from momp_engine.numerics import Array, Mask
+from typing import Literal, NamedTuple
 
 GATE = 5.0  # Standard deviations. Normal noise goes beyond that once in two million readings,
 DRIFT = 3.0  # and about as seldom beyond this, twice in a row to one side.
@@ -21,108 +19,121 @@ STUCK = 15  # Repeats of one reading.
 JITTER = 0.02  # Of a sensor's noise: the least that shows it to have any.
 DENIED = 10.0  # Of a sensor's noise: how much expected motion may fail to show.
 
+Judgement = Literal["usual", "rejected", "jump"]
 
-@dataclass(frozen=True)
-class Readings:
-    """Those of one step, one entry a sensor. NaN stands for none."""
 
-    values: Array
-    expected: Array
-    innovations: Array
-    stds: Array  # Of the innovations.
+class Reading(NamedTuple):
+    value: float
+    expected: float
+    innovation: float
+    std: float  # The innovation's.
+    scale: float  # The sensor's, as are `low` and `high`, the ends of its range.
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
 class Gate:
-    """Tells wild readings from real jumps. One entry a sensor; a reading that is not rejected is *used*."""
+    """Tells one sensor's wild readings from real jumps. A reading that is not rejected is *used*."""
 
-    used: Array  # The latest; at first the guess.
-    expected: Array  # At the last step.
-    innovation: Array  # Of the latest that was used, in standard deviations; 0 for a jump.
-    latest: Array  # The latest innovation, used or not, in the sensor's units.
-    excess: Array  # The variance of the latest innovations, over what the filter expects.
-    wild: Array  # How many in a row were rejected.
-    unsettled: Array  # For how many more a jump is believed at once.
-    rejections: Array  # Their share of the latest readings.
+    used: float  # The latest; at first the guess.
+    expected: float  # At the latest reading.
+    innovation: float = 0.0  # Of the latest reading.
+    surprise: float = 0.0  # That of the latest that was used, in standard deviations; 0 for a jump.
+    excess: float = 0.0  # The variance of the latest surprises.
+    wild: int = 0  # How many in a row were rejected.
+    unsettled: int = AFTERSHOCKS  # For how many more a jump is believed at once.
+    rejections: float = 0.0  # Their share of the latest readings.
 
-    @classmethod
-    def opened(cls, expected: Array) -> "Gate":
-        zeros = np.zeros(expected.size)
-        return cls(expected, expected, zeros, zeros, zeros, zeros, zeros + AFTERSHOCKS, zeros)
+    def judge(self, reading: Reading, *, repeated: bool) -> Judgement:
+        std = reading.std * math.sqrt(max(self.excess, 1))
+        size = abs(reading.innovation) - UNSURE_MOTION * abs(reading.expected - self.expected)
+        before = self.surprise * math.copysign(reading.std, reading.innovation)
+        drifts = min(size, before) > DRIFT * std and size < STEEPEST * before
+        wild = size > GATE * std + TAME * reading.scale
 
-    def judge(self, tuning: Tuning, readings: Readings, repeated: Mask) -> tuple[Mask, Mask]:
-        """The readings to reject, and those that show a real jump or drift."""
-        values, stds = readings.values, readings.stds * np.sqrt(np.maximum(self.excess, 1))
-        sizes = np.abs(readings.innovations) - UNSURE_MOTION * np.abs(readings.expected - self.expected)
-        before = self.innovation * np.sign(readings.innovations) * readings.stds
-        drifts = (np.minimum(sizes, before) > DRIFT * stds) & (sizes < STEEPEST * before)
-        wild = (sizes > GATE * stds + TAME * tuning.sensor_scales) & ~drifts
-
-        low, high = tuning.sensor_range
-        beyond = np.minimum(np.maximum(low - values, values - high), np.abs(values - self.used))
-        beyond /= np.minimum(high - low, WIDEST_RANGE * tuning.sensor_scales)
-        rejected = wild & (self.wild < PATIENCE) & (self.unsettled == 0)
-        if (outside := beyond > OUT_OF_RANGE).any():
-            # The farther it leaps out of range, the longer it must last. An error code never changes.
-            rejected = np.where(outside, repeated | (self.wild + 1 <= PATIENCE + beyond**2), rejected)
-        return rejected, (wild | drifts) & ~rejected
-
-    def growth(self, innovations: Array) -> Array:
-        """How much of each jump has built up over its samples. A leap that stays, or comes back, has none."""
-        built = np.where(self.wild > 0, (1 + self.wild) * np.abs(innovations - self.latest), np.inf)
-        return np.asarray(np.minimum(np.abs(innovations), built) * (innovations * self.latest > 0))
-
-    def after(self, readings: Readings, rejected: Mask, jumped: Mask) -> "Gate":
-        read = np.isfinite(readings.innovations)
-        used, innovation = read & ~rejected, readings.innovations / readings.stds
-        # Noise beyond a sensor's claim widens its gate. By differences, so that a drift does not.
-        surprise = np.minimum((innovation - self.innovation) ** 2, GATE**2 * np.maximum(self.excess, 1)) / 2
-        return Gate(
-            used=np.where(used, readings.values, self.used),
-            expected=readings.expected,
-            innovation=np.where(used, innovation * ~jumped, self.innovation),
-            latest=np.where(read, readings.innovations, self.latest),
-            excess=np.where(used, LATEST * self.excess + (1 - LATEST) * surprise, self.excess),
-            wild=(self.wild + rejected) * ~used,
-            unsettled=np.where(jumped, AFTERSHOCKS, np.maximum(self.unsettled - read, 0)),
-            rejections=self.rejections + (1 - LATEST) * read * (rejected - self.rejections),
+        leap = min(
+            max(reading.low - reading.value, reading.value - reading.high), abs(reading.value - self.used)
         )
+        leap /= min(reading.high - reading.low, WIDEST_RANGE * reading.scale)
+        if leap > OUT_OF_RANGE:  # The farther, the longer it must last. An error code never changes.
+            if repeated or self.wild + 1 <= PATIENCE + leap * leap:
+                return "rejected"
+        elif wild and not drifts and self.wild < PATIENCE and not self.unsettled:
+            return "rejected"
+        return "jump" if wild or drifts else "usual"
+
+    def growth(self, innovation: float) -> float:
+        """How much of a jump has built up over its samples. A leap that stays, or comes back, has none."""
+        built = (1 + self.wild) * abs(innovation - self.innovation) if self.wild else math.inf
+        return min(abs(innovation), built) if innovation * self.innovation > 0 else 0.0
+
+    def after(self, reading: Reading, judgement: Judgement) -> "Gate":
+        latest = reading.expected, reading.innovation
+        rejections, unsettled = LATEST * self.rejections, max(self.unsettled - 1, 0)
+        if judgement == "rejected":
+            rejections += 1 - LATEST
+            return Gate(self.used, *latest, self.surprise, self.excess, self.wild + 1, unsettled, rejections)
+        # Noise beyond a sensor's claim widens its gate. It is told by differences, so that a drift does not.
+        surprise = reading.innovation / reading.std
+        change = min(abs(surprise - self.surprise), GATE * math.sqrt(max(self.excess, 1)))
+        excess = LATEST * self.excess + (1 - LATEST) * change * change / 2
+        if judgement == "jump":
+            surprise, unsettled = 0.0, AFTERSHOCKS
+        return Gate(reading.value, *latest, surprise, excess, 0, unsettled, rejections)
 
 
 @dataclass(frozen=True)
 class Repeats:
     """Tells a stuck sensor from one that rounds or has no noise, which may rightly repeat itself at rest."""
 
-    value: Array  # The latest reading; NaN before the first.
-    innovation: Array
-    count: Array  # How often in a row it has not changed.
-    jitter: Array  # The size of the innovations that changed sides, before those repeats.
-    denied: Array  # The motion that the model has expected during them.
-    resolution: Array  # The least change that it has shown; infinite before the first.
+    value: float | None = None  # The latest reading.
+    innovation: float = 0.0  # Of the latest that was used.
+    jitter: float = 0.0  # The size of the innovations that changed sides, before the repeats.
+    resolution: float = 0.0  # The least change that it has shown; 0 before the first.
+    count: int = 0  # How often in a row it has not changed.
+    denied: float = 0.0  # The motion that the model has expected meanwhile.
 
-    @classmethod
-    def opened(cls, count: int) -> "Repeats":
-        return cls(*np.repeat([[np.nan], [0], [0], [0], [0], [np.inf]], count, axis=1))
+    def after(self, reading: Reading, judgement: Judgement) -> "Repeats":
+        used = judgement != "rejected"
+        innovation = reading.innovation if used else self.innovation
+        now, before = abs(innovation), abs(self.innovation)
+        if reading.value == self.value:
+            denied = self.denied + now * (used and now >= LATEST * before)  # One that fades is being learnt.
+            return Repeats(self.value, innovation, self.jitter, self.resolution, self.count + 1, denied)
+        if self.value is None or not used:
+            return Repeats(reading.value, innovation, self.jitter, self.resolution)
+        swing, change = min(now, before) * (innovation * self.innovation < 0), abs(reading.value - self.value)
+        jitter = LATEST * self.jitter + (1 - LATEST) * swing
+        return Repeats(reading.value, innovation, jitter, min(self.resolution or change, change))
 
-    def after(self, readings: Readings, rejected: Mask) -> "Repeats":
-        read, change = np.isfinite(readings.innovations), np.abs(readings.values - self.value)
-        same, moved = change == 0, (change > 0) & ~rejected
-        innovation = np.where(read & ~rejected, readings.innovations, self.innovation)
-        size = np.abs(innovation)
-        swing = np.minimum(size, np.abs(self.innovation)) * (innovation * self.innovation < 0)
-        lasting = (
-            same & ~rejected & (size >= LATEST * np.abs(self.innovation))
-        )  # Not one that is being learnt.
-        return Repeats(
-            value=np.where(read, readings.values, self.value),
-            innovation=innovation,
-            count=(self.count + same) * (same | ~read),
-            jitter=np.where(moved, LATEST * self.jitter + (1 - LATEST) * swing, self.jitter),
-            denied=(self.denied + size * lasting) * (same | ~read),
-            resolution=np.fmin(self.resolution, np.where(moved, change, np.inf)),
-        )
+    def is_stuck(self, noise: float) -> bool:
+        """Whether it repeats itself, although its earlier noise or the model says that it should move."""
+        noisy = self.jitter > max(JITTER * noise, self.resolution / 4)
+        return self.count >= STUCK and (noisy or self.denied > DENIED * noise)
 
-    def stuck(self, tuning: Tuning) -> Mask:
-        """Those that repeat themselves, although their noise or the model says that they should move."""
-        noisy = self.jitter > np.maximum(JITTER * tuning.sensor_noise, self.resolution / 4)
-        return (self.count >= STUCK) & (noisy | (self.denied > DENIED * tuning.sensor_noise))
+
+class Judged(NamedTuple):
+    """After one step's readings. All but `rejected` have one entry a sensor."""
+
+    gates: list[Gate]
+    repeats: list[Repeats]
+    rejected: list[int]
+    jumps: list[float]  # The innovation of a real jump or drift, else 0.
+    growth: list[float]
+
+
+def judge(gates: list[Gate], repeats: list[Repeats], readings: Iterable[Reading]) -> Judged:
+    """A reading whose innovation is NaN is missing."""
+    judged = Judged(list(gates), list(repeats), [], [0.0] * len(gates), [0.0] * len(gates))
+    for i, reading in enumerate(readings):
+        if not math.isfinite(reading.innovation):
+            continue
+        judgement = gates[i].judge(reading, repeated=reading.value == repeats[i].value)
+        judged.gates[i] = gates[i].after(reading, judgement)
+        judged.repeats[i] = repeats[i].after(reading, judgement)
+        if judgement == "rejected":
+            judged.rejected.append(i)
+        elif judgement == "jump":
+            judged.jumps[i], judged.growth[i] = reading.innovation, gates[i].growth(reading.innovation)
+    return judged

@@ -8,7 +8,7 @@ cost agrees with the pins, as it does when it is written with steady().
 
 import casadi as ca
 import numpy as np
-from scipy.linalg import null_space
+from scipy.linalg.lapack import dgesdd
 from scipy.optimize import nnls
 
 from momp_engine.model.plant import STABILISING, Model
@@ -45,10 +45,12 @@ class PinPrices:
         if not least < np.abs(gradient).max() < np.inf:
             return np.zeros(count)
         excess, flat = self._rows(steady, parameters, steady)
-        slopes = np.nan_to_num(flat.reshape(-1, sizes.size), posinf=0, neginf=0) * sizes
+        slopes = np.where(np.isfinite(flat), flat, 0).reshape(-1, sizes.size) * sizes
         norms = np.maximum(lengths(slopes), 1e-300)
-        drift, pins, limits = np.split(slopes / norms, np.cumsum([len(model.states), count]))
-        along = null_space(drift, rcond=1e-10, check_finite=False)
+        n, units = len(model.states), slopes / norms
+        drift, pins, limits = units[:n], units[n : n + count], units[n + count :]
+        _, strengths, directions, _ = dgesdd(drift)
+        along = directions[np.count_nonzero(strengths > 1e-10) :].T  # The steady states' tangents.
         pull = gradient @ along
         if not np.abs(pull).max(initial=0) > least + 1e-9 * np.abs(gradient).max():
             return np.zeros(count)
@@ -57,6 +59,4 @@ class PinPrices:
         columns = np.vstack([pins, -pins, active]) @ along
         matrix = np.vstack([columns.T, SLIGHT * np.eye(2 * count, len(columns))])
         shares = nnls(matrix, np.append(-pull, np.zeros(2 * count)))[0]
-        return np.asarray(
-            (shares[:count] - shares[count : 2 * count]) / norms[len(drift) : len(drift) + count, 0]
-        )
+        return np.asarray((shares[:count] - shares[count : 2 * count]) / norms[n : n + count, 0])

@@ -57,7 +57,9 @@ def test_the_estimate_enters_the_definitions_but_not_the_plants():
     biases = {"x": 0.125, "volume": 0.5, "mass": 0}
     estimate = {"std": {"x": 0.1}, "parameters": {"gain": 4}, "rejected": ["mass"], "biases": biases}
     seen = {"estimate": estimate, "measurements": {"volume": None, "mass": 99}, "parameters": {"gain": 3}}
-    table = columns(MEASURED, [record(0, 1, 0, **seen, plant={"x": 2, "volume": 6}), record(1, 1, 0)], INCLUDABLE)
+    table = columns(
+        MEASURED, [record(0, 1, 0, **seen, plant={"x": 2, "volume": 6}), record(1, 1, 0)], INCLUDABLE
+    )
     assert table["parameters"]["gain"] == [4, 2]
     assert (table["definitions"]["volume"], table["definitions"]["mass"]) == ([3.5, 3], [14, 6])
     assert table["measurements"] == {"volume": [None, None], "mass": [99, None]}

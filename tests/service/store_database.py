@@ -19,8 +19,12 @@ OPTIONS = {"first": from_point(76.064)}
 STEPS = 100
 
 
+def sensed_tank():
+    return example("surge-tank") | {"sensors": {"level": {"std": 0.02}}, "estimator": {"kind": "mhe"}}
+
+
 def fill(api, sabotage):
-    """A session at step 5, one that is about to start from a front's point, and a run under way."""
+    """A session at step 5, one that is about to start from a front's point, one on sensors, and a run under way."""
     problem = api.problem(example("reactor"))
     front = api.start_front(problem_id=problem, points=3)
     point = {"rule": "point", "front_id": api.ended(front)["id"], "index": 1}
@@ -30,6 +34,9 @@ def fill(api, sabotage):
     api.run(stepped, 4)
     api.step(stepped, k=4)
     paths = {"front": front, "check": check, "stepped": stepped, "ran": ran}
+    sensed = api.session(sensed_tank())
+    api.run(sensed, 5, disturbance={"sensors": {"level": 0.02}}, plant_parameters={"inflow": 1.2})
+    paths["sensed"] = sensed
     paths["picked"] = api.session(problem_id=problem, first=point)
     with sabotage("slow"):
         paths["run"] = api.start_run(ran, STEPS)

@@ -39,6 +39,9 @@ def test_a_stored_database_is_migrated_and_takes_the_next_step(dump, tmp_path):
         point = api.read(paths["front"])["points"][1]
         assert api.step(paths["picked"])["objectives"] == pytest.approx(point["objectives"])
         assert api.read(paths["check"])["passed"]
+        if "sensed" in paths:
+            learnt = api.step(paths["sensed"], measurements={})["equilibrium"]
+            assert learnt["outflow"] == pytest.approx(1.2, abs=0.03)
 
 
 def test_the_migration_adds_up_the_raises_since_the_last_restart(database_url):

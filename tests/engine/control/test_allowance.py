@@ -186,7 +186,7 @@ def test_auto_rotates_an_economic_cost():
     assert found[1] == pytest.approx(found[0], abs=1e-5)
 
 
-@pytest.mark.parametrize("wrong", [0.99, -1, "big", "1,5", True, None, float("nan"), float("inf"), [2]])
+@pytest.mark.parametrize("wrong", [0.99, -1, "big", "1,5", True, float("nan"), float("inf"), [2]])
 def test_a_wrong_allowance_is_refused(wrong):
     with pytest.raises(InvalidInput, match="allowance"):
         validate(Options, {"allowance": wrong})

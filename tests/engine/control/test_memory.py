@@ -26,7 +26,8 @@ def test_released_memory_keeps_its_accounts_and_steps_on(name):
         assert report[field] == session["performance"][field]
     for objective, account in session["performance"]["objectives"].items():
         assert {field: report["objectives"][objective][field] for field in account} == pytest.approx(account)
-    for step, expected in zip(loop.run(3), session["next_steps"], strict=True):
+    for news, expected in zip(session.get("news", [{}] * 3), session["next_steps"], strict=True):
+        step = loop.step(**news)
         assert step.model_dump(include=set(expected)) == expected | {
             "input": pytest.approx(expected["input"], abs=1e-6)
         }

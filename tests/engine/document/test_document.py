@@ -82,7 +82,7 @@ def full():
             "constraints[0].weight",
             "than 0",
         ),
-        ({"equilibrium": {"target": 1}}, "equilibrium.target", "unknown state or input"),
+        ({"equilibrium": {"target": 1}}, "equilibrium.target", "unknown state, input or definition"),
         ({"equilibrium": {"x": "prev(u)"}}, "equilibrium.x", "parameters only"),
         ({"definitions": {"a": "u"}, "equilibrium": {"x": "a"}}, "equilibrium.x", "depends on 'u'"),
         ({"terminal": {"kind": "lqr", "cost": 0}}, "terminal.cost", "belongs to kind 'custom'"),

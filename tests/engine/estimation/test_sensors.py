@@ -140,7 +140,7 @@ def test_a_sensor_with_no_noise_or_few_digits_may_repeat_itself_at_rest():
     rounded = Rig(TANK, tank(d=1.1), lambda x: np.round(x / 0.02) * 0.02, [1.5])
     for rig in (exact, rounded):
         steps = rig.run(120)
-        assert max(rig.loop.memory.past.knowledge.repeats.count) > 15 or rig is rounded
+        assert rig.loop.memory.past.knowledge.repeats[0].count > 15 or rig is rounded
         assert not any("stuck" in str(step.warnings) for step in steps)
 
 
