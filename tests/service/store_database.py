@@ -24,7 +24,7 @@ def sensed_tank():
 
 
 def fill(api, sabotage):
-    """A session at step 5, one that is about to start from a front's point, one on sensors, and a run under way."""
+    """Sessions at step 5, on sensors and about to start from a front's point; and a run under way."""
     problem = api.problem(example("reactor"))
     front = api.start_front(problem_id=problem, points=3)
     point = {"rule": "point", "front_id": api.ended(front)["id"], "index": 1}
