@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -5,6 +6,11 @@ import pytest
 # Tests of native code switch it on themselves; elsewhere a compiler would only take the cores.
 os.environ.setdefault("MOMP_NATIVE_CODE", "off")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_collection_finish():
+    """Spares the garbage collector its rounds through all that was imported."""
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)

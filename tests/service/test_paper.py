@@ -50,8 +50,8 @@ def assert_totals(api, session, name, totals):
 
 
 @pytest.mark.parametrize(("name", "horizon", "first", "objectives", "flow"), POINTS)
-def test_efficient_points(api, name, horizon, first, objectives, flow):
-    step = api.step(api.session(name, horizon=horizon, first=first))
+def test_efficient_points(local_api, name, horizon, first, objectives, flow):
+    step = local_api.step(local_api.session(name, horizon=horizon, first=first))
     assert list(step["objectives"].values()) == pytest.approx(objectives, abs=0.001)
     assert flow is None or step["input"]["u"] == pytest.approx(flow, abs=0.001)
 
