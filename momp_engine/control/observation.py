@@ -56,19 +56,14 @@ def observe(
     problem: OptimalControlProblem, options: Options, memory: Memory, measurement: Measurement, *, solve: bool
 ) -> Observation:
     """Without `solve`, the equilibrium stays where it was."""
-    model, past, forecasts = (
-        problem.model,
-        memory.past,
-        memory.forecasts | as_forecasts(measurement.parameters),
-    )
+    model, past = problem.model, memory.past
+    forecasts = memory.forecasts | as_forecasts(measurement.parameters)
     window, warnings = parameter_window(model, forecasts, options.horizon or problem.document.horizon)
     state, miss, expected, known = measurement.state, None, None, None
     if model.sensors:
         known = _knowledge(problem, options, memory, measurement, window, solve=solve)
-        state, window = (
-            named(model.states, known.belief.sample),
-            problem.estimator.with_estimates(window, known),
-        )
+        state = named(model.states, known.belief.sample)
+        window = problem.estimator.with_estimates(window, known)
         warnings += sensing.sensor_warnings(model, known)
     if past is None:
         given, previous = first_values(model, options, memory, measurement)
