@@ -11,7 +11,7 @@ from momp_engine.estimation.samples import SampleModel
 from momp_engine.estimation.sensors import Gate, Reading, Repeats, judge
 from momp_engine.estimation.tuning import Tuning, tuned
 from momp_engine.model import Model
-from momp_engine.numerics import Array, lengths, named
+from momp_engine.numerics import Array, lengths, named, wrapped
 from momp_engine.results import Estimate
 
 JUMP = 10.0  # After a jump, the states are as unsure as this many times its size,
@@ -69,7 +69,7 @@ class Estimator:
         """After the whole state was sent. It is taken as it is, and still tells of the other unknowns."""
         tuning, prior, n = known.tuning, known.belief, states.size
         kalman = Filter(self.plant, tuning)
-        innovations = _wrapped(states - prior.sample[:n], self.model.periods)
+        innovations = wrapped(states - prior.sample[:n], self.model.periods)
         belief = kalman.updated(prior, innovations, np.eye(n, tuning.spread.size), EXACT * tuning.spread[:n])
         belief = kalman.within_domain(belief, prior.sample)
         belief.sample[:n] = states
@@ -80,7 +80,7 @@ class Estimator:
         tuning, prior, kalman = known.tuning, known.belief, Filter(self.plant, known.tuning)
         expected, slopes = kalman.expected(prior.sample)
         stds = np.hypot(lengths(slopes @ prior.root)[:, 0], tuning.sensor_noise)
-        innovations, noise = _wrapped(values - expected, tuning.sensor_periods), tuning.noise
+        innovations, noise = wrapped(values - expected, tuning.sensor_periods), tuning.noise
         table = np.array([values, expected, innovations, stds, tuning.sensor_scales, *tuning.sensor_range])
         judged = judge(known.gates, known.repeats, map(Reading._make, table.T.tolist()))
         innovations[judged.rejected] = np.nan
@@ -136,10 +136,3 @@ class Estimator:
         widening = np.maximum(behind, tuning.spread * (sizes[:, None] * (slopes != 0)).max(axis=0))
         widening[n:] = (np.minimum(np.maximum(widening, constants), tuning.spread) * (tuning.noise > 0))[n:]
         return np.asarray(widening)
-
-
-def _wrapped(differences: Array, periods: Array) -> Array:
-    if not periods.any():
-        return differences
-    turns = np.divide(differences, periods, out=np.zeros(periods.size), where=periods > 0)
-    return differences - np.round(turns) * periods

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from momp_engine.fits.record import earlier, wrapped
+from momp_engine.fits.record import earlier
 from momp_engine.fits.shooting import Shooting
 from momp_engine.fits.smoother import Smoother
 from momp_engine.fits.wild import SLIGHT
-from momp_engine.numerics import Array, Mask
+from momp_engine.numerics import Array, Mask, wrapped
 
 LOST = 1e3  # In units. A filter that is farther from the smoothed states starts afresh.
 LAGS = 10

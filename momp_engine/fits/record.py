@@ -37,10 +37,3 @@ class Record:
 def earlier(rows: Array) -> Array:
     """For each row the one before it. The first stands in for its own."""
     return np.concatenate([rows[:1], rows[:-1]])
-
-
-def wrapped(differences: Array, periods: Array) -> Array:
-    """At the nearest turn, in the columns that have a period."""
-    turns = np.round(differences / np.where(periods > 0, periods, np.inf))
-    nearest: Array = differences - turns * periods
-    return nearest

@@ -12,9 +12,9 @@ import numpy as np
 
 from momp_engine.errors import EngineError
 from momp_engine.fits.innovations import Innovations
-from momp_engine.fits.record import Record, earlier, wrapped
+from momp_engine.fits.record import Record, earlier
 from momp_engine.fits.spikes import spikes
-from momp_engine.numerics import ENGINE_LOCK, Array, Batched, Mask
+from momp_engine.numerics import ENGINE_LOCK, Array, Batched, Mask, wrapped
 from momp_engine.solving import OptimalControlProblem
 
 LEAST_UNIT = 1e-4  # Of a signal's size, for one that hardly moves.

@@ -8,6 +8,7 @@ from momp_engine.numerics.arrays import (
     encode as encode,
     named as named,
     triangle as triangle,
+    wrapped as wrapped,
 )
 from momp_engine.numerics.batched import (
     BATCH as BATCH,

@@ -36,6 +36,15 @@ def _upper(rows: int, columns: int) -> Mask:
     return np.triu(np.ones((rows, columns), dtype=bool))
 
 
+def wrapped(differences: Array, periods: Array) -> Array:
+    """At the nearest turn, in the columns that have a period."""
+    if not periods.any():
+        return differences
+    turns = np.round(differences / np.where(periods > 0, periods, np.inf))
+    nearest: Array = differences - turns * periods
+    return nearest
+
+
 def named(names: tuple[str, ...], values: Array) -> dict[str, float]:
     """The first values, under these names."""
     return dict(zip(names, values.tolist(), strict=False))
