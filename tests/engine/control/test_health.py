@@ -101,9 +101,7 @@ def test_a_plant_that_follows_its_model_is_nominal(name):
 
 @each_plant
 def test_noise_raises_no_alarm_in_ten_thousand_steps(name):
-    """The first plant takes them alone, and the others together."""
-    steps = 10_000 if name == next(iter(CASES)) else 10_000 // (len(CASES) - 1)
-    found = verdicts(CASES[name].document, steps, CASES[name].noise)
+    found = verdicts(CASES[name].document, 10_000, CASES[name].noise)
     assert set(found[5:]) == {"noisy"}
     assert set(found[:5]) <= {"nominal", "noisy"}
 
