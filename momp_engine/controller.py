@@ -58,7 +58,7 @@ class Controller:
         if names != model.states + model.inputs + model.objectives:
             raise InvalidInput([Fault("front_id", "the front belongs to another problem")])
         plan = Plan.of(model, point.plan, front.previous_input)
-        window, _ = parameter_window(model, as_forecasts(front.parameters), self.horizon)
+        window, _ = parameter_window(model, as_forecasts(front.parameters), self.horizon, memory.k)
         values = np.array([*point.objectives.values()])
         fleeting = self._forgets and isinstance(self.options.first, PointRule)
         return replace(memory, point=PickedPoint(values, plan, window, fleeting))
@@ -119,6 +119,7 @@ class Controller:
 
     def front_options(self, step: Step, points: int = 50) -> FrontOptions:
         """The options for the front that a step chose from."""
+        document = self.problem.document
         return FrontOptions(
             state=step.state,
             previous_input=step.previous_input,
@@ -126,6 +127,8 @@ class Controller:
             parameters=step.parameters | (step.estimate.parameters if step.estimate else {}),
             biases=step.estimate.biases if step.estimate else {},
             points=points,
+            delayed=step.delayed,
+            time=step.k * document.dynamics.sample * document.flat.uses_time,
         )
 
     @cached_property

@@ -31,6 +31,13 @@ class Limits(Shape):
     inputs: Count = Field(1_000, description="inputs")
     parameters: Count = Field(20_000, description="parameters")
     definitions: Count = Field(20_000, description="definitions")
+    constants: Count = Field(20_000, description="constants")
+    tables: Count = Field(1_000, description="tables")
+    algebraic: Count = Field(500, description="algebraic variables")
+    delayed: Count = Field(1_000, description="values that delay() remembers")
+    expansion: Count = Field(
+        2_000_000, description="operations that vectors and tables expand to, times 4 × substeps with 'ode',"
+    )
     objectives: Count = Field(16, description="objectives")
     constraints: Count = Field(5_000, description="constraints")
     sensors: Count = Field(1_000, description="sensors")

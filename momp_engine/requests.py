@@ -6,8 +6,10 @@ from pydantic import ConfigDict, Field
 
 from momp_engine.validation.values import (
     Allowance,
+    ByElement,
     Count,
     Flag,
+    Forecast,
     Index,
     Name,
     Named,
@@ -103,8 +105,10 @@ class Envelope(Shape):
 class Options(Shape):
     """How a controller chooses its plans."""
 
-    initial_state: Values | None = Field(None, description="The state at step 0. Default: the problem's.")
-    previous_input: Values | None = Field(None, description="What `prev(u)` is at step 0.")
+    initial_state: ByElement[Number] | None = Field(
+        None, description="The state at step 0. Default: the problem's."
+    )
+    previous_input: ByElement[Number] | None = Field(None, description="What `prev(u)` is at step 0.")
     horizon: Count | None = Field(None, description="Overrides the problem's horizon.")
     parameters: ParameterValues = Field(default_factory=dict, description="Numbers, or forecasts as lists.")
     descent: Descent | None = Field(
@@ -126,13 +130,17 @@ class Options(Shape):
 class Measurement(Shape):
     """What is new at a sampling instant."""
 
-    state: Values | None = Field(None, description="The measured state. Default: the model's prediction.")
-    measurements: Named[Number | None] | None = Field(
+    state: ByElement[Number] | None = Field(
+        None, description="The measured state. Default: the model's prediction."
+    )
+    measurements: ByElement[Number | None] | None = Field(
         None,
         exclude_if=lambda readings: readings is None,
         description="The sensors' readings, in place of `state`. One that is null or left out is skipped.",
     )
-    previous_input: Values | None = Field(None, description="The input that was really applied last.")
+    previous_input: ByElement[Number] | None = Field(
+        None, description="The input that was really applied last."
+    )
     parameters: ParameterValues = Field(
         default_factory=dict, description="Numbers, or forecasts from this step on. They last until replaced."
     )
@@ -144,13 +152,18 @@ class Simulated(Measurement):
     """What a simulated plant measures."""
 
     plant: Values = Field(description="Its true states and measured definitions. No estimate rests on them.")
+    delayed: list[Number] = Field(
+        default_factory=list,
+        exclude_if=_is_unused,
+        description="Its delayed states, for the next simulation.",
+    )
 
 
 class Disturbance(Shape):
     """Normal noise that is added to the simulated plant's state, and to its sensors, at every step."""
 
-    std: Named[NonNegative] = Field(default_factory=dict, description="Standard deviations by state.")
-    sensors: Named[NonNegative] = Field(
+    std: ByElement[NonNegative] = Field(default_factory=dict, description="Standard deviations by state.")
+    sensors: ByElement[NonNegative] = Field(
         default_factory=dict,
         exclude_if=_is_unused,
         description="Standard deviations by sensor. One that is left out has no noise.",
@@ -171,14 +184,24 @@ class Scenario(Shape):
 class FrontOptions(Shape):
     """Which front to compute."""
 
-    state: Values | None = Field(None, description="Where the plans start. Default: the problem's state.")
-    previous_input: Values | None = Field(None, description="What `prev(u)` is at the first stage.")
+    state: ByElement[Number] | None = Field(
+        None, description="Where the plans start. Default: the problem's state."
+    )
+    previous_input: ByElement[Number] | None = Field(
+        None, description="What `prev(u)` is at the first stage."
+    )
     horizon: Count | None = Field(None, description="Overrides the problem's horizon.")
     parameters: ParameterValues = Field(default_factory=dict, description="Numbers, or forecasts as lists.")
     points: Count = Field(50, description="The most points to return.")
-    biases: Values = Field(
+    biases: ByElement[Number] = Field(
         default_factory=dict, exclude_if=_is_unused, description="Those of a step's `estimate`. Default: 0."
     )
+    delayed: Named[Forecast] = Field(
+        default_factory=dict,
+        exclude_if=_is_unused,
+        description="Those of a step. Default: `previous_input` and `state` at every earlier sample.",
+    )
+    time: Number = Field(0.0, exclude_if=_is_unused, description="What `time` is at the first stage.")
 
 
 class StudyOptions(Scenario):
@@ -187,7 +210,9 @@ class StudyOptions(Scenario):
     steps: Count = Field(description="How many steps each loop takes.")
     points: Count = Field(12, description="How many controllers to try.")
     seeds: Count = Field(1, description="Noise sequences for each controller: `disturbance.seed` and onward.")
-    initial_state: Values | None = Field(None, description="The state at step 0. Default: the problem's.")
+    initial_state: ByElement[Number] | None = Field(
+        None, description="The state at step 0. Default: the problem's."
+    )
     horizon: Count | None = Field(None, description="Overrides the problem's horizon.")
     parameters: ParameterValues = Field(default_factory=dict, description="Numbers, or forecasts as lists.")
     sessions: list[Options] | None = Field(

@@ -88,6 +88,10 @@ class Step(Result):
     solve_ms: float = Field(description="The whole engine step: solves, verification, comparison plan.")
     parameters: dict[str, float | list[float]] = Field(description="Overrides in force, for stages 0 to N.")
     previous_input: dict[str, float] = Field(description="The value of each `prev(u)` that the problem uses.")
+    delayed: dict[str, list[float]] = Field(
+        default_factory=dict,
+        description="What `delay()` remembers beyond that: each variable 1, 2, … samples earlier.",
+    )
     estimate: Estimate | None = Field(None, description="Null where the problem has no sensors.")
     measurements: dict[str, float | None] | None = Field(
         None,

@@ -8,8 +8,8 @@ from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from momp_engine.document import Document
+from momp_engine.document.flat import TIME
 from momp_engine.errors import Fault
-from momp_engine.expressions.expression import Expression, Load
 from momp_engine.results import COLUMN_GROUPS
 from momp_engine.validation.wording import Vocabulary, quoted, refuse
 
@@ -66,7 +66,7 @@ def columns(
     table |= {field: [record[field] for record in records] for field in ("status", "guarantee")}
     for group in included(include):
         if group == "time":
-            table[group] = [k * (document.dynamics.dt or 1.0) for k in table["k"]]
+            table[group] = [k * document.dynamics.sample for k in table["k"]]
         else:
             names = _names(document, group)
             rows = _rows(document, records, group, execute) if names else []
@@ -76,17 +76,17 @@ def columns(
 
 def _names(document: Document, group: str) -> tuple[str, ...]:
     names: dict[str, Iterable[str]] = {
-        "states": document.states,
-        "inputs": document.inputs,
+        "states": document.flat.states,
+        "inputs": document.flat.inputs,
         "parameters": document.parameters,
-        "definitions": document.definitions,
-        "equilibrium": chain(document.states, document.inputs),
-        "measurements": document.sensors,
-        "rejected": document.sensors,
-        "std": document.states if document.sensors else (),
-        "biases": document.biased,
-        "plant": document.states,
-        "plant_definitions": (name for name in document.sensors if name in document.definitions),
+        "definitions": document.flat.definitions,
+        "equilibrium": chain(document.flat.states, document.flat.inputs),
+        "measurements": document.flat.sensors,
+        "rejected": document.flat.sensors,
+        "std": document.flat.states if document.flat.sensors else (),
+        "biases": document.flat.biased,
+        "plant": document.flat.states,
+        "plant_definitions": (name for name in document.flat.sensors if name in document.flat.definitions),
     }
     return tuple(names.get(group, document.objective_names))
 
@@ -97,16 +97,17 @@ def _rows(document: Document, records: Sequence[Record], group: str, execute: Ex
         case "parameters":
             return [document.parameters | _overrides(record) for record in records]
         case "definitions":
-            return _definitions(document, records, tuple(document.definitions), execute)
+            return _definitions(document, records, tuple(document.flat.definitions), execute)
         case "plant_definitions":
             return [record.get("plant") or {} for record in records]
         case "std" | "biases":
             return [_estimated(record, group) for record in records]
         case "rejected":
             return [
-                {name: name in _estimated(record, group) for name in document.sensors} for record in records
+                {name: name in _estimated(record, group) for name in document.flat.sensors}
+                for record in records
             ]
-    field = "state" if group == "plant" and not document.sensors else group
+    field = "state" if group == "plant" and not document.flat.sensors else group
     return [record.get(field) or {} for record in records]
 
 
@@ -117,12 +118,6 @@ def _estimated(record: Record, field: str) -> Any:
 def _overrides(record: Record) -> dict[str, float]:
     given = {name: v[0] if isinstance(v, list) else v for name, v in record["parameters"].items()}
     return given | dict(_estimated(record, "parameters"))
-
-
-def _named(name: str) -> Expression:
-    """What `parse(name)` gives, without the time that the parser would keep the model for."""
-    load = Load("value", name)
-    return Expression(name, (load,), {load: 0})
 
 
 def _definitions(
@@ -153,7 +148,7 @@ def _evaluator(model: "Model", names: tuple[str, ...]) -> Callable[[Record], Row
 
     from momp_engine.numerics import Buffered, column
 
-    definitions = column([model.express(_named(name)) for name in names])
+    definitions = column([model.symbols.element(name) for name in names])
     function = Buffered(ca.Function("definitions", [*model.stage], [definitions]))
     # A NaN for the equilibrium would not do: `min` and `if_else` swallow it.
     aimed = ca.which_depends(definitions, model.e, 1, True) if names else []
@@ -164,10 +159,12 @@ def _evaluator(model: "Model", names: tuple[str, ...]) -> Callable[[Record], Row
     def evaluate(record: Record) -> Row:
         x, u, p, e = function.inputs
         x[model.at.states] = [record["state"][name] for name in model.states]
-        x[model.at.previous] = [record["previous_input"][name] for name in model.document.previous_inputs]
+        x[:] = model.at.recalling(x, record["previous_input"], record.get("delayed", {}))
         u[:], p[:] = [record["input"][name] for name in model.inputs], model.defaults
         for name, value in (_overrides(record) | _estimated(record, "biases")).items():
             p[places[name]] = value
+        if model.document.flat.uses_time:
+            p[places[TIME]] = record["k"] * model.document.dynamics.sample
         if steady := record.get("equilibrium"):
             e[model.at.declared] = [steady[name] for name in variables]
         function.run()

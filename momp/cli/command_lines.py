@@ -35,7 +35,7 @@ def _run(document: Document, tuning: Tuning) -> Iterator[Option]:
     yield "--steps", str(study.steps)
     if noise := study.disturbance:
         yield from _each("--noise", noise.std)
-        if noise.sensors and noise.sensors == {name: sensor.std for name, sensor in document.sensors.items()}:
+        if noise.sensors and noise.sensors == document.flat.sensors:
             yield "--sensor-noise", "all"
         else:
             yield from _each("--sensor-noise", noise.sensors)
@@ -47,7 +47,7 @@ def _run(document: Document, tuning: Tuning) -> Iterator[Option]:
 
 
 def _start(document: Document, tuning: Tuning, options: Options) -> Iterator[Option]:
-    yield from _each("--state", options.initial_state, document.initial_state)
+    yield from _each("--state", options.initial_state, document.flat.initial_state)
     yield from _each("--previous-input", options.previous_input)
     yield from _each("--parameter", options.parameters, tuning.filed_parameters)
     if options.horizon:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from momp.cli import sensors
 from momp.cli.targets import require_target
 from momp.client.records import Trajectory
-from momp_engine.document import Document, Variable
+from momp_engine.document import Document, Element
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.results import Account, Front, Performance, Study, StudyPoint
 from momp_engine.validation.wording import printable
@@ -113,20 +113,20 @@ def simulation(file: Path, document: Document, trajectory: Trajectory, performan
     """A panel for each state, measured definition, parameter that is estimated, input and objective."""
     views = sensors.views(document, trajectory)
     states = [*islice(views, _MOST_STATES), *islice(document.estimator.parameters, _MOST_PARAMETERS)]
-    inputs = list(islice(document.inputs, _MOST_INPUTS))
+    inputs = list(islice(document.flat.inputs, _MOST_INPUTS))
     count = len(states) + len(inputs) + len(document.objectives)
     with _panels(file, document, f"closed loop, plant {performance.health.verdict}", count) as panels:
         for name, axes in zip(states, panels, strict=False):
             if name not in views:
                 axes.plot(trajectory.k, (trajectory.parameters or {})[name])
-            elif document.sensors:
+            elif document.flat.sensors:
                 _estimate(axes, trajectory.k, views[name])
             else:
                 axes.plot(trajectory.k, trajectory.states[name])
-            _variable(axes, name, document.states.get(name, Variable()))
+            _variable(axes, name, document.flat.states.get(name, Element()))
         for name, axes in zip(inputs, panels[len(states) :], strict=False):
             axes.stairs(trajectory.inputs[name], baseline=None, color="tab:green", linewidth=1.5)
-            _variable(axes, name, document.inputs[name])
+            _variable(axes, name, document.flat.inputs[name])
             _mark_steps(axes, trajectory, trajectory.inputs[name])
         for name, axes in zip(document.objective_names, panels[len(states) + len(inputs) :], strict=True):
             costs = trajectory.stage_costs[name][performance.since :]
@@ -144,7 +144,7 @@ def _estimate(axes: "Axes", steps: list[int], views: sensors.Views) -> None:
         axes.legend()
 
 
-def _variable(axes: "Axes", name: str, variable: Variable) -> None:
+def _variable(axes: "Axes", name: str, variable: Element) -> None:
     axes.set_ylabel(printable(f"{name} ({variable.unit})" if variable.unit else name, 40))
     view = axes.get_ylim()
     for bound in (variable.min, variable.max):

@@ -178,7 +178,7 @@ def _controllers(document: Document, limits: Limits, controllers: Controllers) -
 
 
 def _conditions(document: Document, limits: Limits, start: Start) -> dict[str, Any]:
-    state = (document.initial_state or {}) | _pairs(start.state, "--state")
+    state = (document.flat.initial_state or {}) | _pairs(start.state, "--state")
     if not state:
         _refuse("--state", "give the state to start from, since the problem has no 'initial_state'")
     parameters = _parameter_file(start.parameter_file, limits) if start.parameter_file else {}
@@ -270,13 +270,13 @@ def _scenario(document: Document, limits: Limits, run: Run) -> dict[str, Any]:
 
 def _sensor_noise(document: Document, texts: list[str]) -> dict[str, Any]:
     """Values by name go over those of `all`."""
-    if texts and not document.sensors:
+    if texts and not document.flat.sensors:
         _refuse("--sensor-noise", "the problem has no 'sensors'; --noise disturbs its states")
     pairs = [pair for text in texts for pair in _split_pairs(text)]
     given = _pairs([pair for pair in pairs if pair.strip() != "all"], "--sensor-noise")
     if len(given) == len(pairs):
         return given
-    noise = {name: sensor.std for name, sensor in document.sensors.items()} | given
+    noise = document.flat.sensors | given
     if unstated := [name for name, std in noise.items() if std is None]:
         _refuse(
             "--sensor-noise", f"the problem states no 'std' for {listed(unstated)}; add NAME=VALUE for each"

@@ -20,9 +20,9 @@ class Views(NamedTuple):
 
 def groups(document: Document) -> Iterable[str]:
     """Those of a trajectory that hold them, and the parameters that are estimated on line."""
-    if document.sensors:
+    if document.flat.sensors:
         yield from ("measurements", "plant")
-    if document.sensors.keys() - document.states.keys():
+    if document.flat.sensors.keys() - document.flat.states.keys():
         yield from ("definitions", "plant_definitions")
     if document.estimator.parameters:
         yield "parameters"
@@ -36,7 +36,7 @@ def views(document: Document, trajectory: Trajectory) -> dict[str, Views]:
     measured = trajectory.measurements or {}
     return {
         name: Views(true.get(name, unknown), estimated[name], measured.get(name, unknown))
-        for name in (*document.states, *document.sensors)
+        for name in (*document.flat.states, *document.flat.sensors)
     }
 
 

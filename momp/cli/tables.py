@@ -36,14 +36,14 @@ def counted(count: int, thing: str) -> str:
 
 
 def check(document: Document, description: Description, audit: Audit) -> None:
-    parts = {"state": document.states, "input": document.inputs, "objective": document.objectives}
+    parts = {"state": document.flat.states, "input": document.flat.inputs, "objective": document.objectives}
     sizes = ", ".join(counted(len(entries), thing) for thing, entries in parts.items())
     _title(document, f"{sizes}, horizon {document.horizon}, terminal {description.terminal.kind}")
     table(
         ["variable", "unit", "min", "max", "equilibrium"],
         (
             [name, variable.unit or "", variable.min, variable.max, (description.equilibrium or {}).get(name)]
-            for name, variable in (document.states | document.inputs).items()
+            for name, variable in (document.flat.states | document.flat.inputs).items()
         ),
     )
     table(["assumption", "verdict", "finding"], _verdicts(audit.findings), prose=True)
@@ -63,7 +63,7 @@ def _verdicts(findings: Iterable[Finding]) -> Iterator[list[Cell]]:
 
 def front(document: Document, found: Front) -> None:
     _title(document, f"{counted(len(found.points), 'efficient plan')} of horizon {found.horizon}")
-    inputs = list(islice(document.inputs, _MOST_INPUTS))
+    inputs = list(islice(document.flat.inputs, _MOST_INPUTS))
     table(
         ["point", *document.objective_names, *(f"first {name}" for name in inputs)],
         (
@@ -86,7 +86,7 @@ def simulation(document: Document, trajectory: Trajectory, performance: Performa
     tally = ", ".join(f"{count} {outcome}" for outcome, count in counts.items())
     _title(document, f"{counted(len(trajectory.k), 'step')} ({tally})")
     _steps(trajectory)
-    if document.sensors:
+    if document.flat.sensors:
         _estimates(document, trajectory)
     table(
         ["objective", "total", "ceiling", "raised", "average", "steady"],
@@ -142,7 +142,7 @@ def study(document: Document, found: Study, command: str, additions: list[str]) 
     loops = counted(found.steps, "step") + (f" and {found.seeds} seeds" if found.seeds > 1 else "")
     _title(document, f"mean stage costs of {counted(len(found.points), 'controller')} over {loops}")
     per_objective = 2 if found.seeds > 1 else 1
-    judged = document.objective_names if document.sensors else ()
+    judged = document.objective_names if document.flat.sensors else ()
 
     def costs(point: StudyPoint) -> Iterator[Cell]:
         for name in document.objective_names:
@@ -189,7 +189,7 @@ def fit(document: Document, found: Fit, written: Path | None) -> None:
         ),
     )
     table(
-        ["sensor" if document.sensors else "state", "rms before", "rms after"],
+        ["sensor" if document.flat.sensors else "state", "rms before", "rms after"],
         ([name, _rough(misfit.before, 3), _rough(misfit.after, 3)] for name, misfit in found.rms.items()),
     )
     if written:

@@ -47,7 +47,7 @@ class Context:
     @cached_property
     def initial(self) -> Array:
         """The document's initial state with the equilibrium's inputs, in the user's units."""
-        given, point = self.problem.document.initial_state or {}, self.setpoint.steady.copy()
+        given, point = self.problem.document.flat.initial_state or {}, self.setpoint.steady.copy()
         point[self.model.at.states] = [given.get(name, point[i]) for i, name in enumerate(self.model.states)]
         return point
 

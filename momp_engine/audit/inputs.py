@@ -7,7 +7,6 @@ import numpy as np
 
 from momp_engine.audit.context import Context
 from momp_engine.audit.verdicts import Verdict, fails, holds, unknown
-from momp_engine.expressions import parse_inequality
 from momp_engine.model import Mode, Staircase
 from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import ACTIVE
@@ -115,10 +114,8 @@ def _broken(context: Context, point: Array) -> list[int]:
 
 
 def _limits_alone(context: Context, row: int, name: str) -> bool:
-    document = context.problem.document
-    return document.reach(parse_inequality(context.model.constraint_rows[row].expression)) - {
-        *document.parameters
-    } == {name}
+    model = context.model
+    return model.reach(model.constraints(*model.stage)[row]) - {*model.parameters} == {name}
 
 
 def _stays_in_bounds(context: Context, point: Array) -> bool:

@@ -16,10 +16,13 @@ NEAR_A_TURN = 0.05  # Of a turn.
 
 def turns(model: Model, x: Array, origin: Array) -> Array:
     """The whole periods that lie between `origin` and x, in the states' units."""
-    states, periods, shift = model.at.states, model.periods, np.zeros(model.nx)
-    count = np.divide((x - origin)[states], periods, out=np.zeros(periods.size), where=periods > 0)
-    shift[states] = np.round(count) * periods
-    return shift
+    periods = _with_delayed(model, model.periods)[model.at.x]
+    return np.round(np.divide(x - origin, periods, out=np.zeros(model.nx), where=periods > 0)) * periods
+
+
+def _with_delayed(model: Model, values: Array) -> Array:
+    """A point with these values for the states and for their delayed copies, and zeros for the rest."""
+    return model.at.point(values[model.at.states], np.zeros(model.nu))
 
 
 def aligned(
@@ -30,7 +33,7 @@ def aligned(
     The equilibrium moves if it is as good at that turn. If not, as under (angle − ref)², the state does.
     """
     model = problem.model
-    shift = turns(model, x, setpoint.steady[model.at.x])
+    shift = _with_delayed(model, turns(model, x, setpoint.steady[model.at.x]))[model.at.x]
     if setpoint.absent or not shift.any():
         return x, setpoint
     turned = setpoint.steady.copy()
@@ -45,7 +48,7 @@ def period_warnings(problem: OptimalControlProblem) -> list[str]:
     model, scaler, setpoint, found = problem.model, problem.scaler, problem.setpoints.default, []
     for index in np.flatnonzero(model.periods).tolist():
         point = scaler.samples(scaler.centre(setpoint.steady), scaler.at_rest(setpoint).variables)[0]
-        turn, name = model.periods[index] * np.eye(point.size)[model.at.states][index], model.states[index]
+        turn, name = _with_delayed(model, model.periods[index] * np.eye(model.nx)[index]), model.states[index]
         here, there = (
             model.costs(
                 (point + shift)[model.at.x], point[model.at.inputs], model.defaults, setpoint.steady + shift

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from momp_engine.document.flat import TIME
 from momp_engine.model import Model
 from momp_engine.numerics import Array
 
@@ -29,10 +30,14 @@ def over_horizon(forecasts: Forecasts, horizon: int) -> dict[str, float | list[f
     }
 
 
-def parameter_window(model: Model, forecasts: Forecasts, horizon: int) -> tuple[Array, list[str]]:
-    """The parameters of the stages 0 to N, and a warning for each forecast with fewer than N entries."""
+def parameter_window(model: Model, forecasts: Forecasts, horizon: int, k: int) -> tuple[Array, list[str]]:
+    """The parameters of step k's stages 0 to N, and a warning for each forecast with fewer than N entries."""
     window, warnings = np.empty((horizon + 1, model.defaults.size)), []
     window[:] = model.defaults
+    if model.document.flat.uses_time:
+        window[:, model.parameters.index(TIME)] = (
+            k + np.arange(horizon + 1)
+        ) * model.document.dynamics.sample
     for name, values in forecasts.items():
         column = window[:, model.parameters.index(name)]
         if not isinstance(values, np.ndarray):

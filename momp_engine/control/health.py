@@ -38,7 +38,7 @@ def alarms(verdict: Verdict) -> list[str]:
 def health(document: Document, options: Options, past: Past | None) -> PlantHealth:
     if past is None or (watch := past.watch) is None:
         return PlantHealth(verdict="nominal", findings=[])
-    names = list(document.states)
+    names = list(document.flat.states)
     findings = [
         *islice(_sensors(document, past), MOST_NAMED),
         *_growth(document, watch),
@@ -57,7 +57,7 @@ def _sensors(document: Document, past: Past) -> Iterator[str]:
     if known.silence >= SILENT:
         yield f"no sensor has been read for {known.silence} steps, so the estimate rests on the model alone"
     for name, gate, repeats, stuck in zip(
-        document.sensors, known.gates, known.repeats, known.stuck, strict=True
+        document.flat.sensors, known.gates, known.repeats, known.stuck, strict=True
     ):
         if stuck:
             count = f"{repeats.count + 1} times in a row"
@@ -92,7 +92,7 @@ def _misses(names: list[str], watch: Watch) -> Iterator[str]:
 
 def _outside(document: Document, past: Past, watch: Watch) -> Iterator[str]:
     for (name, state), value, outside in zip(
-        document.states.items(), past.state, watch.outside, strict=False
+        document.flat.states.items(), past.state, watch.outside, strict=False
     ):
         if outside > 0:
             above = state.max is not None and value > state.max

@@ -8,6 +8,7 @@ from momp_engine.control import sensing
 from momp_engine.control.angles import aligned, turns, wrap_warnings
 from momp_engine.control.forecasts import Forecasts, as_forecasts, parameter_window
 from momp_engine.control.memory import Memory, Past
+from momp_engine.document.flat import TIME
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.estimation import Knowledge
 from momp_engine.model import Model, Setpoint
@@ -58,7 +59,9 @@ def observe(
     """Without `solve`, the equilibrium stays where it was."""
     model, past = problem.model, memory.past
     forecasts = memory.forecasts | as_forecasts(measurement.parameters)
-    window, warnings = parameter_window(model, forecasts, options.horizon or problem.document.horizon)
+    window, warnings = parameter_window(
+        model, forecasts, options.horizon or problem.document.horizon, memory.k
+    )
     state, miss, expected, known = measurement.state, None, None, None
     if model.sensors:
         known = _knowledge(problem, options, memory, measurement, window, solve=solve)
@@ -69,7 +72,7 @@ def observe(
         given, previous = first_values(model, options, memory, measurement)
         instance, bounds, stale = _first_instance(problem, state or given, previous, window), None, False
     else:
-        x = _with_values(model, past.prediction, state, measurement.previous_input)
+        x = _later_state(model, past, state, measurement.previous_input, known)
         if read := measurement.state or measurement.measurements:
             warnings += wrap_warnings(model, read, past.prediction)
         instance, stale = _later_instance(problem, past, x, window, restart=measurement.restart, solve=solve)
@@ -77,7 +80,7 @@ def observe(
         if state is not None or measurement.previous_input:
             miss = _miss(model, past, x)
         if measurement.parameters or known:
-            forecast = parameter_window(model, memory.forecasts, instance.horizon)[0]
+            forecast = parameter_window(model, memory.forecasts, instance.horizon, memory.k)[0]
             if past.knowledge:
                 forecast = problem.estimator.with_estimates(forecast, past.knowledge)
             expected = None if np.array_equal(forecast, window) else forecast
@@ -106,10 +109,12 @@ def as_expected(problem: OptimalControlProblem, seen: Observation) -> Instance:
 def front_instance(problem: OptimalControlProblem, options: FrontOptions) -> tuple[Instance, list[str]]:
     """The instance that a front's options describe, and its warnings."""
     horizon = options.horizon or problem.document.horizon
-    window, warnings = parameter_window(problem.model, as_forecasts(options.parameters), horizon)
+    window, warnings = parameter_window(problem.model, as_forecasts(options.parameters), horizon, 0)
+    if problem.document.flat.uses_time:
+        window[:, problem.model.parameters.index(TIME)] += options.time
     for name, bias in options.biases.items():
         window[:, problem.model.place_of_bias(name)] = bias
-    instance = _first_instance(problem, options.state, options.previous_input, window)
+    instance = _first_instance(problem, options.state, options.previous_input, window, options.delayed)
     return instance, warnings + _setpoint_warnings(problem, instance.setpoint)
 
 
@@ -121,9 +126,9 @@ def first_values(
     if memory.point is not None:
         start = memory.point.plan.states[0]
         state = state or named(model.states, start[model.at.states])
-        previous = named(model.document.previous_inputs, start[model.at.previous])
+        previous = model.at.previous_input(start)
     previous |= (options.previous_input or {}) | (measurement.previous_input or {})
-    return state or model.document.initial_state, previous
+    return state or model.document.flat.initial_state, previous
 
 
 def _knowledge(
@@ -150,24 +155,31 @@ def _knowledge(
 
 
 def _first_instance(
-    problem: OptimalControlProblem, state: Values, previous: Values, window: Array
+    problem: OptimalControlProblem,
+    state: Values,
+    previous: Values,
+    window: Array,
+    delayed: dict[str, list[float]] | None = None,
 ) -> Instance:
-    model, state = problem.model, state or problem.document.initial_state
+    model, state = problem.model, state or problem.document.flat.initial_state
     if state is None:
         raise InvalidInput([Fault("state", "is needed, because there is no initial_state to start from")])
     setpoint = problem.setpoints.default
-    x = _with_values(model, _resting(model, setpoint), state, previous)
-    displaced = bool(previous) or state != problem.document.initial_state
+    x = first_point(model, setpoint, state, previous or {})[model.at.x]
+    displaced = bool(previous) or state != problem.document.flat.initial_state
     setpoint = problem.setpoints.at(window[-1], setpoint, x, displaced=displaced)
-    x = _with_values(model, _resting(model, setpoint), state, previous)
+    x = model.at.recalling(first_point(model, setpoint, state, previous or {})[model.at.x], {}, delayed or {})
     if model.periods.any():
         x, setpoint = aligned(problem, x, setpoint, problem.scaler.at_rest(setpoint))
     return Instance.of(model, x, window, setpoint, problem.scaler.scaling(window, setpoint, x))
 
 
-def _resting(model: Model, setpoint: Setpoint) -> Array:
-    """Its hidden states are uᵉ, or with no equilibrium the admissible inputs nearest zero."""
-    return np.clip(setpoint.steady, *model.extent)[model.at.x]
+def first_point(
+    model: Model, setpoint: Setpoint, state: dict[str, float], previous: dict[str, float]
+) -> Array:
+    """As if these had always held. An input defaults to uᵉ, or else to what is nearest zero."""
+    resting = model.at.named(np.clip(setpoint.steady, *model.extent))
+    return np.array([*(resting | model.idle_inputs | previous | state).values()])[model.at.sources]
 
 
 def _later_instance(
@@ -208,13 +220,12 @@ def _swinging(model: Model, past: Past, x: Array, setpoint: Setpoint) -> bool:
     return past.bounds is not None and setpoint.steady is past.setpoint.steady and same_turn
 
 
-def _with_values(model: Model, x: Array, state: Values, previous: Values) -> Array:
-    x = x.copy()
-    if state is not None:
+def _later_state(model: Model, past: Past, state: Values, previous: Values, known: Knowledge | None) -> Array:
+    x = model.at.recalling(past.prediction, previous or {}, {})
+    if known is not None:
+        x[model.at.uncertain] = known.belief.sample[model.at.uncertain]
+    elif state is not None:
         x[model.at.states] = [state[name] for name in model.states]
-    if previous:
-        held = zip(model.document.previous_inputs, x[model.at.previous], strict=True)
-        x[model.at.previous] = [previous.get(name, value) for name, value in held]
     return x
 
 
@@ -232,6 +243,8 @@ def _setpoint_warnings(problem: OptimalControlProblem, setpoint: Setpoint) -> li
     if not setpoint.moved:
         return faults
     steady = problem.setpoints.steady_states.pinned(setpoint.steady, setpoint.parameters)
-    nearest = ", ".join(f"{name} = {steady[name]:.6g}" for name in list(problem.document.equilibrium)[:10])
+    nearest = ", ".join(
+        f"{name} = {steady[name]:.6g}" for name in list(problem.document.flat.equilibrium)[:10]
+    )
     cause = "no steady state was found at the equilibrium's pins with these parameters"
     return [*faults, f"{cause}, so the nearest one is used: {nearest}"]

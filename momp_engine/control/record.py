@@ -27,7 +27,7 @@ def record(
 ) -> tuple[Step, Memory]:
     seen, measurement = decision.seen, decision.seen.measurement
     verifier, known = problem.verifier(seen.instance.horizon), seen.knowledge
-    plant = measurement.plant if isinstance(measurement, Simulated) else None
+    plant = measurement if isinstance(measurement, Simulated) else None
     model, instance, iteration, k = verifier.model, seen.instance, decision.iteration, seen.memory.k
     chosen, count = iteration.chosen.evaluation, len(model.objectives)
     raised = raises(seen.bounds, iteration.bounds, count)
@@ -56,7 +56,7 @@ def record(
         shadow=decision.shadow,
         watch=watch,
         knowledge=known,
-        plant=None if plant is None else np.array([plant[name] for name in model.states]),
+        plant=None if plant is None else np.array([*map(plant.plant.get, model.states), *plant.delayed]),
     )
     memory = Memory(k + 1, one_step_on(seen.forecasts), None, past)
     bounds = [np.inf] * count if iteration.bounds is None else iteration.bounds[:count].tolist()
@@ -78,11 +78,12 @@ def record(
         violations=[] if faultless else verifier.violations(instance, chosen.plan),
         warnings=[*seen.warnings, *decision.warnings, *[FALSE_TERMINAL] * refuted, *alarms(watch.verdict)],
         parameters=over_horizon(seen.forecasts, instance.horizon),
-        previous_input=named(model.document.previous_inputs, instance.state[model.at.previous]),
+        previous_input=model.at.previous_input(instance.state),
+        delayed=model.at.delayed(instance.state),
         estimate=None if known is None else problem.estimator.describe(known),
         measurements=None if readings is None else {name: readings.get(name) for name in model.sensors},
         applied_input=measurement.previous_input or None,
-        plant=plant,
+        plant=plant and plant.plant,
         equilibrium=None if instance.setpoint.absent else model.at.named(instance.setpoint.steady),
         solve_ms=(time.monotonic() - began) * 1e3,
     )

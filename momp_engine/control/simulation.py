@@ -4,7 +4,7 @@ import numpy as np
 
 from momp_engine.control.forecasts import entries, parameter_window
 from momp_engine.control.memory import Memory, Past
-from momp_engine.control.observation import first_values
+from momp_engine.control.observation import first_point, first_values
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.model import Model
 from momp_engine.numerics import Array, named
@@ -34,7 +34,7 @@ def simulate(
     state = named(model.states, point)
     if not model.sensors:
         return Measurement(state=state)
-    parameters = parameter_window(model, memory.forecasts, 0)[0][0]
+    parameters = parameter_window(model, memory.forecasts, 0, memory.k)[0][0]
     sample = np.append(point, _with_plant_values(model, parameters, scenario, memory.k - start))
     readings = problem.estimator.plant.read(sample[None])[0][0]
     true = state | {
@@ -44,14 +44,14 @@ def simulate(
     sent = {
         name: value if np.isfinite(value) else None for name, value in named(model.sensors, readings).items()
     }
-    return Simulated(measurements=sent, plant=true)
+    return Simulated(measurements=sent, plant=true, delayed=point[model.at.uncertain][len(state) :].tolist())
 
 
 def true_state(model: Model, past: Past) -> Array:
     """x at the last step. After a real plant's step, the best that is known of it."""
     x = past.state.copy()
     if past.plant is not None:
-        x[model.at.states] = past.plant
+        x[model.at.uncertain] = past.plant
     return x
 
 
@@ -76,5 +76,4 @@ def _first_point(problem: OptimalControlProblem, options: Options, memory: Memor
     state, previous = first_values(model, options, memory, Measurement())
     if state is None:
         raise InvalidInput([Fault("initial_state", "is needed, for a simulated plant to start from")])
-    resting = model.at.named(np.clip(problem.setpoints.default.steady, *model.extent))
-    return np.array([*(resting | previous | state).values()])[model.at.sources]
+    return first_point(model, problem.setpoints.default, state, previous)

@@ -4,13 +4,16 @@ Each check raises `InvalidInput` with every fault. `limits=None` applies no limi
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from itertools import chain
 
 from momp_engine.document import Document
-from momp_engine.document.size_limits import horizon_faults, nesting
+from momp_engine.document.outline import whole
+from momp_engine.document.size_limits import horizon_faults, nesting, stage_size
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.expressions import InvalidExpression, parse
+from momp_engine.expressions.shapes import Mismatch, shape_of
 from momp_engine.limits import DEFAULT_LIMITS, Limits
 from momp_engine.requests import (
     FrontOptions,
@@ -71,7 +74,8 @@ def check_front_options(
             [Fault("state", "'state' is required, since the problem has no 'initial_state'")] * stateless,
             _state(document, options.state, "state"),
             _conditions(document, options, limits),
-            unknown_keys("biases", options.biases, dict.fromkeys(document.biased), "bias"),
+            _by_element("biases", options.biases, dict.fromkeys(document.flat.biased), "bias"),
+            _delayed(document, options.delayed),
             _horizon(document, options.horizon, limits),
             limits.exceeded("points", options.points, "points") if limits else (),
         )
@@ -106,7 +110,7 @@ def check_study_options(
 
 def _scenario(document: Document, scenario: Scenario, limits: Limits | None) -> Iterator[Fault]:
     if noise := scenario.disturbance:
-        yield from unknown_keys("disturbance.std", noise.std, document.states, "state")
+        yield from _by_element("disturbance.std", noise.std, document.flat.states, "state")
         yield from _sensors(document, noise.sensors, "disturbance.sensors", "std") if noise.sensors else ()
     yield from _parameters(document, scenario.plant_parameters, "plant_parameters", limits)
 
@@ -144,7 +148,39 @@ def _named_sessions(document: Document, sessions: list[Options], limits: Limits 
 
 def _state(document: Document, state: Mapping[str, float] | None, path: str) -> Iterator[Fault]:
     if state is not None:
-        yield from unmatched_keys(path, state, document.states, "state")
+        states = document.flat.states
+        yield from list(_lists(path, state, states)) or unmatched_keys(path, state, states, "state")
+
+
+def _by_element(
+    path: str, given: Mapping[str, object], known: Mapping[str, object], what: str
+) -> list[Fault]:
+    return list(_lists(path, given, known)) or list(unknown_keys(path, given, known, what))
+
+
+def _lists(path: str, given: Mapping[str, object], known: Mapping[str, object]) -> Iterator[Fault]:
+    """Lists of the wrong length, and numbers in place of lists."""
+    lengths: Mapping[str, int] = getattr(given, "lengths", {})
+    if not (lengths or given.keys() - known.keys()):
+        return
+    sizes = Counter(whole(name) for name in known if whole(name) != name)
+    for name in (*lengths, *given):
+        got = f"a list of {lengths[name]}" if name in lengths else "a number"
+        if name in lengths and name in known:
+            yield Fault(child(path, name), "expected a number, got a list")
+        elif name in sizes and lengths.get(name) != sizes[name]:
+            first = quoted(next(each for each in known if whole(each) == name))
+            yield Fault(
+                child(path, name), f"expected a list of {sizes[name]} or names like {first}, got {got}"
+            )
+
+
+def _delayed(document: Document, delayed: Mapping[str, list[float]]) -> Iterator[Fault]:
+    remembered = document.flat.remembered if delayed else {}
+    yield from unknown_keys("delayed", delayed, remembered, "delayed variable")
+    for name, values in delayed.items():
+        if len(values) != remembered.get(name, len(values)):
+            yield Fault(child("delayed", name), f"expected {remembered[name]} values, got {len(values)}")
 
 
 def _readings(document: Document, measurement: Measurement) -> Iterator[Fault]:
@@ -154,9 +190,9 @@ def _readings(document: Document, measurement: Measurement) -> Iterator[Fault]:
             yield Fault("measurements", "give either 'state' or 'measurements', not both")
 
 
-def _sensors(document: Document, names: Iterable[str], path: str, instead: str) -> Iterator[Fault]:
+def _sensors(document: Document, names: Mapping[str, object], path: str, instead: str) -> Iterator[Fault]:
     if document.sensors:
-        yield from unknown_keys(path, names, document.sensors, "sensor")
+        yield from _by_element(path, names, document.flat.sensors, "sensor")
     else:
         yield Fault(path, f"the problem has no 'sensors'; name them in its document, or use '{instead}'")
 
@@ -178,7 +214,7 @@ def _first_guesses(document: Document, values: Mapping[str, float | list[float]]
 def _conditions(
     document: Document, request: Options | Measurement | FrontOptions, limits: Limits | None
 ) -> Iterator[Fault]:
-    yield from unknown_keys("previous_input", request.previous_input or (), document.inputs, "input")
+    yield from _by_element("previous_input", request.previous_input or {}, document.flat.inputs, "input")
     yield from _parameters(document, request.parameters, "parameters", limits)
 
 
@@ -193,8 +229,7 @@ def _parameters(
 
 def _horizon(document: Document, horizon: int | None, limits: Limits | None) -> Iterator[Fault]:
     if limits and horizon is not None:
-        substeps = document.dynamics.substeps if document.dynamics.ode else 1
-        yield from horizon_faults(horizon, substeps * (len(document.states) + len(document.inputs)), limits)
+        yield from horizon_faults(horizon, stage_size(document), limits)
 
 
 def _selection(document: Document, rule: Selection | None, path: str, *, first_step: bool) -> Iterator[Fault]:
@@ -252,6 +287,11 @@ def _gamma(document: Document, text: str, limits: Limits | None) -> Iterator[Fau
             advice = vocabulary.suggestion(load.name) if load.source == "value" else ""
             where = f"{quoted(load.name)} at {gamma.where(load)}"
             yield Fault(path, f"gamma can use only 'r' and parameters, not {where}{advice}")
+    try:
+        if shape_of(gamma, lambda _: (), {}, lambda _: None):
+            yield Fault(path, "gamma must be a number, not a vector")
+    except Mismatch as error:
+        yield Fault(path, str(error))
 
 
 def _too_large(text: str, path: str, limits: Limits) -> Iterator[Fault]:

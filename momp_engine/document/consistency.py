@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
-from momp_engine.document.outline import SECTIONS, Outline, entries, number
+from momp_engine.document.outline import SECTIONS, Outline, entries, number, whole
 from momp_engine.errors import Fault
 from momp_engine.expressions import is_name
+from momp_engine.expressions.lowering import FUNCTIONS
 from momp_engine.validation.values import composed
 from momp_engine.validation.wording import child, quoted, unknown_keys, unmatched_keys
 
@@ -20,13 +21,16 @@ def consistency_faults(outline: Outline) -> Iterator[Fault]:
     yield from _dynamics(outline)
     yield from _labels("objectives", outline.objectives)
     yield from _labels("constraints", outline.constraints)
+    yield from _costs(outline)
     yield from _weights(outline)
     yield from _terminal(outline)
     yield from _complete("initial_state", outline.fields.get("initial_state"), outline.states, "state")
     if outline.states and outline.inputs:
         pins = entries(outline.fields.get("equilibrium"))
-        pinnable = outline.states | outline.inputs | outline.sections["definitions"]
-        yield from unknown_keys("equilibrium", pins, pinnable, "state, input or definition")
+        pinnable = outline.states | outline.inputs | outline.derived
+        yield from unknown_keys(
+            "equilibrium", _wholes(pins, pinnable), pinnable, "state, input or definition"
+        )
         yield from _sensors(outline)
         yield from _estimator(outline)
 
@@ -46,10 +50,12 @@ def _declarations(outline: Outline) -> Iterator[Fault]:
                 yield Fault(child(section, name), f"{quoted(name)} cannot be a name; {rule}")
             elif (first := outline.kinds[name]) != section:
                 yield Fault(child(section, name), f"{quoted(name)} is already the name of {SECTIONS[first]}")
+            elif section == "tables" and name in FUNCTIONS:
+                yield Fault(child(section, name), f"{quoted(name)} is already the name of a function")
 
 
 def _bounds(outline: Outline) -> Iterator[Fault]:
-    for section in ("states", "inputs"):
+    for section in ("states", "inputs", "algebraic"):
         for name, variable in outline.sections[section].items():
             yield from _range(child(section, name), variable)
             if section == "inputs" and entries(variable).get("period") is not None:
@@ -67,8 +73,8 @@ def _range(path: str, part: object, value: float | None = None) -> Iterator[Faul
 
 
 def _sensors(outline: Outline) -> Iterator[Fault]:
-    measurable = outline.states | outline.sections["definitions"]
-    for name in outline.sensors:
+    measurable = outline.states | outline.derived
+    for name in _wholes(outline.sensors, outline.kinds):
         if (section := outline.kinds.get(name)) in _SENT_AS:
             cause = f"{quoted(name)} is {SECTIONS[section]}, and sensors measure states and definitions"
             yield Fault(
@@ -88,7 +94,8 @@ def _estimator(outline: Outline) -> Iterator[Fault]:
         )
     if "window" in estimator and estimator.get("kind", "ekf") == "ekf":
         yield Fault("estimator.window", "'window' belongs to kind 'mhe'; set 'kind', or remove it")
-    yield from unknown_keys("estimator.noise", entries(estimator.get("noise")), outline.states, "state")
+    noisy = _wholes(entries(estimator.get("noise")), outline.states)
+    yield from unknown_keys("estimator.noise", noisy, outline.states, "state")
     yield from unknown_keys("estimator.parameters", outline.estimated, parameters, "parameter")
     for name, part in outline.estimated.items():
         yield from _range(child("estimator.parameters", name), part, number(parameters.get(name)))
@@ -122,6 +129,12 @@ def _labels(section: str, parts: list[object]) -> Iterator[Fault]:
             yield Fault(path, f"{quoted(name)} is already the name of {section}[{other}]")
 
 
+def _costs(outline: Outline) -> Iterator[Fault]:
+    for index, objective in enumerate(outline.objectives):
+        if isinstance(objective, Mapping) and "stage" not in objective and objective.get("final") is None:
+            yield Fault(f"objectives[{index}].stage", "'stage' is required")
+
+
 def _weights(outline: Outline) -> Iterator[Fault]:
     for index, constraint in enumerate(map(entries, outline.constraints)):
         if "weight" in constraint and constraint.get("soft", False) is False:
@@ -148,4 +161,9 @@ def _is_given(value: object) -> bool:
 
 def _complete(path: str, given: object, known: Mapping[str, object], what: str) -> Iterator[Fault]:
     if known and isinstance(given, Mapping):
-        yield from unmatched_keys(path, entries(given), known, what)
+        yield from unmatched_keys(path, _wholes(entries(given), known), known, what)
+
+
+def _wholes(keys: Mapping[str, object], known: Mapping[str, object]) -> dict[str, object]:
+    """With `x` for `x[0]`. Elements are checked once the shapes are known."""
+    return {whole(key) if whole(key) in known else key: value for key, value in keys.items()}

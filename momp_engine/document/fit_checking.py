@@ -20,7 +20,7 @@ def check_fit_options(
 ) -> None:
     fitted, data = options.parameters, options.data
     refuse(chain(_fitted(document, fitted), _columns(document, fitted, data), _lengths(data)))
-    rows = len(data[next(iter(document.inputs))])
+    rows = len(data[next(iter(document.flat.inputs))])
     readings = sum(value is not None for name in _measured(document) for value in data.get(name, ()))
     refuse(_size(document, fitted, rows, readings, "data", limits))
 
@@ -32,7 +32,7 @@ def check_fit_of_steps(document: Document, fitted: Sequence[str], steps: int, li
 
 
 def _measured(document: Document) -> Mapping[str, object]:
-    return document.sensors or document.states
+    return document.flat.sensors or document.flat.states
 
 
 def _fitted(document: Document, fitted: Sequence[str]) -> Iterator[Fault]:
@@ -51,11 +51,11 @@ def _fitted(document: Document, fitted: Sequence[str]) -> Iterator[Fault]:
 
 def _columns(document: Document, fitted: Sequence[str], data: Columns) -> Iterator[Fault]:
     measured = _measured(document)
-    known = dict.fromkeys([*document.inputs, *measured, *document.parameters])
+    known = dict.fromkeys([*document.flat.inputs, *measured, *document.flat.parameters])
     vocabulary, estimated = Vocabulary(known), set(fitted)
     for name in data:
         path = child("data", name)
-        if name not in known and (name in document.states or name in document.definitions):
+        if name not in known and (name in document.flat.states or name in document.flat.definitions):
             yield Fault(
                 path, f"{quoted(name)} is not a sensor; name it in the problem's 'sensors', or leave it out"
             )
@@ -63,7 +63,7 @@ def _columns(document: Document, fitted: Sequence[str], data: Columns) -> Iterat
             yield Fault(path, f"unknown column {quoted(name)}{vocabulary.advice(name)}")
         elif name in estimated and name in document.parameters:
             yield Fault(path, f"{quoted(name)} is to be estimated, so it cannot also be a column")
-    for name in document.inputs:
+    for name in document.flat.inputs:
         if name not in data:
             yield Fault(child("data", name), f"input {quoted(name)} is missing; every input needs a column")
         elif data[name] and all(value is None for value in data[name]):
@@ -86,12 +86,12 @@ def _lengths(data: Columns) -> Iterator[Fault]:
 def _size(
     document: Document, fitted: Sequence[str], rows: int, readings: int, path: str, limits: Limits | None
 ) -> Iterator[Fault]:
-    needed = len(document.states) + len(fitted) + 1  # The first state, the parameters, and the noise.
+    needed = document.flat.uncertain + len(fitted) + 1  # The first state, the parameters, and the noise.
     if rows < FEWEST_ROWS or readings < needed:
         cause = f"too few rows: there are {rows}, with {readings} readings"
         yield Fault(path, f"{cause}; this fit needs at least {FEWEST_ROWS} rows and {needed} readings")
     if limits:
-        width = len(document.states) + len(_measured(document)) + len(fitted)
+        width = document.flat.uncertain + len(_measured(document)) + len(fitted)
         yield from limits.exceeded("fit_rows", rows, path)
-        yield from limits.exceeded("fit_states", len(document.states), "problem_id")
+        yield from limits.exceeded("fit_states", document.flat.uncertain, "problem_id")
         yield from limits.exceeded("fit_size", rows * width**2, path)

@@ -6,24 +6,12 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, Self
 
-from pydantic import ConfigDict, Field, ModelWrapValidatorHandler, PrivateAttr, model_validator
+from pydantic import ConfigDict, ModelWrapValidatorHandler, PrivateAttr, model_validator
 
-from momp_engine.document.ordering import order_definitions
-from momp_engine.document.outline import Outline, entries
-from momp_engine.document.parts import (
-    Constraint,
-    ConstraintEntry,
-    Dynamics,
-    Estimator,
-    Formula,
-    Objective,
-    SensorEntry,
-    Terminal,
-    TerminalEntry,
-    Variable,
-)
-from momp_engine.expressions import Expression, parse
-from momp_engine.validation.values import Count, Named, Shape, Text, Values
+from momp_engine.document.flat import Flat
+from momp_engine.document.outline import entries
+from momp_engine.document.sections import Sections
+from momp_engine.expressions import Expression
 
 _EXAMPLE: dict[str, Any] = {
     "name": "tank",
@@ -40,42 +28,11 @@ _EXAMPLE: dict[str, Any] = {
 }
 
 
-class Document(Shape):
+class Document(Sections):
     """A control problem: the plant, its objectives and constraints, and where plans must end."""
 
     # Validation checks the shape alone, which makes reopening cheap. `parse_document` checks the meaning.
     model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
-
-    name: Text | None = Field(None, description="Free text. It need not be unique.")
-    description: Text | None = Field(None, description="Free text.")
-    states: Named[Variable] = Field(description="By name.", json_schema_extra={"minProperties": 1})
-    inputs: Named[Variable] = Field(description="By name.", json_schema_extra={"minProperties": 1})
-    parameters: Values = Field(
-        default_factory=dict, description="Defaults that a front, a session or a step may override."
-    )
-    definitions: Named[Formula] = Field(
-        default_factory=dict, description="Named intermediate quantities, in any order."
-    )
-    dynamics: Dynamics
-    objectives: list[Objective] = Field(
-        description="The first is the stabilising one.", json_schema_extra={"minItems": 1}
-    )
-    constraints: list[ConstraintEntry] = Field(
-        default_factory=list,
-        description="Inequalities and equations beside the bounds, as text or as objects.",
-    )
-    equilibrium: Named[Formula] = Field(
-        default_factory=dict,
-        description="States, inputs and definitions to pin. The rest is the steady state with the least "
-        "first stage cost.",
-    )
-    terminal: TerminalEntry = Field(default_factory=Terminal, description="An object, or its kind as a word.")
-    horizon: Count = Field(description="N, the number of stages in a plan.")
-    initial_state: Values | None = Field(None, description="The default state for fronts and sessions.")
-    sensors: Named[SensorEntry] = Field(
-        default_factory=dict, description="The states and definitions that are measured, by name."
-    )
-    estimator: Estimator = Field(default_factory=Estimator, description="With `sensors`: how it estimates.")
 
     _posted: Any = PrivateAttr(None)
 
@@ -97,10 +54,15 @@ class Document(Shape):
             del copy.__dict__[cached]  # It describes the original.
         return copy
 
+    @cached_property
+    def flat(self) -> Flat:
+        """Its names element by element, as the engine and every answer have them."""
+        return Flat(self)
+
     def expressions(self) -> Iterator[tuple[str, Expression]]:
         """Every expression with its path. An inequality comes as the g of g <= 0."""
-        for site in Outline(self.model_dump()).sites:
-            yield site.path, site.parse()
+        for site, expression in self.flat.expressions:
+            yield site.path, expression
 
     def reach(self, expression: Expression) -> frozenset[str]:
         """The states, inputs and parameters that it depends on. `prev(u)` counts as u; `steady()` as none."""
@@ -111,43 +73,23 @@ class Document(Shape):
     def _reach_bits(self) -> dict[str, int]:
         """One bit for each variable: sets of names would take quadratic memory along a chain."""
         bits = {name: 1 << index for index, name in enumerate([*self.states, *self.inputs, *self.parameters])}
-        for name in self.definition_order:
-            bits[name] = _union(parse(self.definitions[name]), bits)
+        for name, expression in self.flat.formulas.items():
+            bits[name] = _union(expression, bits)
         return bits
 
-    @cached_property
-    def constraint_list(self) -> list[Constraint]:
-        return [
-            Constraint(expression=entry) if isinstance(entry, str) else entry for entry in self.constraints
-        ]
-
-    @cached_property
+    @property
     def definition_order(self) -> tuple[str, ...]:
         """Each definition after those that it uses."""
-        return order_definitions({name: parse(text) for name, text in self.definitions.items()}).order
+        return tuple(self.flat.formulas)
+
+    @property
+    def previous_inputs(self) -> tuple[str, ...]:
+        """The inputs that appear in `prev()` or `delay()`, in declared order."""
+        return tuple(name for name in self.flat.delays if name in self.flat.inputs)
 
     @cached_property
     def objective_names(self) -> tuple[str, ...]:
         return tuple(objective.name for objective in self.objectives)
-
-    @cached_property
-    def previous_inputs(self) -> tuple[str, ...]:
-        """The inputs that appear in `prev()`, in declared order."""
-        used = {name for _, expression in self.expressions() for name in expression.prev_names}
-        return tuple(name for name in self.inputs if name in used)
-
-    @cached_property
-    def biased(self) -> tuple[str, ...]:
-        """What can take a bias: each state's equation, and each definition that is measured."""
-        if not (self.sensors and self.estimator.offset_free):
-            return ()
-        return (*self.states, *(name for name in self.sensors if name not in self.states))
-
-    @cached_property
-    def priced(self) -> tuple[str, ...]:
-        """The pins, where a measured one is to be reached with no offset whatever the first cost prefers."""
-        promised = self.biased and self.terminal.guarantees and self.equilibrium.keys() & self.sensors.keys()
-        return tuple(self.equilibrium) if promised else ()
 
     @cached_property
     def uses_steady(self) -> bool:

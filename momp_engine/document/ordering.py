@@ -38,7 +38,7 @@ def order_definitions(definitions: Mapping[str, Expression]) -> Ordering:
 
 
 def _used(expression: Expression, definitions: Mapping[str, Expression]) -> Iterator[str]:
-    return (name for source, name in expression.offsets if source == "value" and name in definitions)
+    return (load.name for load in expression.offsets if load.source == "value" and load.name in definitions)
 
 
 def _shown(cycle: list[str]) -> str:

@@ -4,17 +4,20 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from momp_engine.document.parts import to_formula
+from momp_engine.document.parts import joined, to_formulas
 from momp_engine.expressions import Expression, is_name, parse, parse_inequality
 from momp_engine.validation.values import composed, to_number
 from momp_engine.validation.wording import child
 
-Role = Literal["definition", "dynamics", "stage", "pin", "terminal", "period", "sensor"]
+Role = Literal["definition", "algebraic", "dynamics", "stage", "pin", "terminal", "period", "sensor"]
 SECTIONS = {
     "states": "a state",
     "inputs": "an input",
     "parameters": "a parameter",
+    "constants": "a constant",
+    "tables": "a table",
     "definitions": "a definition",
+    "algebraic": "an algebraic variable",
 }
 
 
@@ -27,8 +30,13 @@ class Site(NamedTuple):
     inequality: bool = False
     key: str = ""
 
-    def parse(self) -> Expression:
-        return parse_inequality(str(self.source)) if self.inequality else parse(self.source)
+    def parse(self, tables: frozenset[str]) -> Expression:
+        return parse_inequality(str(self.source), tables) if self.inequality else parse(self.source, tables)
+
+
+def whole(key: str) -> str:
+    """The name in a key such as `x[1:3]`."""
+    return key.partition("[")[0].rstrip() if "[" in key else key
 
 
 def entries(value: object) -> dict[str, object]:
@@ -56,6 +64,8 @@ class Outline:
         self.fields = entries(data)
         self.sections = {section: entries(self.fields.get(section)) for section in SECTIONS}
         self.states, self.inputs = self.sections["states"], self.sections["inputs"]
+        self.derived = self.sections["definitions"] | self.sections["algebraic"]
+        self.tables = frozenset(self.sections["tables"])
         self.dynamics = entries(self.fields.get("dynamics"))
         self.terminal = entries(self.fields.get("terminal"))
         self.sensors = entries(self.fields.get("sensors"))
@@ -86,12 +96,18 @@ class Outline:
 
     def _sites(self) -> Iterator[Site]:
         for name, state in self.states.items():
-            yield from _formula(f"{child('states', name)}.period", entries(state).get("period"), "period")
+            yield from _formula(
+                f"{child('states', name)}.period", entries(state).get("period"), "period", name
+            )
         yield from _named("definitions", self.fields.get("definitions"), "definition")
+        for name, variable in self.sections["algebraic"].items():
+            path = f"{child('algebraic', name)}.equation"
+            yield from _inequality(path, entries(variable).get("equation"), "algebraic", name)
         for form in ("next", "ode"):
             yield from _named(f"dynamics.{form}", self.dynamics.get(form), "dynamics")
         for index, objective in enumerate(self.objectives):
             yield from _formula(f"objectives[{index}].stage", entries(objective).get("stage"), "stage")
+            yield from _formula(f"objectives[{index}].final", entries(objective).get("final"), "terminal")
         for index, constraint in enumerate(self.constraints):
             yield from _inequality(f"constraints[{index}]", constraint, "stage")
             yield from _inequality(
@@ -99,8 +115,8 @@ class Outline:
             )
         yield from _named("equilibrium", self.fields.get("equilibrium"), "pin")
         for name in self.sensors:
-            if self.kinds.get(name) == "definitions" and is_name(name):
-                yield Site(child("sensors", name), name, "sensor")
+            if whole(name) in self.derived and is_name(whole(name)):
+                yield Site(child("sensors", name), whole(name), "sensor")
         yield from _formula("terminal.cost", self.terminal.get("cost"), "terminal")
         for index, constraint in enumerate(items(self.terminal.get("constraints"))):
             yield from _inequality(f"terminal.constraints[{index}]", constraint, "terminal")
@@ -114,10 +130,10 @@ def _named(path: str, section: object, role: Role) -> Iterator[Site]:
 
 def _formula(path: str, value: object, role: Role, key: str = "") -> list[Site]:
     try:
-        return [Site(path, value if isinstance(value, str) else to_formula(value), role, key=key)]
+        return [Site(path, value if isinstance(value, str) else joined(to_formulas(value)), role, key=key)]
     except ValueError:
         return []
 
 
-def _inequality(path: str, value: object, role: Role) -> list[Site]:
-    return [Site(path, value, role, inequality=True)] if isinstance(value, str) else []
+def _inequality(path: str, value: object, role: Role, key: str = "") -> list[Site]:
+    return [Site(path, value, role, inequality=True, key=key)] if isinstance(value, str) else []

@@ -5,6 +5,7 @@ from itertools import chain
 
 from momp_engine.document import size_limits
 from momp_engine.document.consistency import consistency_faults
+from momp_engine.document.dimensions import data_faults, element_faults, shape_faults
 from momp_engine.document.model import Document
 from momp_engine.document.outline import Outline
 from momp_engine.document.references import reference_faults
@@ -15,7 +16,10 @@ from momp_engine.validation.wording import refuse
 
 
 def parse_document(data: object, limits: Limits | None = DEFAULT_LIMITS) -> Document:
-    """A checked document, or `InvalidInput` with all faults. `limits=None` applies no limits."""
+    """A checked document, or `InvalidInput` with all faults. `limits=None` applies no limits.
+
+    Shapes are checked last, since they rest on all the rest.
+    """
     data = data.to_json() if isinstance(data, Document) else data
     outline = Outline(data)
     if limits is not None:
@@ -29,6 +33,11 @@ def parse_document(data: object, limits: Limits | None = DEFAULT_LIMITS) -> Docu
         refuse(chain(error.faults, others))
         raise
     refuse(_meaning_faults(outline, limits))
+    refuse(data_faults(document))
+    refuse(shape_faults(document, limits))
+    refuse(element_faults(document))
+    if limits is not None:
+        refuse(size_limits.expanded_faults(document, limits))
     return document
 
 

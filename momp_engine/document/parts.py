@@ -1,7 +1,7 @@
 """The sections of a problem document."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
@@ -12,10 +12,13 @@ from momp_engine.validation.values import (
     Named,
     NonNegative,
     Number,
+    Numbers,
+    OneOrEach,
     Positive,
     Shape,
     Text,
     invalid,
+    is_list,
     to_number,
     to_text,
 )
@@ -34,38 +37,88 @@ def to_formula(value: object) -> str | float:
     return to_number(value)
 
 
+def to_formulas(value: Any) -> str | float | list[str | float]:
+    """YAML reads [a, b] as a list unless it is in quotes."""
+    return [to_formula(each) for each in value] if is_list(value) else to_formula(value)
+
+
+def joined(formulas: str | float | list[str | float]) -> str | float:
+    """A list as the expression that it looks like. YAML has cut [delay(u, 1), 2] at every comma."""
+    if not isinstance(formulas, list):
+        return formulas
+    parts = (each if isinstance(each, str) else repr(each).removesuffix(".0") for each in formulas)
+    return f"[{', '.join(parts)}]"
+
+
 Formula = Annotated[str | float, BeforeValidator(to_formula)]
+Formulas = Annotated[str | float | list[str | float], BeforeValidator(to_formulas)]
 
 
 class Variable(Shape):
     """A state or an input."""
 
-    min: Number | None = Field(None, description="The lower bound; null: none.")
-    max: Number | None = Field(None, description="The upper bound; null: none.")
+    size: Count | None = Field(None, description="For a vector: its number of elements.")
+    min: OneOrEach[Number | None] = Field(None, description="The lower bound, or a list; null: none.")
+    max: OneOrEach[Number | None] = Field(None, description="The upper bound, or a list; null: none.")
     unit: Text | None = Field(None, description="A label for tables and plots. Nothing is converted.")
-    scale: Positive | None = Field(None, description="Its typical size. Default: found automatically.")
+    scale: OneOrEach[Positive | None] = Field(
+        None, description="Its typical size, or a list. Default: found automatically."
+    )
     period: Formula | None = Field(
         None, description="For a state that is an angle: a full turn, as in `2*pi`."
     )
 
 
+class Algebraic(Shape):
+    """A variable that an equation determines, together with the other algebraic ones."""
+
+    equation: Text = Field(description="`left == right`.")
+    size: Count | None = Field(None, description="For a vector: its number of elements.")
+    guess: OneOrEach[Number | None] = Field(None, description="Where the search for it starts, or a list.")
+    min: OneOrEach[Number | None] = Field(None, description="The lower bound, or a list; null: none.")
+    max: OneOrEach[Number | None] = Field(None, description="The upper bound, or a list; null: none.")
+
+
+class Table(Shape):
+    """A function of one or two numbers, given at points. Beyond its ends the last values hold."""
+
+    points: Numbers = Field(description="Rising numbers. For two axes, two such lists.")
+    values: Numbers = Field(
+        description="One for each point. For two axes, a row for each point of the first."
+    )
+    kind: Literal["linear", "smooth"] = Field(
+        "linear", description="`smooth` has continuous slopes, and keeps monotone data monotone."
+    )
+
+    @property
+    def axes(self) -> list[list[float]]:
+        points: Any = self.points if isinstance(self.points, list) else [self.points]
+        return list(points) if isinstance(points[0], list) else [points]
+
+
 class Dynamics(Shape):
     """The plant's model: either `next`, or `ode` with `dt`."""
 
-    next: Named[Formula] | None = Field(None, description="Each state's value one sample later.")
-    ode: Named[Formula] | None = Field(None, description="Each state's time derivative.")
+    next: Named[Formulas] | None = Field(None, description="Each state's value one sample later.")
+    ode: Named[Formulas] | None = Field(None, description="Each state's time derivative.")
     dt: Positive | None = Field(None, description="With `ode`: the sampling time.")
     method: Literal["rk4", "collocation"] = Field(
         "rk4", description="With `ode`: the integrator. `collocation` is implicit, for stiff models."
     )
     substeps: Count = Field(DEFAULT_SUBSTEPS, description="With `ode`: the integrator's steps per sample.")
 
+    @property
+    def sample(self) -> float:
+        """By how much `time` grows in a step."""
+        return self.dt or 1.0
+
 
 class Objective(Shape):
-    """The sum of a stage cost over the horizon, to be minimised."""
+    """The sum of a stage cost over the horizon, and perhaps a final cost, to be minimised."""
 
     name: Name = Field(description="What selections and results call it.")
-    stage: Formula = Field(description="The cost of one stage.")
+    stage: Formula = Field(0.0, description="The cost of one stage. Required, unless there is a `final`.")
+    final: Formula | None = Field(None, description="A cost on the state at stage N.")
 
 
 class Constraint(Shape):
@@ -105,7 +158,7 @@ class Terminal(Shape):
     constraints: list[Text] = Field(
         default_factory=list, description="With `custom` or `none`: the terminal set."
     )
-    feedback: Named[Formula] = Field(
+    feedback: Named[Formulas] = Field(
         default_factory=dict, description="With `custom`: each input inside that set. Default: `steady(u)`."
     )
 
@@ -125,10 +178,10 @@ TerminalEntry = Annotated[
 
 
 class Sensor(Shape):
-    """A state or a definition that is measured."""
+    """A state, a definition or an algebraic variable that is measured."""
 
-    std: NonNegative | None = Field(
-        None, description="The standard deviation of its noise. Default: 0.5 % of its scale."
+    std: OneOrEach[NonNegative | None] = Field(
+        None, description="The standard deviation of its noise, or a list. Default: 0.5 % of its scale."
     )
 
 
@@ -162,7 +215,7 @@ class Estimator(Shape):
         description="An extended Kalman filter, or moving-horizon estimation within the states' bounds.",
     )
     window: Count = Field(DEFAULT_WINDOW, description="With `mhe`: how many samples it looks back.")
-    noise: Named[NonNegative] = Field(
+    noise: Named[OneOrEach[NonNegative]] = Field(
         default_factory=dict,
         description="By state: the standard deviation of what disturbs it in one sample.",
     )

@@ -1,21 +1,24 @@
-"""A document against the limits. These checks come first, and parse nothing."""
+"""A document against the limits. Those on an outline come first, and parse nothing."""
 
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import accumulate
 
+from momp_engine.document.model import Document
 from momp_engine.document.outline import Outline, entries, items, number
-from momp_engine.document.parts import DEFAULT_SUBSTEPS, DEFAULT_WINDOW
+from momp_engine.document.parts import DEFAULT_SUBSTEPS
 from momp_engine.errors import Fault
+from momp_engine.expressions import parse_inequality
 from momp_engine.limits import Limits
 from momp_engine.validation.values import LARGEST_WHOLE
-from momp_engine.validation.wording import child
+from momp_engine.validation.wording import child, refuse
 
 
 def bulk_faults(outline: Outline, limits: Limits) -> Iterator[Fault]:
     """What makes a document too large to examine further."""
     for section, names in outline.sections.items():
-        yield from limits.exceeded(section, len(names), section)
+        yield from limits.exceeded(section, _elements(names), section)
     yield from limits.exceeded("sensors", len(outline.sensors), "sensors")
     yield from limits.exceeded("objectives", len(outline.objectives), "objectives")
     yield from limits.exceeded("constraints", len(outline.constraints), "constraints")
@@ -36,7 +39,7 @@ def expression_faults(outline: Outline, limits: Limits) -> Iterator[Fault]:
 
 
 def nesting(text: str) -> int:
-    return max(accumulate(1 if bracket == "(" else -1 for bracket in re.findall(r"[()]", text)), default=0)
+    return max(accumulate(1 if bracket in "([" else -1 for bracket in re.findall(r"[][()]", text)), default=0)
 
 
 def other_size_faults(outline: Outline, limits: Limits) -> Iterator[Fault]:
@@ -50,20 +53,44 @@ def other_size_faults(outline: Outline, limits: Limits) -> Iterator[Fault]:
         _count(outline.dynamics.get("substeps", DEFAULT_SUBSTEPS)) if outline.dynamics.get("ode") else 1
     )
     yield from limits.exceeded("substeps", substeps, "dynamics.substeps")
-    width = len(outline.states) + len(outline.inputs)
+    width = _elements(outline.states) + _elements(outline.inputs)
     horizon = _count(outline.fields.get("horizon"))
     yield from horizon_faults(horizon, width * substeps if substeps <= limits.substeps else 0, limits)
-    if outline.sensors:
-        unknowns = len(outline.states) + len(outline.sensors) + len(outline.estimated)
-        if outline.estimator.get("kind") == "mhe":
-            unknowns *= 1 + _count(outline.estimator.get("window", DEFAULT_WINDOW))
-        yield from limits.exceeded("estimator_size", unknowns, "estimator")
+
+
+def expanded_faults(document: Document, limits: Limits) -> Iterator[Fault]:
+    """The limits on what vectors and delays expand to. Each is checked before anything that large is made."""
+    flat, estimator = document.flat, document.estimator
+    defined = sum(math.prod(flat.shapes[name]) for name in document.definitions if len(flat.shapes[name]) < 2)
+    refuse(limits.exceeded("definitions", defined, "definitions"))
+    for path, texts in (
+        ("constraints", [constraint.expression for constraint in document.constraint_list]),
+        ("terminal.constraints", document.terminal.constraints),
+    ):
+        rows = sum(math.prod(flat.shape(parse_inequality(text, flat.tables))) for text in texts)
+        yield from limits.exceeded("constraints", rows, path)
+    yield from limits.exceeded("delayed", sum(flat.remembered.values()))
+    yield from horizon_faults(document.horizon, stage_size(document), limits)
+    yield from limits.exceeded("sensors", len(flat.sensors), "sensors")
+    if document.sensors:
+        unknowns = flat.uncertain + len(flat.sensors) + len(estimator.parameters)
+        samples = 1 + estimator.window if estimator.kind == "mhe" else 1
+        yield from limits.exceeded("estimator_size", unknowns * samples, "estimator")
+
+
+def stage_size(document: Document) -> int:
+    flat, substeps = document.flat, document.dynamics.substeps if document.dynamics.ode else 1
+    return substeps * (len(flat.states) + len(flat.inputs)) + sum(flat.remembered.values())
 
 
 def horizon_faults(horizon: int, stage_size: int, limits: Limits) -> Iterator[Fault]:
     if horizon > limits.horizon:
         return limits.exceeded("horizon", horizon, "horizon")
     return limits.exceeded("problem_size", horizon * stage_size, "horizon")
+
+
+def _elements(section: Mapping[str, object]) -> int:
+    return sum(_count(entries(entry).get("size")) for entry in section.values())
 
 
 def _count(value: object) -> int:

@@ -46,13 +46,13 @@ def tuned(plant: SampleModel, point: Array, parameters: Array, scales: Array) ->
     model, observability = plant.model, Observability(plant, point, parameters, scales)
     linear, states, settings = observability.home, scales[model.at.states], model.document.estimator
     sensor_scales = np.maximum(linear.sensor_scales, observability.aside.sensor_scales / 2)
-    stds = _given([sensor.std for sensor in model.document.sensors.values()], SENSOR_NOISE * sensor_scales)
+    stds = _given([*model.document.flat.sensors.values()], SENSOR_NOISE * sensor_scales)
     stds = np.maximum(stds, 1e-9 * sensor_scales)
 
     relative = dict(zip(model.sensors, stds / sensor_scales, strict=True))
     resolution = np.array([relative.get(name, np.median([*relative.values()])) for name in model.states])
     usual = np.minimum(STATE_NOISE * resolution, MOST_STATE_NOISE * linear.motion) * states
-    noise = _given([settings.noise.get(name) for name in model.states], usual)
+    noise = _given([model.document.flat.noise.get(name) for name in model.states], usual)
 
     told, biases = observability.constants()
     constants = [*range(states.size, plant.first_bias), *biases]

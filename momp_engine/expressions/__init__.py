@@ -1,4 +1,4 @@
-"""The expression language. Only its module `symbolic` imports CasADi."""
+"""The expression language. Only `symbolic`, `branches` and `interpolation` import CasADi."""
 
 from momp_engine.expressions.expression import Expression, InvalidExpression
 from momp_engine.expressions.grammar import is_name

@@ -16,6 +16,8 @@ from typing import NamedTuple
 
 import casadi as ca
 
+from momp_engine.numerics import frozen
+
 # Where an operation has finite derivatives, given that its operands and result are finite.
 _DOMAINS: dict[int, Callable[..., ca.SX]] = {
     ca.OP_SQRT: lambda a: a > 0,
@@ -35,10 +37,10 @@ _SMOOTH = {
     ca.OP_FABS,
     ca.OP_FMIN,
     ca.OP_FMAX,
+    ca.OP_SIGN,
 }
 _LINEAR = {ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE}
 _HARMLESS = 0.5  # Inside the domain of every operation.
-_GRID = 2.0**200
 
 
 class _Sealed(NamedTuple):
@@ -90,8 +92,8 @@ def _is_choice(node: ca.SX) -> bool:
 
 
 def _operands(node: ca.SX) -> list[ca.SX]:
-    """What is below a mask is a branch, and was sealed when the mask was made."""
-    if node.is_leaf() or node.is_op(ca.OP_IF_ELSE_ZERO):
+    """What is below a mask is a branch, and was sealed when the mask was made. A floor passes nothing."""
+    if node.is_leaf() or node.op() in (ca.OP_IF_ELSE_ZERO, ca.OP_FLOOR):
         return []
     return [node.dep(index) for index in range(node.n_dep())]
 
@@ -122,11 +124,11 @@ def _guarded(operation: int, operands: list[_Sealed]) -> ca.SX:
     below = ca.le if operation in (ca.OP_FMIN, ca.OP_FMAX) else ca.lt
     checks = [below(ca.fabs(operand.node), math.inf) for operand in operands if not operand.finite]
     finite = reduce(ca.logic_and, checks, ca.fabs(value) < math.inf)
-    fallback = _frozen(value)
+    fallback = frozen(value)
     if operation == ca.OP_POW:
         # A negative base with a whole exponent, such as a parameter, has a derivative by the base alone.
         negative = ca.logic_and(finite, nodes[0] < 0)
-        fallback = _masked(negative, operation, [nodes[0], _frozen(nodes[1])], fallback)
+        fallback = _masked(negative, operation, [nodes[0], frozen(nodes[1])], fallback)
     regular = ca.logic_and(finite, _DOMAINS[operation](*nodes)) if operation in _DOMAINS else finite
     return _masked(regular, operation, nodes, fallback)
 
@@ -135,11 +137,6 @@ def _masked(regular: ca.SX, operation: int, nodes: list[ca.SX], fallback: ca.SX)
     """Masks on the operands stop reverse mode, and the mask on the result stops forward mode."""
     masked = [node if node.is_constant() else ca.if_else(regular, node, _HARMLESS) for node in nodes]
     return ca.if_else(regular, _apply(operation, masked), fallback)
-
-
-def _frozen(node: ca.SX) -> ca.SX:
-    """The same value with no derivative: rounded to a grid far finer than a float's digits."""
-    return ca.floor(node * _GRID) / _GRID
 
 
 def _apply(operation: int, nodes: list[ca.SX]) -> ca.SX:

@@ -1,6 +1,6 @@
 """A parsed expression: a flat program, so that no length or depth needs recursion."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -10,10 +10,12 @@ from momp_engine.validation.wording import line_and_column
 
 
 class Load(NamedTuple):
-    """Push a value by name. `source` is `value`, `steady` or `prev`."""
+    """Push a value by name. `source` is `value`, `steady`, `prev` or `delay`."""
 
     source: str
     name: str
+    lag: int = 0
+    """How many samples ago."""
 
 
 class Apply(NamedTuple):
@@ -23,7 +25,25 @@ class Apply(NamedTuple):
     arity: int
 
 
-Instruction = float | Load | Apply
+class Lookup(NamedTuple):
+    """Replace the top `arity` values by a table's value there."""
+
+    arity: int
+    table: str
+
+
+Span = tuple[int | None, int | None, int | None]
+
+
+class Pick(NamedTuple):
+    """Replace the top value by some of its elements. A key is an index or a slice, for one axis."""
+
+    keys: tuple[int | Span, ...]
+    arity: int = 1
+
+
+Operation = Apply | Lookup | Pick
+Instruction = float | Load | Operation
 
 
 @dataclass(frozen=True)
@@ -36,10 +56,12 @@ class Expression:
     """Where in the text each name first appears."""
     is_equation: bool = False
     """For a constraint: it says g == 0, and not g <= 0."""
+    places: Sequence[int] = field(default=(), repr=False, compare=False)
+    """Where in the text each instruction stands."""
 
     @cached_property
     def names(self) -> frozenset[str]:
-        """The names that it uses outside `steady()` and `prev()`, `pi` among them."""
+        """The names that it uses outside `steady()`, `prev()` and `delay()`, `pi` among them."""
         return self._names("value")
 
     @cached_property

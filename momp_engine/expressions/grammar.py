@@ -13,14 +13,17 @@ _GRAMMAR = r"""
 ?sum: product | sum SIGN product -> binary
 ?product: signed | product TIMES signed -> binary
 ?signed: power | SIGN signed -> unary
-?power: atom | atom POWER signed -> binary
-?atom: NUMBER | NAME | "(" start ")" | NAME "(" [arguments] ")" -> call
+?power: item | item POWER signed -> binary
+?item: atom | item OPEN key (COMMA key)* "]" -> pick
+?key: start | [start] ":" [start] [":" [start]] -> span
+?atom: NUMBER | NAME | "(" start ")" | NAME "(" [arguments] ")" -> call | OPEN arguments "]" -> listing
 arguments: start -> first | arguments COMMA start -> further
 
 COMPARE: /[<>]=?|[=!]=|[≤≥]/
 SIGN: /[+-]/
 POWER.2: /\^|\*\*/
-TIMES: /[*\/]/
+TIMES: /[*\/@]/
+OPEN: "["
 COMMA: ","
 NUMBER: /([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?/
 NAME: /[^\x00-@\[-^`{-\x7f\s≤≥][^\x00-\/:-@\[-^`{-\x7f\s≤≥]*/
@@ -45,6 +48,11 @@ class Node(NamedTuple):
     operands: "list[Node | Token]"
     commas: list[int] | None = None
     """For a call, where its commas stand."""
+    keys: "list[Key] | None" = None
+    """What stands in the square brackets after its operand."""
+
+
+Key = Node | Token | list[Node | Token | None]  # An index, or the three parts of a slice.
 
 
 _Arguments = tuple[list[Node | Token], list[int]]
@@ -64,6 +72,17 @@ class _Builder(Transformer[Token, Node]):
     def call(self, parts: list[Any]) -> Node:
         name, arguments = parts
         return Node(name.value, name, *(arguments or ([], [])))
+
+    def listing(self, parts: list[Any]) -> Node:
+        bracket, (operands, _) = parts
+        return Node("[]", bracket, operands)
+
+    def pick(self, parts: list[Any]) -> Node:
+        operand, bracket = parts[:2]
+        return Node("pick", bracket, [operand], keys=parts[2::2])
+
+    def span(self, parts: list[Any]) -> Key:
+        return parts
 
     def first(self, parts: list[Any]) -> _Arguments:
         return parts, []

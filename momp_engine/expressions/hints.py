@@ -11,10 +11,9 @@ from momp_engine.validation.wording import quoted
 
 DECIMAL_COMMA = "if that is a decimal comma, write a point instead, as in 0.5"
 
-_BRACKETS = "use round brackets; there are no vectors, so give each component a name, as in x0"
 _CHOICE = "for a choice write if_else(a < b, c, d), and nest it to combine conditions"
 _BY_CHARACTER = {
-    **dict.fromkeys("[]{}", _BRACKETS),
+    **dict.fromkeys("{}", "use round brackets to group, and square ones for a list or an index"),
     **dict.fromkeys("?:&", _CHOICE),
     **dict.fromkeys("'\"‘’“”", "remove the quotes"),
     **dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "write a power with '^', as in x^2"),
@@ -25,9 +24,8 @@ _BY_CHARACTER = {
     "%": "write a percentage as a fraction, as in 0.05",
     "#": "an expression cannot hold a comment",
     "\\": "write no LaTeX: a/b for a fraction, and names without a backslash",
-    "@": "there are no matrices; write out the sum with '*'",
     "√": "write sqrt(x)",
-    ",": "a comma only separates the arguments of a function",
+    ",": "a comma only separates the arguments of a function, or the parts of a list",
 }
 
 
@@ -62,7 +60,7 @@ def character_message(text: str, offset: int) -> str:
 def _dot_hint(text: str, offset: int) -> str:
     after = text[offset + 1 : offset + 40]
     if after[:1] in ("^", "*", "/"):
-        return f"every value is a scalar, so write '{after[0]}' without the dot"
+        return f"operators act on each element anyway, so write '{after[0]}' without the dot"
     if name := re.match(r"[^\W\d]\w*", after):
         return f"write {quoted(name[0])} without a prefix; a name cannot contain a dot"
     return "a point belongs inside a number, as in 0.5"
@@ -72,11 +70,13 @@ def _token_hint(text: str, offset: int, token: str) -> str:
     before = text[:offset].rstrip()
     if token == ",":
         return DECIMAL_COMMA if is_between_digits(text, offset) else _comma_hint(before)
-    if token == ")" and before.count("(") <= before.count(")"):
+    if token in ")]" and not (opened := _open_brackets(before)):
         return "no bracket is open there"
-    if token in ("if", "else", "and", "or"):
+    if token in ")]" and text[opened[-1]] + token not in ("()", "[]"):
+        return f"the '{text[opened[-1]]}' at {position(text, opened[-1])} must be closed first"
+    if token in ("if", "else", "and", "or", ":"):
         return _CHOICE
-    if token[0] in "+-*/^<>=!≤≥)":
+    if token[0] in "+-*/@^<>=!≤≥)]":
         return "a number, a name or '(' must come before it"
     if re.search(r"[0-9]$", before[-1:]) and re.match(r"[0-9.]|_[0-9]", token):
         return "write a number with no spaces or separators, as in 1234.5, or put an operator between two"
@@ -84,7 +84,7 @@ def _token_hint(text: str, offset: int, token: str) -> str:
 
 
 def _comma_hint(before: str) -> str:
-    return "a value is missing before it" if before[-1:] in "(,+-*/^" else _BY_CHARACTER[","]
+    return "a value is missing before it" if before[-1:] in "([,+-*/@^" else _BY_CHARACTER[","]
 
 
 def is_between_digits(text: str, offset: int) -> bool:
@@ -97,12 +97,17 @@ def _unfinished(text: str) -> str:
     body = plain(text).rstrip()
     if not body:
         return "the expression is empty"
+    if opened := _open_brackets(body):
+        return f"the '{body[opened[-1]]}' at {position(text, opened[-1])} is never closed"
+    return f"a value must follow the {quoted(body[-1])} at {position(text, len(body) - 1)}"
+
+
+def _open_brackets(accepted: str) -> list[int]:
+    """Their places, in text that the parser has accepted so far."""
     opened: list[int] = []
-    for bracket in re.finditer(r"[()]", body):
-        if bracket[0] == "(":
+    for bracket in re.finditer(r"[][()]", accepted):
+        if bracket[0] in "([":
             opened.append(bracket.start())
         else:
             opened.pop()
-    if opened:
-        return f"the '(' at {position(text, opened[-1])} is never closed"
-    return f"a value must follow the {quoted(body[-1])} at {position(text, len(body) - 1)}"
+    return opened

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from momp_engine.document import Document
+from momp_engine.document.flat import TIME
 from momp_engine.results import Step
 
 Row = dict[str, float | None]
@@ -22,17 +23,19 @@ def data_of_steps(
     for step in steps:
         if rows:
             rows[-1] |= step.applied_input or {}
-        readings = (step.measurements or {}) if document.sensors else step.state
+        readings = (step.measurements or {}) if document.flat.sensors else step.state
         rows.append({**step.input, **readings, **_overrides(step, guessed)})
-        if not document.sensors and step.state == prediction:
+        if document.flat.uses_time:
+            rows[-1][TIME] = step.k * document.dynamics.sample
+        if not document.flat.sensors and step.state == prediction:
             predicted.append(rows[-1])
         prediction = step.next_state
     if len(predicted) < len(rows) - 1:  # Otherwise the plant is the model, and the fit will say so.
         for row in predicted:
-            row |= dict.fromkeys(document.states)
+            row |= dict.fromkeys(document.flat.states)
     given = {name for row in rows for name in row}
-    overridden = [name for name in document.parameters if name in given]
-    columns = [*document.inputs, *(document.sensors or document.states), *overridden]
+    overridden = [name for name in document.flat.parameters if name in given]
+    columns = [*document.flat.inputs, *(document.flat.sensors or document.flat.states), *overridden]
     return {name: [row.get(name, document.parameters.get(name)) for row in rows] for name in columns}
 
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from momp_engine.fits.record import earlier
 from momp_engine.fits.shooting import Shooting
 from momp_engine.fits.smoother import Smoother
 from momp_engine.fits.wild import SLIGHT
@@ -56,7 +55,8 @@ def predict(shooting: Shooting, theta: Array, fitted: Smoother, doubt: float | N
         covariance = slopes @ (covariance + covariance.T) @ slopes.T / 2 + disturbance
     read = read & np.isfinite(misses)
     rms = np.sqrt(np.sum(np.where(read, misses, 0) ** 2, axis=0) / read.sum(axis=0))
-    scores, drivers = misses / np.sqrt(spreads), earlier(shooting.record.drivers)
+    record, scores = shooting.record, misses / np.sqrt(spreads)
+    drivers = record.earlier(record.drivers, [(name, 1) for name in record.driver_names])
     patterned = [_has_pattern(scores[rows, j], drivers[rows]) for j, rows in enumerate(read.T)]
     return Predictions(
         np.where(np.isfinite(states), states, anchors), rms, (rms > SLIGHT * units[n:]) & patterned

@@ -1,9 +1,12 @@
 """The data as arrays, with its gaps."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from momp_engine.document.flat import TIME
 from momp_engine.fits.spikes import spikes
 from momp_engine.model import Model
 from momp_engine.numerics import Array, Mask
@@ -21,6 +24,8 @@ class Record:
     def __init__(self, model: Model, data: Mapping[str, Sequence[float | None]]) -> None:
         given = {name: np.array(values, dtype=float) for name, values in data.items()}
         columns = {name: values for name, values in given.items() if not np.isnan(values).all()}
+        if model.document.flat.uses_time:
+            columns.setdefault(TIME, np.arange(len(given[model.inputs[0]])) * model.document.dynamics.sample)
         self.sensors = [name for name in model.sensors or model.states if name in columns]
         self.varying = [name for name in model.parameters if name in columns]
         self.driver_names = [*model.inputs, *self.varying]
@@ -33,7 +38,7 @@ class Record:
         last_given = np.maximum.accumulate(np.where(gaps, 0, np.arange(self.rows)[:, None]))
         self.drivers: Array = np.take_along_axis(drivers, np.maximum(last_given, gaps.argmin(axis=0)), axis=0)
 
-
-def earlier(rows: Array) -> Array:
-    """For each row the one before it. The first stands in for its own."""
-    return np.concatenate([rows[:1], rows[:-1]])
+    def earlier(self, table: NDArray[Any], lags: Sequence[tuple[str, int]]) -> NDArray[Any]:
+        """Columns of a table like `drivers`, each by name and so many rows earlier, or else in the first."""
+        rows = np.maximum(np.arange(self.rows)[:, None] - [lag for _, lag in lags], 0)
+        return table[rows, [self.driver_names.index(name) for name, _ in lags]]

@@ -70,8 +70,8 @@ def _unexplained(document: Document, shooting: Shooting, after: Predictions) -> 
             "the model may be wrong, or the inputs too still to show in the noise"
         )
     for name, miss in zip(sensors, after.rms, strict=True):
-        stated = document.sensors[name].std if document.sensors else None
-        if stated and miss > NOISIER * stated and not any(document.estimator.noise.values()):
+        stated = document.flat.sensors.get(name)
+        if stated and miss > NOISIER * stated and not any(document.flat.noise.values()):
             yield (
                 f"the model misses {quoted(name)} by {miss:.3g}, though its 'std' is {stated:.3g}: "
                 "the sensor is noisier than that, the plant is disturbed, or the model lacks something"
@@ -106,7 +106,7 @@ def _left_out(shooting: Shooting, smoother: Smoother) -> Iterator[str]:
     for name, rows in zip(record.sensors, wild[:, n:].T, strict=True):
         if rows.any():
             yield f"wild readings of {quoted(name)} were left out, at {_rows(rows)}"
-    for name, rows in zip(shooting.model.states, wild[:, :n].T, strict=True):
+    for name, rows in zip(shooting.model.states, wild[:, :n].T, strict=False):
         if rows.any():
             yield f"{quoted(name)} jumps for no cause in the model at {_rows(rows)}; that was left out"
     for name, held, rows in zip(record.driver_names, record.held, record.unknown[:-1].T, strict=True):

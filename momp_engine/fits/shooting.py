@@ -12,7 +12,7 @@ import numpy as np
 
 from momp_engine.errors import EngineError
 from momp_engine.fits.innovations import Innovations
-from momp_engine.fits.record import Record, earlier
+from momp_engine.fits.record import Record
 from momp_engine.fits.spikes import spikes
 from momp_engine.numerics import ENGINE_LOCK, Array, Batched, Mask, wrapped
 from momp_engine.solving import OptimalControlProblem
@@ -42,8 +42,12 @@ class Shooting:
 
     def __init__(self, problem: OptimalControlProblem, record: Record, fitted: Sequence[str]) -> None:
         self.model, self.record = problem.model, record
-        self.n, self.m = len(self.model.states), len(record.sensors)
-        self._known = np.hstack([record.drivers, earlier(record.drivers[:, : self.model.nu])])
+        at = self.model.at
+        self.n, self.m = at.uncertain.stop, len(record.sensors)
+        self.sources = at.sources[at.uncertain]  # The declared state behind each of the n.
+        # The inputs that a row reads from earlier ones: those that led to it, and then the delayed ones.
+        self._lags = [(name, 1) for name in self.model.inputs] + list(at.place)[self.n : self.model.nx]
+        self._known = np.hstack([record.drivers, record.earlier(record.drivers, self._lags)])
         with ENGINE_LOCK:
             self._build(fitted)
             self.centre, scales = _centre_and_scales(problem)
@@ -53,7 +57,7 @@ class Shooting:
         self.signals = self._signals()
         size = np.abs(self.signals).max(axis=0)
         units = np.maximum(self.signals.std(axis=0), LEAST_UNIT * size)
-        hidden = [name not in record.sensors for name in self.model.states]
+        hidden = [self.model.states[source] not in record.sensors for source in self.sources]
         units[: self.n] = np.where(hidden, np.maximum(scales, units[: self.n]), units[: self.n])
         units = np.where(self.periods > 0, np.minimum(units, self.periods / (2 * np.pi)), units)
         self.units: Array = np.where(units > 0, units, 1.0)
@@ -87,28 +91,31 @@ class Shooting:
     def _build(self, fitted: Sequence[str]) -> None:
         model, record, n = self.model, self.record, self.n
         kind = ca.MX if model.knots else ca.SX
-        widths = (n, len(record.driver_names), model.nu, len(fitted), n)
+        widths = (n, len(record.driver_names), len(self._lags), len(fitted), n)
         x, drivers, before, theta, scale = (kind.sym("v", width) for width in widths)
         p = kind(ca.DM(model.defaults))
         for name, symbol in zip(
             [*record.varying, *fitted], _entries(drivers, theta)[model.nu :], strict=True
         ):
             p[model.parameters.index(name)] = symbol
-        whole = ca.vertcat(x, before)[model.at.sources[model.at.x]]
+        whole = ca.vertcat(x, before[model.nu :, :])
         following = model.advance(whole, drivers[: model.nu], p, ca.vertcat(scale, np.ones(model.nx - n)))
         names, readings = (model.sensors, model.readings) if model.sensors else (model.states, model.x)
         readings = readings[[names.index(name) for name in record.sensors]]
         read = ca.Function("read", [model.x, model.u, model.p], [readings])
-        outputs = ca.vertcat(following[:n], read(whole, before, p))
+        outputs = ca.vertcat(following[:n], read(whole, before[: model.nu], p))
         table = ca.horzcat(outputs, ca.jacobian(outputs, ca.vertcat(x, theta)))
         self._function = Batched(ca.vertcat(x, drivers, before), ca.vertcat(theta, scale), ca.vec(table.T))
 
         # A sensor that adds something to an angle is an angle.
         slopes = ca.jacobian(readings, model.x[:n])
         follows = [[(slopes[j, i] ** 2).is_one() for i in range(n)] for j in range(self.m)]
-        self.periods: Array = np.concatenate([model.periods, np.where(follows, model.periods, 0).max(axis=1)])
+        periods = model.periods[self.sources]
+        self.periods: Array = np.concatenate([periods, np.where(follows, periods, 0).max(axis=1)])
 
-        unknown_before = np.vstack([np.ones(model.nu, dtype=bool), record.unknown[:-1, : model.nu]])
+        unknown_before = record.earlier(record.unknown, self._lags) | (
+            np.arange(record.rows)[:, None] < [lag for _, lag in self._lags]
+        )
         needs = ca.DM(ca.jacobian_sparsity(outputs, ca.vertcat(drivers, before)), 1).full() > 0
         self.usable: Mask = ~(np.hstack([record.unknown, unknown_before]) @ needs.T)
         self.usable[1:, :n] = self.usable[:-1, :n]
@@ -126,6 +133,8 @@ class Shooting:
             signals[:, n + index] = np.interp(rows, rows[read], values)
             if name in self.model.states:
                 signals[:, self.model.states.index(name)] = signals[:, n + index]
+        for place, (_, lag) in enumerate(list(self.model.at.place)[:n]):
+            signals[:, place] = signals[np.maximum(rows - lag, 0), self.sources[place]]
         return signals
 
 
@@ -142,6 +151,7 @@ def _centre_and_scales(problem: OptimalControlProblem) -> tuple[Array, Array]:
         setpoint = problem.setpoints.default
         centre = problem.scaler.centre(setpoint.steady)[states]
         scales = problem.scaler.at_rest(setpoint).variables[states]
-    if start := model.document.initial_state:
+    if start := model.document.flat.initial_state:
         centre = np.array([start[name] for name in model.states])
-    return centre, np.maximum(scales, LEAST_HIDDEN * np.abs(centre))
+    sources = model.at.sources[model.at.uncertain]
+    return centre[sources], np.maximum(scales, LEAST_HIDDEN * np.abs(centre))[sources]

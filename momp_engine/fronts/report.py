@@ -48,7 +48,7 @@ class Report:
             unconverged=self.unconverged,
             gap=gap,
             state=named(model.states, instance.state[model.at.states]),
-            previous_input=named(model.document.previous_inputs, instance.state[model.at.previous]),
+            previous_input=model.at.previous_input(instance.state),
             horizon=instance.horizon,
             parameters=over_horizon(as_forecasts(self.options.parameters), instance.horizon),
             warnings=[*self.warnings, *self._doubts(solutions, unsolved)],

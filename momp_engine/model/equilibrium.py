@@ -7,7 +7,6 @@ import casadi as ca
 import numpy as np
 
 from momp_engine.errors import Fault, InvalidInput
-from momp_engine.expressions import parse
 from momp_engine.model.convexity import ConvexityTest
 from momp_engine.model.diagnosis import not_finite
 from momp_engine.model.plant import STABILISING, Model
@@ -50,10 +49,10 @@ class SteadyStates:
         self.model, self.scaler, self._program = model, scaler, SteadyProgram(model)
         self._declared = model.at.declared
         self._lower, self._upper = self._program.lower, self._program.upper
-        self._names, pins = self._program.names, model.document.equilibrium
+        self._names, pins = self._program.names, model.symbols.by_element(model.document.equilibrium)
         measured = [name in pins and name in model.sensors for name in self._names]
         self._leading = np.array(measured if any(measured) else [name in pins for name in self._names])
-        values = [model.express(parse(pins[name])) if name in pins else np.nan for name in self._names]
+        values = [pins.get(name, np.nan) for name in self._names]
         self._pins = Buffered(ca.Function("pins", [model.p], [column(values)]))
         self._convex = ConvexityTest(
             model, [model.costs(*model.stage)[STABILISING], model.constraints(*model.stage)]
@@ -161,7 +160,7 @@ class SteadyStates:
         faults = [
             Fault(f"equilibrium.{name}", f"the pin {pin:.6g} is not a number within [{low:.6g}, {high:.6g}]")
             for name, pin, low, high in zip(self._names, pins, self._lower, self._upper, strict=True)
-            if name in self.model.document.equilibrium
+            if name in self.model.document.flat.equilibrium
             and not (np.isfinite(pin) and (low <= pin <= high or not own))
         ]
         if faults:

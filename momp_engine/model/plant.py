@@ -1,16 +1,18 @@
 """The plant, its costs and its constraints as CasADi functions, in the user's units."""
 
 from functools import cached_property
+from itertools import compress
 
 import casadi as ca
 import numpy as np
 
-from momp_engine.document import Document
+from momp_engine.document import Constraint, Document
+from momp_engine.document.outline import whole
 from momp_engine.errors import Fault, InvalidInput
-from momp_engine.expressions import Expression, parse, parse_inequality
-from momp_engine.expressions.symbolic import to_casadi
+from momp_engine.expressions import parse_inequality
 from momp_engine.model import integrators
 from momp_engine.model.blocks import Blocks
+from momp_engine.model.symbols import Symbols
 from momp_engine.numerics import Array, Batched, Buffered, column, equations
 
 NO_BOUND = 1e19  # Solvers' customary stand-in for infinity.
@@ -21,7 +23,8 @@ class Model:
     """The functions' arguments are the columns
 
     - x, u, p: the state, the input and the parameters; `at` has the places of their blocks;
-      p ends with the `biases`, which an estimator sets, and the pins' `prices`; by default all are 0;
+      p ends with `time` if it is used, the `biases`, which an estimator sets, and the pins' `prices`;
+      by default all those are 0;
     - e: the equilibrium, as a point;
     - scale: the states' scales, which tell collocation when it has converged.
 
@@ -29,15 +32,13 @@ class Model:
     """
 
     def __init__(self, document: Document) -> None:
-        self.document = document
-        self.states, self.inputs = tuple(document.states), tuple(document.inputs)
-        self.parameters, self.objectives = tuple(document.parameters), tuple(document.objective_names)
+        self.document, flat = document, document.flat
+        self.states, self.inputs = tuple(flat.states), tuple(flat.inputs)
+        self.parameters, self.objectives = tuple(flat.parameters), tuple(document.objective_names)
         self.at = Blocks(document)
         self.nx, self.nu = len(self.at.names[self.at.x]), len(self.inputs)
-        self.sensors, self.biases = tuple(document.sensors), document.biased
-        self.defaults = np.append(
-            [*document.parameters.values()], np.zeros(len(self.biases + document.priced))
-        )
+        self.sensors, self.biases = tuple(flat.sensors), flat.biased
+        self.defaults = np.append([*flat.parameters.values()], np.zeros(len(self.biases + flat.priced)))
         self.prices = slice(len(self.parameters + self.biases), self.defaults.size)
         self._define_bounds()
 
@@ -48,23 +49,29 @@ class Model:
         self.periods = np.array([self._period(name) for name in self.states])
         self._define_dynamics()
         self._define_costs_and_constraints()
-        self.readings = column([self._values[name] for name in self.sensors])
+        self.readings = column([self.symbols.element(name) for name in self.sensors])
 
-    def express(self, expression: Expression) -> ca.SX:
-        """An expression of the document, in terms of `x`, `u`, `p` and `e`."""
-        return ca.SX(to_casadi(expression, self._values, self._steady, self._previous))
+    def reach(self, expression: ca.SX) -> set[str]:
+        """The states, inputs and parameters that it depends on, now or through a delay."""
+        names = [*(self.at.declared_names[source] for source in self.at.sources), *self.parameters]
+        return set(
+            compress(names, ca.which_depends(expression, ca.vertcat(self.x, self.u, self.p), 1, False))
+        )
 
     def place_of_bias(self, name: str) -> int:
         """Its index in p."""
         return len(self.parameters) + self.biases.index(name)
 
-    def rows_of(self, constraints: list[str]) -> tuple[ca.SX, list[int]]:
+    def rows_of(self, constraints: list[Constraint]) -> tuple[ca.SX, list[Constraint]]:
         """Constraints as rows g ≤ 0, and the one that each row comes from. An equation gives g and −g."""
         rows, sources = [], []
-        for index, expression in enumerate(map(parse_inequality, constraints)):
-            row = self.express(expression)
-            rows += [row, -row] if expression.is_equation else [row]
-            sources += [index] * (1 + expression.is_equation)
+        for constraint in constraints:
+            expression = parse_inequality(constraint.expression, self.document.flat.tables)
+            elements = self.symbols.express(expression).nonzeros()
+            for index, row in enumerate(elements):
+                label = {"name": f"{constraint.label} [{index}]"} if elements[1:] else {}
+                rows += [row, -row] if expression.is_equation else [row]
+                sources += [constraint.model_copy(update=label)] * (1 + expression.is_equation)
         return column(rows), sources
 
     def sampled(self, expressions: ca.SX) -> Batched:
@@ -82,7 +89,7 @@ class Model:
             following = knots[-len(self.states) :]
         else:
             following = integrators.runge_kutta(self._rate, state, u, held, dynamics.dt, dynamics.substeps)
-        return self._next_x(following, u), residuals
+        return self._next_x(following, x, u), residuals
 
     @cached_property
     def advance(self) -> ca.Function:
@@ -93,7 +100,7 @@ class Model:
         if not self.knots:
             return ca.Function("advance", arguments, [self.transition(x, u, p, column([]))[0]])
         following = self.find_knots(*arguments)[-len(self.states) :]
-        return ca.Function("advance", arguments, [self._next_x(following, u)])
+        return ca.Function("advance", arguments, [self._next_x(following, x, u)])
 
     @cached_property
     def find_knots(self) -> ca.Function:
@@ -109,6 +116,18 @@ class Model:
     def step(self) -> Buffered:
         """`advance` on arrays."""
         return Buffered(self.advance)
+
+    @cached_property
+    def idle_inputs(self) -> dict[str, float]:
+        """Zeros for the inputs with a dead time, if the document starts the plant at rest with no input, as
+        models in deviations do. Such a plant does not have uᵉ on its way."""
+        flat, idle = self.document.flat, np.zeros(self.nu)
+        delayed = dict.fromkeys(flat.remembered.keys() & flat.inputs.keys(), 0.0)
+        allowed = (np.clip(idle, self.lower[self.at.inputs], self.upper[self.at.inputs]) == 0).all()
+        if not (delayed and allowed and flat.initial_state):
+            return {}
+        point = self.at.point(np.array([flat.initial_state[name] for name in self.states]), idle)
+        return {} if self.drift_at(point, self.defaults)[0].any() else delayed
 
     def prepare(self) -> None:
         """Builds `step` and `linearise` now."""
@@ -140,12 +159,12 @@ class Model:
         """What stays constant during a sample, besides the input."""
         return ca.vertcat(p, x[self.at.previous, :])
 
-    def _next_x(self, states: ca.SX | ca.MX, u: ca.SX | ca.MX) -> ca.SX | ca.MX:
-        return ca.densify(ca.vertcat(states, u)[self.at.sources[self.at.x]])
+    def _next_x(self, states: ca.SX | ca.MX, x: ca.SX | ca.MX, u: ca.SX | ca.MX) -> ca.SX | ca.MX:
+        return ca.densify(ca.vertcat(states, ca.vertcat(x, u)[self.at.later, :]))
 
     def _define_bounds(self) -> None:
-        """`lower` and `upper` bind plans. In `extent`, a hidden state also has the bounds of its input."""
-        variables = [*self.document.states.values(), *self.document.inputs.values()]
+        """`lower` and `upper` bind plans. In `extent`, a hidden state also has those of its variable."""
+        variables = [*self.document.flat.states.values(), *self.document.flat.inputs.values()]
         lower = np.array([-np.inf if v.min is None or v.min <= -NO_BOUND else v.min for v in variables])
         upper = np.array([np.inf if v.max is None or v.max >= NO_BOUND else v.max for v in variables])
         self.extent = lower[self.at.sources], upper[self.at.sources]
@@ -153,36 +172,28 @@ class Model:
         self.lower[self.at.previous], self.upper[self.at.previous] = -np.inf, np.inf
 
     def _name_symbols(self) -> None:
-        def by_name(names: tuple[str, ...], symbols: ca.SX) -> dict[str, ca.SX]:
-            return {name: symbols[index] for index, name in enumerate(names)}
-
-        self._steady = by_name(self.states + self.inputs, self.e[self.at.declared.tolist()])
-        self._previous = by_name(self.document.previous_inputs, self.x[self.at.previous, :])
-        self._values = by_name(self.states, self.x[self.at.states]) | by_name(self.inputs, self.u)
-        self._values |= by_name(self.parameters, self.p)
-        self._biases = by_name(self.biases, self.p[len(self.parameters) :, :])
-        for name in self.document.definition_order:
-            self._values[name] = self._biased(name, self.document.definitions[name])
-
-    def _biased(self, name: str, formula: str | float) -> ca.SX:
-        value = self.express(parse(formula))
-        return value + self._biases[name] if name in self._biases else value
+        entries = self.p.nonzeros()
+        parameters = dict(zip(self.parameters, entries, strict=False))
+        self._biases = dict(zip(self.biases, entries[len(parameters) :], strict=False))
+        self.symbols = Symbols(
+            self.document, self.at, ca.vertcat(self.x, self.u), self.e, parameters, self._biases
+        )
 
     def _period(self, state: str) -> float:
         """0 for a state that has none."""
-        if (written := self.document.states[state].period) is None:
+        if (written := self.document.states[whole(state)].period) is None:
             return 0.0
-        period = float(ca.evalf(self.express(parse(written))))
+        period = float(ca.evalf(self.symbols.formula(written)))
         if not 0 < period < np.inf:
             raise InvalidInput(
-                [Fault(f"states.{state}.period", f"must be a number greater than 0, not {period:g}")]
+                [Fault(f"states.{whole(state)}.period", f"must be a number greater than 0, not {period:g}")]
             )
         return period
 
     def _define_dynamics(self) -> None:
         dynamics = self.document.dynamics
-        formulas = dynamics.next or dynamics.ode or {}
-        self.right_side = column([self._biased(name, formulas[name]) for name in self.states])
+        formulas = self.symbols.by_element(dynamics.next or dynamics.ode or {})
+        self.right_side = column([formulas[name] + self._biases.get(name, 0) for name in self.states])
         state, implicit = self.x[self.at.states], dynamics.ode and dynamics.method == "collocation"
         self.knots = len(self.states) * dynamics.substeps * integrators.RADAU_POINTS if implicit else 0
         self.drift = self.right_side - state if dynamics.dt is None else self.right_side * dynamics.dt
@@ -190,18 +201,22 @@ class Model:
 
     def _define_costs_and_constraints(self) -> None:
         document, arguments = self.document, [self.x, self.u, self.p, self.e]
-        stages = [self.express(parse(objective.stage)) for objective in document.objectives]
-        self.pinned = column([self._values[name] for name in document.priced])
-        if document.priced:  # See `pin_prices`.
+        stages = [self.symbols.formula(objective.stage) for objective in document.objectives]
+        self.finals = column(
+            [self.symbols.formula(objective.final or 0.0) for objective in document.objectives]
+        )
+        self.pinned = column([self.symbols.element(name) for name in document.flat.priced])
+        if document.flat.priced:  # See `pin_prices`.
             at_rest = ca.substitute(self.pinned, ca.vertcat(self.x, self.u), self.e)
             stages[STABILISING] += ca.dot(self.p[self.prices], self.pinned - at_rest)
         self.costs = ca.Function("costs", arguments, [column(stages)])
+        # A stage's share of each objective, which is what their scales go by.
+        self.shares = column(stages) + self.finals / document.horizon
 
-        rows, sources = self.rows_of([constraint.expression for constraint in document.constraint_list])
-        self.constraint_rows = constraints = [document.constraint_list[index] for index in sources]
+        rows, constraints = self.rows_of([*document.constraint_list, *self._algebraic_bounds()])
+        self.constraint_rows = constraints
         self.constraints = ca.Function("constraints", arguments, [rows])
-        reaches = (document.reach(parse_inequality(constraint.expression)) for constraint in constraints)
-        self.on_states = [reach.isdisjoint(self.inputs) for reach in reaches]
+        self.on_states = self._on_states(rows)
         self.soft = np.array([constraint.soft for constraint in constraints], dtype=bool)
         self.soft_weights = (
             np.array([constraint.weight for constraint in constraints], dtype=float) * self.soft
@@ -211,6 +226,25 @@ class Model:
         # A plan's *quantities* are its objectives and, if any constraint is soft, their weighted violation.
         self.violation = len(self.objectives)
         self.quantities = len(self.objectives) + self.has_soft
+
+    def _algebraic_bounds(self) -> list[Constraint]:
+        return [
+            Constraint(expression=f"{name} {sign} {bound!r}".removesuffix(".0"))
+            for name, variable in self.document.flat.algebraic.items()
+            for sign, bound in ((">=", variable.min), ("<=", variable.max))
+            if bound is not None and abs(bound) < NO_BOUND
+        ]
+
+    def _on_states(self, rows: ca.SX) -> list[bool]:
+        """Whether each row reads no input. Naming one counts, as in 0*u, but a matrix's zeros do not."""
+        document, inputs = self.document, ca.vertcat(self.x[self.at.uncertain.stop :, :], self.u)
+        reads = ca.which_depends(rows, inputs, 1, True) if rows.numel() else []
+        if document.flat.has_vectors:
+            return [not flag for flag in reads]
+        named = (
+            document.reach(parse_inequality(c.expression, document.flat.tables)) for c in self.constraint_rows
+        )
+        return [not flag and names.isdisjoint(self.inputs) for flag, names in zip(reads, named, strict=True)]
 
     def stage_constraints(
         self, x: ca.SX, u: ca.SX, p: ca.SX, x_next: ca.SX, p_next: ca.SX, e: ca.SX

@@ -101,9 +101,9 @@ class Scaler:
         self.model, self._terminal_scales = model, terminal_scales
         self.lower, self.upper = model.extent
         self._sizer = VariableScales(model)
-        self._costs = model.sampled(model.costs(*model.stage))
+        self._costs = model.sampled(model.shares)
         self._constraints = model.sampled(model.constraints(*model.stage))
-        initial = [(model.document.initial_state or {}).get(name, np.nan) for name in model.states]
+        initial = [(model.document.flat.initial_state or {}).get(name, np.nan) for name in model.states]
         self.initial = model.at.point(np.array(initial), np.full(model.nu, np.nan))
 
     def centre(self, *points: Array) -> Array:

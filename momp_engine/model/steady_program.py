@@ -7,7 +7,6 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from momp_engine.expressions import parse
 from momp_engine.model.plant import STABILISING, Model
 from momp_engine.numerics import Array, Buffered, build_ipopt, column, smooth
 from momp_engine.numerics.epigraph import Helpers, rounded
@@ -38,7 +37,9 @@ class SteadyProgram:
 
     def __init__(self, model: Model) -> None:
         self.model, declared = model, model.at.declared
-        outputs = [name for name in model.document.equilibrium if name in model.document.definitions]
+        outputs = [
+            name for name in model.document.flat.equilibrium if name in model.document.flat.definitions
+        ]
         self.names, self.equations = (
             (*model.states, *model.inputs, *outputs),
             len(model.states) + len(outputs),
@@ -53,7 +54,7 @@ class SteadyProgram:
         drift = ca.Function("drift", [model.x, model.u, model.p], [model.drift])(x, u, model.p)
         costs = model.costs(*arguments)
         defined = ca.Function(
-            "outputs", model.stage, [column([model.express(parse(name)) for name in outputs])]
+            "outputs", model.stage, [column([model.symbols.element(name) for name in outputs])]
         )
         self._outputs, equations = Buffered(defined), [drift, defined(*arguments) - point[declared.size :, :]]
         self.expressions = column([costs[STABILISING], *equations, model.constraints(*arguments)])

@@ -28,8 +28,8 @@ class VariableScales:
         self.model, (lower, upper) = model, model.extent
         self._is_input = np.zeros(lower.size, dtype=bool)
         self._is_input[model.at.inputs] = True
-        document = model.document
-        given = [[v.scale or np.nan for v in group.values()] for group in (document.states, document.inputs)]
+        flat = model.document.flat
+        given = [[v.scale or np.nan for v in group.values()] for group in (flat.states, flat.inputs)]
         self._given = model.at.point(*map(np.array, given))
         self._span = np.where(upper > lower, upper - lower, np.inf)
         self._bound = np.nan_to_num(np.abs([lower, upper]), posinf=0).max(axis=0)
@@ -55,10 +55,10 @@ class VariableScales:
 
     def _unrest(self, centre: Array) -> Array | float:
         """A plant with sensors is a real one, and will not stay at its equilibrium if it starts there."""
-        model, sensors = self.model, self.model.document.sensors
+        model, sensors = self.model, self.model.document.flat.sensors
         if not sensors:
             return 0.0
-        noise = [(name in sensors and sensors[name].std) or 0.0 for name in model.states]
+        noise = [sensors.get(name) or 0.0 for name in model.states]
         spans = np.nan_to_num(self._span, posinf=0) * self._is_input
         signal = SIGNAL * model.at.point(np.array(noise), np.zeros(model.nu))
         return np.asarray(np.fmax(signal, MODEL_ERROR * np.fmax(np.abs(centre), spans)))
@@ -120,8 +120,10 @@ class VariableScales:
         for _ in range(RESPONSE_STEPS):
             response[at.states] = np.fmax(response[at.states], np.abs(impulse))
             impulse = transition @ impulse
+        origins = at.declared[at.sources[at.previous]]
+        np.maximum.at(response.T, origins, response.T[at.previous].copy())  # What acts late still acts.
         np.fill_diagonal(response, 0)
-        response[np.r_[at.previous], at.declared[at.sources[at.previous]]] = 1
+        response[np.r_[at.previous], origins] = 1
         moved = np.zeros(centre.size)
         moved[at.states] = np.abs(drift)
         return response, moved
@@ -131,7 +133,7 @@ class VariableScales:
         """Each cost's gradient, its Hessian's diagonal, and the size of its Hessian's rows."""
         model, point = self.model, ca.vertcat(self.model.x, self.model.u)
         parts = []
-        for cost in ca.vertsplit(model.costs(model.x, model.u, model.p, model.e)):
+        for cost in ca.vertsplit(model.shares):
             hessian, gradient = ca.hessian(cost, point)
             parts.append([gradient, ca.diag(hessian), ca.sum2(ca.fabs(hessian))])
         outputs = [ca.densify(ca.vertcat(*part)) for part in zip(*parts, strict=True)]

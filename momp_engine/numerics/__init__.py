@@ -24,4 +24,4 @@ from momp_engine.numerics.ipopt import QUIET as QUIET, build_ipopt as build_ipop
 from momp_engine.numerics.lock import ENGINE_LOCK as ENGINE_LOCK
 from momp_engine.numerics.recent import Recent as Recent
 from momp_engine.numerics.sandbox import SANDBOX as SANDBOX
-from momp_engine.numerics.structure import equations as equations
+from momp_engine.numerics.structure import equations as equations, frozen as frozen

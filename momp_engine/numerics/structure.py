@@ -7,6 +7,13 @@ import numpy as np
 
 from momp_engine.numerics.arrays import Mask
 
+_GRID = 2.0**200
+
+
+def frozen(values: ca.SX) -> ca.SX:
+    """The same values with no derivative: rounded to a grid far finer than a float's digits."""
+    return ca.floor(values * _GRID) / _GRID
+
 
 def summands(expression: ca.SX, variables: ca.SX) -> list[tuple[ca.SX, ca.SX]]:
     """The terms that it is a sum of, each with its factor, which does not depend on the variables."""

@@ -56,7 +56,12 @@ def read_record(
 
 def _record(raw: bytes, document: Document, fitted: Collection[str], limits: Limits) -> Recorded:
     names = _headings(document, fitted)
-    others = {*document.states, *document.parameters, *document.definitions, *_GROUPS} - names.keys()
+    others = {
+        *document.flat.states,
+        *document.parameters,
+        *document.flat.definitions,
+        *_GROUPS,
+    } - names.keys()
     table = read_table(raw, names, others, limits)
     data = _by_name(table, names, document)
     warnings = [*table.warnings, *_left_out(table, document, fitted), *_other_units(table, names, document)]
@@ -69,28 +74,28 @@ def _record(raw: bytes, document: Document, fitted: Collection[str], limits: Lim
 
 def _headings(document: Document, fitted: Collection[str]) -> dict[str, str]:
     """The name for each heading that can be used: the name itself, or as a trajectory writes it."""
-    measured = document.sensors or document.states
+    measured = document.flat.sensors or document.flat.states
     given = [name for name in document.parameters if name not in fitted]
     groups = {
-        "inputs": document.inputs,
+        "inputs": document.flat.inputs,
         "measurements": measured,
-        "states": () if document.sensors else measured,
+        "states": () if document.flat.sensors else measured,
         "parameters": [name for name in given if name not in document.estimator.parameters],
     }
-    plain = {name: name for name in (*document.inputs, *measured, *given)}
+    plain = {name: name for name in (*document.flat.inputs, *measured, *given)}
     return plain | {f"{group}.{name}": name for group, members in groups.items() for name in members}
 
 
 def _by_name(table: Table, names: dict[str, str], document: Document) -> dict[str, list[float | None]]:
     seen = [*table.columns, *(heading.text for heading in table.unused)]
-    estimated = document.sensors or any(heading.startswith("measurements.") for heading in seen)
+    estimated = document.flat.sensors or any(heading.startswith("measurements.") for heading in seen)
     source: dict[str, str] = {}
     for heading in table.columns:
         name = names[heading]
         if not (estimated and heading.startswith("states.")) and source.setdefault(name, heading) != heading:
             cause = f"columns {listed([source[name], heading])} both stand for {quoted(name)}; remove one"
             raise InvalidInput([Fault("", cause)])
-    measured = document.sensors or document.states
+    measured = document.flat.sensors or document.flat.states
     if not source.keys() & measured.keys():
         cause = f"no column has measurements; expected some of {listed(measured)}"
         if any(heading.startswith("states.") for heading in seen):
@@ -106,14 +111,14 @@ def _left_out(table: Table, document: Document, fitted: Collection[str]) -> Iter
     is_trajectory = any(heading.startswith(groups) for heading in table.columns)
     absent = [
         name
-        for name in (*document.inputs, *(document.sensors or document.states))
+        for name in (*document.flat.inputs, *(document.flat.sensors or document.flat.states))
         if name not in table.columns
     ]
     unknown = []
     for text, label, _ in table.unused:
         if label in fitted:
             yield f"column {quoted(text)} is left out, since that parameter is being estimated"
-        elif label in document.states or label in document.definitions:
+        elif label in document.flat.states or label in document.flat.definitions:
             yield f"column {quoted(text)} is left out, since it is not among the problem's 'sensors'"
         elif not (is_trajectory and (text.startswith(groups) or text in _BESIDE_GROUPS)):
             unknown.append(text)
@@ -124,7 +129,7 @@ def _left_out(table: Table, document: Document, fitted: Collection[str]) -> Iter
 
 
 def _other_units(table: Table, names: dict[str, str], document: Document) -> Iterator[str]:
-    variables = document.states | document.inputs
+    variables = document.flat.states | document.flat.inputs
     for heading, unit in table.units.items():
         own = variables[names[heading]].unit if names[heading] in variables else None
         if own and _bare(unit) not in ("", _bare(own)):

@@ -32,7 +32,7 @@ class Instance:
     def of(
         cls, model: Model, state: Array, window: Array, setpoint: Setpoint, scaling: Scaling
     ) -> "Instance":
-        if model.document.priced:
+        if model.document.flat.priced:
             window = window.copy()
             window[:, model.prices] = setpoint.parameters[model.prices]
         scales, round_off = scaling.costs, 1e-15 * (len(window) - 1) ** 1.5 * np.abs(scaling.offsets)

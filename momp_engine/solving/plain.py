@@ -49,8 +49,8 @@ class Plain:
             return None
         states, stages = np.split(answer[1][0], [states.size])
         inputs = np.clip(stages.reshape(n, -1)[:, : model.nu], model.lower[at.inputs], model.upper[at.inputs])
-        later = np.hstack([states.reshape(n + 1, -1)[1:], inputs])[:, at.sources[at.x]]
-        return Claim(Outcome.SOLVED, Plan(np.vstack([instance.state, later]), inputs))
+        states = np.vstack([instance.state[at.states], states.reshape(n + 1, -1)[1:]])
+        return Claim(Outcome.SOLVED, Plan(at.along(instance.state, states, inputs), inputs))
 
     def prepare(self) -> None:
         self._solver(())
@@ -85,8 +85,11 @@ class Plain:
         window, state = ca.MX.sym("p", model.p.numel(), n + 1), ca.MX.sym("x", model.nx)
         steady, regulator = ca.MX.sym("e", model.e.numel()), ca.MX.sym("t", terminal.size)
         weights = ca.MX.sym("w", model.quantities)
-        later = ca.vertcat(states[:, 1:], stages)[at.sources[at.x], :]
-        earlier = ca.horzcat(ca.vertcat(states[:, 0], state[at.previous, :]), later[:, : n - 1])
+        remembered = ca.veccat(state[at.previous, :], ca.vertcat(states[:, :n], stages[: model.nu, :]))
+        x = ca.vertcat(
+            states, ca.reshape(remembered[at.history(n).ravel().tolist(), :], len(at.later), n + 1)
+        )
+        earlier, later = x[:, :n], x[:, 1:]
         costs, rows = stage.map(n)(earlier, stages, window[:, :n], later, window[:, 1:], steady)
         final_costs, terminal_rows = terminal.condition(later[:, -1], window[:, n], steady, regulator)
         values = ca.sum2(costs) + ca.vertcat(final_costs, *[0] * model.has_soft)

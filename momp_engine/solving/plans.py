@@ -20,11 +20,9 @@ class Plan:
     @classmethod
     def of(cls, model: Model, named: results.Plan, previous_input: Mapping[str, float]) -> "Plan":
         inputs = np.array([named.inputs[name] for name in model.inputs]).T
-        states = np.empty((len(inputs) + 1, model.nx))
-        states.T[model.at.states] = [named.states[name] for name in model.states]
-        for column, name in zip(states.T[model.at.previous], model.document.previous_inputs, strict=True):
-            column[:] = [previous_input[name], *named.inputs[name]]
-        return cls(states, inputs)
+        states = np.array([named.states[name] for name in model.states]).T
+        first = model.at.point(states[0], np.array([previous_input.get(name, 0.0) for name in model.inputs]))
+        return cls(model.at.along(first, states, inputs), inputs)
 
     def named(self, model: Model) -> results.Plan:
         return results.Plan(

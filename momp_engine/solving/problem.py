@@ -146,7 +146,8 @@ class OptimalControlProblem:
     def _convex_problem(self) -> ConvexityTest:
         model, parts = self.model, self.terminal.kind.ingredients
         written = [] if parts.computed else [parts.rows, parts.cost]
-        return ConvexityTest(model, [model.constraints(*model.stage), model.costs(*model.stage), *written])
+        stage = [model.constraints(*model.stage), model.costs(*model.stage)]
+        return ConvexityTest(model, [*stage, model.finals, *written])
 
     @cached_property
     def _native(self) -> Native:

@@ -60,8 +60,8 @@ class Terminal:
         self.rows, self.size = len(parts.labels), int(parts.numbers.numel())
         self.is_equation, self.is_implied = equations(parts.rows)
         self.is_equation |= parts.fixes_state
-        final_costs = ca.SX.zeros(len(model.objectives))
-        final_costs[STABILISING] = parts.cost
+        final_costs = ca.SX(model.finals)
+        final_costs[STABILISING] += parts.cost
         clipped = ca.fmin(ca.fmax(parts.feedback, model.lower[inputs]), model.upper[inputs])
         given = [model.p, model.e, parts.numbers]
         self.condition = ca.Function("terminal", [model.x, *given], [ca.densify(final_costs), parts.rows])

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import casadi as ca
 
-from momp_engine.expressions import parse
+from momp_engine.document import Constraint
 from momp_engine.model import Model, Sample, Setpoint
 from momp_engine.numerics import Array, column
 from momp_engine.results import TerminalDescription
@@ -15,11 +15,14 @@ class AtEquilibrium(TerminalKind):
     """X₀ = {xᵉ}, F = 0 and κ = uᵉ."""
 
     def __init__(self, model: Model) -> None:
-        self._x, names = model.at.x, (*model.states, *model.document.previous_inputs)
+        self._x, at = model.at.x, model.at
+        names = zip(at.names[at.x], (at.declared_names[source] for source in at.sources), strict=False)
         self.ingredients = Ingredients(
             cost=ca.SX(0),
             rows=model.x - model.e[model.at.x],
-            labels=[f"terminal: {name} = steady({name})" for name in names],
+            labels=[
+                f"terminal: {of if name == f'prev({of})' else name} = steady({of})" for name, of in names
+            ],
             feedback=model.e[model.at.inputs],
             fixes_state=True,
             computed=True,
@@ -39,14 +42,16 @@ class Custom(TerminalKind):
 
     def __init__(self, model: Model) -> None:
         written = model.document.terminal
-        rows, sources = model.rows_of(written.constraints)
-        feedback = [model.express(parse(written.feedback[name])) for name in model.inputs if written.feedback]
+        rows, sources = model.rows_of([Constraint(expression=text) for text in written.constraints])
+        feedback = model.symbols.by_element(written.feedback)
         self._rows = model.sampled(rows)
         self.ingredients = Ingredients(
-            cost=model.express(parse(written.cost or 0.0)),
+            cost=model.symbols.formula(written.cost or 0.0),
             rows=rows,
-            labels=[f"terminal: {written.constraints[index]}" for index in sources],
-            feedback=column(feedback) if feedback else model.e[model.at.inputs],
+            labels=[f"terminal: {source.label}" for source in sources],
+            feedback=column([feedback[name] for name in model.inputs])
+            if feedback
+            else model.e[model.at.inputs],
             stands_alone=not feedback,
         )
 

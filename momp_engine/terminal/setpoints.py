@@ -97,7 +97,7 @@ class Setpoints:
         """The earlier one, where no parameter that moves it has changed. It runs no solver."""
         if earlier.absent or not self._model.document.needs_equilibrium:
             return earlier if earlier.absent else self.default
-        if self._model.document.priced:
+        if self._model.document.flat.priced:
             parameters = np.append(
                 parameters[: self._model.prices.start], earlier.parameters[self._model.prices]
             )
@@ -117,7 +117,7 @@ class Setpoints:
         return bool((np.abs(found.point - setpoint.steady) <= ACTIVE * scales).all())
 
     def _priced(self, setpoint: Setpoint, scaling: Scaling | None = None) -> Setpoint:
-        if not self._model.document.priced:
+        if not self._model.document.flat.priced:
             return setpoint
         scales, parameters = (scaling or self._scaler.at_rest(setpoint)).variables, setpoint.parameters.copy()
         parameters[self._model.prices] = self._prices.at(setpoint.steady, setpoint.parameters, scales)
@@ -167,7 +167,7 @@ class Setpoints:
         """The states are all pinned, or no plan depends on which equilibrium it is."""
         document = self._model.document
         matters = document.uses_steady or self._terminal.kind.ingredients.computed
-        return not matters or document.equilibrium.keys() >= document.states.keys()
+        return not matters or document.flat.equilibrium.keys() >= document.flat.states.keys()
 
     @cached_property
     def _set_by_the_user(self) -> Mask:

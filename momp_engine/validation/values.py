@@ -6,9 +6,10 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -139,9 +140,40 @@ def _to_forecast(value: object) -> object:
     return entries
 
 
-def _parameter_form(value: object) -> str:
-    is_array = getattr(value, "ndim", 0) > 0
-    return "forecast" if is_array or isinstance(value, list | tuple) else "number"
+def is_list(value: object) -> bool:
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+
+
+def _form(value: object) -> str:
+    return "list" if is_list(value) else "number"
+
+
+def _depth(value: Any) -> str:
+    return "rows" if is_list(value) and len(value) and is_list(value[0]) else _form(value)
+
+
+def element(name: str, index: int) -> str:
+    return f"{name}[{index}]"
+
+
+class Elements(dict[str, Any]):
+    """Values by element. `lengths` has that of each list that some were given in."""
+
+    lengths: dict[str, int]
+
+
+def _by_element(entries: dict[str, Any]) -> dict[str, Any]:
+    lists = {name: value for name, value in entries.items() if type(value) is list}
+    if not lists:
+        return entries
+    elements = Elements()
+    elements.lengths = {name: len(values) for name, values in lists.items()}
+    for name, value in entries.items():
+        given = {element(name, i): each for i, each in enumerate(value)} if name in lists else {name: value}
+        if twice := next((key for key in given if key in elements), None):
+            raise invalid(f"{quoted(twice)} is given twice, by its name and in a list")
+        elements.update(given)
+    return elements
 
 
 class _Numeric:
@@ -180,11 +212,24 @@ Named = Annotated[dict[Name, _Entry], WrapValidator(_distinct_names)]
 Forecast = Annotated[list[Number], Field(min_length=1), BeforeValidator(_to_forecast)]
 Values = Named[Number]
 ParameterValues = Named[
-    Annotated[
-        Annotated[Number, Tag("number")] | Annotated[Forecast, Tag("forecast")],
-        Discriminator(_parameter_form),
-    ]
+    Annotated[Annotated[Number, Tag("number")] | Annotated[Forecast, Tag("list")], Discriminator(_form)]
 ]
+Listed = Annotated[list[_Entry], Field(min_length=1), BeforeValidator(_plain)]
+OneOrEach = Annotated[
+    Annotated[_Entry, Tag("number")] | Annotated[Listed[_Entry], Tag("list")], Discriminator(_form)
+]
+Numbers = Annotated[
+    Annotated[Number, Tag("number")]
+    | Annotated[Listed[Number], Tag("list")]
+    | Annotated[Listed[Listed[Number]], Tag("rows")],
+    Discriminator(_depth),
+]
+
+# A vector comes as a list or by its elements' names, and is kept by those.
+if TYPE_CHECKING:
+    ByElement = dict[str, _Entry]
+else:
+    ByElement = Annotated[Named[OneOrEach[_Entry]], AfterValidator(_by_element)]
 
 
 class Shape(BaseModel):

@@ -27,7 +27,7 @@ def front(document: Document, points: Sequence[Json]) -> str:
             "allowed": [point["allowed"] for point in points],
             "trade_offs": {name: [point["trade_offs"].get(name) for point in points] for name in names[1:]},
             "inputs": {
-                name: [point["plan"]["inputs"][name][0] for point in points] for name in document.inputs
+                name: [point["plan"]["inputs"][name][0] for point in points] for name in document.flat.inputs
             },
         }
     )

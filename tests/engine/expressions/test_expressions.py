@@ -64,7 +64,10 @@ def test_notation_reads_as_in_mathematics(text, expected):
         ("max(x, 0,5)", 9, "decimal comma"),
         ("1 000*x", 3, "no spaces"),
         ("1_000", 2, "separators"),
-        ("x[0]", 2, "give each component a name"),
+        ("x{0}", 2, "square ones for a list or an index"),
+        ("x[k + 1]", 2, "delay(x, 1)"),
+        ("[x, (u]", 7, "must be closed first"),
+        ("delay(u, 1.5)", 1, "a whole number of samples"),
         ("np.exp(x)", 3, "write 'exp'"),
         ("x.^2", 2, "without the dot"),
         ("x = u", 3, "right-hand side"),
@@ -206,7 +209,7 @@ def test_fuzzed_text_gives_an_expression_or_clean_faults():
         except InvalidInput as error:
             assert_clean(error)
             continue
-        symbols = {name: ca.SX.sym("s") for _, name in expression.offsets}
+        symbols = {load.name: ca.SX.sym("s") for load in expression.offsets}
         assert to_casadi(expression, symbols, symbols, symbols).is_scalar()
         parsed += 1
     assert 500 < parsed < 3500

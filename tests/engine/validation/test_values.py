@@ -62,7 +62,7 @@ def test_numpy_values_are_taken_as_pythons():
     assert (options.horizon, options.parameters) == (3, {"p": [0, 1, 2], "q": [1, 2]})
     assert Measurement(restart=np.True_).restart is True
     bad = {
-        "state": {"x": np.True_, "y": np.ones(2), "z": 1j, "w": 10**400},
+        "state": {"x": np.True_, "y": np.ones((1, 2)), "z": 1j, "w": 10**400},
         "parameters": {"p": np.array([math.nan])},
     }
     assert len(faults(validate, Measurement, bad)) == 5

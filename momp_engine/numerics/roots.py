@@ -1,0 +1,75 @@
+"""The root of nonlinear equations as a node of an SX graph, so that it goes wherever an expression does."""
+
+import casadi as ca
+import numpy as np
+
+from momp_engine.numerics.arrays import Array
+from momp_engine.numerics.buffered import column
+from momp_engine.numerics.structure import frozen
+
+TRIALS = 300
+SETTLED = 1e-9  # Of the root. The two steps that follow the search square this.
+FOUND = 1e-6  # Where round-off stalls the search earlier.
+STALLED = 1e-14
+TO_BOUND = 0.99  # The model may have no value on a bound, as log(z) has none at 0.
+
+
+def root_of(g: ca.SX, z: ca.SX, start: Array, lower: Array, upper: Array) -> ca.SX:
+    """The z at which g = 0, in terms of g's other symbols; NaN where none is found.
+
+    The search passes no derivative. Two steps with its last Jacobian follow, and make the first and second
+    derivatives those of the implicit function.
+    """
+    own = {symbol.element_hash() for symbol in z.nonzeros()}
+    data = column([symbol for symbol in ca.symvar(g) if symbol.element_hash() not in own])
+    size = np.where(start != 0, np.abs(start), np.minimum(upper - lower, 1)) + np.finfo(float).tiny
+    residual = ca.Function("residual", [z, data], [g])
+    jacobian = ca.Function("slopes", [z, data], [ca.jacobian(g, z)])
+
+    found = frozen(_search(residual, jacobian, start, size, lower, upper)(data))
+    inverse = _frozen_inverse(jacobian(found, data))
+    step = inverse @ residual(found, data)
+    closer = found - step
+    is_root = ca.logic_all(ca.fabs(step) <= FOUND * (ca.fabs(found) + 1e-3 * size))
+    return closer - inverse @ residual(closer, data) + ca.if_else(is_root, 0, np.nan)
+
+
+def _frozen_inverse(matrix: ca.SX) -> ca.SX:
+    return frozen(ca.solve(matrix, ca.SX.eye(matrix.size1())))
+
+
+def _search(
+    residual: ca.Function, jacobian: ca.Function, start: Array, size: Array, lower: Array, upper: Array
+) -> ca.Function:
+    """Newton's method, damped by Deuflhard's monotonicity test. It leaves the bounds only once it has stalled
+    inside them, so that they choose among roots, and a plan that breaks them still has a value."""
+    z, data = residual.sx_in()
+    damping, bounded, slopes = ca.SX.sym("t"), ca.SX.sym("b"), jacobian(z, data)
+
+    def length(vector: ca.SX) -> ca.SX:
+        return ca.norm_2(vector / (ca.fabs(z) + size))
+
+    def inside(point: ca.SX) -> ca.SX:
+        clipped = ca.fmin(ca.fmax(point, z - TO_BOUND * (z - lower)), z + TO_BOUND * (upper - z))
+        return ca.if_else(bounded, clipped, point)
+
+    step = -ca.solve(slopes, residual(z, data))
+    trial = inside(z + damping * step)
+    better = length(ca.solve(slopes, residual(trial, data))) < length(step)
+    stalled = ca.logic_all(ca.fabs(trial - z) <= STALLED * (ca.fabs(z) + SETTLED * size))
+    state = ca.vertcat(z, damping, bounded)
+    following = ca.if_else(
+        better, ca.vertcat(trial, ca.fmin(4 * damping, 1), bounded), ca.vertcat(z, damping / 4, bounded)
+    )
+    following = ca.if_else(stalled, ca.if_else(bounded, ca.vertcat(z, 1, 0), state), following)
+    settled = ca.logic_all(ca.fabs(step) <= SETTLED * (ca.fabs(z) + SETTLED * size))
+    following = ca.if_else(settled, state, following)
+    aside = inside(z + (ca.fabs(z) + size) * np.linspace(0.1, 0.2, start.size))  # Off a singular point.
+    following = ca.if_else(length(step) < np.inf, following, ca.vertcat(aside, 1, bounded))
+
+    # The Jacobian of this is the identity, so CasADi's Newton loop, which it can compile, just repeats it.
+    repeat = ca.Function("trial", [state, data], [state - frozen(following)], {"cse": True})
+    options = {"max_iter": TRIALS, "abstol": 1e-300, "abstolStep": 0, "error_on_fail": False}
+    loop, given = ca.rootfinder("loop", "fast_newton", repeat, options), ca.MX.sym("d", data.numel())
+    end = loop(np.append(np.clip(start, lower, upper), [1, 1]), given)
+    return ca.Function("root", [given], [end[: start.size]], {"never_inline": True})
