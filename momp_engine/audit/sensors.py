@@ -25,6 +25,8 @@ def detectability(context: Context) -> Verdict:
     told, biases = ([observability.names[i] for i in found] for found in observability.constants())
     if biases:
         parts.append(f"It stays detectable with biases on {listed(biases)}")
+    if reserves := [observability.names[i] for i in observability.reserves()]:
+        parts.append(f"Biases on {listed(reserves)} stand in where an estimated parameter has no effect")
     if untold := [name for name in document.estimator.parameters if name not in told]:
         parts.append(f"The estimate of {listed(untold)} improves only while the plant moves, if at all")
     return holds(". ".join(parts))

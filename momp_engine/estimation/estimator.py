@@ -7,6 +7,7 @@ import numpy as np
 from momp_engine.estimation.horizon import Window
 from momp_engine.estimation.kalman import Belief, Filter
 from momp_engine.estimation.observability import Observability
+from momp_engine.estimation.rivals import turn_at
 from momp_engine.estimation.samples import SampleModel
 from momp_engine.estimation.sensors import Gate, Reading, Repeats, judge
 from momp_engine.estimation.tuning import Tuning, tuned
@@ -51,14 +52,17 @@ class Estimator:
         tuning, sample = tuned(self.plant, home, parameters, scales), np.append(guess, parameters)
         expected = np.nan_to_num(self.plant.read(sample[None])[0][0]).tolist()
         gates, repeats = [Gate(each, each) for each in expected], [Repeats()] * len(expected)
-        return Knowledge(tuning, Belief(sample, np.diag(tuning.spread)), gates, repeats)
+        # A bias in reserve leaves the model's first error to the parameter whose place it shares.
+        reserves = self.observability(home, parameters, scales).reserves()
+        spread = np.where(np.isin(tuning.index, reserves), 0, tuning.spread)
+        return Knowledge(tuning, Belief(sample, np.diag(spread)), gates, repeats)
 
     def predicted(
         self, known: Knowledge, applied: Array, parameters: Array, guesses: dict[str, float]
     ) -> Knowledge:
         """One sample on, under the input `applied`. `guesses` replace those parameters' estimates."""
         template = np.concatenate([np.zeros(self.model.nx), applied, parameters])
-        belief = Filter(self.plant, known.tuning).predicted(known.belief, template, known.tuning.noise)
+        belief = Filter(self.plant, known.tuning).predicted(known.belief, template)
         for name, value in guesses.items():
             belief.sample[self.plant.parameters.start + self.model.parameters.index(name)] = value
         return Knowledge(
@@ -80,12 +84,14 @@ class Estimator:
         tuning, prior, kalman = known.tuning, known.belief, Filter(self.plant, known.tuning)
         expected, slopes = kalman.expected(prior.sample)
         stds = np.hypot(lengths(slopes @ prior.root)[:, 0], tuning.sensor_noise)
-        innovations, noise = wrapped(values - expected, tuning.sensor_periods), tuning.noise
+        innovations = wrapped(values - expected, tuning.sensor_periods)
+        noise, waiting = turn_at(self.plant, tuning, prior.sample)
         table = np.array([values, expected, innovations, stds, tuning.sensor_scales, *tuning.sensor_range])
         judged = judge(known.gates, known.repeats, map(Reading._make, table.T.tolist()))
         innovations[judged.rejected] = np.nan
         if any(judged.jumps):
             widening = self._widening(tuning, np.array(judged.jumps), np.array(judged.growth), slopes)
+            widening[waiting] = 0
             prior = Belief(prior.sample, np.hstack([prior.root, np.diag(widening)]))
             noise = np.hypot(noise, widening)
         belief = kalman.updated(prior, innovations, slopes, tuning.sensor_noise)

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dtrtrs
 
+from momp_engine.estimation.rivals import turn_at
 from momp_engine.estimation.samples import SampleModel
-from momp_engine.estimation.tuning import Tuning
+from momp_engine.estimation.tuning import MOST_DRIFT, Tuning
 from momp_engine.numerics import Array, lengths, triangle
 
 WIDEST = 1e6  # Times the first guess's spread. What no sensor sees must not grow until it overflows.
+VAGUEST = 2.0  # The same for a constant, lest it leap when the plant moves after a long rest.
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,16 @@ class Filter:
         self.places = plant.estimable[self.index]  # Of the unknowns, in a sample.
         self.lower, self.upper = plant.lower[self.index], plant.upper[self.index]
         self.n = len(plant.model.states)
+        self._widest = VAGUEST * np.maximum(tuning.spread, tuning.noise / MOST_DRIFT)
+        self._widest[: self.n] = WIDEST * tuning.spread[: self.n]
 
-    def predicted(self, belief: Belief, known: Array, noise: Array, about: Array | None = None) -> Belief:
+    def predicted(
+        self, belief: Belief, known: Array, noise: Array | None = None, about: Array | None = None
+    ) -> Belief:
         """One sample later. `known` is that sample, as far as its input and its other parameters go.
 
-        The model is linearised at the sample `about`; by default at the mean.
+        The model is linearised at the sample `about`; by default at the mean. The `noise` is by default
+        that of the new sample.
         """
         at, places, n = self.plant.model.at, self.places, self.n
         start = belief.sample if about is None else about
@@ -42,13 +49,14 @@ class Filter:
         sample[places], sample[at.x] = belief.sample[places], following[0]
         if about is not None:
             sample[:n] += slope @ (belief.sample - about)[places]
-        root = np.concatenate([belief.root, np.diag(noise)], axis=1)
-        root[:n, : belief.root.shape[1]] = slope @ belief.root
         if not np.isfinite(sample.sum()):  # The model has no value under this input, so the state is held.
             sample[at.x] = np.where(np.isfinite(sample[at.x]), sample[at.x], belief.sample[at.x])
-        excess = np.abs(root[:n]).max(axis=1) / (WIDEST * self.tuning.spread[:n])
+        noise = turn_at(self.plant, self.tuning, sample).noise if noise is None else noise
+        root = np.concatenate([belief.root, np.diag(noise)], axis=1)
+        root[:n, : belief.root.shape[1]] = slope @ belief.root
+        excess = lengths(root)[:, 0] / self._widest
         if max(excess.tolist()) > 1:
-            root[:n] /= np.maximum(excess, 1)[:, None]
+            root /= np.fmax(excess, 1)[:, None]
         return Belief(sample, root)
 
     def expected(self, sample: Array) -> tuple[Array, Array]:

@@ -1,8 +1,10 @@
 """What the sensors can tell of a linearised plant, and where biases may go so that they still can."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+import casadi as ca
 import numpy as np
 from scipy.linalg import orth
 
@@ -115,6 +117,21 @@ class Observability:
         After Pannocchia and Rawlings (2003), the enlarged model is detectable while each adds to the rank of
         `at_rest`. Both are given as indices of the estimable entries.
         """
+        return self._completed(range(len(self._plant.model.states), self._plant.first_bias))
+
+    def reserves(self) -> list[int]:
+        """More biases, for the places of parameters that cannot take up a load at all times: a gain has no
+        effect where its input is zero, and a parameter with no drift settles for good."""
+        model = self._plant.model
+        formulas, lasting = ca.vertcat(model.right_side, model.readings), []
+        for index, (name, given) in enumerate(model.document.estimator.parameters.items(), len(model.states)):
+            slopes = ca.jacobian(formulas, model.p[model.parameters.index(name)])
+            if given.drift != 0 and any(map(_is_never_zero, slopes.nonzeros())):
+                lasting.append(index)
+        return self._completed([*self.constants()[1], *lasting])[1]
+
+    def _completed(self, offered: Iterable[int]) -> tuple[list[int], list[int]]:
+        """Those of these constants that add to the rank, and the biases that fill it up."""
         plant, n = self._plant, len(self._plant.model.states)
         news = [_beyond_the_states(each.at_rest, n) for each in (self.home, self.aside)]
 
@@ -127,15 +144,15 @@ class Observability:
                 new -= np.outer(direction, direction @ new)
             return index
 
-        parameters = [take(index) for index in range(n, plant.first_bias) if distinctness()[index] > DISTINCT]
+        taken = [take(index) for index in offered if distinctness()[index] > DISTINCT]
         biases: list[int] = []
-        while len(parameters) + len(biases) < len(plant.model.sensors):
+        while len(taken) + len(biases) < len(plant.model.sensors):
             distinct = distinctness()[plant.first_bias :]
             merits = np.where(distinct > DISTINCT, distinct * self._preferences, 0)
             if not merits.any():
                 break
             biases.append(take(plant.first_bias + int((merits > 0.999 * merits.max()).argmax())))
-        return parameters, sorted(biases)
+        return taken, sorted(biases)
 
     @cached_property
     def _preferences(self) -> Array:
@@ -153,3 +170,14 @@ def _beyond_the_states(matrix: Array, n: int) -> Array:
     sizes = np.linalg.norm(matrix, axis=0)
     columns, span = matrix / np.where(sizes > 0, sizes, 1), orth(matrix[:, :n], rcond=1e-10)
     return np.asarray(columns - span @ (span.T @ columns))
+
+
+def _is_never_zero(term: ca.SX) -> bool:
+    """By its form, as 2/area is. In doubt it is not."""
+    if term.is_constant():
+        return not term.is_zero()
+    if term.op() in (ca.OP_NEG, ca.OP_TWICE, ca.OP_DIV):
+        return _is_never_zero(term.dep(0))
+    if term.op() == ca.OP_MUL:
+        return _is_never_zero(term.dep(0)) and _is_never_zero(term.dep(1))
+    return bool(term.op() == ca.OP_INV)

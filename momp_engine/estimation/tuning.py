@@ -55,7 +55,7 @@ def tuned(plant: SampleModel, point: Array, parameters: Array, scales: Array) ->
     noise = _given([settings.noise.get(name) for name in model.states], usual)
 
     told, biases = observability.constants()
-    constants = [*range(states.size, plant.first_bias), *biases]
+    constants = [*range(states.size, plant.first_bias), *sorted(biases + observability.reserves())]
     sizes, drifts = np.minimum(
         *(_sizes_and_drifts(each, noise / states, stds) for each in (linear, observability.aside))
     )[:, constants]

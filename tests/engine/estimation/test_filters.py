@@ -165,6 +165,16 @@ def test_a_parameter_is_estimated_within_its_bounds_and_followed_as_it_drifts(ki
     assert max(step.estimate.parameters["d"] for step in rig.run(30)) == pytest.approx(1.5, abs=1e-9)
 
 
+def test_the_doubt_of_a_drifting_parameter_stays_bounded_while_nothing_tells_of_it():
+    loop = Loop(sensed(TANK, parameters={"d": {"std": 0.5, "drift": 0.01}}))
+    loop.step(measurements={})
+    known = loop.memory.past.knowledge
+    kalman, belief = Filter(loop.problem.estimator.plant, known.tuning), known.belief
+    for _ in range(3):
+        belief = kalman.predicted(belief, belief.sample, 100 * known.tuning.noise)
+    assert belief.std[1] == pytest.approx(1)
+
+
 def test_a_value_for_an_estimated_parameter_is_a_new_guess():
     loop = Loop(sensed(TANK, "mhe", parameters={"d": {}}), parameters={"d": 1.1})
     assert loop.step(measurements={}).estimate.parameters == {"d": 1.1}

@@ -1,5 +1,7 @@
 """Wrong models and loads leave no offset. The right inputs come from arithmetic."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -126,6 +128,72 @@ def test_a_bias_spares_the_bounds_of_the_states_that_delay_an_input():
 def test_a_parameter_with_a_tiny_first_guess_still_does_the_work_of_a_bias():
     rig = Rig(sensed(TANK | {"parameters": {"b": 1, "d": 0.001}}, parameters={"d": {}}), tank(d=0.8))
     assert rig.run(60)[-1].estimate.parameters["d"] == pytest.approx(0.8, abs=1e-3)
+
+
+LAG = plant(
+    {"x": (-4, 4)},
+    {"u": (-4, 4)},
+    {"x": "0.8*x + 0.2*b*u"},
+    f"(x - r)^2 + 0.1*{EFFORT}",
+    "equilibrium",
+    parameters={"b": 1, "r": 2},
+    equilibrium={"x": "r"},
+    initial_state={"x": 2},
+    sensors=stds(x=0.01),
+    horizon=5,
+)
+
+
+def lag(b, load=0.0):
+    return lambda x, u: 0.8 * x + 0.2 * b * u + load
+
+
+def held_at(rig, r, steps):
+    """The estimate after so many steps at this set point."""
+    return [rig.step(partial(rig.loop.step, parameters={"r": r})) for _ in range(steps)][-1].estimate
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_bias_takes_a_load_where_an_estimated_gain_has_no_effect(kind):
+    rig = Rig(sensed(LAG, kind, parameters={"b": {}}), lag(0.7))
+    estimate = held_at(rig, 2, 20)
+    assert (estimate.parameters["b"], estimate.biases["x"]) == pytest.approx((0.7, 0), abs=1e-4)
+    held_at(rig, 0, 10)
+    rig.advance = lag(0.7, load=0.05)
+    estimate = held_at(rig, 0, 30)
+    assert rig.x == pytest.approx([0], abs=1e-4)
+    assert (estimate.parameters["b"], estimate.biases["x"]) == pytest.approx((0.7, 0.05), abs=1e-3)
+
+
+def test_motion_tells_a_wrong_gain_from_a_load():
+    rig = Rig(sensed(LAG, parameters={"b": {}}), lag(0.7, load=0.05))
+    estimate = [held_at(rig, r, 12) for r in (2, -2) * 3][-1]
+    assert (estimate.parameters["b"], estimate.biases["x"]) == pytest.approx((0.7, 0.05), abs=2e-3)
+
+
+@pytest.mark.parametrize("r", [0, 2])
+def test_noise_at_rest_carries_off_neither_a_gain_nor_the_covariance(r):
+    rig = Rig(sensed(LAG, parameters={"b": {}}), lag(0.7), noise=0.01)
+    held_at(rig, 2, 20)
+    held_at(rig, r, 30)
+    before = rig.loop.memory.past.knowledge.belief.std
+    assert held_at(rig, r, 150).parameters["b"] == pytest.approx(0.7, abs=0.01)
+    assert (rig.loop.memory.past.knowledge.belief.std <= 1.05 * before).all()
+
+
+@pytest.mark.parametrize("parameters", [{"b": {"min": 0.9}}, {"d": {"drift": 0}}])
+def test_a_gain_on_its_bound_and_a_load_that_has_settled_leave_no_offset(parameters):
+    rig = Rig(sensed(TANK, parameters=parameters), tank())
+    rig.run(10)
+    rig.advance = tank(b=0.8)
+    rig.run(80)
+    assert rig.x == pytest.approx([2], abs=1e-4)
+
+
+def test_a_load_that_is_divided_by_a_parameter_needs_no_bias_in_reserve():
+    document = TANK | {"dynamics": {"next": {"x": "x + (b*u - d)/A"}}, "parameters": {"b": 1, "d": 1, "A": 5}}
+    details = {name: detectability(sensed(document, parameters={name: {}}))[0].detail for name in "bd"}
+    assert "Biases on 'x' stand in" in details["b"] and "iases" not in details["d"]
 
 
 TANKS = plant(
