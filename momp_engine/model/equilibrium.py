@@ -13,10 +13,11 @@ from momp_engine.model.diagnosis import not_finite
 from momp_engine.model.plant import STABILISING, Model
 from momp_engine.model.scaling import GRADED, SAMPLE_RADIUS, Scaler, spread
 from momp_engine.model.setpoint import Setpoint
-from momp_engine.model.steady_newton import LARGEST, SteadyNewton
+from momp_engine.model.steady_newton import LARGEST, Aims, SteadyNewton
 from momp_engine.model.steady_program import FIRM_PULL, Region, SteadyProgram
 from momp_engine.numerics.arrays import Array, named
 from momp_engine.numerics.buffered import Buffered, column
+from momp_engine.numerics.recent import Recent
 from momp_engine.numerics.tolerances import (
     ACTIVE,
     FAR_OFF,
@@ -59,6 +60,7 @@ class SteadyStates:
             model, [model.costs(*model.stage)[STABILISING], model.constraints(*model.stage)]
         )
         self.defined_by = column([self._program.expressions, *values])
+        self._aims: Recent[bytes, Aims] = Recent(8)
 
     def find(self, parameters: Array, *, pinned: bool = True) -> Equilibrium:
         """The best one anywhere, and nearest to the document's own state. Raises `InvalidInput` for none."""
@@ -98,15 +100,12 @@ class SteadyStates:
     def continued(self, parameters: Array, earlier: Setpoint, scales: Array) -> Equilibrium | None:
         """The same as `follow` at a fraction of the cost, if it lies nearby and on the same limits."""
         program, pins = self._program, self._pins(parameters)[0]
-        if earlier.flat or pins.size > LARGEST or not np.isfinite(pins[self._leading]).all():
+        if earlier.flat or pins.size > LARGEST or not all(np.isfinite(pins[self._leading]).tolist()):
             return None
-        start, sizes = (
-            program.vector(earlier.steady, parameters),
-            program.sizes(earlier.steady, scales, parameters),
-        )
-        found = self._newton.follow(
-            start, earlier.parameters, parameters, pins, self._weights(pins, sizes), sizes
-        )
+        sizes = program.sizes(earlier.steady, scales, parameters)
+        key, start = pins.tobytes() + sizes.tobytes(), program.vector(earlier.steady, parameters)
+        aims = self._aims.get(key, lambda: Aims(pins, self._weights(pins, sizes), sizes))
+        found = self._newton.follow(start, earlier.parameters, parameters, aims)
         if found is None:
             return None
         return Equilibrium(self._point(found), self._is_moved(found, pins, sizes, parameters), False)

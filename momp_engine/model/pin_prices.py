@@ -12,7 +12,7 @@ from scipy.linalg.lapack import dgesdd
 from scipy.optimize import nnls
 
 from momp_engine.model.plant import STABILISING, Model
-from momp_engine.numerics import Array, Buffered, lengths
+from momp_engine.numerics import Array, Buffered
 from momp_engine.numerics.tolerances import ACTIVE
 
 BESIDE = 1e-7  # Of scale. The slopes are taken this far to either side, so that a kink has their mean.
@@ -29,34 +29,50 @@ class PinPrices:
         )
         gradient = ca.gradient(model.costs(*model.stage)[STABILISING], point)
         slopes = ca.jacobian(ca.vertcat(model.drift, model.pinned, limits), point) @ at_rest
-        self._model, arguments = model, [point, model.p, model.e]
-        self._gradient = Buffered(ca.Function("gradient", arguments, [ca.densify(at_rest.T @ gradient)]))
-        self._rows = Buffered(ca.Function("rows", arguments, [ca.densify(limits), ca.densify(slopes.T)]))
-        self._aside = BESIDE * np.random.default_rng(0).uniform(0.5, 1, declared.size)[model.at.sources]
+        scales = ca.SX.sym("s", point.numel())
+        sizes, arguments = scales[declared], [model.e, model.p, scales]
+        aside = BESIDE * np.random.default_rng(0).uniform(0.5, 1, declared.size)[model.at.sources] * scales
+        one, other = (
+            ca.substitute(at_rest.T @ gradient, point, model.e + shift) * sizes for shift in (aside, -aside)
+        )
+        sides = [ca.densify(one + other) / 2, ca.densify(NO_PRICE * ca.norm_inf(one - other))]
+        units, norms = unit_slopes(ca.if_else(ca.fabs(slopes) < np.inf, slopes, 0), sizes)
+        active = limits > -ACTIVE * norms[-limits.numel() :]
+        rows = ca.substitute([ca.densify(each) for each in (units.T, norms, active)], [point], [model.e])
+        self._gradient = Buffered(ca.Function("gradient", arguments, sides))
+        self._rows = Buffered(ca.Function("rows", arguments, rows))
+        self._n, self._count = len(model.states), model.pinned.numel()
 
     def at(self, steady: Array, parameters: Array, scales: Array) -> Array:
         """ν. `parameters` have no prices yet."""
-        model, sizes, aside = self._model, scales[self._model.at.declared], self._aside * scales
-        one, other = (
-            self._gradient(steady + shift, parameters, steady)[0] * sizes for shift in (aside, -aside)
-        )
-        gradient, least = (one + other) / 2, NO_PRICE * np.abs(one - other).max()
-        count = model.pinned.numel()
-        if not least < np.abs(gradient).max() < np.inf:
+        n, count, (gradient, (least,)) = self._n, self._count, self._gradient(steady, parameters, scales)
+        if not least < (steepest := np.abs(gradient).max()) < np.inf:
             return np.zeros(count)
-        excess, flat = self._rows(steady, parameters, steady)
-        slopes = np.where(np.isfinite(flat), flat, 0).reshape(-1, sizes.size) * sizes
-        norms = np.maximum(lengths(slopes), 1e-300)
-        n, units = len(model.states), slopes / norms
-        drift, pins, limits = units[:n], units[n : n + count], units[n + count :]
-        _, strengths, directions, _ = dgesdd(drift)
+        flat, norms, active = self._rows(steady, parameters, scales)
+        units = flat.reshape(norms.size, -1)
+        _, strengths, directions, _ = dgesdd(units[:n])
         along = directions[np.count_nonzero(strengths > 1e-10) :].T  # The steady states' tangents.
         pull = gradient @ along
-        if not np.abs(pull).max(initial=0) > least + 1e-9 * np.abs(gradient).max():
+        if not max(map(abs, pull.tolist()), default=0) > least + 1e-9 * steepest:
             return np.zeros(count)
-        # The active limits take what they can of the pull, and the pins the rest.
-        active = limits[excess > -ACTIVE * norms[-excess.size :, 0]]
-        columns = np.vstack([pins, -pins, active]) @ along
-        matrix = np.vstack([columns.T, SLIGHT * np.eye(2 * count, len(columns))])
-        shares = nnls(matrix, np.append(-pull, np.zeros(2 * count)))[0]
-        return np.asarray((shares[:count] - shares[count : 2 * count]) / norms[n : n + count, 0])
+        shares = _shares(pull, units[n : n + count] @ along, units[n + count :][active > 0] @ along)
+        return shares / norms[n : n + count]
+
+
+def _shares(pull: Array, pins: Array, limits: Array) -> Array:
+    """The active limits take what they can of the pull, and the pins the rest."""
+    if not limits.size:
+        left, strengths, right, _ = dgesdd(pins, full_matrices=0)
+        return np.asarray(left @ (right @ pull * -strengths / (strengths**2 + SLIGHT**2)))
+    columns, count = np.vstack([pins, -pins, limits]), len(pins)
+    matrix = np.vstack([columns.T, SLIGHT * np.eye(2 * count, len(columns))])
+    shares = nnls(matrix, np.append(-pull, np.zeros(2 * count)))[0]
+    return np.asarray(shares[:count] - shares[count : 2 * count])
+
+
+def unit_slopes(slopes: ca.SX, sizes: ca.SX) -> tuple[ca.SX, ca.SX]:
+    """The rows in units of these sizes and at length 1, and the lengths that they had; 1 for a row of 0."""
+    scaled = slopes @ ca.diag(sizes)
+    lengths = ca.densify(ca.sqrt(ca.sum2(scaled**2)))
+    norms = lengths + (lengths == 0)
+    return ca.diag(1 / norms) @ scaled, norms

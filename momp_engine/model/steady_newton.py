@@ -4,15 +4,17 @@ Each step serves three aims, every one within what the earlier ones leave free: 
 that were active, to be nearest to the pins, and to cost least. Whatever else may happen is left to IPOPT.
 """
 
+import math
 from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
-from scipy.linalg.lapack import dgesdd
+from scipy.linalg.lapack import dgesdd, dgglse
 
 from momp_engine.model.diagnosis import has_kinks
+from momp_engine.model.pin_prices import unit_slopes
 from momp_engine.model.steady_program import SteadyProgram
-from momp_engine.numerics import Array, Buffered, lengths
+from momp_engine.numerics import Array, Buffered, Indices, Mask, Recent
 from momp_engine.numerics.tolerances import ACTIVE, NO_SLOPE, SAME_STATE, STEADY
 
 LARGEST = 200  # Variables. Beyond that, a sparse solver is quicker.
@@ -20,6 +22,19 @@ ITERATIONS = 8
 SETTLED = 1e-5  # A step, of size. The error that remains is about its square.
 FARTHEST = 0.3  # Of size. An equilibrium that moves farther may be on another branch.
 NO_RANK = 1e-9
+FULL_RANK = 1e-6  # With a smaller pivot, only singular values can tell the rank.
+
+
+class Aims:
+    """The pins as rows, in units of size. NaN stands for no pin."""
+
+    def __init__(self, pins: Array, weights: Array, sizes: Array) -> None:
+        pinned = weights > 0
+        self.pins, self.sizes, self._targets = pins, sizes, np.where(pinned, pins, 0)
+        self.slopes: Array = np.diag(np.sqrt(weights / (weights.max() or 1)))[pinned]
+
+    def misses(self, vector: Array) -> Array:
+        return self.slopes @ ((vector - self._targets) / self.sizes)
 
 
 @dataclass(frozen=True)
@@ -31,79 +46,103 @@ class _Rows:
     norms: Array
 
 
+@dataclass(frozen=True)
+class _Face:
+    """The limits that are active."""
+
+    at_lower: Mask
+    at_upper: Mask
+    tight: Mask  # Among the rows.
+    held: Indices  # Those and the equations.
+    axes: Array  # One column for each variable that is free.
+    limited: bool  # Some limit could be left.
+
+
 class SteadyNewton:
     """Its vectors are those of the program."""
 
     def __init__(self, program: SteadyProgram) -> None:
-        model, vector = program.model, ca.SX.sym("v", program.lower.size)
+        model, (vector, sizes) = program.model, (ca.SX.sym("v", program.lower.size) for _ in range(2))
         rows = program.rows.function(vector, model.p)[0]
         weights = ca.SX.sym("w", rows.numel())
-        slopes, curvature = ca.jacobian(rows, vector).T, ca.hessian(ca.dot(weights, rows), vector)[0]
+        slopes, curvature = ca.jacobian(rows, vector), ca.hessian(ca.dot(weights, rows), vector)[0]
         self._program, self._axes = program, np.eye(vector.numel())
-        self._slopes = Buffered(ca.Function("slopes", [vector, model.p], [rows, ca.densify(slopes)]))
+        units, norms = unit_slopes(slopes, sizes)
+        scaled = [ca.densify(each) for each in (rows / norms, units.T, norms)]
+        self._slopes = Buffered(ca.Function("slopes", [vector, model.p, sizes], scaled))
         self._curvature = Buffered(ca.Function("bends", [vector, model.p, weights], [ca.densify(curvature)]))
         self._smooth = not has_kinks(ca.Function("cost", [vector, model.p], [rows[0]]))
         quadratic = ca.is_linear(rows[1:], vector) and ca.is_quadratic(rows[0], vector)
-        self._settled = np.inf if quadratic and not has_kinks(self._slopes.function) else SETTLED
+        exact = quadratic and not has_kinks(ca.Function("rows", [vector, model.p], [rows, slopes]))
+        self._settled = np.inf if exact else SETTLED
         own = np.zeros(1 + program.equations, dtype=bool)
         self._equations = np.concatenate([[False], ~own[1:], model.is_equation])
         self._hard = np.append(own, ~(model.soft | model.is_equation | model.is_implied))
         self._soft = np.append(own, model.soft)
+        self._faces: Recent[bytes, _Face] = Recent(8)
 
-    def follow(
-        self, earlier: Array, then: Array, now: Array, pins: Array, weights: Array, sizes: Array
-    ) -> Array | None:
+    def follow(self, earlier: Array, then: Array, now: Array, aims: Aims) -> Array | None:
         """From the one for the parameters `then`. None where this method cannot tell."""
-        lower, upper = self._program.lower, self._program.upper
-        at_lower, at_upper = earlier - lower < ACTIVE * sizes, upper - earlier < ACTIVE * sizes
-        vector, free = np.where(at_lower, lower, np.where(at_upper, upper, earlier)), ~(at_lower | at_upper)
-        tight = self._hard
-        if tight.any():
-            tight = tight & (self._rows(earlier, then, sizes).values > -ACTIVE)
-        held, pinned = self._equations | tight, weights > 0
-        aims = self._axes[pinned] * np.sqrt(weights / (weights.max() or 1))
+        lower, upper, sizes = self._program.lower, self._program.upper, aims.sizes
+        face, vector = self._face_of(earlier, then, sizes), earlier.copy()
+        vector[face.at_upper], vector[face.at_lower] = upper[face.at_upper], lower[face.at_lower]
 
         for _ in range(ITERATIONS):
-            rows, misses = self._rows(vector, now, sizes), aims @ (np.where(pinned, vector - pins, 0) / sizes)
-            if not np.isfinite(rows.values.sum() + rows.slopes.sum()):
+            rows, misses = self._rows(vector, now, sizes), aims.misses(vector)
+            if not math.isfinite(sum(rows.values.tolist()) + sum(rows.norms.tolist())):
                 return None
-            step, freedom = _nearest(rows.slopes[held], rows.values[held], 0 * vector, self._axes[:, free])
-            step, freedom = _nearest(aims, misses, step, freedom)
+            slopes, values = rows.slopes[face.held], rows.values[face.held]
+            step, freedom = _nearest_on(slopes, values, aims.slopes, misses, face.axes)
             if freedom.size:
-                prices = np.eye(1, held.size)[0]
-                binding = np.vstack([rows.slopes[held], aims])[:, free]
-                prices[held] = _prices(rows.slopes[0, free], binding)[: held.sum()]
+                prices, binding = np.eye(1, rows.values.size)[0], np.vstack([slopes, aims.slopes]) @ face.axes
+                prices[face.held] = _prices(rows.slopes[0] @ face.axes, binding)[: face.held.size]
                 curvature = self._curvature(vector, now, prices / rows.norms)[0].reshape(vector.size, -1)
                 step = self._cheapest(rows.slopes[0], curvature * np.outer(sizes, sizes), step, freedom)
-            vector = vector + step * sizes
-            if not np.abs(step).max() > self._settled:
+            vector += step * sizes
+            if not (length := np.abs(step).max()) > self._settled:
                 break
 
         left = rows.values + rows.slopes @ step
         kept = self._hard | self._soft if freedom.size else self._hard  # A soft limit yields to the pins.
-        admissible = np.abs(left[held]).max() <= STEADY and (left[kept] <= STEADY).all()
+        admissible = all(
+            excess <= STEADY for excess in np.abs(left[face.held]).tolist() + left[kept].tolist()
+        )
         near = (np.abs(vector - earlier) <= FARTHEST * sizes) & (lower <= vector) & (vector <= upper)
-        if not (np.abs(step).max() <= self._settled and admissible and near.all()):
+        if not (length <= self._settled and admissible and all(near.tolist())):
             return None
-        misses += aims @ step
-        missed = np.abs(misses).max(initial=0) > STEADY
-        if missed and freedom.size and not tight.any() and (at_lower == at_upper).all():
-            return None  # A pin has no slope here, as x² at 0, and may be met elsewhere.
-        if (at_lower != at_upper).any() or tight.any():
-            limits = np.vstack(
-                [-self._axes[at_lower & ~at_upper], self._axes[at_upper & ~at_lower], rows.slopes[tight]]
+        if (face.limited or freedom.size) and not self._is_best(
+            face, rows, aims, misses + aims.slopes @ step
+        ):
+            return None
+        on_pin = np.abs(vector - aims.pins) < SAME_STATE * sizes
+        return np.where(on_pin, np.minimum(np.maximum(aims.pins, lower), upper), vector)
+
+    def _face_of(self, vector: Array, parameters: Array, sizes: Array) -> _Face:
+        margins, tight = ACTIVE * sizes, self._hard
+        at_lower, at_upper = vector - self._program.lower < margins, self._program.upper - vector < margins
+        if any(tight.tolist()):
+            tight = tight & (self._rows(vector, parameters, sizes).values > -ACTIVE)
+
+        def face() -> _Face:
+            held, axes = np.flatnonzero(self._equations | tight), self._axes[:, ~(at_lower | at_upper)]
+            return _Face(
+                at_lower, at_upper, tight, held, axes, bool((at_lower != at_upper).any() or tight.any())
             )
-            fixed = np.vstack([rows.slopes[self._equations], self._axes[at_lower & at_upper]])
-            if not _presses(limits, fixed, rows.slopes[0], aims, misses):
-                return None
-        return np.where(np.abs(vector - pins) < SAME_STATE * sizes, np.clip(pins, lower, upper), vector)
+
+        return self._faces.get(at_lower.tobytes() + at_upper.tobytes() + tight.tobytes(), face)
 
     def _rows(self, vector: Array, parameters: Array, sizes: Array) -> _Rows:
-        values, flat = self._slopes(vector, parameters)
-        slopes = flat.reshape(values.size, -1) * sizes
-        norms = lengths(slopes)[:, 0]
-        norms[norms == 0] = 1
-        return _Rows(values / norms, slopes / norms[:, None], norms)
+        values, flat, norms = self._slopes(vector, parameters, sizes)
+        return _Rows(values, flat.reshape(values.size, -1), norms)
+
+    def _is_best(self, face: _Face, rows: _Rows, aims: Aims, misses: Array) -> bool:
+        """Where some limit is active, or the cost has had a say."""
+        if not face.limited:  # A pin that is missed has no slope here, as x² at 0, and may be met elsewhere.
+            return not np.abs(misses).max(initial=0) > STEADY
+        at_lower, at_upper, axes = face.at_lower, face.at_upper, self._axes
+        limits = np.vstack([-axes[at_lower & ~at_upper], axes[at_upper & ~at_lower], rows.slopes[face.tight]])
+        fixed = np.vstack([rows.slopes[self._equations], axes[at_lower & at_upper]])
+        return _presses(limits, fixed, rows.slopes[0], aims.slopes, misses)
 
     def _cheapest(self, gradient: Array, curvature: Array, step: Array, freedom: Array) -> Array:
         """NaN unless the cost has a strict minimum there. Inputs that do the same may keep their shares."""
@@ -116,6 +155,16 @@ class SteadyNewton:
         if moves_states or bends[0] < -least or np.abs(pulls[~bent]).max(initial=0) > NO_SLOPE:
             return step * np.nan
         return np.asarray(step - axes[:, bent] @ (pulls[bent] / bends[bent]))
+
+
+def _nearest_on(slopes: Array, values: Array, aims: Array, misses: Array, axes: Array) -> tuple[Array, Array]:
+    """`_nearest` for the rows and then for the aims. Where those leave no freedom, one call does both."""
+    spare = axes.shape[1] - len(slopes)
+    if misses.size and 0 <= spare <= misses.size:
+        second, first, _, back, _ = dgglse(aims @ axes, slopes @ axes, misses, values)
+        if min(map(abs, first.diagonal(spare).tolist() + second.diagonal()[:spare].tolist())) > FULL_RANK:
+            return -(axes @ back), axes[:, :0]
+    return _nearest(aims, misses, *_nearest(slopes, values, np.zeros(len(axes)), axes))
 
 
 def _nearest(slopes: Array, values: Array, step: Array, freedom: Array) -> tuple[Array, Array]:

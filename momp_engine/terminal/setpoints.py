@@ -28,7 +28,6 @@ class Setpoints:
     def __init__(self, scaler: Scaler, terminal: Terminal) -> None:
         self._model, self._scaler, self._terminal = scaler.model, scaler, terminal
         self._slopes: Recent[bytes, Array] = Recent(8)
-        self._condition = Buffered(terminal.condition)
 
     @cached_property
     def steady_states(self) -> SteadyStates:
@@ -98,12 +97,11 @@ class Setpoints:
         if earlier.absent or not self._model.document.needs_equilibrium:
             return earlier if earlier.absent else self.default
         if self._model.document.priced:
-            parameters = np.append(
-                parameters[: self._model.prices.start], earlier.parameters[self._model.prices]
-            )
+            parameters = parameters.copy()
+            parameters[self._model.prices] = earlier.parameters[self._model.prices]
         if parameters.tolist() == earlier.parameters.tolist():
             return self._costed(earlier) if earlier.final_costs is None else earlier
-        if not (parameters == earlier.parameters)[self._decisive].all():
+        if any((parameters != earlier.parameters)[self._decisive].tolist()):
             return None
         return self._costed(replace(earlier, parameters=parameters))
 
@@ -132,20 +130,20 @@ class Setpoints:
 
     def _may_keep_design(self, earlier: Setpoint, parameters: Array) -> bool:
         """Only where estimates alone have changed. The user's own changes get a new one."""
-        changed = parameters != earlier.parameters
-        return bool(self._terminal.size and not earlier.fault and not changed[self._set_by_the_user].any())
+        if not self._terminal.size or earlier.fault:
+            return False
+        return not any((parameters != earlier.parameters)[self._set_by_the_user].tolist())
 
     def _undesigned(self, parameters: Array, found: Equilibrium, fault: str = "") -> Setpoint:
-        zeros = np.zeros(len(self._model.objectives)), np.zeros(self._terminal.size)
-        return self._costed(Setpoint(parameters, found.point, *zeros, found.moved, found.flat, fault=fault))
+        steady, regulator = found.point, np.zeros(self._terminal.size)
+        costs, final = self._costs(steady, parameters, regulator)
+        return Setpoint(
+            parameters, steady, costs, regulator, found.moved, found.flat, fault=fault, final_costs=final
+        )
 
     def _costed(self, setpoint: Setpoint) -> Setpoint:
-        """Absurd parameters can leave its costs without a value, and they are subtracted from much."""
-        steady, parameters = setpoint.steady, setpoint.parameters
-        final = self._condition(steady[self._model.at.x], parameters, steady, setpoint.regulator)[0]
-        costs = np.array([self.steady_states.costs(steady, parameters), final])
-        stage_costs, final_costs = np.where(np.isfinite(costs), costs, 0)
-        return replace(setpoint, costs=stage_costs, final_costs=final_costs)
+        costs, final = self._costs(setpoint.steady, setpoint.parameters, setpoint.regulator)
+        return replace(setpoint, costs=costs, final_costs=final)
 
     def _with_advice(self, fault: Fault) -> Fault:
         document = self._model.document
@@ -157,6 +155,21 @@ class Setpoints:
         if document.uses_steady:
             advice = "To go without one, take steady() out of the expressions and use terminal 'none'"
         return Fault(fault.path, f"{fault.message}. {advice}")
+
+    @cached_property
+    def _costs(self) -> Buffered:
+        """(equilibrium, parameters, regulator) → ℓᵉ and F(xᵉ).
+
+        Absurd parameters can leave them without a value. Then they are 0, for they are subtracted from much.
+        """
+        model, regulator = self._model, ca.SX.sym("t", self._terminal.size)
+        x, u = model.e[model.at.x], model.e[model.at.inputs]
+        both = (
+            model.costs(x, u, model.p, model.e),
+            self._terminal.condition(x, model.p, model.e, regulator)[0],
+        )
+        finite = [ca.densify(ca.if_else(ca.fabs(costs) < np.inf, costs, 0)) for costs in both]
+        return Buffered(ca.Function("at_rest", [model.e, model.p, regulator], finite))
 
     @cached_property
     def _prices(self) -> PinPrices:

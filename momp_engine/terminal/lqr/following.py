@@ -31,41 +31,43 @@ class Follower:
         point = ca.vertcat(model.x, model.u)
         gradient = ca.gradient(model.costs(*model.stage)[STABILISING], point)
         excess = ca.vertcat(model.constraints(*model.stage), model.lower - point, point - model.upper)
-        local = ca.substitute([ca.densify(gradient), ca.densify(excess)], [model.e], [point])
-        self._model, self._local = model, Buffered(ca.Function("local", [point, model.p], local))
+        gradient, excess = ca.substitute([ca.densify(gradient), ca.densify(excess)], [model.e], [point])
+        probed, then, sizes = (ca.SX.sym("v", each.numel()) for each in (point, model.p, point))
+        before, declared = ca.substitute([excess], [point, model.p], [probed, then])[0], len(model.parameters)
+        nearby = ca.vertcat(
+            ca.fabs(point - probed) <= NEARBY * sizes,
+            (ca.fabs(model.p - then) <= NEARBY * ca.fabs(then))[:declared, :],
+            ca.logic_or(excess <= LEEWAY * before, before > 0),
+        )
+        arguments, results = (
+            [point, model.p, ca.vertcat(probed, then), sizes],
+            [gradient, ca.logic_all(nearby)],
+        )
+        self._model, self._local = model, Buffered(ca.Function("local", arguments, results))
 
     def follow(self, earlier: Setpoint, setpoint: Setpoint, scaling: Scaling) -> Setpoint | None:
         """None where it needs a new design."""
-        model, steady, old = (
-            self._model,
-            setpoint.steady,
-            Regulator.from_numbers(earlier.regulator, self._model.nx),
-        )
-        gradient, excess = self._local(steady, setpoint.parameters)
+        numbers, design = earlier.regulator.copy(), earlier.design
+        old = Regulator.from_numbers(numbers, self._model.nx)
         try:
-            if earlier.design is None or not self._is_nearby(
-                earlier.design[3:], setpoint, excess, scaling.variables
-            ):
-                return self._probed(old, earlier.design, setpoint, scaling)
-            slope = np.zeros(model.nx)
-            if gradient.any():
-                x, sizes = model.at.x, scaling.variables
-                a, b = model.linearise(steady[x], steady[model.at.inputs], setpoint.parameters, sizes[x])
-                slope = cost_gradient(gradient, old.gain, a + b @ old.gain)
+            if design is not None:
+                gradient, nearby = self._local(
+                    setpoint.steady, setpoint.parameters, design[3:], scaling.variables
+                )
+                if nearby[0]:
+                    old.cost_gradient[:] = self._slope(gradient, old.gain, setpoint, scaling)  # In `numbers`.
+                    return replace(setpoint, regulator=numbers, design=design)
+            return self._probed(old, design, setpoint, scaling)
         except np.linalg.LinAlgError:
             return None
-        return replace(setpoint, regulator=replace(old, cost_gradient=slope).numbers(), design=earlier.design)
 
-    def _is_nearby(self, probed: Array, setpoint: Setpoint, excess: Array, sizes: Array) -> bool:
-        steady, parameters, declared = probed[: sizes.size], probed[sizes.size :], len(self._model.parameters)
-        changes = np.abs(setpoint.parameters - parameters)[:declared] <= NEARBY * np.abs(
-            parameters[:declared]
-        )
-        then = self._local(steady, parameters)[1]
-        roomy = (excess <= LEEWAY * then) | (then > 0)
-        return bool(
-            (np.abs(setpoint.steady - steady) <= NEARBY * sizes).all() and changes.all() and roomy.all()
-        )
+    def _slope(self, gradient: Array, gain: Array, setpoint: Setpoint, scaling: Scaling) -> Array:
+        """q, for ℓ₁'s `gradient`."""
+        model, at, steady = self._model, self._model.at, setpoint.steady
+        if not any(gradient.tolist()):
+            return np.zeros(model.nx)
+        a, b = model.linearise(steady[at.x], steady[at.inputs], setpoint.parameters, scaling.variables[at.x])
+        return cost_gradient(gradient, gain, a + b @ gain)
 
     def _probed(
         self, old: Regulator, design: Array | None, setpoint: Setpoint, scaling: Scaling
