@@ -1,5 +1,6 @@
 """One step of the estimator: predict, judge the readings, update. Like the controller, it holds no state."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -43,6 +44,7 @@ class Knowledge:
 class Estimator:
     def __init__(self, model: Model) -> None:
         self.model, self.plant, self._settings = model, SampleModel(model), model.document.estimator
+        self._latest: Filter | None = None
 
     def observability(self, point: Array, parameters: Array, scales: Array) -> Observability:
         return Observability(self.plant, point, parameters, scales)
@@ -62,7 +64,7 @@ class Estimator:
     ) -> Knowledge:
         """One sample on, under the input `applied`. `guesses` replace those parameters' estimates."""
         template = np.concatenate([np.zeros(self.model.nx), applied, parameters])
-        belief = Filter(self.plant, known.tuning).predicted(known.belief, template)
+        belief = self._filter(known.tuning).predicted(known.belief, template)
         for name, value in guesses.items():
             belief.sample[self.plant.parameters.start + self.model.parameters.index(name)] = value
         return Knowledge(
@@ -72,7 +74,7 @@ class Estimator:
     def told(self, known: Knowledge, states: Array) -> Knowledge:
         """After the whole state was sent. It is taken as it is, and still tells of the other unknowns."""
         tuning, prior, n = known.tuning, known.belief, states.size
-        kalman = Filter(self.plant, tuning)
+        kalman = self._filter(tuning)
         innovations = wrapped(states - prior.sample[:n], self.model.periods)
         belief = kalman.updated(prior, innovations, np.eye(n, tuning.spread.size), EXACT * tuning.spread[:n])
         belief = kalman.within_domain(belief, prior.sample)
@@ -81,14 +83,16 @@ class Estimator:
 
     def measured(self, known: Knowledge, values: Array, *, solve: bool) -> Knowledge:
         """After these readings, with NaN for none. Without `solve`, either kind takes the filter's update."""
-        tuning, prior, kalman = known.tuning, known.belief, Filter(self.plant, known.tuning)
+        tuning, prior, kalman = known.tuning, known.belief, self._filter(known.tuning)
         expected, slopes = kalman.expected(prior.sample)
         stds = np.hypot(lengths(slopes @ prior.root)[:, 0], tuning.sensor_noise)
         innovations = wrapped(values - expected, tuning.sensor_periods)
         noise, waiting = turn_at(self.plant, tuning, prior.sample)
-        table = np.array([values, expected, innovations, stds, tuning.sensor_scales, *tuning.sensor_range])
-        judged = judge(known.gates, known.repeats, map(Reading._make, table.T.tolist()))
-        innovations[judged.rejected] = np.nan
+        columns = values, expected, innovations, stds, tuning.sensor_scales
+        readings = map(Reading, *(each.tolist() for each in columns), *tuning.sensor_range.tolist())
+        judged = judge(known.gates, known.repeats, readings)
+        if judged.rejected:
+            innovations[judged.rejected] = np.nan
         if any(judged.jumps):
             widening = self._widening(tuning, np.array(judged.jumps), np.array(judged.growth), slopes)
             widening[waiting] = 0
@@ -111,16 +115,16 @@ class Estimator:
             judged.gates,
             judged.repeats,
             window,
-            silence=0 if np.isfinite(values).any() else known.silence + 1,
+            silence=0 if any(map(math.isfinite, values.tolist())) else known.silence + 1,
             rejected=judged.rejected,
-            surprised=bool((np.abs(innovations) > SURPRISE * tuning.sensor_noise).any()),
+            surprised=any((np.abs(innovations) > SURPRISE * tuning.sensor_noise).tolist()),
             unsettled=is_mhe and window is None,
         )
 
     def with_estimates(self, window: Array, known: Knowledge) -> Array:
         """The parameters of a plan's stages, with the estimated ones and the biases put in."""
-        places, window = self.plant.estimable[known.tuning.index[len(self.model.states) :]], window.copy()
-        window[:, places - self.plant.parameters.start] = known.belief.sample[places]
+        places, window = self._filter(known.tuning).constants, window.copy()
+        window[:, places] = known.belief.sample[self.plant.parameters][places]
         return window
 
     def describe(self, known: Knowledge) -> Estimate:
@@ -133,6 +137,12 @@ class Estimator:
             rejected=[self.model.sensors[index] for index in known.rejected],
             biases={plant.names[i]: values[i] for i in constants if i >= plant.first_bias},
         )
+
+    def _filter(self, tuning: Tuning) -> Filter:
+        """One serves all the calls of a step, and of a run."""
+        if self._latest is None or self._latest.tuning is not tuning:
+            self._latest = Filter(self.plant, tuning)
+        return self._latest
 
     def _widening(self, tuning: Tuning, jumps: Array, growth: Array, slopes: Array) -> Array:
         """What the sensors read is doubted by the size of their jumps, and all else by their growth."""

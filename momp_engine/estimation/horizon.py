@@ -6,14 +6,14 @@ within the bounds, by Gauss-Newton steps on the whole path. The arrival cost (z�
 which takes in each sample as it leaves the window and is linearised along the path.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.lapack import dtpqrt, dtrtrs
 from scipy.optimize import nnls
 
 from momp_engine.estimation.kalman import Belief, Filter
-from momp_engine.numerics import Array, lengths, triangle
+from momp_engine.numerics import Array, Indices, lengths, triangle
 
 ITERATIONS = 12
 SETTLED = 0.02  # A step, in standard deviations of the estimate. The next would be far smaller.
@@ -55,8 +55,9 @@ class Window:
         """
         places, path, units = kalman.places, self.path.copy(), stds + 1e-12 * kalman.tuning.spread
         path[:, places] = kalman.clipped(path[:, places])
+        drives = self._drives(places)
         for _ in range(ITERATIONS):
-            offsets, gains = self._condensed(kalman, path)
+            offsets, gains = _condensed(kalman, path, drives)
             if (reduced := self._reduced(kalman, path, offsets, gains)) is None:
                 return None
             factor = reduced[:-1, :-1]
@@ -67,15 +68,16 @@ class Window:
             path[:, places] = best
             if step < SETTLED:
                 break
-        if not (step < USABLE and kalman.plant.is_defined(path[-1], kalman.tuning.scales)):
+        if not (step < USABLE and kalman.is_defined(path[-1])):
             return None
-        return replace(self, path=path), Belief(path[-1], triangle(_roots(factor, gains[-1]).T).T)
+        root = triangle(_roots(factor, gains[-1]).T).T
+        return Window(self.arrival, path, self.readings, self.noise), Belief(path[-1], root)
 
     def _reduced(self, kalman: Filter, path: Array, offsets: Array, gains: Array) -> Array | None:
         """[R, c] above one more row, where the linearised cost is ‖R·(a, w₁, w₂, …) − c‖² and a constant."""
         noise, used = kalman.tuning.sensor_noise, np.isfinite(self.readings)
         expected, slopes = kalman.plant.read(path)
-        slopes = slopes[:, :, kalman.index] / noise[:, None]
+        slopes = slopes.take(kalman.index, axis=2) / noise[:, None]
         misses = (self.readings - expected) / noise - np.matvec(slopes, offsets - path[:, kalman.places])
         rows = np.concatenate([(slopes @ gains)[used], misses[used][:, None]], axis=1)
         if not np.isfinite(rows.sum() + offsets.sum()):
@@ -83,22 +85,27 @@ class Window:
         prior = np.eye(rows.shape[1], order="F")
         return dtpqrt(0, min(8, len(prior)), prior, rows, overwrite_a=1)[0] if len(rows) else prior
 
-    def _condensed(self, kalman: Filter, path: Array) -> tuple[Array, Array]:
-        """cⱼ and Gⱼ in zⱼ = cⱼ + Gⱼ·(a, w₁, w₂, …), for the model that is linearised along the path."""
-        unknowns, n = path[:, kalman.places], kalman.n
-        count, size = unknowns.shape
-        both = np.zeros((count, size, unknowns.size + 1))
-        both[0, :, :size], both[0, :, -1] = self.arrival.root, self.arrival.sample[kalman.places]
-        if count > 1:
-            inputs = path[1:, kalman.plant.model.at.inputs]
-            following, slopes = kalman.plant.advance(path[:-1], inputs, kalman.tuning.scales)
-            transitions = np.tile(np.eye(size), (count - 1, 1, 1))
-            transitions[:, :n] = slopes[:, :, kalman.index]
-            both[1:, :n, -1] = following[:, :n] - np.matvec(transitions[:, :n], unknowns[:-1])
-            both[1:, :, size:-1] = np.diag(self.noise[1:].ravel()).reshape(count - 1, size, -1)
-            for j, transition in enumerate(transitions):
-                both[j + 1] += transition @ both[j]
-        return both[:, :, -1], both[:, :, :-1]
+    def _drives(self, places: Indices) -> Array:
+        """What (a, w₁, w₂, …, 1) adds to each sample directly. It is the same along every path."""
+        count, size = self.noise.shape
+        drives = np.zeros((count * size, count * size + 1))
+        np.fill_diagonal(drives, self.noise)
+        drives[:size, :size], drives[:size, -1] = self.arrival.root, self.arrival.sample[places]
+        return drives.reshape(count, size, -1)
+
+
+def _condensed(kalman: Filter, path: Array, drives: Array) -> tuple[Array, Array]:
+    """cⱼ and Gⱼ in zⱼ = cⱼ + Gⱼ·(a, w₁, w₂, …), for the model that is linearised along the path."""
+    both, n = drives.copy(), kalman.n
+    both[:, n:] = drives[:, n:].cumsum(axis=0)  # The constants only gather their drifts.
+    if len(path) > 1:
+        inputs = path[1:, kalman.plant.model.at.inputs]
+        following, slopes = kalman.plant.advance(path[:-1], inputs, kalman.tuning.scales)
+        slopes = slopes.take(kalman.index, axis=2)
+        both[1:, :n, -1] = following[:, :n] - np.matvec(slopes, path[:-1, kalman.places])
+        for slope, earlier, states in zip(slopes, both, both[1:, :n], strict=False):
+            states += slope.dot(earlier)
+    return both[:, :, -1], both[:, :, :-1]
 
 
 def _roots(factor: Array, gains: Array) -> Array:

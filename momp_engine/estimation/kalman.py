@@ -1,5 +1,6 @@
 """The extended Kalman filter, in square-root form: a covariance is S·Sᵀ, and so symmetric and positive."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,8 @@ class Filter:
         self.places = plant.estimable[self.index]  # Of the unknowns, in a sample.
         self.lower, self.upper = plant.lower[self.index], plant.upper[self.index]
         self.n = len(plant.model.states)
+        self.constants = self.places[self.n :] - plant.parameters.start  # Among the parameters.
+        self.identity = np.eye(self.index.size)
         self._widest = VAGUEST * np.maximum(tuning.spread, tuning.noise / MOST_DRIFT)
         self._widest[: self.n] = WIDEST * tuning.spread[: self.n]
 
@@ -49,10 +52,10 @@ class Filter:
         sample[places], sample[at.x] = belief.sample[places], following[0]
         if about is not None:
             sample[:n] += slope @ (belief.sample - about)[places]
-        if not np.isfinite(sample.sum()):  # The model has no value under this input, so the state is held.
+        if not math.isfinite(sum(sample.tolist())):  # The model has no value here, so the state is held.
             sample[at.x] = np.where(np.isfinite(sample[at.x]), sample[at.x], belief.sample[at.x])
         noise = turn_at(self.plant, self.tuning, sample).noise if noise is None else noise
-        root = np.concatenate([belief.root, np.diag(noise)], axis=1)
+        root = np.concatenate([belief.root, self.identity * noise], axis=1)
         root[:n, : belief.root.shape[1]] = slope @ belief.root
         excess = lengths(root)[:, 0] / self._widest
         if max(excess.tolist()) > 1:
@@ -66,28 +69,35 @@ class Filter:
 
     def updated(self, belief: Belief, innovations: Array, slopes: Array, noise: Array) -> Belief:
         """After readings that differ by `innovations` from those expected. NaN stands for none."""
-        used = np.isfinite(innovations)
-        m, (size, width) = np.count_nonzero(used), belief.root.shape
+        if not math.isfinite(sum(innovations.tolist())):
+            used = np.isfinite(innovations)
+            innovations, slopes, noise = innovations[used], slopes[used], noise[used]
+        m, (size, width) = innovations.size, belief.root.shape
         # [R^½, HS; 0, S] is rotated into [Σ^½, 0; K·Σ^½, S⁺], where Σ is the innovations' covariance.
         array = np.zeros((m + size, m + width))
-        array[:m, :m], array[:m, m:] = np.diag(noise[used]), slopes[used] @ belief.root
+        array[:m, :m], array[:m, m:] = np.diag(noise), slopes @ belief.root
         array[m:, m:] = belief.root
         rotated, sample = triangle(array.T).T, belief.sample.copy()
         if m:
-            sample[self.places] += rotated[m:, :m] @ dtrtrs(rotated[:m, :m], innovations[used], lower=1)[0]
+            sample[self.places] += rotated[m:, :m] @ dtrtrs(rotated[:m, :m], innovations, lower=1)[0]
         return Belief(sample, rotated[m:, m:])
 
     def clipped(self, unknowns: Array) -> Array:
         return np.asarray(np.minimum(np.maximum(unknowns, self.lower), self.upper))
 
+    def is_defined(self, sample: Array) -> bool:
+        if self.plant.linear:  # No estimate can leave its domain.
+            return math.isfinite(sum(sample.tolist()))
+        return self.plant.is_defined(sample, self.tuning.scales)
+
     def within_domain(self, belief: Belief, before: Array) -> Belief:
         """Parameters keep their bounds. A state keeps its own only where the model has no value beyond them,
         for the controller must learn of a plant that is outside. `before` is a sample that has one."""
-        plant, places, n, sample = self.plant, self.places, self.n, belief.sample.copy()
+        places, n, sample = self.places, self.n, belief.sample.copy()
         clipped = self.clipped(sample[places])
         sample[places[n:]] = clipped[n:]
-        if not plant.is_defined(sample, self.tuning.scales):
+        if not self.is_defined(sample):
             sample[places] = np.where(np.isfinite(clipped), clipped, before[places])
             tried = (before + 0.5**halvings * (sample - before) for halvings in range(6))
-            sample = next((each for each in tried if plant.is_defined(each, self.tuning.scales)), sample)
+            sample = next((each for each in tried if self.is_defined(each)), sample)
         return Belief(sample, belief.root)

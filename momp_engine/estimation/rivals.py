@@ -1,7 +1,7 @@
 """Which constants drift, where there are more of them than sensors.
 
-A plant at rest cannot tell a gain from a bias. If both drifted there, their covariance would grow without end,
-and the feedback of noise would carry their estimates along. So they take turns, one for each sensor.
+A plant at rest cannot tell a gain from a bias. If both drifted there, their covariance would grow without
+end, and the feedback of noise would carry their estimates along. So they take turns, one for each sensor.
 """
 
 from typing import NamedTuple
