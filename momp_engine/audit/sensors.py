@@ -20,7 +20,11 @@ def detectability(context: Context) -> Verdict:
         if not observability.hidden(at_rest=False)[0]:
             detail = f"{detail}. That is so at the equilibrium, and not while the plant moves"
         sizes = context.scaling.variables[context.model.at.states]
-        return fails(detail, _MEASURE, context.direction(mode.weights * sizes) | {"mode factor": mode.factor})
+        return fails(
+            detail,
+            _MEASURE,
+            context.direction(mode.weights[: sizes.size] * sizes) | {"mode factor": mode.factor},
+        )
     parts = [_fading(hidden) if hidden else "The linearisation is observable, and so detectable"]
     told, biases = ([observability.names[i] for i in found] for found in observability.constants())
     if biases:

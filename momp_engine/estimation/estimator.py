@@ -57,7 +57,9 @@ class Estimator:
         # A bias in reserve leaves the model's first error to the parameter whose place it shares.
         reserves = self.observability(home, parameters, scales).reserves()
         spread = np.where(np.isin(tuning.index, reserves), 0, tuning.spread)
-        return Knowledge(tuning, Belief(sample, np.diag(spread)), gates, repeats)
+        carry = self._filter(tuning).carry
+        oldest = carry.sum(axis=1) == 1  # A state is taken to have always had its first value.
+        return Knowledge(tuning, Belief(sample, carry * spread * oldest), gates, repeats)
 
     def predicted(
         self, known: Knowledge, applied: Array, parameters: Array, guesses: dict[str, float]
@@ -96,7 +98,7 @@ class Estimator:
         if any(judged.jumps):
             widening = self._widening(tuning, np.array(judged.jumps), np.array(judged.growth), slopes)
             widening[waiting] = 0
-            prior = Belief(prior.sample, np.hstack([prior.root, np.diag(widening)]))
+            prior = Belief(prior.sample, np.hstack([prior.root, kalman.carry * widening]))
             noise = np.hypot(noise, widening)
         belief = kalman.updated(prior, innovations, slopes, tuning.sensor_noise)
         belief, window = kalman.within_domain(belief, prior.sample), None
@@ -130,7 +132,7 @@ class Estimator:
     def describe(self, known: Knowledge) -> Estimate:
         plant, unknowns = self.plant, known.tuning.unknowns
         values = known.belief.sample[plant.estimable].tolist()
-        constants = unknowns[len(self.model.states) :]
+        constants = unknowns[plant.n :]
         return Estimate(
             std=named(self.model.states, known.belief.std),
             parameters={plant.names[i]: values[i] for i in constants if i < plant.first_bias},
@@ -146,9 +148,10 @@ class Estimator:
 
     def _widening(self, tuning: Tuning, jumps: Array, growth: Array, slopes: Array) -> Array:
         """What the sensors read is doubted by the size of their jumps, and all else by their growth."""
-        n, sizes = len(self.model.states), JUMP * np.abs(jumps) / tuning.sensor_scales
+        n, sizes = self.plant.n, JUMP * np.abs(jumps) / tuning.sensor_scales
         behind = tuning.spread * JUMP * (growth / tuning.sensor_scales).max()
         constants = np.maximum(behind, tuning.noise * CATCHING_UP * (growth / tuning.sensor_noise).max())
+        behind[len(self.model.states) : n] = 0  # What is past was not disturbed just now.
         widening = np.maximum(behind, tuning.spread * (sizes[:, None] * (slopes != 0)).max(axis=0))
         widening[n:] = (np.minimum(np.maximum(widening, constants), tuning.spread) * (tuning.noise > 0))[n:]
         return np.asarray(widening)

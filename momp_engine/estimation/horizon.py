@@ -55,7 +55,7 @@ class Window:
         """
         places, path, units = kalman.places, self.path.copy(), stds + 1e-12 * kalman.tuning.spread
         path[:, places] = kalman.clipped(path[:, places])
-        drives = self._drives(places)
+        drives = self._drives(places, kalman.carry)
         for _ in range(ITERATIONS):
             offsets, gains = _condensed(kalman, path, drives)
             if (reduced := self._reduced(kalman, path, offsets, gains)) is None:
@@ -85,13 +85,13 @@ class Window:
         prior = np.eye(rows.shape[1], order="F")
         return dtpqrt(0, min(8, len(prior)), prior, rows, overwrite_a=1)[0] if len(rows) else prior
 
-    def _drives(self, places: Indices) -> Array:
+    def _drives(self, places: Indices, carry: Array) -> Array:
         """What (a, w₁, w₂, …, 1) adds to each sample directly. It is the same along every path."""
         count, size = self.noise.shape
-        drives = np.zeros((count * size, count * size + 1))
-        np.fill_diagonal(drives, self.noise)
-        drives[:size, :size], drives[:size, -1] = self.arrival.root, self.arrival.sample[places]
-        return drives.reshape(count, size, -1)
+        drives, samples = np.zeros((count, size, count * size + 1)), np.arange(count)
+        drives[:, :, :-1].reshape(count, size, count, size)[samples, :, samples] = carry * self.noise[:, None]
+        drives[0, :, :size], drives[0, :, -1] = self.arrival.root, self.arrival.sample[places]
+        return drives
 
 
 def _condensed(kalman: Filter, path: Array, drives: Array) -> tuple[Array, Array]:

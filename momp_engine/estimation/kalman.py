@@ -31,9 +31,9 @@ class Filter:
         self.index = tuning.index
         self.places = plant.estimable[self.index]  # Of the unknowns, in a sample.
         self.lower, self.upper = plant.lower[self.index], plant.upper[self.index]
-        self.n = len(plant.model.states)
+        self.n = plant.n
         self.constants = self.places[self.n :] - plant.parameters.start  # Among the parameters.
-        self.identity = np.eye(self.index.size)
+        self.carry = plant.carry(self.index.size)
         self._widest = VAGUEST * np.maximum(tuning.spread, tuning.noise / MOST_DRIFT)
         self._widest[: self.n] = WIDEST * tuning.spread[: self.n]
 
@@ -55,7 +55,7 @@ class Filter:
         if not math.isfinite(sum(sample.tolist())):  # The model has no value here, so the state is held.
             sample[at.x] = np.where(np.isfinite(sample[at.x]), sample[at.x], belief.sample[at.x])
         noise = turn_at(self.plant, self.tuning, sample).noise if noise is None else noise
-        root = np.concatenate([belief.root, self.identity * noise], axis=1)
+        root = np.concatenate([belief.root, self.carry * noise], axis=1)
         root[:n, : belief.root.shape[1]] = slope @ belief.root
         excess = lengths(root)[:, 0] / self._widest
         if max(excess.tolist()) > 1:

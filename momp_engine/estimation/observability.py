@@ -32,25 +32,26 @@ class Linearisation:
         """The slopes of the next states."""
         at = self.plant.model.at
         slopes = self.plant.advance(self.sample[None], self.sample[None, at.inputs], self.scales[at.x])[1][0]
-        return np.asarray(slopes * self._column_scales / self.scales[at.states, None])
+        return np.asarray(slopes * self._column_scales / self.scales[at.uncertain, None])
 
     @cached_property
     def inputs(self) -> Array:
-        """B in x⁺ = Ax + Bu."""
+        """B in x⁺ = Ax + Bu, for the delayed inputs and the present ones."""
         model, at = self.plant.model, self.plant.model.at
         parts = self.sample[at.x], self.sample[at.inputs], self.sample[self.plant.parameters]
-        slopes = np.nan_to_num(model.linearise(*parts, self.scales[at.x])[1][at.states], posinf=0, neginf=0)
-        return np.asarray(slopes * self.scales[at.inputs] / self.scales[at.states, None])
+        slopes = np.nan_to_num(np.hstack(model.linearise(*parts, self.scales[at.x])), posinf=0, neginf=0)
+        return np.asarray(slopes * self.scales / self.scales[:, None][at.x])[at.uncertain, self.plant.n :]
 
     @cached_property
     def sensor_scales(self) -> Array:
         """How far each reading moves when the states and inputs move by their scales."""
         at, plant = self.plant.model.at, self.plant
         moved = np.tile(self.sample, (plant.model.nu + 1, 1))
-        moved[1:, at.inputs] += np.diag(1e-3 * self.scales[at.inputs])
+        nudges = [at.point(np.zeros(at.states.stop), unit) for unit in np.eye(plant.model.nu)]
+        moved[1:, : self.scales.size] += 1e-3 * self.scales * np.array(nudges)
         readings = np.nan_to_num(plant.read(moved)[0], posinf=0, neginf=0)
         through = 1e3 * np.abs(readings[1:] - readings[0]).sum(axis=0)
-        scales = np.abs(self._readings[:, at.states]).sum(axis=1) + through
+        scales = np.abs(self._readings[:, at.uncertain]).sum(axis=1) + through
         return np.where(scales > 0, scales, np.where(readings[0] != 0, np.abs(readings[0]), 1.0))
 
     @cached_property
@@ -84,7 +85,7 @@ class Linearisation:
 
     @cached_property
     def _column_scales(self) -> Array:
-        states = self.scales[self.plant.model.at.states]
+        states = self.scales[: self.plant.n]
         return np.append(states, np.ones(self.plant.estimable.size - states.size))
 
 
@@ -108,7 +109,7 @@ class Observability:
             else self.aside
         )
         shares = lengths(where.seen.unreached)[:, 0]
-        names = [name for name, share in zip(self._plant.model.states, shares, strict=True) if share > 0.01]
+        names = [name for name, share in zip(self._plant.model.states, shares, strict=False) if share > 0.01]
         return names, where.seen.stuck_mode()
 
     def constants(self) -> tuple[list[int], list[int]]:
@@ -117,14 +118,14 @@ class Observability:
         After Pannocchia and Rawlings (2003), the enlarged model is detectable while each adds to the rank of
         `at_rest`. Both are given as indices of the estimable entries.
         """
-        return self._completed(range(len(self._plant.model.states), self._plant.first_bias))
+        return self._completed(range(self._plant.n, self._plant.first_bias))
 
     def reserves(self) -> list[int]:
         """More biases, for the places of parameters that cannot take up a load at all times: a gain has no
         effect where its input is zero, and a parameter with no drift settles for good."""
         model = self._plant.model
         formulas, lasting = ca.vertcat(model.right_side, model.readings), []
-        for index, (name, given) in enumerate(model.document.estimator.parameters.items(), len(model.states)):
+        for index, (name, given) in enumerate(model.document.estimator.parameters.items(), self._plant.n):
             slopes = ca.jacobian(formulas, model.p[model.parameters.index(name)])
             if given.drift != 0 and any(map(_is_never_zero, slopes.nonzeros())):
                 lasting.append(index)
@@ -132,7 +133,7 @@ class Observability:
 
     def _completed(self, offered: Iterable[int]) -> tuple[list[int], list[int]]:
         """Those of these constants that add to the rank, and the biases that fill it up."""
-        plant, n = self._plant, len(self._plant.model.states)
+        plant, n = self._plant, self._plant.n
         news = [_beyond_the_states(each.at_rest, n) for each in (self.home, self.aside)]
 
         def distinctness() -> Array:
@@ -156,11 +157,11 @@ class Observability:
 
     @cached_property
     def _preferences(self) -> Array:
-        model = self._plant.model
-        slopes = model.drift_at(*np.split(self.aside.sample, [self._plant.parameters.start]))[1]
-        driven = slopes[:, model.at.states.stop :].any(axis=1)
+        plant, model = self._plant, self._plant.model
+        slopes = model.drift_at(*np.split(self.aside.sample, [plant.parameters.start]))[1]
+        driven = slopes[:, plant.n :].any(axis=1)
         kinematic = ~driven & (np.diag(slopes) == 0)  # As a position is. Such an equation is exact.
-        read = self.aside.readings[:, model.at.states].any(axis=0) & ~kinematic
+        read = (np.bincount(plant.sources, self.aside.readings[:, : plant.n].any(axis=0)) > 0) & ~kinematic
         on_states = np.select([read, driven], [READ, DRIVEN], ANY_STATE)
         return np.append(on_states, [ON_A_SENSOR] * len(model.sensors))[: len(model.biases)]
 

@@ -24,7 +24,7 @@ class Turn(NamedTuple):
 
 def turn_at(plant: SampleModel, tuning: Tuning, sample: Array) -> Turn:
     """One that waits still drifts while the plant moves, and whenever the document gives its drift."""
-    model, n = plant.model, len(plant.model.states)
+    model, n = plant.model, plant.n
     if len(tuning.unknowns) <= n + len(model.sensors) or tuning.unknowns[-1] < plant.first_bias:
         return Turn(tuning.noise, [])
     following, slopes = plant.advance(sample[None], sample[None, model.at.inputs], tuning.scales)

@@ -10,23 +10,25 @@ from momp_engine.numerics import Array, Buffered, Recent
 
 
 class SampleModel:
-    """Its methods take one row a sample. Slopes are by the *estimable* entries: the declared states, the
-    parameters that the document names, and every bias."""
+    """Its methods take one row a sample. Slopes are by the *estimable* entries: the `n` states, declared
+    or delayed, the parameters that the document names, and every bias."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.size = model, model.nx + model.nu + model.defaults.size
         self.parameters = slice(model.nx + model.nu, self.size)
         named = [model.parameters.index(name) for name in model.document.estimator.parameters]
         in_p = np.array([*named, *map(model.place_of_bias, model.biases)], dtype=int)
-        self.estimable = np.append(np.arange(len(model.states)), self.parameters.start + in_p)
-        self.names = (*model.states, *model.document.estimator.parameters, *model.biases)
+        states = model.at.uncertain
+        self.n, self.sources = states.stop, model.at.sources[states]  # The declared state behind each.
+        self.estimable = np.append(np.arange(self.n), self.parameters.start + in_p)
+        self.names = (*model.at.names[states], *model.document.estimator.parameters, *model.biases)
         self.first_bias = len(self.names) - len(model.biases)
 
         ranges = [(each.min, each.max) for each in model.document.estimator.parameters.values()]
         low, high = np.array(ranges + [(None, None)] * len(model.biases), dtype=float).reshape(-1, 2).T
-        free = np.where(model.periods > 0, np.inf, 0)  # An angle is followed through any number of turns.
-        self.lower = np.append(model.lower[model.at.states] - free, np.where(np.isnan(low), -np.inf, low))
-        self.upper = np.append(model.upper[model.at.states] + free, np.where(np.isnan(high), np.inf, high))
+        free = np.where(model.periods > 0, np.inf, 0)[self.sources]  # An angle may make any number of turns.
+        self.lower = np.append(model.extent[0][states] - free, np.where(np.isnan(low), -np.inf, low))
+        self.upper = np.append(model.extent[1][states] + free, np.where(np.isnan(high), np.inf, high))
 
         self._advance, self._read = self._transition(), self._readings()
         formulas, sample = ca.vertcat(model.right_side, model.readings), ca.vertcat(model.x, model.u, model.p)
@@ -35,7 +37,7 @@ class SampleModel:
         self._calls: Recent[tuple[int, int], Buffered] = Recent(8)
 
     def advance(self, samples: Array, inputs: Array, scale: Array) -> tuple[Array, Array]:
-        """The next x under these inputs, and the slopes of its declared states."""
+        """The next x under these inputs, and the slopes of its first n entries."""
         following, slopes = self._call(self._advance, samples, inputs, scale)
         count = len(samples)
         return following.reshape(count, -1), slopes.reshape(count, -1, self.estimable.size)
@@ -45,6 +47,13 @@ class SampleModel:
         readings, slopes = self._call(self._read, samples)
         count = len(samples)
         return readings.reshape(count, -1), slopes.reshape(count, -1, self.estimable.size)
+
+    def carry(self, unknowns: int) -> Array:
+        """A column for each unknown, with ones where a change in it shows: a delayed state was a later one."""
+        carry = np.eye(unknowns)
+        for older, newer in zip(range(len(self.model.states), self.n), self.model.at.later, strict=False):
+            carry[:, older] += carry[:, newer]
+        return carry
 
     def is_defined(self, sample: Array, scale: Array) -> bool:
         """Whether the model has a value here, and over the next sample if the input is held."""
@@ -63,7 +72,7 @@ class SampleModel:
         kind = ca.MX if model.knots else ca.SX
         sample, u, scale = (kind.sym("v", size) for size in (self.size, model.nu, model.nx))
         following = model.advance(sample[model.at.x], u, sample[self.parameters, :], scale)
-        slopes = ca.jacobian(following[model.at.states], sample)[:, self.estimable.tolist()]
+        slopes = ca.jacobian(following[model.at.uncertain], sample)[:, self.estimable.tolist()]
         return ca.Function("advance", [sample, u, scale], [following, ca.densify(slopes.T)])
 
     def _readings(self) -> ca.Function:

@@ -44,15 +44,18 @@ class Tuning:
 def tuned(plant: SampleModel, point: Array, parameters: Array, scales: Array) -> Tuning:
     """For a plant that is at home at this point."""
     model, observability = plant.model, Observability(plant, point, parameters, scales)
-    linear, states, settings = observability.home, scales[model.at.states], model.document.estimator
+    linear, states, settings = observability.home, scales[: plant.n], model.document.estimator
     sensor_scales = np.maximum(linear.sensor_scales, observability.aside.sensor_scales / 2)
     stds = _given([*model.document.flat.sensors.values()], SENSOR_NOISE * sensor_scales)
     stds = np.maximum(stds, 1e-9 * sensor_scales)
 
     relative = dict(zip(model.sensors, stds / sensor_scales, strict=True))
     resolution = np.array([relative.get(name, np.median([*relative.values()])) for name in model.states])
-    usual = np.minimum(STATE_NOISE * resolution, MOST_STATE_NOISE * linear.motion) * states
-    noise = _given([model.document.flat.noise.get(name) for name in model.states], usual)
+    declared, noise = model.at.states, np.zeros(plant.n)  # None on a delayed state, which is a copy.
+    usual = (
+        np.minimum(STATE_NOISE * resolution, MOST_STATE_NOISE * linear.motion[declared]) * states[declared]
+    )
+    noise[declared] = _given([model.document.flat.noise.get(name) for name in model.states], usual)
 
     told, biases = observability.constants()
     constants = [*range(states.size, plant.first_bias), *sorted(biases + observability.reserves())]
@@ -96,7 +99,8 @@ def _sizes_and_drifts(linear: Linearisation, noise: Array, stds: Array) -> Array
     a = a / max(1.0, float(np.abs(np.linalg.eigvals(a)).max()) ** 2)  # A filter mirrors what is unstable.
     direct, state = np.hstack([np.zeros((len(c), n)), c[:, n:]]), np.zeros_like(pushes)
     response = np.abs(direct)
-    for _ in range(RESPONSE_SAMPLES):
+    at = linear.plant.model.at
+    for _ in range(RESPONSE_SAMPLES + max(lag for (_, lag), place in at.place.items() if place < n)):
         state = a @ state + pushes
         response = np.maximum(response, np.abs(c[:, :n] @ state + direct))
     masking = np.hypot(stds / linear.sensor_scales, np.linalg.norm(response[:, :n] * noise, axis=1))
@@ -108,8 +112,8 @@ def _sizes_and_drifts(linear: Linearisation, noise: Array, stds: Array) -> Array
 
 
 def _range(linear: Linearisation, periods: Array) -> Array:
-    model, states = linear.plant.model, linear.plant.model.at.states
-    sides = (np.array([model.lower, model.upper])[:, states] - linear.sample[states]) / linear.scales[states]
+    model, states = linear.plant.model, linear.plant.model.at.uncertain
+    sides = (np.array(model.extent)[:, states] - linear.sample[states]) / linear.scales[states]
     sides = np.nan_to_num(sides, posinf=UNBOUNDED, neginf=-UNBOUNDED)
     slopes = linear.readings[:, states]
     moves, by_inputs = slopes * sides[:, None], 1 - np.abs(slopes).sum(axis=1)
@@ -122,7 +126,9 @@ def _range(linear: Linearisation, periods: Array) -> Array:
 def _periods(plant: SampleModel, sample: Array) -> Array:
     """A sensor is an angle if a state's full turn moves its reading by as much."""
     turns = plant.model.periods
-    readings = plant.read(sample + np.eye(turns.size + 1, sample.size, -1) * np.append(0, turns)[:, None])[0]
+    turned = np.tile(sample, (turns.size + 1, 1))
+    turned[1:, : plant.n] += np.diag(turns)[:, plant.sources]
+    readings = plant.read(turned)[0]
     follows = np.isclose(np.abs(readings[1:] - readings[0]), turns[:, None], rtol=1e-9, atol=0)
     periods: Array = (follows * turns[:, None]).max(axis=0)
     return periods
