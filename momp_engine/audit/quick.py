@@ -37,7 +37,7 @@ def _verdicts(context: Context) -> list[Verdict | None]:
     verdicts: list[Verdict | None] = [inputs.bounded_inputs(context)]
     if not (context.wants_guarantee and context.at_rest):
         return verdicts
-    verdicts.append(terminal_conditions(context, thorough=False))
+    verdicts.append(terminal_conditions(context, thorough=context.problem.terminal.is_amended))
     if context.plant.has_slopes:
         verdicts += [steady.falling_cost(context), inputs.steering(context)]
     return verdicts

@@ -9,7 +9,12 @@ from momp_engine.audit.verdicts import Verdict, fails, holds, unknown
 from momp_engine.model import Stationarity
 from momp_engine.numerics import Array, lengths, named
 from momp_engine.numerics.tolerances import ADMISSIBLE
-from momp_engine.terminal.counterexamples import climb
+from momp_engine.terminal.counterexamples import DECREASE, climb
+
+_WITH_A_FINAL = (
+    "The first objective's 'final' is part of the terminal cost, so convergence is not guaranteed. Give it "
+    "to another objective, or use terminal 'equilibrium' or 'none'"
+)
 
 
 def terminal_conditions(context: Context, *, thorough: bool = True) -> Verdict:
@@ -75,6 +80,6 @@ def _refuted(context: Context, region: TerminalSet, points: Array, excess: Array
     where = "a state of the terminal set" if row else "the equilibrium"
     return fails(
         f"Under the terminal feedback from {where}, {what}",
-        terminal.kind.remedy,
+        _WITH_A_FINAL if terminal.is_amended and condition == DECREASE else terminal.kind.remedy,
         context.values(points[row]) | dict(named(model.inputs, inputs)),
     )

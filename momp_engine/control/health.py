@@ -23,8 +23,8 @@ _ALARMS: dict[Verdict, str] = {
     "diverging": "its misses or costs keep growing, and the ceilings with them",
 }
 FALSE_TERMINAL = (
-    "a bound had to be raised although the plant followed the model, so the terminal condition does not "
-    "hold and the session is not certified; the audit looks for the cause"
+    "the terminal feedback leaves its set or does not lower the terminal cost, so the terminal condition "
+    "does not hold and the session is not certified; the audit looks for the cause"
 )
 
 

@@ -34,7 +34,7 @@ class Ledger:
     steady_budget: Array  # J(first plan) + Σ M + Σ ℓᵉ
     certified: bool  # Every step had bounds, and left each total within its ceiling.
     raised: Array | float = 0.0  # The part of Σ M that raises make up.
-    refuted: bool = False  # A raise with no disturbance has shown the terminal condition to be false.
+    refuted: bool = False  # A step has shown the terminal condition to be false.
 
     @classmethod
     def opened(cls, k: int, first_plan: Array) -> "Ledger":

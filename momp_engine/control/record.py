@@ -32,11 +32,7 @@ def record(
     chosen, count = iteration.chosen.evaluation, len(model.objectives)
     raised = raises(seen.bounds, iteration.bounds, count)
     guarantee = _guarantee(k, iteration, raised)
-    refuted = (
-        guarantee == "raised"
-        and seen.unchanged
-        and bool((raised > CERTIFIED * instance.scales[:count]).any())
-    )
+    refuted = guarantee != "none" and _refutes(problem, seen, chosen, raised)
     watch = _watch(model, seen, chosen, raised)
     past = Past(
         state=instance.state,
@@ -96,6 +92,15 @@ def _guarantee(k: int, iteration: Iteration, raised: Array) -> Guarantee:
     if iteration.bounds is None:
         return "restarted" if k else "held"
     return "raised" if any(raised.tolist()) else "held"
+
+
+def _refutes(problem: OptimalControlProblem, seen: Observation, chosen: Evaluation, raised: Array) -> bool:
+    """Whether the step shows the terminal condition to be false."""
+    slack = CERTIFIED * seen.instance.scales
+    if seen.unchanged and (raised > slack[: raised.size]).any():
+        return True
+    rise = chosen.appended_costs[STABILISING] - seen.instance.setpoint.costs[STABILISING]
+    return problem.terminal.is_amended and bool(rise > slack[STABILISING])
 
 
 def _ledger(

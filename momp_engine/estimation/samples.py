@@ -49,7 +49,7 @@ class SampleModel:
         return readings.reshape(count, -1), slopes.reshape(count, -1, self.estimable.size)
 
     def carry(self, unknowns: int) -> Array:
-        """A column for each unknown, with ones where a change in it shows: a delayed state was a later one."""
+        """A column an unknown, with ones where a change in it shows: in a delayed state's later values."""
         carry = np.eye(unknowns)
         for older, newer in zip(range(len(self.model.states), self.n), self.model.at.later, strict=False):
             carry[:, older] += carry[:, newer]

@@ -60,6 +60,10 @@ class Terminal:
         self.rows, self.size = len(parts.labels), int(parts.numbers.numel())
         self.is_equation, self.is_implied = equations(parts.rows)
         self.is_equation |= parts.fixes_state
+        # F alone is known to fall under κ. With the first objective's `final` added, that has to be checked.
+        self.is_amended = (
+            guarantees and not self.fixes_state and ca.depends_on(model.finals[STABILISING], model.x)
+        )
         final_costs = ca.SX(model.finals)
         final_costs[STABILISING] += parts.cost
         clipped = ca.fmin(ca.fmax(parts.feedback, model.lower[inputs]), model.upper[inputs])
