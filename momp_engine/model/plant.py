@@ -89,6 +89,8 @@ class Model:
             following = knots[-len(self.states) :]
         else:
             following = integrators.runge_kutta(self._rate, state, u, held, dynamics.dt, dynamics.substeps)
+            if self.document.algebraic:  # A root that reads no state is the same at every stage.
+                following = ca.cse(following)
         return self._next_x(following, x, u), residuals
 
     @cached_property

@@ -21,10 +21,14 @@ def root_of(g: ca.SX, z: ca.SX, start: Array, lower: Array, upper: Array) -> ca.
     derivatives those of the implicit function.
     """
     own = {symbol.element_hash() for symbol in z.nonzeros()}
-    data = column([symbol for symbol in ca.symvar(g) if symbol.element_hash() not in own])
+    others = column([symbol for symbol in ca.symvar(g) if symbol.element_hash() not in own])
+    g, symbols, parts = ca.extract_parametric(
+        g, others, {"extract_trivial": True}
+    )  # Not redone at each trial.
+    data = column(parts)
     size = np.where(start != 0, np.abs(start), np.minimum(upper - lower, 1)) + np.finfo(float).tiny
-    residual = ca.Function("residual", [z, data], [g])
-    jacobian = ca.Function("slopes", [z, data], [ca.jacobian(g, z)])
+    residual = ca.Function("residual", [z, column(symbols)], [g])
+    jacobian = ca.Function("slopes", [z, column(symbols)], [ca.jacobian(g, z)])
 
     found = frozen(_search(residual, jacobian, start, size, lower, upper)(data))
     inverse = _frozen_inverse(jacobian(found, data))
