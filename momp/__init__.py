@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Any:
+    if name == "models":
+        return import_module("momp.models")
     if name == "__all__" or name[:1].isupper():
         return getattr(import_module("momp.client"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
