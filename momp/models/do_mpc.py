@@ -95,10 +95,14 @@ def _edited(mpc: Any) -> str | None:
     return None
 
 
-def _entries(structure: Any) -> list[tuple[str, list[int]]]:
-    """Each name with its rows. do-mpc starts every structure with a dummy."""
-    found = [(str(label), list(structure.f[label])) for label in structure.keys()]  # noqa: SIM118
-    return [(label, rows) for label, rows in found if rows and label != "default"]
+def _entries(structure: Any) -> Iterator[tuple[str, ca.Sparsity, slice]]:
+    """Each name with its pattern, and the rows of its nonzeros. do-mpc starts with a dummy."""
+    first = 0
+    for label in structure.keys():  # noqa: SIM118
+        pattern = structure[label].sparsity()
+        if pattern.numel() and label != "default":
+            yield label, pattern, slice(first, first + pattern.nnz())
+        first += pattern.nnz()
 
 
 def _numbers(structure: Any) -> Array:
@@ -109,13 +113,13 @@ class _Plant:
     def __init__(self, model: Any, dt: float | None) -> None:
         self.model = model
         structures = [*(model[kind] for kind in _ARGUMENTS), model.aux, model.y]
-        self.draft = draft = SymbolicDraft(label for each in structures for label, _ in _entries(each))
+        self.draft = draft = SymbolicDraft(label for each in structures for label, *_ in _entries(each))
         self.variables: dict[str, list[Variable]] = {
             kind: [
-                draft.declare(_SECTIONS[kind], label, len(rows))
+                draft.declare(_SECTIONS[kind], label, pattern.numel())
                 if kind in _SECTIONS
-                else draft.declare_parameter(label, len(rows))
-                for label, rows in _entries(model[kind])
+                else draft.declare_parameter(label, pattern.numel())
+                for label, pattern, _ in _entries(model[kind])
             ]
             for kind in _ARGUMENTS
         }
@@ -128,8 +132,8 @@ class _Plant:
         [aux] = expanded("model.aux", model._aux_expression_fun, self.arguments)
         [measured] = expanded("model.y", model._meas_fun, [*self.arguments, ca.SX.zeros(model.n_v)])
         for what, structure, values in (("expression", model.aux, aux), ("measurement", model.y, measured)):
-            for label, rows in _entries(structure):
-                draft.define(f"the {what} {quoted(label)}", label, values[rows])
+            for label, pattern, rows in _entries(structure):
+                draft.define(f"the {what} {quoted(label)}", label, ca.vec(ca.SX(pattern, values[rows, 0])))
 
     def translated(self, path: str, expression: Any) -> ca.SX:
         """An expression of the model's symbols, in the draft's."""
@@ -195,11 +199,16 @@ class _Controller:
 
     def _terminal(self) -> Fields:
         mpc, states = self._mpc, self._plant.variables["x"]
-        names, rows = [name for state in states for name in elements_of(state)], []
+        names = [name for state in states for name in elements_of(state)]
+        rows, is_looser = [], False
         for side, sign, direction in (("lb", ">=", -1), ("ub", "<=", 1)):
             last, usual = (_numbers(getattr(mpc, f"_x{when}_{side}")) for when in ("_terminal", ""))
             for index in np.flatnonzero(~(direction * last >= direction * usual)):
                 rows.append(f"{names[index]} {sign} {plain(finite('mpc.terminal_bounds', last[index]))}")
+            is_default = mpc.settings.use_terminal_bounds and np.isinf(last).all()
+            is_looser |= not is_default and (direction * last > direction * usual).any()
+        if is_looser:
+            self._draft.notes.append("The states' bounds hold at stage N too, as with use_terminal_bounds.")
         return {"kind": "none", "constraints": rows} if rows else {"kind": "none"}
 
     def _collocation(self) -> None:

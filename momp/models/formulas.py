@@ -162,7 +162,9 @@ class SymbolicDraft(Draft):
             else f"{self.constant(f'M_{name}', block.ravel())}*{name}"
             for (name, symbols), block in used
         ]
-        return " + ".join(terms + [self.constant("offset", offset.ravel())] if offset.any() else terms)
+        if offset.any():
+            terms.append(self.constant("offset", offset.ravel()))
+        return " + ".join(terms)
 
     def _printed(self, nodes: list[Node], rows: dict[Formula, list[int]]) -> dict[Formula, list[str]]:
         """Adds the definitions that the texts use."""

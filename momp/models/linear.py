@@ -16,7 +16,8 @@ from momp_engine.expressions.shapes import worded
 from momp_engine.numerics import Array
 
 SUBSTEPS = (DEFAULT_SUBSTEPS, 8, 16, 32)
-SAMPLING_ERROR = 1e-7  # Of each mode over one sample, relative to where it starts or ends.
+SAMPLING_ERROR = 1e-8  # Of each mode over one sample, relative to where it starts or ends.
+MOST_PRODUCTS = 20_000  # In one sample of an ODE. The exact sampling takes a sixteenth of them, or fewer.
 
 
 class _Signal(NamedTuple):
@@ -159,7 +160,7 @@ def _split(draft: Draft, wish: str, vector: str, signals: list[_Signal]) -> dict
 
 
 def _sampled(draft: Draft, system: System, dt: float | None) -> tuple[Array, Array, str, Fields]:
-    """The ODE as it is, if Runge and Kutta's method follows it closely. Else its exact sampling."""
+    """The ODE as it is, if Runge and Kutta's method follows it closely and cheaply. Else its exact sampling."""
     A, B = system.A, system.B
     if dt is None:
         return A, B, "next", {}
@@ -169,8 +170,7 @@ def _sampled(draft: Draft, system: System, dt: float | None) -> tuple[Array, Arr
         for substeps in SUBSTEPS:
             stepped = np.polyval([1 / 24, 1 / 6, 1 / 2, 1, 1], modes / substeps) ** substeps
             close = np.abs(stepped - exact) / np.maximum(1, np.abs(exact)) <= SAMPLING_ERROR
-            # The other half of the limit is left for the outputs and the costs.
-            if close.all() and 4 * substeps * (A.size + B.size) <= draft.limits.expansion / 2:
+            if close.all() and 4 * substeps * (A.size + B.size) <= MOST_PRODUCTS:
                 return A, B, "ode", {"dt": plain(dt), "substeps": substeps}
         held = expm(dt * np.vstack([np.hstack([A, B]), np.zeros((B.shape[1], sum(B.shape)))]))[: len(A)]
     if not np.isfinite(held).all():

@@ -40,7 +40,7 @@ def from_casadi(
     """dx/dt = rhs(x, u, z, p), or x⁺ = rhs unless `continuous`, with 0 = alg(x, u, z, p).
 
     `x`, `u`, `z` and `p` are each a symbol, a `vertcat` or a list of symbols, or a mapping from names to
-    symbols. `parameters` has p's values by name. `rhs` may also be a `Function`, which brings its own symbols.
+    symbols. `parameters` has p's values by name. `rhs` may also be a `Function`, with its own symbols.
     The document lacks `objectives` and `horizon`.
     """
     step, model = timing(dt, continuous), _Model(rhs, x, u, z, p, alg, {} if outputs is None else outputs)

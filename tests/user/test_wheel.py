@@ -49,7 +49,7 @@ def test_it_adds_only_names_that_begin_with_momp(wheel):
     with zipfile.ZipFile(wheel) as archive:
         names = archive.namelist()
     assert [name for name in names if not name.startswith("momp") or name.endswith(".pyc")] == []
-    assert "momp/py.typed" in names
+    assert {"momp/py.typed", "momp/models/__init__.py"} <= set(names)
 
 
 def test_it_simulates_a_shipped_example(installed, tmp_path):
