@@ -206,7 +206,7 @@ class _Controller:
             for index in np.flatnonzero(~(direction * last >= direction * usual)):
                 rows.append(f"{names[index]} {sign} {plain(finite('mpc.terminal_bounds', last[index]))}")
             is_default = mpc.settings.use_terminal_bounds and np.isinf(last).all()
-            is_looser |= not is_default and (direction * last > direction * usual).any()
+            is_looser |= not is_default and any(direction * last > direction * usual)
         if is_looser:
             self._draft.notes.append("The states' bounds hold at stage N too, as with use_terminal_bounds.")
         return {"kind": "none", "constraints": rows} if rows else {"kind": "none"}
@@ -235,7 +235,7 @@ class _Controller:
                 if (prices < 0).any():
                     raise refusal(path, "its penalty_term_cons is negative")
                 excess = ca.fmax(rows[limited] - bounds[limited], 0)
-                penalties.append(ca.dot(ca.DM(prices[limited]), excess))
+                penalties += (ca.DM(prices[limited]) * excess).nonzeros()
                 bounds = bounds + _each(path, slack["ub"], rows)
             for name, row, bound in _grouped(label, rows, bounds):
                 expression = self._draft.formula(path, row, f" <= {plain(finite(f'{path}, ub', bound))}")
@@ -247,17 +247,17 @@ class _Controller:
         x, _, z, tvp, p = self._plant.arguments
         [lterm] = expanded("mpc.lterm", mpc.lterm_fun, self._plant.arguments)
         [mterm] = expanded("mpc.mterm", mpc.mterm_fun, [x, tvp, p])
-        moving = lterm + self._rterm()
+        stage = sum([*self._rterm().nonzeros(), *penalties], lterm)
         path = "mpc.lterm, rterm or a soft constraint"
-        objective = {"name": "cost", "stage": draft.formula(path, sum(penalties, moving))}
+        objective = {"name": "cost", "stage": draft.formula(path, stage)}
         if not mterm.is_zero():
             objective["final"] = draft.formula("mpc.mterm", mterm)
         draft.fields["objectives"] = [objective]
-        if self._plant.model.model_type == "continuous" and z.numel() and ca.depends_on(moving, z):
+        if self._plant.model.model_type == "continuous" and z.numel() and ca.depends_on(stage, z):
             self.differences.append("The cost reads '_z' at the start of each sample; do-mpc, at its end.")
 
     def _rterm(self) -> ca.SX:
-        """do-mpc's acts on scaled inputs. One that is an expression gets u as it is, but u_prev scaled."""
+        """Its terms. Weights act on scaled inputs. An expression gets u as it is, but u_prev scaled."""
         mpc, (x, u, z, tvp, p) = self._mpc, self._plant.arguments
         inputs, scaling = self._plant.variables["u"], _numbers(mpc._u_scaling)
         previous = stacked([self._draft.symbols(f"prev({name})", each.numel()) for name, each in inputs])
@@ -265,7 +265,7 @@ class _Controller:
             [rterm] = expanded("mpc.rterm", mpc.rterm_fun, [x, u, previous / scaling, z, tvp, p])
         else:
             weights = finite("mpc.rterm", _numbers(mpc.rterm_factor) / scaling**2)
-            rterm = ca.dot(ca.DM(weights), (u - previous) ** 2)
+            rterm = ca.DM(weights) * (u - previous) ** 2
         if ca.depends_on(rterm, previous):
             start = self._by_name("u", finite("mpc.u0", _numbers(mpc.u0)))
             self._draft.notes.append(f"To start as do-mpc does, give a session previous_input={start}.")

@@ -44,6 +44,7 @@ class SymbolicDraft(Draft):
         super().__init__(labels)
         self._variables: list[Variable] = []
         self._formulas: list[Formula] = []
+        self._labels: dict[str, str] = {}
         self._parameters: dict[str, list[str]] = {}
 
     def symbols(self, name: str, size: int) -> Variable:
@@ -53,6 +54,7 @@ class SymbolicDraft(Draft):
 
     def declare(self, section: str, label: str, size: int) -> Variable:
         name = self.claim(label)
+        self._labels[name] = label
         self.section(section)[name] = {"size": size} if size > 1 else {}
         return self.symbols(name, size)
 
@@ -87,7 +89,7 @@ class SymbolicDraft(Draft):
 
     def define(self, path: str, label: str, value: ca.SX) -> None:
         """A variable under its own name, as when a state is measured, needs no definition."""
-        same = (each.symbols for each in self._variables if each.name == label)
+        same = (each.symbols for each in self._variables if self._labels.get(each.name) == label)
         if value.numel() and not any(each.shape == value.shape and ca.is_equal(each, value) for each in same):
             self.section("definitions")[self.claim(label)] = self.formula(path, value)
 

@@ -42,7 +42,8 @@ class Graph:
         self.results = [0] * function.nnz_out(0)
         self._places: dict[Node, int] = {}
         self._zero, self._one, self._two = map(self._number, (0.0, 1.0, 2.0))
-        rewrites, work = self._rewrites(), {}
+        rewrites = self._rewrites()
+        work: dict[int, int] = {}  # The node that each of CasADi's registers holds.
         for k in range(function.n_instructions()):
             code, sources = function.instruction_id(k), function.instruction_input(k)
             targets = function.instruction_output(k)

@@ -40,11 +40,11 @@ def kiln(kind="SX"):
     mpc = controller(model, n_horizon=8, t_step=0.5, collocation_ni=2)
     miss = 400 * (model.x["moisture"] - 0.1) ** 2
     mpc.set_objective(lterm=miss + model.aux["drying"] + 1e-3 * model.u["heat"], mterm=3 * miss)
-    mpc.set_rterm(heat=2.0, air=4.0)
+    mpc.set_rterm(heat=20.0, air=40.0)
     mpc.scaling["_u", "heat"], mpc.scaling["_x", "T bed"] = 500, 100
     mpc.bounds["lower", "_u", "heat"], mpc.bounds["upper", "_u", "heat"] = 0, 1200
     mpc.bounds["lower", "_u", "air"], mpc.bounds["upper", "_u", "air"] = 0.2, 2
-    mpc.set_nl_cons("scorch", model.x["T bed"], ub=345, soft_constraint=True, penalty_term_cons=0.05)
+    mpc.set_nl_cons("scorch", model.x["T bed"], ub=330, soft_constraint=True, penalty_term_cons=0.3)
     mpc.set_uncertainty_values(rate=[0.25, 0.2])
     mpc.u0 = np.array([300, 1])
     return started(mpc, [0.5, 335])

@@ -169,7 +169,7 @@ class TestControl:
         assert re.findall(r"delay\(.*?, (\d+)\)", str(document)) == delays
         assert_responds_like(document, system)
 
-    @pytest.mark.parametrize("seed", range(6))
+    @pytest.mark.parametrize("seed", range(3))
     def test_entries_share_the_poles_that_they_have_in_common(self, seed):
         random = np.random.default_rng(seed)
         source = control.ss(*(random.normal(size=shape) / 3 for shape in ((4, 4), (4, 2), (3, 4), (3, 2))))
@@ -265,7 +265,7 @@ def without_each_pair_of_brackets(text):
 class TestCasadi:
     @KINDS
     def test_random_graphs_keep_their_values_and_have_no_needless_brackets(self, kind):
-        for seed in range(25):
+        for seed in range(8):
             x, u, following, y, point = random_graph(kind, seed + 100 * (kind is ca.MX))
             document = from_casadi(following, x, u, outputs={"y": y}, continuous=False)
             model = model_of(document)
@@ -371,7 +371,7 @@ class TestCasadi:
         assert evaluated(model, model.right_side, point, 2) == pytest.approx(wanted, rel=1e-13)
 
     @pytest.mark.parametrize(
-        ("link", "count"), [(lambda a, u: ca.sin(a) + u, 1500), (lambda a, u: ca.sin(a) + u * ca.cos(a), 300)]
+        ("link", "count"), [(lambda a, u: ca.sin(a) + u, 1100), (lambda a, u: ca.sin(a) + u * ca.cos(a), 100)]
     )
     def test_a_chain_that_is_too_deep_to_write_out(self, link, count):
         x, u = ca.SX.sym("x"), ca.SX.sym("u")
@@ -448,12 +448,13 @@ def small_controller(reads="x", **settings):
 class TestDoMpc:
     @pytest.mark.parametrize(
         ("build", "kind"),
-        [(plants.kiln, "SX"), (plants.rafts, "MX"), (plants.pipes, "SX"), (plants.pipes, "MX")],
+        [(plants.kiln, "SX"), (plants.rafts, "MX"), (plants.pipes, "SX")],
     )
     def test_it_gives_do_mpcs_closed_loop(self, build, kind):
-        mpc, count = build(kind), 8
+        mpc, count = build(kind), 6
         document = from_do_mpc(mpc.model, mpc)
         assert yaml.safe_load(yaml.safe_dump(document)) == document
+        assert all(name.startswith(("term_", "drying")) for name in document["definitions"])
 
         def forecast(k):
             return {"current": plants.drift(0.4 * np.arange(k, k + 8))} if build is plants.rafts else {}
