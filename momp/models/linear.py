@@ -160,7 +160,7 @@ def _split(draft: Draft, wish: str, vector: str, signals: list[_Signal]) -> dict
 
 
 def _sampled(draft: Draft, system: System, dt: float | None) -> tuple[Array, Array, str, Fields]:
-    """The ODE as it is, if Runge and Kutta's method follows it closely and cheaply. Else its exact sampling."""
+    """The ODE as it is, if `rk4` follows it closely and cheaply. Else its exact sampling."""
     A, B = system.A, system.B
     if dt is None:
         return A, B, "next", {}

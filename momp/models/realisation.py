@@ -9,7 +9,14 @@ from momp.models.arguments import finite, refusal
 from momp_engine.numerics import Array
 from momp_engine.validation.wording import quoted
 
-RANK_TOLERANCES = (1e-8, 1e-10, 1e-12)  # Of ‖A‖. The first whose result keeps the response is taken.
+RANK_TOLERANCES = (
+    1e-4,
+    1e-6,
+    1e-8,
+    1e-10,
+    1e-12,
+)  # Of ‖A‖. The first whose result keeps the response is taken.
+INTEGRATOR = 1e-7  # Of the quickest pole's rate. Round-off splits a double pole by about 1e-8.
 SAME_RESPONSE = 1e-8  # Of each entry's largest response.
 
 
@@ -73,11 +80,15 @@ def _entry(system: Any, row: int, column: int, discrete: bool) -> _Entry:
 def _minimal(system: System, discrete: bool) -> System:
     """A pole that entries share would be a mode that no input steers or no output shows. If it is an
     integrator or unstable, no plan could end at the equilibrium."""
-    balanced, (scales, _) = matrix_balance(system.A, permute=False, separate=True)
+    rates = system.A - discrete * np.eye(len(system.A))  # Sampled poles crowd around 1.
+    # An integrator's coefficient is often round-off in place of 0, and must not set a scale.
+    telling = np.where(np.abs(rates) > RANK_TOLERANCES[-1] * np.abs(rates).max(), rates, 0)
+    scales = matrix_balance(telling, permute=False, separate=True)[1][0]
+    balanced = rates * scales / scales[:, None]
     for tolerance in RANK_TOLERANCES:
         A, B, C = _reachable(balanced, system.B / scales[:, None], system.C * scales, tolerance)
         A, C, B = (matrix.T for matrix in _reachable(A.T, C.T, B.T, tolerance))
-        reduced = system._replace(A=A, B=B, C=C)
+        reduced = system._replace(A=A + discrete * np.eye(len(A)), B=B, C=C)
         if 0 < len(A) < len(system.A) and _same_response(system, reduced, discrete):
             return reduced
     return system
@@ -97,11 +108,10 @@ def _reachable(A: Array, B: Array, C: Array, tolerance: float) -> tuple[Array, A
 
 
 def _same_response(full: System, reduced: System, discrete: bool) -> bool:
-    """Compared near each pole, where a mode that was wrongly dropped shows most."""
+    """Compared near each pole, where a dropped mode shows most. An integrator counts as a slow pole."""
     poles = np.unique(np.linalg.eigvals(full.A))
     rates = np.abs(poles - discrete)
-    # An integrator has no rate of its own, and round-off moves a repeated one.
-    rates = np.maximum(rates, 1e-4 * rates.max() or 1.0)
+    rates = np.where(rates > INTEGRATOR * rates.max(), rates, 1e-3 * rates.max() or 1.0)
     points = poles + rates * (0.3 + 0.2j)
 
     def response(system: System) -> Array:

@@ -157,11 +157,17 @@ class TestControl:
             ([1], [1, 0, 0, 0], True, 1, ["2"]),
             ([1, 2, 3], [1, 0, 0], True, 2, []),
             ([[[1], [0]], [[2, 1], [3]]], [[[4, 1], [1]], [[1, 1, 1], [1]]], 0, 3, []),
-            ([[[1], [2]], [[3], [4]]], [[[1, -0.5, 0], [1, -0.6, 0, 0]], [[1, -0.7], [1, -0.8, 0, 0]]], 1, 4, ["1", "2"]),
+            (
+                [[[1], [2]], [[3], [4]]],
+                [[[1, -0.5, 0], [1, -0.6, 0, 0]], [[1, -0.7], [1, -0.8, 0, 0]]],
+                1,
+                4,
+                ["1", "2"],
+            ),
             ([[[1], [2e-6]], [[3e5], [4]]], [[[1, 0], [1, 1, 0]], [[2, 1], [3, 1]]], 0, 4, []),
             ([[[1]], [[1]]], [[[1, 1]], [[1, 1.00001]]], 0, 2, []),
         ],
-    )  # fmt: skip
+    )
     def test_transfer_functions(self, above, below, dt, states, delays):
         system = control.tf(above, below, dt)
         document = from_control(system, dt=None if dt else 0.5)
@@ -176,6 +182,15 @@ class TestControl:
         document = from_control(control.tf(source), dt=0.5)
         assert document["states"] == {"x": {"size": 4}}
         assert_responds_like(document, source.sample(0.5))
+
+    @pytest.mark.parametrize("dt", [0, 0.5])
+    def test_entries_share_an_integrator_that_round_off_has_moved(self, dt):
+        random = np.random.default_rng(2)
+        for _ in range(5):
+            T, B, C = (random.normal(size=shape) for shape in ((3, 3), (3, 2), (2, 3)))
+            source = control.ss(T @ np.diag([0, -0.03, -2]) @ np.linalg.inv(T), B, C, 0)
+            system = control.tf(source.sample(dt) if dt else source)
+            assert from_control(system, dt=0.5)["states"] == {"x": {"size": 3}}
 
     def test_a_tank_that_two_inputs_fill_reaches_its_set_point(self):
         system = control.tf([[[1], [-2]]], [[[1, 0], [3, 1, 0]]], inputs=["fill", "drain"], outputs="level")
