@@ -17,7 +17,7 @@ RANK_TOLERANCES = (
     1e-12,
 )  # Of ‖A‖. The first whose result keeps the response is taken.
 INTEGRATOR = 1e-7  # Of the quickest pole's rate. Round-off splits a double pole by about 1e-8.
-SAME_RESPONSE = 1e-8  # Of each entry's largest response.
+SAME_RESPONSE = 1e-8  # Relative, for each entry at each point.
 
 
 class System(NamedTuple):
@@ -119,6 +119,6 @@ def _same_response(full: System, reduced: System, discrete: bool) -> bool:
         return np.array([system.C @ np.linalg.solve(s * identity - system.A, system.B) for s in points])
 
     wanted = response(full)
-    sizes = np.abs(wanted).max(axis=0)
-    sizes = np.where(sizes > 0, sizes, sizes.max(axis=1, keepdims=True))
+    # An entry that is 0 is held to the largest of its row.
+    sizes = np.where(wanted.any(axis=0), np.abs(wanted), np.abs(wanted).max(axis=2, keepdims=True))
     return bool((np.abs(response(reduced) - wanted) <= SAME_RESPONSE * sizes).all())
