@@ -5,13 +5,18 @@ with today's parameters, and x̂ the predicted one with the parameters as they w
 of the storage function, which is zero for a tracking cost,
 
     Ṽ(x) = V(x) − N·ℓ₁ᵉ − F(xᵉ) − πᵀ(x − xᵉ)    is the least rotated cost,
-    Δ = Ṽ(x) − Ṽ(x̂)                              is what the disturbance costs any controller, and
-    B₁ ← max(B₁ + πᵀ(x − x̂), V(x)) + s·(σ − 1)·max(0, Δ)
+    Δ = Ṽ(x) − Ṽ(x̂)                              is what the disturbance has added to it, and
+    B₁ ← max(B₁ + πᵀ(x − x̂), V(x)) + (σ − 1)·max(0, Δ)
 
-lets the selection spend σ − 1 times as much again. No raise goes beyond σ·Ṽ(x). The share s is 1, unless the
-closed loop has been costing more than σ times what it must: see `shadow`.
+lets the selection spend σ − 1 times as much again. No raise goes beyond σ·Ṽ(x).
+
+That alone does not hold the cost to σ times the least. The selection also spends what lucky disturbances and
+planning anew give back, and one whose objective has a slope at the equilibrium spends all of it. So where the
+rotated bound exceeds σ·Ṽ(z) + S, with the state z and the savings S of the `shadow`, it is cut to that. It
+stays above V(x), and falls by at most |Δ|, so that faint noise leaves the paper's closed loop as it is.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -25,7 +30,15 @@ from momp_engine.model import STABILISING
 from momp_engine.numerics import Array, Mask
 from momp_engine.numerics.tolerances import SAME_OPTIMUM
 from momp_engine.requests import Options, Selection
-from momp_engine.solving import AllowedPlans, Evaluation, Instance, OptimalControlProblem, Solution, Unsolved
+from momp_engine.solving import (
+    AllowedPlans,
+    Evaluation,
+    Instance,
+    OptimalControlProblem,
+    Plan,
+    Solution,
+    Unsolved,
+)
 
 UNTOLD = 2.0  # What `auto` is where the first plan says nothing.
 MOST_AUTO = 3.0  # A first plan from afar can be many times dearer than anyone means to pay for good.
@@ -50,52 +63,48 @@ def iterate(
     assert past is not None
     assert bounds is not None
     expected, offered = as_expected(problem, seen), bounds.copy()
-    search = problem.search(expected, plans.search.briefly().deadline)
-    try:
-        before = _least(AllowedPlans(search, past.comparison, seen.warm), bounds)
-    except Unsolved:
-        return algorithm.iterate(plans, bounds, rule, bounded), None
     if model.has_soft:
         offered[model.violation] = plans.restrict(model.violation, bounds[model.violation])
     now, plans.has_allowance = plans.least(STABILISING), True
-    # The shadow follows disturbances only, and not the news that a forecast brings into the horizon.
+    # Under a moving forecast the costs have no steady value, and so no excess to keep an account of.
     constant = (instance.window == instance.window[0]).all()
-    shadow = past.shadow if past.shadow and constant else Shadow(before.plan)
+    shadow = past.shadow if past.shadow and constant else Shadow(past.comparison)
+    try:
+        best, before = _compared(problem, seen, plans, expected, shadow)
+    except Unsolved:
+        return algorithm.iterate(plans, bounds, rule, bounded), None
 
     # Algorithm 2's other bounds must leave room for that plan, or they would choose in the rule's place.
     count = len(model.objectives)
-    added = (now.values - before.values)[:count]
+    added = (now.values - before)[:count]
     offered[:count] += np.maximum(
         added - instance.horizon * (instance.setpoint.costs - expected.setpoint.costs), 0
     )
     rotated = _rotated(problem, instance, now.values)
-    offered[STABILISING] = first_bound(
-        bounds[STABILISING] + _slope(problem, instance) @ (instance.state - expected.state),
-        now.values[STABILISING],
+    carried = bounds[STABILISING] + _slope(problem, instance) @ (instance.state - expected.state)
+    offered[STABILISING] = now.values[STABILISING] + room(
+        carried - now.values[STABILISING],
         rotated,
-        rotated - _rotated(problem, expected, before.values),
+        rotated - _rotated(problem, expected, before),
+        allowance * _rotated(problem, replace(instance, state=best.plan.states[0]), best.values)
+        + shadow.savings,
         allowance,
-        shadow.share,
     )
     offered = np.where(np.abs(offered - bounds) > instance.tolerances, offered, bounds)
 
     iteration = algorithm.iterate(plans, offered, rule, bounded)
 
-    best = plans.search.verifier.evaluate(instance, shadow.disturbed(before.plan, now.plan))
-    spent, least = (_rotated_stage(problem, instance, one) for one in (iteration.chosen.evaluation, best))
-    following = shadow.after(algorithm.comparison_plan(best), spent, allowance * least)
-    return _with_bounds_as_used(instance, iteration, bounds), following if best.finite else None
+    spent, least = (_rotated_stage(problem, instance, one.evaluation) for one in (iteration.chosen, best))
+    following = shadow.after(algorithm.comparison_plan(best.evaluation), spent, allowance * least)
+    return _with_bounds_as_used(instance, iteration, bounds), following
 
 
-def first_bound(
-    carried: float, least: float, rotated: float, change: float, sigma: float, share: float
-) -> float:
-    """The formula above. The arguments are B₁ + πᵀ(x − x̂), V(x), Ṽ(x), Δ, σ and s."""
-    if change <= 0:
-        return max(carried - min(share, 0) * change, least)
-    wanted = max(carried, least) + min(max(share, 0), 1) * (sigma - 1) * change
-    most = least + (sigma - 1) * max(rotated, change)  # Under a forecast Ṽ can be negative.
-    return max(carried, min(wanted, most))
+def room(left: float, rotated: float, change: float, affordable: float, sigma: float) -> float:
+    """B₁ − V(x) by the formula above, from B₁ + πᵀ(x − x̂) − V(x), Ṽ(x), Δ, σ·Ṽ(z) + S and σ."""
+    wanted = max(left, 0) + (sigma - 1) * max(change, 0)
+    most = (sigma - 1) * max(rotated, change)  # Under a forecast Ṽ can be negative.
+    offered = max(left, min(wanted, most))
+    return max(0.0, min(offered, max(affordable - rotated, left - abs(change))))
 
 
 def accepted(
@@ -114,6 +123,29 @@ def accepted(
     if max(price, base) <= nothing:
         return UNTOLD
     return float(np.clip(1 + price / max(base, nothing), 1, MOST_AUTO))
+
+
+def _compared(
+    problem: OptimalControlProblem, seen: Observation, plans: AllowedPlans, expected: Instance, shadow: Shadow
+) -> tuple[Solution, Array]:
+    """The shadow's plan, and the values of the plan of least J₁ at x̂. One solve gives both."""
+    past, instance, bounds, now = seen.memory.past, seen.instance, seen.bounds, plans.least(STABILISING)
+    assert past is not None
+    assert bounds is not None
+
+    def least(at: Instance, guess: Plan) -> Solution:
+        search = problem.search(at, plans.search.briefly().deadline)
+        return _least(AllowedPlans(search, guess, seen.warm), bounds)
+
+    if shadow.usual:
+        with suppress(Unsolved):
+            state = shadow.plan.states[0] + instance.state - expected.state
+            best = least(replace(instance, state=state), shadow.plan)
+            before = plans.search.verifier.evaluate(expected, shadow.undisturbed(best.plan, now.plan))
+            if before.finite:
+                return best, before.values
+    # A shadow that is new, or has no plan, starts from the real state.
+    return now, least(expected, past.comparison).values
 
 
 def _least(plans: AllowedPlans, bounds: Array) -> Solution:

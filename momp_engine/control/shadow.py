@@ -1,8 +1,7 @@
-"""What the first cost would have been under `min` on it, and how much of the allowance that leaves.
+"""A second closed loop, under `min` on the first objective, that meets the same disturbances.
 
-A disturbance changes the plan of least J₁ by some amount. Adding those changes up, shifted in time, gives the
-plan of a closed loop that met the same disturbances with no allowance. For a linear plant with quadratic
-costs that is exact, and for others an error leaves the plan within one horizon. It takes no solve.
+Its cost is the best attainable, which no sum of raises tells: with a short horizon, planning anew wins back
+much of what a disturbance has added to the least J₁. The real loop has an account of σ times that cost.
 """
 
 import math
@@ -10,28 +9,30 @@ from dataclasses import dataclass
 
 from momp_engine.solving import Plan
 
-TOLERATED = 1.1  # Of σ times the shadow's cost. The formula alone stays below it under most noise.
-PACE = 0.03  # By how much `share` falls in a step that overspends by as much as steps usually cost.
-FULL = 2.0  # What lies above 1 is a reserve, so that a few dear steps change nothing.
+TOLERATED = 1.05  # Of σ times the shadow's cost, so that a loop that costs just that is left alone.
+STEPS = 30  # A share of 1 is the allowed cost of so many steps.
+FULL = 2.0  # Neither savings nor debts go beyond it, so that the distant past is forgotten.
 
 
 @dataclass(frozen=True)
 class Shadow:
     plan: Plan  # Its comparison plan.
-    share: float = FULL  # Of the allowance, from −1. Below 0, lucky disturbances lower the bound.
-    usual: float = 0.0  # The size of the latest rotated stage costs.
+    share: float = FULL  # What the real loop has left unspent. Relative, so it shrinks as the plant settles.
+    usual: float = 0.0  # The size of the latest allowed stage costs.
 
-    def disturbed(self, expected: Plan, actual: Plan) -> Plan:
-        """Its plan after a disturbance that turned the best plan `expected` into `actual`."""
-        return Plan(
-            self.plan.states + actual.states - expected.states,
-            self.plan.inputs + actual.inputs - expected.inputs,
-        )
+    @property
+    def savings(self) -> float:
+        """In the first cost's units. An account that has no entry yet limits nothing."""
+        return self.share * STEPS * self.usual if self.usual else math.inf
+
+    def undisturbed(self, own: Plan, real: Plan) -> Plan:
+        """The best plan `real`, less the change that the disturbance made to the shadow's `own`."""
+        return Plan(real.states - own.states + self.plan.states, real.inputs - own.inputs + self.plan.inputs)
 
     def after(self, plan: Plan, spent: float, allowed: float) -> "Shadow | None":
-        """An integrator on the rotated stage costs: the real one, and σ times the shadow's."""
+        """Enters two rotated stage costs: the real one, and σ times the shadow's."""
         allowed *= TOLERATED
-        usual = 0.9 * self.usual + 0.1 * (abs(spent) + abs(allowed)) / 2
+        usual = 0.9 * self.usual + 0.1 * abs(allowed) if self.usual else abs(allowed)
         if not 0 < usual < math.inf:
             return None
-        return Shadow(plan, min(max(self.share + PACE * (allowed - spent) / usual, -1), FULL), usual)
+        return Shadow(plan, min(max(self.share + (allowed - spent) / (STEPS * usual), -FULL), FULL), usual)

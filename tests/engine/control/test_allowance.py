@@ -1,5 +1,7 @@
 """The allowance: a trade-off that lasts under disturbances, within ceilings that stay true."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -12,6 +14,19 @@ from tests.engine.support import Loop, assert_within_bounds, example, least, out
 TANK, NOISE = example("surge-tank"), {"level": 0.05}
 GROWTH = example("growth")
 GROWTH["objectives"][1] = {"name": "stock", "stage": "x"}  # It has a slope at the equilibrium.
+ROOM = {
+    "states": {"T": {}},
+    "inputs": {"q": {"min": 0, "max": 10}},
+    "dynamics": {"next": {"T": "0.9*T + 0.1*q"}},
+    "objectives": [
+        {"name": "tracking", "stage": "(T - 2)^2 + 0.3*(q - 2)^2"},
+        {"name": "economic", "stage": "q"},
+    ],
+    "equilibrium": {"T": 2, "q": 2},
+    "terminal": {"kind": "equilibrium"},
+    "horizon": 4,
+    "initial_state": {"T": 1.5},
+}
 
 
 def mean_costs(loop, since=100):
@@ -30,19 +45,61 @@ def disturbed(document, steps, noise=None, truth=None, **options):
     return loop
 
 
-def over_tracking(document, *scenario, **options):
-    """The mean costs under an allowance of 2, over those of the best level control."""
-    best = disturbed(document, *scenario, selection=least("level"))
-    return mean_costs(
-        disturbed(document, *scenario, selection=least("calm"), allowance=2, **options)
-    ) / mean_costs(best)
+def over_tracking(document, *scenario, descents=("first",)):
+    """The mean costs under an allowance of 2, over those of the best level control, by descent."""
+    best = mean_costs(disturbed(document, *scenario, selection=least("level")))
+    return [
+        mean_costs(disturbed(document, *scenario, selection=least("calm"), allowance=2, descent=one)) / best
+        for one in descents
+    ]
 
 
-@pytest.mark.parametrize("descent", ["first", "all"])
-def test_the_surge_tank_stays_calm_under_noise(descent):
-    level, calm = over_tracking(TANK, 400, NOISE, descent=descent)
-    assert 1.5 < level <= 2.3
-    assert calm <= 0.3
+def test_the_surge_tank_stays_calm_under_noise():
+    for level, calm in over_tracking(TANK, 400, NOISE, descents=("first", "all")):
+        assert 1.5 < level <= 2.3
+        assert calm <= 0.3
+
+
+@pytest.mark.parametrize(
+    ("document", "noise", "sigmas"),
+    [(example("reactor"), {"c_A": 0.002, "c_B": 0.003}, (1.2, 2)), (ROOM, {"T": 0.005}, (2,))],
+    ids=["reactor", "room"],
+)
+def test_a_second_cost_with_a_slope_takes_no_more_than_the_allowance(document, noise, sigmas):
+    """Their horizons are short, so planning anew gives back much that such a rule would spend, too."""
+    first = least("tracking")
+    best = mean_costs(disturbed(document, 400, noise, selection=first))
+    for sigma in sigmas:
+        loop = disturbed(document, 400, noise, first=first, selection=least("economic"), allowance=sigma)
+        tracking, economic = mean_costs(loop)
+        assert 0.8 * sigma < tracking / best[0] <= 1.15 * sigma
+        assert economic < best[1]
+
+
+def test_the_shadow_is_the_best_loop_under_the_same_disturbances():
+    best, loop = (
+        disturbed(ROOM, 20, {"T": 0.02}, first=least("tracking"), selection=least(rule), allowance=2)
+        for rule in ("tracking", "economic")
+    )
+    assert loop.memory.past.shadow.plan.states == pytest.approx(best.memory.past.comparison.states)
+
+
+def test_a_shadow_with_no_plan_starts_again_and_keeps_the_account():
+    loop = disturbed(ROOM, 5, {"T": 0.02}, selection=least("economic"), allowance=2)
+    past = loop.memory.past
+    lost = replace(past.shadow, plan=replace(past.shadow.plan, states=past.shadow.plan.states + 5), share=0.0)
+    loop.memory = replace(loop.memory, past=replace(past, shadow=lost))
+    step = loop.step(state={"T": 2.05})
+    assert step.status == "optimal"
+    assert 2 < loop.memory.past.shadow.plan.states[0, 0] < 2.05
+    assert loop.memory.past.shadow.share < 1
+
+
+def test_faint_noise_leaves_the_papers_closed_loop():
+    paper, loop = (Loop(example("reactor"), selection=least("economic"), allowance=2) for _ in range(2))
+    paper.run(80)
+    loop.run(80, {"c_A": 1e-6, "c_B": 1e-6})
+    assert loop.totals == pytest.approx(paper.totals, rel=1e-3)
 
 
 def test_it_converges_when_the_noise_stops():
@@ -52,7 +109,7 @@ def test_it_converges_when_the_noise_stops():
 
 
 def test_with_soft_constraints():
-    level, calm = over_tracking(
+    [(level, calm)] = over_tracking(
         TANK | {"constraints": [{"expression": "level <= 2.08", "soft": True}]}, 300, NOISE
     )
     assert level <= 2.3
@@ -60,7 +117,7 @@ def test_with_soft_constraints():
 
 
 def test_a_steady_load_takes_no_more_than_the_allowance():
-    level, _ = over_tracking(TANK, 250, {"level": 0.01}, {"inflow": 1.1})
+    [(level, _)] = over_tracking(TANK, 250, {"level": 0.01}, {"inflow": 1.1})
     assert 1.5 < level <= 2.3
 
 
