@@ -7,16 +7,16 @@ import casadi as ca
 import numpy as np
 
 from momp_engine.errors import Fault, InvalidInput
-from momp_engine.expressions import parse
 from momp_engine.model.convexity import ConvexityTest
 from momp_engine.model.diagnosis import not_finite
 from momp_engine.model.plant import STABILISING, Model
 from momp_engine.model.scaling import GRADED, SAMPLE_RADIUS, Scaler, spread
 from momp_engine.model.setpoint import Setpoint
-from momp_engine.model.steady_newton import LARGEST, SteadyNewton
+from momp_engine.model.steady_newton import LARGEST, Aims, SteadyNewton
 from momp_engine.model.steady_program import FIRM_PULL, Region, SteadyProgram
 from momp_engine.numerics.arrays import Array, named
 from momp_engine.numerics.buffered import Buffered, column
+from momp_engine.numerics.recent import Recent
 from momp_engine.numerics.tolerances import (
     ACTIVE,
     FAR_OFF,
@@ -50,15 +50,16 @@ class SteadyStates:
         self.model, self.scaler, self._program = model, scaler, SteadyProgram(model)
         self._declared = model.at.declared
         self._lower, self._upper = self._program.lower, self._program.upper
-        self._names, pins = self._program.names, model.document.equilibrium
+        self._names, pins = self._program.names, model.symbols.by_element(model.document.equilibrium)
         measured = [name in pins and name in model.sensors for name in self._names]
         self._leading = np.array(measured if any(measured) else [name in pins for name in self._names])
-        values = [model.express(parse(pins[name])) if name in pins else np.nan for name in self._names]
+        values = [pins.get(name, np.nan) for name in self._names]
         self._pins = Buffered(ca.Function("pins", [model.p], [column(values)]))
         self._convex = ConvexityTest(
             model, [model.costs(*model.stage)[STABILISING], model.constraints(*model.stage)]
         )
         self.defined_by = column([self._program.expressions, *values])
+        self._aims: Recent[bytes, Aims] = Recent(8)
 
     def find(self, parameters: Array, *, pinned: bool = True) -> Equilibrium:
         """The best one anywhere, and nearest to the document's own state. Raises `InvalidInput` for none."""
@@ -98,15 +99,12 @@ class SteadyStates:
     def continued(self, parameters: Array, earlier: Setpoint, scales: Array) -> Equilibrium | None:
         """The same as `follow` at a fraction of the cost, if it lies nearby and on the same limits."""
         program, pins = self._program, self._pins(parameters)[0]
-        if earlier.flat or pins.size > LARGEST or not np.isfinite(pins[self._leading]).all():
+        if earlier.flat or pins.size > LARGEST or not all(np.isfinite(pins[self._leading]).tolist()):
             return None
-        start, sizes = (
-            program.vector(earlier.steady, parameters),
-            program.sizes(earlier.steady, scales, parameters),
-        )
-        found = self._newton.follow(
-            start, earlier.parameters, parameters, pins, self._weights(pins, sizes), sizes
-        )
+        sizes = program.sizes(earlier.steady, scales, parameters)
+        key, start = pins.tobytes() + sizes.tobytes(), program.vector(earlier.steady, parameters)
+        aims = self._aims.get(key, lambda: Aims(pins, self._weights(pins, sizes), sizes))
+        found = self._newton.follow(start, earlier.parameters, parameters, aims)
         if found is None:
             return None
         return Equilibrium(self._point(found), self._is_moved(found, pins, sizes, parameters), False)
@@ -161,7 +159,7 @@ class SteadyStates:
         faults = [
             Fault(f"equilibrium.{name}", f"the pin {pin:.6g} is not a number within [{low:.6g}, {high:.6g}]")
             for name, pin, low, high in zip(self._names, pins, self._lower, self._upper, strict=True)
-            if name in self.model.document.equilibrium
+            if name in self.model.document.flat.equilibrium
             and not (np.isfinite(pin) and (low <= pin <= high or not own))
         ]
         if faults:
@@ -220,7 +218,7 @@ class SteadyStates:
         """Those at the document's own state, and NaN if it has none."""
         initial = self.scaler.initial
         sizes = self.scaler.search_sizes(self.model.defaults, initial)[self._declared]
-        return sizes if self.model.document.initial_state else sizes * np.nan
+        return sizes if self.model.document.flat.initial_state else sizes * np.nan
 
     def _best(self, region: Region, starts: list[Array]) -> Array | None:
         if (region.lower == region.upper).all():
