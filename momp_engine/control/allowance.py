@@ -14,6 +14,8 @@ That alone does not hold the cost to σ times the least. The selection also spen
 planning anew give back, and one whose objective has a slope at the equilibrium spends all of it. So where the
 rotated bound exceeds σ·Ṽ(z) + S, with the state z and the savings S of the `shadow`, it is cut to that. It
 stays above V(x), and falls by at most |Δ|, so that faint noise leaves the paper's closed loop as it is.
+
+The shadow and its account go on through steps with no disturbance, until it has come to rest.
 """
 
 from contextlib import suppress
@@ -58,45 +60,27 @@ def iterate(
     bounded: Mask,
     allowance: float,
 ) -> tuple[Iteration, Shadow | None]:
-    """The algorithm's pass at a disturbed step, with the room that the allowance gives."""
-    past, instance, model, bounds = seen.memory.past, seen.instance, plans.model, seen.bounds
+    """The algorithm's pass with the room that the allowance gives. With no disturbance it is the paper's."""
+    past, instance, bounds = seen.memory.past, seen.instance, seen.bounds
     assert past is not None
     assert bounds is not None
-    expected, offered = as_expected(problem, seen), bounds.copy()
-    if model.has_soft:
-        offered[model.violation] = plans.restrict(model.violation, bounds[model.violation])
-    now, plans.has_allowance = plans.least(STABILISING), True
-    # Under a moving forecast the costs have no steady value, and so no excess to keep an account of.
-    constant = (instance.window == instance.window[0]).all()
-    shadow = past.shadow if past.shadow and constant else Shadow(past.comparison)
-    try:
-        best, before = _compared(problem, seen, plans, expected, shadow)
-    except Unsolved:
-        return algorithm.iterate(plans, bounds, rule, bounded), None
-
-    # Algorithm 2's other bounds must leave room for that plan, or they would choose in the rule's place.
-    count = len(model.objectives)
-    added = (now.values - before)[:count]
-    offered[:count] += np.maximum(
-        added - instance.horizon * (instance.setpoint.costs - expected.setpoint.costs), 0
-    )
-    rotated = _rotated(problem, instance, now.values)
-    carried = bounds[STABILISING] + _slope(problem, instance) @ (instance.state - expected.state)
-    offered[STABILISING] = now.values[STABILISING] + room(
-        carried - now.values[STABILISING],
-        rotated,
-        rotated - _rotated(problem, expected, before),
-        allowance * _rotated(problem, replace(instance, state=best.plan.states[0]), best.values)
-        + shadow.savings,
-        allowance,
-    )
-    offered = np.where(np.abs(offered - bounds) > instance.tolerances, offered, bounds)
+    shadow, offered = past.shadow or Shadow(past.comparison), bounds
+    now = _least(plans, bounds)
+    followed = _followed(problem, seen, plans, shadow)
+    if seen.disturbed:
+        with suppress(Unsolved):
+            offered = _offered(problem, seen, plans, shadow, followed, allowance)
 
     iteration = algorithm.iterate(plans, offered, rule, bounded)
+    if seen.disturbed:
+        iteration = _with_bounds_as_used(instance, iteration, bounds)
 
+    best = followed or now  # A shadow that is new, or has no plan, starts from the real state.
     spent, least = (_rotated_stage(problem, instance, one.evaluation) for one in (iteration.chosen, best))
-    following = shadow.after(algorithm.comparison_plan(best.evaluation), spent, allowance * least)
-    return _with_bounds_as_used(instance, iteration, bounds), following
+    following = shadow.after(
+        algorithm.comparison_plan(best.evaluation), spent, _times(allowance, least, instance)
+    )
+    return iteration, following if instance.tolerances[STABILISING] < following.usual < np.inf else None
 
 
 def room(left: float, rotated: float, change: float, affordable: float, sigma: float) -> float:
@@ -125,27 +109,69 @@ def accepted(
     return float(np.clip(1 + price / max(base, nothing), 1, MOST_AUTO))
 
 
-def _compared(
-    problem: OptimalControlProblem, seen: Observation, plans: AllowedPlans, expected: Instance, shadow: Shadow
-) -> tuple[Solution, Array]:
-    """The shadow's plan, and the values of the plan of least J₁ at x̂. One solve gives both."""
-    past, instance, bounds, now = seen.memory.past, seen.instance, seen.bounds, plans.least(STABILISING)
+def _followed(
+    problem: OptimalControlProblem, seen: Observation, plans: AllowedPlans, shadow: Shadow
+) -> Solution | None:
+    """The shadow's plan of least J₁, after it has met this step's disturbance."""
+    if shadow.usual:
+        state = shadow.plan.states[0] + (0 if seen.miss is None else seen.miss)
+        with suppress(Unsolved):
+            return _least_at(problem, seen, plans, replace(seen.instance, state=state), shadow.plan)
+    return None
+
+
+def _offered(
+    problem: OptimalControlProblem,
+    seen: Observation,
+    plans: AllowedPlans,
+    shadow: Shadow,
+    followed: Solution | None,
+    allowance: float,
+) -> Array:
+    """The bounds of a disturbed step."""
+    past, instance, model, bounds = seen.memory.past, seen.instance, plans.model, seen.bounds
     assert past is not None
     assert bounds is not None
+    expected, offered, now = as_expected(problem, seen), bounds.copy(), plans.least(STABILISING)
+    # The shadow's solve stands in for the one at x̂, so that a step needs only one of them.
+    guess = followed and plans.search.verifier.evaluate(expected, shadow.undisturbed(followed.plan, now.plan))
+    if guess and guess.finite:
+        before = guess.values
+    else:
+        before = _least_at(problem, seen, plans, expected, past.comparison).values
+    best, plans.has_allowance = followed or now, True
 
-    def least(at: Instance, guess: Plan) -> Solution:
-        search = problem.search(at, plans.search.briefly().deadline)
-        return _least(AllowedPlans(search, guess, seen.warm), bounds)
+    # Algorithm 2's other bounds must leave room for that plan, or they would choose in the rule's place.
+    count = len(model.objectives)
+    added = (now.values - before)[:count]
+    offered[:count] += np.maximum(
+        added - instance.horizon * (instance.setpoint.costs - expected.setpoint.costs), 0
+    )
+    rotated = _rotated(problem, instance, now.values)
+    attainable = _rotated(problem, replace(instance, state=best.plan.states[0]), best.values)
+    carried = bounds[STABILISING] + _slope(problem, instance) @ (instance.state - expected.state)
+    offered[STABILISING] = now.values[STABILISING] + room(
+        carried - now.values[STABILISING],
+        rotated,
+        rotated - _rotated(problem, expected, before),
+        _times(allowance, attainable, instance) + shadow.savings,
+        allowance,
+    )
+    return np.where(np.abs(offered - bounds) > instance.tolerances, offered, bounds)
 
-    if shadow.usual:
-        with suppress(Unsolved):
-            state = shadow.plan.states[0] + instance.state - expected.state
-            best = least(replace(instance, state=state), shadow.plan)
-            before = plans.search.verifier.evaluate(expected, shadow.undisturbed(best.plan, now.plan))
-            if before.finite:
-                return best, before.values
-    # A shadow that is new, or has no plan, starts from the real state.
-    return now, least(expected, past.comparison).values
+
+def _times(sigma: float, excess: float, instance: Instance) -> float:
+    """σ times a rotated cost. Under a moving forecast that can stay negative, and then its size counts."""
+    moving = (instance.window != instance.window[0]).any()
+    return excess + (sigma - 1) * (abs(excess) if moving else excess)
+
+
+def _least_at(
+    problem: OptimalControlProblem, seen: Observation, plans: AllowedPlans, instance: Instance, guess: Plan
+) -> Solution:
+    assert seen.bounds is not None
+    search = problem.search(instance, plans.search.briefly().deadline)
+    return _least(AllowedPlans(search, guess, seen.warm), seen.bounds)
 
 
 def _least(plans: AllowedPlans, bounds: Array) -> Solution:

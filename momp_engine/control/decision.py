@@ -166,7 +166,8 @@ class Decider:
         rule, warnings = rule_of(search, selection, path, limits, seen.memory)
 
         sigma, objectives = allowance.in_force(options, seen), search.model.objectives
-        if bounds is not None and seen.disturbed and sigma > 1 and not is_least_first(objectives, selection):
+        unsettled = seen.disturbed or (seen.memory.past and seen.memory.past.shadow)
+        if bounds is not None and unsettled and sigma > 1 and not is_least_first(objectives, selection):
             iteration, shadow = allowance.iterate(self.problem, seen, plans, rule, self._bounded, sigma)
         else:
             iteration, shadow = algorithm.iterate(plans, bounds, rule, self._bounded), None

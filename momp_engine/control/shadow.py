@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from momp_engine.solving import Plan
 
-TOLERATED = 1.05  # Of σ times the shadow's cost, so that a loop that costs just that is left alone.
+TOLERATED = 0.05  # Beyond σ times the shadow's cost, so that a loop that costs just that is left alone.
 STEPS = 30  # A share of 1 is the allowed cost of so many steps.
 FULL = 2.0  # Neither savings nor debts go beyond it, so that the distant past is forgotten.
 
@@ -29,10 +29,9 @@ class Shadow:
         """The best plan `real`, less the change that the disturbance made to the shadow's `own`."""
         return Plan(real.states - own.states + self.plan.states, real.inputs - own.inputs + self.plan.inputs)
 
-    def after(self, plan: Plan, spent: float, allowed: float) -> "Shadow | None":
+    def after(self, plan: Plan, spent: float, allowed: float) -> "Shadow":
         """Enters two rotated stage costs: the real one, and σ times the shadow's."""
-        allowed *= TOLERATED
+        allowed += TOLERATED * abs(allowed)
         usual = 0.9 * self.usual + 0.1 * abs(allowed) if self.usual else abs(allowed)
-        if not 0 < usual < math.inf:
-            return None
-        return Shadow(plan, min(max(self.share + (allowed - spent) / (STEPS * usual), -FULL), FULL), usual)
+        share = self.share + (allowed - spent) / (STEPS * usual) if usual else self.share
+        return Shadow(plan, min(max(share, -FULL), FULL), usual)
