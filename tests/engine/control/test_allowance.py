@@ -17,12 +17,13 @@ GROWTH["objectives"][1] = {"name": "stock", "stage": "x"}  # It has a slope at t
 ROOM = {
     "states": {"T": {}},
     "inputs": {"q": {"min": 0, "max": 10}},
-    "dynamics": {"next": {"T": "0.9*T + 0.1*q"}},
+    "parameters": {"outside": 0},
+    "dynamics": {"next": {"T": "0.9*T + 0.1*(q + outside)"}},
     "objectives": [
-        {"name": "tracking", "stage": "(T - 2)^2 + 0.3*(q - 2)^2"},
+        {"name": "tracking", "stage": "(T - 2)^2 + 0.3*(q - steady(q))^2"},
         {"name": "economic", "stage": "q"},
     ],
-    "equilibrium": {"T": 2, "q": 2},
+    "equilibrium": {"T": 2},
     "terminal": {"kind": "equilibrium"},
     "horizon": 4,
     "initial_state": {"T": 1.5},
@@ -60,20 +61,29 @@ def test_the_surge_tank_stays_calm_under_noise():
         assert calm <= 0.3
 
 
-@pytest.mark.parametrize(
-    ("document", "noise", "sigmas"),
-    [(example("reactor"), {"c_A": 0.002, "c_B": 0.003}, (1.2, 2)), (ROOM, {"T": 0.005}, (2,))],
-    ids=["reactor", "room"],
-)
-def test_a_second_cost_with_a_slope_takes_no_more_than_the_allowance(document, noise, sigmas):
-    """Their horizons are short, so planning anew gives back much that such a rule would spend, too."""
-    first = least("tracking")
+def test_a_second_cost_with_a_slope_takes_no_more_than_the_allowance():
+    """The horizon is short, so planning anew gives back much that such a rule would spend, too."""
+    document, noise, first = example("reactor"), {"c_A": 0.002, "c_B": 0.003}, least("tracking")
     best = mean_costs(disturbed(document, 400, noise, selection=first))
-    for sigma in sigmas:
+    for sigma in (1.2, 2):
         loop = disturbed(document, 400, noise, first=first, selection=least("economic"), allowance=sigma)
         tracking, economic = mean_costs(loop)
         assert 0.8 * sigma < tracking / best[0] <= 1.15 * sigma
         assert economic < best[1]
+
+
+@pytest.mark.parametrize(("every", "swing"), [(3, 0), (1, 0.002)], ids=["pauses", "forecast"])
+def test_the_account_lasts_through_undisturbed_steps_and_moving_forecasts(every, swing):
+    forecast, costs = {"outside": (swing * np.sin(np.arange(310) / 8)).tolist()}, []
+    for rule in ("tracking", "economic"):
+        loop = Loop(ROOM, first=least("tracking"), selection=least(rule), allowance=2, parameters=forecast)
+        loop.step(state={"T": 2})
+        for k in range(300):
+            loop.step(state=None if k % every else loop.measure({"T": 0.005}))
+        assert loop.performance.certified
+        costs.append(mean_costs(loop))
+    assert 1.6 < costs[1][0] / costs[0][0] <= 2.3
+    assert costs[1][1] < costs[0][1]
 
 
 def test_the_shadow_is_the_best_loop_under_the_same_disturbances():
@@ -102,10 +112,17 @@ def test_faint_noise_leaves_the_papers_closed_loop():
     assert loop.totals == pytest.approx(paper.totals, rel=1e-3)
 
 
-def test_it_converges_when_the_noise_stops():
-    loop = disturbed(TANK, 100, NOISE, selection=least("calm"), allowance=2)
-    assert outcomes(loop.run(150)) == {("optimal", "held")}
+def test_when_the_noise_stops_it_takes_the_papers_steps_and_converges():
+    loop, paper = (
+        disturbed(TANK, 100, NOISE, selection=least("calm"), allowance=2),
+        Loop(TANK, selection=least("calm")),
+    )
+    paper.memory = loop.memory
+    for expected, step in zip(paper.run(10), loop.run(10), strict=True):
+        assert (step.input, step.bounds) == (expected.input, expected.bounds)
+    assert outcomes(loop.run(170)) == {("optimal", "held")}
     assert loop.distance < 1e-4
+    assert loop.memory.past.shadow is None
 
 
 def test_with_soft_constraints():
