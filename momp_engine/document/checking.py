@@ -4,12 +4,11 @@ Each check raises `InvalidInput` with every fault. `limits=None` applies no limi
 """
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import chain
 
 from momp_engine.document import Document
-from momp_engine.document.outline import whole
+from momp_engine.document.outline import by_vector
 from momp_engine.document.size_limits import horizon_faults, nesting, stage_size
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.expressions import InvalidExpression, parse
@@ -28,8 +27,16 @@ from momp_engine.requests import (
     StudyOptions,
     WeightsRule,
 )
-from momp_engine.validation.values import LARGEST_WHOLE
-from momp_engine.validation.wording import Vocabulary, child, quoted, refuse, unknown_keys, unmatched_keys
+from momp_engine.validation.values import LARGEST_WHOLE, element
+from momp_engine.validation.wording import (
+    Vocabulary,
+    child,
+    listed,
+    quoted,
+    refuse,
+    unknown_keys,
+    unmatched_keys,
+)
 
 _NOTHING_TO_KEEP = "rule 'keep' goes on with the first plan's trade-off; give it as the session's 'selection'"
 _NO_FRONT = "a study refers to no stored front; use rule 'reference', with that point's objectives as 'point'"
@@ -149,30 +156,33 @@ def _named_sessions(document: Document, sessions: list[Options], limits: Limits 
 def _state(document: Document, state: Mapping[str, float] | None, path: str) -> Iterator[Fault]:
     if state is not None:
         states = document.flat.states
-        yield from list(_lists(path, state, states)) or unmatched_keys(path, state, states, "state")
+        yield from list(list_faults(path, state, states)) or unmatched_keys(path, state, states, "state")
 
 
 def _by_element(
     path: str, given: Mapping[str, object], known: Mapping[str, object], what: str
 ) -> list[Fault]:
-    return list(_lists(path, given, known)) or list(unknown_keys(path, given, known, what))
+    return list(list_faults(path, given, known)) or list(unknown_keys(path, given, known, what))
 
 
-def _lists(path: str, given: Mapping[str, object], known: Mapping[str, object]) -> Iterator[Fault]:
-    """Lists of the wrong length, and numbers in place of lists."""
+def list_faults(path: str, given: Mapping[str, object], known: Mapping[str, object]) -> Iterator[Fault]:
+    """Lists of the wrong length, numbers in place of lists, and lists that stand for nothing."""
     lengths: Mapping[str, int] = getattr(given, "lengths", {})
     if not (lengths or given.keys() - known.keys()):
         return
-    sizes = Counter(whole(name) for name in known if whole(name) != name)
-    for name in (*lengths, *given):
-        got = f"a list of {lengths[name]}" if name in lengths else "a number"
-        if name in lengths and name in known:
-            yield Fault(child(path, name), "expected a number, got a list")
-        elif name in sizes and lengths.get(name) != sizes[name]:
-            first = quoted(next(each for each in known if whole(each) == name))
-            yield Fault(
-                child(path, name), f"expected a list of {sizes[name]} or names like {first}, got {got}"
-            )
+    members = by_vector(known)
+    vocabulary = Vocabulary(members)
+    for name in dict.fromkeys([*lengths, *(name for name in given if name in members and name not in known)]):
+        names, place = members.get(name), child(path, name)
+        if name in known:
+            yield Fault(place, "expected a number, got a list")
+        elif names is None:
+            yield Fault(place, f"unknown vector {quoted(name)}{vocabulary.advice(name)}")
+        elif set(names) != {element(name, index) for index in range(len(names))}:
+            yield Fault(place, f"only {listed(names)} can be given here, each by its name")
+        elif lengths.get(name) != len(names):
+            got = f"a list of {lengths[name]}" if name in lengths else "a number"
+            yield Fault(place, f"expected a list of {len(names)} or names like {quoted(names[0])}, got {got}")
 
 
 def _delayed(document: Document, delayed: Mapping[str, list[float]]) -> Iterator[Fault]:

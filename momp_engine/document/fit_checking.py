@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 
 from momp_engine.document import Document
+from momp_engine.document.checking import list_faults
 from momp_engine.errors import Fault
 from momp_engine.limits import DEFAULT_LIMITS, Limits
 from momp_engine.requests import FitOptions
@@ -52,6 +53,9 @@ def _fitted(document: Document, fitted: Sequence[str]) -> Iterator[Fault]:
 def _columns(document: Document, fitted: Sequence[str], data: Columns) -> Iterator[Fault]:
     measured = _measured(document)
     known = dict.fromkeys([*document.flat.inputs, *measured, *document.flat.parameters])
+    if misfits := list(list_faults("data", data, known)):
+        yield from (Fault(fault.path, f"in each row, {fault.message}") for fault in misfits)
+        return
     vocabulary, estimated = Vocabulary(known), set(fitted)
     for name in data:
         path = child("data", name)

@@ -1,6 +1,6 @@
 """A forgiving view of a document's data, so that a fault in its shape hides no fault in its meaning."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -37,6 +37,14 @@ class Site(NamedTuple):
 def whole(key: str) -> str:
     """The name in a key such as `x[1:3]`."""
     return key.partition("[")[0].rstrip() if "[" in key else key
+
+
+def by_vector(names: Iterable[str]) -> dict[str, list[str]]:
+    """Elements under their vector's name. A single number stands under its own."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(whole(name), []).append(name)
+    return groups
 
 
 def entries(value: object) -> dict[str, object]:
