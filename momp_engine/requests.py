@@ -16,6 +16,7 @@ from momp_engine.validation.values import (
     NonNegative,
     Number,
     ParameterValues,
+    Record,
     Shape,
     Text,
     Values,
@@ -237,14 +238,11 @@ class StudyOptions(Scenario):
         return self.seeds if self.noisy else 1
 
 
-Record = Named[list[Number | None]]
-
-
 class FitOptions(Shape):
     """Which parameters to estimate, and from what."""
 
     parameters: list[Name] = Field(description="Those to estimate. The problem's values are the first guess.")
     data: Record = Field(
         description="One row a sample. Columns are inputs, sensors (or states, where there are none) and "
-        "other parameters. `null` is a gap."
+        "other parameters. `null` is a gap. A vector has a column for each element, or a list in each row."
     )

@@ -8,6 +8,7 @@ from typing import Any
 
 from momp.cli.requests import ARGUMENTS, Tuning
 from momp_engine.document import Document
+from momp_engine.document.outline import by_vector
 from momp_engine.requests import Options, Selection
 from momp_engine.results import Study
 
@@ -34,11 +35,11 @@ def _run(document: Document, tuning: Tuning) -> Iterator[Option]:
     study = tuning.options
     yield "--steps", str(study.steps)
     if noise := study.disturbance:
-        yield from _each("--noise", noise.std)
+        yield from _each("--noise", _as_vectors(document, noise.std))
         if noise.sensors and noise.sensors == document.flat.sensors:
             yield "--sensor-noise", "all"
         else:
-            yield from _each("--sensor-noise", noise.sensors)
+            yield from _each("--sensor-noise", _as_vectors(document, noise.sensors))
         if noise.seed:
             yield "--seed", str(noise.seed)
     yield from _each("--plant", study.plant_parameters)
@@ -47,9 +48,10 @@ def _run(document: Document, tuning: Tuning) -> Iterator[Option]:
 
 
 def _start(document: Document, tuning: Tuning, options: Options) -> Iterator[Option]:
-    yield from _each("--state", options.initial_state, document.flat.initial_state)
-    yield from _each("--previous-input", options.previous_input)
-    yield from _each("--parameter", options.parameters, tuning.filed_parameters)
+    state = _news(options.initial_state or {}, document.flat.initial_state or {})
+    yield from _each("--state", _as_vectors(document, state))
+    yield from _each("--previous-input", _as_vectors(document, options.previous_input or {}))
+    yield from _each("--parameter", _news(options.parameters, tuning.filed_parameters))
     if options.horizon:
         yield "--horizon", str(options.horizon)
 
@@ -80,12 +82,24 @@ def _rule(selection: Selection) -> str:
     return _json({"rule": selection.rule, **details})
 
 
-def _each(
-    option: str, values: Mapping[str, Any] | None, known: Mapping[str, Any] | None = None
-) -> Iterator[Option]:
-    """An option for each value that is not `known` without it."""
-    news = {name: value for name, value in (values or {}).items() if value != (known or {}).get(name)}
-    return ((option, assignment) for assignment in _assignments(news))
+def _each(option: str, values: Mapping[str, Any]) -> Iterator[Option]:
+    return ((option, assignment) for assignment in _assignments(values))
+
+
+def _news(values: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value != known.get(name)}
+
+
+def _as_vectors(document: Document, values: Mapping[str, float]) -> dict[str, object]:
+    """A vector with all of its elements is written once."""
+    written: dict[str, object] = {}
+    for vector, names in by_vector(values).items():
+        entries = [values[name] for name in names]
+        if names == document.flat.names(vector):
+            written[vector] = entries if len(set(entries)) > 1 else entries[0]
+        else:
+            written |= zip(names, entries, strict=True)
+    return written
 
 
 def _assignments(values: Mapping[str, Any]) -> Iterator[str]:

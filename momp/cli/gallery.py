@@ -1,6 +1,7 @@
 """What `momp examples` does."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,8 @@ from momp.cli import terminal
 from momp_engine.errors import Fault
 from momp_engine.examples import example_files
 from momp_engine.validation.wording import Vocabulary, quoted, refuse
+
+_NUMBERS = re.compile(r"\[\n([-+0-9.e,nul\s]*)\]")  # No text has a line break in JSON.
 
 
 def show(name: str | None, folder: Path | None, as_yaml: bool) -> None:
@@ -44,9 +47,19 @@ def _text(file: Path, as_yaml: bool) -> str:
 
 
 def document_text(document: dict[str, Any], as_yaml: bool) -> str:
+    """A list of numbers, such as a matrix's row, stays together."""
     if as_yaml:
-        return str(yaml.safe_dump(document, sort_keys=False, allow_unicode=True, width=110))
-    return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
+        return str(yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=110))
+    text = json.dumps(document, indent=2, ensure_ascii=False)
+    return _NUMBERS.sub(lambda found: f"[{' '.join(found[1].split())}]", text) + "\n"
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_sequence(
+        self, tag: str, sequence: Any, flow_style: bool | None = None
+    ) -> yaml.SequenceNode:
+        are_numbers = all(isinstance(entry, int | float | None) for entry in sequence)
+        return super().represent_sequence(tag, sequence, are_numbers)
 
 
 def _write(texts: dict[Path, str]) -> None:

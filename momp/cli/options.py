@@ -27,7 +27,10 @@ Url = Annotated[
 Steps = Annotated[int, _option("--steps", "K", None, "How many steps to take.", min=1)]
 Points = Annotated[int, _option("--points", "N", None, "The most points in the front.", min=1)]
 
-State = Annotated[Pairs, _values("--state", _START, "Replaces entries of the problem's initial state.")]
+State = Annotated[
+    Pairs,
+    _values("--state", _START, "Replaces entries of the initial state. For a vector: `x=1,2,3` or `x[0]=1`."),
+]
 PreviousInput = Annotated[Pairs, _values("--previous-input", _START, "What `prev(u)` is at the start.")]
 Horizon = Annotated[int | None, _option("--horizon", "N", _START, "Replaces the problem's horizon.", min=1)]
 Parameter = Annotated[

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
 from itertools import accumulate, combinations, islice
@@ -13,6 +13,7 @@ from momp.cli import sensors
 from momp.cli.targets import require_target
 from momp.client.records import Trajectory
 from momp_engine.document import Document, Element
+from momp_engine.document.outline import by_vector, whole
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.results import Account, Front, Performance, Study, StudyPoint
 from momp_engine.validation.wording import printable
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
 
 _SUFFIXES = (".png", ".svg", ".pdf")
 _MOST_STATES, _MOST_INPUTS, _MOST_PAIRS, _MOST_LABELS = 8, 4, 15, 10
-_MOST_PARAMETERS = 4
+_MOST_PARAMETERS, _MOST_COLOURS = 4, 6
+_INPUT: dict[str, Any] = {"color": "tab:green", "linewidth": 1.5}
 _MARKS = {"fallback": "tab:orange", "relaxed": "tab:red"}
 _VIEWS: dict[str, dict[str, Any]] = {
     "true": {"color": "black", "linestyle": "--", "linewidth": 1},
@@ -110,25 +112,33 @@ def _number(axes: "Axes", places: list[tuple[int, tuple[float, float]]], most: i
 
 
 def simulation(file: Path, document: Document, trajectory: Trajectory, performance: Performance) -> None:
-    """A panel for each state, measured definition, parameter that is estimated, input and objective."""
-    views = sensors.views(document, trajectory)
-    states = [*islice(views, _MOST_STATES), *islice(document.estimator.parameters, _MOST_PARAMETERS)]
-    inputs = list(islice(document.flat.inputs, _MOST_INPUTS))
-    count = len(states) + len(inputs) + len(document.objectives)
+    """A panel for each state, measured definition, parameter that is estimated, input and objective.
+
+    A vector's elements share one.
+    """
+    views, flat = sensors.views(document, trajectory), document.flat
+    states = list(islice(by_vector(views).values(), _MOST_STATES))
+    parameters = list(islice(document.estimator.parameters, _MOST_PARAMETERS))
+    inputs = list(islice(by_vector(flat.inputs).values(), _MOST_INPUTS))
+    count = len(states) + len(parameters) + len(inputs) + len(document.objectives)
     with _panels(file, document, f"closed loop, plant {performance.health.verdict}", count) as panels:
-        for name, axes in zip(states, panels, strict=False):
-            if name not in views:
-                axes.plot(trajectory.k, (trajectory.parameters or {})[name])
-            elif document.flat.sensors:
-                _estimate(axes, trajectory.k, views[name])
-            else:
-                axes.plot(trajectory.k, trajectory.states[name])
-            _variable(axes, name, document.flat.states.get(name, Element()))
-        for name, axes in zip(inputs, panels[len(states) :], strict=False):
-            axes.stairs(trajectory.inputs[name], baseline=None, color="tab:green", linewidth=1.5)
-            _variable(axes, name, document.flat.inputs[name])
-            _mark_steps(axes, trajectory, trajectory.inputs[name])
-        for name, axes in zip(document.objective_names, panels[len(states) + len(inputs) :], strict=True):
+        free = iter(panels)
+        for names, axes in zip(states, free, strict=False):
+            for name, style in _styles(axes, names):
+                if flat.sensors:
+                    _estimate(axes, trajectory.k, views[name], style)
+                else:
+                    axes.plot(trajectory.k, trajectory.states[name], **style)
+            _variable(axes, names, flat.states)
+        for name, axes in zip(parameters, free, strict=False):
+            axes.plot(trajectory.k, (trajectory.parameters or {})[name])
+            _variable(axes, [name], {})
+        for names, axes in zip(inputs, free, strict=False):
+            for name, style in _styles(axes, names):
+                axes.stairs(trajectory.inputs[name], baseline=None, **_INPUT | style)
+            _mark_steps(axes, trajectory, trajectory.inputs[names[0]])
+            _variable(axes, names, flat.inputs)
+        for name, axes in zip(document.objective_names, free, strict=True):
             costs = trajectory.stage_costs[name][performance.since :]
             _total(axes, name, costs, performance.since, performance.objectives[name])
         for axes in panels:
@@ -136,28 +146,52 @@ def simulation(file: Path, document: Document, trajectory: Trajectory, performan
             axes.locator_params(axis="x", integer=True)
 
 
-def _estimate(axes: "Axes", steps: list[int], views: sensors.Views) -> None:
-    for label, values in views._asdict().items():
+def _styles(axes: "Axes", names: list[str]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """A few elements get colours and labels of their own, and many get a bar of colours."""
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+    from matplotlib.ticker import MaxNLocator
+
+    if len(names) <= _MOST_COLOURS:
+        for index, name in enumerate(names):
+            yield name, {} if name == whole(name) else {"color": f"C{index}", "label": printable(name, 40)}
+        return
+    indices = [int(name.partition("[")[2][:-1]) for name in names]
+    colours = ScalarMappable(Normalize(min(indices), max(indices)), "viridis")
+    axes.figure.colorbar(colours, ax=axes, label="element", ticks=MaxNLocator(integer=True))
+    for name, index in zip(names, indices, strict=True):
+        yield name, {"color": colours.cmap(colours.norm(index)), "label": None, "linewidth": 1}
+
+
+def _estimate(axes: "Axes", steps: list[int], views: sensors.Views, style: dict[str, Any]) -> None:
+    """An element's `style` colours its estimate and its readings. The legend has each other kind once."""
+    for kind, values in views._asdict().items():
         if any(value is not None for value in values):
-            axes.plot(steps, [math.nan if v is None else v for v in values], label=label, **_VIEWS[label])
-    if axes.lines:
-        axes.legend()
+            is_new = not any(line.get_label() == kind for line in axes.lines)
+            own = {"label": kind if is_new else None} | _VIEWS[kind]
+            if kind == "estimated":
+                own |= style
+            elif kind == "measured" and style:
+                own["color"] = style["color"]
+            axes.plot(steps, [math.nan if v is None else v for v in values], **own)
 
 
-def _variable(axes: "Axes", name: str, variable: Element) -> None:
-    axes.set_ylabel(printable(f"{name} ({variable.unit})" if variable.unit else name, 40))
+def _variable(axes: "Axes", names: list[str], variables: Mapping[str, Element]) -> None:
+    elements = [variables.get(name, Element()) for name in names]
+    name, unit = whole(names[0]), elements[0].unit
+    axes.set_ylabel(printable(f"{name} ({unit})" if unit else name, 40))
     view = axes.get_ylim()
-    for bound in (variable.min, variable.max):
-        if bound is not None:
-            axes.axhline(bound, color="grey", linestyle=":")
+    for bound in {bound for each in elements for bound in (each.min, each.max) if bound is not None}:
+        axes.axhline(bound, color="grey", linestyle=":")
     axes.set_ylim(view)  # A distant bound must not flatten the curve.
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend()
 
 
 def _mark_steps(axes: "Axes", trajectory: Trajectory, values: list[float]) -> None:
     for status, colour in _MARKS.items():
         if steps := [k for k in trajectory.k if trajectory.status[k] == status]:
             axes.scatter(steps, [values[k] for k in steps], s=14, color=colour, label=status, zorder=3)
-            axes.legend()
 
 
 def _total(axes: "Axes", name: str, costs: list[float], since: int, account: Account) -> None:

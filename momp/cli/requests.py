@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from itertools import product
+from itertools import cycle, product
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
@@ -17,13 +17,15 @@ from momp_engine.document.checking import (
     check_scenario,
     check_study_options,
 )
+from momp_engine.document.outline import whole
 from momp_engine.errors import Fault, InvalidInput
+from momp_engine.expressions.shapes import Mismatch
 from momp_engine.limits import Limits
 from momp_engine.reading import Format, read_data, validate
 from momp_engine.requests import FrontOptions, Options, Scenario, StudyOptions
 from momp_engine.trajectory import included
 from momp_engine.validation.values import composed
-from momp_engine.validation.wording import Vocabulary, listed, quoted, refuse
+from momp_engine.validation.wording import Vocabulary, listed, printable, quoted, refuse
 
 _NORMALIZED = ("ideal", "weights")
 ARGUMENTS = dict.fromkeys(("ideal", "knee", "keep")) | {
@@ -56,6 +58,7 @@ _OPTIONS = {
 }
 # Only a comma before the next name separates, so `x=0,5` arrives whole and is refused as a decimal comma.
 _split_pairs = re.compile(r",(?=[^,=]*=)").split
+_split_entries = re.compile(r" *, *| +").split
 
 
 class Start(NamedTuple):
@@ -178,13 +181,13 @@ def _controllers(document: Document, limits: Limits, controllers: Controllers) -
 
 
 def _conditions(document: Document, limits: Limits, start: Start) -> dict[str, Any]:
-    state = (document.flat.initial_state or {}) | _pairs(start.state, "--state")
+    state = (document.flat.initial_state or {}) | _elements(document, start.state, "--state")
     if not state:
         _refuse("--state", "give the state to start from, since the problem has no 'initial_state'")
     parameters = _parameter_file(start.parameter_file, limits) if start.parameter_file else {}
     return {
         "state": state,
-        "previous_input": _pairs(start.previous_input, "--previous-input") or None,
+        "previous_input": _elements(document, start.previous_input, "--previous-input") or None,
         "horizon": start.horizon,
         "parameters": parameters | _parameters(start.parameters, "--parameter", limits),
     }
@@ -261,7 +264,10 @@ def _short_rule(text: str, option: str) -> dict[str, Any]:
 
 
 def _scenario(document: Document, limits: Limits, run: Run) -> dict[str, Any]:
-    noise = {"std": _pairs(run.noise, "--noise"), "sensors": _sensor_noise(document, run.sensor_noise or [])}
+    noise = {
+        "std": _elements(document, run.noise, "--noise"),
+        "sensors": _sensor_noise(document, run.sensor_noise or []),
+    }
     return {
         "disturbance": {**noise, "seed": run.seed} if any(noise.values()) else None,
         "plant_parameters": _parameters(run.plant_parameters, "--plant", limits),
@@ -273,7 +279,7 @@ def _sensor_noise(document: Document, texts: list[str]) -> dict[str, Any]:
     if texts and not document.flat.sensors:
         _refuse("--sensor-noise", "the problem has no 'sensors'; --noise disturbs its states")
     pairs = [pair for text in texts for pair in _split_pairs(text)]
-    given = _pairs([pair for pair in pairs if pair.strip() != "all"], "--sensor-noise")
+    given = _elements(document, [pair for pair in pairs if pair.strip() != "all"], "--sensor-noise")
     if len(given) == len(pairs):
         return given
     noise = document.flat.sensors | given
@@ -282,6 +288,25 @@ def _sensor_noise(document: Document, texts: list[str]) -> dict[str, Any]:
             "--sensor-noise", f"the problem states no 'std' for {listed(unstated)}; add NAME=VALUE for each"
         )
     return noise
+
+
+def _elements(document: Document, texts: Pairs, option: str) -> dict[str, Any]:
+    """A vector or a slice takes a value for each element, with commas between them, or one for all."""
+    values: dict[str, Any] = {}
+    for key, text in _pairs(texts, option).items():
+        try:
+            names = (document.flat.names(key) if document.flat.shapes.get(whole(key)) else None) or [key]
+        except Mismatch as error:
+            _refuse(f"{option} {printable(key)}", str(error))
+        inner = text if names == [key] else text.strip("[] ")
+        entries = _split_entries(inner) if len(names) > 1 else [inner]
+        if len(entries) not in (1, len(names)):
+            cause = f"expected {len(names)} values, or one for all, got {len(entries)}"
+            _refuse(f"{option} {printable(key)}", cause)
+        if twice := next((name for name in names if name in values), None):
+            _refuse(option, f"{quoted(twice)} is given twice")
+        values |= zip(names, cycle(entries))
+    return values
 
 
 def _pairs(texts: Pairs, option: str) -> dict[str, Any]:

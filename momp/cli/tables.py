@@ -1,14 +1,14 @@
 """Results for people to read."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from momp.cli import sensors
 from momp.cli.terminal import Cell, number, say, table
 from momp.client.records import Trajectory
 from momp_engine.document import Document
+from momp_engine.document.outline import by_vector
 from momp_engine.results import (
     Audit,
     Description,
@@ -39,17 +39,22 @@ def check(document: Document, description: Description, audit: Audit) -> None:
     parts = {"state": document.flat.states, "input": document.flat.inputs, "objective": document.objectives}
     sizes = ", ".join(counted(len(entries), thing) for thing, entries in parts.items())
     _title(document, f"{sizes}, horizon {document.horizon}, terminal {description.terminal.kind}")
-    table(
-        ["variable", "unit", "min", "max", "equilibrium"],
-        (
-            [name, variable.unit or "", variable.min, variable.max, (description.equilibrium or {}).get(name)]
-            for name, variable in (document.flat.states | document.flat.inputs).items()
-        ),
-    )
+    table(["variable", "unit", "min", "max", "equilibrium"], _variables(document, description))
     table(["assumption", "verdict", "finding"], _verdicts(audit.findings), prose=True)
     failed = sum(finding.verdict == "fails" for finding in audit.findings)
     say(f"Failed: {counted(failed, 'assumption')}." if failed else "No assumption fails.", "bold")
     say(audit.note, "dim")
+
+
+def _variables(document: Document, description: Description) -> Iterator[list[Cell]]:
+    """A vector whose elements' rows are all alike gets one."""
+    variables, steady = document.flat.states | document.flat.inputs, description.equilibrium or {}
+    cells = {name: (v.unit or "", v.min, v.max, steady.get(name)) for name, v in variables.items()}
+    for vector, names in by_vector(variables).items():
+        if len(names) > 1 and len({cells[name] for name in names}) == 1:
+            yield [f"{vector}[0:{len(names)}]", *cells[names[0]]]
+        else:
+            yield from ([name, *cells[name]] for name in names)
 
 
 def _verdicts(findings: Iterable[Finding]) -> Iterator[list[Cell]]:
@@ -63,7 +68,7 @@ def _verdicts(findings: Iterable[Finding]) -> Iterator[list[Cell]]:
 
 def front(document: Document, found: Front) -> None:
     _title(document, f"{counted(len(found.points), 'efficient plan')} of horizon {found.horizon}")
-    inputs = list(islice(document.flat.inputs, _MOST_INPUTS))
+    inputs = _few(document.flat.inputs, _MOST_INPUTS)
     table(
         ["point", *document.objective_names, *(f"first {name}" for name in inputs)],
         (
@@ -106,10 +111,12 @@ def _estimates(document: Document, trajectory: Trajectory) -> None:
     say(f"The states above are estimates. At step {trajectory.k[-1]}, with the errors of all steps:")
     say()
     views = sensors.views(document, trajectory)
+    shown = _few(views, _MOST_ESTIMATES, document.flat.sensors)
     rows: list[list[Cell]] = [
         [name, true[-1], estimated[-1], measured[-1]]
         + [_rough(sensors.rms_error(values, true)) for values in (estimated, measured)]
-        for name, (true, estimated, measured) in islice(views.items(), _MOST_ESTIMATES)
+        for name, (true, estimated, measured) in views.items()
+        if name in shown
     ]
     table(["variable", "true", "estimated", "measured", "rms of estimate", "rms of sensor"], rows)
     _not_shown(len(views) - len(rows))
@@ -203,8 +210,9 @@ def _rough(value: float | None, digits: int = 2) -> float | None:
 
 
 def _steps(trajectory: Trajectory) -> None:
-    inputs = dict(islice(trajectory.inputs.items(), _MOST_INPUTS))
-    shown = dict(islice(trajectory.states.items(), _MOST_VARIABLES - len(inputs))) | inputs
+    inputs = {name: trajectory.inputs[name] for name in _few(trajectory.inputs, _MOST_INPUTS)}
+    states = _few(trajectory.states, _MOST_VARIABLES - len(inputs))
+    shown = {name: trajectory.states[name] for name in states} | inputs
     count = len(trajectory.k)
     left_out = range(_FIRST_ROWS, count - _LAST_ROWS)
     rows: list[list[Cell]] = [
@@ -216,6 +224,17 @@ def _steps(trajectory: Trajectory) -> None:
         rows.insert(_FIRST_ROWS, ["...", *[""] * (len(shown) + 2)])
     table(["k", *shown, "status", "guarantee"], rows)
     _not_shown(len(trajectory.states) + len(trajectory.inputs) - len(shown))
+
+
+def _few(names: Collection[str], most: int, preferred: Collection[str] = ()) -> list[str]:
+    """The variables take turns, so that no vector crowds out the others. Its last element comes second."""
+    turns = {
+        name: turn
+        for first, *others in by_vector(names).values()
+        for turn, name in enumerate([first, *others[-1:], *others[:-1]])
+    }
+    chosen = sorted(names, key=lambda name: (name not in preferred, turns[name]))[:most]
+    return [name for name in names if name in chosen]
 
 
 def _not_shown(hidden: int) -> None:

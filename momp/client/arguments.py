@@ -10,10 +10,10 @@ from typing import Any, Literal, SupportsFloat, SupportsIndex, TypedDict
 from momp_engine.requests import Descent, Disturbance, Envelope, Options, Selection
 
 Source = Mapping[str, Any] | str | os.PathLike[str]
-Values = Mapping[str, SupportsFloat]
-Parameters = Mapping[str, SupportsFloat | Iterable[SupportsFloat]]
-Readings = Mapping[str, SupportsFloat | None]
-Data = Mapping[str, Iterable[SupportsFloat | None]] | str | os.PathLike[str]
+_Reading = SupportsFloat | None
+Values = Mapping[str, SupportsFloat | Iterable[SupportsFloat]]  # A list is a vector, or a forecast.
+Readings = Mapping[str, _Reading | Iterable[_Reading]]
+Data = Mapping[str, Iterable[_Reading | Iterable[_Reading]]] | str | os.PathLike[str]
 Rule = Selection | Mapping[str, Any]
 
 
@@ -21,7 +21,7 @@ class SessionArguments(TypedDict, total=False):
     initial_state: Values | None
     previous_input: Values | None
     horizon: SupportsIndex | None
-    parameters: Parameters | None
+    parameters: Values | None
     descent: Descent | None
     first: Rule | None
     selection: Rule
@@ -34,7 +34,7 @@ class SessionArguments(TypedDict, total=False):
 class StepArguments(TypedDict, total=False):
     measurements: Readings | None
     previous_input: Values | None
-    parameters: Parameters | None
+    parameters: Values | None
     selection: Rule | None
     restart: bool
     deadline_ms: float | None
@@ -42,16 +42,18 @@ class StepArguments(TypedDict, total=False):
 
 class RunArguments(TypedDict, total=False):
     disturbance: Disturbance | Mapping[str, Any] | None
-    plant_parameters: Parameters | None
+    plant_parameters: Values | None
 
 
 class FrontArguments(TypedDict, total=False):
     state: Values | None
     previous_input: Values | None
     horizon: SupportsIndex | None
-    parameters: Parameters | None
+    parameters: Values | None
     points: SupportsIndex
     biases: Values | None
+    delayed: Mapping[str, Iterable[SupportsFloat]] | None
+    time: SupportsFloat | None
 
 
 class StudyArguments(RunArguments, total=False):
@@ -59,5 +61,5 @@ class StudyArguments(RunArguments, total=False):
     seeds: SupportsIndex
     initial_state: Values | None
     horizon: SupportsIndex | None
-    parameters: Parameters | None
+    parameters: Values | None
     sessions: Sequence[Options | Mapping[str, Any]] | None

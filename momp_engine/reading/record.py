@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from momp_engine.document import Document
+from momp_engine.document.flat import TIME
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.limits import DEFAULT_LIMITS, Limits
 from momp_engine.reading.spreadsheet import Table, even_grid, read_table, spoken
+from momp_engine.reading.spreadsheet.timeline import Timeline
 from momp_engine.results import COLUMN_GROUPS
 from momp_engine.validation.wording import Vocabulary, listed, printable, quoted, refuse
 
@@ -69,7 +71,22 @@ def _record(raw: bytes, document: Document, fitted: Collection[str], limits: Lim
         grid = even_grid(table.timeline, len(data), limits)
         data = {name: grid.filled(values) for name, values in data.items()}
         warnings += [*grid.warnings, *_other_step(table, grid.step, document.dynamics.dt)]
+        if document.flat.uses_time:
+            sample = document.dynamics.sample
+            if (start := _first_time(table.timeline, grid.step, sample)) is None:
+                title = table.timeline.column.title
+                warnings.append(f"{title} is not the model's 'time', which is taken to be 0 in the first row")
+            else:
+                data[TIME] = [start + row * sample for row in range(grid.samples[-1] + 1)]
     return Recorded(data, warnings)
+
+
+def _first_time(timeline: Timeline, step: float, sample: float) -> float | None:
+    """The model's `time` in the first row, where the file has that or a trajectory's `k`."""
+    if timeline.column.heading.label == "k":
+        return timeline.start * sample
+    is_time = timeline.kind == "number" and math.isclose(step, sample, rel_tol=_SAME_STEP)
+    return timeline.start if is_time else None
 
 
 def _headings(document: Document, fitted: Collection[str]) -> dict[str, str]:

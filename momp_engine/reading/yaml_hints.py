@@ -1,5 +1,6 @@
 """The causes of the mistakes that are common in typed or pasted YAML."""
 
+import re
 from typing import Any
 
 import yaml
@@ -10,6 +11,8 @@ DECIMAL_COMMA = (
     "this seems to follow a decimal comma; write a point, as in 0.5, or put a space after the comma"
 )
 _NO_BREAK_SPACE = "\xa0"
+# Ends where YAML stumbles: at an index, as in {x[0]: 1}, or after a list, as in [a, b]@x.
+_in_formula = re.compile(r"([\w)@*/^+-] *\[|\] *[@*/^+<>=-]=?)\Z").search
 
 
 def where(mark: Any) -> str:
@@ -44,6 +47,8 @@ def _hint(text: str, offset: int) -> str | None:
         return "indent with spaces, not tabs"
     if text.startswith("```", line_start):
         return "remove the Markdown fence around it"
+    if _in_formula(text[max(line_start, offset - 200) : offset + 1]):
+        return "YAML takes square brackets for a list of its own here; put the name or expression in quotes"
     if (colon := text.rfind(f":{_NO_BREAK_SPACE}", 0, offset + 2)) >= 0:
         return f"replace the no-break space at {line_and_column(text, colon + 1)} by a plain one"
     return None

@@ -163,17 +163,41 @@ class Elements(dict[str, Any]):
 
 
 def _by_element(entries: dict[str, Any]) -> dict[str, Any]:
-    lists = {name: value for name, value in entries.items() if type(value) is list}
-    if not lists:
+    return _spread(entries, {name: value for name, value in entries.items() if type(value) is list})
+
+
+def _by_column(entries: dict[str, list[Any]]) -> dict[str, Any]:
+    tables = {name: rows for name, rows in entries.items() if _column_form(rows) == "rows"}
+    return _spread(entries, {name: [*map(list, zip(*rows, strict=True))] for name, rows in tables.items()})
+
+
+def _spread(entries: dict[str, Any], lists: dict[str, list[Any]]) -> dict[str, Any]:
+    """With each of `lists` under its elements' names. However they came, x[2] stands before x[10]."""
+    if not lists and "[" not in "".join(entries):
         return entries
+    vectors: dict[str, dict[str, Any]] = {}
+    for name, value in entries.items():
+        given = {element(name, i): v for i, v in enumerate(lists[name])} if name in lists else {name: value}
+        vector = vectors.setdefault(name.partition("[")[0], {})
+        if twice := next((key for key in given if key in vector), None):
+            raise invalid(f"{quoted(twice)} is given twice, by its name and in a list")
+        vector |= given
     elements = Elements()
     elements.lengths = {name: len(values) for name, values in lists.items()}
-    for name, value in entries.items():
-        given = {element(name, i): each for i, each in enumerate(value)} if name in lists else {name: value}
-        if twice := next((key for key in given if key in elements), None):
-            raise invalid(f"{quoted(twice)} is given twice, by its name and in a list")
-        elements.update(given)
+    for vector in vectors.values():
+        elements.update((name, vector[name]) for name in sorted(vector, key=lambda name: (len(name), name)))
     return elements
+
+
+def _column_form(value: object) -> str:
+    return "rows" if _depth(value) == "rows" else "list"
+
+
+def _equally_long(rows: list[list[Any]]) -> object:
+    for index, row in enumerate(rows):
+        if len(row) != len(rows[0]):
+            raise invalid(f"row {index} has {len(row)} values, but the first has {len(rows[0])}")
+    return rows
 
 
 class _Numeric:
@@ -225,11 +249,20 @@ Numbers = Annotated[
     Discriminator(_depth),
 ]
 
-# A vector comes as a list or by its elements' names, and is kept by those.
+_Column = Annotated[
+    Annotated[list[Number | None], Tag("list")]
+    | Annotated[list[Listed[Number | None]], AfterValidator(_equally_long), Tag("rows")],
+    Discriminator(_column_form),
+    BeforeValidator(_plain),
+]
+
+# A vector comes as a list or by its elements' names, and is kept by those. In a record, it has a list a row.
 if TYPE_CHECKING:
     ByElement = dict[str, _Entry]
+    Record = dict[str, list[float | None]]
 else:
     ByElement = Annotated[Named[OneOrEach[_Entry]], AfterValidator(_by_element)]
+    Record = Annotated[Named[_Column], AfterValidator(_by_column)]
 
 
 class Shape(BaseModel):

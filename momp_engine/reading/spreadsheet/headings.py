@@ -9,10 +9,11 @@ from momp_engine.validation.values import composed
 
 _LONGEST = 500  # Of a heading. Whatever is longer is a title, or a row that another delimiter splits.
 _with_unit = re.compile(r"(.+?) ?(?:\[([^][]*)\]|\((.*)\)| (?:in|/) (.+))").fullmatch
+_with_index = re.compile(r"(.*\S)\[[0-9]+\]").fullmatch
 
 
 class Heading(NamedTuple):
-    """`T [K]` has the label `T` and the unit `K`."""
+    """`T [K]` has the label `T` and the unit `K`. In `x[0]` the brackets belong to the label."""
 
     text: str
     label: str
@@ -21,7 +22,7 @@ class Heading(NamedTuple):
     @classmethod
     def of(cls, cell: str) -> "Heading":
         text = composed(" ".join(cell[:_LONGEST].lstrip("# ").split()))  # NumPy starts its header with '#'.
-        parts = _with_unit(text)
+        parts = None if _with_index(text) else _with_unit(text)
         return cls(text, parts[1], "".join(parts.groups("")[1:]).strip()) if parts else cls(text, text, "")
 
 
@@ -37,10 +38,11 @@ class Names:
 
     def meant(self, heading: Heading) -> list[str]:
         """The names that it may stand for, if a wanted one is among them. An exact spelling settles it."""
-        exact = [text for text in (heading.text, heading.label) if text in self._all]
-        found = (
-            exact[:1] or self._alike.get(folded(heading.text)) or self._alike.get(folded(heading.label), [])
-        )
+        spellings = [heading.text, heading.label]
+        if indexed := _with_index(heading.text):
+            spellings.append(indexed[1])  # Where `eta` is no vector, `eta[1]` has the unit 1.
+        exact = [text for text in spellings if text in self._all]
+        found = exact[:1] or next(filter(None, (self._alike.get(folded(text)) for text in spellings)), [])
         return found if any(name in self.wanted for name in found) else []
 
 

@@ -36,6 +36,7 @@ class Timeline:
     column: Column
     kind: Kind
     times: list[float]
+    start: float  # The first time, as the file has it.
     newest_first: bool
     places: tuple[int, ...]  # Of the file's columns that it was read from.
     warnings: list[str]
@@ -128,7 +129,8 @@ def _ordered(
             column.refuse(
                 index, same if later == earlier else f"is earlier than {other}; sort the rows by time"
             )
-    return Timeline(column, kind, [time - times[0] for time in times], newest_first, tuple(places), warnings)
+    elapsed = [time - times[0] for time in times]
+    return Timeline(column, kind, elapsed, times[0], newest_first, tuple(places), warnings)
 
 
 def _told(column: Column, changes: dict[int, float]) -> Iterator[str]:

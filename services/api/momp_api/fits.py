@@ -12,9 +12,9 @@ from momp_api.errors import errors, invalid
 from momp_api.problems import owned_document
 from momp_api.schemas import AN_ID, Job, Page
 from momp_engine.document.fit_checking import check_fit_of_steps, check_fit_options
-from momp_engine.requests import FitOptions, Record
+from momp_engine.requests import FitOptions
 from momp_engine.results import FittedParameter, Misfit
-from momp_engine.validation.values import Name, Shape, Text
+from momp_engine.validation.values import Name, Record, Shape, Text
 from momp_store import sessions
 from momp_store.ids import new_id
 from momp_store.jobs import remove

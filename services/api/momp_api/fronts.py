@@ -26,7 +26,7 @@ from momp_store.jobs import UNFINISHED, remove
 from momp_store.prepared import Row
 from momp_store.records import NewJob
 
-_FIXED_BY_A_STEP = ("problem_id", "state", "previous_input", "horizon", "parameters")
+_FIXED_BY_A_STEP = ("problem_id", "state", "previous_input", "horizon", "parameters", "delayed", "time")
 
 router = resource("fronts")
 

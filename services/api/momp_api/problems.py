@@ -9,7 +9,7 @@ from fastapi import Response
 
 from momp_api.calls import Call, Caller, Id, Paging, body, resource
 from momp_api.errors import errors
-from momp_api.schemas import Page, Problem, ProblemSummary
+from momp_api.schemas import Elements, Page, Problem, ProblemSummary
 from momp_api.service import Service
 from momp_api.solving import set_up
 from momp_engine.document import Document, parse_document
@@ -84,5 +84,17 @@ async def _answer(call: Call, problem_id: str, status: int) -> Response:
     row = await call.service.database.read(problems.get, call.owner, problem_id)
     created_at = datetime.fromtimestamp(row["created_at"], UTC).isoformat().replace("+00:00", "Z")
     head = {"id": row["id"], **json.loads(row["description"]), "native_code": row["native_code"]}
-    text = json.dumps(head | {"created_at": created_at})
+    elements = await asyncio.to_thread(_elements, await call.service.documents.get(problem_id))
+    text = json.dumps(head | {"elements": elements.model_dump(), "created_at": created_at})
     return Response(f'{text[:-1]}, "document": {row["document"]}}}', status, media_type="application/json")
+
+
+def _elements(document: Document) -> Elements:
+    flat = document.flat
+    numbers = {key: value for key, value in document.equilibrium.items() if _are_numbers(value)}
+    pins = flat.equilibrium | flat.spread(numbers)
+    return Elements(sensors=flat.sensors, pins=pins, initial_state=flat.initial_state)
+
+
+def _are_numbers(value: object) -> bool:
+    return all(isinstance(entry, float) for entry in (value if isinstance(value, list) else [value]))

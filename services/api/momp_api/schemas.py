@@ -113,11 +113,20 @@ class ProblemSummary(BaseModel):
     created_at: datetime
 
 
+class Elements(BaseModel):
+    """The document's sections element by element, under the names that answers have."""
+
+    sensors: dict[str, float | None] = Field(description="With the `std` that the document gives each.")
+    pins: dict[str, float | None] = Field(description="What `equilibrium` pins; null: to an expression.")
+    initial_state: dict[str, float] | None
+
+
 class Problem(Description):
     """A stored problem. It never changes."""
 
     id: str
     document: SkipValidation[Document] = Field(description="The document, as it was understood.")
+    elements: Elements
     native_code: NativeCode = Field(
         description="Whether its model has been compiled. Steps never wait for it."
     )
