@@ -2,6 +2,7 @@
 // a browser's number field may silently drop.
 import { h } from "./dom.js";
 import { number } from "./format.js";
+import { byVector } from "./model.js";
 
 export const field = (label, control) => h("label.field", h("span", label), control);
 
@@ -27,18 +28,22 @@ export function form(selector, button, ...fields) {
   return h(selector, { onkeydown }, fields, button);
 }
 
-/** A field for each `{name, unit}`. Those left empty are left out of `values`. */
+/** A field for each `{name, unit}`, or one for a vector. What is left empty is left out of `values`. */
 export class NamedNumbers {
   constructor(legend, variables, placeholder = () => null) {
-    this.inputs = new Map(variables.map((each) => [each.name, numberInput(null, placeholder(each))]));
-    const labelled = ({ name, unit }) => field([name, unit && h("span.unit", unit)], this.inputs.get(name));
-    const fields = h(".row", variables.map(labelled));
+    const isWhole = (group) => group.every(({ name, vector }, index) => name === `${vector}[${index}]`);
+    this.fields = byVector(variables).flatMap((group) =>
+      group.length > 1 && isWhole(group)
+        ? new VectorField(group, placeholder)
+        : group.map((each) => new NumberField(each, placeholder)),
+    );
+    const labelled = ({ label, unit, input }) => field([label, unit && h("span.unit", unit)], input);
+    const fields = h(".row", this.fields.map(labelled));
     this.element = h("fieldset", { hidden: !variables.length }, h("legend", legend), fields);
   }
 
   get values() {
-    const entries = [...this.inputs].map(([name, input]) => [name, input.value.trim()]);
-    return Object.fromEntries(entries.filter(([, text]) => text).map(([name, text]) => [name, read(text)]));
+    return Object.fromEntries(this.fields.flatMap((each) => each.entries).filter(([, value]) => value));
   }
 
   get isEmpty() {
@@ -47,7 +52,47 @@ export class NamedNumbers {
 
   set values(values) {
     const given = new Map(Object.entries(values));
-    for (const [name, input] of this.inputs) input.value = written(given.get(name) ?? "");
+    for (const each of this.fields) each.show(given);
+  }
+}
+
+class NumberField {
+  constructor(variable, placeholder) {
+    [this.label, this.unit] = [variable.name, variable.unit];
+    this.input = numberInput(null, placeholder(variable));
+  }
+
+  get entries() {
+    const text = this.input.value.trim();
+    return [[this.label, /^\[.*\]$/.test(text) ? listIn(text) : text]];
+  }
+
+  show(given) {
+    const value = given.get(this.label) ?? "";
+    this.input.value = Array.isArray(value) ? `[${value.join(", ")}]` : value;
+  }
+}
+
+class VectorField {
+  constructor(elements, placeholder) {
+    [this.vector, this.unit] = [elements[0].vector, elements[0].unit];
+    this.names = elements.map(({ name }) => name);
+    this.label = `${this.vector}: ${elements.length} values, or one for all`;
+    this.input = numberInput(null, placeholder(elements[0]));
+    this.input.classList.add("vector");
+    this.input.style.setProperty("--size", elements.length);
+  }
+
+  /** A list of the wrong length goes out as it is, for the service to word the fault. */
+  get entries() {
+    const texts = listIn(this.input.value.trim());
+    if (texts.length > 1 && texts.length !== this.names.length) return [[this.vector, texts]];
+    return this.names.map((name, index) => [name, texts[index % texts.length]]);
+  }
+
+  show(given) {
+    const values = this.names.map((name) => given.get(name) ?? "");
+    this.input.value = new Set(values).size > 1 ? values.join(", ") : values[0];
   }
 }
 
@@ -58,11 +103,8 @@ export class ParameterFields extends NamedNumbers {
   }
 }
 
-/** A forecast's entries stand between commas or, as when a column is pasted, between spaces. */
-function read(text) {
-  const inner = text.match(/^\[(.*)\]$/)?.[1].trim();
-  if (inner === undefined) return text;
+/** Entries stand between commas or, as when a column is pasted, between spaces. */
+function listIn(text) {
+  const inner = text.replace(/^\[(.*)\]$/, "$1").trim();
   return inner ? inner.split(inner.includes(",") ? "," : /\s+/).map((entry) => entry.trim()) : [];
 }
-
-const written = (value) => (Array.isArray(value) ? `[${value.join(", ")}]` : value);

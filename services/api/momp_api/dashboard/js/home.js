@@ -38,7 +38,8 @@ const plantsFirst = (examples) =>
   examples.toSorted((a, b) => (a.document.horizon === 1) - (b.document.horizon === 1));
 
 function exampleTile({ name, document }) {
-  const size = (group, noun) => count(Object.keys(document[group]).length, noun);
+  const add = (sum, { size }) => sum + (size ?? 1);
+  const size = (group, noun) => count(Object.values(document[group]).reduce(add, 0), noun);
   const sizes = [size("states", "state"), size("inputs", "input"), size("objectives", "objective")];
   const content = [h("h3", name), h("p", document.description), h("small", sizes.join(" · "))];
   return h("a.example", { href: links.editor({ example: name }) }, content);

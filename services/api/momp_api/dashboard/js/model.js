@@ -3,15 +3,22 @@ import { assignments, number } from "./format.js";
 
 export const problemName = ({ name }) => name || "Unnamed problem";
 
+/** Variables are single numbers: a vector `x` comes as `x[0]`, `x[1]` and so on, each with `vector: "x"`. */
 export async function loadProblem(api, id) {
-  const { document, equilibrium, terminal, warnings } = await api.get(`problems/${id}`);
+  const { document, elements, equilibrium, terminal, warnings } = await api.get(`problems/${id}`);
   const variables = (group) =>
-    Object.entries(document[group]).map(([name, { min = null, max = null, unit = null }]) => {
-      return { group, name, min, max, unit, steady: equilibrium?.[name] ?? null };
-    });
+    Object.entries(document[group]).flatMap(([vector, { size, min, max, unit = null }]) =>
+      Array.from({ length: size ?? 1 }, (_, index) => {
+        const name = size ? `${vector}[${index}]` : vector;
+        const own = (bound) => (Array.isArray(bound) ? bound[index] : bound) ?? null;
+        const steady = equilibrium?.[name] ?? null;
+        return { group, name, vector, min: own(min), max: own(max), unit, steady };
+      }),
+    );
   const states = new Map(variables("states").map((state) => [state.name, state]));
-  const sensors = Object.entries(document.sensors ?? {}).map(([name, sensor]) => {
-    return { ...(states.get(name) ?? output(document, name)), std: sensor?.std ?? null };
+  const pins = new Map(Object.entries(elements.pins));
+  const sensors = Object.entries(elements.sensors).map(([name, std]) => {
+    return { ...(states.get(name) ?? output(name, pins.get(name))), std };
   });
   return {
     id,
@@ -23,6 +30,8 @@ export async function loadProblem(api, id) {
     inputs: variables("inputs"),
     objectives: document.objectives.map(({ name }) => name),
     parameters: Object.entries(document.parameters ?? {}).map(([name, value]) => ({ name, value })),
+    pins,
+    initialState: elements.initial_state,
     sensors,
     outputs: sensors.filter(({ group }) => group === "definitions"),
     estimator: sensors.length ? estimatorOf(document.estimator ?? {}) : null,
@@ -30,10 +39,19 @@ export async function loadProblem(api, id) {
 }
 
 /** A definition that is measured. Its equilibrium is known only where a number pins it. */
-function output({ equilibrium }, name) {
-  const steady = typeof equilibrium?.[name] === "number" ? equilibrium[name] : null;
-  return { group: "definitions", name, min: null, max: null, unit: null, steady };
+function output(name, steady = null) {
+  return { group: "definitions", name, vector: name.split("[")[0], min: null, max: null, unit: null, steady };
 }
+
+/** Lists of variables: a vector's elements together, and each other one alone. */
+export function byVector(variables) {
+  const groups = new Map(variables.map(({ name, vector = name }) => [vector, []]));
+  for (const each of variables) groups.get(each.vector ?? each.name).push(each);
+  return [...groups.values()];
+}
+
+export const haveSameBounds = ([first, ...others]) =>
+  others.every(({ min, max }) => min === first.min && max === first.max);
 
 function estimatorOf({ kind = "ekf", window = null, offset_free = true, parameters = {} }) {
   const estimated = Object.entries(parameters).map(([name, given]) => {

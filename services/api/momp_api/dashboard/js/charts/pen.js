@@ -2,8 +2,9 @@
 
 const theme = getComputedStyle(document.documentElement);
 
-/** A colour of the style sheet, by name. */
-export const ink = (name) => theme.getPropertyValue(`--${name}`);
+/** A colour of the style sheet by name, or of the ramp by its share. */
+export const ink = (name) =>
+  typeof name === "number" ? rampColour(name) : theme.getPropertyValue(`--${name}`);
 
 export const FONT = theme.getPropertyValue("--sans");
 

@@ -2,9 +2,10 @@
 //
 // A view has `lines: [{label, ink, values, start, dash, held, spread}]`, where `held` draws an input's stairs
 // and `spread` a band to either side. A `dash` of "dot" or "cross" draws the values one by one.
-// Optional: `min`, `max` and `steady` levels, `include` (values to keep in sight), `marks: {kind: steps}`,
-// `picked` (a step), `reach` (the axis goes at least that far), `window: [from, to]`, `onPick(k)`
-// and `onZoom(window or null)`.
+// Of lines with an `element`, the tip has only those of the one nearest to the pointer.
+// Optional: `min`, `max` and `steady` (one level or a list), `include` (values to keep in sight),
+// `marks: {kind: steps}`, `picked` (a step), `reach` (the axis goes at least that far), `window: [from, to]`,
+// `onPick(k)` and `onZoom(window or null)`.
 import uPlot from "../../vendor/uplot/uPlot.esm.js";
 import { fill, h } from "../dom.js";
 import { number, whole } from "../format.js";
@@ -75,7 +76,7 @@ export class Timeline extends Chart {
   /** A bound far from the values would flatten them, so only a near one widens the range. */
   #range(least, most) {
     const { min = null, max = null, steady = null, include = [] } = this.view;
-    const [low, high] = extent([least, most, steady, ...include]);
+    const [low, high] = extent([least, most, steady, include].flat());
     const isNear = (bound) => bound !== null && Math.max(low - bound, bound - high) <= 0.75 * (high - low);
     return padded(extent([low, high, ...[min, max].filter(isNear)].filter(Number.isFinite)));
   }
@@ -97,7 +98,7 @@ export class Timeline extends Chart {
     if (min !== null) pen.box([0, pen.y(min)], [pen.width, pen.height], ink("bound"), 0.12);
     if (max !== null) pen.box([0, 0], [pen.width, pen.y(max)], ink("bound"), 0.12);
     for (const bound of [min, max]) if (bound !== null) level(bound, "bound", DASHES.solid);
-    if (steady !== null) level(steady, "steady", DASHES.dotted);
+    for (const value of new Set([steady ?? []].flat())) level(value, "steady", DASHES.dotted);
   }
 
   #drawBands(pen) {
@@ -145,14 +146,18 @@ export class Timeline extends Chart {
       pen.line(upright(pen.x(picked)), ink("text"), { alpha: 0.6 });
   }
 
-  #showTip({ cursor, data, over }) {
+  #showTip(plot) {
+    const { cursor, data, over } = plot;
     const k = data[0][cursor.idx];
     this.#tip.hidden = k === undefined;
     if (k === undefined) return;
-    const { lines, marks = {} } = this.view;
-    const row = ({ label, ink, dash = "solid", values, start = 0 }) =>
-      (values[k - start] ?? null) !== null &&
-      h("div", swatch(dash, ink), label, h("b", number(values[k - start])));
+    const { marks = {} } = this.view;
+    const at = ({ values, start = 0 }) => values[k - start] ?? null;
+    const present = this.view.lines.filter((line) => at(line) !== null);
+    const distance = (line) => Math.abs(at(line) - plot.posToVal(cursor.top, "y"));
+    const [nearest] = present.toSorted((a, b) => distance(a) - distance(b));
+    const lines = present.filter(({ element }) => element === nearest.element);
+    const row = (line) => h("div", swatch(line.dash ?? "solid", line.ink), line.label, h("b", number(at(line))));
     const kinds = Object.keys(marks).filter((kind) => marks[kind].includes(k));
     fill(this.#tip, h("strong", [`k = ${whole(k)}`, ...kinds].join(" · ")), lines.map(row));
     this.#tip.classList.toggle("left", cursor.left > over.clientWidth / 2);
@@ -166,11 +171,11 @@ export class Timeline extends Chart {
   }
 }
 
-function series({ ink: name, dash = "solid", held }, _index, lines) {
+function series({ ink: name, dash = "solid", held, element }, _index, lines) {
   const stroke = () => ink(name);
   if (!DASHES[dash]) return { auto: dash === "dot", paths: () => null, points: { show: false } };
   // Dots show where the samples are, while there is room for them and they cannot pass for readings.
-  const isDotted = dash === "solid" && !held && !lines.some((line) => line.dash === "dot");
+  const isDotted = dash === "solid" && !held && !element && !lines.some((line) => line.dash === "dot");
   const show = (plot) => isDotted && plot.width / plot.data[0].length > 14;
   return {
     stroke,

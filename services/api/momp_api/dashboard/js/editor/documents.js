@@ -30,14 +30,22 @@ initial_state: {position: 3, speed: 0}
 `;
 
 // From which depth on a section is written on one line.
-const FLOW_LEVELS = { states: 2, inputs: 2, sensors: 2, equilibrium: 1, initial_state: 1 };
+const FLOW_LEVELS = { states: 2, inputs: 2, sensors: 2, equilibrium: 1, initial_state: 1, tables: 3 };
+const NUMBERS = /\[\n([-+\d.e,nul\s]*)\]/g; // No text has a line break in JSON.
 
 export const formatOf = (text) => (/^\s*\{\s*"/.test(text) ? "json" : "yaml");
 
+/** A list of numbers, such as a matrix's row, stays on one line. */
 export function written(document, format) {
-  if (format === "json") return `${JSON.stringify(document, null, 2)}\n`;
+  const oneLine = (_list, inner) => `[${inner.trim().replace(/\s+/g, " ")}]`;
+  if (format === "json") return `${JSON.stringify(document, null, 2).replace(NUMBERS, oneLine)}\n`;
+  const entry = (key, value, flowLevel) => dump({ [key]: value }, { lineWidth: -1, flowLevel });
+  const constant = ([name, value]) =>
+    entry(name, value, Array.isArray(value[0]) ? 2 : 1).replace(/^(?=.)/gm, "  ");
   const section = ([key, value]) =>
-    dump({ [key]: value }, { lineWidth: -1, flowLevel: FLOW_LEVELS[key] ?? -1 });
+    key === "constants" && Object.keys(value).length
+      ? `constants:\n${Object.entries(value).map(constant).join("")}`
+      : entry(key, value, FLOW_LEVELS[key] ?? -1);
   return Object.entries(document).map(section).join("");
 }
 

@@ -9,9 +9,11 @@ import { places } from "./places.js";
 import { TextEditor } from "./text-editor.js";
 
 const GUIDE = [
-  ["states, inputs", "Each with an optional min, max and unit. A state that is an angle takes a period."],
-  ["dynamics", "next for a discrete model, or ode with dt."],
-  ["objectives", "Stage costs to minimise. The first one stabilises."],
+  ["states, inputs", "Each with an optional min, max and unit. A vector takes a size, and an angle a period."],
+  ["constants, tables", "Numbers, lists and matrices, as in A@x; and functions given by points and values."],
+  ["algebraic", "Variables that an equation determines, such as z + z^3 == x."],
+  ["dynamics", "next for a discrete model, or ode with dt. delay(u, 3) is u three samples earlier."],
+  ["objectives", "Stage costs to minimise, each with an optional final cost. The first one stabilises."],
   ["constraints", "A list, such as x + u <= 4 or a + b == 1."],
   ["terminal", "One of equilibrium, lqr, custom or none."],
   ["horizon", "The number of inputs in a plan."],

@@ -41,9 +41,9 @@ export class PlanPreview {
       this.#values,
       objectives.map((name) => this.#value(front, point, name)),
     );
-    const knowsSteady = hasDefaults(this.problem, front.parameters);
+    const [{ plan }, knowsSteady] = [point, hasDefaults(this.problem, front.parameters)];
     this.figures.show((variable) => ({
-      lines: [{ label: "plan", ink: "plan", values: point.plan[variable.group][variable.name] }],
+      lines: [{ label: "plan", ink: "plan", tinted: true, values: plan[variable.group][variable.name] }],
       steady: knowsSteady ? variable.steady : null,
       include: this.#extentsOf(front).get(variable),
     }));
@@ -62,10 +62,7 @@ export class PlanPreview {
   #extentsOf(front) {
     if (!this.#extents.has(front)) {
       const over = ({ group, name }) => extent(front.points.flatMap(({ plan }) => extent(plan[group][name])));
-      this.#extents.set(
-        front,
-        new Map(this.figures.figures.map(({ variable }) => [variable, over(variable)])),
-      );
+      this.#extents.set(front, new Map(this.figures.variables.map((each) => [each, over(each)])));
     }
     return this.#extents.get(front);
   }

@@ -1,10 +1,12 @@
 // A problem at a glance.
+import { extent } from "../charts/chart.js";
 import { h } from "../dom.js";
 import { count, number } from "../format.js";
-import { boundsText } from "../model.js";
+import { boundsText, byVector, haveSameBounds } from "../model.js";
 import { badge, card, table } from "../widgets.js";
 
 const LONGEST_EXPRESSION = 240;
+const SHORT_VECTOR = 6;
 
 export function modelCard({ document, states, inputs, terminal, sensors, estimator }) {
   const { dynamics, horizon, objectives } = document;
@@ -13,22 +15,59 @@ export function modelCard({ document, states, inputs, terminal, sensors, estimat
     `terminal ${terminal}`,
     dynamics.ode && `ODE, dt = ${number(dynamics.dt)}`,
   ];
-  const variable = (each) => [h("strong", each.name), each.unit, boundsText(each), number(each.steady)];
-  const objective = ({ name, stage }) => [h("strong", name), h("code", abridged(String(stage)))];
-  const sensor = ({ group, name, std }) => [
+  const variables = byVector([...states, ...inputs]).flatMap(variableRows);
+  const finals = objectives.some(({ final = null }) => final !== null);
+  const objective = ({ name, stage = 0, final }) => [h("strong", name), code(stage), finals && code(final)];
+  const sensor = ({ group, name, vector, std }) => [
     h("strong", name),
-    group === "states" ? "the state" : h("code", abridged(String(document.definitions[name]))),
+    measures(document, group, name, vector),
     std === null ? "automatic" : number(std),
   ];
+  const section = (field, headings, cells) => {
+    const rows = Object.entries(document[field] ?? {}).map(([name, it]) => [h("strong", name), ...cells(it)]);
+    return rows.length > 0 && table(headings, rows);
+  };
   return card(
     "Model",
     facts.filter(Boolean).map((fact) => badge(fact)),
-    table(["State or input", "Unit", "Bounds", ">Equilibrium"], [...states, ...inputs].map(variable)),
-    table(["Objective", "Stage cost"], objectives.map(objective)),
+    table(["State or input", "Unit", "Bounds", ">Equilibrium"], variables),
+    table(["Objective", "Stage cost", finals ? "Final cost" : ""], objectives.map(objective)),
+    section("algebraic", ["Algebraic", "Equation"], ({ equation }) => [code(equation)]),
+    section("constants", ["Constant", "Size", "Value"], (value) => [sizeOf(value), code(numbers(value))]),
+    section("tables", ["Table", "Kind", "Points", "Values"], tableCells),
     estimator && table(["Sensor", "Measures", ">Noise (std)"], sensors.map(sensor)),
     estimator && estimatorText(estimator),
   );
 }
+
+/** A long vector takes one row, unless its elements' bounds differ. */
+function variableRows(variables) {
+  const row = (name, first, steady) => [h("strong", name), first.unit, boundsText(first), steady];
+  if (variables.length <= SHORT_VECTOR || !haveSameBounds(variables))
+    return variables.map((each) => row(each.name, each, number(each.steady)));
+  const [first] = variables;
+  const steady = first.steady === null ? number(null) : range(variables.map((each) => each.steady));
+  return [row(`${first.vector}[0:${variables.length}]`, first, steady)];
+}
+
+function measures({ definitions = {} }, group, name, vector) {
+  if (group === "states") return "the state";
+  if (!Object.hasOwn(definitions, vector)) return "the algebraic variable";
+  return [name !== vector && "an element of ", code(definitions[vector])];
+}
+
+function tableCells({ kind = "linear", points, values }) {
+  const axes = Array.isArray(points[0]) ? points : [points];
+  return [kind, axes.map((axis) => h("div", `${axis.length} from ${range(axis)}`)), range(values.flat())];
+}
+
+const range = (values) => [...new Set(extent(values).map((value) => number(value)))].join(" to ");
+const numbers = (value) => (Array.isArray(value) ? value.map(numbers) : number(value));
+const sizeOf = (value) => [value.length, value[0]?.length].filter(Boolean).join("\u00a0×\u00a0");
+
+/** YAML makes a list of an expression like [a, b]. */
+const joined = (value) => (Array.isArray(value) ? `[${value.map(joined).join(", ")}]` : String(value));
+const code = (value = null) => (value === null ? "–" : h("code", abridged(joined(value))));
 
 function estimatorText({ kind, window, offset_free, parameters }) {
   const names = parameters.map(({ name }) => name).join(", ");

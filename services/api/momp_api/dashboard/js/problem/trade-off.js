@@ -14,7 +14,7 @@ export class TradeOff {
     this.panel = new FrontPanel(api, problem, (front, index) => this.#startAt(front, index));
     this.controller = new ControllerForm(problem);
     this.state = new NamedNumbers("State", problem.states);
-    this.state.values = problem.document.initial_state ?? {};
+    this.state.values = problem.initialState ?? {};
     this.parameters = new ParameterFields("Parameters", problem);
     this.horizon = numberInput(problem.document.horizon);
     this.points = numberInput(problem.objectives.length > 2 ? 120 : 50);

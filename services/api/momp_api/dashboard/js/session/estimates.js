@@ -1,9 +1,9 @@
 // What a session with sensors adds to its charts and to its inspector.
-import { figure } from "../charts/figures.js";
+import { titleOf, traceLines, VariableFigure } from "../charts/figures.js";
 import { swatch } from "../charts/legend.js";
 import { h } from "../dom.js";
 import { number } from "../format.js";
-import { boundsText } from "../model.js";
+import { boundsText, byVector } from "../model.js";
 import { card, table } from "../widgets.js";
 
 const DEVIATIONS = 2;
@@ -29,12 +29,13 @@ export function estimateLines({ record: { columns }, ink, label }, { group, name
   const only = (wild) => readings.map((value, k) => (isWild[k] === wild ? value : null));
   const truth = own(group === "definitions" ? columns.plant_definitions : columns.plant, name);
   const spread = own(columns.std, name).map((std) => std * DEVIATIONS);
+  const values = columns[group][name];
   const lines = [
-    { label: "measured", ink: "measured", dash: "dot", values: only(false) },
+    { label: "measured", ink: "measured", dash: "dot", tinted: true, values: only(false) },
     { label: "rejected", ink: "rejected", dash: "cross", values: only(true) },
     { label: "equilibrium", ink: "steady", dash: "dotted", values: own(columns.equilibrium, name) },
-    { label: "true", ink: "true", values: truth },
-    { label: group === "inputs" ? label : "estimated", ink, values: columns[group][name], spread },
+    { label: "true", ink: "true", alone: true, values: truth },
+    { label: group === "inputs" ? label : "estimated", ink, tinted: true, values, spread },
   ];
   return lines.filter(({ values }) => values.length);
 }
@@ -54,30 +55,33 @@ export class EstimateFigures {
   #note = h("small", BIASES);
 
   constructor({ estimator, states, outputs }) {
-    const parameters = (estimator?.parameters ?? []).map(({ name, min, max }) => {
-      const note = `parameter, ${boundsText({ min, max })}`;
-      return { group: "parameters", name, levels: { min, max }, ...figure(name, null, note) };
+    const parameters = (estimator?.parameters ?? []).map((parameter) => {
+      const { name, min, max } = parameter;
+      const figure = new VariableFigure([parameter], name, () => `parameter, ${boundsText(parameter)}`);
+      return { group: "parameters", levels: { min, max }, figure };
     });
-    const biases = (estimator?.offset_free ? [...states, ...outputs] : []).map(({ group, name }) => {
-      const note = `added to its ${group === "states" ? "equation" : "definition"}`;
-      return { group: "biases", name, levels: { steady: 0 }, ...figure(`bias of ${name}`, null, note) };
+    const places = (estimator?.offset_free ? [...states, ...outputs] : []).map((v) => ({ ...v, unit: null }));
+    const noteOf = ([{ group }]) => `added to its ${group === "states" ? "equation" : "definition"}`;
+    const biases = byVector(places).map((variables) => {
+      const figure = new VariableFigure(variables, `bias of ${titleOf(variables)}`, noteOf);
+      return { group: "biases", levels: { steady: 0 }, figure };
     });
     this.figures = [...parameters, ...biases];
-    const figures = this.figures.map(({ element }) => element);
+    const figures = this.figures.map(({ figure }) => figure.element);
     this.element = card("Estimated parameters and biases", null, h(".figures", figures), this.#note);
   }
 
   /** `common` is what all of the page's timelines share. */
   show(traces, common) {
-    for (const { group, name, levels, chart, element } of this.figures) {
-      const lines = traces.map(({ record, ink, label }) => {
-        return { label: traces.length > 1 ? label : "estimated", ink, values: record.columns[group][name] };
-      });
+    const labelled = traces.length > 1 ? traces : traces.map((trace) => ({ ...trace, label: "estimated" }));
+    for (const { group, levels, figure } of this.figures) {
+      const linesOf = ({ name }) => traceLines(labelled, group, name);
       // Not every place that can take a bias gets one.
-      element.hidden = group === "biases" && !lines.some(({ values }) => values.some(Boolean));
-      chart.show({ ...common, ...levels, lines });
+      const isZero = !figure.variables.flatMap(linesOf).some(({ values }) => values.some(Boolean));
+      figure.element.hidden = group === "biases" && isZero;
+      figure.show((variable) => ({ ...common, ...levels, lines: linesOf(variable) }));
     }
-    const shown = this.figures.filter(({ element }) => !element.hidden);
+    const shown = this.figures.filter(({ figure }) => !figure.element.hidden);
     this.element.hidden = !shown.length;
     this.#note.hidden = !shown.some(({ group }) => group === "biases");
   }

@@ -1,5 +1,5 @@
 // The closed loop of one session, or of several on the same axes.
-import { figure, VariableFigures } from "../charts/figures.js";
+import { figure, traceLines, VariableFigures } from "../charts/figures.js";
 import { legend, MARKS } from "../charts/legend.js";
 import { fill, h } from "../dom.js";
 import { checkbox, field, numberInput } from "../forms.js";
@@ -127,14 +127,13 @@ export class LoopCharts {
   #variableView(variable) {
     const { traces, step } = this.#shown;
     const { group, name, min, max } = variable;
-    const lines = this.#showsSensors
-      ? estimateLines(traces[0], variable)
-      : traces.map(({ record, ink, label }) => ({ label, ink, values: record.columns[group][name] }));
+    const lines = this.#showsSensors ? estimateLines(traces[0], variable) : traceLines(traces, group, name);
     if (step?.plan?.[group])
       lines.push({
         label: "plan",
         ink: "plan",
         dash: "dashed",
+        tinted: true,
         start: step.k,
         values: step.plan[group][name],
       });
@@ -149,7 +148,7 @@ export class LoopCharts {
     const { traces, step } = this.#shown;
     // Biases move all but the pins, so one session's equilibrium is a line over time.
     if (this.#showsSensors) return group === "definitions" ? steady : null;
-    if (this.problem.estimator && !Object.hasOwn(this.problem.document.equilibrium ?? {}, name)) return null;
+    if (this.problem.estimator && !this.problem.pins.has(name)) return null;
     const overrides = step ? [step.parameters] : traces.map(({ record }) => record.session.parameters);
     if (overrides.every((each) => hasDefaults(this.problem, each))) return steady;
     // With other parameters, the equilibrium shows only as the place where a plan must end.

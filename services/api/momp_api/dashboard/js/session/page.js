@@ -73,7 +73,7 @@ function top(api, { problem, session, path }, about, verdict) {
 
 function beforeFirstStep({ path, session, problem }) {
   const zeros = Object.fromEntries(problem.states.map(({ name }) => [name, 0]));
-  const state = session.initial_state ?? problem.document.initial_state ?? zeros;
+  const state = session.initial_state ?? problem.initialState ?? zeros;
   const reading = ({ group, name }) => [name, group === "states" ? state[name] : 0];
   const measurements = Object.fromEntries(problem.sensors.map(reading));
   const news = problem.estimator ? { measurements } : { state };

@@ -54,8 +54,8 @@ export class ScenarioForm {
   }
 
   #showStart({ initial_state, parameters, horizon }) {
-    const { document } = this.problem;
-    this.state.values = initial_state ?? document.initial_state ?? {};
+    const { document, initialState } = this.problem;
+    this.state.values = initial_state ?? initialState ?? {};
     this.parameters.values = parameters ?? {};
     this.horizon.value = horizon ?? document.horizon;
     this.start.open ||= this.state.isEmpty || !this.parameters.isEmpty;
