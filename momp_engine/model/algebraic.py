@@ -9,7 +9,7 @@ import numpy as np
 from momp_engine.document import Element
 from momp_engine.document.outline import whole
 from momp_engine.errors import Fault, InvalidInput
-from momp_engine.numerics import Array, column
+from momp_engine.numerics import Array
 from momp_engine.numerics.roots import root_of
 from momp_engine.numerics.structure import Convexity
 from momp_engine.validation.wording import child, listed
@@ -33,9 +33,9 @@ def solve(residuals: ca.SX, unknowns: ca.SX, variables: Mapping[str, Element]) -
             root = ca.solve(ca.jacobian(g, z), -ca.substitute(g, z, ca.SX.zeros(z.shape)))
         else:
             root = root_of(g, z, *_start_and_bounds([elements[i] for i in columns[first:end]]))
-        # `substitute_inplace` would do all blocks at once, but it turns a call of a function into NaN.
-        solved[columns[first:end]] = ca.substitute(root, unknowns, solved)
-    return column(solved.nonzeros())
+        # Not `substitute_inplace` on all at the end: it turns the call of a search into NaN.
+        solved[columns[first:end]] = ca.substitute(ca.densify(root), unknowns, solved)
+    return solved
 
 
 def refuse_singular(
