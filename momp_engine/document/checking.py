@@ -162,6 +162,8 @@ def _state(document: Document, state: Mapping[str, float] | None, path: str) -> 
 def _by_element(
     path: str, given: Mapping[str, object], known: Mapping[str, object], what: str
 ) -> list[Fault]:
+    if skipped := [name for name, value in given.items() if value is None and name not in known]:
+        known = {**known, **dict.fromkeys(by_vector(known).keys() & skipped)}  # Null for a whole vector.
     return list(list_faults(path, given, known)) or list(unknown_keys(path, given, known, what))
 
 
@@ -177,7 +179,7 @@ def list_faults(path: str, given: Mapping[str, object], known: Mapping[str, obje
         if name in known:
             yield Fault(place, "expected a number, got a list")
         elif names is None:
-            yield Fault(place, f"unknown vector {quoted(name)}{vocabulary.advice(name)}")
+            yield Fault(place, f"unknown name {quoted(name)}{vocabulary.advice(name)}")
         elif set(names) != {element(name, index) for index in range(len(names))}:
             yield Fault(place, f"only {listed(names)} can be given here, each by its name")
         elif lengths.get(name) != len(names):
