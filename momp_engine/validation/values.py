@@ -196,7 +196,7 @@ def _column_form(value: object) -> str:
 def _equally_long(rows: list[list[Any]]) -> object:
     for index, row in enumerate(rows):
         if len(row) != len(rows[0]):
-            raise invalid(f"row {index} has {len(row)} values, but the first has {len(rows[0])}")
+            raise invalid(f"row {index} has a list of {len(row)}, but the first has one of {len(rows[0])}")
     return rows
 
 

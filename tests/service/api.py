@@ -1,10 +1,12 @@
 """Short ways to say what the tests ask of a server over HTTP."""
 
 import json
+import os
 from contextlib import contextmanager
 from pathlib import Path
 
 import httpx
+import numpy as np
 
 from momp_engine.examples import example_files
 from tests.servers import eventually
@@ -22,6 +24,44 @@ INTEGRATOR = {
     "horizon": 5,
     "initial_state": {"x": 0.3},
 }
+# Eleven elements, so that x[10] would sort before x[2]. `line_after` is the same plant by hand.
+LINE = {
+    "name": "line",
+    "states": {"x": {"size": 11, "min": -5, "max": 5, "unit": "K"}},
+    "inputs": {"u": {"size": 2, "min": [-1, -2], "max": [1, 2]}},
+    "parameters": {"gain": 1},
+    "constants": {"w": [0.1, 0.2]},
+    "tables": {"heat": {"points": [0, 100], "values": [0, 2]}},
+    "definitions": {"ends": "[x[0], x[10]]"},
+    "algebraic": {"z": {"equation": "2*z == u[1]"}},
+    "dynamics": {
+        "next": {
+            "x[0]": "0.5*x[0] + gain*delay(u[0], 3) + heat(time)",
+            "x[1:11]": "0.5*x[0:10] + z + 0.1*delay(x[0], 2)",
+        }
+    },
+    "objectives": [
+        {"name": "near", "stage": "sum(x^2) + dot(w*u, u)", "final": "sum(ends^2)"},
+        {"name": "calm", "stage": "sum(u^2)"},
+    ],
+    "terminal": "none",
+    "horizon": 5,
+    "initial_state": {"x[0:10]": 1, "x[10]": 2},
+}
+ELEMENTS = [f"x[{index}]" for index in range(11)]
+
+
+def line_after(states, inputs, k, gain=1):
+    """The state of `LINE` after step k, from the rows of a record. The input was 0 before that began."""
+    x, felt, earlier = states[k], inputs[k - 3][0] if k >= 3 else 0, states[max(k - 2, 0)][0]
+    rest = [0.5 * value + inputs[k][1] / 2 + 0.1 * earlier for value in x[:10]]
+    return [0.5 * x[0] + gain * felt + 0.02 * k, *rest]
+
+
+def follows_line(steps):
+    states, inputs = ([[*step[field].values()] for step in steps] for field in ("state", "input"))
+    predicted = [[*step["next_state"].values()] for step in steps]
+    return np.allclose(predicted, [line_after(states, inputs, k) for k in range(len(steps))], 0, 1e-9)
 
 
 def example(name):
@@ -110,7 +150,8 @@ class Saboteur:
     def __init__(self, folder):
         self._orders = Path(folder) / "sabotage"
         self._orders.write_text("")
-        self.env = {"PYTHONPATH": Path(__file__).with_name("sabotage"), "SABOTAGE_FILE": self._orders}
+        paths = filter(None, [str(Path(__file__).with_name("sabotage")), os.environ.get("PYTHONPATH")])
+        self.env = {"PYTHONPATH": os.pathsep.join(paths), "SABOTAGE_FILE": self._orders}
 
     @contextmanager
     def __call__(self, order):

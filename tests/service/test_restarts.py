@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.servers import eventually, living_processes, running_server
-from tests.service.api import Api, Saboteur, from_point
+from tests.service.api import LINE, Api, Saboteur, follows_line, from_point
 
 OPTIONS = {"first": from_point(76.064)}
 NOISE = {"std": {"c_A": 0.002, "c_B": 0.002}, "seed": 3}
@@ -36,6 +36,8 @@ def test_after_sigkill_sessions_go_on_as_if_unbroken_and_runs_finish(server, api
     unbroken, broken, whole, interrupted, hung = (api.session(**OPTIONS) for _ in range(5))
     expected = [api.step(unbroken)["input"]["u"] for _ in range(10)]
     inputs = [api.step(broken)["input"]["u"] for _ in range(5)]
+    delayed = api.session(LINE)
+    remembered = [api.step(delayed) for _ in range(3)]
     api.run(whole, STEPS, disturbance=NOISE)
     with sabotage("slow"):
         run = api.start_run(interrupted, STEPS, disturbance=NOISE)
@@ -48,6 +50,7 @@ def test_after_sigkill_sessions_go_on_as_if_unbroken_and_runs_finish(server, api
     server.start()
     inputs += [api.step(broken, k=k)["input"]["u"] for k in range(5, 10)]
     assert inputs == pytest.approx(expected, abs=1e-9)
+    assert follows_line(remembered + [api.step(delayed) for _ in range(3)])
     assert api.ended(run)["attempts"] == 2
     assert api.read(f"{interrupted}/trajectory")["k"] == list(range(STEPS))
     assert api.totals(interrupted) == pytest.approx(api.totals(whole), rel=1e-9)

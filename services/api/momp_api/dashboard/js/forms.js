@@ -37,7 +37,7 @@ export class NamedNumbers {
         ? new VectorField(group, placeholder)
         : group.map((each) => new NumberField(each, placeholder)),
     );
-    const labelled = ({ label, unit, input }) => field([label, unit && h("span.unit", unit)], input);
+    const labelled = ({ name, unit, hint, input }) => field([name, unit && h("span.unit", unit), hint], input);
     const fields = h(".row", this.fields.map(labelled));
     this.element = h("fieldset", { hidden: !variables.length }, h("legend", legend), fields);
   }
@@ -58,26 +58,26 @@ export class NamedNumbers {
 
 class NumberField {
   constructor(variable, placeholder) {
-    [this.label, this.unit] = [variable.name, variable.unit];
+    [this.name, this.unit] = [variable.name, variable.unit];
     this.input = numberInput(null, placeholder(variable));
   }
 
   get entries() {
     const text = this.input.value.trim();
-    return [[this.label, /^\[.*\]$/.test(text) ? listIn(text) : text]];
+    return [[this.name, /^\[.*\]$/.test(text) ? listIn(text) : text]];
   }
 
   show(given) {
-    const value = given.get(this.label) ?? "";
+    const value = given.get(this.name) ?? "";
     this.input.value = Array.isArray(value) ? `[${value.join(", ")}]` : value;
   }
 }
 
 class VectorField {
   constructor(elements, placeholder) {
-    [this.vector, this.unit] = [elements[0].vector, elements[0].unit];
+    [this.name, this.unit] = [elements[0].vector, elements[0].unit];
     this.names = elements.map(({ name }) => name);
-    this.label = `${this.vector}: ${elements.length} values, or one for all`;
+    this.hint = ` (${elements.length} values, or one for all)`;
     this.input = numberInput(null, placeholder(elements[0]));
     this.input.classList.add("vector");
     this.input.style.setProperty("--size", elements.length);
@@ -86,7 +86,7 @@ class VectorField {
   /** A list of the wrong length goes out as it is, for the service to word the fault. */
   get entries() {
     const texts = listIn(this.input.value.trim());
-    if (texts.length > 1 && texts.length !== this.names.length) return [[this.vector, texts]];
+    if (texts.length > 1 && texts.length !== this.names.length) return [[this.name, texts]];
     return this.names.map((name, index) => [name, texts[index % texts.length]]);
   }
 

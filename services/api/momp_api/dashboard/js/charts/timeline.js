@@ -157,7 +157,8 @@ export class Timeline extends Chart {
     const distance = (line) => Math.abs(at(line) - plot.posToVal(cursor.top, "y"));
     const [nearest] = present.toSorted((a, b) => distance(a) - distance(b));
     const lines = present.filter(({ element }) => element === nearest.element);
-    const row = (line) => h("div", swatch(line.dash ?? "solid", line.ink), line.label, h("b", number(at(line))));
+    const row = (line) =>
+      h("div", swatch(line.dash ?? "solid", line.ink), line.label, h("b", number(at(line))));
     const kinds = Object.keys(marks).filter((kind) => marks[kind].includes(k));
     fill(this.#tip, h("strong", [`k = ${whole(k)}`, ...kinds].join(" · ")), lines.map(row));
     this.#tip.classList.toggle("left", cursor.left > over.clientWidth / 2);

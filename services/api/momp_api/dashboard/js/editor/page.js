@@ -9,7 +9,7 @@ import { places } from "./places.js";
 import { TextEditor } from "./text-editor.js";
 
 const GUIDE = [
-  ["states, inputs", "Each with an optional min, max and unit. A vector takes a size, and an angle a period."],
+  ["states, inputs", "With an optional min, max and unit. A vector takes a size, and an angle a period."],
   ["constants, tables", "Numbers, lists and matrices, as in A@x; and functions given by points and values."],
   ["algebraic", "Variables that an equation determines, such as z + z^3 == x."],
   ["dynamics", "next for a discrete model, or ode with dt. delay(u, 3) is u three samples earlier."],
