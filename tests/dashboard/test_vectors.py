@@ -15,20 +15,22 @@ from tests.dashboard.support import (
     timeline,
     wait_for_step,
 )
+from tests.servers import eventually
 from tests.service.api import ELEMENTS, LINE
-
-SAVE = "Save and show the front"
 
 
 def test_a_vector_has_one_chart_and_one_field(visit, api):
-    page = visit("#/new")
-    area, text = page.get_by_label("Problem document"), json.dumps(LINE | {"sensors": {"ends": {}}}, indent=1)
+    page, document = visit("#/new"), LINE | {"sensors": {"ends": {}}}
     for right, wrong, marked in [("dot(w*u, u)", "dot(w*x, u)", "*"), ("100", "-100", "-100")]:
-        area.fill(text.replace(right, wrong))
-        button(page, SAVE).click()
+        page.get_by_label("Problem document").fill(json.dumps(document).replace(right, wrong))
+        button(page, "Save and show the front").click()
         expect(page.locator(".editor mark")).to_have_text([marked])
-    area.fill(text)
-    button(page, SAVE).click()
+
+    problem = api.problem(document)
+    api.ended(api.start_front(problem_id=problem, points=1))  # Or the page would compute 50.
+    page = visit(f"#/problems/{problem}")
+    [audit] = eventually(lambda: api.everything("/v1/checks", problem_id=problem))
+    api.post(f"/v1/checks/{audit['id']}/cancel")
     for shown in ("x[0:11]", "−2 to 2", "sum(ends^2)", "2*z == u[1]", "[0.1, 0.2]", "2 from 0 to 100"):
         expect(card(page, "Model")).to_contain_text(shown)
 
@@ -50,7 +52,7 @@ def test_a_vector_has_one_chart_and_one_field(visit, api):
     page.get_by_label("Steps to run").fill("3")
     button(page, "Run").click()
     wait_for_step(page, 4)
-    [run] = api.everything("/v1/runs", session_id=session.rpartition("/")[2])
+    [run] = api.everything("/v1/runs", problem_id=problem)
     assert run["scenario"]["disturbance"]["std"] == dict.fromkeys(ELEMENTS, 0.01)
 
     loop, columns = card(page, "Closed loop"), api.read(f"{session}/trajectory", include="plant")

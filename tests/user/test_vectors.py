@@ -20,9 +20,8 @@ def _line(tmp_path, monkeypatch):
 
 
 def record(rows):
-    """Of a plant whose gain is 1.3. The delayed input starts at rest, as a fit assumes."""
+    """Of a plant whose gain is 1.3."""
     inputs = np.random.default_rng(0).uniform(-1, 1, (rows, 2))
-    inputs[0, 0] = 0
     states = [[1.0] * 11]
     for k in range(rows - 1):
         states.append(line_after(states, inputs, k, gain=1.3))
