@@ -30,7 +30,7 @@ export const moment = (iso) => new Date(iso).toLocaleString([], { dateStyle: "me
 
 /** Capitalises a message, unless it begins with what looks like a variable's name. */
 export const sentence = (text) =>
-  text.replace(/^(a(?= )|[a-z](?=[a-z-]+(\W|$)))/, (letter) => letter.toUpperCase());
+  text.replace(/^(a(?= )|[a-z](?=[a-z-]+([^\w([]|$)))/, (letter) => letter.toUpperCase());
 
 /** Ids begin with the time, so it is the end that tells them apart. */
 export const shortId = (id) => id.slice(-6);
