@@ -19,7 +19,7 @@ _BY_CHARACTER = {
     **dict.fromkeys("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "write a power with '^', as in x^2"),
     **dict.fromkeys("₀₁₂₃₄₅₆₇₈₉", "write plain digits, as in x1"),
     "|": "write abs(x) for an absolute value",
-    "=": "write only the right-hand side of an equation; compare with '<=' or '>='",
+    "=": "write only the right-hand side of an equation; compare with '<=', '>=' or '=='",
     ";": "separate arguments with ','",
     "%": "write a percentage as a fraction, as in 0.05",
     "#": "an expression cannot hold a comment",
