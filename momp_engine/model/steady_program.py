@@ -11,6 +11,7 @@ from momp_engine.expressions import parse
 from momp_engine.model.plant import STABILISING, Model
 from momp_engine.numerics import Array, Buffered, build_ipopt, column, smooth
 from momp_engine.numerics.epigraph import Helpers, rounded
+from momp_engine.numerics.kinks import BLURS, NEAR, ROUNDS, Kinks, Rounding, Survey, freedom
 from momp_engine.numerics.tolerances import STEADY_PROGRAM
 
 PRIORITY = 1e3  # Of being steady, and of soft constraints, over the first cost.
@@ -130,7 +131,7 @@ class SteadyProgram:
             self.model.is_equation,
             self.model.is_implied,
         )
-        found = solver(
+        found = self._minimum(
             x0=np.append(np.clip(start, region.lower, region.upper) / sizes, np.ones(helpers)),
             p=np.concatenate(
                 [region.parameters, sizes, region.row_sizes, self._penalties(region), shares, aim]
@@ -140,10 +141,43 @@ class SteadyProgram:
             lbg=np.where(imposed & equal, 0, -np.inf),
             ubg=np.where(imposed & ~implied, 0, np.inf),
         )
-        scaled = found["x"].full().ravel()[: sizes.size]
+        scaled = found[: sizes.size]
         scaled[np.abs(scaled) < 1e-14] = 0  # Round-off must not pass for a variable's size.
         point: Array = np.clip(scaled * sizes, region.lower, region.upper)
         return point
+
+    def _minimum(self, x0: Array, p: Array, **bounds: Array) -> Array:
+        """Kinks are blurred ever less, until their lines and holds become exact."""
+        numbers = np.append(p, np.zeros(self._kinks.numbers.numel()))
+        rounding = Rounding(numbers, np.arange(p.size, numbers.size))
+
+        def survey(x: Array, multipliers: Array) -> Survey:
+            free = freedom(x, bounds["lbx"], bounds["ubx"])
+            return Survey.of(self._survey(x, numbers, np.append(1, multipliers), *free)[0])
+
+        def solve(start: Array) -> tuple[Array, Survey | None]:
+            found = self._solver(x0=start, p=numbers, **bounds)
+            x, goes_on = found["x"].full().ravel(), self._kinks.count and self._solver.stats()["success"]
+            return x, survey(x, found["lam_g"].full()) if goes_on else None
+
+        if not self._kinks.count:
+            return solve(x0)[0]
+        rounding.sharpen()
+        rounding.anchor(at := survey(x0, np.zeros(bounds["lbg"].size)))
+        for blur in BLURS:
+            rounding.blur(at, blur)
+            x0, reached = solve(x0)
+            if reached is None:
+                break
+            x, at = x0, reached
+            rounding.fit(at, blur)
+            for _ in range(ROUNDS):
+                x, reached = solve(x)
+                if reached is None or np.abs(x - x0).max() > NEAR * blur:
+                    break
+                if rounding.advance(reached):
+                    return x
+        return x0
 
     @cached_property
     def _solver(self) -> ca.Function:
@@ -167,10 +201,11 @@ class SteadyProgram:
         self._floors = np.array(helpers.floors)
         distance = ca.sumsqr(drift) + ca.sumsqr(ca.fmax(constraints, 0))
         objective = ca.if_else(cost, first, ca.sumsqr(tops - 1)) + PRIORITY * misfit * distance
-        program = {
-            "x": column([scaled, tops]),
-            "p": ca.vertcat(model.p, sizes, row_sizes, penalties, cost, misfit, target, weights),
-            "f": objective + ca.dot(weights, (scaled - target) ** 2),
-            "g": column([drift, constraints, helper_rows]),
-        }
+        objective += ca.dot(weights, (scaled - target) ** 2)
+        x = column([scaled, tops])
+        self._kinks = kinks = Kinks(column([objective, drift, constraints, helper_rows]), x)
+        p = ca.vertcat(model.p, sizes, row_sizes, penalties, cost, misfit, target, weights, kinks.numbers)
+        if kinks.count:
+            self._survey = Buffered(kinks.survey([x, p]))
+        program = {"x": x, "p": p, "f": kinks.rounded[0], "g": kinks.rounded[1:]}
         return build_ipopt(program, tolerance=STEADY_PROGRAM)

@@ -42,9 +42,9 @@ class Helpers:
 
 @dataclass(frozen=True)
 class _Kink:
-    """`value` is a summand, and equals max(a, b)."""
+    """The convex share of summand number `index` equals max(a, b)."""
 
-    value: ca.SX
+    index: int
     a: ca.SX
     b: ca.SX
 
@@ -58,7 +58,7 @@ def smooth(cost: ca.SX, variables: ca.SX, scale: ca.SX, helpers: Helpers, depth:
     norms, kinks = [pair for pair in terms if is_norm(pair[0], variables)], _kinks(terms, variables)
     if depth > DEEPEST or not (norms or kinks):
         return cost
-    cost = _without_tips(terms, variables, concave_only=True) if norms else cost
+    cost = _without_tips(_rest(terms, kinks), variables, concave_only=True)
     for term, factor in norms:
         if not (share := ca.fmax(factor, 0) / scale).is_zero():
             top = helpers.add(share * term + TIP, floor=0.0)  # Interior-point methods start inside.
@@ -68,15 +68,18 @@ def smooth(cost: ca.SX, variables: ca.SX, scale: ca.SX, helpers: Helpers, depth:
         top = helpers.add(ca.fmax(kink.a, kink.b) / scale)
         sides = [smooth(side, variables, scale, helpers, depth + 1) for side in (kink.a, kink.b)]
         helpers.require(ca.vertcat(*sides) / scale - top)
-        cost += top * scale - kink.value
+        cost += top * scale
     return cost
 
 
 def branches(row: ca.SX, variables: ca.SX) -> ca.SX:
     """Rows that are all at most 0 exactly where `row` is."""
-    terms, row = summands(row, variables), rounded(row, variables)
-    for kink in _kinks(terms, variables)[:MOST_SPLIT]:
-        row = ca.vertcat(row - kink.value + kink.a, row - kink.value + kink.b)
+    terms = summands(row, variables)
+    if not (kinks := _kinks(terms, variables)[:MOST_SPLIT]):
+        return rounded(row, variables)
+    row = _without_tips(_rest(terms, kinks), variables, concave_only=False)
+    for kink in kinks:
+        row = ca.vertcat(row + kink.a, row + kink.b)
     return row
 
 
@@ -97,13 +100,22 @@ def _without_tips(terms: list[tuple[ca.SX, ca.SX]], variables: ca.SX, *, concave
     return total
 
 
+def _rest(terms: list[tuple[ca.SX, ca.SX]], kinks: list[_Kink]) -> list[tuple[ca.SX, ca.SX]]:
+    """The terms without these shares. A kink that was only subtracted would stay in the graph."""
+    rest = list(terms)
+    for kink in kinks:
+        term, factor = terms[kink.index]
+        rest[kink.index] = term, ca.fmax(factor, 0) if term.op() == ca.OP_FMIN else ca.fmin(factor, 0)
+    return rest
+
+
 def _kinks(terms: list[tuple[ca.SX, ca.SX]], variables: ca.SX) -> list[_Kink]:
     kinks = []
-    for term, factor in terms:
+    for index, (term, factor) in enumerate(terms):
         if term.op() in (ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN) and ca.depends_on(term, variables):
             a, b = term.dep(0), -term.dep(0) if term.op() == ca.OP_FABS else term.dep(1)
             # A factor that depends on parameters may have either sign; only its convex share is taken.
             convex = ca.fmin(factor, 0) if term.op() == ca.OP_FMIN else ca.fmax(factor, 0)
             if not convex.is_zero():
-                kinks.append(_Kink(convex * term, convex * a, convex * b))
+                kinks.append(_Kink(index, convex * a, convex * b))
     return kinks

@@ -33,6 +33,8 @@ STEADY_PROGRAM = 1e-12  # Nothing polishes an equilibrium, and its error would b
 NEWTON_STEP = 3e-12  # The square of the last step, which is about the error that remains.
 NEWTON_BOUND = 1e-11  # By which a free variable or row may cross its bound, lest round-off make it cycle.
 NEWTON_SIGN = 1e-9  # The same for a multiplier of the wrong sign.
+ON_KINK = 1e-11  # From a kink, and a rounding's error. Summed over a plan, it must stay below `BOUND`.
+KINK_FORCE = 1e-7  # What a kink's slope may still change in the Lagrangian's gradient.
 FLAT = 1e-14  # Of the curvature test's penalty: less curvature is round-off.
 
 # Fronts.

@@ -8,6 +8,7 @@ from momp_engine.solving.goals import Goal, Ray
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Between, Claim, Iterate, Moved, Outcome, Start, Tangent
 from momp_engine.solving.nlp.kernel import Kernel, Library
+from momp_engine.solving.nlp.kinked import Kinked, Minimum
 from momp_engine.solving.nlp.newton import Newton, bandwidth
 from momp_engine.solving.nlp.transcription import Transcription
 
@@ -21,6 +22,7 @@ class Corrector:
         self._program = program
         self._fits = 5 * bandwidth(program) * program.size <= LARGEST_BAND
         self._kernel = Kernel(library, program) if library and self._fits else None
+        self._kinked = Kinked(program, program.rounding, self._minimise) if program.rounding else None
 
     def solve(self, instance: Instance, goal: Goal, start: Start, deadline: float) -> Claim | None:
         if not self._fits:
@@ -35,18 +37,20 @@ class Corrector:
             )
         with np.errstate(all="ignore"):
             if isinstance(start, Tangent):
-                predicted = self._newton.along_tangent(start.iterate, program.cap_rows[start.quantity])
+                predicted = self._newton.along_tangent(self._fitted(start.iterate), program.cap_rows[start.quantity])
             elif isinstance(start, Between):
                 predicted = self._mean(instance, goal, start)
             else:
-                predicted = self._newton.with_multipliers(program.iterate(start))
+                predicted = self._newton.with_multipliers(self._fitted(program.iterate(start)))
         return None if predicted is None else self._correct(predicted)
 
-    def polish(self, point: Iterate) -> Claim | None:
+    def polish(self, point: Iterate, blur: float) -> Claim | None:
         """Finishes another method's solve. Repeated constraints may have let its multipliers run off."""
         if not self._fits:
             return None
-        return self._correct(point) or self._correct(self._newton.with_multipliers(point))
+        if self._kinked and (found := self._kinked.sharpened(point, blur)):
+            return self._program.claim(Outcome.SOLVED, *found)
+        return self._correct(point) or self._correct(self._newton.with_multipliers(self._fitted(point)))
 
     def prepare(self) -> None:
         _ = self._fits and self._newton
@@ -56,8 +60,17 @@ class Corrector:
         return Newton(self._program)
 
     def _correct(self, start: Iterate) -> Claim | None:
-        found = (self._kernel or self._newton).minimise(start)
+        found = self._kinked.minimise(start) if self._kinked else self._minimise(start)
         return self._program.claim(Outcome.SOLVED, *found) if found else None
+
+    def _minimise(self, start: Iterate) -> Minimum | None:
+        return (self._kernel or self._newton).minimise(start)
+
+    def _fitted(self, point: Iterate) -> Iterate:
+        """The same point, with the program ready to be linearised there."""
+        if self._kinked:
+            self._kinked.fit(point)
+        return point
 
     def _mean(self, instance: Instance, goal: Goal, start: Between) -> Iterate | None:
         """The mean of the solutions' iterates, made to look like a solution of this goal."""

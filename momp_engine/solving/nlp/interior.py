@@ -8,6 +8,7 @@ import numpy as np
 
 from momp_engine.numerics import QUIET, Array, build_ipopt
 from momp_engine.numerics.ipopt import Sandboxed
+from momp_engine.numerics.kinks import BLURS
 from momp_engine.numerics.tolerances import ADMISSIBLE, INTERIOR_POINT
 from momp_engine.solving.goals import Goal
 from momp_engine.solving.instance import Instance
@@ -34,11 +35,21 @@ class InteriorPoint(ABC):
             return None
         self._program.load(instance, goal)
         with np.errstate(all="ignore"):
-            if (found := self._run(goal, start, deadline)) is None:
-                return None
-            outcome, iterate = found
-            polished = None if outcome is Outcome.UNBOUNDED else self._corrector.polish(iterate)
-            return polished or self._program.claim(outcome, iterate, unique=False)
+            program, point = self._program, self._program.iterate(start)
+            if rounding := program.rounding:
+                rounding.anchor(program.survey(point.y))
+            # Kinks are blurred ever less, until Newton's method can take over.
+            for blur in BLURS if rounding else BLURS[-1:]:
+                if rounding:
+                    rounding.blur(program.survey(point.y), blur)
+                if (found := self._run(goal, point, deadline)) is None:
+                    return None
+                outcome, point = found
+                if outcome is not Outcome.UNBOUNDED and (polished := self._corrector.polish(point, blur)):
+                    return polished
+                if outcome is not Outcome.SOLVED:
+                    break
+            return program.claim(outcome, point, unique=False)
 
     def prepare(self) -> None:
         _ = self._task
@@ -53,9 +64,9 @@ class InteriorPoint(ABC):
     def _task(self) -> Sandboxed:
         return Sandboxed(self._build())
 
-    def _run(self, goal: Goal, plan: Plan, deadline: float) -> tuple[Outcome, Iterate] | None:
+    def _run(self, goal: Goal, start: Iterate, deadline: float) -> tuple[Outcome, Iterate] | None:
         program, variables, rows, (lower, upper) = self._program, self._variables, self._rows, self._bounds()
-        start, weights = program.iterate(plan), program.direct_weights(goal)
+        weights = program.direct_weights(goal)
         direct = np.isfinite(weights)
         start.y[program.carried[:, program.stages.sums][:, direct]] = 0
         numbers = np.concatenate([program.numbers, direct, np.nan_to_num(weights)])

@@ -12,6 +12,7 @@ import numpy as np
 
 from momp_engine.model import Gamma, Model
 from momp_engine.numerics import Helpers, branches, column, smooth
+from momp_engine.numerics.kinks import Kinks
 from momp_engine.solving.nlp.derivatives import Derivatives, differentiate
 from momp_engine.terminal import Terminal
 
@@ -82,8 +83,9 @@ class Stages:
         w = column([variables, *block.variables])
         # `free` is 0 at the first stage, whose state is given and may lie where the model has no derivative.
         free = ca.SX.sym("f")
-        arguments = [w, ca.vertcat(free, p, p_next), self._shared]
-        self.stage_rows = ca.Function("stage", arguments, [ca.cse(column([-column(following), *block.rows]))])
+        self.kinks = Kinks(ca.cse(column([-column(following), *block.rows])), w)
+        arguments = [w, ca.vertcat(free, p, p_next, self.kinks.numbers), self._shared]
+        self.stage_rows = ca.Function("stage", arguments, [self.kinks.rounded])
         self.stage_guess = ca.Function("guess", arguments, [column(block.guesses)])
 
     def _smoothed(
@@ -159,7 +161,8 @@ class Stages:
         block.require(values - direction * height)  # The last rows get their upper bounds from the goal.
         block.require(values)
         goal = ca.vertcat(linear, square, centre, direction, along)
-        numbers = ca.vertcat(model.p, regulator, terminal_scale, goal)
-        arguments = [column([self._carried, *block.variables]), numbers, self._shared]
-        self.last_rows = ca.Function("last", arguments, [column(block.rows), objective])
+        w = column([self._carried, *block.variables])
+        self.last_kinks = kinks = Kinks(column([*block.rows, objective]), w)
+        arguments = [w, ca.vertcat(model.p, regulator, terminal_scale, kinks.numbers, goal), self._shared]
+        self.last_rows = ca.Function("last", arguments, [kinks.rounded[:-1], kinks.rounded[-1]])
         self.last_guess = ca.Function("guess", arguments, [column(block.guesses)])

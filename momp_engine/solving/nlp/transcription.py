@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 
 from momp_engine.numerics import Array, Buffered, Helpers, Indices
+from momp_engine.numerics.kinks import Rounding, Survey, freedom
 from momp_engine.numerics.tolerances import ON_BOUND
 from momp_engine.solving.goals import Distance, Goal, Ray, WeightedSum
 from momp_engine.solving.instance import Instance
@@ -49,6 +50,8 @@ class Transcription:
         self._stage_numbers = self.numbers[: sizes[0]].reshape(horizon, -1)
         self._stage_numbers[0, 0] = 0
         self._goal = self.numbers[-4 * stages.quantities - 1 :]
+        self._given = self.numbers[sizes[0] : -self._goal.size - stages.last_kinks.numbers.numel()]
+        self.rounding = self._rounding() if stages.kinks.count or stages.last_kinks.count else None
         self._instance: Instance | None = None
         self._scales, self._offsets = np.ones(stages.quantities), np.zeros(stages.quantities)
         self._state_count = (horizon + 1) * self.model.nx
@@ -131,6 +134,8 @@ class Transcription:
                 self._goal[-1] = 1
                 self.upper[self.ray_rows] = np.where(direction > 0, (origin - self._offsets) / scales, np.inf)
         self._load_helpers(goal)
+        if self.rounding:
+            self.rounding.sharpen()
 
     def _load_helpers(self, goal: Goal) -> None:
         count = self.stages.quantities
@@ -153,6 +158,11 @@ class Transcription:
         y[self.planned] = np.append(plan.states, plan.inputs) / self._sizes
         completed = self._complete(y, self.numbers)[0]
         return Iterate(completed, np.zeros(self.size, dtype=np.int8))
+
+    def survey(self, y: Array) -> Survey:
+        """The kinks that are rounded, at y as the solvers take it: within its bounds."""
+        y = np.where(self.is_row, y, np.minimum(np.maximum(y, self.lower), self.upper))
+        return Survey.of(self._survey(y, *freedom(y, self.lower, self.upper), self.numbers)[0])
 
     def claim(self, outcome: Outcome, iterate: Iterate, unique: bool) -> Claim:
         return Claim(outcome, self._plan(iterate.y), iterate, self.weights(iterate.y), unique)
@@ -216,10 +226,10 @@ class Transcription:
         self._offsets[: offsets.size] = self.horizon * offsets
 
         count, own = window.shape[1], self._stage_numbers
-        own[:, 1 : 1 + count], own[:, 1 + count :] = window[:-1], window[1:]
+        own[:, 1 : 1 + count], own[:, 1 + count : 1 + 2 * count] = window[:-1], window[1:]
         shared = [setpoint.steady, scaling.variables, scaling.constraints, instance.scales, offsets]
         last = [window[-1], setpoint.regulator, scaling.terminal[: stages.terminal.rows]]
-        np.concatenate(shared + last, out=self.numbers[self._edges[1] : -self._goal.size])
+        np.concatenate(shared + last, out=self._given)
         self.lower[x] = self.upper[x] = instance.state / scaling.variables[x]
         self.lower[stages.sums] = self.upper[stages.sums] = 0
 
@@ -233,6 +243,28 @@ class Transcription:
             self.by_stage(target)[:, stages.inputs] = scaled[at.inputs]
             if not stages.elastic:  # At the last stage they would repeat the terminal equations.
                 target[self.carried[: n + (not stages.terminal.fixes_state), at.x]] = scaled[at.x]
+
+    def _rounding(self) -> Rounding:
+        """The kinks' numbers end each stage's own, and precede the goal in the last stage's."""
+        ends = np.arange(1, self.horizon + 1)[:, None] * self._stage_numbers.shape[1]
+        own = ends + np.arange(-self.stages.kinks.numbers.numel(), 0)
+        last = np.arange(self._edges[1] + self._given.size, self.numbers.size - self._goal.size)
+        return Rounding(self.numbers, np.append(own, last))
+
+    @cached_property
+    def _survey(self) -> Buffered:
+        stages, n = self.stages, self.horizon
+        vectors = [ca.MX.sym("y", self.size) for _ in range(3)]
+        numbers = ca.MX.sym("n", self.numbers.size)
+        own, shared, last_numbers = self.split(numbers)
+        y, *free = (ca.reshape(vector[: self.last], -1, n) for vector in vectors)
+        each = stages.kinks.survey(stages.stage_rows.sx_in()).map(n)(
+            y[: stages.width, :], own, shared, y[stages.width :, :], *(v[: stages.width, :] for v in free)
+        )
+        w, *free = (vector[self.last :][: stages.last_width] for vector in vectors)
+        multipliers = ca.vertcat(vectors[0][self.last + stages.last_width :], 1)
+        last = stages.last_kinks.survey(stages.last_rows.sx_in())(w, last_numbers, shared, multipliers, *free)
+        return Buffered(ca.Function("survey", [*vectors, numbers], [ca.veccat(each, last)]))
 
     @cached_property
     def _complete(self) -> Buffered:
