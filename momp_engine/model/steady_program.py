@@ -11,7 +11,8 @@ from momp_engine.expressions import parse
 from momp_engine.model.plant import STABILISING, Model
 from momp_engine.numerics import Array, Buffered, build_ipopt, column, smooth
 from momp_engine.numerics.epigraph import Helpers, rounded
-from momp_engine.numerics.kinks import BLURS, NEAR, ROUNDS, Kinks, Rounding, Survey, freedom
+from momp_engine.numerics.kinked import Kinked, Point
+from momp_engine.numerics.kinks import BLURS, Kinks, Rounding, Survey, freedom
 from momp_engine.numerics.tolerances import STEADY_PROGRAM
 
 PRIORITY = 1e3  # Of being steady, and of soft constraints, over the first cost.
@@ -147,37 +148,29 @@ class SteadyProgram:
         return point
 
     def _minimum(self, x0: Array, p: Array, **bounds: Array) -> Array:
-        """Kinks are blurred ever less, until their lines and holds become exact."""
-        numbers = np.append(p, np.zeros(self._kinks.numbers.numel()))
+        numbers, n = np.append(p, np.zeros(self._kinks.numbers.numel())), x0.size
         rounding = Rounding(numbers, np.arange(p.size, numbers.size))
 
-        def survey(x: Array, multipliers: Array) -> Survey:
-            free = freedom(x, bounds["lbx"], bounds["ubx"])
-            return Survey.of(self._survey(x, numbers, np.append(1, multipliers), *free)[0])
+        def survey(y: Array) -> Survey:
+            free = freedom(y[:n], bounds["lbx"], bounds["ubx"])
+            return Survey.of(self._survey(y[:n], numbers, np.append(1, y[n:]), *free)[0])
 
-        def solve(start: Array) -> tuple[Array, Survey | None]:
-            found = self._solver(x0=start, p=numbers, **bounds)
-            x, goes_on = found["x"].full().ravel(), self._kinks.count and self._solver.stats()["success"]
-            return x, survey(x, found["lam_g"].full()) if goes_on else None
+        def solve(start: Point) -> Point | None:
+            found, stats = self._solver(x0=start.y[:n], p=numbers, **bounds), self._solver.stats()
+            # A hold is too stiff for the tolerance, so round-off may end the solve.
+            solved = stats["success"] or stats["return_status"] == "Search_Direction_Becomes_Too_Small"
+            return Point(np.append(found["x"].full(), found["lam_g"].full())) if solved else None
 
-        if not self._kinks.count:
-            return solve(x0)[0]
-        rounding.sharpen()
-        rounding.anchor(at := survey(x0, np.zeros(bounds["lbg"].size)))
-        for blur in BLURS:
-            rounding.blur(at, blur)
-            x0, reached = solve(x0)
-            if reached is None:
-                break
-            x, at = x0, reached
-            rounding.fit(at, blur)
-            for _ in range(ROUNDS):
-                x, reached = solve(x)
-                if reached is None or np.abs(x - x0).max() > NEAR * blur:
-                    break
-                if rounding.advance(reached):
-                    return x
-        return x0
+        if self._kinks.count:
+            start = Point(np.append(x0, np.zeros(bounds["lbg"].size)))
+            rounding.sharpen()
+            rounding.anchor(at := survey(start.y))
+            rounding.blur(at, BLURS[0])
+            kinked, rough = Kinked(rounding, survey, solve, np.arange(len(self.names))), solve(start)
+            if exact := rough and kinked.sharpened(rough, BLURS[0]):
+                return exact.y[:n]
+            rounding.sharpen()
+        return np.asarray(self._solver(x0=x0, p=numbers, **bounds)["x"].full().ravel())
 
     @cached_property
     def _solver(self) -> ca.Function:

@@ -18,8 +18,7 @@ from momp_engine.numerics.arrays import Array, Indices, Mask
 from momp_engine.numerics.buffered import column
 from momp_engine.numerics.tolerances import ACTIVE, KINK_FORCE, ON_KINK
 
-BLURS = (3e-2, 1e-3, 3e-5, 1e-6, 3e-8)  # Widths, of the switch's scale. The last is within `ADMISSIBLE`.
-ROUNDS = 12  # The most solves that lines and holds get to become exact.
+BLURS = (3e-2, 1e-3, 3e-5, 1e-6, 3e-8, 1e-9, ON_KINK)  # Widths, of the switch's scale.
 NEAR = 10  # Within this many widths of a blur, a point may belong on the kink.
 STIFFNESS = 1e6  # The curvature that a hold adds to the Lagrangian.
 PARABOLA = 1e3  # A hold's β. Far beyond any slope that it takes, so that it does not flatten out.
@@ -153,7 +152,7 @@ class Rounding:
     def __init__(self, numbers: Array, places: Indices) -> None:
         self._numbers, self._places = numbers, places.reshape(-1, 4).T
         self._slopes = self._widths = np.zeros(places.size // 4)  # Of lines and holds. A line has width 0.
-        self._crossed = np.zeros(places.size // 4, dtype=bool)
+        self._crossed, self._bent = np.zeros((2, places.size // 4), dtype=bool)
 
     def sharpen(self) -> None:
         """The kinks as they are."""
@@ -173,7 +172,7 @@ class Rounding:
     def fit(self, at: Survey, share: float = 0) -> None:
         """Lines and holds for a point near a solution, perhaps that of a blur of this width."""
         width = share * at.size
-        near = np.abs(at.switch) <= NEAR * np.maximum(width, self._least_width(at))
+        near = np.abs(at.switch) <= min(NEAR * max(share, ON_KINK), BLURS[0]) * at.size
         held = near & (at.price > 0) & ~at.out_of_reach
         slopes = 0.5 + at.switch / np.hypot(at.switch, width) / 2 if share else 0.5
         self._crossed[:] = False
@@ -189,7 +188,8 @@ class Rounding:
         allowed = np.where(convex, np.clip(slopes, 0, 1), np.where(held | crosses, at.side, slopes))
         allowed = np.where(convex, allowed, np.round(allowed))
         force = np.abs(at.price * (allowed - slopes)) * at.size
-        if not (at.matters * (((held | crosses) & ~at.tied) | (force > KINK_FORCE))).any():
+        off = (held | crosses) & ~at.tied
+        if not (at.matters * (off | self._bent | (force > KINK_FORCE))).any():
             return True
         # A line is first swapped for the other. A point that comes back belongs between them.
         caught = crosses & self._crossed & convex
@@ -209,4 +209,6 @@ class Rounding:
         """A hold reaches as far as the point, or its slope there would mislead Newton's method."""
         widths = np.maximum(2 * np.abs(at.switch), self._least_width(at))
         self._slopes, self._widths = slopes, held * widths
+        # A step can be short enough to end a solve, and still far too long for a hold's tangent.
+        self._bent = held & (at.switch**2 > ON_KINK * at.size * widths)
         self._numbers[self._places] = slopes, PARABOLA * held, np.where(held, PARABOLA * widths, 1), 0 * widths

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
+from momp_engine.numerics.kinked import Kinked, Point
 from momp_engine.solving.goals import Goal, Ray
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Between, Claim, Iterate, Moved, Outcome, Start, Tangent
 from momp_engine.solving.nlp.kernel import Kernel, Library
-from momp_engine.solving.nlp.kinked import Kinked, Minimum
 from momp_engine.solving.nlp.newton import Newton, bandwidth
 from momp_engine.solving.nlp.transcription import Transcription
 
@@ -22,7 +22,8 @@ class Corrector:
         self._program = program
         self._fits = 5 * bandwidth(program) * program.size <= LARGEST_BAND
         self._kernel = Kernel(library, program) if library and self._fits else None
-        self._kinked = Kinked(program, program.rounding, self._minimise) if program.rounding else None
+        rounding = program.rounding
+        self._kinked = rounding and Kinked(rounding, program.survey, self._smooth, program.planned)
 
     def solve(self, instance: Instance, goal: Goal, start: Start, deadline: float) -> Claim | None:
         if not self._fits:
@@ -48,8 +49,8 @@ class Corrector:
         """Finishes another method's solve. Repeated constraints may have let its multipliers run off."""
         if not self._fits:
             return None
-        if self._kinked and (found := self._kinked.sharpened(point, blur)):
-            return self._program.claim(Outcome.SOLVED, *found)
+        if self._kinked and (found := self._kinked.sharpened(Point(point.y, point.sides), blur)):
+            return self._claim(found)
         return self._correct(point) or self._correct(self._newton.with_multipliers(self._fitted(point)))
 
     def prepare(self) -> None:
@@ -60,16 +61,23 @@ class Corrector:
         return Newton(self._program)
 
     def _correct(self, start: Iterate) -> Claim | None:
-        found = self._kinked.minimise(start) if self._kinked else self._minimise(start)
+        if self._kinked:
+            exact = self._kinked.minimise(Point(start.y, start.sides))
+            return self._claim(exact) if exact else None
+        found = (self._kernel or self._newton).minimise(start)
         return self._program.claim(Outcome.SOLVED, *found) if found else None
 
-    def _minimise(self, start: Iterate) -> Minimum | None:
-        return (self._kernel or self._newton).minimise(start)
+    def _smooth(self, start: Point) -> Point | None:
+        found = (self._kernel or self._newton).minimise(Iterate(start.y, start.sides))
+        return Point(found[0].y, found[0].sides, found[1]) if found else None
+
+    def _claim(self, found: Point) -> Claim:
+        return self._program.claim(Outcome.SOLVED, Iterate(found.y, found.sides), found.unique)
 
     def _fitted(self, point: Iterate) -> Iterate:
         """The same point, with the program ready to be linearised there."""
         if self._kinked:
-            self._kinked.fit(point)
+            self._kinked.rounding.fit(self._program.survey(point.y))
         return point
 
     def _mean(self, instance: Instance, goal: Goal, start: Between) -> Iterate | None:

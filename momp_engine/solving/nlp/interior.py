@@ -39,7 +39,7 @@ class InteriorPoint(ABC):
             if rounding := program.rounding:
                 rounding.anchor(program.survey(point.y))
             # Kinks are blurred ever less, until Newton's method can take over.
-            for blur in BLURS if rounding else BLURS[-1:]:
+            for blur in (*BLURS[:2], BLURS[-1]) if rounding else (0,):
                 if rounding:
                     rounding.blur(program.survey(point.y), blur)
                 if (found := self._run(goal, point, deadline)) is None:
