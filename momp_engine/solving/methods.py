@@ -2,6 +2,8 @@
 
 from momp_engine.numerics import sandbox
 from momp_engine.solving.interface import Method
+from momp_engine.solving.nlp.condensed import Condensed, conditions_of
+from momp_engine.solving.nlp.condensed_ipopt import CondensedIpopt
 from momp_engine.solving.nlp.corrector import Corrector
 from momp_engine.solving.nlp.functions import Nlp
 from momp_engine.solving.nlp.interior import Fatrop, Ipopt
@@ -17,11 +19,15 @@ class Methods:
     """
 
     def __init__(self, program: Transcription, library: Library | None) -> None:
-        corrector, nlp = Corrector(program, library), Nlp(program)
+        conditions = conditions_of(program)
+        corrector, nlp = Corrector(conditions, library), Nlp(program)
         self.program = program
         self.local: Method = corrector
         # fatrop is the quicker one, but it can hang.
         self.robust: list[Method] = [Fatrop(nlp, corrector)] * sandbox.AVAILABLE + [Ipopt(nlp, corrector)]
+        self.work = program.work  # Of an iteration of the first of them.
+        if isinstance(conditions, Condensed) and conditions.work < self.work:
+            self.robust[:-1], self.work = [CondensedIpopt(nlp, corrector, conditions)], conditions.work
         self.plain: Method = Plain(program.model, program.stages.terminal, program.horizon)
 
     def prepare(self) -> None:

@@ -23,7 +23,7 @@ def best_of_starts(search: Search, goal: Goal, hints: Iterable[Plan] = ()) -> So
     hints = list(hints)
     if search.convex:
         return search.descend(goal, hints[-1:], hints[-1] if hints else None)
-    most, now = int(min(EFFORT / search.methods.program.work, 100)), time.monotonic()
+    most, now = int(min(EFFORT / search.methods.work, 100)), time.monotonic()
     trial = _Trial(search, goal, until=now + TIME_SHARE * (search.deadline - now))
     if large := most < 3:  # A large problem gets further starts only where the plain one fails.
         trial.note(search.plainly(goal))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from momp_engine.numerics import Indices, Mask, Recent
 from momp_engine.numerics.tolerances import NEWTON_BOUND, NEWTON_SIGN
-from momp_engine.solving.nlp.transcription import Transcription
+from momp_engine.solving.nlp.conditions import Conditions
 
 CONSTANTS = (0.0, -np.inf, np.inf, -NEWTON_SIGN, NEWTON_SIGN)
 
@@ -34,27 +34,27 @@ class _Layout:
 
 
 class ActiveSet:
-    def __init__(self, program: Transcription) -> None:
-        self._program, n = program, program.size
-        self.value_at = np.arange(n) + n * program.is_row
-        self._force_at = np.arange(n) + n * ~program.is_row
+    def __init__(self, conditions: Conditions) -> None:
+        self._conditions, n = conditions, conditions.size
+        self.value_at = np.arange(n) + n * conditions.is_row
+        self._force_at = np.arange(n) + n * ~conditions.is_row
         self._table = np.append(
             np.zeros(2 * n), CONSTANTS
         )  # The lower bounds, the upper ones, and constants.
         self._layouts: Recent[bytes, _Layout] = Recent(8)  # From step to step the same few sets recur.
 
     def hold(self, sides: NDArray[np.int8]) -> None:
-        lower, upper, n = self._program.lower, self._program.upper, self._program.size
+        lower, upper, n = self._conditions.lower, self._conditions.upper, self._conditions.size
         self._table[:n], self._table[n : 2 * n] = lower, upper
         key = sides.tobytes() + np.isinf(self._table).tobytes() + (lower == upper).tobytes()
         self.layout = layout = self._layouts.get(key, lambda: self._lay_out(sides))
         self.wanted, self.least, self.most = self._table[layout.limits] + layout.slack
 
     def _lay_out(self, sides: NDArray[np.int8]) -> _Layout:
-        program, n = self._program, self._program.size
-        equations, at_upper = program.lower == program.upper, sides > 0
-        sides = sides * (np.isfinite(np.where(at_upper, program.upper, program.lower)) & ~equations)
-        held, force = equations | (sides != 0), np.where(program.is_row, sides, -sides)
+        conditions, n = self._conditions, self._conditions.size
+        equations, at_upper = conditions.lower == conditions.upper, sides > 0
+        sides = sides * (np.isfinite(np.where(at_upper, conditions.upper, conditions.lower)) & ~equations)
+        held, force = equations | (sides != 0), np.where(conditions.is_row, sides, -sides)
         lower, (zero, no_least, no_most, least_force, most_force) = np.arange(n), range(2 * n, 2 * n + 5)
         limits = [
             np.where(held, lower + n * at_upper, zero),
@@ -65,7 +65,7 @@ class ActiveSet:
             sides=sides,
             held=held,
             equations=equations,
-            unit_rows=np.flatnonzero(held ^ program.is_row),
+            unit_rows=np.flatnonzero(held ^ conditions.is_row),
             solved_for=np.where(held, self.value_at, self._force_at),
             watched=np.where(held, self._force_at, self.value_at),
             limits=np.array(limits),

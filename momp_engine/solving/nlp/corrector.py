@@ -7,20 +7,20 @@ import numpy as np
 from momp_engine.solving.goals import Goal, Ray
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Between, Claim, Iterate, Moved, Outcome, Start, Tangent
+from momp_engine.solving.nlp.conditions import Conditions
 from momp_engine.solving.nlp.kernel import Kernel, Library
-from momp_engine.solving.nlp.newton import Newton, bandwidth
-from momp_engine.solving.nlp.transcription import Transcription
+from momp_engine.solving.nlp.newton import Newton
 
-LARGEST_BAND = 20_000_000  # Entries. Beyond this only the interior-point solvers run.
+LARGEST_FACTORS = 20_000_000  # Entries. Beyond this only the interior-point solvers run.
 
 
 class Corrector:
     """With a `library`, it runs compiled."""
 
-    def __init__(self, program: Transcription, library: Library | None) -> None:
-        self._program = program
-        self._fits = 5 * bandwidth(program) * program.size <= LARGEST_BAND
-        self._kernel = Kernel(library, program) if library and self._fits else None
+    def __init__(self, conditions: Conditions, library: Library | None) -> None:
+        self._conditions, self._program = conditions, conditions.program
+        self._fits = conditions.storage <= LARGEST_FACTORS
+        self._kernel = Kernel(library, conditions) if library and self._fits else None
 
     def solve(self, instance: Instance, goal: Goal, start: Start, deadline: float) -> Claim | None:
         if not self._fits:
@@ -53,7 +53,7 @@ class Corrector:
 
     @cached_property
     def _newton(self) -> Newton:
-        return Newton(self._program)
+        return Newton(self._conditions)
 
     def _correct(self, start: Iterate) -> Claim | None:
         found = (self._kernel or self._newton).minimise(start)

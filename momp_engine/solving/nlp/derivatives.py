@@ -23,7 +23,7 @@ def differentiate(stage: ca.Function, given: int = 0) -> Derivatives:
     multipliers, weight = ca.SX.sym("m", rows.numel()), ca.SX.sym("m", len(objective))
     lagrangian = ca.dot(multipliers, rows) + ca.dot(weight, ca.vertcat(ca.SX(0, 1), *objective))
     jacobian = ca.jacobian(rows, w)
-    hessian, gradient = ca.hessian(lagrangian, w)
+    hessian, gradient = _curvature_of_last(lagrangian, w) if objective else ca.hessian(lagrangian, w)
     hessian = ca.triu(hessian)
 
     def entries(matrix: ca.SX, variables: list[int]) -> ca.SX:
@@ -46,3 +46,16 @@ def differentiate(stage: ca.Function, given: int = 0) -> Derivatives:
         jacobian=jacobian.sparsity(),
         hessian=hessian.sparsity(),
     )
+
+
+def _curvature_of_last(lagrangian: ca.SX, w: ca.SX) -> tuple[ca.SX, ca.SX]:
+    """The Hessian and the gradient, where the objective may square a dense form in n states.
+
+    The reverse mode carries the square's slope through the form, which gives the Hessian n³ operations.
+    The forward mode applies it last and leaves n², so it is taken unless its gradient is far longer.
+    """
+    forward = ca.jacobian(lagrangian, w, {"allow_reverse": False}).T
+    if ca.n_nodes(forward) < 3 * ca.n_nodes(ca.gradient(lagrangian, w)):
+        return ca.jacobian(forward, w), forward
+    hessian, gradient = ca.hessian(lagrangian, w)
+    return hessian, gradient

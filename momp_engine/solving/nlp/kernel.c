@@ -14,23 +14,40 @@
 #endif
 
 typedef int64_t Int;
+#include "sparse.c"
+
 typedef int (*Stage)(const double **arguments, double **results, long long *integers, double *work, int memory);
+
+/* How the transcription's unknowns and entries add up to those of `Program`, as in condensed.py. */
+typedef struct {
+  Int size, term_count;
+  const Int *sources, *terms, *sums;
+  const double *gains, *term_gains;
+  double *y, *residual, *entries;
+} Whole;
+
+typedef struct {
+  Int jacobian_count, width, variable_count, variable_width;
+  const Int *jacobian; /* The entries that are not the Hessian's, by row and then column. */
+  const Int *lowest;   /* For each column, the last row that elimination reaches. */
+  double *factors, *multiples, *curvature;
+  Int *pivots, *ends;
+} Band;
 
 typedef struct {
   Stage stage, last_stage;
   Int size, horizon, stride, width, last_width, own_numbers, shared_numbers, stage_entries;
-  Int entry_count, link_count, jacobian_count, band, variable_count, variable_band;
-  Int iterations, factorisations, costly;
+  Int entry_count, link_count, iterations, factorisations, costly;
   double astray, accuracy, feasibility, sign, round_off, penalty, larger_penalty;
   const double *numbers, *lower, *upper, *shift;
   const Int *rows, *columns; /* Of each entry. The links come last. */
-  const Int *jacobian;       /* The entries that are not the Hessian's, by row and then column. */
   const Int *variable;       /* Each variable's number; -1 for a row. */
-  const Int *lowest;         /* For each column, the last row that elimination reaches. */
   const int8_t *moving;
-  double *y, *residual, *entries, *step, *seen, *work, *factors, *multiples, *curvature;
-  Int *pivots, *ends;
+  double *y, *residual, *entries, *step, *seen, *work;
   int8_t *sides, *held, *tried;
+  Whole *whole; /* Condensed conditions have this and `sparse`; the others have `band`. */
+  Sparse *sparse;
+  Band *band;
 } Program;
 
 enum { FAILED, MINIMUM, UNIQUE };
@@ -47,15 +64,30 @@ static double larger(double largest, double value) { /* Unlike fmax, it keeps a 
   return largest >= fabs(value) || isnan(largest) ? largest : fabs(value);
 }
 
-static void linearise(Program *p) {
+static void evaluate(Program *p, const double *point, double *residual, double *entries) {
   const double *shared = p->numbers + p->horizon * p->own_numbers;
   for (Int k = 0; k <= p->horizon; k++) {
     int last = k == p->horizon;
-    const double *y = p->y + k * p->stride, *own = last ? shared + p->shared_numbers : p->numbers + k * p->own_numbers;
+    const double *y = point + k * p->stride, *own = last ? shared + p->shared_numbers : p->numbers + k * p->own_numbers;
     const double *arguments[] = {y, own, shared, y + (last ? p->last_width : p->width)};
-    double *results[] = {p->residual + k * p->stride, p->entries + k * p->stage_entries};
+    double *results[] = {residual + k * p->stride, entries + k * p->stage_entries};
     (last ? p->last_stage : p->stage)(arguments, results, 0, p->work, 0);
   }
+}
+
+static void evaluate_condensed(Program *p, Whole *w) {
+  for (Int i = 0; i < w->size; i++) w->y[i] = w->gains[i] * p->y[w->sources[i]];
+  evaluate(p, w->y, w->residual, w->entries);
+  memset(p->residual, 0, sizeof(double) * p->size);
+  memset(p->entries, 0, sizeof(double) * (p->entry_count - p->link_count));
+  for (Int i = 0; i < w->size; i++)
+    if (w->gains[i] != 0) p->residual[w->sources[i]] += w->gains[i] * w->residual[i];
+  for (Int t = 0; t < w->term_count; t++) p->entries[w->sums[t]] += w->term_gains[t] * w->entries[w->terms[t]];
+}
+
+static void linearise(Program *p) {
+  if (p->whole) evaluate_condensed(p, p->whole);
+  else evaluate(p, p->y, p->residual, p->entries);
   for (Int e = p->entry_count - p->link_count; e < p->entry_count; e++) {
     p->residual[p->rows[e]] += p->y[p->columns[e]];
     p->residual[p->columns[e]] += p->y[p->rows[e]];
@@ -71,76 +103,96 @@ static void hold(Program *p) {
 }
 
 /* Row i of the factors, indexed by column. */
-static double *factor_row(const Program *p, Int i) { return p->factors + i * 3 * p->band + p->band; }
+static double *factor_row(const Band *b, Int i) { return b->factors + i * 3 * b->width + b->width; }
 
-static void assemble(Program *p) {
-  memset(p->factors, 0, sizeof(double) * p->size * (3 * p->band + 1));
-  for (Int i = 0; i < p->size; i++) p->ends[i] = i;
+static void assemble(Program *p, Band *b) {
+  memset(b->factors, 0, sizeof(double) * p->size * (3 * b->width + 1));
+  for (Int i = 0; i < p->size; i++) b->ends[i] = i;
   for (Int e = 0; e < p->entry_count; e++) {
     Int i = p->rows[e], j = p->columns[e];
-    factor_row(p, i)[j] = factor_row(p, j)[i] = p->entries[e];
-    if (p->ends[i] < j) p->ends[i] = j;
-    if (p->ends[j] < i) p->ends[j] = i;
+    factor_row(b, i)[j] = factor_row(b, j)[i] = p->entries[e];
+    if (b->ends[i] < j) b->ends[i] = j;
+    if (b->ends[j] < i) b->ends[j] = i;
   }
   for (Int i = 0; i < p->size; i++) {
-    double *row = factor_row(p, i);
+    double *row = factor_row(b, i);
     row[i] += p->shift[i];
     if (is_unit_row(p, i)) {
-      memset(row + i - p->band, 0, sizeof(double) * (2 * p->band + 1));
-      row[i] = 1, p->ends[i] = i;
+      memset(row + i - b->width, 0, sizeof(double) * (2 * b->width + 1));
+      row[i] = 1, b->ends[i] = i;
     }
   }
 }
 
 /* Gaussian elimination with partial pivoting. It skips zeros, which are most of the band. */
-WIDE static int factorise(Program *p) {
-  assemble(p);
+WIDE static int factorise_band(Program *p, Band *b) {
+  assemble(p, b);
   for (Int j = 0; j < p->size; j++) {
-    double *top = factor_row(p, j), *column = p->multiples + j * p->band - j - 1, pivot = top[j];
-    Int chosen = j, lowest = p->lowest[j];
+    double *top = factor_row(b, j), *column = b->multiples + j * b->width - j - 1, pivot = top[j];
+    Int chosen = j, lowest = b->lowest[j];
     for (Int i = j + 1; i <= lowest; i++) {
-      column[i] = factor_row(p, i)[j];
+      column[i] = factor_row(b, i)[j];
       if (fabs(column[i]) > fabs(pivot)) pivot = column[i], chosen = i;
     }
     if (!(fabs(pivot) > 0)) return 0;
-    Int end = p->ends[chosen];
-    if ((p->pivots[j] = chosen) != j) {
-      double *other = factor_row(p, chosen);
+    Int end = b->ends[chosen];
+    if ((b->pivots[j] = chosen) != j) {
+      double *other = factor_row(b, chosen);
       column[chosen] = top[j];
-      for (Int c = j, far = end > p->ends[j] ? end : p->ends[j]; c <= far; c++) {
+      for (Int c = j, far = end > b->ends[j] ? end : b->ends[j]; c <= far; c++) {
         double kept = top[c];
         top[c] = other[c], other[c] = kept;
       }
-      p->ends[chosen] = p->ends[j], p->ends[j] = end;
+      b->ends[chosen] = b->ends[j], b->ends[j] = end;
     }
     top[j] = 1 / pivot;
     for (Int i = j + 1; i <= lowest; i++) {
       if (column[i] == 0) continue;
       column[i] *= top[j];
-      subtract_multiple(factor_row(p, i) + j + 1, column[i], top + j + 1, end - j);
-      if (p->ends[i] < end) p->ends[i] = end;
+      subtract_multiple(factor_row(b, i) + j + 1, column[i], top + j + 1, end - j);
+      if (b->ends[i] < end) b->ends[i] = end;
     }
   }
   return 1;
 }
 
-WIDE static void substitute(Program *p) {
+WIDE static void substitute_band(Program *p, Band *b) {
   double *x = p->step;
   for (Int j = 0; j < p->size; j++) {
-    double value = x[p->pivots[j]];
-    x[p->pivots[j]] = x[j], x[j] = value;
-    subtract_multiple(x + j + 1, value, p->multiples + j * p->band, p->lowest[j] - j);
+    double value = x[b->pivots[j]];
+    x[b->pivots[j]] = x[j], x[j] = value;
+    subtract_multiple(x + j + 1, value, b->multiples + j * b->width, b->lowest[j] - j);
   }
   for (Int j = p->size - 1; j >= 0; j--) {
-    const double *row = factor_row(p, j);
+    const double *row = factor_row(b, j);
     double sums[4] = {0};
-    Int c = p->ends[j];
+    Int c = b->ends[j];
     for (; c > j + 4; c -= 4)
       for (int lane = 0; lane < 4; lane++) sums[lane] += row[c - 3 + lane] * x[c - 3 + lane];
     double sum = (sums[0] + sums[1]) + (sums[2] + sums[3]);
     for (; c > j; c--) sum += row[c] * x[c];
     x[j] = (x[j] - sum) * row[j];
   }
+}
+
+static int factorise_sparse(Program *p, Sparse *s) {
+  sparse_begin(s);
+  for (Int j = 0; j < p->size; j++) {
+    int unit = is_unit_row(p, j);
+    sparse_add(s, j, unit ? 1 : p->shift[j]);
+    for (Int e = s->starts[j]; e < s->starts[j + 1] && !unit; e++)
+      if (!is_unit_row(p, s->rows[e])) sparse_add(s, s->rows[e], p->entries[s->entries[e]]);
+    if (!sparse_eliminate(s, j, 0)) return 0;
+  }
+  return 1;
+}
+
+static void substitute_sparse(Program *p, Sparse *s) {
+  for (Int j = 0; j < p->size; j++)
+    if (is_unit_row(p, j) && p->step[j] != 0)
+      for (Int e = s->starts[j]; e < s->starts[j + 1]; e++)
+        if (!is_unit_row(p, s->rows[e])) p->step[s->rows[e]] -= p->entries[s->entries[e]] * p->step[j];
+  sparse_solve(s, p->step);
 }
 
 /* -1 or 1 where a free value is past that bound, 0 where a held one is pulled, and else its side. */
@@ -156,7 +208,8 @@ static int take_step(Program *p) {
     double wanted = !p->held[i] ? 0 : p->sides[i] > 0 ? p->upper[i] : p->lower[i];
     p->step[i] = wanted - (is_unit_row(p, i) ? p->y[i] : p->residual[i]);
   }
-  substitute(p);
+  if (p->sparse) substitute_sparse(p, p->sparse);
+  else substitute_band(p, p->band);
   for (Int i = 0; i < p->size; i++) p->seen[i] = is_unit_row(p, i) ? p->residual[i] : p->y[i] + p->step[i];
   for (Int e = 0; e < p->entry_count; e++) {
     Int i = p->rows[e], j = p->columns[e];
@@ -188,7 +241,7 @@ static int solve_quadratic(Program *p, Int *budget) {
       if (!memcmp(p->tried + earlier * p->size, p->sides, p->size)) return 0;
     memcpy(p->tried + tries * p->size, p->sides, p->size);
     --*budget;
-    if (!factorise(p)) return 0;
+    if (!(p->sparse ? factorise_sparse(p, p->sparse) : factorise_band(p, p->band))) return 0;
     if (take_step(p)) return 1;
     if (tries >= 2 && primal_step(p) > p->astray) return 0;
     for (Int i = 0; i < p->size; i++) p->sides[i] = next_side(p, i);
@@ -227,36 +280,55 @@ static int holds(const Program *p, Int i, int firmly) {
 }
 
 /* Row i of the upper triangle of H + ρAᵀA, indexed by variable. */
-static double *curvature_row(const Program *p, Int i) { return p->curvature + i * p->variable_band; }
+static double *curvature_row(const Band *b, Int i) { return b->curvature + i * b->variable_width; }
 
-WIDE static int curvature_exceeds(Program *p, int firmly, double penalty, double margin) {
-  memset(p->curvature, 0, sizeof(double) * p->variable_count * (p->variable_band + 1));
+WIDE static int banded_curvature_exceeds(Program *p, int firmly, double penalty, double margin) {
+  Band *b = p->band;
+  memset(b->curvature, 0, sizeof(double) * b->variable_count * (b->variable_width + 1));
   for (Int e = 0; e < p->entry_count; e++)
-    if (!is_row(p, p->rows[e])) curvature_row(p, p->variable[p->rows[e]])[p->variable[p->columns[e]]] = p->entries[e];
+    if (!is_row(p, p->rows[e])) curvature_row(b, p->variable[p->rows[e]])[p->variable[p->columns[e]]] = p->entries[e];
   for (Int i = 0; i < p->size; i++)
-    if (!is_row(p, i)) curvature_row(p, p->variable[i])[p->variable[i]] += (1e3 * holds(p, i, firmly) - margin) * penalty;
-  for (Int first = 0, next = 0; first < p->jacobian_count; first = next) {
-    Int row = p->rows[p->jacobian[first]], start = p->variable[p->columns[p->jacobian[first]]], count = 0;
-    for (; next < p->jacobian_count && p->rows[p->jacobian[next]] == row; next++) {
-      for (Int place = p->variable[p->columns[p->jacobian[next]]] - start; count <= place;) p->step[count++] = 0;
-      p->step[count - 1] = p->entries[p->jacobian[next]]; /* The step is no longer needed. */
+    if (!is_row(p, i)) curvature_row(b, p->variable[i])[p->variable[i]] += (1e3 * holds(p, i, firmly) - margin) * penalty;
+  for (Int first = 0, next = 0; first < b->jacobian_count; first = next) {
+    Int row = p->rows[b->jacobian[first]], start = p->variable[p->columns[b->jacobian[first]]], count = 0;
+    for (; next < b->jacobian_count && p->rows[b->jacobian[next]] == row; next++) {
+      for (Int place = p->variable[p->columns[b->jacobian[next]]] - start; count <= place;) p->step[count++] = 0;
+      p->step[count - 1] = p->entries[b->jacobian[next]]; /* The step is no longer needed. */
     }
     for (Int c = 0; c < count && holds(p, row, firmly); c++)
-      if (p->step[c] != 0) subtract_multiple(curvature_row(p, start + c) + start + c, -penalty * p->step[c], p->step + c, count - c);
+      if (p->step[c] != 0) subtract_multiple(curvature_row(b, start + c) + start + c, -penalty * p->step[c], p->step + c, count - c);
   }
-  for (Int j = 0; j < p->variable_count; j++) {
-    double *top = curvature_row(p, j);
+  for (Int j = 0; j < b->variable_count; j++) {
+    double *top = curvature_row(b, j);
     if (!(top[j] > 0)) return 0;
-    Int end = j + p->variable_band;
+    Int end = j + b->variable_width;
     while (end > j && top[end] == 0) end--;
     for (Int i = j + 1; i <= end; i++)
-      if (top[i] != 0) subtract_multiple(curvature_row(p, i) + i, top[i] / top[j], top + i, end - i + 1);
+      if (top[i] != 0) subtract_multiple(curvature_row(b, i) + i, top[i] / top[j], top + i, end - i + 1);
+  }
+  return 1;
+}
+
+static int sparse_curvature_exceeds(Program *p, int firmly, double penalty, double margin) {
+  Sparse *s = p->sparse;
+  sparse_begin(s);
+  for (Int j = 0; j < p->size; j++) {
+    sparse_add(s, j, is_row(p, j) ? 1 : (1e3 * holds(p, j, firmly) - margin) * penalty);
+    for (Int e = s->starts[j]; e < s->starts[j + 1] && !is_row(p, j); e++) {
+      Int i = s->rows[e];
+      double entry = p->entries[s->entries[e]];
+      if (!is_row(p, i)) sparse_add(s, i, entry);
+      else if (holds(p, i, firmly))
+        for (Int f = s->starts[i]; f < s->starts[i + 1]; f++) sparse_add(s, s->rows[f], penalty * entry * p->entries[s->entries[f]]);
+    }
+    if (!sparse_eliminate(s, j, 1)) return 0;
   }
   return 1;
 }
 
 static int has_curvature(Program *p, int firmly, double margin) {
-  return curvature_exceeds(p, firmly, p->penalty, margin) || curvature_exceeds(p, firmly, p->larger_penalty, margin);
+  int (*exceeds)(Program *, int, double, double) = p->sparse ? sparse_curvature_exceeds : banded_curvature_exceeds;
+  return exceeds(p, firmly, p->penalty, margin) || exceeds(p, firmly, p->larger_penalty, margin);
 }
 
 /* From `y` and `sides` to a minimum, in place. */

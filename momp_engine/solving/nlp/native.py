@@ -124,7 +124,7 @@ class Native:
 @cache
 def _toolchain() -> str:
     """All that shapes a library besides its model, so that an upgrade never loads a stale one."""
-    sources = [SOURCE, SOURCE.with_name("derivatives.py"), SOURCE.with_name("compiler.py")]
+    sources = [SOURCE, *map(SOURCE.with_name, ("sparse.c", "derivatives.py", "compiler.py"))]
     return " ".join([ca.__version__, platform.machine(), *(path.read_text("utf-8") for path in sources)])
 
 

@@ -4,16 +4,17 @@ It has no line search and gives up early. What it returns meets the first-order 
 conditions. kernel.c has the same method for compiled models: change both together.
 """
 
-import casadi as ca
 import numpy as np
 
-from momp_engine.numerics import Array, Buffered, Indices
+from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import NEWTON_SIGN, NEWTON_STEP
 from momp_engine.solving.interface import Iterate
 from momp_engine.solving.nlp.active_set import ActiveSet
 from momp_engine.solving.nlp.band import Band
-from momp_engine.solving.nlp.curvature import Curvature
-from momp_engine.solving.nlp.transcription import Transcription
+from momp_engine.solving.nlp.condensed import Condensed
+from momp_engine.solving.nlp.conditions import Conditions
+from momp_engine.solving.nlp.curvature import BandedCurvature, Curvature, SparseCurvature
+from momp_engine.solving.nlp.sparse import Sparse
 
 ITERATIONS = 20
 FACTORISATIONS = 30
@@ -24,57 +25,49 @@ PROXIMAL = 1e-9  # Keeps a point still in directions that do not matter.
 DEPENDENT_ROWS = 1e-14  # Lets rows that repeat each other share their multiplier.
 
 
-def bandwidth(program: Transcription) -> int:
-    rows, columns = program.all_places
-    return max(program.stride - program.stages.width, int(np.abs(rows - columns).max()))
+def regularisation(conditions: Conditions) -> Array:
+    return np.where(conditions.is_row, -DEPENDENT_ROWS, PROXIMAL)
 
 
-def regularisation(program: Transcription) -> Array:
-    return np.where(program.is_row, -DEPENDENT_ROWS, PROXIMAL)
-
-
-def moving(program: Transcription) -> Indices:
-    """The variables that measure a step: all but the running sums and a ray's height, which follow."""
-    following = np.append(program.carried[:, program.stages.sums.start :], program.height)
-    return np.setdiff1d(np.flatnonzero(~program.is_row), following)
+def has_costly_factors(conditions: Conditions) -> bool:
+    return conditions.size * conditions.bandwidth**2 > COSTLY_FACTORS
 
 
 class Newton:
-    def __init__(self, program: Transcription) -> None:
-        self.program, n, is_row = program, program.size, program.is_row
+    def __init__(self, conditions: Conditions) -> None:
+        self._conditions, n, is_row = conditions, conditions.size, conditions.is_row
         self._now, self._next = np.zeros(2 * n), np.zeros(2 * n)  # The state, and as the step predicts it.
         self._y, self._residual = self._now[:n], self._now[n:]
         self._next_y, self._next_residual = self._next[:n], self._next[n:]
-        shared = {"y": self._y, "numbers": program.numbers, "residual": self._residual}
-        self._conditions = Buffered(_conditions(program), shared)
-        self._entries = self._conditions.outputs[1]  # The stages' Jacobians and Hessians at the latest point.
+        # The entries are the stages' Jacobians and Hessians at the latest point.
+        self._evaluate, self._entries = conditions.lineariser(self._y, self._residual)
 
-        self._curvature = Curvature(program)
-        self._active, self._band = ActiveSet(program), Band(n, bandwidth(program))
-        self._band.entries[self._band.places(*program.links)] = 1
-        self._targets = self._band.places(*program.all_places)
-        self._shift, self._moving = regularisation(program), moving(program)
-        self._costly = n * self._band.width**2 > COSTLY_FACTORS
+        self._matrix, self._curvature = _algebra(conditions)
+        self._active = ActiveSet(conditions)
+        self._matrix.entries[self._matrix.places(*conditions.links)] = 1
+        self._targets = self._matrix.places(*conditions.places)
+        self._shift, self._moving = regularisation(conditions), np.flatnonzero(conditions.moving)
+        self._costly = has_costly_factors(conditions)
         self._multipliers, self._is_variable = np.flatnonzero(is_row), ~is_row
 
     def minimise(self, start: Iterate) -> tuple[Iterate, bool] | None:
         """The minimum near `start`, and whether it is unique."""
         with np.errstate(all="ignore"):
-            if (found := self._converge(start)) is None:
+            if (found := self._converge(self._conditions.enter(start))) is None:
                 return None
             layout = self._active.layout
             pushing = layout.equations | (layout.held & (np.abs(self._seen) > 10 * NEWTON_SIGN))
             unique = self._curvature.is_positive(self._entries, pushing)
             return (
-                (found, unique)
+                (self._conditions.leave(found), unique)
                 if unique or self._curvature.is_nonnegative(self._entries, layout.held)
                 else None
             )
 
     def _converge(self, start: Iterate) -> Iterate | None:
-        y, step, program = self._y, self._band.vector, self.program
+        y, step, conditions = self._y, self._matrix.vector, self._conditions
         y[:] = start.y
-        np.copyto(y, np.minimum(np.maximum(y, program.lower), program.upper), where=self._is_variable)
+        np.copyto(y, np.minimum(np.maximum(y, conditions.lower), conditions.upper), where=self._is_variable)
         self._active.hold(start.sides)
         self._factorisations, previous = 0, np.inf
         stale = 0.0  # How far the point has moved since the factors that are kept were made.
@@ -89,7 +82,7 @@ class Newton:
             dual = _largest(step[self._multipliers]) / (1 + _largest(y[self._multipliers]))
             if primal * (primal + dual + stale) < NEWTON_STEP and dual < 1e-3:
                 if dual > NEWTON_SIGN:
-                    self._conditions.run()  # The curvature depends on the multipliers.
+                    self._evaluate()  # The curvature depends on the multipliers.
                 return Iterate(y.copy(), self._active.layout.sides)
             if not primal < (5 * ASTRAY if iteration < 3 else 4 * previous + 1e-3):
                 return None
@@ -99,28 +92,30 @@ class Newton:
 
     def with_multipliers(self, start: Iterate) -> Iterate:
         """The same point with the least multipliers that fit it best, whatever it came with."""
-        program, active = self.program, self._active
-        self._y[:] = np.where(program.is_row, 0, start.y)
+        conditions, active, start = self._conditions, self._active, self._conditions.enter(start)
+        self._y[:] = np.where(conditions.is_row, 0, start.y)
         self._linearise()
         values = self._now[active.value_at]
-        touched = (values > program.upper - NEWTON_SIGN).view(np.int8) - (
-            values < program.lower + NEWTON_SIGN
+        touched = (values > conditions.upper - NEWTON_SIGN).view(np.int8) - (
+            values < conditions.lower + NEWTON_SIGN
         )
         active.hold(np.where(start.sides, start.sides, touched))
-        self._band.factorise(np.where(program.is_row, -1e-13, 1.0), active.layout.unit_rows)
+        self._matrix.factorise(np.where(conditions.is_row, -1e-13, 1.0), active.layout.unit_rows)
         self._step()
-        return Iterate(np.where(program.is_row, self._band.vector, start.y), active.layout.sides)
+        y = np.where(conditions.is_row, self._matrix.vector, start.y)
+        return conditions.leave(Iterate(y, active.layout.sides))
 
     def along_tangent(self, start: Iterate, cap: int) -> Iterate | None:
         """From the least value of a quantity along the front's tangent, until its cap in row `cap` binds."""
-        active = self._active
+        conditions, active = self._conditions, self._active
+        start, cap = conditions.enter(start), conditions.place(cap)
         active.hold(start.sides)
         self._y[:] = start.y
         self._y[cap] = active.wanted[cap] = 1  # The cap's multiplier stands in for the old objective.
         self._linearise()
-        self._band.factorise(self._shift, active.layout.unit_rows)
+        self._matrix.factorise(self._shift, active.layout.unit_rows)
         self._step()
-        tangent, room = self._band.vector, self.program.upper[cap] - self._residual[cap]
+        tangent, room = self._matrix.vector, conditions.upper[cap] - self._residual[cap]
         # The quantity grows with the square of the distance, while the new objective falls in proportion.
         length = np.sqrt(2 * room / -(self._residual @ (tangent * self._is_variable)))
         if not length * _largest(tangent[self._moving]) < TANGENT_REACH:
@@ -128,19 +123,19 @@ class Newton:
         y, sides = self._y + length * tangent, active.layout.sides.copy()
         y[self._multipliers] /= length
         sides[cap] = 1
-        return Iterate(y, sides)
+        return conditions.leave(Iterate(y, sides))
 
     def _linearise(self) -> None:
-        self._conditions.run()
-        self._band.entries[self._targets] = self._entries
+        self._evaluate()
+        self._matrix.entries[self._targets] = self._entries
 
     def _step(self) -> bool:
         """Steps with the factors at hand, and tells whether the active set is still right."""
-        band, active = self._band, self._active
-        np.subtract(active.wanted, self._now[active.layout.solved_for], out=band.vector)
-        band.solve()
-        self._next_y[:] = band.vector
-        band.product(self._next_residual)
+        matrix, active = self._matrix, self._active
+        np.subtract(active.wanted, self._now[active.layout.solved_for], out=matrix.vector)
+        matrix.solve()
+        self._next_y[:] = matrix.vector
+        matrix.product(self._next_residual)
         self._next += self._now
         self._seen = seen = self._next[active.layout.watched]
         return not np.count_nonzero((seen < active.least) | (seen > active.most))
@@ -151,34 +146,22 @@ class Newton:
         while self._factorisations < FACTORISATIONS and (key := active.layout.sides.tobytes()) not in tried:
             tried.add(key)
             self._factorisations += 1
-            if not self._band.factorise(self._shift, active.layout.unit_rows):
+            if not self._matrix.factorise(self._shift, active.layout.unit_rows):
                 return False
             if self._step():
                 return True
-            if len(tried) > 2 and _largest(self._band.vector[self._moving]) > ASTRAY:
+            if len(tried) > 2 and _largest(self._matrix.vector[self._moving]) > ASTRAY:
                 return False
             crossed = (self._seen > active.most).view(np.int8) - (self._seen < active.least)
             active.hold(np.where(active.layout.held, active.layout.sides * (crossed == 0), crossed))
         return False
 
 
+def _algebra(conditions: Conditions) -> tuple[Band | Sparse, Curvature]:
+    if isinstance(conditions, Condensed):
+        return Sparse(conditions.pattern), SparseCurvature(conditions)
+    return Band(conditions.size, conditions.bandwidth), BandedCurvature(conditions.program)
+
+
 def _largest(vector: Array) -> float:
     return abs(vector.item(np.abs(vector).argmax()))  # Quicker than `max`, and it finds a NaN too.
-
-
-def _conditions(program: Transcription) -> ca.Function:
-    """(y, numbers) → the Lagrangian's gradient with the rows' values, and the entries of their derivative."""
-    stage, last = program.stage_derivatives, program.last_derivatives
-    width, last_width = program.stages.width, program.stages.last_width
-    y, numbers = ca.MX.sym("y", program.size), ca.MX.sym("numbers", program.numbers.size)
-    own, shared, last_numbers = program.split(numbers)
-    blocks, end = ca.reshape(y[: program.last], -1, program.horizon), y[program.last :]
-    mapped = stage.second.map(program.horizon, [False, False, True, False], [False, False])
-    residuals, entries = mapped(blocks[:width, :], own, shared, blocks[width:, :])
-    last_multipliers = ca.vertcat(end[last_width:], 1)
-    last_residuals, last_entries = last.second(end[:last_width], last_numbers, shared, last_multipliers)
-    rows, columns = (places.tolist() for places in program.links)
-    coupling = ca.DM(ca.Sparsity.triplet(program.size, program.size, rows + columns, columns + rows), 1)
-    residual = ca.mac(coupling, y, ca.vertcat(ca.vec(residuals), last_residuals))
-    outputs = [residual, ca.vertcat(ca.vec(entries), last_entries)]
-    return ca.Function("conditions", [y, numbers], outputs, ["y", "numbers"], ["residual", "entries"])

@@ -150,7 +150,7 @@ class Transcription:
     def iterate(self, plan: Plan) -> Iterate:
         """A plan as a point with no multipliers."""
         y = np.zeros(self.size)
-        y[self.planned] = np.append(plan.states, plan.inputs) / self._sizes
+        y[self.planned] = np.append(plan.states, plan.inputs) / self.sizes
         completed = self._complete(y, self.numbers)[0]
         return Iterate(completed, np.zeros(self.size, dtype=np.int8))
 
@@ -159,7 +159,7 @@ class Transcription:
 
     def _plan(self, y: Array) -> Plan:
         assert self._instance is not None
-        values = y[self.planned] * self._sizes
+        values = y[self.planned] * self.sizes
         states = values[: self._state_count].reshape(self.horizon + 1, -1)
         states[0], inputs = self._instance.state, values[self._state_count :]
         np.copyto(inputs, self._input_bounds[0], where=inputs <= self._snaps[0])
@@ -225,8 +225,8 @@ class Transcription:
 
     def _load_variable_scales(self, scales: Array) -> None:
         stages, model, n, at = self.stages, self.model, self.horizon, self.model.at
-        self._sizes = np.append(np.tile(scales[at.x], n + 1), np.tile(scales[at.inputs], n))
-        margin = ON_BOUND * self._sizes[self._state_count :]
+        self.sizes = np.append(np.tile(scales[at.x], n + 1), np.tile(scales[at.inputs], n))
+        margin = ON_BOUND * self.sizes[self._state_count :]
         self._snaps = self._input_bounds[0] + margin, self._input_bounds[1] - margin
         for target, bounds in ((self.lower, model.lower), (self.upper, model.upper)):
             scaled = bounds / scales

@@ -26,7 +26,7 @@ class Lqr(TerminalKind):
         matrix, gradient = ca.SX.sym("t", nx, nx), ca.SX.sym("t", nx)
         gain, inverse_level = ca.SX.sym("t", nx, model.nu), ca.SX.sym("t")
         deviation = model.x - model.e[model.at.x]
-        form = ca.bilin(matrix, deviation, deviation)
+        form = ca.dot(deviation, matrix @ deviation)  # The Hessian of `bilin` takes nx³ operations.
         self.ingredients = Ingredients(
             cost=form + ca.dot(gradient, deviation),
             rows=form * inverse_level - 1,
