@@ -21,7 +21,9 @@ warnings.filterwarnings("ignore", r"\s*casadi: a numpy function", FutureWarning)
 class DoMpc:
     def __init__(self, case: Case) -> None:
         self.plant = Plant(case.problem())
+        began = time.perf_counter()
         self._mpc = _controller(self.plant)
+        self.setup_seconds = time.perf_counter() - began
 
     def loop(self, steps: int) -> Loop:
         plant, mpc = self.plant, self._mpc
