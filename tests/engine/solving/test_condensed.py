@@ -67,7 +67,7 @@ def test_it_agrees_with_the_band_and_with_plain_ipopt(monkeypatch, terminal):
         assert found.weights == pytest.approx(expected.weights)
     plain = ours.methods.plain.solve(ours.instance, goal, ours.seeded(0), math.inf)
     assert plain.plan.inputs == pytest.approx(expected.plan.inputs, abs=1e-3)
-    monkeypatch.setattr(ours.methods.local, "polish", lambda _: None)
+    monkeypatch.setattr(ours.methods.local, "polish", lambda *_: None)
     rough = ours.attempt(goal, ours.seeded(0), ours.methods.robust[0])
     assert rough.plan.inputs == pytest.approx(expected.plan.inputs, abs=1e-4)
 
