@@ -52,6 +52,12 @@ def test_it_adds_only_names_that_begin_with_momp(wheel):
     assert "momp/py.typed" in names
 
 
+def test_it_has_the_sources_of_native_code(wheel):
+    sources = {path.relative_to(ROOT).as_posix() for path in (ROOT / "momp_engine").rglob("*.c")}
+    with zipfile.ZipFile(wheel) as archive:
+        assert {name for name in archive.namelist() if name.endswith(".c")} == sources != set()
+
+
 def test_it_simulates_a_shipped_example(installed, tmp_path):
     printed = run(installed / "momp", "simulate", "growth", "--steps", "3", "--json", cwd=tmp_path)
     assert json.loads(printed)["trajectory"]["status"] == ["optimal"] * 3

@@ -43,7 +43,11 @@ typedef struct {
   const Int *rows, *columns; /* Of each entry. The links come last. */
   const Int *variable;       /* Each variable's number; -1 for a row. */
   const int8_t *moving;
-  double *y, *residual, *entries, *step, *seen, *work;
+  double *y, *residual, *entries, *step, *seen;
+  const double **arguments; /* With the next three, the stages' room. A stage that finds a root needs more of each. */
+  double **results;
+  long long *integers;
+  double *work;
   int8_t *sides, *held, *tried;
   Whole *whole; /* Condensed conditions have this and `sparse`; the others have `band`. */
   Sparse *sparse;
@@ -69,9 +73,10 @@ static void evaluate(Program *p, const double *point, double *residual, double *
   for (Int k = 0; k <= p->horizon; k++) {
     int last = k == p->horizon;
     const double *y = point + k * p->stride, *own = last ? shared + p->shared_numbers : p->numbers + k * p->own_numbers;
-    const double *arguments[] = {y, own, shared, y + (last ? p->last_width : p->width)};
-    double *results[] = {residual + k * p->stride, entries + k * p->stage_entries};
-    (last ? p->last_stage : p->stage)(arguments, results, 0, p->work, 0);
+    p->arguments[0] = y, p->arguments[1] = own, p->arguments[2] = shared;
+    p->arguments[3] = y + (last ? p->last_width : p->width);
+    p->results[0] = residual + k * p->stride, p->results[1] = entries + k * p->stage_entries;
+    (last ? p->last_stage : p->stage)(p->arguments, p->results, p->integers, p->work, 0);
   }
 }
 

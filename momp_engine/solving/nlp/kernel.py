@@ -5,6 +5,7 @@ For a small plant NumPy's calls cost more than the arithmetic, and for a large o
 
 import ctypes
 import weakref
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,10 @@ class Library:
         weakref.finalize(self, ctypes.CDLL(None).dlclose, ctypes.c_void_p(library._handle)).atexit = False
         self.minimise = library.minimise
         self.stages = [ctypes.cast(f, ctypes.c_void_p) for f in (library.stage_second, library.last_second)]
+        # The lengths of the four arrays that both are called with, as the generated code states them.
+        self.room: list[int] = np.maximum(
+            _room(library.stage_second_work), _room(library.last_second_work)
+        ).tolist()
 
 
 class Kernel:
@@ -44,6 +49,12 @@ class Kernel:
         if not (found := self._library.minimise(self._program)):
             return None
         return self._conditions.leave(Iterate(self._y.copy(), self._sides.copy())), found == 2
+
+
+def _room(query: Callable[..., int]) -> list[int]:
+    lengths = [ctypes.c_longlong() for _ in range(4)]
+    query(*map(ctypes.byref, lengths))
+    return [length.value for length in lengths]
 
 
 def _as_c(value: NDArray[Any] | float | ctypes.c_void_p | dict[str, Any]) -> Any:
@@ -62,7 +73,8 @@ def _as_c(value: NDArray[Any] | float | ctypes.c_void_p | dict[str, Any]) -> Any
 def _fields(library: Library, conditions: Conditions) -> dict[str, Any]:
     """The members of the C struct `Program`, in its order."""
     program, n, is_row = conditions.program, conditions.size, conditions.is_row
-    stages, stage, last = program.stages, program.stage_derivatives, program.last_derivatives
+    stages, stage = program.stages, program.stage_derivatives
+    arguments, results, integers, reals = library.room
     rows, columns = np.hstack([conditions.places, conditions.links]).astype(np.int64)
     if isinstance(conditions, Condensed):
         structure = {"whole": _whole(conditions), "sparse": _sparse(conditions, rows, columns), "band": NULL}
@@ -104,7 +116,10 @@ def _fields(library: Library, conditions: Conditions) -> dict[str, Any]:
         "entries": np.ones(rows.size),
         "step": np.zeros(n),
         "seen": np.zeros(n),
-        "work": np.zeros(max(stage.second.sz_w(), last.second.sz_w())),
+        "arguments": np.zeros(arguments, dtype=np.intp),
+        "results": np.zeros(results, dtype=np.intp),
+        "integers": np.zeros(integers, dtype=np.longlong),
+        "work": np.zeros(reals),
         "sides": np.zeros(n, dtype=np.int8),
         "held": np.zeros(n, dtype=np.int8),
         "tried": np.zeros(n * newton.FACTORISATIONS, dtype=np.int8),

@@ -1,5 +1,6 @@
 """The three methods agree, and compiled code changes nothing."""
 
+import json
 import shutil
 import time
 
@@ -8,9 +9,34 @@ import pytest
 
 from momp_engine import Controller, Problem, parse_document
 from momp_engine.solving.goals import Distance, Ray, WeightedSum
-from tests.engine.support import example, inputs_of, integrator, search_of
+from tests.engine.support import Loop, count_solves, example, inputs_of, integrator, search_of
 
 FREE = np.full(2, np.inf)
+# Every construct, and every name and text has the word `secret` in it.
+TANK = json.loads(
+    """{
+    "name": "$title",
+    "description": "*/ $text",
+    "states": {"$level": {"min": 0.05, "max": 4}},
+    "inputs": {"$pump": {"min": 0, "max": 2}},
+    "parameters": {"$rain": 0.05},
+    "constants": {"$c": [0.3, 0.1]},
+    "tables": {
+        "$curve": {"points": [0, 0.5, 1, 2], "values": [0, 0.7, 1.1, 1.5], "kind": "smooth"},
+        "$toll": {"points": [0, 0.7, 2], "values": [0, 0.01, 0.1]}
+    },
+    "algebraic": {"$out": {"equation": "$out + $c[0]*$out^3 == $level", "guess": 1, "min": 0}},
+    "definitions": {"$in": "$curve(delay($pump, 9)) + $rain*sin(time)"},
+    "dynamics": {"next": {"$level": "$level + 0.3*($in - $out)"}},
+    "constraints": [{"name": "$rule", "expression": "$out <= 3"}],
+    "objectives": [
+        {"name": "$cost", "stage": "($out - 1)^2 + $c[1]*$pump^2 + $toll($pump)", "final": "($out - 1)^2"}
+    ],
+    "terminal": "none",
+    "horizon": 15,
+    "initial_state": {"$level": 2}
+    }""".replace("$", "secret_")
+)
 
 
 @pytest.mark.parametrize(
@@ -120,6 +146,31 @@ def test_the_compiled_newton_method_is_the_twin_of_the_interpreted_one(cache, mo
     assert 10 < sum(solved) < len(solved)
 
 
+def test_every_construct_compiles_and_none_of_the_users_text_does(cache, monkeypatch, tmp_path):
+    compiler, real, source = tmp_path / "cc", shutil.which("cc"), tmp_path / "source.c"
+    compiler.write_text(
+        f'#!/bin/sh\necho "$@" >> {source}\ncase "$*" in *-shared*) tee -a {source};; esac | {real} "$@"\n'
+    )
+    compiler.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    assert settled(Problem(parse_document(TANK))) == "ready"
+    assert "stage_second" in source.read_text()
+    assert "secret" not in source.read_text()
+
+    counts, loops = count_solves(monkeypatch), {}
+    monkeypatch.setattr("tests.engine.support.load_problem", Problem)  # Each loop builds its own.
+    for native in ("off", "on"):
+        monkeypatch.setenv("MOMP_NATIVE_CODE", native)
+        loop = Loop(TANK)
+        loop.step()
+        counts.clear()
+        loop.run(8)
+        assert set(counts) == {"Corrector"}  # No other method covers for the compiled one.
+        loops[loop.problem.native_code] = [step.input["secret_pump"] for step in loop.steps]
+    assert loops["ready"] == pytest.approx(loops["off"], abs=1e-9)
+    assert np.ptp(loops["off"]) > 0.01
+
+
 def test_a_broken_compiler_or_library_costs_only_speed(cache, monkeypatch, tmp_path):
     assert settled(Problem(parse_document(integrator()))) == "ready"
     (library,) = cache.glob("*.so")
@@ -129,12 +180,7 @@ def test_a_broken_compiler_or_library_costs_only_speed(cache, monkeypatch, tmp_p
     assert (problem.native_code, library.exists()) == ("off", False)
 
     compiler = tmp_path / "cc"
-    keep = f"{shutil.which('cat')} > {tmp_path / 'source.c'}"
-    compiler.write_text(f'#!/bin/sh\ncase "$*" in *-shared*) {keep}; exit 1;; esac\n')
+    compiler.write_text("#!/bin/sh\nexit 1\n")
     compiler.chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
-    document = integrator("(x - secret_name)^2", parameters={"secret_name": 0.5}, name="secret_title")
-    assert settled(Problem(parse_document(document))) == "off"
-    source = (tmp_path / "source.c").read_text()
-    assert "stage_second" in source
-    assert "secret" not in source
+    assert settled(Problem(parse_document(integrator("x^2")))) == "off"
