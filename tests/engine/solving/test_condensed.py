@@ -74,9 +74,10 @@ def test_it_agrees_with_the_band_and_with_plain_ipopt(monkeypatch, terminal):
 
 def test_a_noisy_loop_is_the_same_and_needs_only_newton(monkeypatch):
     loops, counts = [], count_solves(monkeypatch)
+    monkeypatch.setattr("tests.engine.support.load_problem", Problem)  # Each loop builds its own.
     for cost in (math.inf, condensed.SPARSE_COST):
         monkeypatch.setattr(condensed, "SPARSE_COST", cost)
-        loop = Loop(delayed("lqr") | {"name": f"cost {cost}"}, selection=IDEAL)
+        loop = Loop(delayed("lqr"), selection=IDEAL)
         loop.step()
         counts.clear()
         loops.append([step.input["u"] for step in loop.run(6, {"x": 0.02})])
