@@ -1,6 +1,7 @@
 """What the document's conveniences cost: long delays, vectors, and dense matrices."""
 
 import argparse
+import json
 import sys
 import time
 from collections.abc import Iterator
@@ -19,40 +20,47 @@ from benchmarks.wire import Connection
 from momp_engine import Options, Scenario
 
 PARTS = ("delays", "vectors", "dense")
-SHORT, LONG, HORIZON = 5, 50, 80
+SHORT, LONG, HORIZON, NOISE = 5, 50, 80, 0.02
 TERMINALS = ("none", "equilibrium", "lqr")
-# Each plant's inputs and dynamics, with a delay of n samples and a shorter one of m.
-DELAYED = {
-    "lag": (["u"], {"x": "0.95*x + 0.1*delay(u, {n})"}),
-    "pendulum": (["u"], {"x": "x + 0.2*v", "v": "0.85*v - 0.1*sin(x) + 0.1*delay(u, {n})"}),
+# Each plant's numbers of states and inputs, and its dynamics, with a delay of n samples and a shorter one of m.
+DELAYED: dict[str, tuple[int, int, dict[str, Any]]] = {
+    "lag": (1, 1, {"next": {"x": "0.95*x + 0.1*delay(u, {n})"}}),
+    "pendulum": (2, 1, {"ode": {"x": "[x[1], 0.5*delay(u, {n}) - 0.5*sin(x[0]) - 0.75*x[1]]"}, "dt": 0.2}),
+    "recycle": (1, 1, {"ode": {"x": "0.05*tanh(delay(x, {n})) - 0.3*x + 0.5*u"}, "dt": 0.5}),
+    "echo": (1, 1, {"next": {"x": "0.85*x + 0.01*delay(x, {n}) + 0.2*u"}}),
     "two-by-two": (
-        ["u", "r"],
+        4,
+        2,
         {
-            "x": "0.94*x + 0.1*delay(u, {m})",
-            "y": "0.9*y - 0.05*delay(r, {n})",
-            "z": "0.85*z + 0.04*delay(u, {n})",
-            "w": "0.8*w - 0.1*delay(r, {m})",
+            "next": {
+                "x": "[0.94, 0.9, 0.85, 0.8]*x + [0.1, -0.05, 0.04, -0.1]"
+                "*[delay(u, {m})[0], delay(u, {n})[1], delay(u, {n})[0], delay(u, {m})[1]]"
+            }
         },
     ),
 }
+LOOPS = ("nominal", "noisy", "sensors")
 
 
-def delayed(plant: str, samples: int, terminal: str, objectives: int) -> Case:
-    inputs, dynamics = DELAYED[plant]
-    effort = " + ".join(f"{name}^2" for name in inputs)
-    tracking = " + ".join(f"{name}^2" for name in dynamics) + f" + 0.01*({effort})"
+def delayed(plant: str, samples: int, terminal: str, objectives: int, *, sensors: bool) -> Case:
+    states, inputs, dynamics = DELAYED[plant]
+    written = json.dumps(dynamics).replace("{n}", str(samples)).replace("{m}", str(samples * 3 // 5))
+    costs = [
+        {"name": "tracking", "stage": "dot(x, x) + 0.01*dot(u, u)"},
+        {"name": "effort", "stage": "dot(u, u)"},
+    ]
     source = {
-        "states": {name: {"min": -5, "max": 5} for name in dynamics},
-        "inputs": {name: {"min": -0.3, "max": 0.3} for name in inputs},
-        "dynamics": {"next": {x: text.format(n=samples, m=samples * 3 // 5) for x, text in dynamics.items()}},
-        "objectives": [{"name": "tracking", "stage": tracking}, {"name": "effort", "stage": effort}][
-            :objectives
-        ],
-        "terminal": {"kind": terminal},
-        "equilibrium": dict.fromkeys([*dynamics, *inputs], 0),
+        "states": {"x": {"size": states, "min": -5, "max": 5}},
+        "inputs": {"u": {"size": inputs, "min": -0.3, "max": 0.3}},
+        "dynamics": json.loads(written),
+        "objectives": costs[:objectives],
+        "terminal": terminal,
+        "equilibrium": {"x": [0] * states, "u": [0] * inputs},
         "horizon": HORIZON,
-        "initial_state": dict.fromkeys(dynamics, 1.5),
+        "initial_state": {"x": [1.5] * states},
     }
+    if sensors:
+        source["sensors"] = {f"x[{i}]": {"std": NOISE} for i in range(states)}
     return Case(plant, source, {})
 
 
