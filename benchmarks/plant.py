@@ -17,7 +17,7 @@ class Plant:
         self.x_min, self.u_min = np.split(model.lower, [model.nx])
         self.x_max, self.u_max = np.split(model.upper, [model.nx])
         self.x_steady, self.u_steady = np.split(setpoint.steady, [model.nx])
-        declared = [problem.document.initial_state[name] for name in model.states]
+        declared = [problem.document.flat.initial_state[name] for name in model.states]
         self.initial = np.concatenate([declared, self.x_steady[model.at.previous]])
         self.ends_at_point = terminal.fixes_state
 

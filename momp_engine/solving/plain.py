@@ -91,7 +91,7 @@ class Plain:
         )
         earlier, later = x[:, :n], x[:, 1:]
         costs, rows = stage.map(n)(earlier, stages, window[:, :n], later, window[:, 1:], steady)
-        final_costs, terminal_rows = terminal.condition(later[:, -1], window[:, n], steady, regulator)
+        final_costs, terminal_rows = self._last()(later[:, -1], window[:, n], steady, regulator)
         values = ca.sum2(costs) + ca.vertcat(final_costs, *[0] * model.has_soft)
         program = {
             "x": ca.veccat(states, stages),
@@ -102,6 +102,12 @@ class Plain:
             ),
         }
         return Sandboxed(build_ipopt(program, tolerance=None))
+
+    def _last(self) -> ca.Function:
+        """The terminal condition, with no derivatives by its numbers: a regulator has nx² of them."""
+        arguments = self._terminal.condition.sx_in()
+        outputs = self._terminal.condition.call(arguments)
+        return ca.Function("last", arguments, outputs, {"is_diff_in": [True, False, False, False]})
 
     def _stage(self) -> ca.Function:
         model = self._model

@@ -28,6 +28,11 @@ class Ingredients:
     )
 
 
+def quadratic_form(matrix: ca.SX, vector: ca.SX) -> ca.SX:
+    """Of a symmetric matrix, from one triangle. Its Hessian takes n² operations, and that of `bilin` n³."""
+    return ca.dot(vector, ca.diag(matrix) * vector + 2 * (ca.triu(matrix, False) @ vector))
+
+
 class TerminalKind(Protocol):
     ingredients: Ingredients
     remedy: str = ""  # What to do where the audit refutes it.

@@ -6,7 +6,7 @@ import numpy as np
 from momp_engine.model import STABILISING, Deviations, Model, Scaling, Setpoint, quietly
 from momp_engine.numerics import Array, Buffered, column
 from momp_engine.results import TerminalDescription
-from momp_engine.terminal.condition import Ingredients, TerminalKind
+from momp_engine.terminal.condition import Ingredients, TerminalKind, quadratic_form
 from momp_engine.terminal.lqr.laws import Laws, Weighting
 from momp_engine.terminal.lqr.refusals import differentiable
 
@@ -26,7 +26,7 @@ class OpenEnded(TerminalKind):
         if written.computed:
             matrix, gradient = ca.SX.sym("t", model.nx, model.nx), ca.SX.sym("t", model.nx)
             deviation, numbers = model.x - model.e[model.at.x], ca.veccat(matrix, gradient)
-            distances = ca.bilin(matrix, deviation, deviation)
+            distances = quadratic_form(matrix, deviation)
             cost = distances + ca.dot(gradient, deviation)
         else:
             numbers, cost = ca.SX.sym("t", written.rows.numel()), written.cost

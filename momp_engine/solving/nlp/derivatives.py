@@ -33,7 +33,7 @@ def differentiate(stage: ca.Function, given: int = 0) -> Derivatives:
 
     slopes, curvatures = entries(jacobian, jacobian.sparsity().get_col()), entries(hessian, hessian.row())
     residuals = ca.vertcat(entries(ca.densify(gradient), list(range(w.numel()))), rows)
-    merged = {"cse": True}
+    merged = {"cse": not objective}  # Merging is slow, and pays only for what every stage evaluates.
     return Derivatives(
         values=ca.Function(f"{stage.name()}_values", arguments, [rows]),
         first=ca.Function(f"{stage.name()}_first", arguments, [rows, slopes], merged),

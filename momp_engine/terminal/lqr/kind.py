@@ -8,7 +8,7 @@ import casadi as ca
 from momp_engine.model import STABILISING, Model, Scaling, Setpoint
 from momp_engine.numerics import Array, named
 from momp_engine.results import TerminalDescription
-from momp_engine.terminal.condition import Ingredients, TerminalKind
+from momp_engine.terminal.condition import Ingredients, TerminalKind, quadratic_form
 from momp_engine.terminal.lqr.design import Regulator, design_regulator
 from momp_engine.terminal.lqr.following import Follower
 
@@ -26,7 +26,7 @@ class Lqr(TerminalKind):
         matrix, gradient = ca.SX.sym("t", nx, nx), ca.SX.sym("t", nx)
         gain, inverse_level = ca.SX.sym("t", nx, model.nu), ca.SX.sym("t")
         deviation = model.x - model.e[model.at.x]
-        form = ca.dot(deviation, matrix @ deviation)  # The Hessian of `bilin` takes nx³ operations.
+        form = quadratic_form(matrix, deviation)
         self.ingredients = Ingredients(
             cost=form + ca.dot(gradient, deviation),
             rows=form * inverse_level - 1,
