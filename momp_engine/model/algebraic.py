@@ -9,7 +9,7 @@ import numpy as np
 from momp_engine.document import Element
 from momp_engine.document.outline import whole
 from momp_engine.errors import Fault, InvalidInput
-from momp_engine.numerics import Array, column
+from momp_engine.numerics import Array
 from momp_engine.numerics.roots import root_of
 from momp_engine.numerics.structure import Convexity
 from momp_engine.validation.wording import child, listed
@@ -23,18 +23,19 @@ def solve(residuals: ca.SX, unknowns: ca.SX, variables: Mapping[str, Element]) -
     """Block by block, in the order of the block triangular form. A linear block needs no search."""
     names, elements = list(variables), list(variables.values())
     _, rows, columns, edges, *_ = ca.jacobian_sparsity(residuals, unknowns).btf()
-    solutions = []
+    solved = ca.SX(unknowns)
     for first, end in pairwise(edges):
         g, z = residuals[rows[first:end]], unknowns[columns[first:end]]
         if end - first > LARGEST_BLOCK:
             cause = f"{end - first} variables can only be found together, and the limit is {LARGEST_BLOCK}"
             raise _fault([names[row] for row in sorted(rows[first:end])], f"are too many: {cause}")
         if all(map(Convexity(z).affine, g.nonzeros())):
-            solutions.append(ca.solve(ca.jacobian(g, z), -ca.substitute(g, z, ca.SX.zeros(z.shape))))
+            root = ca.solve(ca.jacobian(g, z), -ca.substitute(g, z, ca.SX.zeros(z.shape)))
         else:
-            solutions.append(root_of(g, z, *_start_and_bounds([elements[i] for i in columns[first:end]])))
-    ordered = ca.substitute_inplace(unknowns[columns].nonzeros(), column(solutions).nonzeros(), [], False)[0]
-    return column([ordered[place] for place in np.argsort(columns)])
+            root = root_of(g, z, *_start_and_bounds([elements[i] for i in columns[first:end]]))
+        # Not `substitute_inplace` on all at the end: it turns the call of a search into NaN.
+        solved[columns[first:end]] = ca.substitute(ca.densify(root), unknowns, solved)
+    return solved
 
 
 def refuse_singular(
