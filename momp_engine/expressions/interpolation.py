@@ -83,9 +83,12 @@ def _cubic(grids: list[Array], net: Array, *point: ca.SX) -> ca.SX:
 
 def _cell_and_basis(grid: Array, x: ca.SX) -> tuple[ca.SX, ca.SX]:
     """1 for the interval that x is in and 0 for the others, and Bernstein's polynomials in it."""
-    reached = ca.vertcat(1, *(x >= inner for inner in grid[1:-1].tolist()), 0)
-    cell, first, last = reached[:-1] - reached[1:], float(grid[0]), float(grid[-1])
-    # Unlike with min and max, the slope at an end is the whole slope inside.
-    held = ca.if_else(x < first, first, ca.if_else(x > last, last, x))
+    first, last = float(grid[0]), float(grid[-1])
+    # The ends are kinks, so they are written with min and max. Those halve the slope at a tie, so they clip
+    # just outside. Unlike a comparison, `copysign` follows a kink's stand-in into its cell.
+    margin = 2 * float(np.spacing(max(abs(first), abs(last))))
+    held = ca.fmin(ca.fmax(x, first - margin), last + margin) + margin * ((x < first) - (x > last))
+    reached = ca.vertcat(0.5, *(ca.copysign(0.5, held - inner) for inner in grid[1:-1].tolist()), -0.5)
+    cell = reached[:-1] - reached[1:]
     t = (held - ca.dot(cell, ca.DM(grid[:-1]))) / ca.dot(cell, ca.DM(np.diff(grid)))
     return cell, ca.vertcat((1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3)

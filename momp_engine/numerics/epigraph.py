@@ -1,13 +1,16 @@
 """Takes the kinks of `abs`, `max`, `min` and norms out of costs and constraints, where they are convex."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 import casadi as ca
 import numpy as np
 
+from momp_engine.numerics.kinks import KINKS
 from momp_engine.numerics.structure import is_norm, summands
 
 MOST_SPLIT = 3  # Each kink doubles a constraint's rows.
+MOST_ALIKE = 4  # Kinks of one argument. More are a table, which would widen a stage by its length.
 DEEPEST = 6  # Kinks within kinks. Those of a plant's dynamics can double at each level.
 TIP = 1e-3  # Of scale. Away from its tip a cone's row grows like t, and near it like t².
 
@@ -110,12 +113,20 @@ def _rest(terms: list[tuple[ca.SX, ca.SX]], kinks: list[_Kink]) -> list[tuple[ca
 
 
 def _kinks(terms: list[tuple[ca.SX, ca.SX]], variables: ca.SX) -> list[_Kink]:
-    kinks = []
-    for index, (term, factor) in enumerate(terms):
-        if term.op() in (ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN) and ca.depends_on(term, variables):
+    kinks, arguments = [], {i: _argument(term) for i, (term, _) in enumerate(terms) if term.op() in KINKS}
+    alike = Counter(arguments.values())
+    for index, argument in arguments.items():
+        term, factor = terms[index]
+        if alike[argument] <= MOST_ALIKE and ca.depends_on(term, variables):
             a, b = term.dep(0), -term.dep(0) if term.op() == ca.OP_FABS else term.dep(1)
             # A factor that depends on parameters may have either sign; only its convex share is taken.
             convex = ca.fmin(factor, 0) if term.op() == ca.OP_FMIN else ca.fmax(factor, 0)
             if not convex.is_zero():
                 kinks.append(_Kink(index, convex * a, convex * b))
     return kinks
+
+
+def _argument(kink: ca.SX) -> int:
+    """What tells the x of max(x − p, 0)."""
+    inner = kink.dep(int(kink.dep(0).is_constant()))
+    return int((inner.dep(0) if inner.op() == ca.OP_SUB and inner.dep(1).is_constant() else inner).element_hash())

@@ -24,11 +24,11 @@ STIFFNESS = 1e6  # The curvature that a hold adds to the Lagrangian.
 PARABOLA = 1e3  # A hold's β. Far beyond any slope that it takes, so that it does not flatten out.
 SHARP = 1e-30
 
-_KINKS = {ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN}
+KINKS = {ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN}
 _OPAQUE = {ca.OP_FLOOR, ca.OP_CEIL, ca.OP_SIGN, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE}
 _OPAQUE |= {ca.OP_NOT, ca.OP_AND, ca.OP_OR}
 _SINGULAR = {ca.OP_SQRT, ca.OP_LOG, ca.OP_POW, ca.OP_CONSTPOW, ca.OP_INV, ca.OP_ASIN, ca.OP_ACOS}
-_PASSING = _KINKS | {ca.OP_MUL, ca.OP_DIV, ca.OP_NEG, ca.OP_TWICE, ca.OP_IF_ELSE_ZERO}
+_PASSING = KINKS | {ca.OP_MUL, ca.OP_DIV, ca.OP_NEG, ca.OP_TWICE, ca.OP_IF_ELSE_ZERO}
 
 
 class Kinks:
@@ -73,7 +73,7 @@ class Kinks:
             new = [done[a.element_hash(), flag] for a, flag in operands]
             if any(a.element_hash() in varying for a, _ in operands):
                 varying.add(key)
-            if node.op() in _KINKS and key in varying and not kept:
+            if node.op() in KINKS and key in varying and not kept:
                 done[key, kept] = self._rounded(node.op(), new)
             elif all(a.element_hash() == b.element_hash() for (a, _), b in zip(operands, new, strict=True)):
                 done[key, kept] = node
@@ -99,7 +99,7 @@ def _operands(node: ca.SX, kept: bool) -> list[tuple[ca.SX, bool]]:
     operands = [node.dep(index) for index in range(node.n_dep())]
     is_choice = operation == ca.OP_ADD and any(a.is_op(ca.OP_IF_ELSE_ZERO) for a in operands)
     kept = operation in _SINGULAR or (kept and (operation in _PASSING or is_choice))
-    if operation == ca.OP_SQ and operands[0].op() in _KINKS:  # max(x, 0)² and |x|² have no kink.
+    if operation == ca.OP_SQ and operands[0].op() in KINKS:  # max(x, 0)² and |x|² have no kink.
         kept = operands[0].n_dep() == 1 or any(operands[0].dep(side).is_zero() for side in (0, 1))
     return [(a, kept or (operation == ca.OP_DIV and index == 1)) for index, a in enumerate(operands)]
 

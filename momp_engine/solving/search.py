@@ -151,7 +151,12 @@ class Search:
             cold, known = known, cold  # The next method gets the other start, where there are two.
 
     def _plainly_from(self, goal: Goal, start: Plan) -> Solution | None:
-        """The others finish its work. Where they cannot, its own word counts only if the units suit it."""
+        """The others finish its work. Where they cannot, its own word counts only if the units suit it.
+
+        It stalls on a kink, at length. So with kinks the others get its start first.
+        """
+        if self.methods.program.rounding and (found := self.from_afar(goal, start)):
+            return found
         if (
             self.late
             or (claim := self.methods.plain.solve(self.instance, goal, start, self.deadline)) is None
