@@ -197,7 +197,7 @@ class SteadyProgram:
         objective = ca.if_else(cost, first, ca.sumsqr(tops - 1)) + PRIORITY * misfit * distance
         objective += ca.dot(weights, (scaled - target) ** 2)
         x = column([scaled, tops])
-        self._kinks = kinks = Kinks(column([objective, drift, constraints, helper_rows]), x)
+        self._kinks = kinks = Kinks(ca.cse(column([objective, drift, constraints, helper_rows])), x)
         p = ca.vertcat(model.p, sizes, row_sizes, penalties, cost, misfit, target, weights, kinks.numbers)
         if kinks.count:
             self._survey = Buffered(kinks.survey([x, p]))

@@ -9,6 +9,7 @@ program, so one compiled function serves for all of these shapes:
   a solve is the next θ, as in the method of multipliers. A slope outside [0, 1] lets the point go.
 """
 
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import casadi as ca
@@ -26,21 +27,23 @@ SHARP = 1e-30
 
 KINKS = {ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN}
 _OPAQUE = {ca.OP_FLOOR, ca.OP_CEIL, ca.OP_SIGN, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE}
-_OPAQUE |= {ca.OP_NOT, ca.OP_AND, ca.OP_OR}
+_OPAQUE |= {ca.OP_NOT, ca.OP_AND, ca.OP_OR, ca.OP_CALL}
 _SINGULAR = {ca.OP_SQRT, ca.OP_LOG, ca.OP_POW, ca.OP_CONSTPOW, ca.OP_INV, ca.OP_ASIN, ca.OP_ACOS}
 _PASSING = KINKS | {ca.OP_MUL, ca.OP_DIV, ca.OP_NEG, ca.OP_TWICE, ca.OP_IF_ELSE_ZERO}
 
 
 class Kinks:
-    """`rounded` is `expressions` with the stand-ins. `numbers` has θ, β, w and c of one after the other."""
+    """`rounded` is `expressions` with the stand-ins. `numbers` has θ, β, w and c of one after the other.
+
+    Equal kinks must share their price, so they must be one node, as after `ca.cse`.
+    """
 
     def __init__(self, expressions: ca.SX, variables: ca.SX) -> None:
         self._variables = variables
         self._switches: list[ca.SX] = []
-        self.numbers = ca.SX(0, 1)
-        rounded = self._rewritten(ca.cse(expressions))  # Equal kinks must share their price.
-        self.count = len(self._switches)
-        self.rounded = rounded if self.count else expressions
+        self._numbers: list[ca.SX] = []
+        self.rounded = self._rewritten(expressions)
+        self.count, self.numbers = len(self._switches), column(self._numbers)
 
     def survey(self, arguments: list[ca.SX]) -> ca.Function:
         """(the expressions' `arguments`, their multipliers, the variables' `freedom`) → a `Survey`, flat."""
@@ -59,49 +62,88 @@ class Kinks:
 
     def _rewritten(self, expressions: ca.SX) -> ca.SX:
         """What has no kink below it stays the same node."""
-        varying = {variable.element_hash() for variable in self._variables.nonzeros()}
-        done: dict[tuple[int, bool], ca.SX] = {}
-        pending = [(root, False) for root in expressions.nonzeros()]
+        graph = _Graph(expressions, self._variables)
+        if not graph.kinked:
+            return expressions
+        # Each node is wanted with its kinks rounded, or kept, or both ways.
+        wanted = {(root, False): graph.operands(root, False) for root in graph.roots if root in graph.kinked}
+        pending = list(wanted)
         while pending:
-            node, kept = pending.pop()
-            if (key := node.element_hash(), kept) in done:
-                continue
-            operands = _operands(node, kept)
-            if waiting := [(a, flag) for a, flag in operands if (a.element_hash(), flag) not in done]:
-                pending += [(node, kept), *waiting]
-                continue
-            new = [done[a.element_hash(), flag] for a, flag in operands]
-            if any(a.element_hash() in varying for a, _ in operands):
-                varying.add(key)
-            if node.op() in KINKS and key in varying and not kept:
-                done[key, kept] = self._rounded(node.op(), new)
-            elif all(a.element_hash() == b.element_hash() for (a, _), b in zip(operands, new, strict=True)):
-                done[key, kept] = node
-            else:
-                done[key, kept] = (ca.SX.unary if len(new) == 1 else ca.SX.binary)(node.op(), *new)
-        return column([done[root.element_hash(), False] for root in expressions.nonzeros()])
+            for key in wanted[pending.pop()]:
+                if key not in wanted and key[0] in graph.kinked:
+                    wanted[key] = graph.operands(*key)
+                    pending.append(key)
+        new: dict[tuple[int, bool], ca.SX] = {}
+        for (index, kept), operands in sorted(wanted.items()):
+            operation = graph.operations[index]
+            is_rounded = operation in KINKS and not kept
+            if is_rounded or any(key in new for key in operands):
+                parts = [new[a] if a in new else graph.nodes[index].dep(i) for i, a in enumerate(operands)]
+                build = self._rounded if is_rounded else ca.SX.binary if parts[1:] else ca.SX.unary
+                new[index, kept] = build(operation, *parts)
+        originals = zip(graph.roots, ca.densify(expressions).nonzeros(), strict=True)
+        return column([new.get((root, False), original) for root, original in originals])
 
-    def _rounded(self, operation: int, operands: list[ca.SX]) -> ca.SX:
-        a, b = (operands[0], -operands[0]) if operation == ca.OP_FABS else operands
-        switch, numbers = a - b, ca.SX.sym("k", 4)
+    def _rounded(self, operation: int, a: ca.SX, b: ca.SX | None = None) -> ca.SX:
+        self._numbers.append(ca.SX.sym("k", 4))
+        switch, highest, lowest = _stand_in()(a, -a if b is None else b, self._numbers[-1])
         self._switches.append(switch)
-        self.numbers = ca.vertcat(self.numbers, numbers)
-        slope, bend, width, offset = numbers.nonzeros()
-        hinge = slope * switch + bend * switch**2 / (ca.sqrt(switch**2 + width**2) + width) + offset
-        return a - hinge if operation == ca.OP_FMIN else b + hinge
+        return lowest if operation == ca.OP_FMIN else highest
 
 
-def _operands(node: ca.SX, kept: bool) -> list[tuple[ca.SX, bool]]:
-    """Each with whether a kink there is kept: as in sqrt(max(x, 0)), it may guard a domain."""
-    operation = node.op()
-    if node.is_leaf() or node.is_call() or node.is_output() or operation in _OPAQUE:
-        return []
-    operands = [node.dep(index) for index in range(node.n_dep())]
-    is_choice = operation == ca.OP_ADD and any(a.is_op(ca.OP_IF_ELSE_ZERO) for a in operands)
-    kept = operation in _SINGULAR or (kept and (operation in _PASSING or is_choice))
-    if operation == ca.OP_SQ and operands[0].op() in KINKS:  # max(x, 0)² and |x|² have no kink.
-        kept = operands[0].n_dep() == 1 or any(operands[0].dep(side).is_zero() for side in (0, 1))
-    return [(a, kept or (operation == ca.OP_DIV and index == 1)) for index, a in enumerate(operands)]
+@cache
+def _stand_in() -> ca.Function:
+    """(a, b, the four numbers) → the switch, max(a, b), min(a, b)."""
+    a, b, numbers = ca.SX.sym("a"), ca.SX.sym("b"), ca.SX.sym("k", 4)
+    switch, (slope, bend, width, offset) = a - b, numbers.nonzeros()
+    hinge = slope * switch + bend * switch**2 / (ca.sqrt(switch**2 + width**2) + width) + offset
+    return ca.Function("stand_in", [a, b, numbers], [switch, b + hinge, a - hinge])
+
+
+class _Graph:
+    """Expressions as numbered nodes, operands first. Asking CasADi's own nodes is many times slower."""
+
+    def __init__(self, expressions: ca.SX, variables: ca.SX) -> None:
+        options = {"allow_free": True, "live_variables": False}
+        self._function = function = ca.Function("graph", [variables], [ca.densify(expressions)], options)
+        self.operations: list[int] = list(map(function.instruction_id, range(function.n_instructions())))
+        self.roots: list[int] = []
+        self.kinked: set[int] = set()  # The kinks that the variables move, and what is made of them.
+        self._operands: dict[int, list[int]] = {}
+        if not KINKS.isdisjoint(self.operations):
+            self._read()
+
+    @cached_property
+    def nodes(self) -> ca.SX:
+        return self._function.instructions_sx()
+
+    def operands(self, index: int, kept: bool) -> list[tuple[int, bool]]:
+        """Each with whether a kink there is kept: as in sqrt(max(x, 0)), it may guard a domain."""
+        operation, operands = self.operations[index], self._operands[index]
+        is_choice = operation == ca.OP_ADD and any(self.operations[a] == ca.OP_IF_ELSE_ZERO for a in operands)
+        kept = operation in _SINGULAR or (kept and (operation in _PASSING or is_choice))
+        if operation == ca.OP_SQ and self.operations[operands[0]] in KINKS:  # max(x, 0)² and |x|² are smooth.
+            kink = self.nodes[operands[0]]
+            kept = kink.n_dep() == 1 or kink.dep(0).is_zero() or kink.dep(1).is_zero()
+        return [(a, kept or (operation == ca.OP_DIV and side == 1)) for side, a in enumerate(operands)]
+
+    def _read(self) -> None:
+        reads, writes = self._function.instruction_input, self._function.instruction_output
+        writer: dict[int, int] = {}
+        varying: set[int] = set()
+        for index, operation in enumerate(self.operations):
+            if operation == ca.OP_OUTPUT:
+                self.roots.append(writer[reads(index)[0]])
+                continue
+            if operation == ca.OP_INPUT:
+                varying.add(index)
+            elif operation not in (ca.OP_CONST, ca.OP_PARAMETER):
+                self._operands[index] = operands = [writer[place] for place in reads(index)]
+                if operation not in _OPAQUE and not varying.isdisjoint(operands):
+                    varying.add(index)
+                    if operation in KINKS or not self.kinked.isdisjoint(operands):
+                        self.kinked.add(index)
+            writer |= dict.fromkeys(writes(index), index)
 
 
 def freedom(point: Array, lower: Array, upper: Array) -> tuple[Array, Array]:

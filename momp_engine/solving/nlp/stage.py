@@ -162,7 +162,7 @@ class Stages:
         block.require(values)
         goal = ca.vertcat(linear, square, centre, direction, along)
         w = column([self._carried, *block.variables])
-        self.last_kinks = kinks = Kinks(column([*block.rows, objective]), w)
+        self.last_kinks = kinks = Kinks(ca.cse(column([*block.rows, objective])), w)
         arguments = [w, ca.vertcat(model.p, regulator, terminal_scale, kinks.numbers, goal), self._shared]
         self.last_rows = ca.Function("last", arguments, [kinks.rounded[:-1], kinks.rounded[-1]])
         self.last_guess = ca.Function("guess", arguments, [column(block.guesses)])
