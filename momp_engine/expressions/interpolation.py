@@ -5,11 +5,11 @@ from functools import partial, reduce
 
 import casadi as ca
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from momp_engine.expressions.symbolic import Scalar
 from momp_engine.numerics import Array
+from momp_engine.numerics.structure import frozen
 
 STRAIGHT = 1e-13  # Of the slopes beside a point. A smaller change of slope is round-off, and no kink.
 FLATTENING = (*[0.8] * 30, 0.0)
@@ -19,7 +19,7 @@ def interpolant(axes: Sequence[Sequence[float]], values: ArrayLike, *, smooth: b
     """A function of one number for each axis."""
     grids, table = [np.array(axis, dtype=float) for axis in axes], np.array(values, dtype=float)
     if smooth:
-        return partial(_cubic, grids, _control_net(grids, table))
+        return partial(_cubic, grids, _patch_finder(grids, _control_net(grids, table)))
     for axis, grid in enumerate(grids):
         table = np.apply_along_axis(_hinge_weights, axis, table, grid)
     return partial(_linear, grids, ca.DM(table))
@@ -73,22 +73,33 @@ def _against_the_data(net: Array, table: Array) -> Array:
     return wrong
 
 
-def _cubic(grids: list[Array], net: Array, *point: ca.SX) -> ca.SX:
-    """The cell is chosen by comparisons, so derivatives pass through a single polynomial."""
-    cells, bases = zip(*map(_cell_and_basis, grids, point), strict=True)
-    patches = sliding_window_view(net, (4,) * net.ndim)[(slice(None, None, 3),) * net.ndim]
-    chosen = ca.DM(patches.reshape(-1, 4**net.ndim).T) @ reduce(ca.kron, cells)
-    return ca.dot(chosen, reduce(ca.kron, bases))
+def _patch_finder(grids: list[Array], net: Array) -> ca.Function:
+    """A point → its cell's corner, its widths and its Bézier points. In a graph it is a single node."""
+    point = ca.MX.sym("x", len(grids))
+    cells = [ca.low(ca.MX(ca.DM(grid)), point[axis]) for axis, grid in enumerate(grids)]
+    corners, widths = (
+        [ca.MX(ca.DM(part(grid))).nz[cell] for grid, cell in zip(grids, cells, strict=True)]
+        for part in (np.asarray, np.diff)
+    )
+    strides = np.cumprod([1, *net.shape[:0:-1]])[::-1]
+    first = 3 * ca.dot(ca.vertcat(*cells), ca.DM(strides))
+    places = first + ca.DM(strides @ np.indices((4,) * net.ndim).reshape(net.ndim, -1))
+    found = ca.vertcat(*corners, *widths, ca.MX(ca.DM(net.ravel())).nz[places])
+    return ca.Function("patch", [point], [found], {"never_inline": True})
 
 
-def _cell_and_basis(grid: Array, x: ca.SX) -> tuple[ca.SX, ca.SX]:
-    """1 for the interval that x is in and 0 for the others, and Bernstein's polynomials in it."""
+def _cubic(grids: list[Array], finder: ca.Function, *point: ca.SX) -> ca.SX:
+    """Derivatives pass through a single polynomial."""
+    held, axes = ca.vertcat(*map(_clipped, point, grids)), len(grids)
+    corner, widths, patch = ca.vertsplit(frozen(finder(held)), [0, axes, 2 * axes, finder.numel_out(0)])
+    shares = ((held - corner) / widths).nonzeros()
+    bases = [ca.vertcat((1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3) for t in shares]
+    return ca.dot(patch, reduce(ca.kron, bases))
+
+
+def _clipped(x: ca.SX, grid: Array) -> ca.SX:
+    """The solvers know min and max as kinks. Those halve the slope at a tie, so they clip just outside."""
     first, last = float(grid[0]), float(grid[-1])
-    # The ends are kinks, so they are written with min and max. Those halve the slope at a tie, so they clip
-    # just outside. Unlike a comparison, `copysign` follows a kink's stand-in into its cell.
     margin = 2 * float(np.spacing(max(abs(first), abs(last))))
-    held = ca.fmin(ca.fmax(x, first - margin), last + margin) + margin * ((x < first) - (x > last))
-    reached = ca.vertcat(0.5, *(ca.copysign(0.5, held - inner) for inner in grid[1:-1].tolist()), -0.5)
-    cell = reached[:-1] - reached[1:]
-    t = (held - ca.dot(cell, ca.DM(grid[:-1]))) / ca.dot(cell, ca.DM(np.diff(grid)))
-    return cell, ca.vertcat((1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3)
+    wide = ca.fmin(ca.fmax(x, first - margin), last + margin)
+    return wide - margin * ca.sign(x - wide)

@@ -26,8 +26,8 @@ PARABOLA = 1e3  # A hold's β. Far beyond any slope that it takes, so that it do
 SHARP = 1e-30
 
 KINKS = {ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN}
-_OPAQUE = {ca.OP_FLOOR, ca.OP_CEIL, ca.OP_SIGN, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE}
-_OPAQUE |= {ca.OP_NOT, ca.OP_AND, ca.OP_OR, ca.OP_CALL}
+_OPAQUE = {ca.OP_SIGN, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE}
+_OPAQUE |= {ca.OP_NOT, ca.OP_AND, ca.OP_OR}
 _SINGULAR = {ca.OP_SQRT, ca.OP_LOG, ca.OP_POW, ca.OP_CONSTPOW, ca.OP_INV, ca.OP_ASIN, ca.OP_ACOS}
 _PASSING = KINKS | {ca.OP_MUL, ca.OP_DIV, ca.OP_NEG, ca.OP_TWICE, ca.OP_IF_ELSE_ZERO}
 
@@ -76,11 +76,11 @@ class Kinks:
         new: dict[tuple[int, bool], ca.SX] = {}
         for (index, kept), operands in sorted(wanted.items()):
             operation = graph.operations[index]
-            is_rounded = operation in KINKS and not kept
+            is_rounded = operation in KINKS and index in graph.varying and not kept
             if is_rounded or any(key in new for key in operands):
-                parts = [new[a] if a in new else graph.nodes[index].dep(i) for i, a in enumerate(operands)]
-                build = self._rounded if is_rounded else ca.SX.binary if parts[1:] else ca.SX.unary
-                new[index, kept] = build(operation, *parts)
+                node = graph.nodes[index]
+                parts = [_replaced(node.dep(side), new.get(key)) for side, key in enumerate(operands)]
+                new[index, kept] = self._rounded(operation, *parts) if is_rounded else _rebuilt(node, parts)
         originals = zip(graph.roots, ca.densify(expressions).nonzeros(), strict=True)
         return column([new.get((root, False), original) for root, original in originals])
 
@@ -89,6 +89,18 @@ class Kinks:
         switch, highest, lowest = _stand_in()(a, -a if b is None else b, self._numbers[-1])
         self._switches.append(switch)
         return lowest if operation == ca.OP_FMIN else highest
+
+
+def _replaced(operand: ca.SX, new: ca.SX | None) -> ca.SX:
+    if new is None:
+        return operand
+    return new[operand.which_output()] if operand.is_output() else new
+
+
+def _rebuilt(node: ca.SX, operands: list[ca.SX]) -> ca.SX:
+    if node.is_call():
+        return node.which_function()(column(operands))
+    return (ca.SX.binary if operands[1:] else ca.SX.unary)(node.op(), *operands)
 
 
 @cache
@@ -108,7 +120,8 @@ class _Graph:
         self._function = function = ca.Function("graph", [variables], [ca.densify(expressions)], options)
         self.operations: list[int] = list(map(function.instruction_id, range(function.n_instructions())))
         self.roots: list[int] = []
-        self.kinked: set[int] = set()  # The kinks that the variables move, and what is made of them.
+        self.varying: set[int] = set()  # What has a derivative by the variables.
+        self.kinked: set[int] = set()  # The kinks among those, and what is made of them.
         self._operands: dict[int, list[int]] = {}
         if not KINKS.isdisjoint(self.operations):
             self._read()
@@ -130,18 +143,18 @@ class _Graph:
     def _read(self) -> None:
         reads, writes = self._function.instruction_input, self._function.instruction_output
         writer: dict[int, int] = {}
-        varying: set[int] = set()
         for index, operation in enumerate(self.operations):
             if operation == ca.OP_OUTPUT:
                 self.roots.append(writer[reads(index)[0]])
                 continue
             if operation == ca.OP_INPUT:
-                varying.add(index)
+                self.varying.add(index)
             elif operation not in (ca.OP_CONST, ca.OP_PARAMETER):
                 self._operands[index] = operands = [writer[place] for place in reads(index)]
-                if operation not in _OPAQUE and not varying.isdisjoint(operands):
-                    varying.add(index)
-                    if operation in KINKS or not self.kinked.isdisjoint(operands):
+                if operation not in _OPAQUE:
+                    if varies := operation != ca.OP_FLOOR and not self.varying.isdisjoint(operands):
+                        self.varying.add(index)
+                    if (varies and operation in KINKS) or not self.kinked.isdisjoint(operands):
                         self.kinked.add(index)
             writer |= dict.fromkeys(writes(index), index)
 
