@@ -57,7 +57,7 @@ def delayed(plant: str, samples: int, terminal: str, objectives: int, *, sensors
         "terminal": terminal,
         "equilibrium": {"x": [0] * states, "u": [0] * inputs},
         "horizon": HORIZON,
-        "initial_state": {"x": [1.5] * states},
+        "initial_state": {"x": [1] * states},
     }
     if sensors:
         source["sensors"] = {f"x[{i}]": {"std": NOISE} for i in range(states)}
