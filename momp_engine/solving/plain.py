@@ -3,6 +3,9 @@
 It is kept apart from the transcription: among many local optima, even a change of scale leads to another.
 """
 
+from collections.abc import Callable
+from functools import cached_property
+
 import casadi as ca
 import numpy as np
 
@@ -91,23 +94,36 @@ class Plain:
         )
         earlier, later = x[:, :n], x[:, 1:]
         costs, rows = stage.map(n)(earlier, stages, window[:, :n], later, window[:, 1:], steady)
-        final_costs, terminal_rows = self._last()(later[:, -1], window[:, n], steady, regulator)
-        values = ca.sum2(costs) + ca.vertcat(final_costs, *[0] * model.has_soft)
-        program = {
-            "x": ca.veccat(states, stages),
-            "p": ca.veccat(state, window, steady, regulator, weights),
-            "f": ca.dot(weights, values),
-            "g": ca.densify(
-                ca.veccat(states[:, 0] - state[at.states], rows, terminal_rows, values[list(capped), :])
-            ),
-        }
-        return Sandboxed(build_ipopt(program, tolerance=None))
+        w, numbers = ca.veccat(states, stages), ca.veccat(state, window, steady, regulator, weights)
 
-    def _last(self) -> ca.Function:
-        """The terminal condition, with no derivatives by its numbers: a regulator has nx² of them."""
+        def program(final_costs: ca.MX, terminal_rows: ca.MX) -> dict[str, ca.MX]:
+            values = ca.sum2(costs) + ca.vertcat(final_costs, *[0] * model.has_soft)
+            g = ca.veccat(states[:, 0] - state[at.states], rows, terminal_rows, values[list(capped), :])
+            return {"x": w, "p": numbers, "f": ca.dot(weights, values), "g": ca.densify(g)}
+
+        end = [later[:, -1], window[:, n], steady, regulator]
+        whole = program(*terminal.condition(*end))
+        return Sandboxed(build_ipopt(whole, tolerance=None, hess_lag=self._hessian(program, end)))
+
+    def _hessian(self, program: Callable[[ca.MX, ca.MX], dict[str, ca.MX]], end: list[ca.MX]) -> ca.Function:
+        """The Lagrangian's. A dense final cost would have CasADi sweep all stages once for each state, so the
+        terminal condition, whose arguments are `end`, is differentiated apart."""
+        count = len(self._model.objectives)
+        ends = ca.MX.sym("e", count + self._terminal.rows)
+        nlp = program(ends[:count], ends[count:, :])
+        weight, multipliers = ca.MX.sym("m"), ca.MX.sym("m", nlp["g"].numel())
+        lagrangian = weight * nlp["f"] + ca.dot(multipliers, nlp["g"])
+        last, picks = self._last_hessian(*end, ca.gradient(lagrangian, ends)), ca.jacobian(end[0], nlp["x"])
+        hessian = ca.triu(ca.hessian(lagrangian, nlp["x"])[0] + picks.T @ last @ picks)
+        return ca.Function("nlp_hess_l", [nlp["x"], nlp["p"], weight, multipliers], [hessian])
+
+    @cached_property
+    def _last_hessian(self) -> ca.Function:
         arguments = self._terminal.condition.sx_in()
-        outputs = self._terminal.condition.call(arguments)
-        return ca.Function("last", arguments, outputs, {"is_diff_in": [True, False, False, False]})
+        ends = ca.vertcat(*self._terminal.condition.call(arguments))
+        multipliers = ca.SX.sym("m", ends.numel())
+        hessian = ca.hessian(ca.dot(multipliers, ends), arguments[0])[0]
+        return ca.Function("last", [*arguments, multipliers], [hessian])
 
     def _stage(self) -> ca.Function:
         model = self._model

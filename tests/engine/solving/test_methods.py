@@ -4,10 +4,12 @@ import json
 import shutil
 import time
 
+import casadi as ca
 import numpy as np
 import pytest
 
 from momp_engine import Controller, Problem, parse_document
+from momp_engine.solving import plain
 from momp_engine.solving.goals import Distance, Ray, WeightedSum
 from tests.engine.support import Loop, count_solves, example, inputs_of, integrator, search_of
 
@@ -70,6 +72,20 @@ def test_multipliers_are_the_slope_of_the_front():
     here, there = (search.descend(WeightedSum.of_one(1, np.array([limit, np.inf]))) for limit in (70, 70.001))
     slope = (there.values[1] - here.values[1]) / 0.001
     assert here.weights[0] / here.weights[1] == pytest.approx(-slope, rel=1e-3)
+
+
+@pytest.mark.parametrize("terminal", ["lqr", "none"])
+def test_the_plain_hessian_is_the_one_that_casadi_derives(monkeypatch, terminal):
+    built = []
+    monkeypatch.setattr(plain, "Sandboxed", built.append)
+    stage = {"name": "near", "stage": "(x - 0.5)^2 + u^2", "final": "exp(x)*delay(x, 2)"}
+    dynamics = {"next": {"x": "x + sin(delay(u, 2))"}}
+    problem = Problem(parse_document(integrator(objectives=[stage], dynamics=dynamics, terminal=terminal)))
+    plain.Plain(problem.model, problem.terminal, 3)._solver((0,))
+    ours = built[0].get_function("nlp_hess_l")
+    theirs = ca.nlpsol("ipopt", "ipopt", built[0].oracle()).get_function("nlp_hess_l")
+    point = [np.random.default_rng(i).uniform(0.5, 1, ours.numel_in(i)) for i in range(4)]
+    assert ours(*point).full() == pytest.approx(theirs(*point).full(), abs=1e-12)
 
 
 def settled(problem):
