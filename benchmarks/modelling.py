@@ -2,12 +2,15 @@
 
 import argparse
 import json
+import os
+import resource
 import sys
 import time
-from collections.abc import Iterator
-from itertools import islice, product
-from statistics import median
-from typing import Any
+from collections.abc import Callable, Iterator
+from itertools import product
+from operator import itemgetter
+from typing import Any, TypeVar
+from unittest.mock import patch
 
 import numpy as np
 
@@ -17,12 +20,15 @@ from benchmarks.dompc import DoMpc
 from benchmarks.engine import Engine
 from benchmarks.report import Target, print_machine, print_table, print_targets
 from benchmarks.wire import Connection
-from momp_engine import Options, Scenario
+from momp_engine import Controller, Options, Scenario
+from momp_engine.numerics import Array
+from momp_engine.numerics.sandbox import SANDBOX
+from momp_engine.results import Step
 
 PARTS = ("delays", "vectors", "dense")
 SHORT, LONG, HORIZON, NOISE = 5, 50, 80, 0.02
 TERMINALS = ("none", "equilibrium", "lqr")
-# Each plant's numbers of states and inputs, and its dynamics, with a delay of n samples and a shorter one of m.
+# Each plant's numbers of states and inputs, and its dynamics, with delays of n samples and of fewer, m.
 DELAYED: dict[str, tuple[int, int, dict[str, Any]]] = {
     "lag": (1, 1, {"next": {"x": "0.95*x + 0.1*delay(u, {n})"}}),
     "pendulum": (2, 1, {"ode": {"x": "[x[1], 0.5*delay(u, {n}) - 0.5*sin(x[0]) - 0.75*x[1]]"}, "dt": 0.2}),
@@ -39,7 +45,8 @@ DELAYED: dict[str, tuple[int, int, dict[str, Any]]] = {
         },
     ),
 }
-LOOPS = ("nominal", "noisy", "sensors")
+MEASURES = ("step", "noisy step", "step from sensors", "step 0", "set-up and step 0")
+T = TypeVar("T")
 
 
 def delayed(plant: str, samples: int, terminal: str, objectives: int, *, sensors: bool) -> Case:
@@ -92,61 +99,101 @@ def linear(states: int, inputs: int, seed: int, *, vectors: bool) -> Case:
     return Case(f"{states} states", source, {})
 
 
-def engine_of(case: Case, arguments: argparse.Namespace, **more: Any) -> Engine:
-    options = {"descent": "none", "selection": {"rule": "min", "objective": case.objectives[0]}}
-    if len(case.objectives) > 1:
-        descent = "none" if case.source["terminal"]["kind"] == "none" else "first"
-        options = {"descent": descent, "selection": {"rule": "ideal"}}
-    return Engine(case, native=not arguments.interpreted, options=Options(**options, **more))
+def options_of(case: Case) -> Options:
+    # Inputs at their bound are still on their way at step 0, so bounds are active after a long delay too.
+    earlier = dict.fromkeys(case.problem().document.previous_inputs, 0.3)
+    if len(case.objectives) == 1:
+        return case.single_objective_options.model_copy(update={"previous_input": earlier})
+    descent = "none" if case.source["terminal"] == "none" else "first"
+    return Options(descent=descent, selection={"rule": "ideal"}, previous_input=earlier)
 
 
-def in_turns(engines: list[Engine], scenario: Scenario | None, steps: int) -> list[list[Any]]:
-    """Each engine's steps, taken in turns so that a busy machine slows them alike."""
-    turns = islice(zip(*(engine.walk(scenario) for engine in engines), strict=True), steps + 1)
-    return [[step for step, _, _ in loop] for loop in zip(*turns, strict=True)]
+def processor_ms(work: Callable[[], T]) -> tuple[T, float]:
+    """Its result, and its time in this process and in the solvers'. A busy machine changes that little."""
+
+    def seconds() -> float:
+        SANDBOX.close()  # A child's time counts once it has ended.
+        children = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return time.process_time() + children.ru_utime + children.ru_stime
+
+    began, result = seconds(), work()
+    return result, 1e3 * (seconds() - began)
 
 
-def median_ms(loop: list[Any]) -> float:
-    return float(median(step.solve_ms for step in loop[1:]))
+def in_turns(engines: list[Engine], scenario: Scenario | None, steps: int) -> tuple[list[list[Step]], Array]:
+    """The steps and their times, with a column for each engine. Turns make a busy machine slow them alike."""
+    walks = [engine.walk(scenario) for engine in engines]
+    turns = [[processor_ms(walk.__next__) for walk in walks] for _ in range(steps + 1)]
+    return [[each[0][0] for each in turn] for turn in turns], np.array(
+        [[ms for _, ms in turn] for turn in turns]
+    )
+
+
+def cold_ms(case: Case) -> float:
+    """From the document to the first input, with nothing built before."""
+
+    def first_step() -> None:
+        problem = case.problem()
+        problem.describe()
+        controller = Controller(problem, options)
+        controller.step(controller.start())
+
+    options = options_of(case)
+    with patch.dict(os.environ, {"MOMP_NATIVE_CODE": "off"}):
+        return processor_ms(first_step)[1]
+
+
+def delay_ratios(plant: str, terminal: str, arguments: argparse.Namespace) -> tuple[list[float], int]:
+    """The long delay's time over the short one's in `MEASURES`, and the steps that are not optimal."""
+    plain, sensed = (
+        [delayed(plant, n, terminal, arguments.objectives, sensors=sensors) for n in (SHORT, LONG)]
+        for sensors in (False, True)
+    )
+    by_states, by_sensors = (
+        [Engine(case, native=not arguments.interpreted, options=options_of(case)) for case in pair]
+        for pair in (plain, sensed)
+    )
+    noise = dict.fromkeys(sensed[0].source["sensors"], NOISE)
+    loops = [
+        in_turns(by_states, None, arguments.steps),
+        in_turns(by_states, Scenario(disturbance={"std": noise}), arguments.steps),
+        in_turns(by_sensors, Scenario(disturbance={"sensors": noise}), arguments.steps),
+    ]
+    times = [np.median(ms[1:], axis=0) for _, ms in loops] + [loops[0][1][0], [*map(cold_ms, plain)]]
+    failures = sum(step.status != "optimal" for turns, _ in loops for turn in turns for step in turn)
+    return [float(long / short) for short, long in times], failures
 
 
 def by_delays(arguments: argparse.Namespace) -> Iterator[Target]:
-    rows, ratios = [], {}
-    for plant, terminal, count in product(arguments.plants, arguments.terminals, (1, 2)):
-        print(f"Measuring {plant}, terminal {terminal}, {count} objectives ...", file=sys.stderr)
-        # These inputs are still on their way at step 0, so the bounds become active after a long delay too.
-        earlier = dict.fromkeys(DELAYED[plant][0], 0.3)
-        pair = [delayed(plant, samples, terminal, count) for samples in (SHORT, LONG)]
-        engines = [engine_of(case, arguments, previous_input=earlier) for case in pair]
-        noisy = Scenario(disturbance={"std": dict.fromkeys(DELAYED[plant][1], 0.02)})
-        row: list[Any] = [plant, terminal, count]
-        failures = 0
-        for name, scenario in (("nominal", None), ("noisy", noisy)):
-            short, long = in_turns(engines, scenario, arguments.steps)
-            ratios[f"{plant}, {terminal}, {count}, {name}"] = ratio = median_ms(long) / median_ms(short)
-            failures += sum(step.status != "optimal" for step in short + long)
-            row += [median_ms(short), median_ms(long), ratio]
-        rows.append([*row, short[0].solve_ms, long[0].solve_ms, failures])
-    times = [f"{name}{what}" for name in ("", "noisy, ") for what in (SHORT, LONG, "ratio")]
-    header = ["plant", "terminal", "objectives", *times, f"step 0, {SHORT}", f"step 0, {LONG}", "not optimal"]
-    print_table(f"Median step by the delay in samples, ms, horizon {HORIZON}", header, rows)
-    claim, worst = f"A step with a delay of {LONG} over one of {SHORT}", max(ratios, key=ratios.__getitem__)
-    yield Target(f"{claim}, median", median(ratios.values()), "≤", 5)
-    yield Target(f"{claim}, worst", ratios[worst], "≤", 5, f"({worst})")
+    rows: list[list[Any]] = []
+    cold_ms(delayed("pendulum", SHORT, "lqr", 1, sensors=False))  # It loads the libraries.
+    for plant, terminal in product(arguments.plants, arguments.terminals):
+        print(f"Measuring {plant}, terminal {terminal} ...", file=sys.stderr)
+        ratios, failures = delay_ratios(plant, terminal, arguments)
+        rows.append([plant, terminal, *ratios, failures])
+    title = f"Processor time with a delay of {LONG} samples over that with {SHORT}, horizon {HORIZON}"
+    print_table(title, ["plant", "terminal", *MEASURES, "not optimal"], rows)
+    for column, measure in enumerate(MEASURES, start=2):
+        worst = max(rows, key=itemgetter(column))
+        yield Target(f"Delays, {measure}, worst", worst[column], "≤", 5, f"({worst[0]}, {worst[1]})")
 
 
 def by_vectors(arguments: argparse.Namespace) -> Target:
-    rows, ratios = [], []
+    rows = []
     for states, inputs in ((4, 1), (20, 3)):
-        engines = [engine_of(linear(states, inputs, 0, vectors=each), arguments) for each in (False, True)]
-        scalar, vector = in_turns(engines, None, arguments.steps)
-        np.testing.assert_allclose(
-            *([[*s.input.values()] for s in loop] for loop in (scalar, vector)), atol=1e-6
-        )
-        ratios.append(median_ms(vector) / median_ms(scalar))
-        rows.append([states, median_ms(scalar), median_ms(vector), ratios[-1]])
-    print_table("Median step, ms", ["states", "scalars", "vectors", "ratio"], rows)
-    return Target("A vector model's step over its scalar twin's, within 5 % of noise", max(ratios), "≤", 1.05)
+        twins = [linear(states, inputs, 0, vectors=each) for each in (False, True)]
+        options = twins[0].single_objective_options
+        engines = [Engine(case, native=not arguments.interpreted, options=options) for case in twins]
+        turns, ms = in_turns(engines, None, arguments.steps)
+        for one, other in turns:
+            np.testing.assert_allclose([*one.input.values()], [*other.input.values()], atol=1e-6)
+        scalar, vector = np.median(ms[1:], axis=0).tolist()
+        cold = np.median([[*map(cold_ms, twins)] for _ in range(arguments.repeats)], axis=0)
+        rows.append([states, scalar, vector, vector / scalar, float(cold[1] / cold[0])])
+    header = ["states", "scalars, ms", "vectors, ms", "ratio", f"ratio, {MEASURES[-1]}"]
+    print_table("The median step's processor time", header, rows)
+    worst = max(row[3] for row in rows)
+    return Target("A vector model's step over its scalar twin's, within 5 % of noise", worst, "≤", 1.05)
 
 
 def by_dense(arguments: argparse.Namespace) -> Target:
@@ -176,11 +223,12 @@ def main() -> None:
     parser.add_argument(
         "-p", "--plants", nargs="+", choices=DELAYED, default=list(DELAYED), help="with delays"
     )
+    parser.add_argument("-o", "--objectives", type=int, choices=(1, 2), default=2, help="(default: 2)")
     parser.add_argument("-t", "--terminals", nargs="+", choices=TERMINALS, default=TERMINALS)
     parser.add_argument(
-        "-k", "--steps", type=cases.count, default=100, help="steps after step 0 (default: 100)"
+        "-k", "--steps", type=cases.count, default=30, help="steps after step 0 (default: 30)"
     )
-    parser.add_argument("-r", "--repeats", type=cases.count, default=3, help="dense plants (default: 3)")
+    parser.add_argument("-r", "--repeats", type=cases.count, default=3, help="of a set-up (default: 3)")
     parser.add_argument("--interpreted", action="store_true", help="switch native code off")
     arguments = parser.parse_args()
     print_machine()
