@@ -10,6 +10,8 @@ import numpy as np
 from momp_engine.model.plant import STABILISING, Model
 from momp_engine.numerics import Array, Buffered, build_ipopt, column, smooth
 from momp_engine.numerics.epigraph import Helpers, rounded
+from momp_engine.numerics.kinked import Kinked, Point
+from momp_engine.numerics.kinks import BLURS, Kinks, Rounding, Survey, freedom
 from momp_engine.numerics.tolerances import STEADY_PROGRAM
 
 PRIORITY = 1e3  # Of being steady, and of soft constraints, over the first cost.
@@ -131,7 +133,7 @@ class SteadyProgram:
             self.model.is_equation,
             self.model.is_implied,
         )
-        found = solver(
+        found = self._minimum(
             x0=np.append(np.clip(start, region.lower, region.upper) / sizes, np.ones(helpers)),
             p=np.concatenate(
                 [region.parameters, sizes, region.row_sizes, self._penalties(region), shares, aim]
@@ -141,10 +143,35 @@ class SteadyProgram:
             lbg=np.where(imposed & equal, 0, -np.inf),
             ubg=np.where(imposed & ~implied, 0, np.inf),
         )
-        scaled = found["x"].full().ravel()[: sizes.size]
+        scaled = found[: sizes.size]
         scaled[np.abs(scaled) < 1e-14] = 0  # Round-off must not pass for a variable's size.
         point: Array = np.clip(scaled * sizes, region.lower, region.upper)
         return point
+
+    def _minimum(self, x0: Array, p: Array, **bounds: Array) -> Array:
+        numbers, n = np.append(p, np.zeros(self._kinks.numbers.numel())), x0.size
+        rounding = Rounding(numbers, np.arange(p.size, numbers.size))
+
+        def survey(y: Array) -> Survey:
+            free = freedom(y[:n], bounds["lbx"], bounds["ubx"])
+            return Survey.of(self._survey(y[:n], numbers, np.append(1, y[n:]), *free)[0])
+
+        def solve(start: Point) -> Point | None:
+            found, stats = self._solver(x0=start.y[:n], p=numbers, **bounds), self._solver.stats()
+            # A hold is too stiff for the tolerance, so round-off may end the solve.
+            solved = stats["success"] or stats["return_status"] == "Search_Direction_Becomes_Too_Small"
+            return Point(np.append(found["x"].full(), found["lam_g"].full())) if solved else None
+
+        if self._kinks.count:
+            start = Point(np.append(x0, np.zeros(bounds["lbg"].size)))
+            rounding.sharpen()
+            rounding.anchor(at := survey(start.y))
+            rounding.blur(at, BLURS[0])
+            kinked, rough = Kinked(rounding, survey, solve, np.arange(len(self.names))), solve(start)
+            if exact := rough and kinked.sharpened(rough, BLURS[0]):
+                return exact.y[:n]
+            rounding.sharpen()
+        return np.asarray(self._solver(x0=x0, p=numbers, **bounds)["x"].full().ravel())
 
     @cached_property
     def _solver(self) -> ca.Function:
@@ -168,10 +195,11 @@ class SteadyProgram:
         self._floors = np.array(helpers.floors)
         distance = ca.sumsqr(drift) + ca.sumsqr(ca.fmax(constraints, 0))
         objective = ca.if_else(cost, first, ca.sumsqr(tops - 1)) + PRIORITY * misfit * distance
-        program = {
-            "x": column([scaled, tops]),
-            "p": ca.vertcat(model.p, sizes, row_sizes, penalties, cost, misfit, target, weights),
-            "f": objective + ca.dot(weights, (scaled - target) ** 2),
-            "g": column([drift, constraints, helper_rows]),
-        }
+        objective += ca.dot(weights, (scaled - target) ** 2)
+        x = column([scaled, tops])
+        self._kinks = kinks = Kinks(ca.cse(column([objective, drift, constraints, helper_rows])), x)
+        p = ca.vertcat(model.p, sizes, row_sizes, penalties, cost, misfit, target, weights, kinks.numbers)
+        if kinks.count:
+            self._survey = Buffered(kinks.survey([x, p]))
+        program = {"x": x, "p": p, "f": kinks.rounded[0], "g": kinks.rounded[1:]}
         return build_ipopt(program, tolerance=STEADY_PROGRAM)

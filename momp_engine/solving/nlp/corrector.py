@@ -4,23 +4,26 @@ from functools import cached_property
 
 import numpy as np
 
+from momp_engine.numerics.kinked import Kinked, Point
 from momp_engine.solving.goals import Goal, Ray
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Between, Claim, Iterate, Moved, Outcome, Start, Tangent
+from momp_engine.solving.nlp.conditions import Conditions
 from momp_engine.solving.nlp.kernel import Kernel, Library
-from momp_engine.solving.nlp.newton import Newton, bandwidth
-from momp_engine.solving.nlp.transcription import Transcription
+from momp_engine.solving.nlp.newton import Newton
 
-LARGEST_BAND = 20_000_000  # Entries. Beyond this only the interior-point solvers run.
+LARGEST_FACTORS = 20_000_000  # Entries. Beyond this only the interior-point solvers run.
 
 
 class Corrector:
     """With a `library`, it runs compiled."""
 
-    def __init__(self, program: Transcription, library: Library | None) -> None:
-        self._program = program
-        self._fits = 5 * bandwidth(program) * program.size <= LARGEST_BAND
-        self._kernel = Kernel(library, program) if library and self._fits else None
+    def __init__(self, conditions: Conditions, library: Library | None) -> None:
+        self._conditions, self._program = conditions, conditions.program
+        self._fits = conditions.storage <= LARGEST_FACTORS
+        self._kernel = Kernel(library, conditions) if library and self._fits else None
+        program, rounding = self._program, self._program.rounding
+        self._kinked = rounding and Kinked(rounding, program.survey, self._smooth, program.planned)
 
     def solve(self, instance: Instance, goal: Goal, start: Start, deadline: float) -> Claim | None:
         if not self._fits:
@@ -35,29 +38,47 @@ class Corrector:
             )
         with np.errstate(all="ignore"):
             if isinstance(start, Tangent):
-                predicted = self._newton.along_tangent(start.iterate, program.cap_rows[start.quantity])
+                predicted = self._newton.along_tangent(self._fitted(start.iterate), program.cap_rows[start.quantity])
             elif isinstance(start, Between):
                 predicted = self._mean(instance, goal, start)
             else:
-                predicted = self._newton.with_multipliers(program.iterate(start))
+                predicted = self._newton.with_multipliers(self._fitted(program.iterate(start)))
         return None if predicted is None else self._correct(predicted)
 
-    def polish(self, point: Iterate) -> Claim | None:
+    def polish(self, point: Iterate, blur: float) -> Claim | None:
         """Finishes another method's solve. Repeated constraints may have let its multipliers run off."""
         if not self._fits:
             return None
-        return self._correct(point) or self._correct(self._newton.with_multipliers(point))
+        if self._kinked and (found := self._kinked.sharpened(Point(point.y, point.sides), blur)):
+            return self._claim(found)
+        return self._correct(point) or self._correct(self._newton.with_multipliers(self._fitted(point)))
 
     def prepare(self) -> None:
         _ = self._fits and self._newton
 
     @cached_property
     def _newton(self) -> Newton:
-        return Newton(self._program)
+        return Newton(self._conditions)
 
     def _correct(self, start: Iterate) -> Claim | None:
+        if self._kinked:
+            exact = self._kinked.minimise(Point(start.y, start.sides))
+            return self._claim(exact) if exact else None
         found = (self._kernel or self._newton).minimise(start)
         return self._program.claim(Outcome.SOLVED, *found) if found else None
+
+    def _smooth(self, start: Point) -> Point | None:
+        found = (self._kernel or self._newton).minimise(Iterate(start.y, start.sides))
+        return Point(found[0].y, found[0].sides, found[1]) if found else None
+
+    def _claim(self, found: Point) -> Claim:
+        return self._program.claim(Outcome.SOLVED, Iterate(found.y, found.sides), found.unique)
+
+    def _fitted(self, point: Iterate) -> Iterate:
+        """The same point, with the program ready to be linearised there."""
+        if self._kinked:
+            self._kinked.rounding.fit(self._program.survey(point.y))
+        return point
 
     def _mean(self, instance: Instance, goal: Goal, start: Between) -> Iterate | None:
         """The mean of the solutions' iterates, made to look like a solution of this goal."""
