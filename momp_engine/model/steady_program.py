@@ -150,7 +150,7 @@ class SteadyProgram:
 
     def _minimum(self, x0: Array, p: Array, **bounds: Array) -> Array:
         numbers, n = np.append(p, np.zeros(self._kinks.numbers.numel())), x0.size
-        rounding = Rounding(numbers, np.arange(p.size, numbers.size))
+        rounding = Rounding(numbers, np.arange(p.size, numbers.size), self._kinks.tables)
 
         def survey(y: Array) -> Survey:
             free = freedom(y[:n], bounds["lbx"], bounds["ubx"])

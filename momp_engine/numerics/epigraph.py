@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import casadi as ca
 import numpy as np
 
-from momp_engine.numerics.kinks import KINKS
+from momp_engine.numerics.kinks import KINKS, argument_of
 from momp_engine.numerics.structure import is_norm, summands
 
 MOST_SPLIT = 3  # Each kink doubles a constraint's rows.
@@ -113,7 +113,7 @@ def _rest(terms: list[tuple[ca.SX, ca.SX]], kinks: list[_Kink]) -> list[tuple[ca
 
 
 def _kinks(terms: list[tuple[ca.SX, ca.SX]], variables: ca.SX) -> list[_Kink]:
-    kinks, arguments = [], {i: _argument(term) for i, (term, _) in enumerate(terms) if term.op() in KINKS}
+    kinks, arguments = [], {i: argument_of(term) for i, (term, _) in enumerate(terms) if term.op() in KINKS}
     alike = Counter(arguments.values())
     for index, argument in arguments.items():
         term, factor = terms[index]
@@ -124,9 +124,3 @@ def _kinks(terms: list[tuple[ca.SX, ca.SX]], variables: ca.SX) -> list[_Kink]:
             if not convex.is_zero():
                 kinks.append(_Kink(index, convex * a, convex * b))
     return kinks
-
-
-def _argument(kink: ca.SX) -> int:
-    """What tells the x of max(x − p, 0)."""
-    inner = kink.dep(int(kink.dep(0).is_constant()))
-    return int((inner.dep(0) if inner.op() == ca.OP_SUB and inner.dep(1).is_constant() else inner).element_hash())

@@ -11,7 +11,7 @@ from momp_engine.numerics.kinks import BLURS, NEAR, Rounding, Survey
 from momp_engine.numerics.tolerances import NEWTON_STEP, ON_BOUND
 
 ROUNDS = 12  # The most solves that lines and holds get to become exact.
-FEW_ROUNDS = 4  # The same, where a finer blur is at hand.
+FEW_ROUNDS = 8  # The same, where a finer blur is at hand.
 MOST_BLURS = 60
 FIRST_RATIO, LEAST_RATIO, MOST_RATIO = 0.5, 0.03, 0.9  # Of a blur to the one before.
 
@@ -33,18 +33,32 @@ class Kinked:
 
     def minimise(self, start: Point, blur: float = 0, rounds: int = ROUNDS) -> Point | None:
         """The minimum near `start` for the exact kinks. The start may be that of a `blur`."""
-        self.rounding.fit(self.survey(start.y), blur)
+        self.rounding.fit(here := self.survey(start.y), blur)
         found = self.smooth(start)
         for left in reversed(range(rounds)):
             if found is None:
                 break
-            if not self.rounding.advance(at := self.survey(found.y)):
-                found = self.smooth(found) if left else None
-            elif (other := self._across(at, found)) is found:
-                return found
+            at = self.survey(found.y)
+            if (share := self.rounding.first_met(here, at, anew=bool(blur))) is not None:
+                start = start._replace(y=start.y + share * (found.y - start.y))
+                here = at._replace(switch=here.switch + share * (at.switch - here.switch))
+            elif self.rounding.advance(at):
+                if (other := self._across(at, found)) is found:
+                    return found
+                start, here, found = found, at, other
+                continue
             else:
-                found = other
+                start, here = found, at
+            found = self.smooth(start) if left else None
         return None
+
+    def settled(self, start: Point) -> Point | None:
+        if found := self.minimise(start):
+            return found
+        self.rounding.anchor(at := self.survey(start.y))
+        self.rounding.blur(at, blur := float(np.clip(self.rounding.spacing(at), BLURS[1], BLURS[0])))
+        rough = self.smooth(start)
+        return rough and self.sharpened(rough, blur)
 
     def sharpened(self, point: Point, blur: float) -> Point | None:
         """From the minimum for a blur, by way of finer ones until it shows what the kinks hold."""

@@ -20,7 +20,7 @@ from momp_engine.numerics.buffered import column
 from momp_engine.numerics.tolerances import ACTIVE, KINK_FORCE, ON_KINK
 
 BLURS = (3e-2, 1e-3, 3e-5, 1e-6, 3e-8, 1e-9, ON_KINK)  # Widths, of the switch's scale.
-NEAR = 10  # Within this many widths of a blur, a point may belong on the kink.
+NEAR = 3  # Within this many widths of a blur, a point may belong on the kink.
 STIFFNESS = 1e6  # The curvature that a hold adds to the Lagrangian.
 PARABOLA = 1e3  # A hold's β. Far beyond any slope that it takes, so that it does not flatten out.
 SHARP = 1e-30
@@ -42,8 +42,15 @@ class Kinks:
         self._variables = variables
         self._switches: list[ca.SX] = []
         self._numbers: list[ca.SX] = []
+        self._arguments: list[int] = []
         self.rounded = self._rewritten(expressions)
         self.count, self.numbers = len(self._switches), column(self._numbers)
+
+    @property
+    def tables(self) -> Indices:
+        """For each kink, the first that has its argument."""
+        _, first, which = np.unique(self._arguments, return_index=True, return_inverse=True)
+        return first[which]
 
     def survey(self, arguments: list[ca.SX]) -> ca.Function:
         """(the expressions' `arguments`, their multipliers, the variables' `freedom`) → a `Survey`, flat."""
@@ -80,15 +87,22 @@ class Kinks:
             if is_rounded or any(key in new for key in operands):
                 node = graph.nodes[index]
                 parts = [_replaced(node.dep(side), new.get(key)) for side, key in enumerate(operands)]
-                new[index, kept] = self._rounded(operation, *parts) if is_rounded else _rebuilt(node, parts)
+                new[index, kept] = self._rounded(node, *parts) if is_rounded else _rebuilt(node, parts)
         originals = zip(graph.roots, ca.densify(expressions).nonzeros(), strict=True)
         return column([new.get((root, False), original) for root, original in originals])
 
-    def _rounded(self, operation: int, a: ca.SX, b: ca.SX | None = None) -> ca.SX:
+    def _rounded(self, kink: ca.SX, a: ca.SX, b: ca.SX | None = None) -> ca.SX:
         self._numbers.append(ca.SX.sym("k", 4))
         switch, highest, lowest = _stand_in()(a, -a if b is None else b, self._numbers[-1])
         self._switches.append(switch)
-        return lowest if operation == ca.OP_FMIN else highest
+        self._arguments.append(argument_of(kink))
+        return lowest if kink.op() == ca.OP_FMIN else highest
+
+
+def argument_of(kink: ca.SX) -> int:
+    """Tells the x of max(x − p, 0). A table's kinks share it."""
+    inner = kink.dep(int(kink.dep(0).is_constant()))
+    return int((inner.dep(0) if inner.op() == ca.OP_SUB and inner.dep(1).is_constant() else inner).element_hash())
 
 
 def _replaced(operand: ca.SX, new: ca.SX | None) -> ca.SX:
@@ -202,10 +216,13 @@ class Survey(NamedTuple):
 
 
 class Rounding:
-    """Chooses the shapes. The kinks' numbers have these `places` among a program's `numbers`."""
+    """Chooses the shapes. The kinks' numbers have these `places` among a program's `numbers`.
 
-    def __init__(self, numbers: Array, places: Indices) -> None:
-        self._numbers, self._places = numbers, places.reshape(-1, 4).T
+    Of the kinks of one of the `tables`, only one is held at a time.
+    """
+
+    def __init__(self, numbers: Array, places: Indices, tables: Indices) -> None:
+        self._numbers, self._places, self._tables = numbers, places.reshape(-1, 4).T, tables
         self._slopes = self._widths = np.zeros(places.size // 4)  # Of lines and holds. A line has width 0.
         self._crossed, self._bent = np.zeros((2, places.size // 4), dtype=bool)
 
@@ -229,6 +246,7 @@ class Rounding:
         width = share * at.size
         near = np.abs(at.switch) <= min(NEAR * max(share, ON_KINK), BLURS[0]) * at.size
         held = near & (at.price > 0) & ~at.out_of_reach
+        held &= -np.abs(at.switch) == self._largest(-np.abs(at.switch), held)
         slopes = 0.5 + at.switch / np.hypot(at.switch, width) / 2 if share else 0.5
         self._crossed[:] = False
         self._set(at, np.where(held, slopes, at.side), held)
@@ -246,18 +264,49 @@ class Rounding:
         off = (held | crosses) & ~at.tied
         if not (at.matters * (off | self._bent | (force > KINK_FORCE))).any():
             return True
-        # A line is first swapped for the other. A point that comes back belongs between them.
-        caught = crosses & self._crossed & convex
         self._crossed |= crosses | lets_go
-        following = np.where(crosses, np.where(caught, 0.5, at.side), allowed)
-        self._set(at, following, caught | (held & convex & ~lets_go))
+        self._set(at, np.where(crosses, at.side, allowed), held & convex & ~lets_go)
         return False
+
+    def first_met(self, start: Survey, end: Survey, *, anew: bool) -> float | None:
+        """Holds the first convex kink on the way, and tells what share of the way that is.
+
+        Unless `anew`, a table's lines may be swapped once: most kinks are too weak to stop a point.
+        """
+        crosses = (self._widths == 0) & (self._slopes != end.side) & ~end.tied & (end.matters > 0)
+        stops = crosses & (end.price > 0) & ~end.out_of_reach
+        stops &= self._largest(end.size, self._widths > 0) < 0
+        if not anew:
+            stops &= self._largest(end.size, self._crossed) > 0
+        if not stops.any():
+            return None
+        ahead = np.maximum(-start.switch * np.sign(end.switch), 0)
+        shares = np.where(stops, ahead / (ahead + np.abs(end.switch) + SHARP), np.inf)
+        share = float(shares.min())
+        met = shares <= share
+        met &= -shares == self._largest(-shares, met)
+        self._crossed |= met
+        there = end._replace(switch=start.switch + share * (end.switch - start.switch))
+        self._set(there, self._slopes, met | (self._widths > 0))
+        return share
+
+    def spacing(self, at: Survey) -> float:
+        """The least distance from a point to its second nearest kink."""
+        near = -np.abs(at.switch) / at.size
+        rest = (near < self._largest(near, at.matters > 0)) & (at.matters > 0)
+        return float(-near.max(where=rest, initial=-np.inf))
+
+    def _largest(self, values: Array, among: Mask) -> Array:
+        """For each kink, that of its table. Where there is none, it is −∞."""
+        largest = np.full(values.size, -np.inf)
+        np.maximum.at(largest, self._tables[among], values[among])
+        return largest[self._tables]
 
     def flip(self, lines: Indices) -> None:
         self._slopes[lines] = self._numbers[self._places[0, lines]] = 1 - self._slopes[lines]
 
     def _least_width(self, at: Survey) -> Array:
-        width: Array = at.size * np.maximum(at.price * at.size / STIFFNESS, ON_KINK / NEAR)
+        width: Array = at.size * np.maximum(at.price * at.size / STIFFNESS, ON_KINK / 10)
         return width
 
     def _set(self, at: Survey, slopes: Array, held: Mask) -> None:

@@ -62,7 +62,7 @@ class Corrector:
 
     def _correct(self, start: Iterate) -> Claim | None:
         if self._kinked:
-            exact = self._kinked.minimise(Point(start.y, start.sides))
+            exact = self._kinked.settled(Point(start.y, start.sides))
             return self._claim(exact) if exact else None
         found = (self._kernel or self._newton).minimise(start)
         return self._program.claim(Outcome.SOLVED, *found) if found else None

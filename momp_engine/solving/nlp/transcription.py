@@ -249,7 +249,9 @@ class Transcription:
         ends = np.arange(1, self.horizon + 1)[:, None] * self._stage_numbers.shape[1]
         own = ends + np.arange(-self.stages.kinks.numbers.numel(), 0)
         last = np.arange(self._edges[1] + self._given.size, self.numbers.size - self._goal.size)
-        return Rounding(self.numbers, np.append(own, last))
+        kinks, firsts = self.stages.kinks, np.arange(self.horizon + 1) * self.stages.kinks.count
+        tables = np.append(firsts[:-1, None] + kinks.tables, firsts[-1] + self.stages.last_kinks.tables)
+        return Rounding(self.numbers, np.append(own, last), tables)
 
     @cached_property
     def _survey(self) -> Buffered:
