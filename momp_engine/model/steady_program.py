@@ -11,7 +11,9 @@ from momp_engine.model.plant import STABILISING, Model
 from momp_engine.numerics import Array, Buffered, build_ipopt, column, smooth
 from momp_engine.numerics.epigraph import Helpers, rounded
 from momp_engine.numerics.kinked import Kinked, Point
-from momp_engine.numerics.kinks import BLURS, Kinks, Rounding, Survey, freedom
+from momp_engine.numerics.kinks import Kinks
+from momp_engine.numerics.roots import lifted
+from momp_engine.numerics.rounding import BLURS, Rounding, Survey, freedom
 from momp_engine.numerics.tolerances import STEADY_PROGRAM
 
 PRIORITY = 1e3  # Of being steady, and of soft constraints, over the first cost.
@@ -133,8 +135,11 @@ class SteadyProgram:
             self.model.is_equation,
             self.model.is_implied,
         )
+        equal[rows.size - len(self._roots.rows) :] = True
+        inside = np.clip(start, region.lower, region.upper) / sizes
+        roots = np.nan_to_num(self._root_guesses(inside, sizes, region.parameters)[0])
         found = self._minimum(
-            x0=np.append(np.clip(start, region.lower, region.upper) / sizes, np.ones(helpers)),
+            x0=np.concatenate([inside, np.ones(helpers - roots.size), roots]),
             p=np.concatenate(
                 [region.parameters, sizes, region.row_sizes, self._penalties(region), shares, aim]
             ),
@@ -192,12 +197,15 @@ class SteadyProgram:
         tops = column(helpers.variables)
         # Where the cost does not count, the helpers only have to stay put.
         helper_rows = ca.if_else(cost, column(helpers.rows), -1)
-        self._floors = np.array(helpers.floors)
         distance = ca.sumsqr(drift) + ca.sumsqr(ca.fmax(constraints, 0))
         objective = ca.if_else(cost, first, ca.sumsqr(tops - 1)) + PRIORITY * misfit * distance
         objective += ca.dot(weights, (scaled - target) ** 2)
-        x = column([scaled, tops])
-        self._kinks = kinks = Kinks(ca.cse(column([objective, drift, constraints, helper_rows])), x)
+        self._roots = roots = Helpers()
+        rows = lifted(ca.cse(column([objective, drift, constraints, helper_rows])), scaled, roots)
+        x = column([scaled, tops, *roots.variables])
+        self._kinks = kinks = Kinks(ca.cse(column([rows, *roots.rows])), x)
+        self._floors = np.array(helpers.floors + roots.floors)
+        self._root_guesses = Buffered(ca.Function("roots", [scaled, sizes, model.p], [column(roots.guesses)]))
         p = ca.vertcat(model.p, sizes, row_sizes, penalties, cost, misfit, target, weights, kinks.numbers)
         if kinks.count:
             self._survey = Buffered(kinks.survey([x, p]))

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import casadi as ca
 import numpy as np
 
-from momp_engine.numerics.kinks import KINKS, argument_of
+from momp_engine.numerics.graph import KINKS
+from momp_engine.numerics.kinks import argument_of
 from momp_engine.numerics.structure import is_norm, summands
 
 MOST_SPLIT = 3  # Each kink doubles a constraint's rows.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from momp_engine.numerics.arrays import Array, Indices
-from momp_engine.numerics.kinks import BLURS, NEAR, Rounding, Survey
+from momp_engine.numerics.rounding import BLURS, NEAR, Rounding, Survey
 from momp_engine.numerics.tolerances import NEWTON_STEP, ON_BOUND
 
 ROUNDS = 12  # The most solves that lines and holds get to become exact.

@@ -5,6 +5,9 @@ import numpy as np
 
 from momp_engine.numerics.arrays import Array
 from momp_engine.numerics.buffered import column
+from momp_engine.numerics.epigraph import Helpers
+from momp_engine.numerics.graph import Graph
+from momp_engine.numerics.kinks import Kinks
 from momp_engine.numerics.structure import frozen
 
 TRIALS = 300
@@ -31,7 +34,47 @@ def root_of(g: ca.SX, z: ca.SX, start: Array, lower: Array, upper: Array) -> ca.
     step = inverse @ residual(found, data)
     closer = found - step
     is_root = ca.logic_all(ca.fabs(step) <= FOUND * (ca.fabs(found) + 1e-3 * size))
-    return closer - inverse @ residual(closer, data) + ca.if_else(is_root, 0, np.nan)
+    root = closer - inverse @ residual(closer, data) + ca.if_else(is_root, 0, np.nan)
+    if not Kinks(g, z).count:
+        return root
+    return root + ca.floor(_mark(residual, jacobian, root, start, size)(data))
+
+
+def lifted(expressions: ca.SX, variables: ca.SX, helpers: Helpers) -> ca.SX:
+    """With helpers and their equations in place of each root that has kinks, so that a solver can see those."""
+    graph, new = Graph(expressions, variables), dict[int, ca.SX]()
+    calls = (index for index, operation in enumerate(graph.operations) if operation == ca.OP_CALL)
+    marks = {index for index in calls if graph.nodes[index].which_function().name() == "mark"}
+    if not marks:
+        return expressions
+    tags = {index for index, operands in enumerate(graph.operands) if not marks.isdisjoint(operands)}
+    roots: dict[int, list[ca.SX]] = {}
+    for index, operands in enumerate(graph.operands):
+        parts = [new.get(operand) for operand in operands]
+        if index in marks:
+            mark, data = graph.nodes[index].which_function(), column(graph.arguments(index, parts))
+            guesses = mark.find_function("guess")(column(graph.arguments(index, [None] * len(parts))))
+            scaled = column([helpers.add(guess) for guess in guesses.nonzeros()])
+            root, rows = mark.find_function("equations")(scaled, data)
+            roots[index] = root.nonzeros()
+            helpers.require(rows, equal=True)
+        elif tag := next(iter(tags.intersection(operands)), None):
+            new[index] = roots[graph.operands[tag][0]][graph.nodes[tag].dep(0).which_output()]
+        elif graph.operations[index] != ca.OP_OUTPUT and any(part is not None for part in parts):
+            new[index] = graph.rebuilt(index, parts)
+    return graph.expressions([new.get(root) for root in graph.roots])
+
+
+def _mark(residual: ca.Function, jacobian: ca.Function, root: ca.SX, start: Array, size: Array) -> ca.Function:
+    """Gives zeros. It stays a node wherever the root goes, and carries what `lifted` needs."""
+    z, data = residual.sx_in()
+    slopes = np.array([np.abs(jacobian(start + share * size, 1).full()) @ size for share in (-0.5, 0, 0.5)])
+    steepest = np.where(np.isfinite(slopes), slopes, 0).max(axis=0)
+    rows = residual(z * size, data) / np.where(steepest > 0, steepest, 1)
+    equations = ca.Function("equations", [z, data], [z * size, rows])
+    guess, given = ca.Function("guess", [data], [root / size]), ca.MX.sym("d", data.numel())
+    zeros = ca.if_else(ca.norm_1(given) < 0, equations(guess(given), given)[1], ca.MX.zeros(z.numel()), True)
+    return ca.Function("mark", [given], [zeros], {"never_inline": True})
 
 
 def _frozen_inverse(matrix: ca.SX) -> ca.SX:

@@ -8,7 +8,7 @@ import numpy as np
 
 from momp_engine.numerics import QUIET, Array, build_ipopt
 from momp_engine.numerics.ipopt import Sandboxed
-from momp_engine.numerics.kinks import BLURS
+from momp_engine.numerics.rounding import BLURS
 from momp_engine.numerics.tolerances import ADMISSIBLE, INTERIOR_POINT
 from momp_engine.solving.goals import Goal
 from momp_engine.solving.instance import Instance

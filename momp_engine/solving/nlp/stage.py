@@ -13,6 +13,7 @@ import numpy as np
 from momp_engine.model import Gamma, Model
 from momp_engine.numerics import Helpers, branches, column, smooth
 from momp_engine.numerics.kinks import Kinks
+from momp_engine.numerics.roots import lifted
 from momp_engine.solving.nlp.derivatives import Derivatives, differentiate
 from momp_engine.terminal import Terminal
 
@@ -80,10 +81,13 @@ class Stages:
 
         following = [x_next / self._scale[model.at.x], self._sums + column(increments)]
         following.append(self._carried[self.sums.stop :, :])
+        count = len(block.rows)
+        rows = lifted(ca.cse(column([-column(following), *block.rows])), variables, block)
+        rows = ca.cse(column([rows, *block.rows[count:]])) if block.rows[count:] else rows
         w = column([variables, *block.variables])
         # `free` is 0 at the first stage, whose state is given and may lie where the model has no derivative.
         free = ca.SX.sym("f")
-        self.kinks = Kinks(ca.cse(column([-column(following), *block.rows])), w)
+        self.kinks = Kinks(rows, w)
         arguments = [w, ca.vertcat(free, p, p_next, self.kinks.numbers), self._shared]
         self.stage_rows = ca.Function("stage", arguments, [self.kinks.rounded])
         self.stage_guess = ca.Function("guess", arguments, [column(block.guesses)])

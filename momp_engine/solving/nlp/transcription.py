@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from momp_engine.numerics import Array, Buffered, Helpers, Indices
-from momp_engine.numerics.kinks import Rounding, Survey, freedom
+from momp_engine.numerics.rounding import Rounding, Survey, freedom
 from momp_engine.numerics.tolerances import ON_BOUND
 from momp_engine.solving.goals import Distance, Goal, Ray, WeightedSum
 from momp_engine.solving.instance import Instance
