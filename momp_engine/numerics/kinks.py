@@ -125,4 +125,13 @@ def _operands(graph: Graph, index: int, kept: bool) -> list[tuple[int, bool]]:
     if operation == ca.OP_SQ and graph.operations[operands[0]] in KINKS:  # max(x, 0)² and |x|² have no kink.
         kink = graph.nodes[operands[0]]
         kept = kink.n_dep() == 1 or kink.dep(0).is_zero() or kink.dep(1).is_zero()
+    if operation == ca.OP_MUL:  # Nor has x|x|.
+        factors = [_factors(graph, a) for a in operands]
+        sizes = [{graph.operands[a][0] for a in each if graph.operations[a] == ca.OP_FABS} for each in factors]
+        return [(a, kept or bool(sizes[side] & factors[1 - side])) for side, a in enumerate(operands)]
     return [(a, kept or (operation == ca.OP_DIV and side == 1)) for side, a in enumerate(operands)]
+
+
+def _factors(graph: Graph, index: int, depth: int = 3) -> set[int]:
+    is_product = depth and graph.operations[index] in (ca.OP_MUL, ca.OP_NEG, ca.OP_TWICE)
+    return {index}.union(*(_factors(graph, a, depth - 1) for a in graph.operands[index] if is_product))

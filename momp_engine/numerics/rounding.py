@@ -65,6 +65,7 @@ class Rounding:
     def __init__(self, numbers: Array, places: Indices, tables: Indices) -> None:
         self._numbers, self._places, self._tables = numbers, places.reshape(-1, 4).T, tables
         self._slopes = self._widths = np.zeros(places.size // 4)  # Of lines and holds. A line has width 0.
+        self._strain = self._widths  # The switches that the holds had after the solve before.
         self._crossed, self._bent = np.zeros((2, places.size // 4), dtype=bool)
 
     def sharpen(self) -> None:
@@ -89,14 +90,17 @@ class Rounding:
         held = near & (at.price > 0) & ~at.out_of_reach
         held &= -np.abs(at.switch) == self._largest(-np.abs(at.switch), held)
         slopes = 0.5 + at.switch / np.hypot(at.switch, width) / 2 if share else 0.5
-        self._crossed[:] = False
+        self._crossed[:], self._strain = False, 0 * width
         self._set(at, np.where(held, slopes, at.side), held)
 
     def advance(self, at: Survey) -> bool:
         """After a solve. Tells whether its result is stationary for the exact kinks, and else moves on."""
         held, convex = self._widths > 0, (at.price > 0) & ~at.out_of_reach
         slopes = self._slopes + at.switch / np.where(held, self._widths, np.inf)
-        lets_go = held & ((slopes < 0) | (slopes > 1))
+        # Where constraints keep the point just off its kink, the slope would only creep to that side.
+        creeps = held & ~at.tied & (at.switch * self._strain > self._strain**2 / 2)
+        slopes, self._strain = np.where(creeps, at.side, slopes), held * at.switch
+        lets_go = creeps | (held & ((slopes < 0) | (slopes > 1)))
         crosses = ~held & (slopes != at.side) & (~at.tied | at.out_of_reach)
         # A point on a concave kink has only the slopes of its two sides.
         allowed = np.where(convex, np.clip(slopes, 0, 1), np.where(held | crosses, at.side, slopes))
@@ -126,7 +130,7 @@ class Rounding:
         share = float(shares.min())
         met = shares <= share
         met &= -shares == self._largest(-shares, met)
-        self._crossed |= met
+        self._crossed, self._strain = self._crossed | met, 0 * self._strain
         there = end._replace(switch=start.switch + share * (end.switch - start.switch))
         self._set(there, self._slopes, met | (self._widths > 0))
         return share
