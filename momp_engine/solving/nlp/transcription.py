@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from momp_engine.numerics import Array, Buffered, Helpers, Indices
-from momp_engine.numerics.kinks import Rounding, Survey, freedom
+from momp_engine.numerics.rounding import Rounding, Survey, freedom
 from momp_engine.numerics.tolerances import ON_BOUND
 from momp_engine.solving.goals import Distance, Goal, Ray, WeightedSum
 from momp_engine.solving.instance import Instance
@@ -249,7 +249,9 @@ class Transcription:
         ends = np.arange(1, self.horizon + 1)[:, None] * self._stage_numbers.shape[1]
         own = ends + np.arange(-self.stages.kinks.numbers.numel(), 0)
         last = np.arange(self._edges[1] + self._given.size, self.numbers.size - self._goal.size)
-        return Rounding(self.numbers, np.append(own, last))
+        kinks, firsts = self.stages.kinks, np.arange(self.horizon + 1) * self.stages.kinks.count
+        tables = np.append(firsts[:-1, None] + kinks.tables, firsts[-1] + self.stages.last_kinks.tables)
+        return Rounding(self.numbers, np.append(own, last), tables)
 
     @cached_property
     def _survey(self) -> Buffered:
