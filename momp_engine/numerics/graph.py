@@ -38,13 +38,18 @@ class Graph:
     @cached_property
     def roots(self) -> list[int]:
         """The expressions' own nodes."""
-        return [self.operands[i][0] for i, operation in enumerate(self.operations) if operation == ca.OP_OUTPUT]
+        return [
+            self.operands[i][0] for i, operation in enumerate(self.operations) if operation == ca.OP_OUTPUT
+        ]
 
     def arguments(self, index: int, new: Sequence[ca.SX | None]) -> list[ca.SX]:
         """A node's operands: the `new` ones where there are any."""
         node = self.nodes[index]
         old = map(node.dep, range(len(new)))
-        return [a if b is None else b[a.which_output()] if a.is_output() else b for a, b in zip(old, new, strict=True)]
+        return [
+            a if b is None else b[a.which_output()] if a.is_output() else b
+            for a, b in zip(old, new, strict=True)
+        ]
 
     def rebuilt(self, index: int, new: Sequence[ca.SX | None]) -> ca.SX:
         operation, arguments = self.operations[index], self.arguments(index, new)

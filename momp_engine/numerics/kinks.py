@@ -91,7 +91,9 @@ class Kinks:
 def argument_of(kink: ca.SX) -> int:
     """Tells the x of max(x − p, 0). A table's kinks share it."""
     inner = kink.dep(int(kink.dep(0).is_constant()))
-    return int((inner.dep(0) if inner.op() == ca.OP_SUB and inner.dep(1).is_constant() else inner).element_hash())
+    return int(
+        (inner.dep(0) if inner.op() == ca.OP_SUB and inner.dep(1).is_constant() else inner).element_hash()
+    )
 
 
 @cache
@@ -127,7 +129,9 @@ def _operands(graph: Graph, index: int, kept: bool) -> list[tuple[int, bool]]:
         kept = kink.n_dep() == 1 or kink.dep(0).is_zero() or kink.dep(1).is_zero()
     if operation == ca.OP_MUL:  # Nor has x|x|.
         factors = [_factors(graph, a) for a in operands]
-        sizes = [{graph.operands[a][0] for a in each if graph.operations[a] == ca.OP_FABS} for each in factors]
+        sizes = [
+            {graph.operands[a][0] for a in each if graph.operations[a] == ca.OP_FABS} for each in factors
+        ]
         return [(a, kept or bool(sizes[side] & factors[1 - side])) for side, a in enumerate(operands)]
     return [(a, kept or (operation == ca.OP_DIV and side == 1)) for side, a in enumerate(operands)]
 

@@ -45,7 +45,7 @@ def root_of(g: ca.SX, z: ca.SX, start: Array, lower: Array, upper: Array) -> ca.
 
 
 def lifted(expressions: ca.SX, variables: ca.SX, helpers: Helpers) -> ca.SX:
-    """With helpers and their equations in place of each root that has kinks, so that a solver can see those."""
+    """With helpers and their equations in place of each root that has kinks, so a solver sees those."""
     graph, new = Graph(expressions, variables), dict[int, ca.SX]()
     calls = (index for index, operation in enumerate(graph.operations) if operation == ca.OP_CALL)
     marks = {index for index in calls if graph.nodes[index].which_function().name() == "mark"}
@@ -69,7 +69,9 @@ def lifted(expressions: ca.SX, variables: ca.SX, helpers: Helpers) -> ca.SX:
     return graph.expressions([new.get(root) for root in graph.roots])
 
 
-def _mark(residual: ca.Function, jacobian: ca.Function, root: ca.SX, start: Array, size: Array) -> ca.Function:
+def _mark(
+    residual: ca.Function, jacobian: ca.Function, root: ca.SX, start: Array, size: Array
+) -> ca.Function:
     """Gives zeros. It stays a node wherever the root goes, and carries what `lifted` needs."""
     z, data = residual.sx_in()
     slopes = np.array([np.abs(jacobian(start + share * size, 1).full()) @ size for share in (-0.5, 0, 0.5)])

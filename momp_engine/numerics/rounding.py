@@ -160,4 +160,9 @@ class Rounding:
         self._slopes, self._widths = slopes, held * widths
         # A step can be short enough to end a solve, and still far too long for a hold's tangent.
         self._bent = held & (at.switch**2 > ON_KINK * at.size * widths)
-        self._numbers[self._places] = slopes, PARABOLA * held, np.where(held, PARABOLA * widths, 1), 0 * widths
+        self._numbers[self._places] = (
+            slopes,
+            PARABOLA * held,
+            np.where(held, PARABOLA * widths, 1),
+            0 * widths,
+        )

@@ -10,7 +10,7 @@ from benchmarks.front_measures import coverage, values_of
 from benchmarks.plain import Plain, PlainPlan, plant
 from momp_engine import NoAdmissiblePlan
 from tests.engine.fronts.support import front_of
-from tests.engine.support import Loop, least, outcomes, values
+from tests.engine.support import Loop, example, least, outcomes, values
 
 KINDS = ["equilibrium", "lqr"]
 
@@ -129,7 +129,7 @@ def test_a_batch_process():
 
 
 def test_a_double_pendulum_swings_up():
-    loop = Loop(plant("double-pendulum"), descent="none", previous_input={"force": 0})
+    loop = Loop(example("double-pendulum"), descent="none", previous_input={"force": 0})
     assert loop.step().objectives["cost"] <= 110.3
     last = loop.run(110)[-1].state
     assert min(math.cos(last["th1"]), math.cos(last["th2"])) > 0.98

@@ -23,8 +23,21 @@ def sensed_tank():
     return example("surge-tank") | {"sensors": {"level": {"std": 0.02}}, "estimator": {"kind": "mhe"}}
 
 
+def delayed_pair():
+    return {
+        "states": {"x": {"size": 2}},
+        "inputs": {"u": {"min": -1, "max": 1}},
+        "constants": {"B": [1, 0.5]},
+        "dynamics": {"next": {"x": "0.5*x + B*delay(u, 3)"}},
+        "objectives": [{"name": "tracking", "stage": "(x[0] - 0.1*time)^2 + u^2", "final": "dot(x, x)"}],
+        "terminal": "none",
+        "horizon": 8,
+        "initial_state": {"x": [0, 1]},
+    }
+
+
 def fill(api, sabotage):
-    """Sessions at step 5, on sensors and about to start from a front's point; and a run under way."""
+    """Sessions at step 5, on sensors, with a delay and before a front's point; and a run under way."""
     problem = api.problem(example("reactor"))
     front = api.start_front(problem_id=problem, points=3)
     point = {"rule": "point", "front_id": api.ended(front)["id"], "index": 1}
@@ -37,6 +50,8 @@ def fill(api, sabotage):
     sensed = api.session(sensed_tank())
     api.run(sensed, 5, disturbance={"sensors": {"level": 0.02}}, plant_parameters={"inflow": 1.2})
     paths["sensed"] = sensed
+    paths["delayed"] = api.session(delayed_pair())
+    api.run(paths["delayed"], 5)
     paths["picked"] = api.session(problem_id=problem, first=point)
     with sabotage("slow"):
         paths["run"] = api.start_run(ran, STEPS)

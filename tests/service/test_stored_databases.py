@@ -15,7 +15,7 @@ from tests.engine.control.test_memory import STORED
 from tests.engine.support import Loop
 from tests.servers import running_server
 from tests.service.api import Api
-from tests.service.store_database import FOLDER, STEPS
+from tests.service.store_database import FOLDER, STEPS, delayed_pair
 
 DUMPS = sorted(FOLDER.glob("*.sql"))
 
@@ -42,6 +42,11 @@ def test_a_stored_database_is_migrated_and_takes_the_next_step(dump, tmp_path):
         if "sensed" in paths:
             learnt = api.step(paths["sensed"], measurements={})["equilibrium"]
             assert learnt["outflow"] == pytest.approx(1.2, abs=0.03)
+        if "delayed" in paths:
+            fresh = Loop(delayed_pair()).run(6)[-1]
+            step = api.step(paths["delayed"])
+            assert step["input"] == pytest.approx(fresh.input, abs=1e-7)
+            assert step["next_state"] == pytest.approx(fresh.next_state, abs=1e-7)
 
 
 def test_the_migration_adds_up_the_raises_since_the_last_restart(database_url):

@@ -38,7 +38,9 @@ class Corrector:
             )
         with np.errstate(all="ignore"):
             if isinstance(start, Tangent):
-                predicted = self._newton.along_tangent(self._fitted(start.iterate), program.cap_rows[start.quantity])
+                predicted = self._newton.along_tangent(
+                    self._fitted(start.iterate), program.cap_rows[start.quantity]
+                )
             elif isinstance(start, Between):
                 predicted = self._mean(instance, goal, start)
             else:

@@ -84,11 +84,14 @@ def lines_of(curve):
 
 @pytest.mark.parametrize("count", [3, 9, 200])
 def test_convex_tables_under_noise_give_the_linear_program(monkeypatch, count):
-    n, tables = 6, {
-        "loss": table(lambda x: (x - 8) ** 2, 0, 10, count),
-        "fuel": table(lambda u: 0.6 * u**2 + 2 * u, 0, 4, count),
-        "most": table(lambda x: 3.3 - 0.04 * (x - 5) ** 2, 0, 10, 7),
-    }
+    n, tables = (
+        6,
+        {
+            "loss": table(lambda x: (x - 8) ** 2, 0, 10, count),
+            "fuel": table(lambda u: 0.6 * u**2 + 2 * u, 0, 4, count),
+            "most": table(lambda x: 3.3 - 0.04 * (x - 5) ** 2, 0, 10, 7),
+        },
+    )
     loop = Loop(
         {
             "states": {"x": {"min": 0, "max": 10}},
@@ -141,7 +144,8 @@ LOSSY = {"dynamics": {"next": {"x": "x + u - 0.2*abs(u) - 0.1*max(x - 0.5, 0)"}}
 
 
 @pytest.mark.parametrize(
-    ("terminal", "rule"), [*(("equilibrium", rule) for rule in RULES[::2] + RULES[-1:]), (CUSTOM, least("far"))]
+    ("terminal", "rule"),
+    [*(("equilibrium", rule) for rule in RULES[::2] + RULES[-1:]), (CUSTOM, least("far"))],
 )
 def test_plans_that_come_to_rest_on_kinks_keep_their_guarantee(terminal, rule):
     loop = Loop(integrator(**LOSSY, terminal=terminal), selection=rule)
