@@ -157,10 +157,11 @@ def _styles(axes: "Axes", names: list[str]) -> Iterator[tuple[str, dict[str, Any
             yield name, {} if name == whole(name) else {"color": f"C{index}", "label": printable(name, 40)}
         return
     indices = [int(name.partition("[")[2][:-1]) for name in names]
-    colours = ScalarMappable(Normalize(min(indices), max(indices)), "viridis")
+    low, high = min(indices), max(indices)
+    colours = ScalarMappable(Normalize(low, high), "viridis")
     axes.figure.colorbar(colours, ax=axes, label="element", ticks=MaxNLocator(integer=True))
     for name, index in zip(names, indices, strict=True):
-        yield name, {"color": colours.cmap(colours.norm(index)), "label": None, "linewidth": 1}
+        yield name, {"color": colours.cmap((index - low) / (high - low)), "label": None, "linewidth": 1}
 
 
 def _estimate(axes: "Axes", steps: list[int], views: sensors.Views, style: dict[str, Any]) -> None:
@@ -168,7 +169,7 @@ def _estimate(axes: "Axes", steps: list[int], views: sensors.Views, style: dict[
     for kind, values in views._asdict().items():
         if any(value is not None for value in values):
             is_new = not any(line.get_label() == kind for line in axes.lines)
-            own = {"label": kind if is_new else None} | _VIEWS[kind]
+            own: dict[str, Any] = {"label": kind if is_new else None} | _VIEWS[kind]
             if kind == "estimated":
                 own |= style
             elif kind == "measured" and style:

@@ -15,6 +15,15 @@ SETTLED = 1e-9  # Of the root. The two steps that follow the search square this.
 FOUND = 1e-6  # Where round-off stalls the search earlier.
 STALLED = 1e-14
 TO_BOUND = 0.99  # The model may have no value on a bound, as log(z) has none at 0.
+SEARCH = 1000  # About the instructions of one search.
+
+
+def instructions(function: ca.Function) -> int:
+    """Its own, and those of the searches that it calls."""
+    count: int = function.n_instructions()
+    if not function.find_functions():
+        return count
+    return count + SEARCH * sum(function.instruction_id(index) == ca.OP_CALL for index in range(count))
 
 
 def root_of(g: ca.SX, z: ca.SX, start: Array, lower: Array, upper: Array) -> ca.SX:
@@ -25,9 +34,8 @@ def root_of(g: ca.SX, z: ca.SX, start: Array, lower: Array, upper: Array) -> ca.
     """
     own = {symbol.element_hash() for symbol in z.nonzeros()}
     others = column([symbol for symbol in ca.symvar(g) if symbol.element_hash() not in own])
-    g, symbols, parts = ca.extract_parametric(
-        g, others, {"extract_trivial": True}
-    )  # Not redone at each trial.
+    # What does not depend on z is not redone at each trial.
+    g, symbols, parts = ca.extract_parametric(g, others, {"extract_trivial": True})
     data = column(parts)
     size = np.where(start != 0, np.abs(start), np.minimum(upper - lower, 1)) + np.finfo(float).tiny
     residual = ca.Function("residual", [z, column(symbols)], [g])

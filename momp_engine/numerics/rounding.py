@@ -16,7 +16,7 @@ SHARP = 1e-30
 
 def freedom(point: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """For each variable, the way inward from the bound that it is on, and whether it can move."""
-    return 1.0 * (point <= lower + ACTIVE) - (point >= upper - ACTIVE), 1.0 * (lower < upper)
+    return (point <= lower + ACTIVE).astype(float) - (point >= upper - ACTIVE), (lower < upper).astype(float)
 
 
 class Survey(NamedTuple):
@@ -70,7 +70,7 @@ class Rounding:
 
     def sharpen(self) -> None:
         """The kinks as they are."""
-        self._numbers[self._places] = [[0.5], [0.5], [SHARP], [0]]
+        self._numbers[self._places] = np.array([[0.5], [0.5], [SHARP], [0]])
 
     def anchor(self, start: Survey) -> None:
         """Blurs will be exact at this point, so that a feasible problem stays so."""

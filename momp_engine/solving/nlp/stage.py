@@ -13,7 +13,7 @@ import numpy as np
 from momp_engine.model import Gamma, Model
 from momp_engine.numerics import Helpers, branches, column, smooth
 from momp_engine.numerics.kinks import Kinks
-from momp_engine.numerics.roots import lifted
+from momp_engine.numerics.roots import instructions, lifted
 from momp_engine.solving.nlp.derivatives import Derivatives, differentiate
 from momp_engine.terminal import Terminal
 
@@ -53,7 +53,7 @@ class Stages:
         self._define_stage()
         self._define_last()
         self.width: int = self.stage_rows.numel_in(0)
-        self.operations: int = 10 * self.stage_rows.n_instructions()  # About the cost of its derivatives.
+        self.operations: int = 10 * instructions(self.stage_rows)  # About the cost of its derivatives.
         self.last_width: int = self.last_rows.numel_in(0)
 
     @cached_property
