@@ -36,10 +36,10 @@ def root_of(g: ca.SX, z: ca.SX, start: Array, lower: Array, upper: Array) -> ca.
     others = column([symbol for symbol in ca.symvar(g) if symbol.element_hash() not in own])
     # What does not depend on z is not redone at each trial.
     g, symbols, parts = ca.extract_parametric(g, others, {"extract_trivial": True})
-    data = column(parts)
+    data = column(symbols)
     size = np.where(start != 0, np.abs(start), np.minimum(upper - lower, 1)) + np.finfo(float).tiny
-    residual = ca.Function("residual", [z, column(symbols)], [g])
-    jacobian = ca.Function("slopes", [z, column(symbols)], [ca.jacobian(g, z)])
+    residual = ca.Function("residual", [z, data], [g])
+    jacobian = ca.Function("slopes", [z, data], [ca.jacobian(g, z)])
 
     found = frozen(_search(residual, jacobian, start, size, lower, upper)(data))
     inverse = _frozen_inverse(jacobian(found, data))
@@ -47,9 +47,9 @@ def root_of(g: ca.SX, z: ca.SX, start: Array, lower: Array, upper: Array) -> ca.
     closer = found - step
     is_root = ca.logic_all(ca.fabs(step) <= FOUND * (ca.fabs(found) + 1e-3 * size))
     root = closer - inverse @ residual(closer, data) + ca.if_else(is_root, 0, np.nan)
-    if not Kinks(g, z).count:
-        return root
-    return root + ca.floor(_mark(residual, jacobian, root, start, size)(data))
+    if Kinks(g, z).count:
+        root += ca.floor(_mark(residual, jacobian, root, start, size)(data))
+    return ca.Function("solution", [data], [root])(column(parts))
 
 
 def lifted(expressions: ca.SX, variables: ca.SX, helpers: Helpers) -> ca.SX:
