@@ -88,7 +88,7 @@ def room(left: float, rotated: float, change: float, affordable: float, sigma: f
     wanted = max(left, 0) + (sigma - 1) * max(change, 0)
     most = (sigma - 1) * max(rotated, change)  # Under a forecast Ṽ can be negative.
     offered = max(left, min(wanted, most))
-    return max(0.0, min(offered, max(affordable - rotated, left - abs(change))))
+    return max(0.0, min(offered, max(affordable, left - abs(change))))
 
 
 def accepted(
@@ -154,7 +154,7 @@ def _offered(
         carried - now.values[STABILISING],
         rotated,
         rotated - _rotated(problem, expected, before),
-        _times(allowance, attainable, instance) + shadow.savings,
+        shadow.affordable(allowance * attainable),
         allowance,
     )
     return np.where(np.abs(offered - bounds) > instance.tolerances, offered, bounds)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from momp_engine.solving import Plan
 
 TOLERATED = 0.05  # Beyond σ times the shadow's cost, so that a loop that costs just that is left alone.
-STEPS = 30  # A share of 1 is the allowed cost of so many steps.
+STEPS = 15  # A share of 1 is the allowed cost of so many steps.
 FULL = 2.0  # Neither savings nor debts go beyond it, so that the distant past is forgotten.
 
 
@@ -20,10 +20,16 @@ class Shadow:
     share: float = FULL  # What the real loop has left unspent. Relative, so it shrinks as the plant settles.
     usual: float = 0.0  # The size of the latest allowed stage costs.
 
-    @property
-    def savings(self) -> float:
-        """In the first cost's units. An account that has no entry yet limits nothing."""
-        return self.share * STEPS * self.usual if self.usual else math.inf
+    def affordable(self, allowed: float) -> float:
+        """The most room above the least J₁, given σ times the least rotated cost at the shadow's state.
+
+        The real state has no part in it: that feedback would make the input swing under a steady load.
+        Plants need very different amounts, and the power lets the account reach each by small relative moves.
+        """
+        if not self.usual:  # The account has no entry yet.
+            return math.inf
+        level = (self.share + FULL) / (2 * FULL)
+        return level**4 * (abs(allowed) + 2 * FULL * STEPS * self.usual)
 
     def undisturbed(self, own: Plan, real: Plan) -> Plan:
         """The best plan `real`, less the change that the disturbance made to the shadow's `own`."""
