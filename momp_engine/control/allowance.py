@@ -11,9 +11,9 @@ of the storage function, which is zero for a tracking cost,
 lets the selection spend σ − 1 times as much again. No raise goes beyond σ·Ṽ(x).
 
 That alone does not hold the cost to σ times the least. The selection also spends what lucky disturbances and
-planning anew give back, and one whose objective has a slope at the equilibrium spends all of it. So where the
-rotated bound exceeds σ·Ṽ(z) + S, with the state z and the savings S of the `shadow`, it is cut to that. It
-stays above V(x), and falls by at most |Δ|, so that faint noise leaves the paper's closed loop as it is.
+planning anew give back, and one whose objective has a slope at the equilibrium spends all of it. So the room
+above V(x) is cut to what the account of the `shadow` can afford. The bound falls by at most |Δ|, so that
+faint noise leaves the paper's closed loop as it is.
 
 The shadow and its account go on through steps with no disturbance, until it has come to rest.
 """
@@ -84,7 +84,7 @@ def iterate(
 
 
 def room(left: float, rotated: float, change: float, affordable: float, sigma: float) -> float:
-    """B₁ − V(x) by the formula above, from B₁ + πᵀ(x − x̂) − V(x), Ṽ(x), Δ, σ·Ṽ(z) + S and σ."""
+    """B₁ − V(x) by the formula above, from B₁ + πᵀ(x − x̂) − V(x), Ṽ(x), Δ, the most room and σ."""
     wanted = max(left, 0) + (sigma - 1) * max(change, 0)
     most = (sigma - 1) * max(rotated, change)  # Under a forecast Ṽ can be negative.
     offered = max(left, min(wanted, most))

@@ -17,7 +17,7 @@ from momp_engine.requests import Options, StudyOptions
 from momp_engine.studies.gaps import DIGITS, NO_GAP, Chart, Gap
 from momp_engine.studies.trials import Candidate, Trial
 
-WIDEST_ALLOWANCE = 16.0  # That of the later ends. It reaches past what most would accept for the first cost.
+WIDEST_ALLOWANCE = 64.0  # That of the later ends: for a squared error, eight times the least deviation.
 NO_BULGE = 0.02  # Of a gap's extent. On a front this flat, a slight change of weights moves a plan far.
 FIRST_PLANS_SHARE = 0.3  # Of a gap in the first cost's total. First plans that differ by less cannot fill it.
 PROBE_SECONDS = 60.0

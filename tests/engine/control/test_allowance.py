@@ -9,6 +9,7 @@ from benchmarks.plain import Plain
 from momp_engine import InvalidInput, Options, Scenario
 from momp_engine.validation import validate
 from tests.engine.generated import generated
+from tests.engine.studies.plants import OVEN
 from tests.engine.support import Loop, assert_within_bounds, example, least, outcomes, restated, values
 
 TANK, NOISE = example("surge-tank"), {"level": 0.05}
@@ -136,6 +137,18 @@ def test_with_soft_constraints():
 def test_a_steady_load_takes_no_more_than_the_allowance():
     [(level, _)] = over_tracking(TANK, 250, {"level": 0.01}, {"inflow": 1.1})
     assert 1.5 < level <= 2.3
+
+
+@pytest.mark.parametrize("sigma", [1.2, 2])
+def test_a_steady_model_error_gives_a_steady_input(sigma):
+    best, loop = (
+        disturbed(OVEN, 150, None, {"loss": 0.06}, selection=least(rule), allowance=sigma)
+        for rule in ("quality", "wear")
+    )
+    assert np.ptp([step.input["heat"] for step in loop.steps[-20:]]) < 5
+    quality, wear = mean_costs(loop, 130) / mean_costs(best, 130)
+    assert quality == pytest.approx(sigma, rel=0.07)
+    assert wear < 1
 
 
 def test_with_a_set_point_that_keeps_changing():
