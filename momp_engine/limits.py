@@ -34,7 +34,7 @@ class Limits(Shape):
     constants: Count = Field(20_000, description="constants")
     tables: Count = Field(1_000, description="tables")
     algebraic: Count = Field(500, description="algebraic variables")
-    delayed: Count = Field(1_000, description="values that delay() remembers")
+    delayed: Count = Field(1_000, description="values that delay() and dwell times remember")
     expansion: Count = Field(
         2_000_000, description="operations that vectors and tables expand to, times 4 × substeps with 'ode',"
     )

@@ -10,13 +10,15 @@ from momp_engine.solving import OptimalControlProblem
 
 class Problem(OptimalControlProblem):
     def describe(self) -> Description:
-        """The equilibrium, terminal condition and cheap audit findings, at the default parameters."""
+        """The equilibrium, terminal condition, method and cheap audit findings, at the default parameters."""
         with ENGINE_LOCK:
             setpoint = self.setpoints.default
             return Description(
                 equilibrium=self.model.at.named(setpoint.steady) if not setpoint.absent else None,
                 terminal=self.terminal.kind.describe(setpoint),
+                method=self.formulation().describe(),
                 warnings=[setpoint.fault] * bool(setpoint.fault)
+                + self.formulation().warnings()
                 + period_warnings(self)
                 + quick_warnings(self),
             )

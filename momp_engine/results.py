@@ -28,11 +28,22 @@ class TerminalDescription(Result):
     level: float | None = Field(None, description="The terminal set is dᵀPd ≤ level; null: every state.")
 
 
+class MethodDescription(Result):
+    """How plans are found."""
+
+    kind: Literal["linear", "rounding", "smooth"] = Field(
+        description="`linear`: mixed-integer linear, to the global optimum. `rounding`: a search for whole "
+        "inputs. `smooth`: nonlinear programming, to a local optimum."
+    )
+    reason: str = Field(description="Why the problem gets this kind.")
+
+
 class Description(Result):
     """What is computed once for a problem, at its default parameters."""
 
     equilibrium: dict[str, float] | None = Field(description="States and inputs; null where none is needed.")
     terminal: TerminalDescription
+    method: MethodDescription | None = Field(None, description="Null for a problem stored before 0.6.0.")
     warnings: list[str] = Field(description="The cheap findings of the audit.")
 
 

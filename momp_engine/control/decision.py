@@ -7,7 +7,7 @@ import numpy as np
 
 from momp_engine.control import algorithm, allowance, raising, relaxing
 from momp_engine.control.algorithm import Iteration
-from momp_engine.control.explanations import explanation, refusal, why_unsolved
+from momp_engine.control.explanations import doubts, explanation, refusal, suspects, why_unsolved
 from momp_engine.control.fallback import corrected, costed
 from momp_engine.control.keeping import TradeOff, read_off
 from momp_engine.control.observation import Observation
@@ -15,7 +15,7 @@ from momp_engine.control.rules import is_least_first
 from momp_engine.control.selection import Limit, limits_of, missed, rule_of, selection_of
 from momp_engine.control.shadow import Shadow
 from momp_engine.errors import Fault, InvalidInput
-from momp_engine.model import RESCALINGS, kink_warnings
+from momp_engine.model import RESCALINGS
 from momp_engine.numerics import Array, Mask
 from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.requests import KeepRule, Options
@@ -81,11 +81,11 @@ class Decider:
             iteration = algorithm.conclude(instance, Solution(applied), bounds, self._bounded)
             return Decision(seen, iteration, "fallback", False, warnings)
         nominal = applied if applied.admissible else verifier.evaluate(instance, past.comparison)
-        applied, doubts = costed(verifier.model, instance, applied, nominal)
+        applied, unsure = costed(verifier.model, instance, applied, nominal)
         # The feedback goes on tracking the old plan, which still ends in the terminal set.
         comparison = algorithm.comparison_plan(nominal) if nominal.finite else past.comparison
         iteration = replace(self._unguaranteed(applied), comparison=comparison)
-        return Decision(seen, iteration, "fallback", False, warnings + doubts)
+        return Decision(seen, iteration, "fallback", False, warnings + unsure)
 
     def _with_envelope(self, deadline: float) -> Decision:
         envelope, instance = self.options.envelope, self.seen.instance
@@ -119,7 +119,7 @@ class Decider:
             raise why_unsolved(search)
         if search.late:
             return self.fall_back("no plan was found before the deadline")
-        return self.fall_back("no solver gave a verified plan", *kink_warnings(search.model))
+        return self.fall_back("no solver gave a verified plan", *suspects(search))
 
     def _restored_or_relaxed(self, search: Search, has_set: bool) -> Decision:
         seen, past, problem = self.seen, self.seen.memory.past, self.problem
@@ -138,8 +138,8 @@ class Decider:
         elif has_set:
             cause = explanation(search, relaxed.evaluation)
         iteration = self._unguaranteed(relaxed.evaluation)
-        warnings = [cause, *self._doubts(relaxed.converged)]
-        return Decision(seen, iteration, "relaxed", relaxed.converged, warnings, relaxed.warm, price)
+        unsure = doubts(search, converged=relaxed.converged)
+        return Decision(seen, iteration, "relaxed", not unsure, [cause, *unsure], relaxed.warm, price)
 
     def _admissible(self, search: Search, relaxed: Evaluation) -> Evaluation | None:
         if relaxed.admissible or relaxed.excess > ADMISSIBLE:
@@ -178,7 +178,8 @@ class Decider:
             raise InvalidInput(faults) if faults else why_unsolved(search)
         if plans.comparison and chosen.evaluation is plans.comparison.evaluation and not chosen.converged:
             raise Unsolved  # Nothing was gained on the fallback.
-        warnings += [*map(str, faults), *self._doubts(plans.converged)]
+        unsure = doubts(search, converged=plans.converged)
+        warnings += [*map(str, faults), *unsure]
         settles = options.allowance == "auto" and bounds is None and self._bounded.any()
         accepted = allowance.accepted(self.problem, plans, chosen, selection) if settles else None
         kept, ends = read_off(search.briefly(), chosen) if self._sets_trade_off else (None, {})
@@ -186,7 +187,7 @@ class Decider:
             seen,
             iteration,
             "optimal",
-            plans.converged,
+            not unsure,
             warnings,
             ends | plans.warm,
             allowance=accepted,
@@ -211,10 +212,6 @@ class Decider:
     @property
     def _bounds(self) -> Array | None:
         return None if self.seen.instance.setpoint.fault else self.seen.bounds
-
-    def _doubts(self, converged: bool) -> list[str]:
-        doubt = "a solve did not converge, so the plan is the best one found"
-        return [] if converged else [doubt, *kink_warnings(self.problem.model)]
 
     def _unguaranteed(self, evaluation: Evaluation) -> Iteration:
         return algorithm.conclude(

@@ -7,7 +7,7 @@ import numpy as np
 from momp_engine.control.relaxing import admissible_plan, lacks_terminal_set
 from momp_engine.errors import Fault, InvalidInput, NoAdmissiblePlan, NoPlanFound
 from momp_engine.limits import DEFAULT_LIMITS
-from momp_engine.model import not_finite
+from momp_engine.model import kink_warnings, not_finite
 from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.solving import (
     Evaluation,
@@ -16,6 +16,7 @@ from momp_engine.solving import (
     Search,
     seeded_starts,
 )
+from momp_engine.validation.wording import quoted
 
 LONGEST = 64  # Times the horizon: how far a refusal looks for one that is long enough,
 MOST_UNKNOWNS = 100_000  # as long as the program stays this small.
@@ -32,6 +33,21 @@ def explanation(search: Search, relaxed: Evaluation, advice: str = "try a longer
     point = search.verifier.terminal.fixes_state
     goal, instead = ("the equilibrium", ", or terminal 'lqr'") if point else ("the terminal set", "")
     return f"{text}. In {_steps(horizon)} {goal} was not reached; {advice}{instead}"
+
+
+def doubts(search: Search, *, converged: bool) -> list[str]:
+    """Why a plan may not be the best, if a solve has not come to its end."""
+    if search.gaps is None:
+        return [] if converged else ["a solve did not converge, so the plan is the best one found", *suspects(search)]
+    names = [*map(quoted, search.model.objectives), "the soft constraints"]
+    gaps = [f"{gap:.3g} in {name}" for name, gap in zip(names, search.gaps, strict=False) if 0 < gap < np.inf]
+    remaining = " and ".join(gaps) if gaps and np.isfinite(search.gaps).all() else "not known"
+    return [f"the time for a solve ran out, so the plan is the best one found; the remaining gap is {remaining}"]
+
+
+def suspects(search: Search) -> list[str]:
+    """What may have stalled a solver that needs derivatives."""
+    return [] if search.direct else kink_warnings(search.model)
 
 
 def refusal(problem: OptimalControlProblem, search: Search, relaxed: Evaluation) -> NoAdmissiblePlan:

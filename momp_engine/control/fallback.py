@@ -2,7 +2,8 @@
 
     u(j) = clip(ū(j) + Kⱼ·(x(j) − x̄(j)))
 
-The gains Kⱼ come from the Riccati recursion along the plan. No solver runs here.
+The gains Kⱼ come from the Riccati recursion along the plan. Clipping also rounds an integer input, and holds a
+switch for its dwell time. No solver runs here.
 """
 
 from dataclasses import replace
@@ -92,6 +93,6 @@ def _follow(model: Model, instance: Instance, reference: Plan, gains: list[Array
     states, inputs = [instance.state], []
     for x, u, p, gain in zip(reference.states, reference.inputs, instance.window, gains, strict=False):
         change = u_scale * (gain @ ((states[-1] - x) / x_scale))
-        inputs.append(np.clip(u + change, model.lower[model.at.inputs], model.upper[model.at.inputs]))
+        inputs.append(model.integers.possible(states[-1], u + change))
         states.append(model.step(states[-1], inputs[-1], p, x_scale)[0])
     return Plan(np.array(states), np.array(inputs))

@@ -67,6 +67,8 @@ def _trade_off(plans: AllowedPlans, table: PayoffTable, chosen: Solution) -> Tra
     for index, end in enumerate(ends):
         if np.abs(place - end).max() <= AT_AN_END:
             return TradeOff(weights=np.eye(place.size)[index])
+    if plans.search.direct:
+        return TradeOff(place=place)
     middle = ends.mean(axis=0)
     own = chosen if chosen.iterate else table.toward(plans, place)
     probes = [table.toward(plans, middle + share * (end - middle)) for share in PROBES for end in ends]

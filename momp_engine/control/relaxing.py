@@ -67,6 +67,7 @@ def relaxed_plan(
         starts = filter(None, [plans.guess, *map(search.seeded, range(1 if plans.guess else 3))])
         found = _least_violation(problem, open_ended, OPEN_ENDED, starts)
     search.unbounded |= open_ended.unbounded
+    search.gaps = search.gaps if open_ended.gaps is None else open_ended.gaps
     if found is None:
         raise Unsolved
     # The nearest steady state to pins that cannot be held is no goal of the user's.
@@ -101,7 +102,7 @@ def admissible_plan(
     `again` numbers a search that follows one which failed. It then tries only one new start.
     """
     instance = search.instance
-    convex = problem.is_convex(instance.window, instance.setpoint, with_costs=False)
+    convex = search.direct or problem.is_convex(instance.window, instance.setpoint, with_costs=False)
     seeds = () if convex else SEEDS[:FURTHER_STARTS] if again is None else [SEEDS[again % len(SEEDS)]]
     starts = filter(None, chain([guess or search.seeded(0)], map(search.seeded, seeds)))
     found = least_violation(search, problem.methods(instance.horizon, Variant(elastic=True)), starts, [])

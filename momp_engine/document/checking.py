@@ -193,6 +193,7 @@ def _delayed(document: Document, delayed: Mapping[str, list[float]]) -> Iterator
     for name, values in delayed.items():
         if len(values) != remembered.get(name, len(values)):
             yield Fault(child("delayed", name), f"expected {remembered[name]} values, got {len(values)}")
+        yield from _whole(document, child("delayed", name), name, values)
 
 
 def _readings(document: Document, measurement: Measurement) -> Iterator[Fault]:
@@ -227,7 +228,18 @@ def _conditions(
     document: Document, request: Options | Measurement | FrontOptions, limits: Limits | None
 ) -> Iterator[Fault]:
     yield from _by_element("previous_input", request.previous_input or {}, document.flat.inputs, "input")
+    for name, value in (request.previous_input or {}).items():
+        yield from _whole(document, child("previous_input", name), name, [value])
     yield from _parameters(document, request.parameters, "parameters", limits)
+
+
+def _whole(document: Document, path: str, name: str, values: list[float]) -> Iterator[Fault]:
+    """What an integer input has been must be a value that it can take."""
+    if given := document.flat.integers.get(name):
+        low = -math.inf if given.min is None else given.min
+        high = math.inf if given.max is None else given.max
+        for value in [value for value in values if value % 1 or not low <= value <= high][:1]:
+            yield Fault(path, f"expected a whole number within [{low:.12g}, {high:.12g}], got {value:.12g}")
 
 
 def _parameters(
@@ -273,6 +285,8 @@ def _weights(weights: Mapping[str, float], path: str) -> Iterator[Fault]:
 
 
 def _guarantees(document: Document, options: Options) -> Iterator[Fault]:
+    if options.envelope and options.envelope.tails and document.flat.integers:
+        yield Fault("envelope.tails", "an envelope on tails cannot be imposed with integer inputs")
     if document.terminal.guarantees:
         return
     cause = "needs a terminal condition, and this problem's terminal is 'none'"

@@ -11,6 +11,7 @@ from momp_engine.validation.wording import child, quoted, unknown_keys, unmatche
 
 _COMPUTED = ("cost", "constraints", "feedback")
 _FOREIGN_FIELDS = {"equilibrium": _COMPUTED, "lqr": _COMPUTED, "none": ("feedback",)}
+_OF_INPUTS = ("integer", "min_on", "min_off")
 _SENT_AS = {"inputs": "previous_input", "parameters": "parameters"}
 
 
@@ -60,6 +61,9 @@ def _bounds(outline: Outline) -> Iterator[Fault]:
             yield from _range(child(section, name), variable)
             if section == "inputs" and entries(variable).get("period") is not None:
                 yield Fault(f"{child(section, name)}.period", "only a state can have a period")
+            for field in _OF_INPUTS if section == "states" else ():
+                if entries(variable).get(field):
+                    yield Fault(f"{child(section, name)}.{field}", f"'{field}' belongs to an input")
 
 
 def _range(path: str, part: object, value: float | None = None) -> Iterator[Fault]:

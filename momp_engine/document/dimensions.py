@@ -4,7 +4,7 @@ import math
 from collections.abc import Container, Iterable, Iterator, Mapping
 from itertools import pairwise
 
-from momp_engine.document.flat import data_shape
+from momp_engine.document.flat import Element, data_shape
 from momp_engine.document.model import Document
 from momp_engine.document.outline import Site, number, whole
 from momp_engine.document.parts import Algebraic, Table, Variable
@@ -119,8 +119,20 @@ def _misfit(site: Site, shape: Shape, shapes: Mapping[str, Shape]) -> str | None
     )
 
 
+def _whole_values(path: str, name: str, given: Element) -> Iterator[Fault]:
+    low, high = given.min, given.max
+    if given.integer and low is not None and high is not None and math.ceil(low) > high:
+        yield Fault(path, f"{quoted(name)} has no whole value between {low:.12g} and {high:.12g}")
+    for field in ("min_on", "min_off"):
+        if getattr(given, field) and not (given.integer and (low, high) == (0, 1)):
+            advice = f"give {quoted(name)} 'integer: true', 'min: 0' and 'max: 1'"
+            yield Fault(f"{path}.{field}", f"only a switch has a dwell time; {advice}")
+
+
 def element_faults(document: Document) -> Iterator[Fault]:
     flat, dynamics = document.flat, document.dynamics
+    for name, given in flat.inputs.items():
+        yield from _whole_values(child("inputs", whole(name)), name, given)
     by_path = {(site.path, site.key): expression for site, expression in flat.expressions if site.key}
 
     def formulas(path: str, keys: Iterable[str]) -> dict[str, Shape]:

@@ -29,6 +29,15 @@ class Element:
     scale: float | None = None
     guess: float | None = None
     unit: str | None = None
+    integer: bool | None = None
+    min_on: int | None = None
+    min_off: int | None = None
+
+    @property
+    def dwell(self) -> int:
+        """How many earlier values tell whether a switch may change. 0 where it always may."""
+        longest = max(self.min_on or 1, self.min_off or 1)
+        return longest if longest > 1 else 0
 
 
 class Flat:
@@ -44,6 +53,11 @@ class Flat:
     @cached_property
     def inputs(self) -> dict[str, Element]:
         return _elements(self._written.inputs)
+
+    @cached_property
+    def integers(self) -> dict[str, Element]:
+        """The inputs that take whole values only."""
+        return {name: each for name, each in self.inputs.items() if each.integer}
 
     @cached_property
     def algebraic(self) -> dict[str, Element]:
@@ -88,12 +102,13 @@ class Flat:
 
     @cached_property
     def delays(self) -> dict[str, int]:
-        """The longest delay of each state and input that has one, in declared order."""
+        """How far back each state and input is remembered, if at all, in declared order."""
         reads = {read for _, expression in self.expressions for read in _delayed_reads(expression)}
         longest = {
             name: load.lag for load, pick in sorted(reads, key=_lag) for name in self._picked(load.name, pick)
         }
-        return {name: longest[name] for name in (*self.states, *self.inputs) if name in longest}
+        variables = (self.states | self.inputs).items()
+        return {name: lag for name, each in variables if (lag := max(longest.get(name, 0), each.dwell))}
 
     @cached_property
     def remembered(self) -> dict[str, int]:

@@ -84,7 +84,7 @@ class Document(Sections):
 
     @property
     def previous_inputs(self) -> tuple[str, ...]:
-        """The inputs that appear in `prev()` or `delay()`, in declared order."""
+        """The inputs that appear in `prev()` or `delay()` or have a dwell time, in declared order."""
         return tuple(name for name in self.flat.delays if name in self.flat.inputs)
 
     @cached_property

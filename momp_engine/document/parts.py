@@ -67,6 +67,15 @@ class Variable(Shape):
     period: Formula | None = Field(
         None, description="For a state that is an angle: a full turn, as in `2*pi`."
     )
+    integer: OneOrEach[Flag] = Field(
+        False, description="For an input: it takes whole values only. With bounds 0 and 1 it is a switch."
+    )
+    min_on: OneOrEach[Count | None] = Field(
+        None, description="For a switch: the least number of samples that it stays on, counted across steps."
+    )
+    min_off: OneOrEach[Count | None] = Field(
+        None, description="For a switch: the least number of samples that it stays off."
+    )
 
 
 class Algebraic(Shape):

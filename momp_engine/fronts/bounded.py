@@ -3,6 +3,7 @@
 import numpy as np
 
 from momp_engine.fronts.approximation import Approximation
+from momp_engine.fronts.exhaustion import approximation
 from momp_engine.fronts.subproblems import alone
 from momp_engine.numerics import Array, Indices
 from momp_engine.numerics.tolerances import ADMISSIBLE, SAME_POINT
@@ -42,7 +43,7 @@ def allowed_part(
         return [anchor]
     caps = whole.solves.caps.copy()
     caps[: archive.count] = np.maximum(bounds - archive.tolerances / 10, values + archive.tolerances / 2)
-    part = Approximation(fine, caps, starts=0)
+    part = approximation(fine, caps, starts=0)
     for solution in (anchor, *(archive.solutions[point] for point in archive.living)):
         if (solution.values[: archive.count] <= caps[: archive.count]).all() and not part.archive.covers(
             solution

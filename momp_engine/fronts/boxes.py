@@ -18,6 +18,9 @@ class Boxes(Holes):
         super().__init__(archive, corners=archive.count)
         self._objectives = np.arange(archive.count)
 
+    def upper_of_largest(self) -> Array:
+        return self._uppers(self._corners[self._room.argmax()])
+
     def _around(self, point: int) -> Indices:
         values, own = self.archive.values[point], self._objectives
         if self._corners.size:

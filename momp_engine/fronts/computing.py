@@ -11,8 +11,8 @@ from momp_engine.control.observation import front_instance
 from momp_engine.document.checking import check_front_options
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.fronts.anchors import first_ends, fitted, stretched
-from momp_engine.fronts.approximation import Approximation
 from momp_engine.fronts.bounded import allowed_part, deepest, rest_of_front
+from momp_engine.fronts.exhaustion import approximation
 from momp_engine.fronts.report import Report
 from momp_engine.fronts.subproblems import Subproblems
 from momp_engine.fronts.thinning import farthest_points
@@ -68,7 +68,7 @@ class _Computation:
         self.bounds = np.array([np.inf if level is None else level for level in levels], dtype=float)
         reach = self.bounds + instance.tolerances[: self.bounds.size]
         self.report = Report(self.search, options, self.bounds, reach, warnings)
-        self.approximation = Approximation(self.search, np.full(instance.scales.size, np.inf), starts=1)
+        self.approximation = approximation(self.search, np.full(instance.scales.size, np.inf), starts=1)
         self._fraction = 0.0
 
     def run(self) -> Front:
@@ -94,7 +94,7 @@ class _Computation:
             ends = first_ends(Subproblems(self.search, caps), hints)
         self.report.endless = [name for i, name in enumerate(self.problem.model.objectives) if i not in ends]
         search = self._search(stretched(self.search.instance, ends))
-        self.approximation = Approximation(
+        self.approximation = approximation(
             search, caps, starts=1 + max(2 * self.bounds.size, self.points // 12)
         )
         self.approximation.anchors.adopt(ends)

@@ -26,7 +26,7 @@ class Holes(ABC):
     """Follows an archive. A *void* is a hole in which solves have found nothing, so it has no room left."""
 
     def __init__(self, archive: Archive, corners: int) -> None:
-        self.archive = archive
+        self.archive, self.same_hole = archive, SAME_HOLE
         self.voids: list[Hole] = []
         self._corners: Indices = np.empty((0, corners), dtype=np.intp)
         self._centres: Array = np.empty((0, archive.count))
@@ -45,12 +45,12 @@ class Holes(ABC):
 
     def give_up(self, hole: Hole) -> None:
         self.voids.append(hole)
-        self._room[self.archive.between(self._centres, hole.centre) <= SAME_HOLE * self._room] = 0
+        self._room[self.archive.between(self._centres, hole.centre) <= self.same_hole * self._room] = 0
 
     def is_void(self, centres: Array, room: Array) -> Mask:
         voids = np.array([void.centre for void in self.voids]).reshape(-1, self.archive.count)
         distances = cdist(self.archive.normalised(centres), self.archive.normalised(voids))
-        void: Mask = distances.min(axis=1, initial=np.inf) <= SAME_HOLE * room
+        void: Mask = distances.min(axis=1, initial=np.inf) <= self.same_hole * room
         return void
 
     @abstractmethod

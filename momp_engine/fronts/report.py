@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from momp_engine.control.explanations import suspects
 from momp_engine.control.forecasts import as_forecasts, over_horizon
-from momp_engine.model import kink_warnings
 from momp_engine.numerics import Array, named
 from momp_engine.numerics.tolerances import NO_WEIGHT
 from momp_engine.requests import FrontOptions
@@ -64,7 +64,7 @@ class Report:
         elif len(solutions) == 1 < self.options.points and self.unconverged and not doubts:
             doubts.append(f"{failed}, so the front may have more points")
         yield from doubts
-        yield from kink_warnings(self.search.model) if doubts else ()
+        yield from suspects(self.search) if doubts else ()
 
     def _point(self, solution: Solution, ranges: Array) -> FrontPoint:
         model = self.search.model

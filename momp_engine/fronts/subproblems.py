@@ -80,7 +80,7 @@ class Subproblems:
     def _without_ties(self, goal: Aim, solution: Solution) -> Solution:
         """A tie-break has a little slack, which alone would cut a visible piece off a very flat end."""
         best = break_ties(self.search, goal, solution)
-        if best is not solution and best.weights is not None:
+        if best is not solution and best.weights is not None and not self.search.methods.exact:
             # Where a cost grows like the p-th power, the slack at its multiplier is worth 1/p of the gain.
             worth = (best.weights * (best.values - solution.values))[: self.count]
             if FLATTEST * worth[worth > 0].sum() > -worth[worth < 0].sum():

@@ -16,6 +16,7 @@ from momp_engine.model.plant import STABILISING as STABILISING, Model as Model
 from momp_engine.model.scaling import (
     GRADED as GRADED,
     RESCALINGS as RESCALINGS,
+    SAMPLE_RADIUS as SAMPLE_RADIUS,
     Sample as Sample,
     Scaler as Scaler,
     Scaling as Scaling,

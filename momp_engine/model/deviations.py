@@ -67,6 +67,7 @@ class Deviations:
         self.cost_unit = float(scaling.costs[STABILISING])
         self.origin = np.zeros((1, steady.size))
         self.lower, self.upper = (model.lower - steady) / sizes, (model.upper - steady) / sizes
+        self.lower[model.integers.places] = self.upper[model.integers.places] = 0  # None can move a little.
 
         shared = np.concatenate([setpoint.parameters, steady, sizes[x]])
         self.cost = Scaled(
@@ -80,7 +81,7 @@ class Deviations:
 
         self.slack = -self.rows(self.origin)[0]
         self.kept: Mask = functions.varying & (~model.soft | (self.slack > -ACTIVE))
-        self.movable: Mask = (model.lower < model.upper)[model.at.inputs]
+        self.movable: Mask = (self.lower < self.upper)[model.at.inputs]
 
     @cached_property
     def linearisation(self) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import casadi as ca
 import numpy as np
@@ -26,6 +27,7 @@ from momp_engine.numerics.tolerances import (
     STEADY,
     STEADY_PROGRAM,
 )
+from momp_engine.validation.wording import listed
 
 STARTS = 12
 PROXIMAL_STEPS = 4
@@ -99,7 +101,9 @@ class SteadyStates:
     def continued(self, parameters: Array, earlier: Setpoint, scales: Array) -> Equilibrium | None:
         """The same as `follow` at a fraction of the cost, if it lies nearby and on the same limits."""
         program, pins = self._program, self._pins(parameters)[0]
-        if earlier.flat or pins.size > LARGEST or not all(np.isfinite(pins[self._leading]).tolist()):
+        if earlier.flat or self.model.integers.any:
+            return None
+        if pins.size > LARGEST or not all(np.isfinite(pins[self._leading]).tolist()):
             return None
         sizes = program.sizes(earlier.steady, scales, parameters)
         key, start = pins.tobytes() + sizes.tobytes(), program.vector(earlier.steady, parameters)
@@ -161,6 +165,11 @@ class SteadyStates:
             for name, pin, low, high in zip(self._names, pins, self._lower, self._upper, strict=True)
             if name in self.model.document.flat.equilibrium
             and not (np.isfinite(pin) and (low <= pin <= high or not own))
+        ]
+        faults += [
+            Fault(f"equilibrium.{name}", f"the pin {pin:.6g} of an integer input is not whole")
+            for name, pin in compress(zip(self._names, pins, strict=True), self._program.integer)
+            if pin % 1 > 0
         ]
         if faults:
             raise InvalidInput(faults)
@@ -325,9 +334,6 @@ class SteadyStates:
         causes += [f"{name} misses its pin" for name in self._names[self._declared.size :]]
         causes += [f"'{constraint.label}' is broken" for constraint in model.constraint_rows]
         at_best = ", ".join(f"{causes[index]} by {amounts[index]:.3g}" for index in broken[:10])
-        return [
-            Fault(
-                "equilibrium",
-                f"no steady state was found that keeps the bounds, constraints and pins: at best {at_best}",
-            )
-        ]
+        whole = f" with whole values of {listed(model.document.flat.integers)}" * model.integers.any
+        cause = f"no steady state{whole} was found that keeps the bounds, constraints and pins"
+        return [Fault("equilibrium", f"{cause}: at best {at_best}")]

@@ -12,6 +12,7 @@ from momp_engine.errors import Fault, InvalidInput
 from momp_engine.expressions import parse_inequality
 from momp_engine.model import integrators
 from momp_engine.model.blocks import Blocks
+from momp_engine.model.integers import Integers
 from momp_engine.model.symbols import Symbols
 from momp_engine.numerics import Array, Batched, Buffered, column, equations
 
@@ -45,6 +46,7 @@ class Model:
         self.x, self.u = ca.SX.sym("x", self.nx), ca.SX.sym("u", self.nu)
         self.p, self.e = ca.SX.sym("p", self.defaults.size), ca.SX.sym("e", self.nx + self.nu)
         self.stage = self.x, self.u, self.p, self.e  # The arguments of `costs` and `constraints`.
+        self.integers = Integers(flat.inputs, self.at, self.x, self.lower, self.upper)
         self._name_symbols()
         self.periods = np.array([self._period(name) for name in self.states])
         self._define_dynamics()
@@ -169,6 +171,8 @@ class Model:
         variables = [*self.document.flat.states.values(), *self.document.flat.inputs.values()]
         lower = np.array([-np.inf if v.min is None or v.min <= -NO_BOUND else v.min for v in variables])
         upper = np.array([np.inf if v.max is None or v.max >= NO_BOUND else v.max for v in variables])
+        integer = np.array([bool(v.integer) for v in variables])
+        lower, upper = np.where(integer, np.ceil(lower) + 0, lower), np.where(integer, np.floor(upper), upper)
         self.extent = lower[self.at.sources], upper[self.at.sources]
         self.lower, self.upper = lower[self.at.sources], upper[self.at.sources]
         self.lower[self.at.previous], self.upper[self.at.previous] = -np.inf, np.inf

@@ -1,7 +1,7 @@
 """The optimisation over steady states. Its vectors are the declared states, the inputs, and then the
 definitions that are pinned."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import casadi as ca
@@ -14,11 +14,12 @@ from momp_engine.numerics.kinked import Kinked, Point
 from momp_engine.numerics.kinks import Kinks
 from momp_engine.numerics.roots import lifted
 from momp_engine.numerics.rounding import BLURS, Rounding, Survey, freedom
-from momp_engine.numerics.tolerances import STEADY_PROGRAM
+from momp_engine.numerics.tolerances import ACTIVE, STEADY, STEADY_PROGRAM
 
 PRIORITY = 1e3  # Of being steady, and of soft constraints, over the first cost.
 PULL = 1e-6  # Of the first cost's size, at one size's distance. It only decides among equals.
 FIRM_PULL = 1e-2  # This one also outweighs what is left of the solver's barrier.
+BOTH_WAYS = 3  # So many integer inputs are rounded both ways, and as many again where one way is not steady.
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class SteadyProgram:
         )
         self.lower = np.append(model.lower[declared], np.full(len(outputs), -np.inf))
         self.upper = np.append(model.upper[declared], np.full(len(outputs), np.inf))
+        self.integer = np.array([name in model.document.flat.integers for name in self.names])
         # It is the state's.
         self._nearness = np.repeat([1, 0.01, 0], [len(model.states), model.nu, len(outputs)])
         point = ca.SX.sym("v", len(self.names))
@@ -123,6 +125,32 @@ class SteadyProgram:
     def _solve(
         self, region: Region, start: Array, cost: float = 0, misfit: float = 0, target: Array | None = None
     ) -> Array:
+        """With whole values of the integer inputs. Each in turn is held beside its relaxed value."""
+
+        def rank(point: Array) -> tuple[float, float]:
+            broken = float(self.violations(region, point).sum())
+            value = cost * self.cost(region, point)
+            if target is not None:
+                aim, weights = np.split(target, 2)
+                value += weights @ (point / region.sizes - aim) ** 2
+            return broken * (broken > STEADY), value
+
+        point = self._relaxed(region, start, cost, misfit, target)
+        free = np.flatnonzero(self.integer & (region.lower < region.upper))
+        if not free.size:
+            return point
+        index, options = free[0], []
+        below, above = np.floor(point[index]), np.ceil(point[index])
+        for value in sorted({below, above}, key=lambda value: abs(value - point[index])):
+            lower, upper = region.lower.copy(), region.upper.copy()
+            lower[index] = upper[index] = value
+            options.append(self._solve(replace(region, lower=lower, upper=upper), point, cost, misfit, target))
+            settled = abs(value - point[index]) < ACTIVE or free.size > BOTH_WAYS
+            if free.size > 2 * BOTH_WAYS or (settled and not rank(options[0])[0]):
+                break
+        return min(options, key=rank)
+
+    def _relaxed(self, region: Region, start: Array, cost: float, misfit: float, target: Array | None) -> Array:
         solver, sizes, n = self._solver, region.sizes, self.equations
         aim = np.zeros(2 * sizes.size) if target is None else target
         shares = np.array([cost, misfit])

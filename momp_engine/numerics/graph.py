@@ -42,6 +42,10 @@ class Graph:
             self.operands[i][0] for i, operation in enumerate(self.operations) if operation == ca.OP_OUTPUT
         ]
 
+    def variable(self, index: int) -> int:
+        """Which of the variables an input node is."""
+        return int(self._function.instruction_input(index)[1])
+
     def arguments(self, index: int, new: Sequence[ca.SX | None]) -> list[ca.SX]:
         """A node's operands: the `new` ones where there are any."""
         node = self.nodes[index]

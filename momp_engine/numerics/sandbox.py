@@ -1,6 +1,6 @@
 """Runs solves in a forked process that can be killed.
 
-fatrop can loop for ever, and both solvers swallow Ctrl-C. So they run in a child, under a timer of the
+fatrop can loop for ever, and the solvers swallow Ctrl-C. So they run in a child, under a timer of the
 operating system. The child inherits the solvers that were built before it was forked; a newer one needs a
 new fork.
 """
@@ -26,6 +26,7 @@ class Sandbox:
         self._registered = 0
         self._inherited = 0  # The child knows the tasks up to this number.
         self._child: tuple[int, Connection] | None = None
+        self._parent: Connection | None = None
         if AVAILABLE:
             os.register_at_fork(after_in_child=self._disown)
 
@@ -36,24 +37,30 @@ class Sandbox:
         return self._registered
 
     def call(self, number: int, arguments: tuple[Any, ...], cpu_seconds: float, deadline: float) -> Any:
-        """The task's result, or None if it crashed, used up `cpu_seconds`, or passed the deadline.
-
-        The budget is in processor time so that a busy machine gives the same answers.
-        """
+        """The task's result. If it crashed, used up `cpu_seconds` or passed the deadline: its last report,
+        or None. The budget is in processor time so that a busy machine gives the same answers."""
         if not AVAILABLE:
             return self._tasks[number](*arguments)
+        latest = None
         try:
             connection = self._connection(number)
             connection.send((number, arguments, cpu_seconds))
-            if connection.poll(min(max(deadline - time.monotonic(), 0), 86_400)):
-                return connection.recv()
+            while connection.poll(min(max(deadline - time.monotonic(), 0), 86_400)):
+                final, latest = connection.recv()
+                if final:
+                    return latest
         except (EOFError, OSError):
             pass
         except BaseException:  # Ctrl-C: the answer must not be taken for that of the next call.
             self.close()
             raise
         self.close()
-        return None
+        return latest
+
+    def report(self, interim: Any) -> None:
+        """For a task: what is to stand if it is killed."""
+        if self._parent is not None:
+            self._parent.send((False, interim))
 
     def close(self) -> None:
         if self._child is not None:
@@ -90,12 +97,13 @@ class Sandbox:
                 signal.signal(number, signal.SIG_DFL)
             signal.signal(signal.SIGINT, signal.SIG_IGN)
             _keep_only(connection.fileno())
+            self._parent = connection
             while True:
                 task, arguments, cpu_seconds = connection.recv()
                 signal.setitimer(signal.ITIMER_PROF, cpu_seconds)
                 result = self._tasks[task](*arguments)
                 signal.setitimer(signal.ITIMER_PROF, 0)
-                connection.send(result)
+                connection.send((True, result))
         finally:
             os._exit(0)
 

@@ -37,6 +37,12 @@ ON_KINK = 1e-11  # From a kink, and a rounding's error. Summed over a plan, it m
 KINK_FORCE = 1e-7  # What a kink's slope may still change in the Lagrangian's gradient.
 FLAT = 1e-14  # Of the curvature test's penalty: less curvature is round-off.
 
+# Mixed-integer linear programs, in scaled variables.
+SIMPLEX = 1e-9  # By which HiGHS may break a row or miss a whole value. A big-M multiplies the latter.
+OPTIMALITY_GAP = 1e-6  # Of the objectives' scale: a plan with no larger gap counts as the global optimum.
+BEYOND_A_JUMP = 1e-6  # Of its argument's range: where s > 0 begins. Far above `SIMPLEX` times a big-M.
+BESIDE_A_JUMP = 1e-7  # Of its argument's size: how far a plan keeps from it, lest round-off carry it over.
+
 # Fronts.
 SAME_POINT = 1e-6  # Of range. Nearer points would look like repeats.
 OTHER_BRANCH = 1e-4  # Of range. Optima of one goal that are further apart lie on different branches.

@@ -11,7 +11,7 @@ from momp_engine.numerics.tolerances import FAR_OFF, NO_ROOM, PREDICTED
 from momp_engine.solving.goals import Distance, Goal, WeightedSum
 from momp_engine.solving.interface import Between, Solution, Start, Tangent, WarmStarts
 from momp_engine.solving.multistart import best_of_starts
-from momp_engine.solving.nlp.warm import Shifting
+from momp_engine.solving.nlp.warm import Shifting, Unshifted
 from momp_engine.solving.plans import Evaluation, Plan
 from momp_engine.solving.search import Search
 from momp_engine.solving.ties import break_ties
@@ -48,7 +48,8 @@ class AllowedPlans:
             # From a state that is off by less than the tolerance it could seem better than the true optimum.
             if evaluation.admissible and evaluation.defect <= PREDICTED:
                 self.comparison = Solution(evaluation)
-        self._earlier = Shifting(search.methods.program, search.instance, warm or {})
+        program = search.methods.program
+        self._earlier = Shifting(program, search.instance, warm or {}) if program else Unshifted()
         self._afresh, self._no_room = warm is None, False
         self._solved: list[Solution] = []
         self._least: dict[int, Solution] = {}
@@ -173,8 +174,10 @@ class AllowedPlans:
     def _on_the_front(self, goal: Distance, name: str) -> Iterator[Start]:
         """The plan with the last step's trade-off rates. Under noise each step has a plan of its own, and
         from afar Newton's method finds a weighted sum's least far sooner than a distance's."""
+        program = self.search.methods.program
         for start in islice(self._earlier.starts(name), 1):
-            rates = self.search.methods.program.weights(start.y) * (goal.weights > 0)
+            assert program is not None
+            rates = program.weights(start.y) * goal.counted
             if rates.any() and (found := self.search.near(WeightedSum(rates, self.caps), start)):
                 yield Between([(found, 1.0)])
 

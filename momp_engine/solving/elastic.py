@@ -26,10 +26,10 @@ def least_violation(
     goal = WeightedSum.of_one(violation, np.full(scales.size, np.inf))
     for start in starts:
         if found := _solve(search, elastic, goal, start):
-            amount = 0.0 if found.evaluation.admissible else elastic.program.violation(found.plan)
+            amount = 0.0 if found.evaluation.admissible else elastic.violation(search.instance, found.plan)
             if amount < least * (1 - 10 * ADMISSIBLE):
                 best, least = found, amount
-        if least == 0 or search.late:
+        if least == 0 or search.late or search.direct:
             break
     if best is None:
         return None
@@ -51,7 +51,7 @@ def _solve(search: Search, elastic: Methods, goal: WeightedSum, start: Plan) -> 
     """A plan that follows the model: the first that converges, or else the last."""
     instance, found = search.instance, None
     for method in elastic.robust:
-        if claim := None if search.late else method.solve(instance, goal, start, search.deadline):
+        if (claim := search.claim(goal, start, method)) and claim.outcome is not Outcome.INFEASIBLE:
             evaluation = search.verifier.evaluate(instance, claim.plan.starting_at(instance.state))
             if evaluation.consistent:
                 found = Solution(evaluation, converged=claim.outcome is Outcome.SOLVED)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from momp_engine.numerics import Array
+from momp_engine.numerics import Array, Mask
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,12 @@ class WeightedSum:
 
     def as_good(self, values: Array) -> Array:
         """Upper bounds under which no plan is worse for this goal than one with these values."""
-        return np.where(self.weights > 0, values, np.inf)
+        return np.where(self.counted, values, np.inf)
+
+    @property
+    def counted(self) -> Mask:
+        """The quantities that its value depends on."""
+        return self.weights > 0
 
     @classmethod
     def of_one(cls, index: int, caps: Array) -> "WeightedSum":
@@ -46,6 +51,10 @@ class Distance:
     def as_good(self, values: Array) -> Array:
         return values
 
+    @property
+    def counted(self) -> Mask:
+        return self.weights > 0
+
 
 @dataclass(frozen=True)
 class Ray:
@@ -63,10 +72,14 @@ class Ray:
 
     def as_good(self, values: Array) -> Array:
         reached = np.maximum(values, self.origin + self._height(values) * self.direction)
-        return np.where(self.direction > 0, reached, np.inf)
+        return np.where(self.counted, reached, np.inf)
+
+    @property
+    def counted(self) -> Mask:
+        return self.direction > 0
 
     def _height(self, values: Array) -> float:
-        used = self.direction > 0
+        used = self.counted
         return float(((values - self.origin)[used] / self.direction[used]).max())
 
 

@@ -19,6 +19,7 @@ class Instance:
     scaling: Scaling
     scales: Array  # Of the quantities.
     tolerances: Array  # By how much a quantity may exceed a bound on it.
+    held: Array | None = None  # Values that the integer inputs are held at, one row a stage.
 
     @property
     def horizon(self) -> int:

@@ -83,6 +83,7 @@ class Outcome(Enum):
     SOLVED = auto()
     STALLED = auto()  # It stopped short of the optimality conditions; the point may still be admissible.
     UNBOUNDED = auto()
+    INFEASIBLE = auto()  # It came to its end, and found no plan.
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,7 @@ class Claim:
     iterate: Iterate | None = None
     weights: Array | None = None
     unique: bool = False
+    floor: float | None = None  # No plan has a lower value of the goal.
 
 
 class Method(Protocol):

@@ -1,7 +1,14 @@
 """The methods for the plans of one horizon, in the order in which they are tried."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 from momp_engine.numerics import sandbox
+from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Method
+from momp_engine.solving.mixed.formulation import Formulation
+from momp_engine.solving.mixed.linear import Linear
+from momp_engine.solving.mixed.rounding import Rounding
 from momp_engine.solving.nlp.condensed import Condensed, conditions_of
 from momp_engine.solving.nlp.condensed_ipopt import CondensedIpopt
 from momp_engine.solving.nlp.corrector import Corrector
@@ -10,25 +17,50 @@ from momp_engine.solving.nlp.interior import Fatrop, Ipopt
 from momp_engine.solving.nlp.kernel import Library
 from momp_engine.solving.nlp.transcription import Transcription
 from momp_engine.solving.plain import Plain
+from momp_engine.solving.plans import Plan
+
+NODES = 200  # For a linearised program, whose optimum is only a guess.
 
 
+@dataclass(frozen=True)
 class Methods:
     """`local` is quick from a good start and gives up otherwise. The `robust` ones start from any plan.
 
     `plain` is what other tools do. It is there so that momp never ends worse than they would.
+    A mixed-integer method stands alone in all three places, and has no `program` to keep iterates of.
     """
 
-    def __init__(self, program: Transcription, library: Library | None) -> None:
+    local: Method
+    robust: list[Method]
+    plain: Method
+    size: int  # The number of unknowns.
+    violation: Callable[[Instance, Plan], float]  # The quantity that an elastic variant adds.
+    program: Transcription | None = None
+    work: float = 0.0  # Of an iteration of the first robust one.
+    exact: bool = False  # It finds the global optimum.
+
+    @classmethod
+    def smooth(cls, program: Transcription, library: Library | None) -> "Methods":
         conditions = conditions_of(program)
-        corrector, nlp = Corrector(conditions, library), Nlp(program)
-        self.program = program
-        self.local: Method = corrector
+        corrector, nlp, work = Corrector(conditions, library), Nlp(program), program.work
         # fatrop is the quicker one, but it can hang.
-        self.robust: list[Method] = [Fatrop(nlp, corrector)] * sandbox.AVAILABLE + [Ipopt(nlp, corrector)]
-        self.work = program.work  # Of an iteration of the first of them.
-        if isinstance(conditions, Condensed) and conditions.work < self.work:
-            self.robust[:-1], self.work = [CondensedIpopt(nlp, corrector, conditions)], conditions.work
-        self.plain: Method = Plain(program.model, program.stages.terminal, program.horizon)
+        robust: list[Method] = [Fatrop(nlp, corrector)] * sandbox.AVAILABLE + [Ipopt(nlp, corrector)]
+        if isinstance(conditions, Condensed) and conditions.work < work:
+            robust[:-1], work = [CondensedIpopt(nlp, corrector, conditions)], conditions.work
+        plain = Plain(program.model, program.stages.terminal, program.horizon)
+        return cls(corrector, robust, plain, program.size, lambda _, plan: program.violation(plan), program, work)
+
+    @classmethod
+    def mixed(cls, formulation: Formulation, horizon: int, relaxed: Callable[[], "Methods"]) -> "Methods":
+        """`relaxed` gives the smooth methods, which a problem that is not linear needs besides."""
+        terms, program = formulation.terms, formulation.program(horizon)
+        if program and not formulation.obstacle:
+            method: Method = Linear(program)
+        else:
+            smooth = relaxed()
+            method = Rounding(terms, horizon, [smooth.local, *smooth.robust], program and Linear(program, NODES))
+        size = program.size if program else smooth.size
+        return cls(method, [method], method, size, terms.violation, exact=not formulation.obstacle)
 
     def prepare(self) -> None:
         for method in (self.local, *self.robust, self.plain):

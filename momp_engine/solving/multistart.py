@@ -21,7 +21,7 @@ def best_of_starts(search: Search, goal: Goal, hints: Iterable[Plan] = ()) -> So
     Where the first robust method often fails, the next takes its turn too.
     """
     hints = list(hints)
-    if search.convex:
+    if search.direct or search.convex:
         return search.descend(goal, hints[-1:], hints[-1] if hints else None)
     most, now = int(min(EFFORT / search.methods.work, 100)), time.monotonic()
     trial = _Trial(search, goal, until=now + TIME_SHARE * (search.deadline - now))

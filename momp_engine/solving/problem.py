@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from momp_engine.estimation import Estimator
 from momp_engine.model import GRADED, ConvexityTest, Gamma, Model, Scaler, Scaling, Setpoint
 from momp_engine.numerics import ENGINE_LOCK, Array, Recent
 from momp_engine.results import NativeCode
+from momp_engine.solving.direct import DirectSearch
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.methods import Methods
+from momp_engine.solving.mixed.formulation import Formulation
 from momp_engine.solving.nlp.native import Native
 from momp_engine.solving.nlp.stage import Stages
 from momp_engine.solving.nlp.transcription import Transcription
@@ -42,6 +44,8 @@ class OptimalControlProblem:
         self._gammas: Recent[str, Gamma] = Recent(4)
         self._verifiers: Recent[tuple[int, Variant], Verifier] = Recent(8)
         self._stages: Recent[Variant, Stages] = Recent(6)
+        self._formulations: Recent[Variant, Formulation] = Recent(4)
+        self._mixed: Recent[tuple[int, Variant], Methods] = Recent(10)
         self._methods: Recent[tuple[int, Variant, bool], Methods] = Recent(10)
 
     @cached_property
@@ -55,7 +59,17 @@ class OptimalControlProblem:
 
     @cached_property
     def open_ended(self) -> OpenEnded:
-        return OpenEnded(self.model, self.terminal.kind)
+        return OpenEnded(self.model, self.terminal.kind, piecewise_linear=self.is_linear)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether it is a mixed-integer linear program, whose global optimum can be had."""
+        return self.formulation().obstacle is None
+
+    def formulation(self, variant: Variant = AS_WRITTEN) -> Formulation:
+        return self._formulations.get(
+            variant, lambda: Formulation(self.model, self._terminal_of(variant), elastic=variant.elastic)
+        )
 
     @cached_property
     def scaler(self) -> Scaler:
@@ -74,7 +88,7 @@ class OptimalControlProblem:
     def native_code(self) -> NativeCode:
         """Whether the stage functions are compiled. Asking starts the compiler, in the background."""
         with ENGINE_LOCK:
-            return self._native.poll()
+            return "off" if self._is_mixed else self._native.poll()
 
     def gamma(self, text: str) -> Gamma:
         return self._gammas.get(text, lambda: Gamma(self.model, text))
@@ -86,15 +100,10 @@ class OptimalControlProblem:
         )
 
     def methods(self, horizon: int, variant: Variant = AS_WRITTEN) -> Methods:
-        compiled = variant == AS_WRITTEN and self._native.poll() == "ready"
-
-        def build() -> Methods:
-            stages = self._stages_of(variant)
-            stage, last = stages.derivatives
-            stage, library = self._native.load(stage) if compiled else (stage, None)
-            return Methods(Transcription(stages, horizon, stage, last), library)
-
-        return self._methods.get((horizon, variant, compiled), build)
+        if variant.tails or not self._is_mixed:
+            return self._smooth_methods(horizon, variant, variant == AS_WRITTEN and self._native.poll() == "ready")
+        relaxed = partial(self._smooth_methods, horizon, variant, False)
+        return self._mixed.get((horizon, variant), lambda: Methods.mixed(self.formulation(variant), horizon, relaxed))
 
     def search(
         self,
@@ -104,7 +113,7 @@ class OptimalControlProblem:
         on_solve: Callable[[bool], None] | None = None,
     ) -> Search:
         methods, verifier = self.methods(instance.horizon, variant), self.verifier(instance.horizon, variant)
-        return Search(
+        return (Search if methods.program else DirectSearch)(
             methods,
             verifier,
             instance,
@@ -136,6 +145,19 @@ class OptimalControlProblem:
         """Without the costs: whether the admissible plans are a convex set."""
         test = self._convex_problem if with_costs else self._convex_set
         return test.holds(window, setpoint.steady)
+
+    def _smooth_methods(self, horizon: int, variant: Variant, compiled: bool) -> Methods:
+        def build() -> Methods:
+            stages = self._stages_of(variant)
+            stage, last = stages.derivatives
+            stage, library = self._native.load(stage) if compiled else (stage, None)
+            return Methods.smooth(Transcription(stages, horizon, stage, last), library)
+
+        return self._methods.get((horizon, variant, compiled), build)
+
+    @cached_property
+    def _is_mixed(self) -> bool:
+        return self.model.integers.any or self.is_linear
 
     @cached_property
     def _convex_set(self) -> ConvexityTest:

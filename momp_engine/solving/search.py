@@ -7,7 +7,9 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain, islice
+from typing import ClassVar
 
+from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import EXACT, OTHER_BRANCH, SAME_VALUE
 from momp_engine.solving.goals import Goal, WeightedSum
 from momp_engine.solving.instance import Instance
@@ -27,6 +29,8 @@ class Search:
     `on_solve(failed)` follows each. The local method is meant to give up early, which is no failure.
     """
 
+    direct: ClassVar[bool] = False  # Its method needs no further starts.
+
     def __init__(
         self,
         methods: Methods,
@@ -39,6 +43,7 @@ class Search:
         self.methods, self.verifier, self.instance, self.deadline = methods, verifier, instance, deadline
         self.model, self._is_convex, self._on_solve = verifier.model, is_convex, on_solve
         self.unbounded = False  # Some goal's value fell without end.
+        self.gaps: Array | None = None  # Where a solve was cut short: what a better plan might save.
         self._seeded: list[Plan] = []
         self._unused = self._finite_starts()
 
@@ -54,7 +59,7 @@ class Search:
     @property
     def size(self) -> int:
         """The number of unknowns in a solve."""
-        return self.methods.program.size
+        return self.methods.size
 
     def briefly(self) -> "Search":
         """For solves that the step can do without: the same, with half of the time that is left."""
@@ -102,11 +107,14 @@ class Search:
 
     def attempt(self, goal: Goal, start: Start, method: Method) -> Solution | None:
         """One method from one start."""
-        claim = None if self.late else method.solve(self.instance, goal, start, self.deadline)
+        claim = self.claim(goal, start, method)
         solution = None if claim is None else self._verified(goal, claim)
         if self._on_solve is not None:
-            self._on_solve(method is not self.methods.local and not (solution and solution.converged))
+            self._on_solve(self._failed(method, claim, solution))
         return solution
+
+    def claim(self, goal: Goal, start: Start, method: Method) -> Claim | None:
+        return None if self.late else method.solve(self.instance, goal, start, self.deadline)
 
     def value(self, goal: Goal, solution: Solution) -> float:
         return goal.value(solution.values, self.instance.scales)
@@ -127,10 +135,13 @@ class Search:
         self._seeded += islice(self._unused, max(0, index + 1 - len(self._seeded)))
         return self._seeded[index] if index < len(self._seeded) else None
 
+    def _failed(self, method: Method, claim: Claim | None, solution: Solution | None) -> bool:
+        return method is not self.methods.local and not (solution and solution.converged)
+
     def _verified(self, goal: Goal, claim: Claim) -> Solution | None:
         instance = self.instance
-        if claim.outcome is Outcome.UNBOUNDED:
-            self.unbounded = True
+        if claim.outcome in (Outcome.UNBOUNDED, Outcome.INFEASIBLE):
+            self.unbounded |= claim.outcome is Outcome.UNBOUNDED
             return None
         evaluation = self.verifier.evaluate(instance, claim.plan.starting_at(instance.state))
         if not (evaluation.admissible and instance.keeps(evaluation.values, goal.caps)):
@@ -155,12 +166,9 @@ class Search:
 
         It stalls on a kink, at length. So with kinks the others get its start first.
         """
-        if self.methods.program.rounding and (found := self.from_afar(goal, start)):
+        if (program := self.methods.program) and program.rounding and (found := self.from_afar(goal, start)):
             return found
-        if (
-            self.late
-            or (claim := self.methods.plain.solve(self.instance, goal, start, self.deadline)) is None
-        ):
+        if (claim := self.claim(goal, start, self.methods.plain)) is None:
             return None
         plan = claim.plan.starting_at(self.instance.state)
         rough, finished = self._verified(goal, claim), self.near(goal, plan) or self.from_afar(goal, plan)

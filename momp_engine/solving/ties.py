@@ -23,7 +23,8 @@ def break_ties(search: Search, goal: Goal, solution: Solution) -> Solution:
         return solution  # No objective can fall for free.
     weights, caps = np.zeros(scales.size), goal.caps.copy()
     weights[:count] = 1 / scales[:count]
-    caps[:count] = np.minimum(caps, goal.as_good(solution.values) + TIE * scales)[:count]
+    slack = 0 if search.methods.exact else TIE * scales  # A linear program needs no interior.
+    caps[:count] = np.minimum(caps, goal.as_good(solution.values) + slack)[:count]
     total = WeightedSum(weights, caps)
     improved = search.descend(total, filter(None, [solution.iterate]), known=solution)
     if improved is None or (gain := search.value(total, solution) - search.value(total, improved)) <= 0:

@@ -164,7 +164,7 @@ class Verifier:
             costs = ca.vertcat(costs, ca.dot(ca.fmax(constraints, 0), ca.DM(model.soft_weights)))
         defects = (predicted - x_next) / scale
         outside = ca.fmax(model.lower[model.at.x] - x_next, x_next - model.upper[model.at.x]) / scale
-        inputs_outside = ca.fmax(model.lower[model.at.inputs] - u, u - model.upper[model.at.inputs]) > 0
+        inputs_outside = model.integers.nearest(x, u) != u
         excess = ca.vertcat(outside, inputs_outside, rows(constraints / row_scale, ~model.soft))
         checksum = ca.sum1(ca.vertcat(defects, u, constraints))
         errors = column([checksum, ca.mmax(ca.fabs(defects)), ca.mmax(excess)])

@@ -55,15 +55,19 @@ class Terminal:
     """A kind's ingredients as functions.
 
     - `condition`: (x, p, e, numbers) → each objective's final cost, and the rows of X₀;
-    - `feedback`: (x, last input, p, e, numbers) → κ, within the inputs' bounds.
+    - `feedback`: (x, last input, p, e, numbers) → κ, as an input that the plant can take there.
+
+    Where a guarantee rests on κ, X₀ also asks that no dwell time stands in its way.
     """
 
     def __init__(self, model: Model, kind: TerminalKind, *, guarantees: bool) -> None:
-        parts, inputs = kind.ingredients, model.at.inputs
-        self.kind, self.labels, self.fixes_state = kind, parts.labels, parts.fixes_state
-        self.guarantees = guarantees
-        self.rows, self.size = len(parts.labels), int(parts.numbers.numel())
-        self.is_equation, self.is_implied = equations(parts.rows)
+        parts, integers = kind.ingredients, model.integers
+        dwell = integers.dwell_rows(parts.feedback) if guarantees and not parts.fixes_state else []
+        rows = column([parts.rows, *(row for row, _ in dwell)])
+        self.labels = [*parts.labels, *(f"terminal: {label}" for _, label in dwell)]
+        self.kind, self.fixes_state, self.guarantees = kind, parts.fixes_state, guarantees
+        self.rows, self.size = len(self.labels), int(parts.numbers.numel())
+        self.is_equation, self.is_implied = equations(rows)
         self.is_equation |= parts.fixes_state
         # F alone is known to fall under κ. With the first objective's `final` added, that has to be checked.
         self.is_amended = (
@@ -71,7 +75,11 @@ class Terminal:
         )
         final_costs = ca.SX(model.finals)
         final_costs[STABILISING] += parts.cost
-        clipped = ca.fmin(ca.fmax(parts.feedback, model.lower[inputs]), model.upper[inputs])
+        possible = integers.nearest(model.x, parts.feedback)
         given = [model.p, model.e, parts.numbers]
-        self.condition = ca.Function("terminal", [model.x, *given], [ca.densify(final_costs), parts.rows])
-        self.feedback = ca.Function("feedback", [model.x, model.u, *given], [ca.densify(clipped)])
+        self.condition = ca.Function("terminal", [model.x, *given], [ca.densify(final_costs), rows])
+        self.feedback = ca.Function("feedback", [model.x, model.u, *given], [ca.densify(possible)])
+
+    def row_scales(self, sample: Sample) -> Array:
+        own = self.kind.row_scales(sample)
+        return np.append(own, np.ones(self.rows - own.size))

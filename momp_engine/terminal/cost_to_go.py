@@ -3,7 +3,7 @@
 import casadi as ca
 import numpy as np
 
-from momp_engine.model import STABILISING, Deviations, Model, Scaling, Setpoint, quietly
+from momp_engine.model import SAMPLE_RADIUS, STABILISING, Deviations, Model, Scaling, Setpoint, quietly
 from momp_engine.numerics import Array, Buffered, column
 from momp_engine.results import TerminalDescription
 from momp_engine.terminal.condition import Ingredients, TerminalKind, quadratic_form
@@ -19,11 +19,16 @@ class OpenEnded(TerminalKind):
 
     For a set that momp computes, the final cost is Riccati's, dᵀPd + qᵀd with d = x − xᵉ. It holds an
     unstable plant, and dᵀPd measures the distance. The user's own set keeps its F, and its rows measure that.
+    A problem that is `piecewise_linear` stays so, with Σ qᵢ|dᵢ| as cost and distance.
     """
 
-    def __init__(self, model: Model, kind: TerminalKind) -> None:
+    def __init__(self, model: Model, kind: TerminalKind, *, piecewise_linear: bool) -> None:
         self._model, self._kind, written = model, kind, kind.ingredients
-        if written.computed:
+        self._piecewise_linear = piecewise_linear
+        if written.computed and piecewise_linear:
+            numbers = ca.SX.sym("t", model.nx)
+            cost = distances = ca.dot(numbers, ca.fabs(model.x - model.e[model.at.x]))
+        elif written.computed:
             matrix, gradient = ca.SX.sym("t", model.nx, model.nx), ca.SX.sym("t", model.nx)
             deviation, numbers = model.x - model.e[model.at.x], ca.veccat(matrix, gradient)
             distances = quadratic_form(matrix, deviation)
@@ -38,8 +43,10 @@ class OpenEnded(TerminalKind):
 
     def design(self, setpoint: Setpoint, scaling: Scaling) -> Array:
         if not self._kind.ingredients.computed:
-            return scaling.terminal
+            return scaling.terminal[: self.ingredients.numbers.numel()]
         unit, sizes = scaling.costs[STABILISING], scaling.variables[self._model.at.x]
+        if self._piecewise_linear:
+            return np.asarray(unit / (SAMPLE_RADIUS * sizes))
         matrix, gradient = self._riccati(setpoint, scaling) or (np.eye(sizes.size), 0 * sizes)
         return np.append(unit * matrix / np.outer(sizes, sizes), unit * gradient / sizes)
 

@@ -149,7 +149,7 @@ class Setpoints:
         document = self._model.document
         if fault.path != "equilibrium":
             return fault
-        if document.equilibrium:
+        if document.equilibrium and not document.flat.integers:
             return Fault(fault.path, f"{fault.message}. Pin fewer values, and the rest is computed")
         advice = "Terminal 'none' needs no equilibrium, and takes a cost and constraints"
         if document.uses_steady:

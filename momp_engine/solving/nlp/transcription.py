@@ -232,6 +232,11 @@ class Transcription:
         np.concatenate(shared + last, out=self._given)
         self.lower[x] = self.upper[x] = instance.state / scaling.variables[x]
         self.lower[stages.sums] = self.upper[stages.sums] = 0
+        if (integers := self.model.integers).any:
+            places, sizes = stages.inputs.start + np.flatnonzero(integers.mask), scaling.variables[integers.places]
+            for target, bounds in ((self.lower, self.model.lower), (self.upper, self.model.upper)):
+                values = bounds[integers.places] if instance.held is None else instance.held
+                self.by_stage(target)[:, places] = values / sizes
 
     def _load_variable_scales(self, scales: Array) -> None:
         stages, model, n, at = self.stages, self.model, self.horizon, self.model.at

@@ -9,6 +9,19 @@ from momp_engine.solving.interface import Iterate, WarmStarts
 from momp_engine.solving.nlp.transcription import Transcription
 
 
+class Unshifted:
+    """For methods that leave no iterates."""
+
+    def __init__(self) -> None:
+        self.latest: WarmStarts = {}
+
+    def starts(self, slot: str) -> Iterator[Iterate]:
+        yield from ()
+
+    def note(self, slot: str, iterate: Iterate) -> None:
+        pass
+
+
 class Shifting:
     """A solution either moves with time, or keeps its shape against the horizon's end.
 

@@ -1,0 +1,137 @@
+"""HiGHS on one program: its relaxation, the linear program of given decisions, and the search over all."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+
+from momp_engine.numerics import Array
+from momp_engine.numerics.tolerances import OPTIMALITY_GAP, SIMPLEX
+from momp_engine.solving.mixed.program import Numbers
+
+MARGIN_WORTH = 1e3  # Of a margin beside a jump, against the goal's 1.
+_STATUS = highspy.HighsModelStatus
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "small_matrix_value": 1e-12,
+    "primal_feasibility_tolerance": SIMPLEX,
+    "dual_feasibility_tolerance": SIMPLEX,
+    "mip_feasibility_tolerance": SIMPLEX,
+    "mip_abs_gap": OPTIMALITY_GAP,
+    "mip_rel_gap": 0.0,
+}
+
+
+class Unbounded(Exception):
+    """The goal falls without end."""
+
+
+@dataclass(frozen=True)
+class Aim:
+    """Minimise weights·J + t subject to J ≤ caps and slopes·J − t ≤ levels. With no such row, t is 0.
+
+    J is in the units of its columns.
+    """
+
+    weights: Array
+    caps: Array
+    slopes: Array
+    levels: Array
+
+    def height(self, quantities: Array) -> float:
+        return float((self.slopes @ quantities - self.levels).max()) if self.levels.size else 0.0
+
+    def value(self, quantities: Array) -> float:
+        return float(self.weights @ quantities) + self.height(quantities)
+
+
+@dataclass(frozen=True)
+class Vertex:
+    columns: Array
+    quantities: Array
+    weights: Array | None = None  # It minimises the sum of the quantities with these, for its decisions.
+
+
+class Highs:
+    """A search ends by `until`, on the monotonic clock. Columns are in their units."""
+
+    def __init__(self, numbers: Numbers, until: float) -> None:
+        self._numbers, self._until = numbers, until
+        self._integers = np.flatnonzero(numbers.integer & (numbers.lower < numbers.upper)).astype(np.int32)
+        self._margins = np.flatnonzero(numbers.is_margin).astype(np.int32)
+        self.has_decisions = bool(self._integers.size or self._margins.size)
+        self.infeasible = False  # The last solve proved it.
+        self._linear: Any = None
+
+    def continuous(self, aim: Aim, decisions: Array | None) -> Vertex | None:
+        """With the integer columns as in `decisions`, or else relaxed. Raises `Unbounded`."""
+        numbers, integers, margins = self._numbers, self._integers, self._margins
+        if self._linear is None:
+            self._linear = self._loaded(aim, integer=False)
+        solver, count = self._linear, numbers.quantities.size
+        solver.changeColsCost(count, numbers.quantities, aim.weights)
+        low, high = numbers.lower[integers], numbers.upper[integers]
+        if decisions is not None:
+            low = high = np.clip(np.round(decisions[integers]), low, high)
+        solver.changeColsBounds(integers.size, integers, low, high)
+        room = numbers.upper[margins] * (decisions is not None)
+        solver.changeColsBounds(margins.size, margins, 0 * room, room)
+        if self._run(solver) != _STATUS.kOptimal:
+            return None
+        solution = solver.getSolution()
+        return self._vertex(np.array(solution.col_value), np.abs(solution.row_dual[:count]))
+
+    def search(
+        self, aim: Aim, start: Vertex | None, nodes: int | None, report: Callable[[Vertex, float], None]
+    ) -> tuple[Vertex | None, float, bool]:
+        """Branch and cut: the best point, a floor under all, and whether it came to its end.
+
+        `report` hears of each better point, and of the floor at that time.
+        """
+        solver = self._loaded(aim, integer=True)
+        solver.setOptionValue("time_limit", max(self._until - time.monotonic(), 0))
+        if nodes is not None:
+            solver.setOptionValue("mip_max_nodes", nodes)
+        if start is not None:
+            known = highspy.HighsSolution()
+            columns = np.where(self._numbers.is_margin, 0, start.columns)
+            known.col_value = np.append(columns, aim.height(start.quantities)).tolist()
+            solver.setSolution(known)
+        solver.cbMipImprovingSolution.subscribe(
+            lambda event: report(self._vertex(np.array(event.data_out.mip_solution)), event.data_out.mip_dual_bound)
+        )
+        ended, solution = self._run(solver) in (_STATUS.kOptimal, _STATUS.kInfeasible), solver.getSolution()
+        found = self._vertex(np.array(solution.col_value)) if solution.value_valid else None
+        return found, solver.getInfo().mip_dual_bound, ended
+
+    def _vertex(self, columns: Array, weights: Array | None = None) -> Vertex:
+        return Vertex(columns[:-1], columns[self._numbers.quantities], weights)
+
+    def _run(self, solver: Any) -> Any:
+        solver.run()
+        status = solver.getModelStatus()
+        if status == _STATUS.kUnbounded:
+            raise Unbounded
+        self.infeasible = status == _STATUS.kInfeasible
+        return status
+
+    def _loaded(self, aim: Aim, *, integer: bool) -> Any:
+        numbers, matrix, solver = self._numbers, self._numbers.matrix, highspy.Highs()
+        for name, value in _OPTIONS.items():
+            solver.setOptionValue(name, value)
+        rows, size = aim.levels.size, numbers.lower.size
+        reach = np.inf if rows else 0.0  # Of t.
+        lower, upper = np.append(numbers.lower, -reach), np.append(numbers.upper, reach)
+        cost = np.append(-MARGIN_WORTH * numbers.is_margin, 1.0)
+        cost[numbers.quantities], upper[numbers.quantities], upper[self._margins] = aim.weights, aim.caps, 0
+        kinds = np.append(numbers.integer & integer, False).astype(np.int32)
+        shape = size + 1, matrix.shape[0], matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
+        bounds = lower, upper, numbers.row_lower, numbers.row_upper
+        solver.passModel(*shape, 0.0, cost, *bounds, matrix.indptr[:-1], matrix.indices, matrix.data, kinds)
+        for slopes, level in zip(aim.slopes, aim.levels, strict=True):
+            solver.addRow(-np.inf, level, slopes.size + 1, np.append(numbers.quantities, size), np.append(slopes, -1))
+        return solver

@@ -1,0 +1,143 @@
+"""HiGHS as a method: the global optimum of a program that is mixed-integer linear.
+
+The relaxation is solved first. Often its plan needs none of the freedom that the relaxation adds, as with a
+battery under positive prices. Then it is the optimum, and nothing is branched on.
+"""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from momp_engine.numerics import SANDBOX, Array
+from momp_engine.numerics.tolerances import OPTIMALITY_GAP
+from momp_engine.solving.goals import Goal
+from momp_engine.solving.instance import Instance
+from momp_engine.solving.interface import Claim, Outcome, Start
+from momp_engine.solving.mixed.aims import DistanceAim, aim_of
+from momp_engine.solving.mixed.highs import Highs, Unbounded, Vertex
+from momp_engine.solving.mixed.program import Program
+from momp_engine.solving.plans import Plan
+
+LONGEST_SECONDS = 30.0  # Of a solve that has no deadline, as in a front.
+REACHES = (1e3, 1e6)  # In scales. A big-M beyond the last would drown in `SIMPLEX`.
+SLIP = 100 * OPTIMALITY_GAP  # What margins and round-off may add to a search's best value. More is a gap.
+SEARCH_SHARE = 0.9  # Of a solve's time. The rest is for finishing the best plan.
+
+
+class Linear:
+    """With `nodes`, branching ends after so many."""
+
+    def __init__(self, program: Program, nodes: int | None = None) -> None:
+        self._program, self._nodes = program, nodes
+        self._task = self._in_a_new_thread
+        self._number = SANDBOX.register(self._task)
+
+    def solve(self, instance: Instance, goal: Goal, start: Start, deadline: float) -> Claim | None:
+        assert isinstance(start, Plan)
+        seconds = deadline - time.monotonic() if deadline < np.inf else LONGEST_SECONDS
+        arguments = instance, goal, start.starting_at(instance.state), time.monotonic() + SEARCH_SHARE * seconds
+        claim: Claim | None = SANDBOX.call(self._number, arguments, max(seconds, 1e-3), deadline)
+        return claim
+
+    def prepare(self) -> None:
+        """Nothing is left to build."""
+
+    def _in_a_new_thread(self, instance: Instance, goal: Goal, start: Plan, until: float) -> Claim | None:
+        """HiGHS keeps its workers by thread. Those of a caller's own HiGHS have not survived the fork."""
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(self._within_reach, instance, goal, start, until).result()
+
+    def _within_reach(self, instance: Instance, goal: Goal, start: Plan, until: float) -> Claim | None:
+        """Widens the stand-ins for missing bounds, where they may be what has decided."""
+        program = self._program
+        for reach in REACHES:
+            solve = _Solve(program, instance, goal, start, until, reach)
+            claim = solve.run(self._nodes)
+            if claim is None or not (solve.has_big_ms and np.any(program.unbounded)):
+                return claim
+            if claim.outcome is not Outcome.INFEASIBLE and not program.runs_off(instance, claim.plan, reach):
+                return claim
+        return claim if claim.outcome is Outcome.INFEASIBLE else replace(claim, outcome=Outcome.UNBOUNDED)
+
+
+class _Solve:
+    def __init__(self, program: Program, instance: Instance, goal: Goal, start: Plan, until: float, reach: float) -> None:
+        self._program, self._instance, self._start = program, instance, start
+        self._numbers = numbers = program.numbers(instance, start, reach)
+        self._highs = Highs(numbers, until)
+        self._goal = aim_of(goal, numbers.units[numbers.quantities], program.terms.scales(instance))
+        self._best: Vertex | None = None
+        self._floor = -np.inf
+        self.has_big_ms = bool(numbers.integer.any())
+
+    def run(self, nodes: int | None) -> Claim | None:
+        numbers = self._numbers
+        if not np.isfinite(numbers.matrix.data).all() or np.isnan([*numbers.row_upper, *numbers.upper]).any():
+            return None
+        try:
+            return self._optimum(nodes)
+        except Unbounded:
+            return Claim(Outcome.UNBOUNDED, self._start)
+
+    def _optimum(self, nodes: int | None) -> Claim | None:
+        program, instance, units = self._program, self._instance, self._numbers.units
+        if (relaxed := self._goal.continuous(self._highs, None)) is None:
+            return Claim(Outcome.INFEASIBLE, self._start) if self._highs.infeasible else None
+        self._floor = self._goal.value(relaxed)
+        if self._highs.has_decisions:
+            self._finish(program.rounded(instance, relaxed.columns * units) / units)
+        else:
+            self._best = relaxed
+        if self._best and self._closed:  # So the relaxation's weights hold against every plan.
+            return self._claim(replace(self._best, weights=relaxed.weights), Outcome.SOLVED)
+        self._finish(program.completed(instance, self._start) / units)
+        ended = self._branch(nodes)
+        if self._best is None:
+            return Claim(Outcome.INFEASIBLE, self._start) if ended else None
+        ended &= self._goal.value(self._best) <= self._floor + SLIP
+        return self._claim(replace(self._best, weights=None), Outcome.SOLVED if ended else Outcome.STALLED)
+
+    def _branch(self, nodes: int | None) -> bool:
+        """Tells whether it came to its end. Only a distance takes more than one round."""
+        while not self._closed:
+            self._report(self._best, self._floor)
+            before = self._goal.aim
+            found, floor, ended = self._highs.search(before, self._best, nodes, self._report)
+            self._floor = max(self._floor, floor) if found else self._floor
+            if found and not self._finish(found.columns):
+                self._keep(found)
+            if not (ended and found and isinstance(self._goal, DistanceAim)):
+                return ended
+            if self._goal.aim.value(found.quantities) <= before.value(found.quantities) + OPTIMALITY_GAP:
+                break  # The new plane tells nothing new.
+        return True
+
+    @property
+    def _closed(self) -> bool:
+        return self._best is not None and self._goal.value(self._best) <= self._floor + OPTIMALITY_GAP
+
+    def _finish(self, decisions: Array) -> bool:
+        """Takes the best plan with these decisions, and tells whether there is one."""
+        found = self._goal.continuous(self._highs, decisions) if np.isfinite(decisions).all() else None
+        if found is not None:
+            self._keep(found)
+        return found is not None
+
+    def _keep(self, vertex: Vertex) -> None:
+        if self._best is None or self._goal.value(vertex) < self._goal.value(self._best):
+            self._best = vertex
+
+    def _report(self, vertex: Vertex | None, floor: float) -> None:
+        """HiGHS looks at its clock only now and then, and may be killed before it answers."""
+        if vertex and (self._best is None or self._goal.value(vertex) <= self._goal.value(self._best)):
+            self._floor = max(self._floor, floor)
+            SANDBOX.report(self._claim(replace(vertex, weights=None), Outcome.STALLED))
+
+    def _claim(self, vertex: Vertex, outcome: Outcome) -> Claim:
+        numbers, program = self._numbers, self._program
+        plan = program.plan(self._instance, vertex.columns * numbers.units)
+        weights = None if vertex.weights is None else vertex.weights / numbers.units[numbers.quantities]
+        efficient = isinstance(self._goal, DistanceAim)  # The nearest plan to an ideal point has no tie to break.
+        return Claim(outcome, plan, None, weights, efficient, self._floor / self._goal.factor)
