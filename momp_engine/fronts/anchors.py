@@ -57,7 +57,7 @@ class Anchors:
         solves = self.solves
         for index, end in ends.items():
             goal = solves.least(index)
-            again = solves.search.near(goal, end.plan)
+            again = None if solves.search.direct else solves.search.near(goal, end.plan)
             self._keep(index, again if again and not solves.search.better(goal, end, again) else end)
 
     def settle(self) -> None:

@@ -11,6 +11,7 @@ import casadi as ca
 from momp_engine.numerics.piecewise.affine import Affine, Column, Row, Scalar
 from momp_engine.numerics.tolerances import BESIDE_A_JUMP, BEYOND_A_JUMP, ON_BOUND
 
+ROOM_FOR_MARGIN = 1e-2  # Of size, on a jump's open side. A coefficient as small as the margin misleads HiGHS.
 TANGENTS = [side * 0.5**power for power in range(7) for side in (-1, 1)]  # Of a square, in sizes.
 
 
@@ -65,8 +66,8 @@ class Side(Atom):
 
     def rows(self) -> Iterator[Row]:
         (s,), z = self.arguments, self.form
-        closed = s + self._margin.form * s.size if self._margin else s
-        yield Row(closed - z * (ca.fmax(s.high, 0) + BESIDE_A_JUMP * s.size), s.size, self.pushed_down)
+        closed = s + (self._margin.form - z * ROOM_FOR_MARGIN) * s.size if self._margin else s
+        yield Row(closed - z * ca.fmax(s.high, 0), s.size, self.pushed_down)
         beyond = BEYOND_A_JUMP * ca.fmin(ca.fmax(s.high - s.low, s.size), 100 * s.size) * (s.low <= 0)
         yield Row(z * beyond - (z - 1) * ca.fmin(s.low, 0) - s, s.size, self.pushed_up)
 

@@ -1,7 +1,7 @@
 """HiGHS on one program: its relaxation, the linear program of given decisions, and the search over all."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,13 +17,13 @@ _STATUS = highspy.HighsModelStatus
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
+}
+_LINEAR = {
     "small_matrix_value": 1e-12,
     "primal_feasibility_tolerance": SIMPLEX,
     "dual_feasibility_tolerance": SIMPLEX,
-    "mip_feasibility_tolerance": SIMPLEX,
-    "mip_abs_gap": OPTIMALITY_GAP,
-    "mip_rel_gap": 0.0,
 }
+_SEARCH = {"mip_abs_gap": OPTIMALITY_GAP, "mip_rel_gap": 0.0}
 
 
 class Unbounded(Exception):
@@ -57,10 +57,10 @@ class Vertex:
 
 
 class Highs:
-    """A search ends by `until`, on the monotonic clock. Columns are in their units."""
+    """A search ends by `until`, on the monotonic clock, or after so many `nodes`. Columns are in their units."""
 
-    def __init__(self, numbers: Numbers, until: float) -> None:
-        self._numbers, self._until = numbers, until
+    def __init__(self, numbers: Numbers, until: float, nodes: int | None) -> None:
+        self._numbers, self._until, self._nodes = numbers, until, nodes
         self._integers = np.flatnonzero(numbers.integer & (numbers.lower < numbers.upper)).astype(np.int32)
         self._margins = np.flatnonzero(numbers.is_margin).astype(np.int32)
         self.has_decisions = bool(self._integers.size or self._margins.size)
@@ -71,7 +71,7 @@ class Highs:
         """With the integer columns as in `decisions`, or else relaxed. Raises `Unbounded`."""
         numbers, integers, margins = self._numbers, self._integers, self._margins
         if self._linear is None:
-            self._linear = self._loaded(aim, integer=False)
+            self._linear = self._loaded(aim, _LINEAR, integer=False)
         solver, count = self._linear, numbers.quantities.size
         solver.changeColsCost(count, numbers.quantities, aim.weights)
         low, high = numbers.lower[integers], numbers.upper[integers]
@@ -86,16 +86,18 @@ class Highs:
         return self._vertex(np.array(solution.col_value), np.abs(solution.row_dual[:count]))
 
     def search(
-        self, aim: Aim, start: Vertex | None, nodes: int | None, report: Callable[[Vertex, float], None]
+        self, aim: Aim, start: Vertex | None, tolerance: float, report: Callable[[Vertex, float], None]
     ) -> tuple[Vertex | None, float, bool]:
         """Branch and cut: the best point, a floor under all, and whether it came to its end.
 
         `report` hears of each better point, and of the floor at that time.
         """
-        solver = self._loaded(aim, integer=True)
-        solver.setOptionValue("time_limit", max(self._until - time.monotonic(), 0))
-        if nodes is not None:
-            solver.setOptionValue("mip_max_nodes", nodes)
+        options = {
+            "time_limit": max(self._until - time.monotonic(), 0.0),
+            "mip_max_nodes": self._nodes or highspy.kHighsIInf,
+            "mip_feasibility_tolerance": tolerance,
+        }
+        solver = self._loaded(aim, _SEARCH | options, integer=True)
         if start is not None:
             known = highspy.HighsSolution()
             columns = np.where(self._numbers.is_margin, 0, start.columns)
@@ -106,7 +108,7 @@ class Highs:
         )
         ended, solution = self._run(solver) in (_STATUS.kOptimal, _STATUS.kInfeasible), solver.getSolution()
         found = self._vertex(np.array(solution.col_value)) if solution.value_valid else None
-        return found, solver.getInfo().mip_dual_bound, ended
+        return found, np.inf if self.infeasible else solver.getInfo().mip_dual_bound, ended
 
     def _vertex(self, columns: Array, weights: Array | None = None) -> Vertex:
         return Vertex(columns[:-1], columns[self._numbers.quantities], weights)
@@ -119,9 +121,9 @@ class Highs:
         self.infeasible = status == _STATUS.kInfeasible
         return status
 
-    def _loaded(self, aim: Aim, *, integer: bool) -> Any:
+    def _loaded(self, aim: Aim, options: Mapping[str, object], *, integer: bool) -> Any:
         numbers, matrix, solver = self._numbers, self._numbers.matrix, highspy.Highs()
-        for name, value in _OPTIONS.items():
+        for name, value in {**_OPTIONS, **options}.items():
             solver.setOptionValue(name, value)
         rows, size = aim.levels.size, numbers.lower.size
         reach = np.inf if rows else 0.0  # Of t.

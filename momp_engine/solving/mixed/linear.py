@@ -11,17 +11,17 @@ from dataclasses import replace
 import numpy as np
 
 from momp_engine.numerics import SANDBOX, Array
-from momp_engine.numerics.tolerances import OPTIMALITY_GAP
+from momp_engine.numerics.tolerances import BRANCHING, OPTIMALITY_GAP, SIMPLEX
 from momp_engine.solving.goals import Goal
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Claim, Outcome, Start
 from momp_engine.solving.mixed.aims import DistanceAim, aim_of
 from momp_engine.solving.mixed.highs import Highs, Unbounded, Vertex
-from momp_engine.solving.mixed.program import Program
+from momp_engine.solving.mixed.program import Numbers, Program
 from momp_engine.solving.plans import Plan
 
 LONGEST_SECONDS = 30.0  # Of a solve that has no deadline, as in a front.
-REACHES = (1e3, 1e6)  # In scales. A big-M beyond the last would drown in `SIMPLEX`.
+REACHES = (1e3, 1e6)  # In scales. A big-M beyond the last would drown in the tolerances.
 SLIP = 100 * OPTIMALITY_GAP  # What margins and round-off may add to a search's best value. More is a gap.
 SEARCH_SHARE = 0.9  # Of a solve's time. The rest is for finishing the best plan.
 
@@ -53,9 +53,11 @@ class Linear:
         """Widens the stand-ins for missing bounds, where they may be what has decided."""
         program = self._program
         for reach in REACHES:
-            solve = _Solve(program, instance, goal, start, until, reach)
-            claim = solve.run(self._nodes)
-            if claim is None or not (solve.has_big_ms and np.any(program.unbounded)):
+            numbers = program.numbers(instance, start, reach)
+            if not numbers.finite:
+                return None
+            claim = _Solve(program, instance, goal, numbers, Highs(numbers, until, self._nodes)).run(start)
+            if claim is None or not (numbers.integer.any() and np.any(program.unbounded)):
                 return claim
             if claim.outcome is not Outcome.INFEASIBLE and not program.runs_off(instance, claim.plan, reach):
                 return claim
@@ -63,77 +65,68 @@ class Linear:
 
 
 class _Solve:
-    def __init__(self, program: Program, instance: Instance, goal: Goal, start: Plan, until: float, reach: float) -> None:
-        self._program, self._instance, self._start = program, instance, start
-        self._numbers = numbers = program.numbers(instance, start, reach)
-        self._highs = Highs(numbers, until)
+    def __init__(self, program: Program, instance: Instance, goal: Goal, numbers: Numbers, highs: Highs) -> None:
+        self._program, self._instance, self._numbers, self._highs = program, instance, numbers, highs
         self._goal = aim_of(goal, numbers.units[numbers.quantities], program.terms.scales(instance))
         self._best: Vertex | None = None
         self._floor = -np.inf
-        self.has_big_ms = bool(numbers.integer.any())
 
-    def run(self, nodes: int | None) -> Claim | None:
-        numbers = self._numbers
-        if not np.isfinite(numbers.matrix.data).all() or np.isnan([*numbers.row_upper, *numbers.upper]).any():
-            return None
-        try:
-            return self._optimum(nodes)
-        except Unbounded:
-            return Claim(Outcome.UNBOUNDED, self._start)
-
-    def _optimum(self, nodes: int | None) -> Claim | None:
+    def run(self, start: Plan) -> Claim | None:
         program, instance, units = self._program, self._instance, self._numbers.units
-        if (relaxed := self._goal.continuous(self._highs, None)) is None:
-            return Claim(Outcome.INFEASIBLE, self._start) if self._highs.infeasible else None
+        try:
+            relaxed = self._goal.continuous(self._highs, None)
+        except Unbounded:
+            return Claim(Outcome.UNBOUNDED, start)
+        if relaxed is None:
+            return Claim(Outcome.INFEASIBLE, start) if self._highs.infeasible else None
         self._floor = self._goal.value(relaxed)
         if self._highs.has_decisions:
             self._finish(program.rounded(instance, relaxed.columns * units) / units)
         else:
             self._best = relaxed
-        if self._best and self._closed:  # So the relaxation's weights hold against every plan.
+        if self._best and self._gap <= OPTIMALITY_GAP:  # So the relaxation's weights hold against every plan.
             return self._claim(replace(self._best, weights=relaxed.weights), Outcome.SOLVED)
-        self._finish(program.completed(instance, self._start) / units)
-        ended = self._branch(nodes)
+        self._finish(program.completed(instance, start) / units)
+        ended = self._branch(BRANCHING)
+        if ended and self._gap > SLIP:  # The search has used its tolerance, as through a large big-M.
+            ended = self._branch(SIMPLEX) and self._gap <= SLIP
         if self._best is None:
-            return Claim(Outcome.INFEASIBLE, self._start) if ended else None
-        ended &= self._goal.value(self._best) <= self._floor + SLIP
+            return Claim(Outcome.INFEASIBLE, start) if ended else None
         return self._claim(replace(self._best, weights=None), Outcome.SOLVED if ended else Outcome.STALLED)
 
-    def _branch(self, nodes: int | None) -> bool:
+    def _branch(self, tolerance: float) -> bool:
         """Tells whether it came to its end. Only a distance takes more than one round."""
-        while not self._closed:
+        while self._gap > OPTIMALITY_GAP:
             self._report(self._best, self._floor)
-            before = self._goal.aim
-            found, floor, ended = self._highs.search(before, self._best, nodes, self._report)
-            self._floor = max(self._floor, floor) if found else self._floor
-            if found and not self._finish(found.columns):
-                self._keep(found)
-            if not (ended and found and isinstance(self._goal, DistanceAim)):
+            aim = self._goal.aim
+            found, floor, ended = self._highs.search(aim, self._best, tolerance, self._report)
+            self._floor = max(self._floor, floor)
+            if found is None:
                 return ended
-            if self._goal.aim.value(found.quantities) <= before.value(found.quantities) + OPTIMALITY_GAP:
-                break  # The new plane tells nothing new.
+            self._finish(found.columns)
+            is_new = self._goal.aim.value(found.quantities) > aim.value(found.quantities) + OPTIMALITY_GAP
+            if not (ended and is_new):
+                return ended
         return True
 
     @property
-    def _closed(self) -> bool:
-        return self._best is not None and self._goal.value(self._best) <= self._floor + OPTIMALITY_GAP
+    def _gap(self) -> float:
+        """With no plan it is infinite, unless there can be none."""
+        if self._floor == np.inf:
+            return 0.0
+        return np.inf if self._best is None else self._goal.value(self._best) - self._floor
 
-    def _finish(self, decisions: Array) -> bool:
-        """Takes the best plan with these decisions, and tells whether there is one."""
+    def _finish(self, decisions: Array) -> None:
+        """Takes the best plan with these decisions, if it is the best so far."""
         found = self._goal.continuous(self._highs, decisions) if np.isfinite(decisions).all() else None
-        if found is not None:
-            self._keep(found)
-        return found is not None
-
-    def _keep(self, vertex: Vertex) -> None:
-        if self._best is None or self._goal.value(vertex) < self._goal.value(self._best):
-            self._best = vertex
+        if found and (self._best is None or self._goal.value(found) < self._goal.value(self._best)):
+            self._best = found
 
     def _report(self, vertex: Vertex | None, floor: float) -> None:
         """HiGHS looks at its clock only now and then, and may be killed before it answers."""
         if vertex and (self._best is None or self._goal.value(vertex) <= self._goal.value(self._best)):
-            self._floor = max(self._floor, floor)
-            SANDBOX.report(self._claim(replace(vertex, weights=None), Outcome.STALLED))
+            claim = self._claim(replace(vertex, weights=None), Outcome.STALLED)
+            SANDBOX.report(replace(claim, floor=max(self._floor, floor) / self._goal.factor))
 
     def _claim(self, vertex: Vertex, outcome: Outcome) -> Claim:
         numbers, program = self._numbers, self._program

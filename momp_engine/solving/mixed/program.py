@@ -35,6 +35,12 @@ class Numbers:
     is_margin: Mask
     quantities: Indices
 
+    @property
+    def finite(self) -> bool:
+        """Parameters may leave a coefficient without a value."""
+        bounds = np.concatenate([self.row_upper, self.lower, self.upper])
+        return bool(np.isfinite(self.matrix.data).all() and not np.isnan(bounds).any())
+
 
 class Program:
     def __init__(self, terms: Terms, stage: Block, last: Block, horizon: int, *, approximate: bool) -> None:
