@@ -14,6 +14,11 @@
 #endif
 
 typedef int64_t Int;
+
+static inline void subtract_multiple(double *restrict from, double factor, const double *restrict x, Int count) {
+  for (Int i = 0; i < count; i++) from[i] -= factor * x[i];
+}
+
 #include "sparse.c"
 
 typedef int (*Stage)(const double **arguments, double **results, long long *integers, double *work, int memory);
@@ -59,10 +64,6 @@ enum { FAILED, MINIMUM, UNIQUE };
 static int is_row(const Program *p, Int i) { return p->variable[i] < 0; }
 
 static int is_unit_row(const Program *p, Int i) { return p->held[i] != is_row(p, i); }
-
-static inline void subtract_multiple(double *restrict from, double factor, const double *restrict x, Int count) {
-  for (Int i = 0; i < count; i++) from[i] -= factor * x[i];
-}
 
 static double larger(double largest, double value) { /* Unlike fmax, it keeps a NaN. */
   return largest >= fabs(value) || isnan(largest) ? largest : fabs(value);
@@ -184,9 +185,9 @@ static int factorise_sparse(Program *p, Sparse *s) {
   sparse_begin(s);
   for (Int j = 0; j < p->size; j++) {
     int unit = is_unit_row(p, j);
-    sparse_add(s, j, unit ? 1 : p->shift[j]);
+    sparse_add(s, j, j, unit ? 1 : p->shift[j]);
     for (Int e = s->starts[j]; e < s->starts[j + 1] && !unit; e++)
-      if (!is_unit_row(p, s->rows[e])) sparse_add(s, s->rows[e], p->entries[s->entries[e]]);
+      if (!is_unit_row(p, s->rows[e])) sparse_add(s, s->rows[e], j, p->entries[s->entries[e]]);
     if (!sparse_eliminate(s, j, 0)) return 0;
   }
   return 1;
@@ -318,13 +319,13 @@ static int sparse_curvature_exceeds(Program *p, int firmly, double penalty, doub
   Sparse *s = p->sparse;
   sparse_begin(s);
   for (Int j = 0; j < p->size; j++) {
-    sparse_add(s, j, is_row(p, j) ? 1 : (1e3 * holds(p, j, firmly) - margin) * penalty);
+    sparse_add(s, j, j, is_row(p, j) ? 1 : (1e3 * holds(p, j, firmly) - margin) * penalty);
     for (Int e = s->starts[j]; e < s->starts[j + 1] && !is_row(p, j); e++) {
       Int i = s->rows[e];
       double entry = p->entries[s->entries[e]];
-      if (!is_row(p, i)) sparse_add(s, i, entry);
+      if (!is_row(p, i)) sparse_add(s, i, j, entry);
       else if (holds(p, i, firmly))
-        for (Int f = s->starts[i]; f < s->starts[i + 1]; f++) sparse_add(s, s->rows[f], penalty * entry * p->entries[s->entries[f]]);
+        for (Int f = s->starts[i]; f < s->starts[i + 1]; f++) sparse_add(s, s->rows[f], j, penalty * entry * p->entries[s->entries[f]]);
     }
     if (!sparse_eliminate(s, j, 1)) return 0;
   }

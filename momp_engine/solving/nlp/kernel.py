@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from momp_engine.numerics import Indices, tolerances
+from momp_engine.numerics import Array, Indices, tolerances
 from momp_engine.solving.interface import Iterate
 from momp_engine.solving.nlp import curvature, newton
 from momp_engine.solving.nlp.condensed import Condensed
@@ -20,6 +20,7 @@ from momp_engine.solving.nlp.conditions import Conditions
 
 SOURCE = Path(__file__).with_suffix(".c")
 NULL = ctypes.c_void_p()
+PANEL = 8  # As in sparse.c.
 
 
 class Library:
@@ -180,6 +181,7 @@ def _sparse(conditions: Condensed, rows: Indices, columns: Indices) -> dict[str,
         "size": n,
         "capacity": capacity,
         "candidate_count": 0,
+        "applied_count": 0,
         "starts": np.searchsorted(pattern.columns[present], np.arange(n + 1)).astype(np.int64),
         "rows": pattern.rows[present].astype(np.int64),
         "entries": entries[present],
@@ -189,9 +191,17 @@ def _sparse(conditions: Condensed, rows: Indices, columns: Indices) -> dict[str,
         "pivots": np.zeros(n, dtype=np.int64),
         "ranks": np.zeros(n, dtype=np.int64),
         "candidates": np.zeros(n, dtype=np.int64),
+        "applied": np.zeros(n, dtype=np.int64),
         "pending": np.zeros(n // 64 + 1, dtype=np.uint64),
         "values": np.zeros(capacity),
         "inverses": np.zeros(n),
         "column": np.zeros(n),
+        "panel": _aligned(n * PANEL),
         "touched": np.zeros(n, dtype=np.int8),
     }
+
+
+def _aligned(size: int) -> Array:
+    """Zeros that begin a cache line, so that no row of the panel straddles two."""
+    room = np.zeros(size + PANEL)
+    return room[-room.ctypes.data // room.itemsize % PANEL :][:size]

@@ -1,63 +1,95 @@
 /* Left-looking sparse LU, which stands in for SuperLU in kernel.c. The columns are taken in their order.
  *
  * After `sparse_begin`, each column is summed up by `sparse_add` and then given to `sparse_eliminate`.
+ * Where the factors fill in, neighbouring columns depend on much the same earlier ones. So a panel of them
+ * is updated together, with one vector operation for each entry of L.
  */
+enum { PANEL = 8 }; /* Columns. A row of them is one cache line. */
+
 typedef struct {
-  Int size, capacity, candidate_count;
+  Int size, capacity, candidate_count, applied_count;
   const Int *starts, *rows, *entries; /* The matrix by columns: each element's row, and which entry it is. */
   Int *upper, *lower, *indices;       /* Column j of U begins at upper[j], and that of L follows at lower[j]. */
   Int *pivots, *ranks;                /* Each column's pivot row, and each row's column or -1. */
-  Int *candidates;                    /* The rows of the present column that are no pivots yet. */
-  uint64_t *pending;                  /* A bit for each earlier column that the present one depends on. */
-  double *values, *inverses, *column;
+  Int *candidates;                    /* The panel's rows that are no pivots yet. */
+  Int *applied;                       /* The columns that the panel has been updated by, */
+  uint64_t *pending;                  /* and a bit for each one that is still to come. */
+  double *values, *inverses, *column, (*panel)[PANEL];
   int8_t *touched;
 } Sparse;
 
 static void sparse_begin(Sparse *s) {
-  for (Int i = 0; i < s->size; i++) s->ranks[i] = -1, s->column[i] = 0, s->touched[i] = 0;
+  for (Int i = 0; i < s->size; i++) s->ranks[i] = -1, s->touched[i] = 0;
   memset(s->pending, 0, sizeof(uint64_t) * (s->size / 64 + 1));
-  s->candidate_count = 0;
+  s->candidate_count = s->applied_count = 0;
 }
 
-static inline void sparse_add(Sparse *s, Int row, double value) {
+/* The panel's row, which joins it as zeros. */
+static inline double *sparse_row(Sparse *s, Int row) {
   if (!s->touched[row]) {
-    if (value == 0) return;
     Int rank = s->ranks[row];
     if (rank < 0) s->candidates[s->candidate_count++] = row;
     else s->pending[rank / 64] |= (uint64_t)1 << rank % 64;
+    memset(s->panel[row], 0, sizeof *s->panel);
     s->touched[row] = 1;
   }
-  s->column[row] += value;
+  return s->panel[row];
 }
 
-static inline double sparse_take(Sparse *s, Int row) {
-  double value = s->column[row];
-  s->column[row] = 0, s->touched[row] = 0;
-  return value;
+static inline void sparse_add(Sparse *s, Int row, Int j, double value) {
+  if (value != 0) sparse_row(s, row)[j % PANEL] += value;
 }
 
-/* Whether there is a pivot: the largest one, or if the matrix is to be `definite`, a positive diagonal. */
-static int sparse_eliminate(Sparse *s, Int j, int definite) {
-  Int next = s->upper[j], chosen = j;
-  if (next + s->size > s->capacity) return 0;
-  for (Int word = 0; word <= j / 64; word++)
+/* Updates the panel by column k of L. */
+static inline void sparse_apply(Sparse *s, Int k) {
+  double top[PANEL];
+  memcpy(top, s->panel[s->pivots[k]], sizeof top);
+  for (Int e = s->lower[k], end = s->upper[k + 1]; e < end; e++)
+    subtract_multiple(sparse_row(s, s->indices[e]), s->values[e], top, PANEL);
+  s->applied[s->applied_count++] = k;
+}
+
+/* Puts an entry at `next` unless it is zero, and returns the next free place. */
+static inline Int sparse_keep(Sparse *s, Int next, Int index, double value) {
+  s->indices[next] = index, s->values[next] = value;
+  return next + (value != 0);
+}
+
+/* Moves column j from the panel to the factors, if it has a pivot. */
+static inline int sparse_pivot(Sparse *s, Int j, int definite) {
+  Int next = s->upper[j], lane = j % PANEL, chosen = -1;
+  double largest = 0;
+  for (Int c = 0; c < s->candidate_count; c++) {
+    double value = s->panel[s->candidates[c]][lane], merit = definite ? value * (s->candidates[c] == j) : fabs(value);
+    if (merit > largest) largest = merit, chosen = c;
+  }
+  if (chosen < 0 || next + s->size > s->capacity) return 0;
+  Int row = s->pivots[j] = s->candidates[chosen];
+  s->candidates[chosen] = s->candidates[--s->candidate_count], s->ranks[row] = j;
+  double inverse = s->inverses[j] = 1 / s->panel[row][lane];
+  for (Int a = 0; a < s->applied_count; a++) next = sparse_keep(s, next, s->applied[a], s->panel[s->pivots[s->applied[a]]][lane]);
+  s->lower[j] = next;
+  for (Int c = 0; c < s->candidate_count; c++) next = sparse_keep(s, next, s->candidates[c], s->panel[s->candidates[c]][lane] * inverse);
+  s->upper[j + 1] = next;
+  return 1;
+}
+
+/* Waits for a full panel, and tells whether each column has a pivot: the largest one, or if the matrix is
+ * to be `definite`, a positive diagonal. */
+WIDE static int sparse_eliminate(Sparse *restrict s, Int last, int definite) {
+  if ((last + 1) % PANEL && last + 1 < s->size) return 1;
+  for (Int word = 0; word <= last / 64; word++)
     while (s->pending[word]) {
       Int k = 64 * word + __builtin_ctzll(s->pending[word]);
       s->pending[word] &= s->pending[word] - 1;
-      double value = sparse_take(s, s->pivots[k]);
-      s->indices[next] = k, s->values[next++] = value;
-      for (Int e = s->lower[k], end = s->upper[k + 1]; e < end; e++) sparse_add(s, s->indices[e], -value * s->values[e]);
+      sparse_apply(s, k);
     }
-  for (Int c = 0; c < s->candidate_count && !definite; c++)
-    if (fabs(s->column[s->candidates[c]]) > fabs(s->column[chosen])) chosen = s->candidates[c];
-  double pivot = sparse_take(s, chosen);
-  if (!((definite ? pivot : fabs(pivot)) > 0)) return 0;
-  s->pivots[j] = chosen, s->ranks[chosen] = j, s->inverses[j] = 1 / pivot, s->lower[j] = next;
-  while (s->candidate_count) {
-    Int row = s->candidates[--s->candidate_count];
-    if (row != chosen) s->indices[next] = row, s->values[next++] = sparse_take(s, row) * s->inverses[j];
+  for (Int j = last - last % PANEL; j <= last; j++) {
+    if (!sparse_pivot(s, j, definite)) return 0;
+    sparse_apply(s, j);
   }
-  s->upper[j + 1] = next;
+  while (s->candidate_count) s->touched[s->candidates[--s->candidate_count]] = 0;
+  while (s->applied_count) s->touched[s->pivots[s->applied[--s->applied_count]]] = 0;
   return 1;
 }
 
