@@ -11,6 +11,7 @@ from momp_engine.solving.interface import Between, Claim, Iterate, Moved, Outcom
 from momp_engine.solving.nlp.conditions import Conditions
 from momp_engine.solving.nlp.kernel import Kernel, Library
 from momp_engine.solving.nlp.newton import Newton
+from momp_engine.solving.nlp.tangent import along_tangent
 
 LARGEST_FACTORS = 20_000_000  # Entries. Beyond this only the interior-point solvers run.
 
@@ -38,9 +39,8 @@ class Corrector:
             )
         with np.errstate(all="ignore"):
             if isinstance(start, Tangent):
-                predicted = self._newton.along_tangent(
-                    self._fitted(start.iterate), program.cap_rows[start.quantity]
-                )
+                least, cap = self._fitted(start.iterate), program.cap_rows[start.quantity]
+                predicted = along_tangent(self._kernel or self._newton, self._conditions, least, cap)
             elif isinstance(start, Between):
                 predicted = self._mean(instance, goal, start)
             else:

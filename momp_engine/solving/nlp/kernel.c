@@ -201,6 +201,8 @@ static void substitute_sparse(Program *p, Sparse *s) {
   sparse_solve(s, p->step);
 }
 
+static int factorise(Program *p) { return p->sparse ? factorise_sparse(p, p->sparse) : factorise_band(p, p->band); }
+
 /* -1 or 1 where a free value is past that bound, 0 where a held one is pulled, and else its side. */
 static int8_t next_side(const Program *p, Int i) {
   double seen = p->seen[i];
@@ -247,7 +249,7 @@ static int solve_quadratic(Program *p, Int *budget) {
       if (!memcmp(p->tried + earlier * p->size, p->sides, p->size)) return 0;
     memcpy(p->tried + tries * p->size, p->sides, p->size);
     --*budget;
-    if (!(p->sparse ? factorise_sparse(p, p->sparse) : factorise_band(p, p->band))) return 0;
+    if (!factorise(p)) return 0;
     if (take_step(p)) return 1;
     if (tries >= 2 && primal_step(p) > p->astray) return 0;
     for (Int i = 0; i < p->size; i++) p->sides[i] = next_side(p, i);
@@ -335,6 +337,16 @@ static int sparse_curvature_exceeds(Program *p, int firmly, double penalty, doub
 static int has_curvature(Program *p, int firmly, double margin) {
   int (*exceeds)(Program *, int, double, double) = p->sparse ? sparse_curvature_exceeds : banded_curvature_exceeds;
   return exceeds(p, firmly, p->penalty, margin) || exceeds(p, firmly, p->larger_penalty, margin);
+}
+
+/* Leaves `step` and `residual` as tangent.py asks for them. */
+int first_step(Program *p, Int kept) {
+  hold(p);
+  linearise(p);
+  if (!factorise(p)) return 0;
+  p->y[kept] = 0; /* An idle row steps to a multiplier of 0, so from here it stays. */
+  take_step(p);
+  return 1;
 }
 
 /* From `y` and `sides` to a minimum, in place. */

@@ -29,7 +29,7 @@ class Library:
     def __init__(self, path: Path) -> None:
         library = ctypes.CDLL(str(path))
         weakref.finalize(self, ctypes.CDLL(None).dlclose, ctypes.c_void_p(library._handle)).atexit = False
-        self.minimise = library.minimise
+        self.minimise, self.first_step = library.minimise, library.first_step
         self.stages = [ctypes.cast(f, ctypes.c_void_p) for f in (library.stage_second, library.last_second)]
         # The lengths of the four arrays that both are called with, as the generated code states them.
         self.room: list[int] = np.maximum(
@@ -50,6 +50,12 @@ class Kernel:
         if not (found := self._library.minimise(self._program)):
             return None
         return self._conditions.leave(Iterate(self._y.copy(), self._sides.copy())), found == 2
+
+    def first_step(self, start: Iterate, kept: int) -> tuple[Iterate, Array] | None:
+        self._y[:], self._sides[:] = start.y, start.sides
+        if not self._library.first_step(self._program, ctypes.c_int64(kept)):
+            return None
+        return Iterate(self._fields["step"], self._sides), self._fields["residual"]
 
 
 def _room(query: Callable[..., int]) -> list[int]:

@@ -19,7 +19,6 @@ from momp_engine.solving.nlp.sparse import Sparse
 ITERATIONS = 20
 FACTORISATIONS = 30
 ASTRAY = 2.0  # A step of this many scales comes from a wrong active set or a poor start.
-TANGENT_REACH = 0.5
 COSTLY_FACTORS = 10_000  # Size times bandwidth squared. Below it, factorising costs less than an iteration.
 PROXIMAL = 1e-9  # Keeps a point still in directions that do not matter.
 DEPENDENT_ROWS = 1e-14  # Lets rows that repeat each other share their multiplier.
@@ -105,25 +104,15 @@ class Newton:
         y = np.where(conditions.is_row, self._matrix.vector, start.y)
         return conditions.leave(Iterate(y, active.layout.sides))
 
-    def along_tangent(self, start: Iterate, cap: int) -> Iterate | None:
-        """From the least value of a quantity along the front's tangent, until its cap in row `cap` binds."""
-        conditions, active = self._conditions, self._active
-        start, cap = conditions.enter(start), conditions.place(cap)
+    def first_step(self, start: Iterate, kept: int) -> tuple[Iterate, Array] | None:
+        active = self._active
         active.hold(start.sides)
-        self._y[:] = start.y
-        self._y[cap] = active.wanted[cap] = 1  # The cap's multiplier stands in for the old objective.
+        self._y[:], active.wanted[kept] = start.y, start.y[kept]
         self._linearise()
-        self._matrix.factorise(self._shift, active.layout.unit_rows)
-        self._step()
-        tangent, room = self._matrix.vector, conditions.upper[cap] - self._residual[cap]
-        # The quantity grows with the square of the distance, while the new objective falls in proportion.
-        length = np.sqrt(2 * room / -(self._residual @ (tangent * self._is_variable)))
-        if not length * _largest(tangent[self._moving]) < TANGENT_REACH:
+        if not self._matrix.factorise(self._shift, active.layout.unit_rows):
             return None
-        y, sides = self._y + length * tangent, active.layout.sides.copy()
-        y[self._multipliers] /= length
-        sides[cap] = 1
-        return conditions.leave(Iterate(y, sides))
+        self._step()
+        return Iterate(self._matrix.vector, active.layout.sides), self._residual
 
     def _linearise(self) -> None:
         self._evaluate()

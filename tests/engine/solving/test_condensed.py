@@ -8,7 +8,7 @@ import pytest
 from momp_engine import Problem, parse_document
 from momp_engine.solving.goals import WeightedSum
 from momp_engine.solving.nlp import condensed
-from tests.engine.solving.test_methods import cache, settled  # noqa: F401
+from tests.engine.solving.test_methods import cache, settled, shared_tangent  # noqa: F401
 from tests.engine.support import IDEAL, Loop, count_solves, example, search_of
 
 FREE = np.full(2, np.inf)
@@ -103,3 +103,4 @@ def test_saddles_and_ties_are_told_as_by_the_band(cache, monkeypatch, native):  
             if found:
                 assert found.values[0] == pytest.approx(expected.values[0], abs=1e-7)
     assert verdicts == {None, False, True}
+    assert shared_tangent(ours, theirs, 1, FREE).any()

@@ -11,6 +11,7 @@ import pytest
 from momp_engine import Controller, Problem, parse_document
 from momp_engine.solving import plain
 from momp_engine.solving.goals import Distance, Ray, WeightedSum
+from momp_engine.solving.interface import Tangent
 from tests.engine.support import Loop, count_solves, example, inputs_of, integrator, search_of
 
 FREE = np.full(2, np.inf)
@@ -96,6 +97,21 @@ def settled(problem):
     return problem.native_code
 
 
+def shared_tangent(one, other, capped, caps):
+    """The move from the least of `capped` towards the other of the first two objectives. Both must agree."""
+    least, caps, moves = other.descend(WeightedSum.of_one(capped, caps)), caps.copy(), []
+    caps[capped] = least.values[capped] + 1e-6 * other.instance.scales[capped]
+    goal, planned = WeightedSum.of_one(1 - capped, caps), other.methods.program.planned
+    for search in (one, other):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(search.methods.local, "_correct", lambda start: start)
+            start = search.methods.local.solve(search.instance, goal, Tangent(least.iterate, capped), np.inf)
+        moves.append(start and (start.y - least.iterate.y)[planned])
+    ours, theirs = moves
+    assert ours is None if theirs is None else ours == pytest.approx(theirs, abs=1e-4 * np.abs(theirs).max())
+    return ours
+
+
 @pytest.fixture
 def cache(monkeypatch, tmp_path):
     if shutil.which("cc") is None:
@@ -160,6 +176,7 @@ def test_the_compiled_newton_method_is_the_twin_of_the_interpreted_one(cache, mo
             assert ours.unique == theirs.unique
             assert ours.plan.inputs == pytest.approx(theirs.plan.inputs, abs=1e-7)
     assert 10 < sum(solved) < len(solved)
+    assert shared_tangent(compiled, interpreted, 0, caps) is not None or compiled.model.has_soft
 
 
 def test_every_construct_compiles_and_none_of_the_users_text_does(cache, monkeypatch, tmp_path):
