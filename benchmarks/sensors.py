@@ -15,6 +15,7 @@ from benchmarks.engine import Engine
 from benchmarks.report import Target, print_machine, print_table, print_targets
 from momp_engine import Options, Scenario
 from momp_engine.examples import example_files
+from momp_engine.numerics import Array
 
 SENSORS = {
     "surge-tank": {"level": 0.02},
@@ -40,10 +41,8 @@ def step_ms(engine: Engine, scenario: Scenario, steps: int) -> list[float]:
     return [wall_ms for _, _, wall_ms in islice(engine.walk(scenario), WINDOW, WINDOW + steps)]
 
 
-def with_and_without(
-    name: str, terminal: str, options: Options, steps: int, repeats: int
-) -> tuple[float, float]:
-    """Median times. Without the filter, the noise is on the measured states."""
+def with_and_without(name: str, terminal: str, options: Options, steps: int, repeats: int) -> Array:
+    """Each step's time without the filter, and with it. Without it, the noise is on the measured states."""
     plain, filtered = (Engine(case_of(name, terminal, kind), options=options) for kind in (None, "ekf"))
     times = []
     for seed in range(repeats):
@@ -55,8 +54,7 @@ def with_and_without(
         times += [
             (one[2], other[2]) for one, other in islice(zip(*walks, strict=True), WINDOW, WINDOW + steps)
         ]
-    without, within = np.median(times, axis=0).tolist()
-    return without, within
+    return np.array(times)
 
 
 def beside_do_mpc(name: str, steps: int, repeats: int) -> tuple[float, float, float]:
@@ -90,10 +88,14 @@ def main() -> None:
     for name in arguments.problems:
         for terminal in ("equilibrium", "lqr"):
             for allowance in (1, 2):
-                without, within = with_and_without(name, terminal, Options(allowance=allowance), *size)
+                times = with_and_without(name, terminal, Options(allowance=allowance), *size)
+                (without, within), totals = np.median(times, axis=0).tolist(), times.sum(axis=0).tolist()
                 ratios[f"{name}, {terminal}, σ = {allowance}"] = within / without
-                rows.append([name, terminal, allowance, without, within, within / without])
-    print_table("Median noisy step, ms", ["problem", "terminal", "σ", "states", "filter", "ratio"], rows)
+                rows.append(
+                    [name, terminal, allowance, without, within, within / without, totals[1] / totals[0]]
+                )
+    header = ["problem", "terminal", "σ", "states", "filter", "ratio", "ratio of the means"]
+    print_table("Median noisy step, ms", header, rows)
 
     peers = {name: beside_do_mpc(name, *size) for name in arguments.problems}
     header = [
