@@ -28,7 +28,8 @@ class PayoffTable:
 
     def __init__(self, plans: AllowedPlans, *, efficient: bool = True) -> None:
         count, self._scales = len(plans.model.objectives), plans.instance.scales
-        least = [(plans.efficient_least if efficient else plans.least)(index) for index in range(count)]
+        with plans.search.hurrying():
+            least = [(plans.efficient_least if efficient else plans.least)(index) for index in range(count)]
         values = np.array([solution.values for solution in least])
         self.is_objective = np.arange(plans.model.quantities) < count
         self.ideal = values.min(axis=0)

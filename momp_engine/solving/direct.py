@@ -12,8 +12,8 @@ from momp_engine.solving.interface import Between, Claim, Method, Outcome, Solut
 from momp_engine.solving.plans import Plan
 from momp_engine.solving.search import Search
 
-# Of the time that is left, for one solve. With several objectives, others may follow it.
-SOLE_SHARE, SHARE = 0.9, 0.4
+# Of the time that is left, for one solve: of a sole objective, of one that others may follow, and in a hurry.
+SOLE_SHARE, SHARE, HURRIED_SHARE = 0.9, 0.7, 0.2
 
 
 class DirectSearch(Search):
@@ -46,7 +46,7 @@ class DirectSearch(Search):
         return found
 
     def claim(self, goal: Goal, start: Start, method: Method) -> Claim | None:
-        share = SHARE if self.model.objectives[1:] else SOLE_SHARE
+        share = HURRIED_SHARE if self._hurried else SHARE if self.model.objectives[1:] else SOLE_SHARE
         now = time.monotonic()
         claim = None if self.late else method.solve(self.instance, goal, start, now + share * (self.deadline - now))
         if claim is None:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -44,6 +45,7 @@ class Search:
         self.model, self._is_convex, self._on_solve = verifier.model, is_convex, on_solve
         self.unbounded = False  # Some goal's value fell without end.
         self.gaps: Array | None = None  # Where a solve was cut short: what a better plan might save.
+        self._hurried = False
         self._seeded: list[Plan] = []
         self._unused = self._finite_starts()
 
@@ -66,6 +68,15 @@ class Search:
         brief, now = copy(self), time.monotonic()
         brief.deadline = now + (self.deadline - now) / 2
         return brief
+
+    @contextmanager
+    def hurrying(self) -> Iterator[None]:
+        """For solves that only prepare the choice. One that would take all its time then gets little."""
+        before, self._hurried = self._hurried, True
+        try:
+            yield
+        finally:
+            self._hurried = before
 
     def near(self, goal: Goal, start: Start) -> Solution | None:
         """The local optimum next to `start`. It stays on that branch of optima, or fails quickly."""

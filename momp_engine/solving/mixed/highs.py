@@ -1,5 +1,6 @@
 """HiGHS on one program: its relaxation, the linear program of given decisions, and the search over all."""
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,8 +9,8 @@ from typing import Any
 import highspy
 import numpy as np
 
-from momp_engine.numerics import Array
-from momp_engine.numerics.tolerances import OPTIMALITY_GAP, SIMPLEX
+from momp_engine.numerics import Array, Indices
+from momp_engine.numerics.tolerances import BRANCHING, SIMPLEX
 from momp_engine.solving.mixed.program import Numbers
 
 MARGIN_WORTH = 1e3  # Of a margin beside a jump, against the goal's 1.
@@ -23,7 +24,8 @@ _LINEAR = {
     "primal_feasibility_tolerance": SIMPLEX,
     "dual_feasibility_tolerance": SIMPLEX,
 }
-_SEARCH = {"mip_abs_gap": OPTIMALITY_GAP, "mip_rel_gap": 0.0}
+# These two heuristics seldom find what rounding has not, and double the time of a small search.
+_SEARCH = {"mip_rel_gap": 0.0, "mip_heuristic_run_rins": False, "mip_heuristic_run_root_reduced_cost": False}
 
 
 class Unbounded(Exception):
@@ -57,10 +59,12 @@ class Vertex:
 
 
 class Highs:
-    """A search ends by `until`, on the monotonic clock, or after so many `nodes`. Columns are in their units."""
+    """A search ends within `gap` of the optimum, by `until` on the monotonic clock, or after so many `nodes`.
 
-    def __init__(self, numbers: Numbers, until: float, nodes: int | None) -> None:
-        self._numbers, self._until, self._nodes = numbers, until, nodes
+    Columns are in their units."""
+
+    def __init__(self, numbers: Numbers, until: float, nodes: int | None, gap: float) -> None:
+        self._numbers, self._until, self._nodes, self.gap = numbers, until, nodes, gap
         self._integers = np.flatnonzero(numbers.integer & (numbers.lower < numbers.upper)).astype(np.int32)
         self._margins = np.flatnonzero(numbers.is_margin).astype(np.int32)
         self.has_decisions = bool(self._integers.size or self._margins.size)
@@ -85,6 +89,30 @@ class Highs:
         solution = solver.getSolution()
         return self._vertex(np.array(solution.col_value), np.abs(solution.row_dual[:count]))
 
+    def dive(self, aim: Aim, columns: Indices) -> Vertex | None:
+        """Makes these columns whole one after the other, each the way that leaves the lower relaxation."""
+        solver = self._loaded(aim, _LINEAR, integer=False)
+
+        def held_at(column: int, value: float) -> tuple[float, float]:
+            solver.changeColBounds(column, value, value)
+            return solver.getObjectiveValue() if self._run(solver) == _STATUS.kOptimal else np.inf, value
+
+        if self._run(solver) != _STATUS.kOptimal:
+            return None
+        values = solver.getSolution().col_value
+        for column in columns.tolist():
+            if abs(values[column] - (nearest := round(values[column]))) <= BRANCHING:
+                solver.changeColBounds(column, nearest, nearest)
+                continue
+            other = nearest + math.copysign(1, values[column] - nearest)
+            best = min(held_at(column, other), last := held_at(column, nearest))
+            if best[0] == np.inf or time.monotonic() > self._until:
+                return None
+            if best != last:
+                held_at(column, other)
+            values = solver.getSolution().col_value
+        return self._vertex(np.array(values))
+
     def search(
         self, aim: Aim, start: Vertex | None, tolerance: float, report: Callable[[Vertex, float], None]
     ) -> tuple[Vertex | None, float, bool]:
@@ -96,6 +124,8 @@ class Highs:
             "time_limit": max(self._until - time.monotonic(), 0.0),
             "mip_max_nodes": self._nodes or highspy.kHighsIInf,
             "mip_feasibility_tolerance": tolerance,
+            "mip_abs_gap": self.gap,
+            "mip_heuristic_run_feasibility_jump": start is None,
         }
         solver = self._loaded(aim, _SEARCH | options, integer=True)
         if start is not None:

@@ -1,7 +1,8 @@
 """HiGHS as a method: the global optimum of a program that is mixed-integer linear.
 
 The relaxation is solved first. Often its plan needs none of the freedom that the relaxation adds, as with a
-battery under positive prices. Then it is the optimum, and nothing is branched on.
+battery under positive prices. Then it is the optimum, and nothing is branched on. Otherwise the search begins
+with the best of three plans: that one rounded, the start, and the end of a dive.
 """
 
 import time
@@ -22,7 +23,7 @@ from momp_engine.solving.plans import Plan
 
 LONGEST_SECONDS = 30.0  # Of a solve that has no deadline, as in a front.
 REACHES = (1e3, 1e6)  # In scales. A big-M beyond the last would drown in the tolerances.
-SLIP = 100 * OPTIMALITY_GAP  # What margins and round-off may add to a search's best value. More is a gap.
+SLIP = 10  # In optimality gaps: what margins and round-off may add to a search's best value. More is a gap.
 SEARCH_SHARE = 0.9  # Of a solve's time. The rest is for finishing the best plan.
 
 
@@ -56,7 +57,8 @@ class Linear:
             numbers = program.numbers(instance, start, reach)
             if not numbers.finite:
                 return None
-            claim = _Solve(program, instance, goal, numbers, Highs(numbers, until, self._nodes)).run(start)
+            highs = Highs(numbers, until, self._nodes, OPTIMALITY_GAP * instance.horizon)
+            claim = _Solve(program, instance, goal, numbers, highs).run(start)
             if claim is None or not (numbers.integer.any() and np.any(program.unbounded)):
                 return claim
             if claim.outcome is not Outcome.INFEASIBLE and not program.runs_off(instance, claim.plan, reach):
@@ -84,27 +86,28 @@ class _Solve:
             self._finish(program.rounded(instance, relaxed.columns * units) / units)
         else:
             self._best = relaxed
-        if self._best and self._gap <= OPTIMALITY_GAP:  # So the relaxation's weights hold against every plan.
+        if self._best and self._gap <= self._highs.gap:  # So the relaxation's weights hold against every plan.
             return self._claim(replace(self._best, weights=relaxed.weights), Outcome.SOLVED)
         self._finish(program.completed(instance, start) / units)
+        if program.whole_inputs.size and (dived := self._highs.dive(self._goal.aim, program.whole_inputs)):
+            self._finish(program.rounded(instance, dived.columns * units) / units)
         ended = self._branch(BRANCHING)
-        if ended and self._gap > SLIP:  # The search has used its tolerance, as through a large big-M.
-            ended = self._branch(SIMPLEX) and self._gap <= SLIP
+        if ended and self._gap > SLIP * self._highs.gap:  # The search has used its tolerance, as through a large big-M.
+            ended = self._branch(SIMPLEX) and self._gap <= SLIP * self._highs.gap
         if self._best is None:
             return Claim(Outcome.INFEASIBLE, start) if ended else None
         return self._claim(replace(self._best, weights=None), Outcome.SOLVED if ended else Outcome.STALLED)
 
     def _branch(self, tolerance: float) -> bool:
         """Tells whether it came to its end. Only a distance takes more than one round."""
-        while self._gap > OPTIMALITY_GAP:
-            self._report(self._best, self._floor)
+        while self._gap > self._highs.gap:
             aim = self._goal.aim
             found, floor, ended = self._highs.search(aim, self._best, tolerance, self._report)
             self._floor = max(self._floor, floor)
             if found is None:
                 return ended
             self._finish(found.columns)
-            is_new = self._goal.aim.value(found.quantities) > aim.value(found.quantities) + OPTIMALITY_GAP
+            is_new = self._goal.aim.value(found.quantities) > aim.value(found.quantities) + self._highs.gap
             if not (ended and is_new):
                 return ended
         return True
@@ -121,10 +124,11 @@ class _Solve:
         found = self._goal.continuous(self._highs, decisions) if np.isfinite(decisions).all() else None
         if found and (self._best is None or self._goal.value(found) < self._goal.value(self._best)):
             self._best = found
+            self._report(found, self._floor)
 
-    def _report(self, vertex: Vertex | None, floor: float) -> None:
+    def _report(self, vertex: Vertex, floor: float) -> None:
         """HiGHS looks at its clock only now and then, and may be killed before it answers."""
-        if vertex and (self._best is None or self._goal.value(vertex) <= self._goal.value(self._best)):
+        if self._best is None or self._goal.value(vertex) <= self._goal.value(self._best):
             claim = self._claim(replace(vertex, weights=None), Outcome.STALLED)
             SANDBOX.report(replace(claim, floor=max(self._floor, floor) / self._goal.factor))
 

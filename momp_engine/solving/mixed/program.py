@@ -49,6 +49,7 @@ class Program:
         model, n = self.model, horizon
         own = model.nx + np.arange(n * stage.width).reshape(n, -1)
         self._inputs, self._given = own[:, : model.nu], model.nx + model.nu + model.knots
+        self.whole_inputs = self._inputs[:, model.integers.mask].ravel()  # In the order of time.
         self._states = self._places_of_x(own)
         # For each block, the places of its columns.
         self._columns = np.hstack([self._states[:-1], own])
