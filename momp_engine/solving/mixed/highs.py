@@ -24,8 +24,14 @@ _LINEAR = {
     "primal_feasibility_tolerance": SIMPLEX,
     "dual_feasibility_tolerance": SIMPLEX,
 }
-# These two heuristics seldom find what rounding has not, and double the time of a small search.
-_SEARCH = {"mip_rel_gap": 0.0, "mip_heuristic_run_rins": False, "mip_heuristic_run_root_reduced_cost": False}
+# A plan's decisions are few beside those of HiGHS's usual programs. Without these, a search takes half the time.
+_SEARCH = {
+    "mip_rel_gap": 0.0,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 class Unbounded(Exception):
@@ -75,7 +81,7 @@ class Highs:
         """With the integer columns as in `decisions`, or else relaxed. Raises `Unbounded`."""
         numbers, integers, margins = self._numbers, self._integers, self._margins
         if self._linear is None:
-            self._linear = self._loaded(aim, _LINEAR, integer=False)
+            self._linear = self._loaded(aim, _LINEAR)
         solver, count = self._linear, numbers.quantities.size
         solver.changeColsCost(count, numbers.quantities, aim.weights)
         low, high = numbers.lower[integers], numbers.upper[integers]
@@ -91,7 +97,7 @@ class Highs:
 
     def dive(self, aim: Aim, columns: Indices) -> Vertex | None:
         """Makes these columns whole one after the other, each the way that leaves the lower relaxation."""
-        solver = self._loaded(aim, _LINEAR, integer=False)
+        solver = self._loaded(aim, _LINEAR)
 
         def held_at(column: int, value: float) -> tuple[float, float]:
             solver.changeColBounds(column, value, value)
@@ -114,9 +120,9 @@ class Highs:
         return self._vertex(np.array(values))
 
     def search(
-        self, aim: Aim, start: Vertex | None, tolerance: float, report: Callable[[Vertex, float], None]
+        self, aim: Aim, integer: Indices, start: Vertex | None, tolerance: float, report: Callable[[Vertex, float], None]
     ) -> tuple[Vertex | None, float, bool]:
-        """Branch and cut: the best point, a floor under all, and whether it came to its end.
+        """Branch and cut on the `integer` columns: the best point, a floor under all, and whether it came to its end.
 
         `report` hears of each better point, and of the floor at that time.
         """
@@ -126,8 +132,9 @@ class Highs:
             "mip_feasibility_tolerance": tolerance,
             "mip_abs_gap": self.gap,
             "mip_heuristic_run_feasibility_jump": start is None,
+            "mip_heuristic_run_rens": start is None,
         }
-        solver = self._loaded(aim, _SEARCH | options, integer=True)
+        solver = self._loaded(aim, _SEARCH | options, integer)
         if start is not None:
             known = highspy.HighsSolution()
             columns = np.where(self._numbers.is_margin, 0, start.columns)
@@ -136,9 +143,11 @@ class Highs:
         solver.cbMipImprovingSolution.subscribe(
             lambda event: report(self._vertex(np.array(event.data_out.mip_solution)), event.data_out.mip_dual_bound)
         )
-        ended, solution = self._run(solver) in (_STATUS.kOptimal, _STATUS.kInfeasible), solver.getSolution()
+        status, solution = self._run(solver), solver.getSolution()
+        if status == _STATUS.kInfeasible:
+            return None, np.inf, True
         found = self._vertex(np.array(solution.col_value)) if solution.value_valid else None
-        return found, np.inf if self.infeasible else solver.getInfo().mip_dual_bound, ended
+        return found, solver.getInfo().mip_dual_bound, status == _STATUS.kOptimal
 
     def _vertex(self, columns: Array, weights: Array | None = None) -> Vertex:
         return Vertex(columns[:-1], columns[self._numbers.quantities], weights)
@@ -151,7 +160,7 @@ class Highs:
         self.infeasible = status == _STATUS.kInfeasible
         return status
 
-    def _loaded(self, aim: Aim, options: Mapping[str, object], *, integer: bool) -> Any:
+    def _loaded(self, aim: Aim, options: Mapping[str, object], integer: Indices | None = None) -> Any:
         numbers, matrix, solver = self._numbers, self._numbers.matrix, highspy.Highs()
         for name, value in {**_OPTIONS, **options}.items():
             solver.setOptionValue(name, value)
@@ -160,7 +169,7 @@ class Highs:
         lower, upper = np.append(numbers.lower, -reach), np.append(numbers.upper, reach)
         cost = np.append(-MARGIN_WORTH * numbers.is_margin, 1.0)
         cost[numbers.quantities], upper[numbers.quantities], upper[self._margins] = aim.weights, aim.caps, 0
-        kinds = np.append(numbers.integer & integer, False).astype(np.int32)
+        kinds = np.isin(np.arange(size + 1), [] if integer is None else integer).astype(np.int32)
         shape = size + 1, matrix.shape[0], matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
         bounds = lower, upper, numbers.row_lower, numbers.row_upper
         solver.passModel(*shape, 0.0, cost, *bounds, matrix.indptr[:-1], matrix.indices, matrix.data, kinds)

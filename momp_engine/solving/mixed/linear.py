@@ -6,12 +6,13 @@ with the best of three plans: that one rounded, the start, and the end of a dive
 """
 
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 
-from momp_engine.numerics import SANDBOX, Array
+from momp_engine.numerics import SANDBOX, Array, Indices
 from momp_engine.numerics.tolerances import BRANCHING, OPTIMALITY_GAP, SIMPLEX
 from momp_engine.solving.goals import Goal
 from momp_engine.solving.instance import Instance
@@ -74,7 +75,6 @@ class _Solve:
         self._floor = -np.inf
 
     def run(self, start: Plan) -> Claim | None:
-        program, instance, units = self._program, self._instance, self._numbers.units
         try:
             relaxed = self._goal.continuous(self._highs, None)
         except Unbounded:
@@ -82,59 +82,74 @@ class _Solve:
         if relaxed is None:
             return Claim(Outcome.INFEASIBLE, start) if self._highs.infeasible else None
         self._floor = self._goal.value(relaxed)
-        if self._highs.has_decisions:
-            self._finish(program.rounded(instance, relaxed.columns * units) / units)
-        else:
-            self._best = relaxed
-        if self._best and self._gap <= self._highs.gap:  # So the relaxation's weights hold against every plan.
-            return self._claim(replace(self._best, weights=relaxed.weights), Outcome.SOLVED)
-        self._finish(program.completed(instance, start) / units)
-        if program.whole_inputs.size and (dived := self._highs.dive(self._goal.aim, program.whole_inputs)):
-            self._finish(program.rounded(instance, dived.columns * units) / units)
-        ended = self._branch(BRANCHING)
-        if ended and self._gap > SLIP * self._highs.gap:  # The search has used its tolerance, as through a large big-M.
-            ended = self._branch(SIMPLEX) and self._gap <= SLIP * self._highs.gap
+        self._best = self._round(relaxed) if self._highs.has_decisions else relaxed
+        if self._best and self._within(1):  # So the relaxation's weights hold against every plan.
+            return self._claim(self._best, Outcome.SOLVED, relaxed.weights)
+        ended = self._search(start)
         if self._best is None:
             return Claim(Outcome.INFEASIBLE, start) if ended else None
-        return self._claim(replace(self._best, weights=None), Outcome.SOLVED if ended else Outcome.STALLED)
+        return self._claim(self._best, Outcome.SOLVED if ended else Outcome.STALLED)
 
-    def _branch(self, tolerance: float) -> bool:
+    def _search(self, start: Plan) -> bool:
+        """Tells whether it came to its end."""
+        inputs, integer = self._program.whole_inputs, np.flatnonzero(self._numbers.integer)
+        self._finish(self._program.completed(self._instance, start) / self._numbers.units)
+        dived = self._highs.dive(self._goal.aim, inputs) if inputs.size else None
+        if dived and (found := self._round(dived)) and inputs.size < integer.size:
+            # Where the dive had no use for the other binaries, a search without them is likely to do.
+            spared = self._goal.value(found) <= self._goal.value(dived) + self._highs.gap
+            if spared and not self._branch(inputs, BRANCHING, self._round):
+                return False
+        if not self._branch(integer, BRANCHING, self._hold):
+            return False
+        # A search may have used its tolerance, as through a large big-M.
+        return self._within(SLIP) or (self._branch(integer, SIMPLEX, self._hold) and self._within(SLIP))
+
+    def _branch(self, integer: Indices, tolerance: float, finish: Callable[[Vertex], object]) -> bool:
         """Tells whether it came to its end. Only a distance takes more than one round."""
-        while self._gap > self._highs.gap:
-            aim = self._goal.aim
-            found, floor, ended = self._highs.search(aim, self._best, tolerance, self._report)
+
+        def improved(vertex: Vertex, floor: float) -> None:
             self._floor = max(self._floor, floor)
-            if found is None:
-                return ended
-            self._finish(found.columns)
-            is_new = self._goal.aim.value(found.quantities) > aim.value(found.quantities) + self._highs.gap
-            if not (ended and is_new):
+            if self._best is None or self._goal.value(vertex) < self._goal.value(self._best):
+                finish(vertex)
+
+        while not self._within(1):
+            aim = self._goal.aim
+            found, floor, ended = self._highs.search(aim, integer, self._best, tolerance, improved)
+            self._floor = max(self._floor, floor)
+            if found and not self._within(1):
+                finish(found)
+            lifted = found and self._goal.aim.value(found.quantities) - aim.value(found.quantities)
+            if not (ended and lifted and lifted > self._highs.gap):
                 return ended
         return True
 
-    @property
-    def _gap(self) -> float:
-        """With no plan it is infinite, unless there can be none."""
-        if self._floor == np.inf:
-            return 0.0
-        return np.inf if self._best is None else self._goal.value(self._best) - self._floor
+    def _within(self, gaps: float) -> bool:
+        """Whether the best plan is so near to the floor, or there can be none."""
+        value = np.inf if self._best is None else self._goal.value(self._best)
+        return value <= self._floor + gaps * self._highs.gap
 
-    def _finish(self, decisions: Array) -> None:
-        """Takes the best plan with these decisions, if it is the best so far."""
+    def _round(self, vertex: Vertex) -> Vertex | None:
+        """With the decisions that its plan really takes."""
+        units = self._numbers.units
+        return self._finish(self._program.rounded(self._instance, vertex.columns * units) / units)
+
+    def _hold(self, vertex: Vertex) -> Vertex | None:
+        return self._finish(vertex.columns)
+
+    def _finish(self, decisions: Array) -> Vertex | None:
+        """The best plan with these decisions. HiGHS looks at its clock only now and then, and may be killed
+        before it answers. So the best so far is reported."""
         found = self._goal.continuous(self._highs, decisions) if np.isfinite(decisions).all() else None
         if found and (self._best is None or self._goal.value(found) < self._goal.value(self._best)):
             self._best = found
-            self._report(found, self._floor)
+            if not self._within(1):
+                SANDBOX.report(self._claim(found, Outcome.STALLED))
+        return found
 
-    def _report(self, vertex: Vertex, floor: float) -> None:
-        """HiGHS looks at its clock only now and then, and may be killed before it answers."""
-        if self._best is None or self._goal.value(vertex) <= self._goal.value(self._best):
-            claim = self._claim(replace(vertex, weights=None), Outcome.STALLED)
-            SANDBOX.report(replace(claim, floor=max(self._floor, floor) / self._goal.factor))
-
-    def _claim(self, vertex: Vertex, outcome: Outcome) -> Claim:
-        numbers, program = self._numbers, self._program
-        plan = program.plan(self._instance, vertex.columns * numbers.units)
-        weights = None if vertex.weights is None else vertex.weights / numbers.units[numbers.quantities]
-        efficient = isinstance(self._goal, DistanceAim)  # The nearest plan to an ideal point has no tie to break.
-        return Claim(outcome, plan, None, weights, efficient, self._floor / self._goal.factor)
+    def _claim(self, vertex: Vertex, outcome: Outcome, weights: Array | None = None) -> Claim:
+        units = self._numbers.units
+        plan = self._program.plan(self._instance, vertex.columns * units)
+        weights = None if weights is None else weights / units[self._numbers.quantities]
+        untied = isinstance(self._goal, DistanceAim)  # The plan nearest to an ideal point is efficient.
+        return Claim(outcome, plan, None, weights, untied, self._floor / self._goal.factor)
