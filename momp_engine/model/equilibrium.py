@@ -11,7 +11,7 @@ from momp_engine.errors import Fault, InvalidInput
 from momp_engine.model.convexity import ConvexityTest
 from momp_engine.model.diagnosis import not_finite
 from momp_engine.model.plant import STABILISING, Model
-from momp_engine.model.scaling import GRADED, SAMPLE_RADIUS, Scaler, spread
+from momp_engine.model.scaling import GRADED, SAMPLE_RADIUS, Scaler, Scaling, spread
 from momp_engine.model.setpoint import Setpoint
 from momp_engine.model.steady_newton import LARGEST, Aims, SteadyNewton
 from momp_engine.model.steady_program import FIRM_PULL, Region, SteadyProgram
@@ -119,6 +119,12 @@ class SteadyStates:
 
     def costs(self, steady: Array, parameters: Array) -> Array:
         return self._program.rows(self._program.vector(steady, parameters), parameters)[1]
+
+    def is_steady(self, point: Array, parameters: Array, scaling: Scaling) -> bool:
+        """Whether the plant rests there within its hard constraints. It is for a document with no pins."""
+        rows = self._program.rows(self._program.vector(point, parameters), parameters)[0][1:]
+        drift, excess = np.split(rows / np.append(scaling.variables[self.model.at.states], scaling.constraints), [self._program.equations])
+        return bool(np.append(np.abs(drift), excess[~self.model.soft]).max() <= STEADY)
 
     def alike(self, one: Array, other: Array, parameters: Array, scales: Array) -> bool:
         """Whether two points have the same first cost, drift and constraints. `scales` are the costs'."""

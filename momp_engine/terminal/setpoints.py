@@ -105,6 +105,14 @@ class Setpoints:
             return None
         return self._costed(replace(earlier, parameters=parameters))
 
+    def still_steady(self, parameters: Array, earlier: Setpoint, scaling: Scaling) -> Setpoint | None:
+        """The earlier one, if no plan depends on it and the plant can still rest there. Under new prices
+        another may be cheaper, which matters only to descent bounds."""
+        if self._shapes_plans or self._model.document.equilibrium or earlier.absent or earlier.fault:
+            return None
+        steady = self.steady_states.is_steady(earlier.steady, parameters, scaling)
+        return self._costed(replace(earlier, parameters=parameters)) if steady else None
+
     def storage_slope(self, setpoint: Setpoint, scaling: Scaling) -> Array:
         """What a unit of each state adds to the least J₁, at the equilibrium."""
         key = np.concatenate([setpoint.parameters, setpoint.steady, scaling.variables]).tobytes()
@@ -178,9 +186,13 @@ class Setpoints:
     @cached_property
     def _plant_has_no_say(self) -> bool:
         """The states are all pinned, or no plan depends on which equilibrium it is."""
+        flat = self._model.document.flat
+        return not self._shapes_plans or flat.equilibrium.keys() >= flat.states.keys()
+
+    @cached_property
+    def _shapes_plans(self) -> bool:
         document = self._model.document
-        matters = document.uses_steady or self._terminal.kind.ingredients.computed
-        return not matters or document.flat.equilibrium.keys() >= document.flat.states.keys()
+        return document.uses_steady or self._terminal.kind.ingredients.computed
 
     @cached_property
     def _set_by_the_user(self) -> Mask:

@@ -24,10 +24,9 @@ _LINEAR = {
     "primal_feasibility_tolerance": SIMPLEX,
     "dual_feasibility_tolerance": SIMPLEX,
 }
-# A plan's decisions are few beside those of HiGHS's usual programs. Without these, a search takes half the time.
+# A plan's decisions are few beside those of HiGHS's usual programs. Without these, searches end sooner.
 _SEARCH = {
     "mip_rel_gap": 0.0,
-    "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
@@ -146,6 +145,8 @@ class Highs:
         status, solution = self._run(solver), solver.getSolution()
         if status == _STATUS.kInfeasible:
             return None, np.inf, True
+        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kSolutionLimit):
+            return None, -np.inf, False
         found = self._vertex(np.array(solution.col_value)) if solution.value_valid else None
         return found, solver.getInfo().mip_dual_bound, status == _STATUS.kOptimal
 

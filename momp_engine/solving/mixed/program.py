@@ -127,7 +127,9 @@ class Program:
             inputs = np.where(np.abs(inputs - mark) <= near, mark, inputs)
         inputs = np.where(model.integers.mask, np.round(inputs) + 0.0, inputs)
         inputs = np.clip(inputs, model.lower[at.inputs], model.upper[at.inputs])
-        return Plan(at.along(instance.state, values[self._states[:, at.states]], inputs), inputs)
+        values = values.copy()
+        values[self._inputs] = inputs
+        return Plan(values[self._states], inputs)
 
     def runs_off(self, instance: Instance, plan: Plan, reach: float) -> bool:
         """Whether it goes as far as the stand-in for a missing bound."""
