@@ -46,7 +46,7 @@ def _checks(problem: OptimalControlProblem) -> dict[str, Check]:
         "equilibrium": _for_guarantee(steady.equilibrium),
         "best_steady_state": _for_guarantee(_linearised(steady.best_steady_state)),
         steering: _for_guarantee(_linearised(inputs.steering)),
-        "dissipativity": _for_guarantee(_linearised(steady.dissipativity)),
+        "dissipativity": _for_guarantee(_linearised(_with_integers_held(steady.dissipativity))),
         "terminal_conditions": _terminal_conditions,
         "bounded_inputs": inputs.bounded_inputs,
         "integrator": integrator,
@@ -93,6 +93,21 @@ def _linearised(check: Check) -> Check:
         )
 
     return _at_rest(guarded)
+
+
+def _with_integers_held(check: Check) -> Check:
+    """The searches cannot switch, so a counterexample counts and its absence does not."""
+
+    def guarded(context: Context) -> Verdict:
+        verdict = check(context)
+        if verdict.verdict != "holds" or not context.model.integers.any:
+            return verdict
+        return unknown(
+            f"{verdict.detail}. But the integer inputs kept their steady values, and switching may pay",
+            "Make the first objective least at the equilibrium, or watch for cycles in a simulation",
+        )
+
+    return guarded
 
 
 def _run(check: Check, context: Context) -> Verdict:

@@ -8,7 +8,7 @@ import numpy as np
 from momp_engine.audit.context import Context
 from momp_engine.audit.verdicts import Verdict, fails, holds, unknown
 from momp_engine.model import Mode, Staircase
-from momp_engine.numerics import Array
+from momp_engine.numerics import Array, Mask
 from momp_engine.numerics.tolerances import ACTIVE
 from momp_engine.validation.wording import listed, quoted
 
@@ -16,14 +16,24 @@ DISTANCES = (1e2, 1e4, 1e6)  # In scales: where an input without a bound is trie
 
 
 def steering(context: Context) -> Verdict:
-    return (_controllability if context.problem.terminal.fixes_state else _stabilisability)(context)
+    check = _controllability if context.problem.terminal.fixes_state else _stabilisability
+    verdict, movable = check(context, context.plant.movable), context.plant.movable
+    if verdict.verdict == "holds" or not context.model.integers.any:
+        return verdict
+    if (verdict := check(context, movable | context.model.integers.mask)).verdict == "fails":
+        return verdict
+    return unknown(
+        f"The plant is steered only with {listed(context.model.document.flat.integers)}, whose whole values "
+        "bring it to rest from some states and not from others",
+        "Where steps are often relaxed, use terminal 'none', or 'custom' with a wide set",
+    )
 
 
-def _controllability(context: Context) -> Verdict:
+def _controllability(context: Context, movable: Mask) -> Verdict:
     """What a terminal point needs: the linearisation can be brought to rest within the horizon."""
     plant, horizon = context.plant, context.problem.document.horizon
     a, b = plant.linearisation
-    reach = Staircase(a, b[:, plant.movable])
+    reach = Staircase(a, b[:, movable])
     if mode := reach.stuck_mode(horizon):
         advice = "Use terminal 'lqr', which only needs such modes to decay" if mode.decays else _ACT
         detail = "The linearisation is not controllable to a point, so most states have no admissible plan"
@@ -36,19 +46,19 @@ def _controllability(context: Context) -> Verdict:
             context.values(0.01 * start),
         )
     inside = (np.minimum(-plant.lower, plant.upper) > ACTIVE)[plant.at.inputs]
-    if (plant.movable & ~inside).any() and Staircase(a, b[:, inside]).stuck_mode(horizon):
+    if (movable & ~inside).any() and Staircase(a, b[:, inside]).stuck_mode(horizon):
         return unknown(
             "The linearisation is controllable only with inputs that rest on a bound at the equilibrium, "
-            f"and so act one way only: {listed(compress(context.model.inputs, plant.movable & ~inside))}",
+            f"and so act one way only: {listed(compress(context.model.inputs, movable & ~inside))}",
             "Move the equilibrium off the bound; else some states near it may have no admissible plan",
         )
     return holds(f"The linearisation is controllable to a point within the horizon of {horizon}")
 
 
-def _stabilisability(context: Context) -> Verdict:
+def _stabilisability(context: Context, movable: Mask) -> Verdict:
     """What a terminal set needs."""
     a, b = context.plant.linearisation
-    mode = Staircase(a, b[:, context.plant.movable]).stuck_mode()
+    mode = Staircase(a, b[:, movable]).stuck_mode()
     if mode is None:
         return holds("The linearisation is controllable, and so stabilisable")
     if mode.decays:

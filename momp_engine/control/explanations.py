@@ -38,11 +38,17 @@ def explanation(search: Search, relaxed: Evaluation, advice: str = "try a longer
 def doubts(search: Search, *, converged: bool) -> list[str]:
     """Why a plan may not be the best, if a solve has not come to its end."""
     if search.gaps is None:
-        return [] if converged else ["a solve did not converge, so the plan is the best one found", *suspects(search)]
+        return (
+            []
+            if converged
+            else ["a solve did not converge, so the plan is the best one found", *suspects(search)]
+        )
     names = [*map(quoted, search.model.objectives), "the soft constraints"]
     gaps = [f"{gap:.3g} in {name}" for name, gap in zip(names, search.gaps, strict=False) if 0 < gap < np.inf]
     remaining = " and ".join(gaps) if gaps and np.isfinite(search.gaps).all() else "not known"
-    return [f"the time for a solve ran out, so the plan is the best one found; the remaining gap is {remaining}"]
+    return [
+        f"the time for a solve ran out, so the plan is the best one found; the remaining gap is {remaining}"
+    ]
 
 
 def suspects(search: Search) -> list[str]:

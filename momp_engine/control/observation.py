@@ -78,7 +78,9 @@ def observe(
         # Following an equilibrium across kinks takes longer than a linear program's whole solve.
         spared = options.descent == "none" and problem.is_linear
         kept = problem.setpoints.still_steady(window[-1], past.setpoint, past.scaling) if spared else None
-        instance, stale = _later_instance(problem, past, x, window, kept, restart=measurement.restart, solve=solve)
+        instance, stale = _later_instance(
+            problem, past, x, window, kept, restart=measurement.restart, solve=solve
+        )
         bounds = _moved_bounds(past, instance)
         if state is not None or measurement.previous_input:
             miss = _miss(model, past, x)
@@ -186,7 +188,14 @@ def first_point(
 
 
 def _later_instance(
-    problem: OptimalControlProblem, past: Past, x: Array, window: Array, kept: Setpoint | None, *, restart: bool, solve: bool
+    problem: OptimalControlProblem,
+    past: Past,
+    x: Array,
+    window: Array,
+    kept: Setpoint | None,
+    *,
+    restart: bool,
+    solve: bool,
 ) -> tuple[Instance, bool]:
     """The instance, and whether its set point is stale. A `kept` one is taken as it is."""
     model, scaling, earlier = problem.model, past.scaling, past.setpoint
@@ -197,9 +206,7 @@ def _later_instance(
         miss = max((np.abs(x - past.prediction) / scaling.variables[model.at.x]).tolist())
         other_branch = miss > FAR_OFF and not problem.is_convex(window, earlier)
         displaced = restart or other_branch or (earlier.flat and miss > PREDICTED)
-        followed = problem.setpoints.at(
-            window[-1], earlier, x, displaced=displaced, scaling=scaling
-        )
+        followed = problem.setpoints.at(window[-1], earlier, x, displaced=displaced, scaling=scaling)
     elif not kept:
         followed = problem.setpoints.carried(window[-1], earlier)
     setpoint = followed or earlier

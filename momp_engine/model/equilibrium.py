@@ -123,7 +123,10 @@ class SteadyStates:
     def is_steady(self, point: Array, parameters: Array, scaling: Scaling) -> bool:
         """Whether the plant rests there within its hard constraints. It is for a document with no pins."""
         rows = self._program.rows(self._program.vector(point, parameters), parameters)[0][1:]
-        drift, excess = np.split(rows / np.append(scaling.variables[self.model.at.states], scaling.constraints), [self._program.equations])
+        drift, excess = np.split(
+            rows / np.append(scaling.variables[self.model.at.states], scaling.constraints),
+            [self._program.equations],
+        )
         return bool(np.append(np.abs(drift), excess[~self.model.soft]).max() <= STEADY)
 
     def alike(self, one: Array, other: Array, parameters: Array, scales: Array) -> bool:

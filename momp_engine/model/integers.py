@@ -22,7 +22,9 @@ from momp_engine.numerics import Array, Buffered, column
 class Integers:
     """`lower` and `upper` are the bounds of a point."""
 
-    def __init__(self, inputs: Mapping[str, Element], at: Blocks, x: ca.SX, lower: Array, upper: Array) -> None:
+    def __init__(
+        self, inputs: Mapping[str, Element], at: Blocks, x: ca.SX, lower: Array, upper: Array
+    ) -> None:
         self._inputs, self._at, self._x = inputs, at, x
         self._bounds = lower[at.inputs], upper[at.inputs]
         self.mask = np.array([bool(each.integer) for each in inputs.values()])  # Of the inputs.
@@ -34,7 +36,9 @@ class Integers:
     def nearest(self) -> ca.Function:
         """(x, u) → the input nearest to u that the plant can take at x."""
         u, possible = ca.SX.sym("u", self.mask.size), []
-        for (name, given), value, low, high in zip(self._inputs.items(), u.nonzeros(), *self._bounds, strict=True):
+        for (name, given), value, low, high in zip(
+            self._inputs.items(), u.nonzeros(), *self._bounds, strict=True
+        ):
             low = ca.mmax(column([low, *self._changes(name, given.min_on)]))
             high = ca.mmin(column([high, *(1 + change for change in self._changes(name, given.min_off))]))
             possible.append(ca.fmin(ca.fmax(ca.floor(value + 0.5) if given.integer else value, low), high))

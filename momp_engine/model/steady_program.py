@@ -144,13 +144,17 @@ class SteadyProgram:
         for value in sorted({below, above}, key=lambda value: abs(value - point[index])):
             lower, upper = region.lower.copy(), region.upper.copy()
             lower[index] = upper[index] = value
-            options.append(self._solve(replace(region, lower=lower, upper=upper), point, cost, misfit, target))
+            options.append(
+                self._solve(replace(region, lower=lower, upper=upper), point, cost, misfit, target)
+            )
             settled = abs(value - point[index]) < ACTIVE or free.size > BOTH_WAYS
             if free.size > 2 * BOTH_WAYS or (settled and not rank(options[0])[0]):
                 break
         return min(options, key=rank)
 
-    def _relaxed(self, region: Region, start: Array, cost: float, misfit: float, target: Array | None) -> Array:
+    def _relaxed(
+        self, region: Region, start: Array, cost: float, misfit: float, target: Array | None
+    ) -> Array:
         solver, sizes, n = self._solver, region.sizes, self.equations
         aim = np.zeros(2 * sizes.size) if target is None else target
         shares = np.array([cost, misfit])

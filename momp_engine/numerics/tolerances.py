@@ -40,7 +40,9 @@ FLAT = 1e-14  # Of the curvature test's penalty: less curvature is round-off.
 # Mixed-integer linear programs, in scaled variables.
 SIMPLEX = 1e-9  # By which a linear program's solution may break a row.
 BRANCHING = 1e-6  # The same in a search, and for whole values. With less, HiGHS's presolve can lose plans.
-OPTIMALITY_GAP = 1e-6  # Of the objectives' scale, for each stage. A plan with no larger gap counts as the global optimum.
+OPTIMALITY_GAP = (
+    1e-6  # Of the objectives' scale, for each stage. A plan with no larger gap counts as the global optimum.
+)
 BEYOND_A_JUMP = 1e-5  # Of its argument's range: where s > 0 begins. Above `BRANCHING` times a big-M.
 BESIDE_A_JUMP = 1e-7  # Of its argument's size: how far a plan keeps from it, lest round-off carry it over.
 

@@ -48,7 +48,11 @@ class DirectSearch(Search):
     def claim(self, goal: Goal, start: Start, method: Method) -> Claim | None:
         share = HURRIED_SHARE if self._hurried else SHARE if self.model.objectives[1:] else SOLE_SHARE
         now = time.monotonic()
-        claim = None if self.late else method.solve(self.instance, goal, start, now + share * (self.deadline - now))
+        claim = (
+            None
+            if self.late
+            else method.solve(self.instance, goal, start, now + share * (self.deadline - now))
+        )
         if claim is None:
             self._note(goal, np.inf)
         return claim
@@ -61,7 +65,9 @@ class DirectSearch(Search):
         if claim.outcome is not Outcome.STALLED:
             return super()._verified(goal, claim)
         found = super()._verified(goal, replace(claim, outcome=Outcome.SOLVED))
-        self._note(goal, np.inf if found is None or claim.floor is None else self.value(goal, found) - claim.floor)
+        self._note(
+            goal, np.inf if found is None or claim.floor is None else self.value(goal, found) - claim.floor
+        )
         return found and replace(found, converged=False)
 
     def _note(self, goal: Goal, gap: float) -> None:

@@ -48,7 +48,9 @@ class Methods:
         if isinstance(conditions, Condensed) and conditions.work < work:
             robust[:-1], work = [CondensedIpopt(nlp, corrector, conditions)], conditions.work
         plain = Plain(program.model, program.stages.terminal, program.horizon)
-        return cls(corrector, robust, plain, program.size, lambda _, plan: program.violation(plan), program, work)
+        return cls(
+            corrector, robust, plain, program.size, lambda _, plan: program.violation(plan), program, work
+        )
 
     @classmethod
     def mixed(cls, formulation: Formulation, horizon: int, relaxed: Callable[[], "Methods"]) -> "Methods":
@@ -57,8 +59,10 @@ class Methods:
         if program and not formulation.obstacle:
             method: Method = Linear(program)
         else:
-            smooth = relaxed()
-            method = Rounding(terms, horizon, [smooth.local, *smooth.robust], program and Linear(program, NODES))
+            smooth = relaxed()  # Without fatrop, which often hangs where inputs are held.
+            method = Rounding(
+                terms, horizon, [smooth.local, smooth.robust[-1]], program and Linear(program, NODES)
+            )
         size = program.size if program else smooth.size
         return cls(method, [method], method, size, terms.violation, exact=not formulation.obstacle)
 

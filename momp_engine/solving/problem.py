@@ -73,7 +73,7 @@ class OptimalControlProblem:
 
     @cached_property
     def scaler(self) -> Scaler:
-        return Scaler(self.model, self.terminal.kind.row_scales)
+        return Scaler(self.model, self.terminal.row_scales)
 
     @cached_property
     def setpoints(self) -> Setpoints:
@@ -101,9 +101,13 @@ class OptimalControlProblem:
 
     def methods(self, horizon: int, variant: Variant = AS_WRITTEN) -> Methods:
         if variant.tails or not self._is_mixed:
-            return self._smooth_methods(horizon, variant, variant == AS_WRITTEN and self._native.poll() == "ready")
+            return self._smooth_methods(
+                horizon, variant, variant == AS_WRITTEN and self._native.poll() == "ready"
+            )
         relaxed = partial(self._smooth_methods, horizon, variant, False)
-        return self._mixed.get((horizon, variant), lambda: Methods.mixed(self.formulation(variant), horizon, relaxed))
+        return self._mixed.get(
+            (horizon, variant), lambda: Methods.mixed(self.formulation(variant), horizon, relaxed)
+        )
 
     def search(
         self,

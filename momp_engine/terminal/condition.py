@@ -22,6 +22,7 @@ class Ingredients:
     fixes_state: bool = False  # or else they are x − xᵉ = 0.
     numbers: ca.SX = field(default_factory=lambda: column([]))  # What `design` gives values to,
     designed_from: tuple[ca.SX, ...] = ()  # and what it reads. Their parameters call for a new design.
+    has_feedback: ca.SX | float = 1.0  # 0 where κ would be an equilibrium's input, and there is none.
     stands_alone: bool = False  # F and X₀ make sense without an equilibrium.
     computed: bool = (
         False  # F and X₀ come from the equilibrium. They are convex, and there are none without it.
@@ -63,7 +64,7 @@ class Terminal:
     def __init__(self, model: Model, kind: TerminalKind, *, guarantees: bool) -> None:
         parts, integers = kind.ingredients, model.integers
         dwell = integers.dwell_rows(parts.feedback) if guarantees and not parts.fixes_state else []
-        rows = column([parts.rows, *(row for row, _ in dwell)])
+        rows = column([parts.rows, *(parts.has_feedback * row for row, _ in dwell)])
         self.labels = [*parts.labels, *(f"terminal: {label}" for _, label in dwell)]
         self.kind, self.fixes_state, self.guarantees = kind, parts.fixes_state, guarantees
         self.rows, self.size = len(self.labels), int(parts.numbers.numel())

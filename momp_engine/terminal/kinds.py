@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 import casadi as ca
+import numpy as np
 
 from momp_engine.document import Constraint
-from momp_engine.model import Model, Sample, Setpoint
+from momp_engine.model import Model, Sample, Scaling, Setpoint
 from momp_engine.numerics import Array, column
 from momp_engine.results import TerminalDescription
 from momp_engine.terminal.condition import Ingredients, TerminalKind
@@ -54,6 +55,12 @@ class Custom(TerminalKind):
             else model.e[model.at.inputs],
             stands_alone=not feedback,
         )
+        if not feedback and any(each.dwell for each in model.document.flat.inputs.values()):
+            found = ca.SX.sym("t")  # Without an equilibrium nothing is designed, and it is 0.
+            self.ingredients = replace(self.ingredients, numbers=found, has_feedback=found)
+
+    def design(self, setpoint: Setpoint, scaling: Scaling) -> Array:
+        return np.ones(1)
 
     def row_scales(self, sample: Sample) -> Array:
         return sample.row_scales(self._rows)

@@ -194,7 +194,9 @@ class Copy(Atom):
         self, form: Affine, size: Scalar, bounds: tuple[float, float], within: tuple[Scalar, Scalar]
     ) -> None:
         margin = ON_BOUND * size  # For round-off.
-        low, high = (ca.fmin(ca.fmax(end, within[0]), within[1]) for end in (form.low - margin, form.high + margin))
+        low, high = (
+            ca.fmin(ca.fmax(end, within[0]), within[1]) for end in (form.low - margin, form.high + margin)
+        )
         super().__init__(low, high, size, bounds, pushed_down=1, pushed_up=1)
         self.arguments = (form,)
 

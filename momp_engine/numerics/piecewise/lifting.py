@@ -77,10 +77,15 @@ class Lifting:
         for index, (operation, operands) in enumerate(zip(graph.operations, graph.operands, strict=True)):
             if operation == ca.OP_INPUT:
                 whole[index] = self.columns[graph.variable(index)].whole is not None
-            if operation == ca.OP_OUTPUT or not (kinds := [whole[each] for each in operands if each in whole]):
+            if operation == ca.OP_OUTPUT or not (
+                kinds := [whole[each] for each in operands if each in whole]
+            ):
                 continue
             whole[index], parts = all(kinds), [new.get(each) for each in operands]
-            linear, bent = _is_linear(operation, [each in whole for each in operands]), bool(curved & {*operands})
+            linear, bent = (
+                _is_linear(operation, [each in whole for each in operands]),
+                bool(curved & {*operands}),
+            )
             wanted = not switches_only or whole[index] or (operation in _PRODUCTS and any(kinds))
             if not linear and wanted and operation != ca.OP_CALL:
                 arguments = self._affine(column(graph.arguments(index, parts)), curved=bent)
@@ -228,7 +233,9 @@ class Lifting:
             return n.form
         if n not in self._digits:
             least, most = n.whole
-            digits = [self.add(Digit(n.form - least, place)) for place in range(int(most - least).bit_length())]
+            digits = [
+                self.add(Digit(n.form - least, place)) for place in range(int(most - least).bit_length())
+            ]
             total = Affine.total(digit.form * digit.worth for digit in digits)
             for first in digits[:1]:
                 first.all = total
@@ -264,7 +271,9 @@ def _shifted(constant: ca.SX) -> tuple[ca.SX, float]:
         return ZERO, float(constant)
     if constant.op() in (ca.OP_ADD, ca.OP_SUB):
         (left, first), (right, second) = _shifted(constant.dep(0)), _shifted(constant.dep(1))
-        return (left + right, first + second) if constant.op() == ca.OP_ADD else (left - right, first - second)
+        return (
+            (left + right, first + second) if constant.op() == ca.OP_ADD else (left - right, first - second)
+        )
     return constant, 0.0
 
 

@@ -58,7 +58,9 @@ class DistanceAim:
         best, direction = None, (self._weights > 0).astype(float)
         for _ in range(MOST_VERTICES):
             weights = direction * self._weights
-            if (found := highs.continuous(replace(self._plain, weights=weights / weights.max()), decisions)) is None:
+            if (
+                found := highs.continuous(replace(self._plain, weights=weights / weights.max()), decisions)
+            ) is None:
                 return None
             if best and direction @ (direction - self._residual(found)) <= SIMPLEX * self.value(best):
                 break

@@ -103,7 +103,12 @@ class Block:
 
     def _advance(self) -> list[Copy]:
         """The next stage's declared states, each tied to the dynamics."""
-        model, sizes, count, free = self._model, self._terms.sizes, len(self._model.states), (-math.inf, math.inf)
+        model, sizes, count, free = (
+            self._model,
+            self._terms.sizes,
+            len(self._model.states),
+            (-math.inf, math.inf),
+        )
         knots = [
             self._lifting.add(Column(*self._within(index % count, *free), sizes[index % count]))
             for index in range(model.knots)
@@ -116,7 +121,8 @@ class Block:
             self._rows.append(Row(form, knot.size, equal=1))
         bounds = [free if self._terms.elastic else (model.lower[i], model.upper[i]) for i in range(count)]
         return [
-            self._lifting.add(Copy(forms[i], sizes[i], bounds[i], self._within(i, *bounds[i]))) for i in range(count)
+            self._lifting.add(Copy(forms[i], sizes[i], bounds[i], self._within(i, *bounds[i])))
+            for i in range(count)
         ]
 
     def _limit(self, limits: list[Limit]) -> None:
@@ -137,7 +143,10 @@ class Block:
         entries = [factor * units[each] for form in scaled for each, factor in form.terms.items()]
         numbers = [form.constant for form in self._quantities]
         for row, form in zip(self._rows, scaled[len(self._quantities) :], strict=True):
-            numbers += [ca.if_else(row.equal, -form.constant, -math.inf), ca.if_else(row.active, -form.constant, math.inf)]
+            numbers += [
+                ca.if_else(row.equal, -form.constant, -math.inf),
+                ca.if_else(row.active, -form.constant, math.inf),
+            ]
         for each in self.columns[model.nx :]:
             numbers += [*(bound / units[each] for bound in each.bounds), units[each], ca.SX(each.integer)]
         point = [*self._variables, *self.following]

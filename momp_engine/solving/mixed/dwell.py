@@ -18,10 +18,14 @@ class DwellRows:
 
     def __init__(self, model: Model, inputs: Indices, state: Indices, first: int) -> None:
         self._model, self._inputs, horizon = model, inputs, len(inputs)
-        self._switches = [(i, name, u) for i, (name, u) in enumerate(model.document.flat.inputs.items()) if u.dwell]
+        self._switches = [
+            (i, name, u) for i, (name, u) in enumerate(model.document.flat.inputs.items()) if u.dwell
+        ]
         self.end = first + horizon * len(self._switches)
         rows: list[tuple[list[int], list[int], float]] = []  # Columns to add, to subtract, and the bound.
-        for (index, name, given), starts in zip(self._switches, np.arange(first, self.end).reshape(-1, horizon).tolist(), strict=True):
+        for (index, name, given), starts in zip(
+            self._switches, np.arange(first, self.end).reshape(-1, horizon).tolist(), strict=True
+        ):
             u = [int(state[model.at.place[name, 1]]), *inputs[:, index].tolist()]  # From stage −1.
             for k in range(horizon):
                 on, off = (max(0, k + 1 - (samples or 1)) for samples in (given.min_on, given.min_off))
@@ -30,7 +34,9 @@ class DwellRows:
                 rows.append(([*starts[off : k + 1], u[off]], [], 1))
         self.rows = np.repeat(np.arange(len(rows)), [len(plus + minus) for plus, minus, _ in rows])
         self.columns = np.array([each for plus, minus, _ in rows for each in plus + minus], dtype=np.intp)
-        self.entries = np.array([v for plus, minus, _ in rows for v in [1.0] * len(plus) + [-1.0] * len(minus)])
+        self.entries = np.array(
+            [v for plus, minus, _ in rows for v in [1.0] * len(plus) + [-1.0] * len(minus)]
+        )
         self.bounds = np.array([(-np.inf, bound) for _, _, bound in rows]).reshape(-1, 2)
         self.starts = np.tile([0.0, 1.0, 1.0, 0.0], (self.end - first, 1))  # Bounds, unit, and not integer.
 

@@ -45,11 +45,15 @@ class Formulation:
 
     def describe(self) -> MethodDescription:
         if self.obstacle is None:
-            reason = "it is linear apart from kinks, jumps and whole values, so HiGHS finds the global optimum"
+            reason = (
+                "it is linear apart from kinks, jumps and whole values, so HiGHS finds the global optimum"
+            )
             return MethodDescription(kind="linear", reason=reason)
         if self._model.integers.any:
             reason = "so plans are rounded and then improved, with no proof that they are the best"
-            return MethodDescription(kind="rounding", reason=f"it has integer inputs and {self.obstacle}, {reason}")
+            return MethodDescription(
+                kind="rounding", reason=f"it has integer inputs and {self.obstacle}, {reason}"
+            )
         return MethodDescription(kind="smooth", reason=f"{self.obstacle}, so local solvers find its plans")
 
     def warnings(self) -> list[str]:
@@ -58,9 +62,15 @@ class Formulation:
     def _missing_bounds(self) -> Iterator[str]:
         """A warning for each variable that has no bound to take a big-M from, at the default parameters."""
         model, at = self._model, self._model.at
-        places = {at.sources[place] for block in self._exact for place in block.resting_on_ranges(model.defaults)}
+        places = {
+            at.sources[place] for block in self._exact for place in block.resting_on_ranges(model.defaults)
+        }
         for place in at.declared[sorted(places)]:
-            sides = [side for side, bounds in zip(("min", "max"), model.extent, strict=True) if np.isinf(bounds[place])]
+            sides = [
+                side
+                for side, bounds in zip(("min", "max"), model.extent, strict=True)
+                if np.isinf(bounds[place])
+            ]
             if sides:
                 yield (
                     f"{quoted(at.names[place])} needs a bound, because a kink, jump or switch acts on it: give it "

@@ -119,7 +119,12 @@ class Highs:
         return self._vertex(np.array(values))
 
     def search(
-        self, aim: Aim, integer: Indices, start: Vertex | None, tolerance: float, report: Callable[[Vertex, float], None]
+        self,
+        aim: Aim,
+        integer: Indices,
+        start: Vertex | None,
+        tolerance: float,
+        report: Callable[[Vertex, float], None],
     ) -> tuple[Vertex | None, float, bool]:
         """Branch and cut on the `integer` columns: the best point, a floor under all, and whether it came to its end.
 
@@ -140,7 +145,9 @@ class Highs:
             known.col_value = np.append(columns, aim.height(start.quantities)).tolist()
             solver.setSolution(known)
         solver.cbMipImprovingSolution.subscribe(
-            lambda event: report(self._vertex(np.array(event.data_out.mip_solution)), event.data_out.mip_dual_bound)
+            lambda event: report(
+                self._vertex(np.array(event.data_out.mip_solution)), event.data_out.mip_dual_bound
+            )
         )
         status, solution = self._run(solver), solver.getSolution()
         if status == _STATUS.kInfeasible:
@@ -171,9 +178,17 @@ class Highs:
         cost = np.append(-MARGIN_WORTH * numbers.is_margin, 1.0)
         cost[numbers.quantities], upper[numbers.quantities], upper[self._margins] = aim.weights, aim.caps, 0
         kinds = np.isin(np.arange(size + 1), [] if integer is None else integer).astype(np.int32)
-        shape = size + 1, matrix.shape[0], matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
+        shape = (
+            size + 1,
+            matrix.shape[0],
+            matrix.nnz,
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMinimize),
+        )
         bounds = lower, upper, numbers.row_lower, numbers.row_upper
         solver.passModel(*shape, 0.0, cost, *bounds, matrix.indptr[:-1], matrix.indices, matrix.data, kinds)
         for slopes, level in zip(aim.slopes, aim.levels, strict=True):
-            solver.addRow(-np.inf, level, slopes.size + 1, np.append(numbers.quantities, size), np.append(slopes, -1))
+            solver.addRow(
+                -np.inf, level, slopes.size + 1, np.append(numbers.quantities, size), np.append(slopes, -1)
+            )
         return solver

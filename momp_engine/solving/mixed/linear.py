@@ -39,7 +39,12 @@ class Linear:
     def solve(self, instance: Instance, goal: Goal, start: Start, deadline: float) -> Claim | None:
         assert isinstance(start, Plan)
         seconds = deadline - time.monotonic() if deadline < np.inf else LONGEST_SECONDS
-        arguments = instance, goal, start.starting_at(instance.state), time.monotonic() + SEARCH_SHARE * seconds
+        arguments = (
+            instance,
+            goal,
+            start.starting_at(instance.state),
+            time.monotonic() + SEARCH_SHARE * seconds,
+        )
         claim: Claim | None = SANDBOX.call(self._number, arguments, max(seconds, 1e-3), deadline)
         return claim
 
@@ -68,7 +73,9 @@ class Linear:
 
 
 class _Solve:
-    def __init__(self, program: Program, instance: Instance, goal: Goal, numbers: Numbers, highs: Highs) -> None:
+    def __init__(
+        self, program: Program, instance: Instance, goal: Goal, numbers: Numbers, highs: Highs
+    ) -> None:
         self._program, self._instance, self._numbers, self._highs = program, instance, numbers, highs
         self._goal = aim_of(goal, numbers.units[numbers.quantities], program.terms.scales(instance))
         self._best: Vertex | None = None

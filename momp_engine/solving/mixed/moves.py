@@ -10,7 +10,9 @@ from momp_engine.model import Model
 from momp_engine.numerics import Array
 from momp_engine.solving.plans import Plan
 
-Move = tuple[str, int, int, int, int]  # Its kind, the input, the stages from and to, and a direction or input.
+Move = tuple[
+    str, int, int, int, int
+]  # Its kind, the input, the stages from and to, and a direction or input.
 
 
 def count_of_all(model: Model, horizon: int) -> float:
@@ -46,7 +48,9 @@ def _moves(inputs: list[int], horizon: int) -> Iterator[Move]:
         if (end := start + length) <= horizon:
             yield from (("add", index, start, end, step) for index in inputs for step in (-1, 1))
             yield from (("trade", one, start, end, other) for one, other in combinations(inputs, 2))
-            yield from (("shift", index, start, end, step) for index in inputs for step in (-1, 1) if length > 2)
+            yield from (
+                ("shift", index, start, end, step) for index in inputs for step in (-1, 1) if length > 2
+            )
             yield from (("swap", index, start, end, 0) for index in inputs if length > 1)
 
 

@@ -65,7 +65,10 @@ class Program:
         self._rows = np.concatenate([*rows, first_dwell_row + self._dwell.rows, np.arange(count)])
         self._entries = np.concatenate([*columns, self._dwell.columns, self._quantities])
         self._is_margin = np.zeros(self.size, dtype=bool)
-        self._is_margin[own], self._is_margin[self._last_columns[model.nx :]] = stage.is_margin, last.is_margin
+        self._is_margin[own], self._is_margin[self._last_columns[model.nx :]] = (
+            stage.is_margin,
+            last.is_margin,
+        )
         self._stages, self._end = Buffered(stage.function.mapaccum(n)), Buffered(last.function)
         self._completions = Buffered(stage.completion.map(n)), Buffered(last.completion)
 
@@ -79,10 +82,14 @@ class Program:
             stages, end = np.hstack([stages, point[self._columns]]), np.append(end, point[self._last_columns])
         ranges, each = self._stages(np.tile(instance.state, 2), stages, np.tile(shared, n))
         last = self._end(ranges[-2 * model.nx :], end, shared)[1]
-        parts = zip(self._split(self._stage, each.reshape(n, -1)), self._split(self._last, last[None]), strict=True)
+        parts = zip(
+            self._split(self._stage, each.reshape(n, -1)), self._split(self._last, last[None]), strict=True
+        )
         entries, constants, rows, columns = (np.concatenate(pair) for pair in parts)
 
-        scales = np.append(np.minimum(instance.scales, instance.tolerances / BOUND), [1.0] * self.terms.elastic)
+        scales = np.append(
+            np.minimum(instance.scales, instance.tolerances / BOUND), [1.0] * self.terms.elastic
+        )
         state_units, quantity_units = _units(instance.scaling.variables[model.at.x]), _units(scales)
         state_units[model.integers.is_whole[model.at.x]] = 1
         first = np.column_stack([*[instance.state / state_units] * 2, state_units, np.zeros(model.nx)])

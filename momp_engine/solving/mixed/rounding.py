@@ -35,7 +35,9 @@ LINEARISATIONS = 4
 class Rounding:
     """The `smooth` methods are tried in turn. `linearised` solves the approximate linear program."""
 
-    def __init__(self, terms: Terms, horizon: int, smooth: Sequence[Method], linearised: Method | None) -> None:
+    def __init__(
+        self, terms: Terms, horizon: int, smooth: Sequence[Method], linearised: Method | None
+    ) -> None:
         self.model, self.horizon, self.smooth, self.linearised = terms.model, horizon, smooth, linearised
         self.terms, self.simulation = terms, Simulation(terms, horizon)
         self.is_whole = bool(terms.model.integers.mask.all())
@@ -69,17 +71,21 @@ class _Solve:
         method, best = self._method, self._simulated(start.inputs)
         if method.everything is not None:
             return self._claim(min(best, *self._tried(method.everything)), None)
-        relaxed = self._smooth(self._instance, start)
+        relaxed = self._smooth(self._instance, start, method.smooth)
         guide = relaxed or best.plan
-        rounded = self._refitted(self._simulated(moves.sum_up_rounded(method.model, guide)))
-        best = min(map(self._improved, sorted([rounded, self._refitted(best)])))
+        rounded = self._simulated(moves.sum_up_rounded(method.model, guide))
+        # Their whole values may admit no plan, and only Newton's method finds that out quickly.
+        starts = sorted(self._refitted(each, method.smooth[:1]) for each in (rounded, best))
+        best = min(map(self._improved, starts))
         if method.linearised and (best.broken or method.has_equations or not method.is_whole):
             best = self._by_linearising(method.linearised, guide, best)
         return self._claim(best, None if self._ended else relaxed)
 
     def _claim(self, best: Candidate, relaxed: Plan | None) -> Claim | None:
         terms, instance = self._method.terms, self._instance
-        floor = self._goal.value(terms.sums(instance, relaxed)[:-1], terms.scales(instance)) if relaxed else None
+        floor = (
+            self._goal.value(terms.sums(instance, relaxed)[:-1], terms.scales(instance)) if relaxed else None
+        )
         outcome = Outcome.SOLVED if self._ended else Outcome.STALLED
         if best.broken:
             return Claim(Outcome.INFEASIBLE, best.plan) if self._ended else None
@@ -92,10 +98,14 @@ class _Solve:
 
     def _by_linearising(self, linearised: Method, along: Plan, best: Candidate) -> Candidate:
         for _ in range(LINEARISATIONS):
-            claim = None if self._late else linearised.solve(self._instance, self._goal, along, self._deadline)
+            claim = (
+                None if self._late else linearised.solve(self._instance, self._goal, along, self._deadline)
+            )
             found = best
             if claim and claim.outcome in (Outcome.SOLVED, Outcome.STALLED):
-                found = self._improved(self._refitted(self._simulated(claim.plan.inputs)))
+                found = self._improved(
+                    self._refitted(self._simulated(claim.plan.inputs), self._method.smooth)
+                )
             if along is best.plan and not (best.broken or _gains(found, best, SAME_OPTIMUM)):
                 return min(best, found)
             best, earlier = min(best, found), along
@@ -110,7 +120,10 @@ class _Solve:
         for _ in range(1 + int(EFFORT / (BATCH * method.simulation.work))):
             batch: dict[bytes, Array] = {}
             while untried and len(batch) < BATCH:
-                inputs, untried = np.clip(moves.moved(best.plan.inputs, next(order)), *self._bounds), untried - 1
+                inputs, untried = (
+                    np.clip(moves.moved(best.plan.inputs, next(order)), *self._bounds),
+                    untried - 1,
+                )
                 if not np.array_equal(inputs, best.plan.inputs):
                     batch[inputs.tobytes()] = inputs
             if not batch or self._late:
@@ -118,20 +131,20 @@ class _Solve:
             found = method.simulation.best(self._instance, self._goal, np.array([*batch.values()]))
             if _gains(found, best, SAME_VALUE):
                 best, untried = found, len(method.moves)
-        return best if best is start else self._refitted(best)
+        return best if best is start else self._refitted(best, method.smooth[: 1 if best.broken else None])
 
-    def _refitted(self, candidate: Candidate) -> Candidate:
+    def _refitted(self, candidate: Candidate, methods: Sequence[Method]) -> Candidate:
         """With the best values of the other inputs."""
         if self._method.is_whole:
             return candidate
         held = replace(self._instance, held=candidate.plan.inputs[:, self._method.model.integers.mask])
-        plan = self._smooth(held, candidate.plan)
+        plan = self._smooth(held, candidate.plan, methods)
         return min(candidate, self._simulated(plan.inputs)) if plan else candidate
 
-    def _smooth(self, instance: Instance, start: Plan) -> Plan | None:
+    def _smooth(self, instance: Instance, start: Plan, methods: Sequence[Method]) -> Plan | None:
         """It leaves half of the time to the rest."""
         until = (time.monotonic() + self._deadline) / 2
-        for method in self._method.smooth:
+        for method in methods:
             claim = None if self._late else method.solve(instance, self._goal, start, until)
             if claim and claim.outcome is Outcome.SOLVED:
                 return claim.plan

@@ -38,7 +38,9 @@ class Simulation:
         """About the operations of one sequence."""
         model = self._model
         advance = instructions(model.advance) if not model.knots else 20 * model.knots**2
-        return float(self._horizon * (100 + advance + instructions(model.costs) + instructions(model.constraints)))
+        return float(
+            self._horizon * (100 + advance + instructions(model.costs) + instructions(model.constraints))
+        )
 
     def best(self, instance: Instance, goal: Goal, sequences: Array) -> Candidate:
         """Of at most `BATCH` sequences."""
@@ -70,7 +72,9 @@ class Simulation:
     def _function(self) -> ca.Function:
         """(inputs, x(0), window, shared numbers) → the inputs taken, the next states, and the sums."""
         terms, model, n = self._terms, self._model, self._horizon
-        x, u, p, p_next, shared = (ca.MX.sym("v", v.numel()) for v in (*model.stage[:3], terms.p_next, terms.shared))
+        x, u, p, p_next, shared = (
+            ca.MX.sym("v", v.numel()) for v in (*model.stage[:3], terms.p_next, terms.shared)
+        )
         sizes = ca.Function("sizes", [terms.shared], [terms.sizes[model.at.x]])(shared)
         taken = model.integers.nearest(x, u)
         following = model.advance(x, taken, p, sizes)
@@ -80,4 +84,6 @@ class Simulation:
         stages = (stage if model.knots else stage.expand()).mapaccum(n)
         states, taken, added = stages(x, inputs, window[:, :n], window[:, 1:], shared)
         sums = ca.sum2(added) + terms.final_sums(states[:, -1], window[:, -1], shared)
-        return ca.Function("simulation", [inputs, x, window, shared], [*map(ca.densify, (taken, states, sums))])
+        return ca.Function(
+            "simulation", [inputs, x, window, shared], [*map(ca.densify, (taken, states, sums))]
+        )

@@ -35,7 +35,9 @@ class Terms:
         self.sizes, self.centre, self.reach = (ca.SX.sym("s", model.e.numel()) for _ in range(3))
         row_sizes, end_sizes = ca.SX.sym("s", model.soft.size), ca.SX.sym("s", terminal.rows)
         regulator = ca.SX.sym("t", terminal.size)
-        self.shared = ca.vertcat(model.e, self.sizes, self.centre, self.reach, row_sizes, end_sizes, regulator)
+        self.shared = ca.vertcat(
+            model.e, self.sizes, self.centre, self.reach, row_sizes, end_sizes, regulator
+        )
         self.next_x = ca.vertcat(self.following, ca.vertcat(model.x, model.u)[model.at.later, :])
 
         x, u, p, e = model.stage
@@ -78,8 +80,12 @@ class Terms:
         """A plan's quantities, and then the sum of what it breaks."""
         states, window, shared = plan.states.T, instance.window.T, self.numbers(instance)
         following = states[self.model.at.states, 1:]
-        stages = self.stage_sums(states[:, :-1], plan.inputs.T, following, window[:, :-1], window[:, 1:], shared)
-        return np.asarray((ca.sum2(stages) + self.final_sums(states[:, -1], window[:, -1], shared)).full().ravel())
+        stages = self.stage_sums(
+            states[:, :-1], plan.inputs.T, following, window[:, :-1], window[:, 1:], shared
+        )
+        return np.asarray(
+            (ca.sum2(stages) + self.final_sums(states[:, -1], window[:, -1], shared)).full().ravel()
+        )
 
     def violation(self, instance: Instance, plan: Plan) -> float:
         """The quantity that `elastic` adds."""
@@ -113,7 +119,9 @@ class Terms:
         add up to 0 only if each is 0."""
         variables = ca.vertcat(self.model.x, self.model.u, self.following)
         terms = [(term, factor) for term, factor in summands(row, variables) if not term.is_zero()]
-        if not (terms and all(term.op() == ca.OP_MUL and ca.depends_on(term, variables) for term, _ in terms)):
+        if not (
+            terms and all(term.op() == ca.OP_MUL and ca.depends_on(term, variables) for term, _ in terms)
+        ):
             return [row]
         pairs = [(term.dep(0), term.dep(1), ca.sign(factor)) for term, factor in terms]
         alike = all(ca.is_equal(sign, pairs[0][2], 2) for _, _, sign in pairs)
@@ -125,7 +133,9 @@ class Terms:
         model = self.model
         symbols = [*ca.vertcat(model.x, model.u).nonzeros(), *self.following.nonzeros()]
         bounds = np.append(model.extent[0], model.lower[model.at.states])
-        return any(low >= 0 and ca.is_equal(symbol, factor) for symbol, low in zip(symbols, bounds, strict=True))
+        return any(
+            low >= 0 and ca.is_equal(symbol, factor) for symbol, low in zip(symbols, bounds, strict=True)
+        )
 
 
 def _excess(limits: list[Limit]) -> ca.SX:

@@ -233,7 +233,10 @@ class Transcription:
         self.lower[x] = self.upper[x] = instance.state / scaling.variables[x]
         self.lower[stages.sums] = self.upper[stages.sums] = 0
         if (integers := self.model.integers).any:
-            places, sizes = stages.inputs.start + np.flatnonzero(integers.mask), scaling.variables[integers.places]
+            places, sizes = (
+                stages.inputs.start + np.flatnonzero(integers.mask),
+                scaling.variables[integers.places],
+            )
             for target, bounds in ((self.lower, self.model.lower), (self.upper, self.model.upper)):
                 values = bounds[integers.places] if instance.held is None else instance.held
                 self.by_stage(target)[:, places] = values / sizes

@@ -51,8 +51,17 @@ class Generated:
         a, b, c = (self.term(0) if depth and self.random.random() < 0.25 else self.affine() for _ in range(3))
         forms = [
             *(f"abs({a})", f"max({a}, {b})", f"min({a}, {b})", f"curve(2*{a})", f"on*{a}", f"sign({a})"),
-            *(f"if_else({a} > {b}, {b}, {c})", f"if_else({a} <= 0, 0, 2*{a})", f"if_else(on > 0.5, {a}, {b})"),
-            *(f"if_else({a} >= 0, 1, 0)*{b}", "abs(on - prev(on))", "on*(1 - prev(on))", "if_else(v > 0, 1 + v, 0)"),
+            *(
+                f"if_else({a} > {b}, {b}, {c})",
+                f"if_else({a} <= 0, 0, 2*{a})",
+                f"if_else(on > 0.5, {a}, {b})",
+            ),
+            *(
+                f"if_else({a} >= 0, 1, 0)*{b}",
+                "abs(on - prev(on))",
+                "on*(1 - prev(on))",
+                "if_else(v > 0, 1 + v, 0)",
+            ),
             *([] if self.continuous else [f"v*{a}", "(v - prev(v))^2", f"if_else(v == 1, {a}, 0)"]),
         ]
         factor = self.random.choice([str(self.number()), "price"])
@@ -69,7 +78,9 @@ class Generated:
             "parameters": {"price": 0.5},
             "tables": {"curve": TABLE},
             "dynamics": {"next": self.next},
-            "objectives": [{"name": name, "stage": cost} for name, cost in zip("ab", self.costs, strict=True)],
+            "objectives": [
+                {"name": name, "stage": cost} for name, cost in zip("ab", self.costs, strict=True)
+            ],
             "constraints": [{"expression": f"{self.row} + 0*on <= 0", "soft": self.soft}],
             "terminal": "none",
             "horizon": self.horizon,
@@ -87,11 +98,16 @@ class Generated:
             names |= {"last_on": last["on"], "last_v": last["v"]}
 
             def value(text, names=names):
-                return eval(text.replace("^", "**").replace("prev(on)", "last_on").replace("prev(v)", "last_v"), names)
+                return eval(
+                    text.replace("^", "**").replace("prev(on)", "last_on").replace("prev(v)", "last_v"), names
+                )
 
             costs += [value(cost) + np.zeros(count) for cost in self.costs]
             excess += np.maximum(value(self.row), 0)
-            state, last = {name: value(text) for name, text in self.next.items()}, {"on": on[:, k], "v": v[:, k]}
+            state, last = (
+                {name: value(text) for name, text in self.next.items()},
+                {"on": on[:, k], "v": v[:, k]},
+            )
             inside &= (np.abs(state["x"]) <= 3 + 1e-6) & (np.abs(state["y"]) <= 3 + 1e-6)
         return costs.T, excess, inside
 

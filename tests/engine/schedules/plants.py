@@ -73,7 +73,9 @@ class HandBattery:
         cost = np.zeros(6 * n)
         cost[2 * n : 4 * n] = self.hours * np.append(given["buy"][:n], -np.array(given["sell"][:n]))
         equal = np.concatenate([[state["soc"]], np.zeros(n - 1), given["net"][:n]])
-        lower, upper = (np.append(equal, np.repeat(ends * self.binaries, n)) for ends in ([-np.inf] * 2, [0, 3]))
+        lower, upper = (
+            np.append(equal, np.repeat(ends * self.binaries, n)) for ends in ([-np.inf] * 2, [0, 3])
+        )
         return solved(cost, self.lower, self.upper, self.matrix, lower, upper, self.integer)[0]
 
 
