@@ -1,6 +1,7 @@
 """Steps of batteries and a water heater, beside the same programs written for HiGHS by hand.
 
 Each step gets a new forecast. The hand-written model is solved from the same state, and must agree.
+The cases `-lp` are for scale: their model has no binaries, so it is wrong once wasting energy pays.
 """
 
 import argparse
@@ -67,6 +68,7 @@ def main() -> None:
     print_targets(
         Target(f"{name}: a step over the hand-written model's", ours / theirs, "≤", 2)
         for name, (_, ours, theirs) in times.items()
+        if not name.endswith("-lp")
     )
 
 

@@ -40,6 +40,8 @@ def check(document: Document, description: Description, audit: Audit) -> None:
     sizes = ", ".join(counted(len(entries), thing) for thing, entries in parts.items())
     _title(document, f"{sizes}, horizon {document.horizon}, terminal {description.terminal.kind}")
     table(["variable", "unit", "min", "max", "equilibrium"], _variables(document, description))
+    if description.method:
+        say(f"Method {description.method.kind}: {description.method.reason}.")
     table(["assumption", "verdict", "finding"], _verdicts(audit.findings), prose=True)
     failed = sum(finding.verdict == "fails" for finding in audit.findings)
     say(f"Failed: {counted(failed, 'assumption')}." if failed else "No assumption fails.", "bold")
@@ -49,7 +51,10 @@ def check(document: Document, description: Description, audit: Audit) -> None:
 def _variables(document: Document, description: Description) -> Iterator[list[Cell]]:
     """A vector whose elements' rows are all alike gets one."""
     variables, steady = document.flat.states | document.flat.inputs, description.equilibrium or {}
-    cells = {name: (v.unit or "", v.min, v.max, steady.get(name)) for name, v in variables.items()}
+    units = {
+        name: ", ".join(filter(None, [v.unit, "integer" * bool(v.integer)])) for name, v in variables.items()
+    }
+    cells = {name: (units[name], v.min, v.max, steady.get(name)) for name, v in variables.items()}
     for vector, names in by_vector(variables).items():
         if len(names) > 1 and len({cells[name] for name in names}) == 1:
             yield [f"{vector}[0:{len(names)}]", *cells[names[0]]]

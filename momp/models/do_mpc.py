@@ -52,8 +52,6 @@ def _check(model: Any, mpc: Any) -> None:
         raise refusal("model", "call its setup() first")
     if not model.n_u:
         raise refusal("model", "a problem needs at least one input")
-    if model.integer:
-        raise refusal("model", f"a document cannot express integer inputs: {listed(model.integer)}")
     if mpc is None:
         return
     if not hasattr(mpc, "set_rterm") or not hasattr(mpc, "nl_cons_list"):
@@ -123,6 +121,9 @@ class _Plant:
             ]
             for kind in _ARGUMENTS
         }
+        for (label, *_), variable in zip(_entries(model.u), self.variables["u"], strict=True):
+            if label in model.integer:
+                draft.section("inputs")[variable.name]["integer"] = True
         self.arguments = [stacked(self.variables[kind]) for kind in _ARGUMENTS]
         undisturbed = [*self.arguments, ca.SX.zeros(model.n_w)]
         draft.set_dynamics(self.variables["x"], expanded("model.rhs", model._rhs_fun, undisturbed)[0], dt)

@@ -2,8 +2,8 @@
 
     u(j) = clip(ū(j) + Kⱼ·(x(j) − x̄(j)))
 
-The gains Kⱼ come from the Riccati recursion along the plan. Clipping also rounds an integer input, and holds a
-switch for its dwell time. No solver runs here.
+The gains Kⱼ come from the Riccati recursion along the plan. Clipping also rounds an integer input, and holds
+a switch for its dwell time. No solver runs here.
 """
 
 from dataclasses import replace

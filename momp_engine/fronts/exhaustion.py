@@ -30,12 +30,12 @@ class Exhaustion(Approximation):
         """The ends are all that it needs."""
 
     def choose(self, count: int) -> Indices:
-        archive = self.archive
-        for _ in range(TURNS * count):
+        archive, wanted = self.archive, count if count > 1 else 3  # A single point is to lie in the middle.
+        for _ in range(TURNS * wanted):
             hole = self._boxes.largest()
-            if archive.living.size >= count or hole is None or hole.room <= INSIDE:
+            if archive.living.size >= wanted or hole is None or hole.room <= INSIDE:
                 break
-            if not self._probe(hole, count):
+            if not self._probe(hole, wanted):
                 self._boxes.give_up(hole)
         return thinned(archive, count)
 

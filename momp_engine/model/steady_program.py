@@ -132,7 +132,7 @@ class SteadyProgram:
             value = cost * self.cost(region, point)
             if target is not None:
                 aim, weights = np.split(target, 2)
-                value += weights @ (point / region.sizes - aim) ** 2
+                value += float(weights @ (point / region.sizes - aim) ** 2)
             return broken * (broken > STEADY), value
 
         point = self._relaxed(region, start, cost, misfit, target)

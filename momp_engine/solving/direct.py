@@ -40,7 +40,7 @@ class DirectSearch(Search):
         known: Solution | None = None,
     ) -> Solution | None:
         start = known.plan if known else cold or next(iter(warm), None) or self.seeded(0)
-        found = start and self.near(goal, start)
+        found = self.near(goal, start) if start else None
         if found and known and self.value(goal, known) < self.value(goal, found) - NO_ROOM:
             return Solution(known.evaluation, converged=found.converged)
         return found

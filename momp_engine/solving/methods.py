@@ -48,23 +48,19 @@ class Methods:
         if isinstance(conditions, Condensed) and conditions.work < work:
             robust[:-1], work = [CondensedIpopt(nlp, corrector, conditions)], conditions.work
         plain = Plain(program.model, program.stages.terminal, program.horizon)
-        return cls(
-            corrector, robust, plain, program.size, lambda _, plan: program.violation(plan), program, work
-        )
+        return cls(corrector, robust, plain, program.size, program.violation, program, work)
 
     @classmethod
     def mixed(cls, formulation: Formulation, horizon: int, relaxed: Callable[[], "Methods"]) -> "Methods":
         """`relaxed` gives the smooth methods, which a problem that is not linear needs besides."""
         terms, program = formulation.terms, formulation.program(horizon)
         if program and not formulation.obstacle:
-            method: Method = Linear(program)
-        else:
-            smooth = relaxed()  # Without fatrop, which often hangs where inputs are held.
-            method = Rounding(
-                terms, horizon, [smooth.local, smooth.robust[-1]], program and Linear(program, NODES)
-            )
-        size = program.size if program else smooth.size
-        return cls(method, [method], method, size, terms.violation, exact=not formulation.obstacle)
+            linear = Linear(program)
+            return cls(linear, [linear], linear, program.size, terms.violation, exact=True)
+        smooth, linearised = relaxed(), Linear(program, NODES) if program else None
+        # Not fatrop, which often hangs where inputs are held.
+        rounding = Rounding(terms, horizon, [smooth.local, smooth.robust[-1]], linearised)
+        return cls(rounding, [rounding], rounding, smooth.size, terms.violation)
 
     def prepare(self) -> None:
         for method in (self.local, *self.robust, self.plain):

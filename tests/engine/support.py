@@ -20,6 +20,7 @@ from momp_engine import (
 )
 from momp_engine.control.observation import front_instance
 from momp_engine.examples import example_files
+from momp_engine.solving.mixed.linear import Linear
 from momp_engine.solving.nlp.corrector import Corrector
 from momp_engine.solving.nlp.interior import InteriorPoint
 from momp_engine.solving.plain import Plain
@@ -112,7 +113,7 @@ class Loop:
 
 def intercept_solves(monkeypatch, solve):
     """Every method's solve becomes `solve(goal, real)`, where `real(goal)` is what it would have answered."""
-    for method in (Corrector, InteriorPoint, Plain):
+    for method in (Corrector, InteriorPoint, Plain, Linear):
 
         def intercepted(self, instance, goal, start, deadline, real=method.solve):
             return solve(goal, lambda goal: real(self, instance, goal, start, deadline))
@@ -198,7 +199,7 @@ def inputs_of(controller, steps):
 def count_solves(monkeypatch):
     """A live count of the solves by each method: a measure of effort that no clock disturbs."""
     counts = Counter()
-    for method in (Corrector, InteriorPoint, Plain):
+    for method in (Corrector, InteriorPoint, Plain, Linear):
 
         def counted(self, *arguments, real=method.solve):
             counts[type(self).__name__] += 1

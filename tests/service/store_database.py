@@ -11,6 +11,7 @@ from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 
+from tests.engine.schedules.plants import heater
 from tests.servers import eventually, running_server
 from tests.service.api import Api, Saboteur, answer, example, from_point
 
@@ -37,7 +38,7 @@ def delayed_pair():
 
 
 def fill(api, sabotage):
-    """Sessions at step 5, on sensors, with a delay and before a front's point; and a run under way."""
+    """Sessions at step 5, on sensors, in a delay, in a dwell time and before a point; a run under way."""
     problem = api.problem(example("reactor"))
     front = api.start_front(problem_id=problem, points=3)
     point = {"rule": "point", "front_id": api.ended(front)["id"], "index": 1}
@@ -52,6 +53,8 @@ def fill(api, sabotage):
     paths["sensed"] = sensed
     paths["delayed"] = api.session(delayed_pair())
     api.run(paths["delayed"], 5)
+    paths["switched"] = api.session(heater(min_on=2, min_off=3) | {"horizon": 8}, initial_state={"T": 45})
+    api.run(paths["switched"], 1)
     paths["picked"] = api.session(problem_id=problem, first=point)
     with sabotage("slow"):
         paths["run"] = api.start_run(ran, STEPS)

@@ -452,6 +452,11 @@ def small_model(kind="SX", form="continuous", **keywords):
     return model
 
 
+def test_an_integer_input_of_do_mpc_stays_one():
+    document = from_do_mpc(small_model(input_type_integer=True), dt=1, parameters={"p": 1})
+    assert document["inputs"] == {"u": {"integer": True}}
+
+
 def small_controller(reads="x", **settings):
     mpc = plants.controller(small_model(), n_horizon=2, t_step=1, **settings)
     mpc.set_objective(lterm=mpc.model[reads][reads] ** 2, mterm=ca.DM(0))
@@ -548,7 +553,6 @@ class TestDoMpc:
             ([mpc.model, 0.1], {}, "mpc: expected do-mpc's MPC, got float"),
             ([mpc.model, mpc], {"dt": 2}, "t_step is 1, not 2"),
             ([small_model(), mpc], {}, "made for another model"),
-            ([small_model(input_type_integer=True)], {"dt": 1}, "integer inputs: 'u'"),
             ([robust.model, robust], {}, "n_robust: a document has no scenario tree"),
             ([unbounded.model, unbounded], {}, "the max of 'x': expected a finite number"),
         ]:

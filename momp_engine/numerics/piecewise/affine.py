@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, TypeAlias
 
 import casadi as ca
 
-Scalar = ca.SX | float
+Scalar: TypeAlias = ca.SX | float
 
 CANCELLED = 1e-12  # Of a form's size. A smaller term is what round-off leaves of two that cancel.
 ZERO, ONE = ca.SX(0), ca.SX(1)

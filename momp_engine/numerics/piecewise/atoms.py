@@ -182,7 +182,7 @@ class Square(Atom):
         s.push(self.pushed, ca.if_else(s.low >= 0, self.pushed_up, self.pushed))
 
     def _tangent(self, point: ca.SX) -> Affine:
-        return self.arguments[0] * (2 * point) - point**2 - self.form
+        return Affine.total([self.arguments[0] * (2 * point) - point**2 - self.form])
 
 
 class Copy(Atom):

@@ -161,7 +161,7 @@ class Lifting:
             case ca.OP_MUL if self._approximate and a.terms.keys() == b.terms.keys():
                 ratio = b.size / (a.size + 1e-300)  # As in 0.5*x*x, whose curvature is in the first square.
                 total, difference = (self.add(Square(a * ratio + b * sign)).form for sign in (1, -1))
-                return (total - difference) * (1 / (4 * ratio + 1e-300))
+                return Affine.total([(total - difference) * (1 / (4 * ratio + 1e-300))])
         return None
 
     def _maximum(self, a: Affine, b: Affine) -> Affine:
@@ -285,7 +285,7 @@ def _same(one: Affine, other: Affine) -> bool:
 
 
 def _unsealed(expressions: ca.SX, variables: ca.SX) -> ca.SX:
-    """Without what guards the derivatives of an `if_else`: its tests for finite values, and its stand-in for 0."""
+    """Without what guards an `if_else`'s derivatives: its tests for finite values and its stand-in for 0."""
     graph, new = Graph(expressions, variables), dict[int, ca.SX]()
     if ca.OP_IF_ELSE_ZERO not in graph.operations:
         return expressions

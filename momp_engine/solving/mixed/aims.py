@@ -77,7 +77,7 @@ class DistanceAim:
 
     def _residual(self, vertex: Vertex) -> Array:
         """An objective below the centre counts as on it, so that no plan gains by being worse."""
-        return np.maximum(self._weights * (vertex.quantities - self._centre), 0)
+        return np.asarray(np.maximum(self._weights * (vertex.quantities - self._centre), 0))
 
     def _cut(self, directions: Array) -> None:
         slopes = np.vstack([self.aim.slopes, unit_rows(directions) * self._weights])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import compress
 
 import casadi as ca
 import numpy as np
@@ -66,16 +67,11 @@ class Formulation:
             at.sources[place] for block in self._exact for place in block.resting_on_ranges(model.defaults)
         }
         for place in at.declared[sorted(places)]:
-            sides = [
-                side
-                for side, bounds in zip(("min", "max"), model.extent, strict=True)
-                if np.isinf(bounds[place])
-            ]
-            if sides:
+            if sides := list(compress(("a 'min'", "a 'max'"), np.isinf(model.extent)[:, place])):
                 yield (
-                    f"{quoted(at.names[place])} needs a bound, because a kink, jump or switch acts on it: give it "
-                    f"{' and '.join(f'a {side!r}' for side in sides)}. Until then a wide guess stands in, "
-                    "so solves are slower and may miss the global optimum"
+                    f"{quoted(at.names[place])} needs a bound, because a kink, jump or switch acts on it: "
+                    f"give it {' and '.join(sides)}. Until then a wide guess stands in, so solves are slower "
+                    "and may miss the global optimum"
                 )
 
     @cached_property

@@ -78,21 +78,36 @@ class Highs:
 
     def continuous(self, aim: Aim, decisions: Array | None) -> Vertex | None:
         """With the integer columns as in `decisions`, or else relaxed. Raises `Unbounded`."""
-        numbers, integers, margins = self._numbers, self._integers, self._margins
         if self._linear is None:
             self._linear = self._loaded(aim, _LINEAR)
-        solver, count = self._linear, numbers.quantities.size
-        solver.changeColsCost(count, numbers.quantities, aim.weights)
-        low, high = numbers.lower[integers], numbers.upper[integers]
-        if decisions is not None:
-            low = high = np.clip(np.round(decisions[integers]), low, high)
-        solver.changeColsBounds(integers.size, integers, low, high)
-        room = numbers.upper[margins] * (decisions is not None)
-        solver.changeColsBounds(margins.size, margins, 0 * room, room)
+        solver, count = self._linear, aim.weights.size
+        solver.changeColsCost(count, self._numbers.quantities, aim.weights)
+        self._hold(decisions)
         if self._run(solver) != _STATUS.kOptimal:
             return None
         solution = solver.getSolution()
         return self._vertex(np.array(solution.col_value), np.abs(solution.row_dual[:count]))
+
+    def evened(self, vertex: Vertex) -> Vertex:
+        """Among the plans with these decisions that are no worse, one whose first stage bears its share.
+
+        Otherwise a tie is settled by doing all at once or all at the end, and the closed loop does so for ever.
+        This is the last solve, for it changes the program.
+        """
+        numbers, solver, count = self._numbers, self._linear, vertex.quantities.size
+        self._hold(vertex.columns)
+        solver.changeColsCost(count, numbers.quantities, np.zeros(count))
+        solver.changeColsBounds(count, numbers.quantities, np.full(count, -np.inf), vertex.quantities)
+        for share in numbers.first_shares:
+            solver.addCol(1.0, 0.0, np.inf, 0, [], [])
+            columns = np.append(used := np.flatnonzero(share[:-1]), solver.getNumCol() - 1)
+            for sign in (1, -1):
+                solver.addRow(
+                    -np.inf, -sign * share[-1], columns.size, columns, np.append(sign * share[used], -1)
+                )
+        if self._run(solver) != _STATUS.kOptimal:
+            return vertex
+        return self._vertex(np.array(solver.getSolution().col_value[:-count]))
 
     def dive(self, aim: Aim, columns: Indices) -> Vertex | None:
         """Makes these columns whole one after the other, each the way that leaves the lower relaxation."""
@@ -126,7 +141,7 @@ class Highs:
         tolerance: float,
         report: Callable[[Vertex, float], None],
     ) -> tuple[Vertex | None, float, bool]:
-        """Branch and cut on the `integer` columns: the best point, a floor under all, and whether it came to its end.
+        """Branch and cut on the `integer` columns: the best point, a floor under all, and whether it ended.
 
         `report` hears of each better point, and of the floor at that time.
         """
@@ -157,6 +172,15 @@ class Highs:
         found = self._vertex(np.array(solution.col_value)) if solution.value_valid else None
         return found, solver.getInfo().mip_dual_bound, status == _STATUS.kOptimal
 
+    def _hold(self, decisions: Array | None) -> None:
+        numbers, integers, margins = self._numbers, self._integers, self._margins
+        low, high = numbers.lower[integers], numbers.upper[integers]
+        if decisions is not None:
+            low = high = np.clip(np.round(decisions[integers]), low, high)
+        self._linear.changeColsBounds(integers.size, integers, low, high)
+        room = numbers.upper[margins] * (decisions is not None)
+        self._linear.changeColsBounds(margins.size, margins, 0 * room, room)
+
     def _vertex(self, columns: Array, weights: Array | None = None) -> Vertex:
         return Vertex(columns[:-1], columns[self._numbers.quantities], weights)
 
@@ -168,8 +192,8 @@ class Highs:
         self.infeasible = status == _STATUS.kInfeasible
         return status
 
-    def _loaded(self, aim: Aim, options: Mapping[str, object], integer: Indices | None = None) -> Any:
-        numbers, matrix, solver = self._numbers, self._numbers.matrix, highspy.Highs()
+    def _loaded(self, aim: Aim, options: Mapping[str, Any], integer: Indices | None = None) -> Any:
+        numbers, matrix, solver = self._numbers, self._numbers.matrix, highspy.Highs()  # type: ignore[no-untyped-call]
         for name, value in {**_OPTIONS, **options}.items():
             solver.setOptionValue(name, value)
         rows, size = aim.levels.size, numbers.lower.size

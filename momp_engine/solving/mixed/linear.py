@@ -8,7 +8,6 @@ with the best of three plans: that one rounded, the start, and the end of a dive
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 
@@ -39,12 +38,8 @@ class Linear:
     def solve(self, instance: Instance, goal: Goal, start: Start, deadline: float) -> Claim | None:
         assert isinstance(start, Plan)
         seconds = deadline - time.monotonic() if deadline < np.inf else LONGEST_SECONDS
-        arguments = (
-            instance,
-            goal,
-            start.starting_at(instance.state),
-            time.monotonic() + SEARCH_SHARE * seconds,
-        )
+        until = time.monotonic() + SEARCH_SHARE * seconds
+        arguments = instance, goal, start.starting_at(instance.state), until
         claim: Claim | None = SANDBOX.call(self._number, arguments, max(seconds, 1e-3), deadline)
         return claim
 
@@ -61,15 +56,14 @@ class Linear:
         program = self._program
         for reach in REACHES:
             numbers = program.numbers(instance, start, reach)
-            if not numbers.finite:
-                return None
             highs = Highs(numbers, until, self._nodes, OPTIMALITY_GAP * instance.horizon)
-            claim = _Solve(program, instance, goal, numbers, highs).run(start)
+            claim = _Solve(program, instance, goal, numbers, highs).run(start) if numbers.finite else None
             if claim is None or not (numbers.integer.any() and np.any(program.unbounded)):
                 return claim
             if claim.outcome is not Outcome.INFEASIBLE and not program.runs_off(instance, claim.plan, reach):
                 return claim
-        return claim if claim.outcome is Outcome.INFEASIBLE else replace(claim, outcome=Outcome.UNBOUNDED)
+            outcome = claim.outcome if claim.outcome is Outcome.INFEASIBLE else Outcome.UNBOUNDED
+        return Claim(outcome, start)
 
 
 class _Solve:
@@ -91,11 +85,11 @@ class _Solve:
         self._floor = self._goal.value(relaxed)
         self._best = self._round(relaxed) if self._highs.has_decisions else relaxed
         if self._best and self._within(1):  # So the relaxation's weights hold against every plan.
-            return self._claim(self._best, Outcome.SOLVED, relaxed.weights)
+            return self._claim(self._highs.evened(self._best), Outcome.SOLVED, relaxed.weights)
         ended = self._search(start)
         if self._best is None:
             return Claim(Outcome.INFEASIBLE, start) if ended else None
-        return self._claim(self._best, Outcome.SOLVED if ended else Outcome.STALLED)
+        return self._claim(self._highs.evened(self._best), Outcome.SOLVED if ended else Outcome.STALLED)
 
     def _search(self, start: Plan) -> bool:
         """Tells whether it came to its end."""

@@ -34,6 +34,7 @@ class Numbers:
     integer: Mask
     is_margin: Mask
     quantities: Indices
+    first_shares: Array  # Rows for [v, 1]: what the first stage adds to each quantity, less a stage's mean.
 
     @property
     def finite(self) -> bool:
@@ -106,7 +107,10 @@ class Program:
         places = numbered[self._rows[kept]], self._entries[kept]
         matrix = csr_array((values[kept], places), shape=(active.sum(), self.size))
         bounds = row_lower[active], row_upper[active], lower, upper
-        return Numbers(matrix, *bounds, units, integer > 0, self._is_margin, self._quantities)
+        shares, firsts = np.zeros((count, self.size + 1)), np.flatnonzero(self._stage.places[:, 0] < count)
+        shares[self._rows[firsts], self._entries[firsts]] = values[firsts]
+        shares[np.arange(count), self._quantities], shares[:, -1] = -1 / n, constants[0] / quantity_units
+        return Numbers(matrix, *bounds, units, integer > 0, self._is_margin, self._quantities, shares)
 
     def completed(self, instance: Instance, plan: Plan, knots: Array | None = None) -> Array:
         """The true values of the blocks' columns along a plan."""

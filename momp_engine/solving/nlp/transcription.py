@@ -176,8 +176,10 @@ class Transcription:
         np.copyto(inputs, self._input_bounds[1], where=inputs >= self._snaps[1])
         return Plan(states, inputs.reshape(self.horizon, -1))
 
-    def violation(self, plan: Plan) -> float:
+    def violation(self, instance: Instance, plan: Plan) -> float:
         """The quantity that an elastic transcription adds."""
+        if instance is not self._instance:
+            self._load_instance(instance)
         end, stages = self.iterate(plan).y[self.last :], self.stages
         return float(end[stages.sums][-1] + end[stages.last_slacks : stages.last_width].sum())
 

@@ -25,9 +25,9 @@ FUNCTIONS = {
 class Generated:
     """Two states, a switch `on` and one more input `v`, which is integer unless it is `continuous`."""
 
-    def __init__(self, seed, *, continuous=False):
+    def __init__(self, seed, horizon, *, continuous=False):
         self.random = random = np.random.default_rng(seed)
-        self.continuous, self.horizon = continuous, 2 if continuous else 4
+        self.continuous, self.horizon = continuous, horizon
         self.dwell = {key: int(random.integers(1, 4)) for key in ("min_on", "min_off")}
         self.previous = {"on": int(random.integers(2)), "v": 0}
         self.prices = random.uniform(-1, 1, self.horizon + 1).round(2).tolist()
@@ -88,7 +88,7 @@ class Generated:
         }
 
     def outcomes(self, on, v):
-        """For sequences in rows: both objectives, the constraint's total excess, and whether the bounds hold."""
+        """For sequences in rows: the objectives, the constraint's excess, and whether the bounds hold."""
         count = len(on)
         state = {name: np.full(count, value) for name, value in self.start.items()}
         last = {name: np.full(count, value) for name, value in self.previous.items()}
@@ -151,9 +151,9 @@ def efficient(values):
     return unique[unique[:, 1] < np.minimum.accumulate(np.append(np.inf, unique[:-1, 1])) - 1e-7]
 
 
-def check_whole(seed):
+def check_whole(seed, horizon=4):
     """With integer inputs alone, brute force knows the very answer."""
-    problem = Generated(seed)
+    problem = Generated(seed, horizon)
     assert Loop(problem.document).problem.describe().method.kind == "linear"
     costs, _ = problem.brute_force()
     first, _ = problem.step({"rule": "min", "objective": "a"})
@@ -172,7 +172,7 @@ def check_whole(seed):
 
 def check_continuous(seed):
     """No plan on a grid may be better."""
-    problem = Generated(seed, continuous=True)
+    problem = Generated(seed, 2, continuous=True)
     costs, least = problem.brute_force()
     found, excess = problem.step({"rule": "weights", "weights": {"a": 1, "b": 2}})
     if costs.size:

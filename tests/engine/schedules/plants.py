@@ -49,7 +49,7 @@ def solved(cost, lower, upper, matrix, row_lower, row_upper, integer):
 
 
 class HandBattery:
-    """Columns: charge, discharge, import, export, the next soc, and whether it charges. The matrix is built once.
+    """Columns: charge, discharge, import, export, the next soc, and whether it charges.
 
     Without `binaries` it is right only while wasting energy does not pay.
     """

@@ -32,10 +32,11 @@ def sabotaged(work):
 
 if "momp_worker.nursery" in sys.orig_argv:
     from momp_engine.problem import Problem
+    from momp_engine.solving.mixed.linear import Linear
     from momp_engine.solving.nlp.corrector import Corrector
     from momp_engine.solving.nlp.interior import InteriorPoint
     from momp_engine.solving.plain import Plain
 
     Problem.describe = sabotaged(Problem.describe)
-    for method in (Corrector, InteriorPoint, Plain):
+    for method in (Corrector, InteriorPoint, Plain, Linear):
         method.solve = sabotaged(method.solve)

@@ -5,14 +5,15 @@ export const problemName = ({ name }) => name || "Unnamed problem";
 
 /** Variables are single numbers: a vector `x` comes as `x[0]`, `x[1]` and so on, each with `vector: "x"`. */
 export async function loadProblem(api, id) {
-  const { document, elements, equilibrium, terminal, warnings } = await api.get(`problems/${id}`);
+  const { document, elements, equilibrium, terminal, method, warnings } = await api.get(`problems/${id}`);
   const variables = (group) =>
-    Object.entries(document[group]).flatMap(([vector, { size, min, max, unit = null }]) =>
+    Object.entries(document[group]).flatMap(([vector, { size, unit = null, ...given }]) =>
       Array.from({ length: size ?? 1 }, (_, index) => {
         const name = size ? `${vector}[${index}]` : vector;
         const own = (bound) => (Array.isArray(bound) ? bound[index] : bound) ?? null;
         const steady = equilibrium?.[name] ?? null;
-        return { group, name, vector, min: own(min), max: own(max), unit, steady };
+        const fields = ["min", "max", "integer", "min_on", "min_off"].map((key) => [key, own(given[key])]);
+        return { group, name, vector, unit, steady, ...Object.fromEntries(fields) };
       }),
     );
   const states = new Map(variables("states").map((state) => [state.name, state]));
@@ -26,6 +27,7 @@ export async function loadProblem(api, id) {
     warnings,
     name: problemName(document),
     terminal: terminal.kind,
+    method,
     states: [...states.values()],
     inputs: variables("inputs"),
     objectives: document.objectives.map(({ name }) => name),

@@ -2,13 +2,13 @@
 import { extent } from "../charts/chart.js";
 import { h } from "../dom.js";
 import { count, number } from "../format.js";
-import { boundsText, byVector, haveSameBounds } from "../model.js";
+import { boundsText, byVector } from "../model.js";
 import { badge, card, table } from "../widgets.js";
 
 const LONGEST_EXPRESSION = 240;
 const SHORT_VECTOR = 6;
 
-export function modelCard({ document, states, inputs, terminal, sensors, estimator }) {
+export function modelCard({ document, states, inputs, terminal, method, sensors, estimator }) {
   const { dynamics, horizon, objectives } = document;
   const facts = [
     `horizon ${horizon}`,
@@ -35,6 +35,7 @@ export function modelCard({ document, states, inputs, terminal, sensors, estimat
     section("algebraic", ["Algebraic", "Equation"], ({ equation }) => [code(equation)]),
     section("constants", ["Constant", "Size", "Value"], (value) => [sizeOf(value), code(numbers(value))]),
     section("tables", ["Table", "Kind", "Points", "Values"], tableCells),
+    method && h("p", h("strong", `Method ${method.kind}: `), `${method.reason}.`),
     estimator && table(["Sensor", "Measures", ">Noise (std)"], sensors.map(sensor)),
     estimator && estimatorText(estimator),
   );
@@ -42,12 +43,19 @@ export function modelCard({ document, states, inputs, terminal, sensors, estimat
 
 /** A long vector takes one row, unless its elements' bounds differ. */
 function variableRows(variables) {
-  const row = (name, first, steady) => [h("strong", name), first.unit, boundsText(first), steady];
-  if (variables.length <= SHORT_VECTOR || !haveSameBounds(variables))
+  const row = (name, first, steady) => [h("strong", name), first.unit, valuesText(first), steady];
+  if (variables.length <= SHORT_VECTOR || new Set(variables.map(valuesText)).size > 1)
     return variables.map((each) => row(each.name, each, number(each.steady)));
   const [first] = variables;
   const steady = first.steady === null ? number(null) : range(variables.map((each) => each.steady));
   return [row(`${first.vector}[0:${variables.length}]`, first, steady)];
+}
+
+function valuesText(variable) {
+  const { integer, min_on, min_off } = variable;
+  const stays = (state, samples) => samples && `${state} for at least ${count(samples, "sample")}`;
+  const parts = [boundsText(variable), integer && "whole", stays("on", min_on), stays("off", min_off)];
+  return parts.filter(Boolean).join(", ");
 }
 
 function measures({ definitions = {} }, group, name, vector) {
