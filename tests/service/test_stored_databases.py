@@ -48,7 +48,8 @@ def test_a_stored_database_is_migrated_and_takes_the_next_step(dump, tmp_path):
             assert step["input"] == pytest.approx(fresh.input, abs=1e-7)
             assert step["next_state"] == pytest.approx(fresh.next_state, abs=1e-7)
         if "switched" in paths:  # It has just been turned on, and is warm enough without.
-            assert [api.step(paths["switched"])["input"]["on"] for _ in range(2)] == [1, 0]
+            step = api.step(paths["switched"], state={"T": 58})
+            assert (step["delayed"], step["input"]) == ({"on": [1, 0, 0]}, {"on": 1})
 
 
 def test_the_migration_adds_up_the_raises_since_the_last_restart(database_url):
