@@ -1,151 +1,160 @@
-"""The service under load, embedded and on Celery: `.venv/bin/python -m benchmarks.load`.
+"""The service under load and overload, embedded and on Celery.
 
-First one client alone shows what the service adds to the engine's time. Then many sessions step once a
-second, from noisy states, while fronts are computed without a pause. Every answered step must be stored.
+Sessions step from noisy states with a deadline of 1 s, while a study runs. The rate is raised until more than
+1 % of the steps fall back or are refused. The last rate before that is then held, doubled, and halved.
+Every answered step must be stored.
 """
 
 import argparse
-import http.client
 import json
-import os
-import random
+import resource
 import tempfile
-import threading
-import time
-from collections import Counter
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
-from typing import Any
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from statistics import median
 
 import numpy as np
+import uvloop
 
+from benchmarks import cases, crowd
+from benchmarks.engine import settled
+from benchmarks.report import Cell, Target, print_machine, print_table, print_targets
+from benchmarks.wire import Connection
 from momp_engine.examples import example_files
-from tests.servers import PostgreSQL, Redis, Server, Worker
+from tests.servers import PostgreSQL, Process, Redis, Server, Worker
+
+DEADLINE = 1.0
+RISE, TRIAL_SECONDS = 1.2, 3
+QUICK_START = {"first": {"rule": "min", "objective": "tracking"}}
+HEADER = ["case", "phase", "steps/s", "median, ms", "p99, ms", "fallback, %", "refused, %", "memory, MB"]
 
 
-class Connection:
-    """The standard library's client, which takes less of the machine than httpx would."""
+@dataclass(frozen=True)
+class Case:
+    plant: str
+    sessions: int
+    first_rate: float
+    env: dict[str, object] = field(default_factory=dict)
 
-    def __init__(self, url: str) -> None:
-        self._http = http.client.HTTPConnection(url.removeprefix("http://"), timeout=120)
 
-    def ask(self, path: str, body: object = None) -> tuple[Any, float]:
-        """The answer to a GET, or to a POST if there is a body, and the milliseconds that it took."""
-        content = None if body is None else json.dumps(body).encode()
-        started = time.perf_counter()
-        self._http.request("POST" if content else "GET", path, content, {"Content-Type": "application/json"})
-        response = self._http.getresponse()
-        text = response.read()
-        took = 1000 * (time.perf_counter() - started)
-        if response.status >= 400:
-            raise RuntimeError(f"{path}: {text!r}")
-        return json.loads(text), took
-
-    def open_session(self, problem: str) -> str:
-        return f"/v1/sessions/{self.ask('/v1/sessions', {'problem_id': problem})[0]['id']}"
-
-    def close(self) -> None:
-        self._http.close()
+CASES = {
+    "small": Case("reactor", 1000, 100),  # The server takes more of the machine than the solvers.
+    "dear": Case("mass-chain", 200, 20, {"MOMP_NATIVE_CODE": "off", "MOMP_STEP_PROCESSES": 1}),
+}
 
 
 @contextmanager
-def service(mode: str) -> Iterator[str]:
+def service(mode: str, settings: dict[str, object]) -> Iterator[tuple[str, list[Process]]]:
     with ExitStack() as stack:
-        folder, env = stack.enter_context(tempfile.TemporaryDirectory()), {}
+        folder, env, own = stack.enter_context(tempfile.TemporaryDirectory()), dict(settings), []
         if mode == "celery":
             env["MOMP_BROKER_URL"] = stack.enter_context(Redis(folder)).wait_until_up().url
             env["MOMP_DATABASE_URL"] = stack.enter_context(PostgreSQL(durable=True)).wait_until_up().url()
-            stack.enter_context(Worker(folder, env, ["--concurrency", 2])).wait_until_up()
-        yield stack.enter_context(Server(folder, env)).wait_until_up().url
+            own.append(stack.enter_context(Worker(folder, env, [])).wait_until_up())
+        server = stack.enter_context(Server(folder, env)).wait_until_up()
+        yield server.url, [server, *own]
 
 
-def alone(connection: Connection, problem: str, steps: int) -> None:
-    session = connection.open_session(problem)
-    taken = [connection.ask(f"{session}/steps", {"k": k}) for k in range(steps)]
-    added = [took - step["solve_ms"] for step, took in taken]
-    empty = np.median([connection.ask("/healthz")[1] for _ in range(500)])
-    print(f"  one client, {steps} steps: {spread([took for _, took in taken[1:]])}; /healthz {empty:.2f} ms")
-    print(f"  added by the service: {spread(added[1:])}")
-    print(f"    first and last 100: median {np.median(added[:100]):.2f} and {np.median(added[-100:]):.2f} ms")
-    for _ in range(3):  # The first runs also start the job processes, and build their solvers.
-        ratio, engine = run_cost(connection, problem)
-    print(f"  a run of 2,000 steps: {ratio:.2f} times its engine time of {engine:.0f} ms")
+def posted(connection: Connection, plant: str) -> str:
+    problem: str = connection.post("/v1/problems", json.loads(example_files()[plant].read_text()))["id"]
+    settled(lambda: connection.get(f"/v1/problems/{problem}")["native_code"])
+    return problem
 
 
-def run_cost(connection: Connection, problem: str) -> tuple[float, float]:
-    session = connection.open_session(problem)
-    run, starting = connection.ask(f"{session}/runs", {"steps": 2000})
-    waiting = connection.ask(f"/v1/runs/{run['id']}?wait=60")[1]
-    pages = (connection.ask(f"{session}/steps?limit=1000&cursor={k}")[0] for k in (0, 1000))
-    engine = sum(step["solve_ms"] for page in pages for step in page["items"])
-    return (starting + waiting) / engine, engine
+def memory_mb(processes: list[Process]) -> float:
+    """Of the server, the worker and their children, with shared pages counted once."""
+    pids = [pid for process in processes for pid in (process.process.pid, *process.descendants())]
+    lines = (line for pid in pids for line in Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines())
+    return sum(int(line.split()[1]) for line in lines if line.startswith("Pss:")) / 1024
 
 
-def plant(url: str, session: str, start: float, seconds: int, seed: int) -> list[tuple[str, float]]:
-    """Steps once a second. Latency counts from when a step was due, so that a stall cannot hide."""
-    noise, inputs, results = random.Random(seed), [], []
-    with closing(Connection(url)) as connection:
-        step = connection.ask(f"{session}/steps/0")[0]
-        for k in range(1, seconds + 1):
-            state = {name: value + noise.gauss(0, 0.001) for name, value in step["next_state"].items()}
-            time.sleep(max(start + k - time.perf_counter(), 0))
-            step = connection.ask(f"{session}/steps", {"k": k, "state": state, "deadline_ms": 1000})[0]
-            results.append((step["status"], 1000 * (time.perf_counter() - start - k)))
-            inputs.append(step["input"]["u"])
-        time.sleep(1)  # Until the others have taken their last step.
-        if connection.ask(f"{session}/trajectory?from=1")[0]["inputs"]["u"] != inputs:
-            raise RuntimeError(f"{session} has not stored the steps that it answered")
-    return results
+async def loaded(name: str, mode: str, seconds: float) -> tuple[list[list[Cell]], list[Target]]:
+    case, label = CASES[name], f"{name}, {mode}"
+    with service(mode, case.env) as (url, processes), Connection(url) as connection:
+        problem = posted(connection, case.plant)
+        plants = await crowd.opened(url, {"problem_id": problem, **QUICK_START}, case.sessions)
+        connection.post("/v1/studies", {"problem_id": problem, "steps": 80_000})
+        await crowd.phase(plants, case.first_rate, case.sessions / case.first_rate, DEADLINE)  # Warm-up.
+        rate = case.first_rate
+        while is_held(await crowd.phase(plants, RISE * rate, TRIAL_SECONDS, DEADLINE)):
+            rate *= RISE
+        while not is_held(held := await crowd.phase(plants, rate, seconds, DEADLINE)):
+            rate /= RISE
+        phases = {"held": (rate, held, memory_mb(processes))}
+        for title, factor, lasts in (("twice that", 2, seconds), ("then half", 0.5, 5)):
+            answers = await crowd.phase(plants, factor * rate, lasts, DEADLINE)
+            phases[title] = factor * rate, answers, memory_mb(processes)
+        for plant in plants:
+            await plant.verify()
+        await crowd.close(plants)
+    rows = [
+        [label, title, round(rate), *summary(answers), size]
+        for title, (rate, answers, size) in phases.items()
+    ]
+    worst = np.percentile([answer.seconds for answer in phases["twice that"][1]], 99) / DEADLINE
+    poor = [answer.due for answer in phases["then half"][1] if answer.outcome in ("fallback", "refused")]
+    return rows, [
+        Target(f"{label}: p99 at twice the rate, over the deadline", float(worst), "≤", 1.2),
+        Target(f"{label}: seconds until every step is solved again", max(poor, default=0.0), "≤", 3),
+        Target(
+            f"{label}: memory at the end, over that at the held rate", rows[-1][-1] / rows[0][-1], "≤", 1.2
+        ),
+    ]
 
 
-def fronts(url: str, problem: str, stop: threading.Event) -> int:
-    done = 0
-    with closing(Connection(url)) as connection:
-        while not stop.is_set():
-            front = connection.ask("/v1/fronts", {"problem_id": problem, "horizon": 15})[0]
-            done += connection.ask(f"/v1/fronts/{front['id']}?wait=60")[0]["status"] == "done"
-    return done
+def is_held(answers: list[crowd.Answer]) -> bool:
+    return crowd.share(answers, "fallback", "refused") <= 0.01
 
 
-def loaded(url: str, connection: Connection, problem: str, count: int, seconds: int) -> None:
-    sessions = [connection.open_session(problem) for _ in range(count)]
-    for session in sessions:
-        connection.ask(f"{session}/steps", {"k": 0})
-    stop, start, phases = threading.Event(), time.perf_counter(), random.Random(0)
-    with ThreadPoolExecutor(count + 2) as threads:
-        busy = [threads.submit(fronts, url, problem, stop) for _ in range(2)]
-        plants = [
-            threads.submit(plant, url, session, start + phases.random(), seconds, seed)
-            for seed, session in enumerate(sessions)
-        ]
-        try:
-            statuses, latencies = zip(*(result for each in plants for result in each.result()), strict=True)
-        finally:
-            stop.set()
-    print(f"  {count} sessions for {seconds} s, beside {sum(each.result() for each in busy)} fronts:")
-    print(f"    {spread(list(latencies))}; all {len(statuses)} steps stored, {dict(Counter(statuses))}")
+def summary(answers: list[crowd.Answer]) -> list[float]:
+    latencies = 1000 * np.percentile([answer.seconds for answer in answers], [50, 99])
+    return [
+        *latencies.tolist(),
+        *(100 * crowd.share(answers, outcome) for outcome in ("fallback", "refused")),
+    ]
 
 
-def spread(milliseconds: list[float]) -> str:
-    return "median {:.2f} ms, p99 {:.2f} ms".format(*np.percentile(milliseconds, [50, 99]))
+def against(checkout: Path, steps: int) -> Target:
+    """One client alone, in turns on this code and on that of another checkout."""
+    folders = [checkout, *(checkout / "services" / name for name in ("api", "store", "worker"))]
+    with ExitStack() as stack:
+        sessions = []
+        for env in ({}, {"PYTHONPATH": ":".join(map(str, folders))}):
+            connection = stack.enter_context(Connection(stack.enter_context(service("embedded", env))[0]))
+            session = connection.post("/v1/sessions", {"problem_id": posted(connection, "reactor")})["id"]
+            sessions.append((connection, f"/v1/sessions/{session}/steps"))
+        taken: list[list[tuple[float, float]]] = [[], []]
+        for _ in range(steps // 10):
+            for (connection, path), own in zip(sessions, taken, strict=True):
+                answers = [connection.timed_post(path, {}) for _ in range(10)]
+                own += [(took, took - step["solve_ms"]) for step, took in answers]
+    ours, theirs = ([median(column) for column in zip(*own, strict=True)] for own in taken)
+    print_table(
+        "An embedded step, median ms",
+        ["", "in all", "the service's share"],
+        [["this", *ours], ["other", *theirs]],
+    )
+    return Target("An embedded step, ms more than the other checkout's", ours[0] - theirs[0], "≤", 0.7)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--mode", choices=["embedded", "celery"], help="default: both")
-    parser.add_argument("--steps", type=int, default=5000, help="of the client that is alone")
-    parser.add_argument("--sessions", type=int, default=100)
-    parser.add_argument("--seconds", type=int, default=30)
+    parser = argparse.ArgumentParser(prog="scripts/bench load", description=__doc__)
+    parser.add_argument("--mode", nargs="*", choices=["embedded", "celery"], default=["embedded", "celery"])
+    parser.add_argument("--case", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--seconds", type=cases.count, default=20, help="of a phase (default: 20)")
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT", help="also time a step beside its code")
     options = parser.parse_args()
-    document = json.loads(example_files()["reactor"].read_text())
-    for mode in [options.mode] if options.mode else ["embedded", "celery"]:
-        print(f"{mode}, on {os.cpu_count()} cores with a load average of {os.getloadavg()[0]:.1f}")
-        with service(mode) as url, closing(Connection(url)) as connection:
-            problem = connection.ask("/v1/problems", document)[0]["id"]
-            alone(connection, problem, options.steps)
-            if options.seconds:
-                loaded(url, connection, problem, options.sessions, options.seconds)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    print_machine()
+    targets = [against(options.against.resolve(), 2000)] if options.against else []
+    for name in options.case:
+        for mode in options.mode:
+            rows, more = uvloop.run(loaded(name, mode, options.seconds))
+            print_table(f"{CASES[name].sessions} sessions of {CASES[name].plant}", HEADER, rows)
+            targets += more
+    print_targets(targets)
 
 
 if __name__ == "__main__":

@@ -36,3 +36,8 @@ class NoAdmissiblePlan(InvalidInput):
 
 class NoPlanFound(EngineError):
     """No solver gave a verified plan in time, and there is no comparison plan to fall back on."""
+
+
+def invalid(path: str, message: str) -> InvalidInput:
+    """The refusal with a single fault."""
+    return InvalidInput([Fault(path, message)])

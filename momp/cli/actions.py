@@ -14,7 +14,7 @@ from momp.cli.interrupts import exit_on_interrupt
 from momp.cli.places import Place
 from momp.cli.requests import Simulation, Tuning
 from momp.sources import locate
-from momp_api import spreadsheets
+from momp_engine import spreadsheets
 from momp_engine.document import Document
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.limits import Limits

@@ -1,40 +1,18 @@
-"""The server's answers, where they add to the engine's results."""
+"""The shared records and results, with what the client can do with them."""
 
 from collections.abc import Iterable
-from datetime import datetime
 from operator import index as as_index
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, SupportsIndex, TypeVar
+from typing import TYPE_CHECKING, Any, Self, SupportsIndex
 
-from pydantic import Field
-
-from momp_engine import results
+from momp_engine import records, results
+from momp_engine.records import Job as JobState, Problem, ProblemSummary
 from momp_engine.requests import PointRule, Scenario
-from momp_engine.results import COLUMN_GROUPS, Description, Guarantee, NativeCode, Result, Status, Step
+from momp_engine.results import COLUMN_GROUPS, Step
 
 if TYPE_CHECKING:
     from momp_engine.document import Document
 
-_Group = TypeVar("_Group")
-Included = Annotated[_Group | None, Field(exclude_if=lambda group: group is None)]
-Columns = dict[str, list[float | None]]
-
-
-class ProblemSummary(Result):
-    """A problem, as lists show it."""
-
-    id: str
-    name: str | None
-    description: str | None
-    created_at: datetime
-
-
-class Problem(Description):
-    """A stored problem, with its equilibrium and terminal condition."""
-
-    id: str
-    document: dict[str, Any]
-    native_code: NativeCode
-    created_at: datetime
+__all__ = ["Fit", "Front", "JobState", "Problem", "ProblemSummary", "Study", "Trajectory"]
 
 
 class Front(results.Front):
@@ -60,46 +38,8 @@ class Fit(results.Fit):
     id: str
 
 
-class JobState(Result):
-    """How far a run, front, check, study or fit has come."""
-
-    id: str
-    problem_id: str
-    session_id: str | None
-    status: Literal["queued", "running", "done", "failed", "cancelled"]
-    progress: float
-    error: str | None
-    attempts: int
-    created_at: datetime
-    finished_at: datetime | None
-
-    @property
-    def ended(self) -> bool:
-        return self.status not in ("queued", "running")
-
-
-class Trajectory(Result):
+class Trajectory(records.Trajectory):
     """Steps as columns, with one entry for each step. Those after `guarantee` are None unless included."""
-
-    k: list[int]
-    states: dict[str, list[float]]
-    inputs: dict[str, list[float]]
-    stage_costs: dict[str, list[float]]
-    objectives: dict[str, list[float]]
-    bounds: dict[str, list[float | None]]
-    raised: dict[str, list[float]]
-    status: list[Status]
-    guarantee: list[Guarantee]
-    time: Included[list[float]] = None
-    parameters: Included[dict[str, list[float]]] = None
-    definitions: Included[Columns] = None
-    equilibrium: Included[Columns] = None
-    measurements: Included[Columns] = None
-    rejected: Included[dict[str, list[bool]]] = None
-    std: Included[Columns] = None
-    biases: Included[Columns] = None
-    plant: Included[Columns] = None
-    plant_definitions: Included[Columns] = None
 
     @classmethod
     def of(
@@ -109,8 +49,8 @@ class Trajectory(Result):
         if document is not None:
             from momp_engine import trajectory
 
-            records = [step.model_dump(exclude={"plan"}) for step in steps]
-            return cls(**trajectory.columns(document, records, include))
+            stored = [step.model_dump(exclude={"plan"}) for step in steps]
+            return cls(**trajectory.columns(document, stored, include))
         if include:
             raise TypeError("'include' needs the problem's 'document'")
         fields = (field for field, about in cls.model_fields.items() if about.is_required())

@@ -8,7 +8,7 @@ from starlette.exceptions import HTTPException
 
 from momp_api.access import Access
 from momp_api.app import create_app
-from momp_api.spreadsheets import csv_text
+from momp_engine.spreadsheets import csv_text
 from momp_store.settings import Settings
 from tests.servers import MOMP, environment, eventually, running_server
 from tests.service.api import INTEGRATOR, KEYS, Api, answer, id_of, refusal

@@ -14,6 +14,8 @@ from matplotlib import rc_context
 from momp_api import schemas
 from momp_engine import read_document, results
 from momp_engine.examples import example_files
+from momp_engine.records import Job
+from momp_worker.kinds.study import Study
 from tests.servers import free_port
 from tests.user.commands import answer, momp, write
 from tests.user.support import KEY, TANK, to_round_off
@@ -75,7 +77,7 @@ def test_json_has_the_shapes_of_the_api():
         *results.Description.model_fields,
     }
     assert answer("tune tank.json --steps 1 --points 2").keys() == {
-        *schemas.Study.model_fields.keys() - schemas.Job.model_fields.keys()
+        *Study.model_fields.keys() - Job.model_fields.keys()
     }
     simulated = answer("simulate tank.json --steps 2")
     assert schemas.Trajectory(**simulated["trajectory"]).k == [0, 1]

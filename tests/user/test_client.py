@@ -14,6 +14,7 @@ from momp.client import arguments
 from momp_api import schemas
 from momp_engine.examples import example_files
 from momp_engine.requests import MinRule, Options
+from momp_worker.kinds import front, run, study
 from tests.servers import eventually
 from tests.user.support import KEY, TANK
 
@@ -31,9 +32,9 @@ def test_importing_it_brings_no_solver_and_no_service():
     [
         (arguments.SessionArguments, schemas.SessionRequest, {"problem", "problem_id"}),
         (arguments.StepArguments, schemas.StepRequest, {"k", "state"}),
-        (arguments.RunArguments, schemas.RunRequest, {"k", "steps"}),
-        (arguments.FrontArguments, schemas.FrontRequest, {"problem_id", "session_id", "k"}),
-        (arguments.StudyArguments, schemas.StudyRequest, {"problem_id", "steps"}),
+        (arguments.RunArguments, run.RunRequest, {"k", "steps"}),
+        (arguments.FrontArguments, front.FrontRequest, {"problem_id", "session_id", "k"}),
+        (arguments.StudyArguments, study.StudyRequest, {"problem_id", "steps"}),
     ],
 )
 def test_its_keywords_are_the_fields_of_the_requests(keywords, request_shape, its_own):

@@ -7,25 +7,12 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from momp_api import (
-    checks,
-    contract,
-    errors,
-    fits,
-    fronts,
-    health,
-    pages,
-    problems,
-    runs,
-    sessions,
-    steps,
-    studies,
-    sweeper,
-    trajectories,
-)
+from momp_api import contract, errors, sweeper
+from momp_api.routes import health, jobs, pages, problems, runs, sessions, steps, trajectories
 from momp_api.service import Service
 from momp_store.errors import Unavailable
 from momp_store.migrate import grow_log
+from momp_worker.kinds import KINDS
 
 # Routes are tried in this order, and steps are what must be quick.
 _ROUTERS = (
@@ -33,12 +20,8 @@ _ROUTERS = (
     trajectories.router,
     problems.router,
     sessions.router,
-    runs.of_sessions,
     runs.router,
-    fronts.router,
-    checks.router,
-    studies.router,
-    fits.router,
+    *map(jobs.router_of, KINDS),
     health.router,
 )
 

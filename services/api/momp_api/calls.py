@@ -9,17 +9,19 @@ from fastapi import APIRouter, Depends, Path, Query, Request
 from pydantic import BaseModel, BeforeValidator
 from starlette.exceptions import HTTPException
 
-from momp_api.errors import errors, invalid
+from momp_api.errors import errors
 from momp_api.service import Service
+from momp_engine.document import Document
+from momp_engine.errors import invalid
 from momp_engine.limits import Limits
 from momp_engine.reading import Format, read_data, validate
-from momp_store import ids
+from momp_store import ids, problems, sessions
 from momp_store.paging import Window
 
 Model = TypeVar("Model", bound=BaseModel)
 
 LAST_STEP = 2**62  # Far enough below the databases' largest integer to add to.
-_QUICK_BYTES = 8192  # Up to here, JSON is read sooner than a thread wakes.
+QUICK_BYTES = 8192  # Up to here, JSON is read sooner than a thread wakes.
 _FORMATS: dict[str, Format] = {"json": "json", "yaml": "yaml", "x-yaml": "yaml", "yml": "yaml"}
 
 
@@ -30,7 +32,7 @@ def resource(name: str, tag: str | None = None) -> APIRouter:
 
 @dataclass(frozen=True)
 class Call:
-    """Who asks, and since when."""
+    """Who asks, and since when. Its look-ups find only what is this owner's."""
 
     service: Service
     owner: str
@@ -40,6 +42,17 @@ class Call:
     async def of(cls, request: Request) -> "Call":
         state = request.scope["state"]
         return cls(state["service"], state["owner"], state["arrived"])
+
+    @property
+    def limits(self) -> Limits:
+        return self.service.limits
+
+    async def document(self, problem_id: str) -> Document:
+        await self.service.database.read(problems.require, self.owner, problem_id)
+        return await self.service.documents.get(problem_id)
+
+    async def position(self, session_id: str) -> sessions.Position:
+        return await self.service.database.read_row(sessions.position, self.owner, session_id)
 
 
 class Body(Generic[Model]):
@@ -56,7 +69,7 @@ class Body(Generic[Model]):
         limits: Limits = request.scope["state"]["service"].limits
         raw = await _bytes(request, limits)
         form = _format(request) if raw else "json"
-        if len(raw) <= _QUICK_BYTES and form == "json" and self._parse is None:
+        if len(raw) <= QUICK_BYTES and form == "json" and self._parse is None:
             return self._read(raw, form, limits)
         return await asyncio.to_thread(self._read, raw, form, limits)
 

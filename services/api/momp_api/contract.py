@@ -14,6 +14,7 @@ from momp_api.access import is_private
 from momp_api.calls import Body
 from momp_api.errors import errors
 from momp_api.schemas import Error
+from momp_worker.kinds import KINDS
 
 DESCRIPTION = """\
 Multiobjective model predictive control. Post a **problem**, look at its Pareto **front**, open a
@@ -24,13 +25,9 @@ request changes nothing. Bodies are JSON or YAML. Errors are `application/proble
 """
 _TAGS = {
     "problems": "A plant's model, objectives and constraints.",
-    "fronts": "The efficient plans from one state.",
     "sessions": "A controller for one plant, and what it can certify.",
     "steps": "One input for each sampling instant, and the record of them.",
-    "runs": "Closed loops against the model.",
-    "studies": "The front of closed-loop costs, for choosing a controller.",
-    "fits": "Parameters from a record of the plant.",
-    "checks": "Audits of the assumptions that the guarantees rest on.",
+    **{kind.plural: kind.words.tag for kind in KINDS},
     "operations": "Liveness, readiness and metrics.",
 }
 _KEY = {"type": "http", "scheme": "bearer", "description": "Needed when `MOMP_API_KEYS` is set."}

@@ -17,7 +17,7 @@ from momp_store.errors import Conflict, NotFound, QueueFull, Unavailable
 MEDIA_TYPE = "application/problem+json"
 
 _STATUS: dict[type[Exception], int] = {ClientDisconnect: 400, NotFound: 404, QueueFull: 429, Unavailable: 503}
-REFUSED: tuple[type[Exception], ...] = (
+_REFUSED: tuple[type[Exception], ...] = (
     InvalidInput,
     NoPlanFound,
     RequestValidationError,
@@ -35,7 +35,7 @@ _MEANINGS = {
     415: "The body is declared as neither JSON nor YAML.",
     422: "The request cannot be used. `errors` lists every fault.",
     429: "Too many jobs are unfinished. Try again after `Retry-After` seconds.",
-    503: "A part of the service does not answer. Try again after `Retry-After` seconds.",
+    503: "A part of the service is away or past its limit. Try again after `Retry-After` seconds.",
 }
 
 
@@ -52,10 +52,6 @@ def errors(*statuses: int) -> dict[int | str, dict[str, Any]]:
     return {status: {"description": _MEANINGS[status], "content": content} for status in statuses}
 
 
-def invalid(path: str, message: str) -> InvalidInput:
-    return InvalidInput([Fault(path, message)])
-
-
 @contextmanager
 def inside(field: str) -> Iterator[None]:
     """Give faults the path that they have in the request."""
@@ -67,12 +63,11 @@ def inside(field: str) -> Iterator[None]:
 
 
 def install(app: FastAPI) -> None:
-    for kind in REFUSED:
-        app.add_exception_handler(kind, answer)
+    for kind in _REFUSED:
+        app.add_exception_handler(kind, _answer)
 
 
-async def answer(request: Request, error: Exception) -> Response:
-    """The answer to one of the errors in `REFUSED`."""
+async def _answer(request: Request, error: Exception) -> Response:
     match error:
         case InvalidInput(faults=faults):
             return _unusable(faults)

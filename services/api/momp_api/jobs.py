@@ -1,24 +1,26 @@
-"""What runs, fronts, checks, studies and fits have in common."""
+"""Submitting jobs, waiting for them, and showing them."""
 
 import asyncio
 import time
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
-from fastapi import Query
-from pydantic_core import from_json
+from fastapi import Query, Response
 
-from momp_api.calls import Call
-from momp_api.schemas import Job, Page
+from momp_api.calls import QUICK_BYTES, Call
+from momp_api.model_thread import Pick
+from momp_engine.errors import invalid
+from momp_engine.requests import PointRule, Selection
+from momp_engine.results import Front
 from momp_store import jobs
-from momp_store.paging import Window
+from momp_store.errors import Conflict
+from momp_store.ids import new_id
 from momp_store.prepared import Row
-from momp_store.records import Kind, NewJob
+from momp_store.records import NewJob
+from momp_worker.job_kind import JobKind, Order
 
 LONGEST_WAIT = 60
 
-Shown = TypeVar("Shown", bound=Job)
 Wait = Annotated[
     float,
     Query(
@@ -27,18 +29,17 @@ Wait = Annotated[
 ]
 
 
-def with_result(row: Row) -> dict[str, Any]:
-    """A job's fields, and beside them those of its result so far."""
-    return {**row, **from_json(row.get("result") or "{}")}
+def new(call: Call, kind: JobKind[Any], order: Order) -> NewJob:
+    return NewJob(new_id(), call.owner, kind.name, *order)
 
 
-async def submit(call: Call, job: NewJob) -> Row:
-    row = await call.service.database.write_row(jobs.add, job, call.service.settings)
+async def submit(call: Call, kind: JobKind[Any], order: Order) -> Row:
+    row = await call.service.database.write_row(jobs.add, new(call, kind, order), call.service.settings)
     await call.service.runner.announce_job()
     return row
 
 
-async def read(call: Call, kind: Kind, job_id: str, wait: float) -> Row:
+async def read(call: Call, kind: str, job_id: str, wait: float) -> Row:
     """The job when it has ended, or else after `wait` seconds."""
     service, end = call.service, call.arrived + wait
     while time.monotonic() < end and not service.draining:
@@ -59,14 +60,28 @@ def _pause(began: float, end: float) -> float:
     return min(max((now - began) / 20, 0.1), 1, end - now)
 
 
-async def cancel(call: Call, kind: Kind, job_id: str) -> Row:
+async def cancel(call: Call, kind: str, job_id: str) -> Row:
     row = await call.service.database.write(jobs.cancel, call.owner, kind, job_id)
     call.service.database.endings.tell({"id": job_id})
     return row
 
 
-async def listed(
-    call: Call, kind: Kind, window: Window, shown: Callable[[Row], Shown], **ids: str | None
-) -> Page[Shown]:
-    rows, cursor = await call.service.database.read(jobs.listed, call.owner, kind, window, **ids)
-    return Page(items=list(map(shown, rows)), next=cursor)
+async def answer(kind: JobKind[Any], row: Row, status: int = 200) -> Response:
+    """A long record takes as long to write as many steps, so that is done in a thread."""
+    is_long = len(row["request"]) + len(row["result"] or "") > QUICK_BYTES
+    text = await asyncio.to_thread(kind.shown, row) if is_long else kind.shown(row)
+    return Response(text, status, media_type="application/json")
+
+
+async def picked_point(call: Call, rule: Selection | None, problem_id: str | None, path: str) -> Pick | None:
+    """What a selection refers to, if its rule is `point`."""
+    if not isinstance(rule, PointRule):
+        return None
+    row = await read(call, "front", rule.front_id, 0)
+    if row["problem_id"] != problem_id:
+        raise invalid(f"{path}.front_id", f"this front belongs to another problem, {row['problem_id']}")
+    if row["status"] in jobs.UNFINISHED:
+        raise Conflict("the front's points still change; wait for it, or cancel it")
+    if row["result"] is None:
+        raise invalid(f"{path}.front_id", f"this front has no points: its status is '{row['status']}'")
+    return Pick(await asyncio.to_thread(Front.model_validate_json, row["result"]), rule.index, path)

@@ -5,9 +5,9 @@ from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
 
-from momp_api.schemas import JobStatus
+from momp_engine.records import JobStatus
 from momp_engine.results import Status, Verdict
-from momp_store.records import Kind
+from momp_worker import kinds
 from momp_worker.messages import Lane
 
 _SECONDS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 60)
@@ -25,6 +25,7 @@ class Metrics:
         )
         steps = Counter("momp_steps", "Steps answered.", ["status"], registry=registry)
         self._steps = {status: steps.labels(status) for status in get_args(Status)}
+        self.refused = Counter("momp_steps_refused", "Steps refused for overload.", registry=registry)
         self._depth = Gauge(
             "momp_queue_depth", "Work that waits for a process.", ["queue"], registry=registry
         )
@@ -48,8 +49,8 @@ class Metrics:
         for lane, depth in depths.items():
             self._depth.labels(lane).set(depth)
         if jobs is not None:
-            self._depth.labels("jobs").set(sum(jobs.get((kind, "queued"), 0) for kind in get_args(Kind)))
-            for kind in get_args(Kind):
+            self._depth.labels("jobs").set(sum(jobs.get((kind, "queued"), 0) for kind in kinds.TASKS))
+            for kind in kinds.TASKS:
                 for status in get_args(JobStatus):
                     self._jobs.labels(kind, status).set(jobs.get((kind, status), 0))
         if sessions is not None:

@@ -10,7 +10,6 @@ import uvicorn
 
 from momp_api.access import Access, is_loopback
 from momp_api.app import create_app
-from momp_api.express import Express
 from momp_api.gate import Gate
 from momp_api.service import Service
 from momp_engine.errors import InvalidInput
@@ -42,8 +41,7 @@ def serve(
     migrate(settings.resolved_database_url)
     app = create_app()
     app.state.service = service
-    app.add_middleware(Express)
-    app.add_middleware(Gate, Access(settings, exposed))  # Added last, and so passed first.
+    app.add_middleware(Gate, Access(settings, exposed))
     config = uvicorn.Config(
         app,
         host,

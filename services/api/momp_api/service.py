@@ -6,6 +6,7 @@ from collections.abc import Coroutine
 from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
+from momp_api.backlog import Backlog
 from momp_api.metrics import Metrics
 from momp_api.model_thread import ModelThread
 from momp_engine.document import Document
@@ -25,7 +26,7 @@ from momp_worker.runner import Runner
 T = TypeVar("T")
 
 _DOCUMENTS = 256
-_SESSIONS = 4096
+_SESSIONS = 16_384
 
 log = Log(__name__)
 
@@ -59,6 +60,7 @@ class Service:
         self.runner = _runner(settings, self.database)
         self.model_thread = ModelThread()
         self.metrics = Metrics()
+        self.backlog = Backlog()
         self.documents = Cached(self.database, problems.document, _DOCUMENTS)
         self.options = Cached(self.database, sessions.options, _SESSIONS)
         self._fallbacks: Recent[str, asyncio.Task[None]] = Recent(_SESSIONS)

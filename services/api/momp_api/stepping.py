@@ -4,13 +4,14 @@ import hashlib
 import json
 import time
 
+from momp_api.backlog import Overloaded
 from momp_api.calls import Call
-from momp_api.fronts import picked_point
+from momp_api.jobs import picked_point
 from momp_api.schemas import StepRequest
 from momp_api.solving import solve
 from momp_engine.document.checking import check_measurement
 from momp_engine.errors import NoPlanFound
-from momp_store import sessions, steps
+from momp_store import steps
 from momp_store.errors import Unavailable
 from momp_store.records import StoredStep
 from momp_store.sessions import Position
@@ -19,6 +20,9 @@ from momp_worker.messages import SolverLost
 
 _FIRST_STEP_MS = 60_000
 _LONGEST_RESERVE = 0.025
+# Of its deadline: how long a step waits in a crowd. So a step that is started has time to be solved, and the
+# others have time to fall back one after the other.
+_IN_A_CROWD = 0.3
 
 log = Log(__name__)
 
@@ -28,15 +32,20 @@ async def take_step(call: Call, session_id: str, request: StepRequest) -> Stored
     service, database = call.service, call.service.database
     measurement = json.dumps(request.model_dump(exclude={"k", "deadline_ms"}), sort_keys=True)
     digest = hashlib.blake2b(measurement.encode(), digest_size=16).hexdigest()
-    position = await database.read_row(sessions.position, call.owner, session_id)
+    position = await call.position(session_id)
     k = position.k if request.k is None else request.k
     if k == position.k and position.run_id is None:
+        if not service.backlog.admits(_deadline_ms(position, request) / 1000):
+            service.metrics.refused.inc()
+            raise Overloaded
         (k, record, plan, _), status, memory = await _work_out(call, position, request, measurement)
         step = StoredStep(k, record, plan, digest)
-        if await database.write_row(steps.add, session_id, step, memory):
+        with service.backlog.holding():
+            added = await database.write_row(steps.add, session_id, step, memory)
+        if added:
             service.metrics.count_step(status, time.monotonic() - call.arrived)
             return step
-        position = await database.read_row(sessions.position, call.owner, session_id)
+        position = await call.position(session_id)
     # Without `k`, an equal request that came first may have been meant as a step of its own.
     if request.k is not None and k < position.k:
         stored = await database.read_row(steps.get, session_id, k)
@@ -69,12 +78,14 @@ async def _work_out(
             problem_id=position.problem_id,
             seconds=call.arrived + deadline - reserve - time.monotonic(),
             margin=reserve,
+            shed_at=call.arrived + _IN_A_CROWD * deadline if position.k else None,
         )
     except (Unavailable, SolverLost) as error:
         if position.k == 0:
             raise Unavailable(f"{error}, and step 0 has no comparison plan to fall back on") from None
         log.warning("step falls back", session=position.id, k=position.k, cause=str(error))
-        return await service.model_thread.fallback(document, options, memory, request, str(error))
+        with service.backlog.holding():
+            return await service.model_thread.fallback(document, options, memory, request, str(error))
     except NoPlanFound as error:
         if time.monotonic() >= call.arrived + deadline - 2 * reserve:
             raise Unavailable(str(error)) from None  # More time might have helped.

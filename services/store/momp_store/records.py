@@ -2,12 +2,12 @@
 
 import re
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from momp_engine.results import Step
 from momp_store.prepared import Row
 
-Kind = Literal["run", "front", "check", "study", "loop", "fit"]
+Kind = str  # The name of a kind of job.
 
 _verdict_first = re.compile(r'\{"verdict":"(\w+)"').match
 

@@ -103,9 +103,16 @@ class Broker:
         self.clock_offset = min(max(self.clock_offset, now - time.monotonic()), now - before)
         return now
 
-    async def send(self, lane: Lane, argument: object) -> None:
+    async def send(self, lane: Lane, argument: object) -> bytes:
+        message = celery_message(lane, argument)
         async with self._turns:
-            await self.redis.lpush(queue(lane), celery_message(lane, argument))
+            await self.redis.lpush(queue(lane), message)
+        return message
+
+    async def withdraw(self, lane: Lane, message: bytes) -> bool:
+        """Take a message back, unless a worker has it. The search begins with the oldest."""
+        async with self._turns:
+            return bool(await self.redis.execute_command("LREM", queue(lane), -1, message))  # type: ignore[no-untyped-call]
 
     async def depth(self, lane: Lane) -> int:
         async with self._turns:

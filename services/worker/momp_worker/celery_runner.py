@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import secrets
+import time
 from contextlib import suppress
 
 from pydantic_core import from_json
@@ -10,7 +11,7 @@ from pydantic_core import from_json
 from momp_worker import broker
 from momp_worker.broker import OUTAGES, Broker
 from momp_worker.logs import Log
-from momp_worker.messages import Lane, Reply, Task
+from momp_worker.messages import CROWD, SHED, Lane, Reply, Task
 
 _LONGEST_QUEUE = 10_000  # With no worker, expired tasks would otherwise fill Redis.
 _WAIT_FOR_WORKERS = 10.0
@@ -33,13 +34,19 @@ class CeleryRunner:
         self._listener = asyncio.create_task(self._listen())
         await self.tend(0)
 
-    async def call(self, task: Task) -> Reply:
+    async def call(self, task: Task, shed_at: float | None = None) -> Reply:
         number = next(self._numbers)
         reply: asyncio.Future[Reply] = asyncio.get_running_loop().create_future()
         self._waiting[number] = reply
         sent = task._replace(expires=task.expires + self._broker.clock_offset)
         try:
-            await self._broker.send(task.lane, {"task": sent, "reply_to": self._replies, "number": number})
+            call = {"task": sent, "reply_to": self._replies, "number": number}
+            message = await self._broker.send(task.lane, call)
+            if shed_at is not None:
+                await asyncio.wait([reply], timeout=shed_at - time.monotonic())
+                crowded = not reply.done() and len(self._waiting) >= CROWD
+                if crowded and await self._broker.withdraw(task.lane, message):
+                    return SHED  # A worker would spend as long on dropping it as on a small plant's step.
             while not (await asyncio.wait([reply], timeout=_WAIT_FOR_WORKERS))[0]:
                 if not await self._broker.has_workers(task.lane):
                     return _NO_WORKER

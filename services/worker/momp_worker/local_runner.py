@@ -39,9 +39,9 @@ class LocalRunner:
         for _ in range(self._pools["jobs"].size):
             self._begin(self._take_jobs())
 
-    async def call(self, task: Task) -> Reply:
+    async def call(self, task: Task, shed_at: float | None = None) -> Reply:
         # A caller that gives up must not cost the process its solvers.
-        return await asyncio.shield(self._begin(self._pools[task.lane].run(task)))
+        return await asyncio.shield(self._begin(self._pools[task.lane].run(task, shed_at)))
 
     async def announce_job(self) -> None:
         self._announced.set()

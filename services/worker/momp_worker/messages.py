@@ -70,3 +70,7 @@ class Reply(NamedTuple):
             raise InvalidInput(Fault(*fault) for fault in self.value)
         errors = {"no_plan": NoPlanFound, "gone": NotFound, "unavailable": Unavailable, "lost": SolverLost}
         raise errors[self.outcome](self.value)
+
+
+CROWD = 8  # Tasks that wait. Behind fewer, one keeps its place for as long as its deadline lasts.
+SHED = Reply("unavailable", "the solvers are overloaded")

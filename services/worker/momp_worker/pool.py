@@ -2,13 +2,14 @@
 
 import asyncio
 import signal
+import time
 from dataclasses import dataclass, field
 from weakref import WeakValueDictionary
 
 from momp_store.settings import Settings
 from momp_worker.children import Child, Nursery
 from momp_worker.logs import Log
-from momp_worker.messages import Lane, Reply, Task
+from momp_worker.messages import CROWD, SHED, Lane, Reply, Task
 
 SOLVER_MODULE = "momp_worker.solver_process"
 _REMEMBERED_PROBLEMS = 32
@@ -43,20 +44,20 @@ class Pool:
         self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._idle: list[_Process] = []
 
-    async def run(self, task: Task) -> Reply:
-        """Cancelling this kills the process that has the task."""
-        reply = await self.attempt(task)
+    async def run(self, task: Task, shed_at: float | None = None) -> Reply:
+        """Cancelling this kills the process that has the task. For `shed_at`, see `Runner.call`."""
+        reply = await self.attempt(task, shed_at)
         if reply.outcome == "lost" and task.seconds_left > 0:
-            return await self.attempt(task)  # Its death may have had nothing to do with this task.
+            return await self.attempt(task, shed_at)  # Its death may have had another cause.
         return reply
 
-    async def attempt(self, task: Task) -> Reply:
+    async def attempt(self, task: Task, shed_at: float | None = None) -> Reply:
         turn = self._turns.setdefault(task.subject, asyncio.Lock())
-        if not await self._acquire(turn, task):
-            return _EXPIRED
+        if refusal := await self._acquire(turn, task, shed_at):
+            return refusal
         try:
-            if not await self._acquire(self._places, task):
-                return _EXPIRED
+            if refusal := await self._acquire(self._places, task, shed_at):
+                return refusal
             try:
                 return await self._run_now(task)
             finally:
@@ -73,18 +74,29 @@ class Pool:
         while self._idle:
             self._idle.pop().child.kill()
 
-    async def _acquire(self, lock: asyncio.Lock | asyncio.Semaphore, task: Task) -> bool:
-        """False: the task expired first."""
+    async def _acquire(
+        self, lock: asyncio.Lock | asyncio.Semaphore, task: Task, shed_at: float | None
+    ) -> Reply | None:
+        """None once it has the lock."""
         if not lock.locked():
-            return await lock.acquire()
+            await lock.acquire()
+            return None
         self.waiting += 1
+        acquiring = asyncio.ensure_future(lock.acquire())
         try:
-            async with asyncio.timeout(task.seconds_left):
-                return await lock.acquire()
-        except TimeoutError:
-            return False
+            if shed_at is not None:
+                await asyncio.wait([acquiring], timeout=shed_at - time.monotonic())
+                if not acquiring.done() and self.waiting >= CROWD:
+                    return SHED
+            await asyncio.wait([acquiring], timeout=task.seconds_left)
+            return None if acquiring.done() else _EXPIRED
+        except BaseException:
+            if acquiring.done() and not acquiring.cancelled():
+                lock.release()
+            raise
         finally:
             self.waiting -= 1
+            acquiring.cancel()
 
     async def _run_now(self, task: Task) -> Reply:
         if task.seconds_left <= 0:

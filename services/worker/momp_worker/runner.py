@@ -8,8 +8,11 @@ from momp_worker.messages import Lane, Reply, Task
 class Runner(Protocol):
     async def start(self) -> None: ...
 
-    async def call(self, task: Task) -> Reply:
-        """Have a solver process do a task. The caller may give up waiting at any time."""
+    async def call(self, task: Task, shed_at: float | None = None) -> Reply:
+        """Have a solver process do a task. The caller may give up waiting at any time.
+
+        A task that still waits in a crowd at `shed_at`, by `time.monotonic`, is taken back and gets `SHED`.
+        """
 
     async def announce_job(self) -> None:
         """Say that a job was queued. The word may get lost, which `tend` makes up for."""

@@ -2,15 +2,20 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from momp_engine.controller import Controller
 from momp_engine.document import Document
+from momp_engine.errors import EngineError
 from momp_engine.problem import load_problem
 from momp_engine.requests import Measurement, Options
-from momp_store.errors import Unavailable
-from momp_store.records import StoredStep
-from momp_worker.job_tasks import job
+from momp_store import leases
+from momp_store.errors import NotFound, Unavailable
+from momp_store.leases import LeaseLost
+from momp_store.records import Assignment, StoredStep
+from momp_worker import kinds
+from momp_worker.held_job import HeldJob
 from momp_worker.messages import Task, TaskName
 from momp_worker.workbench import Workbench
 
@@ -45,6 +50,20 @@ def step(bench: Workbench, task: Task, memory: str, measurement: str) -> tuple[S
         raise Unavailable("the deadline passed while the solvers were being built")
     taken, after = controller.step(before, Measurement.model_validate_json(measurement), task.seconds_left)
     return StoredStep.of(taken), taken.status, bench.write_memory(after)
+
+
+def job(bench: Workbench, task: Task, assignment: Assignment) -> str:
+    """Carry out a claimed job, store its end, and tell how it ended."""
+    bench.allow(bench.settings.stall_seconds)
+    with suppress(LeaseLost, NotFound):
+        held = HeldJob(bench, assignment)
+        try:
+            kinds.TASKS[held.row["kind"]](held)
+        except EngineError as error:
+            held.store(leases.fail, str(error))
+            return "failed"
+        return "done"
+    return "withdrawn"
 
 
 TASKS: dict[TaskName, Callable[..., Any]] = {

@@ -16,7 +16,7 @@ from momp_store.settings import Settings
 from momp_worker.memories import read_memory, write_memory
 
 _DOCUMENTS = 256
-_SESSIONS = 1024
+_SESSIONS = 16_384
 _CONTROLLERS = 4  # Few, because each keeps its problem's solvers alive.
 
 

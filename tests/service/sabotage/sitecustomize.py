@@ -20,6 +20,8 @@ def sabotaged(work):
             os.kill(os.getpid(), signal.SIGSEGV)
         if order == "hog":
             bytearray(2**31)
+        while order == "blocked" == orders.read_text():
+            time.sleep(0.02)
         if order == "slow":
             time.sleep(0.02)
         result = work(*args, **kwargs)

@@ -15,7 +15,7 @@ from momp_api.calls import Limit, resource
 from momp_api.schemas import Page
 from momp_engine.examples import example_files
 
-_FILES = Path(__file__).with_name("dashboard")
+_FILES = Path(__file__).parents[1] / "dashboard"
 _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"

@@ -1,4 +1,4 @@
-"""Results as CSV, from their JSON shapes. The command line shares this, so it must not import FastAPI."""
+"""Results as CSV, from their JSON shapes."""
 
 import csv
 import io

@@ -5,16 +5,15 @@ import json
 from contextlib import suppress
 from typing import Annotated, Any
 
-from momp_api import problems
 from momp_api.calls import Call, Caller, Id, OfProblem, Paging, body, resource
-from momp_api.errors import errors, inside, invalid
-from momp_api.fronts import picked_point
+from momp_api.errors import errors, inside
+from momp_api.jobs import picked_point
 from momp_api.schemas import Page, Session, SessionRequest
-from momp_api.solving import set_up
+from momp_api.solving import describe, set_up
 from momp_engine.control.performance import performance
 from momp_engine.document import Document, parse_document
 from momp_engine.document.checking import check_options
-from momp_engine.errors import Fault, InvalidInput
+from momp_engine.errors import Fault, InvalidInput, invalid
 from momp_engine.limits import Limits
 from momp_engine.reading import validate
 from momp_engine.requests import Options
@@ -64,7 +63,7 @@ async def create_session(
     problem = None
     if request.problem_id is None:
         with inside("problem"):
-            problem = await problems.describe(call, document)
+            problem = await describe(call, document)
     options, memory = await service.model_thread.start(document, options, pick)
     problem_id = problem.id if problem else str(request.problem_id)
     session = sessions.NewSession(
@@ -99,7 +98,7 @@ async def delete_session(id: Id, call: Caller) -> None:
 async def get_performance(id: Id, call: Caller) -> Performance:
     """Report the closed-loop costs so far, and whether they kept their guarantees."""
     service = call.service
-    position = await service.database.read_row(sessions.position, call.owner, id)
+    position = await call.position(id)
     document, options = await service.documents.get(position.problem_id), await service.options.get(id)
     return performance(document, options, read_memory(position.memory))
 
@@ -107,7 +106,7 @@ async def get_performance(id: Id, call: Caller) -> Performance:
 async def _document(call: Call, request: SessionRequest) -> Document:
     if (request.problem_id is None) == (request.problem is None):
         raise invalid("problem_id", "give either 'problem_id' or 'problem'")
-    return request.problem or await problems.owned_document(call, str(request.problem_id))
+    return request.problem or await call.document(str(request.problem_id))
 
 
 async def _prepare(call: Call, session: sessions.NewSession, problem: NewProblem | None) -> None:

@@ -9,12 +9,12 @@ from fastapi import Response
 
 from momp_api.calls import Call, Caller, Id, Paging, body, resource
 from momp_api.errors import errors
-from momp_api.schemas import Elements, Page, Problem, ProblemSummary
+from momp_api.schemas import Elements, Page, Problem
 from momp_api.service import Service
-from momp_api.solving import set_up
+from momp_api.solving import describe, set_up
 from momp_engine.document import Document, parse_document
+from momp_engine.records import ProblemSummary
 from momp_store import problems
-from momp_store.ids import new_id
 
 _WAIT_FOR_NATIVE_CODE = 0.1  # A read takes no longer than this over asking after the compiler.
 
@@ -53,23 +53,6 @@ async def get_problem(id: Id, call: Caller) -> Response:
 async def delete_problem(id: Id, call: Caller) -> None:
     """Delete a problem with its fronts, checks, studies and fits. Its sessions must be deleted first."""
     await call.service.database.write(problems.remove, call.owner, id)
-
-
-async def owned_document(call: Call, problem_id: str) -> Document:
-    await call.service.database.read(problems.require, call.owner, problem_id)
-    return await call.service.documents.get(problem_id)
-
-
-async def describe(call: Call, document: Document) -> problems.NewProblem:
-    """Have a solver process work a document out, ready to be stored."""
-    problem_id, service = new_id(), call.service
-    text = await asyncio.to_thread(lambda: json.dumps(document.to_json()))
-    seconds = service.settings.setup_seconds
-    description, native_code = await set_up(
-        service, "describe", {"document": text}, problem_id, problem_id, seconds
-    )
-    label = json.dumps({"name": document.name, "description": document.description})
-    return problems.NewProblem(problem_id, call.owner, native_code, label, description, text)
 
 
 async def _refresh_native_code(service: Service, problem_id: str) -> None:

@@ -9,7 +9,7 @@ from momp_api.calls import LAST_STEP, Caller, Id, Limit, Span, body, resource
 from momp_api.errors import errors
 from momp_api.schemas import Page, StepRequest
 from momp_engine.results import Step
-from momp_store import sessions, steps
+from momp_store import steps
 
 router = resource("sessions", tag="steps")
 
@@ -27,7 +27,7 @@ async def take_step(id: Id, request: Annotated[StepRequest, body(StepRequest)], 
 @router.get("/{id}/steps", response_model=Page[Step], responses=errors(404))
 async def list_steps(id: Id, call: Caller, span: Span, limit: Limit = 100) -> Response:
     """List a session's steps, oldest first."""
-    position = await call.service.database.read_row(sessions.position, call.owner, id)
+    position = await call.position(id)
     wanted = range(span.start, min(span.stop, position.k))
     page = wanted[:limit]
     stored = await call.service.database.read(steps.between, id, page.start, page.stop)
@@ -41,7 +41,7 @@ async def get_step(
     id: Id, k: Annotated[int, Path(ge=0, le=LAST_STEP, description="The step's number.")], call: Caller
 ) -> Response:
     """Read a stored step."""
-    await call.service.database.read_row(sessions.position, call.owner, id)
+    await call.position(id)
     return _json((await call.service.database.read_row(steps.get, id, k)).json)
 
 

@@ -7,13 +7,12 @@ from typing import Annotated, Any
 from fastapi import Query, Response
 from pydantic_core import from_json, to_json
 
-from momp_api import spreadsheets
 from momp_api.calls import Caller, Id, Span, resource
 from momp_api.downloads import ALSO_CSV, Form, download
 from momp_api.errors import errors
 from momp_api.schemas import Trajectory
-from momp_engine import trajectory
-from momp_store import sessions, steps
+from momp_engine import spreadsheets, trajectory
+from momp_store import steps
 
 _ROWS = 5000
 _INCLUDED_VALUES = 250_000  # Writing a page holds the GIL, which a fallback needs too.
@@ -36,7 +35,7 @@ async def get_trajectory(
 ) -> Response:
     """Read states, inputs and costs as columns. CSV has the whole range, with no pages."""
     service, groups = call.service, trajectory.included(include)
-    position = await service.database.read_row(sessions.position, call.owner, id)
+    position = await call.position(id)
     document = await service.documents.get(position.problem_id)
 
     async def read(page: range) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""One module for each resource. The plumbing is one level up."""
