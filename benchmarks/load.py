@@ -65,7 +65,7 @@ def posted(connection: Connection, plant: str) -> str:
 
 def memory_mb(processes: list[Process]) -> float:
     """Of the server, the worker and their children, with shared pages counted once."""
-    pids = [pid for process in processes for pid in (process.process.pid, *process.descendants())]
+    pids = [pid for process in processes for pid in (process.popen.pid, *process.descendants())]
     lines = (line for pid in pids for line in Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines())
     return sum(int(line.split()[1]) for line in lines if line.startswith("Pss:")) / 1024
 

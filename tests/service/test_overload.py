@@ -5,6 +5,7 @@ import sqlite3
 import time
 from collections import Counter
 from contextlib import ExitStack, closing, contextmanager
+from itertools import islice
 
 from benchmarks import crowd
 from momp_api.backlog import Backlog
@@ -40,7 +41,7 @@ def test_steps_in_a_crowd_fall_back_early_are_not_solved_and_are_solved_again_af
         with deployment.sabotage("blocked"):
             steps = [asyncio.create_task(plant.step({"deadline_ms": 6000})) for plant in plants]
             # The solvers are let go only once these have been answered, so it was not by their deadline.
-            early = [await step for step, _ in zip(asyncio.as_completed(steps), range(10), strict=False)]
+            early = [await step for step in islice(asyncio.as_completed(steps), 10)]
             left = await asyncio.to_thread(api.get, "/metrics")
         return early, left.text, Counter(await asyncio.gather(*steps)), await all_at_once(plants, 10_000)
 
