@@ -45,11 +45,11 @@ def test_the_plan_with_dwell_times_is_the_best_of_all_that_keep_them():
         warm = warm - 0.05 * (warm - 15) + 7 * on
         inside &= (warm >= 45) & (warm <= 65)
     keeps = [all(n >= (3 if value else 2) for value, n in runs([0, *on])) for on in sequences.tolist()]
-    prices = np.random.default_rng(0).uniform(0.1, 0.5, 12)
+    prices = np.random.default_rng(1).uniform(0.1, 0.5, 12)
     bills = sequences @ (2 * prices)
     step = Loop(heater(min_on=3, min_off=2), horizon=12, parameters={"price": prices}).step()
     assert step.objectives["bill"] == pytest.approx(bills[inside & keeps].min())
-    assert step.objectives["bill"] > bills[inside].min()
+    assert step.objectives["bill"] > bills[inside].min() + 0.1
 
 
 def test_dwell_times_hold_across_steps_restarts_and_fallbacks():
