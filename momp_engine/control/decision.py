@@ -112,7 +112,7 @@ class Decider:
         if known_feasible or (has_set and not (past and past.relaxed)):
             with suppress(Unsolved):
                 return self._optimal(plans)
-        if not (known_feasible or search.unbounded):
+        if not (known_feasible or search.unbounded or search.late):
             with suppress(Unsolved):
                 return self._restored_or_relaxed(search, has_set)
         if past is None:

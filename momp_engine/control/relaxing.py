@@ -90,6 +90,8 @@ def relaxed_plan(
 def _least_violation(
     problem: OptimalControlProblem, search: Search, variant: Variant, starts: Iterable[Plan]
 ) -> Solution | None:
+    if search.late:  # Building the elastic variant takes time too.
+        return None
     model, elastic = search.model, problem.methods(search.instance.horizon, replace(variant, elastic=True))
     return least_violation(search, elastic, starts, [model.violation] * model.has_soft + [STABILISING])
 

@@ -46,16 +46,15 @@ class DirectSearch(Search):
         return found
 
     def claim(self, goal: Goal, start: Start, method: Method) -> Claim | None:
-        share = HURRIED_SHARE if self._hurried else SHARE if self.model.objectives[1:] else SOLE_SHARE
-        now = time.monotonic()
-        claim = (
-            None
-            if self.late
-            else method.solve(self.instance, goal, start, now + share * (self.deadline - now))
-        )
-        if claim is None:
-            self._note(goal, np.inf)
-        return claim
+        """A hurried solve that ends with no plan is run again. Else a plant that has one would be relaxed."""
+        shares = [HURRIED_SHARE] * self._hurried + [SHARE if self.model.objectives[1:] else SOLE_SHARE]
+        for share in shares:
+            now = time.monotonic()
+            until = now + share * (self.deadline - now)
+            if not self.late and (claim := method.solve(self.instance, goal, start, until)):
+                return claim
+        self._note(goal, np.inf)
+        return None
 
     def _failed(self, method: Method, claim: Claim | None, solution: Solution | None) -> bool:
         return not ((solution and solution.converged) or (claim and claim.outcome is Outcome.INFEASIBLE))

@@ -115,9 +115,13 @@ class Affine:
 
 @dataclass(frozen=True)
 class Row:
-    """form ≤ 0, or form = 0, where it is `active`. Its tolerance goes by `size`."""
+    """form ≤ 0, or form = 0, where it is `active`. Its tolerance goes by `size`.
+
+    In a row of a jump, `opened` takes the place of that 0 once the jump's own point belongs to its open side.
+    """
 
     form: Affine
     size: Scalar
     active: Scalar = 1
     equal: Scalar = 0
+    opened: Scalar = 0

@@ -67,13 +67,16 @@ class Side(Atom):
     def rows(self) -> Iterator[Row]:
         (s,), z = self.arguments, self.form
         closed = s + (self._margin.form - z * ROOM_FOR_MARGIN) * s.size if self._margin else s
-        yield Row(closed - z * ca.fmax(s.high, 0), s.size, self.pushed_down)
+        yield Row(closed - z * ca.fmax(s.high, 0), s.size, self.pushed_down, opened=-BEYOND_A_JUMP * s.size)
         beyond = BEYOND_A_JUMP * ca.fmin(ca.fmax(s.high - s.low, s.size), 100 * s.size) * (s.low <= 0)
-        yield Row(z * beyond - (z - 1) * ca.fmin(s.low, 0) - s, s.size, self.pushed_up)
+        yield Row(z * beyond - (z - 1) * ca.fmin(s.low, 0) - s, s.size, self.pushed_up, opened=beyond)
 
 
 class Margin(Atom):
-    """How far a plan keeps from a jump, as a share of size. A plan takes all of it that it can."""
+    """How far a plan keeps from a jump, as a share of size. A plan takes all of it that it can.
+
+    The jump's `Side` is the next column.
+    """
 
     def __init__(self) -> None:
         super().__init__(0.0, 0.0, 1.0, (0.0, BESIDE_A_JUMP))

@@ -11,7 +11,7 @@ import casadi as ca
 
 from momp_engine.numerics.buffered import column
 from momp_engine.numerics.graph import Graph
-from momp_engine.numerics.piecewise.affine import ZERO, Affine, Column, Row
+from momp_engine.numerics.piecewise.affine import ONE, ZERO, Affine, Column, Row
 from momp_engine.numerics.piecewise.atoms import (
     Atom,
     Digit,
@@ -24,7 +24,8 @@ from momp_engine.numerics.piecewise.atoms import (
 )
 
 MOST_COLUMNS = 5_000  # Of a block. An integrator repeats each kink, and each switch can double the products.
-DEPTH = 12  # How deep two coefficients are compared. Beyond it, equal kinks only fail to share a column.
+MOST_NESTED = 500  # Kinks that other kinks act on, counted for each. An integrator squares their number.
+DEPTH = 12  # How deep coefficients are looked into. Beyond it, equal kinks only fail to share a column.
 _SUMS = {ca.OP_ADD, ca.OP_SUB, ca.OP_NEG, ca.OP_TWICE}
 _CONDITIONS = {ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_NOT}
 _PRODUCTS = {ca.OP_MUL, ca.OP_IF_ELSE_ZERO}
@@ -43,6 +44,15 @@ class _Ladder:
     hinges: dict[float, Maximum] = field(default_factory=dict)  # By shift.
 
 
+@dataclass(frozen=True)
+class _OfSwitch:
+    """A function of one switch, by its two values. One may be undefined, as in a branch that is not taken."""
+
+    z: Column
+    off: ca.SX
+    on: ca.SX
+
+
 class Lifting:
     """`columns` are the variables that were added, and the atoms, each after those that it is made of.
 
@@ -57,10 +67,15 @@ class Lifting:
         self._jumps: list[Side] = []
         self._products: dict[frozenset[Column], Product] = {}
         self._digits: dict[Column, Affine] = {}
+        self._nested = 0
 
     def add(self, new: _Added) -> _Added:
         if len(self.columns) == MOST_COLUMNS:
             raise NotLinear(f"takes more than {MOST_COLUMNS} variables in a stage")
+        if isinstance(new, Side):
+            self._nested += sum(each.relaxed for each in new.arguments[0].terms)
+        if self._nested > MOST_NESTED:
+            raise NotLinear(f"has more than {MOST_NESTED} kinks inside other kinks in a stage")
         self.columns.append(new)
         self._by_symbol[new.symbol.element_hash()] = new
         return new
@@ -73,10 +88,13 @@ class Lifting:
         variables = column([each.symbol for each in self.columns])
         graph = Graph(expressions if switches_only else _unsealed(expressions, variables), variables)
         whole: dict[int, bool] = {}  # For each node that varies: whether whole columns alone move it.
-        curved, new = set[int](), dict[int, ca.SX]()
+        curved, new, switched = set[int](), dict[int, ca.SX](), dict[int, _OfSwitch]()
+        conditions = _conditions(graph)
         for index, (operation, operands) in enumerate(zip(graph.operations, graph.operands, strict=True)):
             if operation == ca.OP_INPUT:
-                whole[index] = self.columns[graph.variable(index)].whole is not None
+                variable = self.columns[graph.variable(index)]
+                whole[index] = variable.whole is not None
+                switched |= {index: _OfSwitch(variable, ZERO, ONE)} if variable.is_binary else {}
             if operation == ca.OP_OUTPUT or not (
                 kinds := [whole[each] for each in operands if each in whole]
             ):
@@ -86,9 +104,20 @@ class Lifting:
                 _is_linear(operation, [each in whole for each in operands]),
                 bool(curved & {*operands}),
             )
+            known = [switched.get(each) for each in operands]
+            switches = {each.z for each in known if each}
+            if len(switches) == 1 and sum(map(bool, known)) == len(kinds) and operation != ca.OP_CALL:
+                off = graph.rebuilt(index, [each and each.off for each in known])
+                on = graph.rebuilt(index, [each and each.on for each in known])
+                switched[index] = _OfSwitch(z := switches.pop(), off, on)
+                if not linear or any(part is not None for part in parts):
+                    new[index] = off + (on - off) * z.symbol
+                continue
             wanted = not switches_only or whole[index] or (operation in _PRODUCTS and any(kinds))
             if not linear and wanted and operation != ca.OP_CALL:
                 arguments = self._affine(column(graph.arguments(index, parts)), curved=bent)
+                if (condition := conditions.get(index)) is not None:
+                    arguments = [_only_if(condition, argument) for argument in arguments]
                 if (lifted := self._lifted(operation, arguments, curved=bent)) is not None:
                     new[index] = lifted.expression
                     continue
@@ -265,12 +294,40 @@ def _of_one_switch(operation: int, forms: list[Affine]) -> Affine:
     return Affine({z: on - off for form in forms for z in form.terms}, off)
 
 
-def _shifted(constant: ca.SX) -> tuple[ca.SX, float]:
+def _conditions(graph: Graph) -> dict[int, ca.SX | None]:
+    """For the nodes that vary: what the parameters must meet for one to count. None if it always does."""
+    varies = set[int]()
+    for index, (operation, operands) in enumerate(zip(graph.operations, graph.operands, strict=True)):
+        if operation == ca.OP_INPUT or not varies.isdisjoint(operands):
+            varies.add(index)
+    conditions: dict[int, ca.SX | None] = {}
+    for index in sorted(varies, reverse=True):
+        own, operands = conditions.get(index), graph.operands[index]
+        if graph.operations[index] == ca.OP_IF_ELSE_ZERO and operands[0] not in varies:
+            test = graph.nodes[index].dep(0)
+            own = test if own is None else ca.logic_and(own, test)
+        for operand in varies.intersection(operands):
+            if (other := conditions.setdefault(operand, own)) is not own:
+                conditions[operand] = None if own is None or other is None else ca.logic_or(own, other)
+    return conditions
+
+
+def _only_if(condition: ca.SX, form: Affine) -> Affine:
+    """A branch that the parameters rule out may be undefined, but its atoms still need numbers."""
+
+    def masked(number: ca.SX) -> ca.SX:
+        return number if number.is_constant() and number.is_regular() else ca.if_else(condition, number, 0)
+
+    constant, shift = _shifted(form.constant)
+    return Affine({each: masked(factor) for each, factor in form.terms.items()}, masked(constant) + shift)
+
+
+def _shifted(constant: ca.SX, depth: int = DEPTH) -> tuple[ca.SX, float]:
     """As a part that depends on the parameters, plus a number."""
     if constant.is_constant():
         return ZERO, float(constant)
-    if constant.op() in (ca.OP_ADD, ca.OP_SUB):
-        (left, first), (right, second) = _shifted(constant.dep(0)), _shifted(constant.dep(1))
+    if depth and constant.op() in (ca.OP_ADD, ca.OP_SUB):
+        (left, first), (right, second) = (_shifted(constant.dep(side), depth - 1) for side in (0, 1))
         return (
             (left + right, first + second) if constant.op() == ca.OP_ADD else (left - right, first - second)
         )

@@ -12,7 +12,7 @@ from momp_engine.numerics import Array, Indices, column
 from momp_engine.numerics.piecewise import Affine, Atom, Column, Copy, Lifting, Margin, NotLinear, Row, unit
 from momp_engine.solving.mixed.terms import Limit, Terms
 
-COLUMN_FIELDS, ROW_FIELDS = 4, 2
+COLUMN_FIELDS, ROW_FIELDS = 4, 3
 
 
 class Block:
@@ -22,7 +22,7 @@ class Block:
 
     - the entries at `places`, in the rows of the quantities and then in its own;
     - the quantities' constants;
-    - each own row's lower and upper bound;
+    - each own row's lower and upper bound, and its `opened`;
     - each own column's bounds, unit, and whether it is integer.
 
     Rows and columns are in their units. With `approximate`, the stage's numbers end with a reference point.
@@ -146,6 +146,7 @@ class Block:
             numbers += [
                 ca.if_else(row.equal, -form.constant, -math.inf),
                 ca.if_else(row.active, -form.constant, math.inf),
+                row.opened / unit(row.size),
             ]
         for each in self.columns[model.nx :]:
             numbers += [*(bound / units[each] for bound in each.bounds), units[each], ca.SX(each.integer)]

@@ -37,7 +37,7 @@ class DwellRows:
         self.entries = np.array(
             [v for plus, minus, _ in rows for v in [1.0] * len(plus) + [-1.0] * len(minus)]
         )
-        self.bounds = np.array([(-np.inf, bound) for _, _, bound in rows]).reshape(-1, 2)
+        self.bounds = np.array([(-np.inf, bound, 0) for _, _, bound in rows]).reshape(-1, 3)
         self.starts = np.tile([0.0, 1.0, 1.0, 0.0], (self.end - first, 1))  # Bounds, unit, and not integer.
 
     def hold(self, x: Array, lower: Array, upper: Array) -> None:

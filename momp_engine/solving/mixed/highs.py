@@ -91,7 +91,7 @@ class Highs:
     def evened(self, vertex: Vertex) -> Vertex:
         """Among the plans with these decisions that are no worse, one whose first stage bears its share.
 
-        Otherwise a tie is settled by doing all at once or all at the end, and the closed loop does so for ever.
+        Otherwise a tie is settled by doing all at once or all at the end, in the closed loop for ever.
         This is the last solve, for it changes the program.
         """
         numbers, solver, count = self._numbers, self._linear, vertex.quantities.size

@@ -8,10 +8,11 @@ with the best of three plans: that one rounded, the start, and the end of a dive
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
-from momp_engine.numerics import SANDBOX, Array, Indices
+from momp_engine.numerics import SANDBOX, Array, Indices, Mask
 from momp_engine.numerics.tolerances import BRANCHING, OPTIMALITY_GAP, SIMPLEX
 from momp_engine.solving.goals import Goal
 from momp_engine.solving.instance import Instance
@@ -23,6 +24,7 @@ from momp_engine.solving.plans import Plan
 
 LONGEST_SECONDS = 30.0  # Of a solve that has no deadline, as in a front.
 REACHES = (1e3, 1e6)  # In scales. A big-M beyond the last would drown in the tolerances.
+BEYOND_REACH = 1e15
 SLIP = 10  # In optimality gaps: what margins and round-off may add to a search's best value. More is a gap.
 SEARCH_SHARE = 0.9  # Of a solve's time. The rest is for finishing the best plan.
 
@@ -56,14 +58,33 @@ class Linear:
         program = self._program
         for reach in REACHES:
             numbers = program.numbers(instance, start, reach)
-            highs = Highs(numbers, until, self._nodes, OPTIMALITY_GAP * instance.horizon)
-            claim = _Solve(program, instance, goal, numbers, highs).run(start) if numbers.finite else None
+            claim = self._off_jumps(instance, goal, start, until, numbers) if numbers.finite else None
             if claim is None or not (numbers.integer.any() and np.any(program.unbounded)):
                 return claim
             if claim.outcome is not Outcome.INFEASIBLE and not program.runs_off(instance, claim.plan, reach):
                 return claim
+            if numbers.same_rows(program.numbers(instance, start, BEYOND_REACH)):  # No big-M rests on them.
+                return claim
             outcome = claim.outcome if claim.outcome is Outcome.INFEASIBLE else Outcome.UNBOUNDED
         return Claim(outcome, start)
+
+    def _off_jumps(
+        self, instance: Instance, goal: Goal, start: Plan, until: float, numbers: Numbers
+    ) -> Claim | None:
+        """Whole inputs can land a state on a jump, and round-off past it: 8 tenths add up to below 0.8.
+        Such a jump is moved to where the plant meets it, and the program is solved again."""
+        program, gap = self._program, OPTIMALITY_GAP * instance.horizon
+        opened = np.zeros(program.size, dtype=bool)
+        while True:
+            moved = numbers.with_open(opened) if opened.any() else numbers
+            solve = _Solve(program, instance, goal, moved, Highs(moved, until, self._nodes, gap))
+            claim = solve.run(start)
+            if not (crossed := solve.crossed & ~opened).any():
+                break
+            opened |= crossed
+        if claim and claim.outcome is Outcome.SOLVED and opened.any() and not solve.bears_out(claim.plan):
+            return replace(claim, outcome=Outcome.STALLED)
+        return claim
 
 
 class _Solve:
@@ -85,11 +106,28 @@ class _Solve:
         self._floor = self._goal.value(relaxed)
         self._best = self._round(relaxed) if self._highs.has_decisions else relaxed
         if self._best and self._within(1):  # So the relaxation's weights hold against every plan.
-            return self._claim(self._highs.evened(self._best), Outcome.SOLVED, relaxed.weights)
+            self._best = self._highs.evened(self._best)
+            return self._claim(self._best, Outcome.SOLVED, relaxed.weights)
         ended = self._search(start)
         if self._best is None:
             return Claim(Outcome.INFEASIBLE, start) if ended else None
-        return self._claim(self._highs.evened(self._best), Outcome.SOLVED if ended else Outcome.STALLED)
+        self._best = self._highs.evened(self._best)
+        return self._claim(self._best, Outcome.SOLVED if ended else Outcome.STALLED)
+
+    @property
+    def crossed(self) -> Mask:
+        """The jumps that the best plan is on the wrong side of."""
+        if self._best is None:
+            return np.zeros(self._program.size, dtype=bool)
+        return self._program.crossed(self._instance, self._best.columns * self._numbers.units)
+
+    def bears_out(self, plan: Plan) -> bool:
+        """Whether it is as good by the user's own expressions as the floor says."""
+        true = (
+            self._program.terms.sums(self._instance, plan)[:-1]
+            / self._numbers.units[self._numbers.quantities]
+        )
+        return self._goal.value(Vertex(np.zeros(0), true)) <= self._floor + SLIP * self._highs.gap
 
     def _search(self, start: Plan) -> bool:
         """Tells whether it came to its end."""

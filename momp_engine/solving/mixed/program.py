@@ -4,14 +4,14 @@ Its columns are x(0), each stage's own, the last block's, a start for each stage
 and the quantities. Its first rows define the quantities, so that a goal concerns only those few columns.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from momp_engine.numerics import Array, Buffered, Indices, Mask
-from momp_engine.numerics.tolerances import BOUND, ON_BOUND
+from momp_engine.numerics.tolerances import BESIDE_A_JUMP, BOUND, ON_BOUND
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.mixed.block import COLUMN_FIELDS, ROW_FIELDS, Block
 from momp_engine.solving.mixed.dwell import DwellRows
@@ -28,6 +28,7 @@ class Numbers:
     matrix: csr_array
     row_lower: Array
     row_upper: Array
+    opened: Array  # See `Row`.
     lower: Array
     upper: Array
     units: Array
@@ -41,6 +42,14 @@ class Numbers:
         """Parameters may leave a coefficient without a value."""
         bounds = np.concatenate([self.row_upper, self.lower, self.upper])
         return bool(np.isfinite(self.matrix.data).all() and not np.isnan(bounds).any())
+
+    def same_rows(self, other: "Numbers") -> bool:
+        return np.array_equal(self.row_upper, other.row_upper) and not (self.matrix != other.matrix).nnz
+
+    def with_open(self, sides: Mask) -> "Numbers":
+        """With the very points of these jumps on their open sides."""
+        rows = abs(self.matrix) @ (sides & (self.lower < self.upper)) > 0
+        return replace(self, row_upper=self.row_upper + np.where(rows, self.opened, 0))
 
 
 class Program:
@@ -99,14 +108,15 @@ class Program:
         dwell.hold(instance.state, lower, upper)
 
         offsets = -constants.sum(axis=0) / quantity_units
-        row_lower, row_upper = np.vstack([np.column_stack([offsets] * 2), rows, dwell.bounds]).T
+        defining = np.column_stack([offsets, offsets, np.zeros(count)])
+        row_lower, row_upper, opened = np.vstack([defining, rows, dwell.bounds]).T
         values = np.concatenate([entries.ravel(), dwell.entries, -quantity_units])
         values /= np.append(quantity_units, 1)[np.minimum(self._rows, count)]
         active = row_upper != np.inf
         kept, numbered = active[self._rows] & (values != 0), np.cumsum(active) - 1
         places = numbered[self._rows[kept]], self._entries[kept]
         matrix = csr_array((values[kept], places), shape=(active.sum(), self.size))
-        bounds = row_lower[active], row_upper[active], lower, upper
+        bounds = row_lower[active], row_upper[active], opened[active], lower, upper
         shares, firsts = np.zeros((count, self.size + 1)), np.flatnonzero(self._stage.places[:, 0] < count)
         shares[self._rows[firsts], self._entries[firsts]] = values[firsts]
         shares[np.arange(count), self._quantities], shares[:, -1] = -1 / n, constants[0] / quantity_units
@@ -141,6 +151,14 @@ class Program:
         values = values.copy()
         values[self._inputs] = inputs
         return Plan(values[self._states], inputs)
+
+    def crossed(self, instance: Instance, values: Array) -> Mask:
+        """The sides, in all stages, of each jump that round-off carries a plan over, for want of a margin."""
+        sides, crossed = np.roll(self._is_margin, 1), np.zeros(self.size, dtype=bool)
+        if (on_it := sides & (np.roll(values, 1) < BESIDE_A_JUMP / 2) & (values < 0.5)).any():
+            crossed = on_it & (self.rounded(instance, values) > 0.5)
+            crossed[self._columns] = crossed[self._columns].any(axis=0)
+        return crossed
 
     def runs_off(self, instance: Instance, plan: Plan, reach: float) -> bool:
         """Whether it goes as far as the stand-in for a missing bound."""
