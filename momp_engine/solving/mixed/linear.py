@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from momp_engine.numerics import SANDBOX, Array, Indices, Mask
-from momp_engine.numerics.tolerances import BRANCHING, OPTIMALITY_GAP, SIMPLEX
+from momp_engine.numerics.tolerances import ADMISSIBLE, BRANCHING, OPTIMALITY_GAP, SIMPLEX
 from momp_engine.solving.goals import Goal
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Claim, Outcome, Start
@@ -74,17 +74,20 @@ class Linear:
         """Whole inputs can land a state on a jump, and round-off past it: 8 tenths add up to below 0.8.
         Such a jump is moved to where the plant meets it, and the program is solved again."""
         program, gap = self._program, OPTIMALITY_GAP * instance.horizon
-        opened = np.zeros(program.size, dtype=bool)
+        opened, doubtful = np.zeros(program.size, dtype=bool), None
         while True:
             moved = numbers.with_open(opened) if opened.any() else numbers
             solve = _Solve(program, instance, goal, moved, Highs(moved, until, self._nodes, gap))
             claim = solve.run(start)
-            if not (crossed := solve.crossed & ~opened).any():
-                break
+            if claim is None or claim.outcome not in (Outcome.SOLVED, Outcome.STALLED):
+                return doubtful or claim  # A moved jump proves nothing of the problem as written.
+            crossed = solve.crossed & ~opened
+            if not (crossed.any() or opened.any()) or solve.bears_out(claim.plan):
+                return claim
+            doubtful = replace(claim, outcome=Outcome.STALLED)
+            if not crossed.any():
+                return doubtful
             opened |= crossed
-        if claim and claim.outcome is Outcome.SOLVED and opened.any() and not solve.bears_out(claim.plan):
-            return replace(claim, outcome=Outcome.STALLED)
-        return claim
 
 
 class _Solve:
@@ -122,12 +125,15 @@ class _Solve:
         return self._program.crossed(self._instance, self._best.columns * self._numbers.units)
 
     def bears_out(self, plan: Plan) -> bool:
-        """Whether it is as good by the user's own expressions as the floor says."""
-        true = (
-            self._program.terms.sums(self._instance, plan)[:-1]
-            / self._numbers.units[self._numbers.quantities]
-        )
-        return self._goal.value(Vertex(np.zeros(0), true)) <= self._floor + SLIP * self._highs.gap
+        """Whether the user's own expressions give the best plan's states, and quantities no higher."""
+        assert self._best is not None
+        model, instance, numbers = self._program.model, self._instance, self._numbers
+        scale = instance.scaling.variables[model.at.x]
+        stages = zip(plan.states, plan.inputs, instance.window, strict=False)
+        defects = np.array([model.step(x, u, p, scale)[0] for x, u, p in stages]) - plan.states[1:]
+        true = self._program.terms.sums(instance, plan)[:-1] / numbers.units[numbers.quantities]
+        is_as_good = (true <= self._best.quantities + self._highs.gap).all()
+        return bool(is_as_good and (np.abs(defects) <= ADMISSIBLE * scale).all())
 
     def _search(self, start: Plan) -> bool:
         """Tells whether it came to its end."""
