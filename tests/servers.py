@@ -183,6 +183,8 @@ class PostgreSQL(Process):
             "UTF8",
         ]
         subprocess.run(create, cwd=folder, user=user, check=True, capture_output=True)
+        rules = folder / "data" / "pg_hba.conf"
+        rules.write_text(f"host guarded all 127.0.0.1/32 scram-sha-256\n{rules.read_text()}")
         self.port = free_port()
         # Killing the server loses nothing without fsync; only a crash of the machine would.
         options = ["-D", "data", "-h", "127.0.0.1", "-p", self.port, "-k", "", *["-F"] * (not durable)]
@@ -195,11 +197,23 @@ class PostgreSQL(Process):
     def url(self, database="postgres"):
         return f"postgresql://momp@127.0.0.1:{self.port}/{database}"
 
-    def new_database(self):
-        name = f"momp_{time.time_ns()}"
+    def execute(self, *statements):
         with psycopg.connect(self.url(), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            for statement in statements:
+                connection.execute(statement)
+
+    def new_database(self, options="", **defaults):
+        """`options` are those of CREATE DATABASE, and `defaults` are settings for its sessions."""
+        name = f"momp_{time.time_ns()}"
+        settings = (f"ALTER DATABASE {name} SET {setting} = '{value}'" for setting, value in defaults.items())
+        self.execute(f"CREATE DATABASE {name} {options}", *settings)
         return self.url(name)
+
+    def guarded_database(self, password):
+        """The one database that asks for a password, made anew. The URL does not have it."""
+        role = f"ALTER ROLE momp PASSWORD '{password}'"
+        self.execute(role, "DROP DATABASE IF EXISTS guarded WITH (FORCE)", "CREATE DATABASE guarded")
+        return self.url("guarded")
 
     def is_up(self):
         with suppress(psycopg.OperationalError), psycopg.connect(self.url()):
@@ -213,6 +227,37 @@ class PostgreSQL(Process):
             with suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGKILL)
         eventually(lambda: not living_processes().keys() & backends)
+
+
+def end_connections(url):
+    """End all connections to this PostgreSQL database, and return a row for each."""
+    with psycopg.connect(url, autocommit=True) as connection:
+        others = "FROM pg_stat_activity WHERE datname = current_database() AND pid != pg_backend_pid()"
+        return connection.execute(f"SELECT pg_terminate_backend(pid, 10000) {others}").fetchall()
+
+
+class PgBouncer(Process):
+    """In transaction mode, in front of `postgresql`. Transactions get its connections in turn."""
+
+    def __init__(self, postgresql):
+        program = shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
+        if not program:
+            pytest.skip("PgBouncer is not installed")
+        self.port, self._behind = free_port(), postgresql
+        settings = postgresql.folder / f"pgbouncer-{self.port}.ini"
+        settings.write_text(
+            f"[databases]\n* = host=127.0.0.1 port={postgresql.port} user=momp\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {self.port}\nunix_socket_dir =\n"
+            "auth_type = any\npool_mode = transaction\ndefault_pool_size = 3\nserver_round_robin = 1\n"
+        )
+        super().__init__([program, settings], postgresql.folder, user=postgresql.user)
+
+    def before(self, url):
+        return url.replace(f":{self._behind.port}/", f":{self.port}/")
+
+    def is_up(self):
+        with suppress(psycopg.OperationalError), psycopg.connect(self.before(self._behind.url())):
+            return True
 
 
 @contextmanager

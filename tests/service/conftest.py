@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from tests.servers import PostgreSQL, Redis, Server, Worker
+from tests.servers import PgBouncer, PostgreSQL, Redis, Server, Worker
 
 pytest.register_assert_rewrite("tests.service.api")
 
@@ -47,6 +47,12 @@ def deploy(folder, env, workers):
 def postgresql():
     with PostgreSQL() as server:
         yield server.wait_until_up()
+
+
+@pytest.fixture(scope="session")
+def pgbouncer(postgresql):
+    with PgBouncer(postgresql) as pooler:
+        yield pooler.wait_until_up()
 
 
 @pytest.fixture(scope="session")

@@ -21,6 +21,7 @@ def metrics(api):
 
 def test_a_whole_service_is_ready(api):
     assert api.read("/healthz") == {"status": "ok"}
+    assert api.head("/healthz").status_code == api.head("/readyz").status_code == 200
     parts = api.read("/readyz")["parts"]
     assert "database" in parts and len(parts) > 1 and all(parts.values())
 

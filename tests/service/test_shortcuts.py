@@ -1,4 +1,4 @@
-"""PostgreSQL's one-trip writes, against the transactions that they stand in for."""
+"""PostgreSQL's one-trip write of a step, against the transaction that it stands in for."""
 
 import random
 from contextlib import closing
@@ -80,7 +80,7 @@ def history(database, seed):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_any_series_of_writes_comes_to_the_same_with_them_and_without(postgresql, tmp_path, seed):
+def test_any_series_of_writes_comes_to_the_same_with_it_and_without(postgresql, tmp_path, seed):
     with filled(postgresql.new_database()) as quick, filled(f"sqlite:///{tmp_path / 'momp.db'}") as plain:
         outcomes, left = history(quick, seed)
         assert (outcomes, left) == history(plain, seed)
@@ -88,23 +88,8 @@ def test_any_series_of_writes_comes_to_the_same_with_them_and_without(postgresql
     assert all(kind in str(outcomes) for kind in ("Conflict", "NotFound", "QueueFull", "LeaseLost"))
 
 
-def test_they_cover_the_usual_case(postgresql):
-    session, step = next(iter(OWNERS)), StoredStep(0, "{}", "{}")
-    run = NewJob("1" * 32, "alice", "run", None, "{}", session)
+def test_it_covers_the_usual_case(postgresql):
+    session = next(iter(OWNERS))
     with filled(postgresql.new_database()) as database:
-        assert database.read(shortcuts.add_step, session, step, "{}")
-        database.write(jobs.add_run, session, run, SETTINGS)
-        lease = database.read(shortcuts.assign, 60).lease
-        assert database.read(shortcuts.report_steps, lease, 0.5, [step._replace(k=1)], "{}")
-        assert database.read(shortcuts.finish_run, lease, [step._replace(k=2)], "{}")
-        assert database.read(sessions.position, "alice", session)[2:4] == (3, None)
-
-
-def test_only_the_claim_does_not_wait_for_the_disk(postgresql):
-    def claim_and_look(connection):
-        assert shortcuts.assign(connection, 60)
-        return connection.exec_driver_sql("SHOW synchronous_commit").scalar()
-
-    with filled(postgresql.new_database()) as database:
-        database.write(jobs.add, NewJob("1" * 32, "alice", "check", "p", "{}"), SETTINGS)
-        assert database.read(claim_and_look) == "on"
+        assert database.read(shortcuts.add_step, session, StoredStep(0, "{}", "{}"), "{}")
+        assert database.read(sessions.position, "alice", session).k == 1

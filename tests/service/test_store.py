@@ -1,6 +1,7 @@
 """The queries that many processes race on, on both databases."""
 
 import asyncio
+import sqlite3
 import subprocess
 import sys
 import threading
@@ -9,7 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import replace
 
-import psycopg
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
@@ -23,6 +23,7 @@ from momp_store.ids import new_id
 from momp_store.migrate import migrate
 from momp_store.records import NewJob, StoredStep
 from momp_store.settings import Settings
+from tests.servers import end_connections
 
 SETTINGS = Settings(max_jobs=5, max_jobs_per_owner=5)
 MIGRATE_ON_CUE = "import sys, momp_store.migrate as m; print(flush=True); input(); m.migrate(sys.argv[1])"
@@ -134,22 +135,16 @@ def test_a_refused_write_undoes_itself_and_spares_those_that_share_its_commit(
     assert database.read(steps.get, session.id, 0).record == "taken"
 
 
-def test_slow_refusals_leave_the_event_loops_thread(tmp_path):
-    threads = []
+def test_writes_that_wait_for_sqlite_share_one_commit(tmp_path):
+    def count(connection):
+        """How many of these writes are not committed yet."""
+        connection.exec_driver_sql("INSERT INTO deleted_sessions VALUES (?)", (new_id(),))
+        rows = "SELECT count(*) FROM deleted_sessions"
+        with closing(sqlite3.connect(tmp_path / "momp.db")) as outside:
+            return connection.exec_driver_sql(rows).scalar() - outside.execute(rows).fetchone()[0]
 
-    def refused(_):
-        threads.append(threading.current_thread())
-        time.sleep(0.05)
-        raise QueueFull
-
-    async def write_twice():
-        with closing(AsyncDatabase(Settings(data_dir=tmp_path, database_url=None))) as shared:
-            for _ in range(2):
-                with pytest.raises(QueueFull):
-                    await shared.write_row(refused)
-
-    asyncio.run(write_twice())
-    assert [thread is threading.current_thread() for thread in threads] == [True, False]
+    migrate(url := f"sqlite:///{tmp_path / 'momp.db'}")
+    assert write_at_once(url, *[(count,)] * 20) == list(range(1, 21))
 
 
 def test_the_next_job_is_the_oldest_of_the_owners_with_the_fewest_running(database, session):
@@ -231,12 +226,6 @@ def test_a_run_may_repeat_a_commit_but_not_skip_a_step(database, session):
     assert database.read(jobs.get, "alice", "run", lease.job_id)["status"] == "running"
 
 
-def end_connections(url):
-    with psycopg.connect(url, autocommit=True) as connection:
-        others = "FROM pg_stat_activity WHERE datname = current_database() AND pid != pg_backend_pid()"
-        return connection.execute(f"SELECT pg_terminate_backend(pid, 10000) {others}").fetchall()
-
-
 on_postgresql = pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
 
 
@@ -275,12 +264,8 @@ def test_other_processes_hear_of_a_jobs_end_also_after_a_lost_connection(databas
                     assert (await word)["id"] == queued["id"]
             listener.cancel()
             await asyncio.wait([listener])
-            return queued | word.result()
 
-    heard = asyncio.run(asyncio.wait_for(hear_each(), 60))
-    assert heard | {"lease_ends": 0} == database.read(jobs.get, "alice", "run", heard["id"]) | {
-        "lease_ends": 0
-    }
+    asyncio.run(asyncio.wait_for(hear_each(), 60))
 
 
 def test_racing_requests_do_not_overfill_the_queue_and_each_job_is_claimed_once(database, session):

@@ -10,27 +10,28 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from momp_api.calls import Caller
 from momp_api.errors import errors, refusal
 from momp_api.schemas import Health, Readiness
-from momp_api.service import Service
 from momp_store import jobs, sessions
-from momp_store.database import ping
 from momp_store.errors import Unavailable
 
 router = APIRouter(tags=["operations"], responses=errors(403))
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def healthz() -> Health:
     """Answer as long as the process is alive, whatever the state of the other parts."""
     return Health()
 
 
+@router.head("/readyz", response_model=Readiness, include_in_schema=False)
 @router.get("/readyz", response_model=Readiness, responses=errors(503))
 async def readyz(call: Caller) -> Readiness | Response:
     """Tell whether every part is there, and if not, which are missing."""
-    database, others = await asyncio.gather(_database_answers(call.service), call.service.runner.parts())
-    parts = {"database": database, **others}
+    outage, others = await asyncio.gather(call.service.database.outage(), call.service.runner.parts())
+    parts = {"database": outage is None, **others}
     if missing := [name for name, present in parts.items() if not present]:
-        return refusal(503, f"missing: {', '.join(missing)}", parts=parts)
+        why = f"; {outage}" if outage and outage.cause != "unreachable" else ""
+        return refusal(503, f"missing: {', '.join(missing)}{why}", parts=parts)
     return Readiness(parts=parts)
 
 
@@ -43,11 +44,3 @@ async def metrics(call: Caller) -> Response:
         verdicts = await service.database.read(sessions.tally)
     text = service.metrics.render(await service.runner.depths(), tally, verdicts)
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)
-
-
-async def _database_answers(service: Service) -> bool:
-    try:
-        await service.database.read(ping)
-    except Unavailable:
-        return False
-    return True

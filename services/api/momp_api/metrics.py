@@ -7,6 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 
 from momp_api.schemas import JobStatus
 from momp_engine.results import Status, Verdict
+from momp_store.outages import Cause
 from momp_store.records import Kind
 from momp_worker.messages import Lane
 
@@ -30,6 +31,11 @@ class Metrics:
         )
         self._jobs = Gauge("momp_jobs", "Stored jobs, by outcome.", ["kind", "status"], registry=registry)
         self._sessions = Gauge("momp_sessions", "Stored sessions, by health.", ["verdict"], registry=registry)
+        failures = Counter("momp_database_failures", "Queries in an outage.", ["cause"], registry=registry)
+        self._failures = {cause: failures.labels(cause) for cause in get_args(Cause)}
+
+    def count_database_failure(self, cause: Cause) -> None:
+        self._failures[cause].inc()
 
     def count_step(self, status: str, seconds: float) -> None:
         self._latency.observe(seconds)

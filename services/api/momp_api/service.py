@@ -55,10 +55,10 @@ class Service:
     def __init__(self, settings: Settings, limits: Limits) -> None:
         self.settings = settings
         self.limits = limits
-        self.database = AsyncDatabase(settings)
+        self.metrics = Metrics()
+        self.database = AsyncDatabase(settings, self.metrics.count_database_failure)
         self.runner = _runner(settings, self.database)
         self.model_thread = ModelThread()
-        self.metrics = Metrics()
         self.documents = Cached(self.database, problems.document, _DOCUMENTS)
         self.options = Cached(self.database, sessions.options, _SESSIONS)
         self._fallbacks: Recent[str, asyncio.Task[None]] = Recent(_SESSIONS)

@@ -1,102 +1,127 @@
 """Connections and transactions, alike on SQLite and PostgreSQL."""
 
-import math
-import sqlite3
-import time
+import threading
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
-from sqlalchemy import URL, Connection, Double, Engine, create_engine, event, exc, func, make_url, select
+from sqlalchemy import Connection, Double, QueuePool, exc, func, select
 from sqlalchemy.ext.compiler import compiles
-from sqlalchemy.pool import NullPool
 from sqlalchemy.sql.functions import FunctionElement
 
-from momp_store.connections import Connections
-from momp_store.errors import Unavailable
+from momp_store import postgresql
+from momp_store.address import parse_url
+from momp_store.outages import DatabaseUnavailable
+from momp_store.postgresql import PostgreSQL
 from momp_store.prepared import Given, Prepared, driver
-from momp_store.settings import CannotStart
-
-NOW_IN_POSTGRESQL = "date_part('epoch', clock_timestamp())"
+from momp_store.sqlite import SQLite
 
 P = ParamSpec("P")
 T = TypeVar("T")
 Query = Callable[Concatenate[Connection, P], T]
 
-_OUTAGES = (
-    "OperationalError",
-    "InterfaceError",
-    "InternalError",
-)  # By these names in SQLAlchemy and drivers.
 _SHORTCUTS: dict[object, Callable[..., Any]] = {}
 _TAKE_TURN = Prepared(select(func.pg_advisory_xact_lock(0x6D6F6D70, Given("name"))))
-# The default, pglz, takes five times as long to store a plan or a memory. Not every server has LZ4.
-_PREFER_LZ4 = (
-    "SELECT set_config(name, 'lz4', false) FROM pg_settings "
-    "WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)"
-)
 
 
-class DatabaseUnavailable(Unavailable):
-    """The database is down, out of reach, full, or too busy to answer in time."""
-
-    def __init__(self) -> None:
-        super().__init__("the database does not answer")
+class _Held(threading.local):
+    connection: Connection | None = None
 
 
 class Database:
-    """Runs queries: functions whose first argument is a connection. No wait exceeds `patience` seconds."""
+    """Runs queries: functions whose first argument is a connection.
+
+    It waits `patience` seconds for a connection, and as long for a write's lock.
+    """
 
     def __init__(self, url: str, patience: float) -> None:
         address = parse_url(url)
         self.is_sqlite = address.get_backend_name() == "sqlite"
-        self._patience = patience
-        self._engine = (_sqlite if self.is_sqlite else _postgresql)(address, patience)
-        driver_module = self._engine.dialect.loaded_dbapi
-        self._connections = Connections(self._engine)
-        self._outages = tuple(getattr(module, name) for module in (exc, driver_module) for name in _OUTAGES)
+        self.backend: SQLite | PostgreSQL = (SQLite if self.is_sqlite else PostgreSQL)(
+            address,
+            patience,
+            isolation_level="AUTOCOMMIT",  # `write` begins its own transaction; a read needs none.
+            poolclass=QueuePool,
+            pool_size=0,  # As many as there are threads that query at once.
+            pool_use_lifo=True,
+            hide_parameters=True,
+        )
+        self._held = _Held()
+        self._closed = False
 
     def read(self, query: Query[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         try:
-            connection = self._connections.take()
+            connection = self._held.connection or self.backend.engine.connect()
             try:
                 return query(connection, *args, **kwargs)
+            except Exception as error:
+                if (outage := self._outage(error)) and outage.cause not in ("slow", "full"):
+                    # With no rollback first, so that a pooler also drops its connection to the server.
+                    connection.invalidate()
+                    self.backend.engine.pool.dispose()  # The idle ones are no better.
+                raise
             finally:
-                self._connections.give_back(connection)
-        except self._outages as error:
-            raise DatabaseUnavailable from error
+                self._finish(connection)
+        except Exception as error:
+            if outage := self._outage(error):
+                raise outage from error
+            raise
 
     def write(self, query: Query[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Run `query` in one transaction, which is durable when this returns."""
         shortcut = None if self.is_sqlite else _SHORTCUTS.get(query)
 
         def transaction(connection: Connection) -> T:
-            result: T | None = shortcut(connection, *args, **kwargs) if shortcut else None
-            if result is not None:
-                return result
-            raw = driver(connection)
-            # SQLite's default takes the lock too late to protect a read followed by a write.
-            raw.execute("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
-            try:
-                result = query(connection, *args, **kwargs)
-                raw.commit()
-            except BaseException:
-                with suppress(self._engine.dialect.loaded_dbapi.Error):  # A lost connection has rolled back.
-                    raw.rollback()
-                raise
+            self.backend.begin(connection)
+            result = query(connection, *args, **kwargs)
+            driver(connection).commit()
             return result
 
+        def by_shortcut(connection: Connection) -> T:
+            result: T | None = shortcut(connection, *args, **kwargs) if shortcut else None
+            return transaction(connection) if result is None else result
+
+        try:
+            return self.read(by_shortcut)
+        except DatabaseUnavailable as outage:
+            if outage.cause != "read_only":
+                raise
+        # Nothing was written. A connection stays read-only after the spell, and a new one may not be.
         return self.read(transaction)
 
     @property
-    def driver_options(self) -> dict[str, Any]:
-        """What the driver needs to open a connection to PostgreSQL by itself."""
-        address = self._engine.url
-        return {**self._engine.dialect.create_connect_args(address)[1], **_timeouts(address, self._patience)}
+    def is_held(self) -> bool:
+        return self._held.connection is not None
+
+    def hold(self) -> None:
+        """Keep a connection for this thread, until it fails. The pool takes longer than SQLite's look-ups."""
+        if not self.is_held:
+            with suppress(exc.DBAPIError):  # The next query will tell.
+                self._held.connection = self.backend.engine.connect()
+
+    def let_go(self) -> None:
+        """Close the connection that this thread holds."""
+        if connection := self._held.connection:
+            connection.invalidate()
+            self._finish(connection)
 
     def close(self) -> None:
-        self._connections.close()
+        self._closed = True
+        self.let_go()
+        self.backend.engine.pool.dispose()
+
+    def _finish(self, connection: Connection) -> None:
+        """Roll back what a query has left open."""
+        if self._closed:
+            connection.invalidate()
+        if self.is_held and not connection.invalidated:
+            driver(connection).rollback()
+        else:
+            self._held.connection = None
+            connection.close()
+
+    def _outage(self, error: Exception) -> DatabaseUnavailable | None:
+        return self.backend.outage(error.orig or error if isinstance(error, exc.DBAPIError) else error)
 
 
 def with_shortcut(shortcut: Callable[..., object]) -> Callable[[Query[P, T]], Query[P, T]]:
@@ -112,74 +137,10 @@ def with_shortcut(shortcut: Callable[..., object]) -> Callable[[Query[P, T]], Qu
     return register
 
 
-def parse_url(url: str) -> URL:
-    """Read a database's address, and choose the driver that is installed with momp."""
-    try:
-        address = make_url(url)
-    except (exc.ArgumentError, ValueError):
-        raise CannotStart("MOMP_DATABASE_URL is not a URL such as postgresql://user@host/database") from None
-    if address.get_backend_name() in ("postgres", "postgresql"):
-        return address.set(drivername="postgresql+psycopg")
-    if address.get_backend_name() != "sqlite" or address.database in (None, "", ":memory:"):
-        raise CannotStart("MOMP_DATABASE_URL must name a PostgreSQL database or an SQLite file")
-    return address
-
-
-def _engine(address: URL, **options: Any) -> Engine:
-    return create_engine(
-        address,
-        isolation_level="AUTOCOMMIT",  # `write` begins its own transaction; a read needs none.
-        poolclass=NullPool,
-        hide_parameters=True,
-        **options,
-    )
-
-
-def _sqlite(address: URL, patience: float) -> Engine:
-    Path(address.database or "").parent.mkdir(parents=True, exist_ok=True)
-    engine = _engine(
-        address, paramstyle="named", connect_args={"timeout": patience, "check_same_thread": False}
-    )
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: sqlite3.Connection, _: object) -> None:
-        for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
-            connection.execute(f"PRAGMA {pragma}")
-
-    return engine
-
-
-def _timeouts(address: URL, patience: float) -> dict[str, Any]:
-    defaults = {
-        "connect_timeout": math.ceil(patience),
-        "tcp_user_timeout": math.ceil(1000 * patience),
-        "keepalives_idle": math.ceil(patience),
-        "keepalives_interval": 1,
-    }
-    return defaults | dict(address.query)
-
-
-def _postgresql(address: URL, patience: float) -> Engine:
-    engine = _engine(address, connect_args=_timeouts(address, patience))
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: Any, _: object) -> None:
-        # A process that freezes inside a transaction must not keep its session's row locked.
-        for name in ("lock_timeout", "idle_in_transaction_session_timeout"):
-            connection.execute(f"SET {name} = {math.ceil(1000 * patience)}")
-        connection.execute(_PREFER_LZ4)
-
-    return engine
-
-
 def take_turn(connection: Connection, name: int) -> None:
     """Wait until no other transaction that passed the same `name` is open. SQLite has one writer anyway."""
     if connection.dialect.name == "postgresql":
         _TAKE_TURN.run(connection, {"name": name})
-
-
-def ping(connection: Connection) -> None:
-    connection.exec_driver_sql("SELECT 1 FROM alembic_version").all()
 
 
 class Now(FunctionElement[float]):
@@ -196,16 +157,4 @@ def _now_in_sqlite(*_: object, **__: object) -> str:
 
 @compiles(Now, "postgresql")
 def _now_in_postgresql(*_: object, **__: object) -> str:
-    return NOW_IN_POSTGRESQL
-
-
-def persist(attempt: Callable[[], T], seconds: float) -> T:
-    """Repeat `attempt` through an outage of the database that lasts up to `seconds`."""
-    end = time.monotonic() + seconds
-    while True:
-        try:
-            return attempt()
-        except DatabaseUnavailable:
-            if time.monotonic() > end:
-                raise
-            time.sleep(0.2)
+    return postgresql.NOW

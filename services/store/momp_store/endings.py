@@ -11,6 +11,7 @@ from typing import Any
 from pydantic_core import from_json, to_json
 from sqlalchemy import Connection, func, select
 
+from momp_store.postgresql import is_pooled
 from momp_store.prepared import Given, Prepared, Row
 
 CHANNEL = "momp_endings"
@@ -25,7 +26,7 @@ def announce(connection: Connection, job_id: str) -> None:
 
 
 class Endings:
-    """A word is a job's `id`, and may also have all the columns that changed while the job ran."""
+    """A word has a job's `id`."""
 
     def __init__(self) -> None:
         self._watchers: dict[str, set[asyncio.Future[Row]]] = {}
@@ -52,12 +53,15 @@ class Endings:
             self.tell({"id": job_id})
 
     async def listen(self, address: dict[str, Any]) -> None:
-        """Pass on what PostgreSQL announces, until cancelled."""
+        """Pass on what PostgreSQL announces, until cancelled. Through a pooler, nothing can be heard."""
         import psycopg  # Slow to import, and SQLite does without.
 
         while True:
             with suppress(psycopg.Error):
                 async with await psycopg.AsyncConnection.connect(autocommit=True, **address) as connection:
+                    backend = await connection.execute("SELECT pg_backend_pid()")
+                    if is_pooled(connection, await backend.fetchone()):
+                        return  # LISTEN would stay with a session that goes on to serve others.
                     await connection.execute(f"LISTEN {CHANNEL}")
                     async for notice in connection.notifies():
                         self.tell(from_json(notice.payload))

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, case, func, select, update
 
-from momp_store import endings, shortcuts, steps
-from momp_store.database import Now, with_shortcut
+from momp_store import endings, steps
+from momp_store.database import Now
 from momp_store.jobs import drop_loops, free_session
 from momp_store.prepared import Given, Prepared, Row
 from momp_store.records import Assignment, Lease, StoredStep
@@ -76,7 +76,6 @@ def claim(connection: Connection, seconds: float) -> Lease | None:
     return Lease._make(rows[0]) if rows else None
 
 
-@with_shortcut(shortcuts.assign)
 def assign(connection: Connection, seconds: float) -> Assignment | None:
     """Claim the next job, and read it."""
     lease = claim(connection, seconds)
@@ -95,7 +94,6 @@ def report(connection: Connection, lease: Lease, progress: float, result: str | 
         note_progress(connection, lease.study_id)
 
 
-@with_shortcut(shortcuts.report_steps)
 def report_steps(
     connection: Connection, lease: Lease, progress: float, new: Sequence[StoredStep], memory: str
 ) -> bool:
@@ -107,7 +105,6 @@ def report_steps(
     return stored
 
 
-@with_shortcut(shortcuts.finish_run)
 def finish_run(connection: Connection, lease: Lease, last: Sequence[StoredStep], memory: str) -> bool:
     """`report_steps` and `finish` in one commit."""
     stored = report_steps(connection, lease, 1, last, memory)

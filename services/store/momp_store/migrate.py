@@ -8,7 +8,8 @@ from alembic.config import Config
 from alembic.util import CommandError
 from sqlalchemy import Connection, exc
 
-from momp_store.database import Database, DatabaseUnavailable, persist, take_turn
+from momp_store.database import Database, take_turn
+from momp_store.outages import DatabaseUnavailable, persist
 from momp_store.settings import CannotStart
 
 _IN_WHEEL = Path(__file__).with_name("_migrations")
@@ -20,11 +21,15 @@ _LOG_BYTES = 1100 * 4096  # SQLite reuses its write-ahead log once that holds 1,
 def migrate(url: str, patience: float = 15) -> None:
     """Upgrade the database, which has `patience` seconds to come up. Safe from many processes at once."""
     database = Database(url, patience)
+
+    def attempt() -> None:
+        database.read(database.backend.require_usable)
+        database.write(_upgrade)
+
     try:
-        persist(lambda: database.write(_upgrade), patience)
-    except DatabaseUnavailable as error:
-        cause = getattr(error.__cause__, "orig", error.__cause__)
-        raise CannotStart(f"The database does not answer: {cause}") from None
+        persist(attempt, patience)
+    except DatabaseUnavailable as outage:
+        raise CannotStart(f"{str(outage).capitalize()}: {outage.words}") from None
     except (exc.DatabaseError, sqlite3.DatabaseError) as error:
         raise CannotStart(f"The database cannot be used: {getattr(error, 'orig', error)}") from None
     except CommandError as error:

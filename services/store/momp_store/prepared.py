@@ -59,7 +59,7 @@ class Prepared:
 
 
 def run_sql(connection: Connection, text: str, values: Mapping[str, object]) -> Any:
-    """Run a statement that is written for PostgreSQL, which keeps its plan. Returns the driver's cursor."""
+    """Run a statement that is written for PostgreSQL, which may keep its plan. Returns the cursor."""
     return driver(connection).execute(text, values, prepare=True)
 
 

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 from typing import Annotated, Literal
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
@@ -38,6 +38,7 @@ class Settings(BaseSettings):
 
     data_dir: Path = Path("momp-data")
     database_url: str | None = Field(None, repr=False)
+    database_password: SecretStr | None = None
     broker_url: str | None = Field(None, repr=False)
     api_keys: Annotated[list[tuple[str, SecretStr]], NoDecode] = []
     allowed_hosts: Annotated[list[str], NoDecode] = []
@@ -72,7 +73,11 @@ class Settings(BaseSettings):
     @property
     def resolved_database_url(self) -> str:
         """The database to use: the one that was named, or else a file in the data folder."""
-        return self.database_url or f"sqlite:///{self.data_dir.resolve() / 'momp.db'}"
+        url = self.database_url or f"sqlite:///{self.data_dir.resolve() / 'momp.db'}"
+        if self.database_password and url.startswith("postgres"):
+            password = quote(self.database_password.get_secret_value(), safe="")
+            return f"{url}{'&' if '?' in url else '?'}password={password}"
+        return url
 
     @field_validator("api_keys", mode="before")
     @classmethod

@@ -1,12 +1,14 @@
 """Queries on steps."""
 
+import secrets
 from collections.abc import Sequence
 
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import Connection, delete, insert, select, update
 
 from momp_store import shortcuts
 from momp_store.database import Now, with_shortcut
 from momp_store.errors import NotFound
+from momp_store.ids import new_id
 from momp_store.prepared import Given, Prepared
 from momp_store.records import StoredStep, verdict_of
 from momp_store.tables import sessions, steps
@@ -50,6 +52,14 @@ def append(
         return False
     _INSERT.run_many(connection, [{"session_id": session_id, **step._asdict()} for step in new])
     return True
+
+
+def rehearse(connection: Connection, size: int) -> None:
+    """Store `size` bytes as a step of no session, and delete them: only a write shows that writes work."""
+    nobody = new_id()
+    filler = secrets.token_urlsafe(3 * size // 4)  # Random, so that it is not compressed away.
+    _INSERT.run(connection, {"session_id": nobody, **StoredStep(0, filler, None)._asdict()})
+    connection.execute(delete(steps).where(steps.c.session_id == nobody))
 
 
 def get(connection: Connection, session_id: str, k: int) -> StoredStep:

@@ -17,9 +17,10 @@ from momp_engine.requests import FitOptions, FrontOptions, Options, Scenario, St
 from momp_engine.results import Front, Step
 from momp_engine.studies import Candidate, Checkpoint, Loop, Outcome, Schedule, run_loop
 from momp_store import leases, problems, steps, studies
-from momp_store.database import P, Query, T, persist
+from momp_store.database import P, Query, T
 from momp_store.errors import NotFound
 from momp_store.leases import LeaseLost
+from momp_store.outages import persist
 from momp_store.prepared import Row
 from momp_store.records import Assignment, StoredStep
 from momp_worker.memories import read_memory, write_memory
