@@ -2,7 +2,8 @@
 # More capacity: add --scale step-worker=3 --scale job-worker=2
 
 x-settings: &settings
-  MOMP_DATABASE_URL: postgresql://momp:${POSTGRES_PASSWORD:-momp}@postgres:5432/momp
+  MOMP_DATABASE_URL: postgresql://momp@postgres:5432/momp
+  MOMP_DATABASE_PASSWORD: ${POSTGRES_PASSWORD:-momp}
   MOMP_BROKER_URL: redis://redis:6379/0
 
 x-momp: &momp
@@ -37,7 +38,7 @@ services:
     ports:
       - "127.0.0.1:8000:8000" # Keys travel in the clear: put a TLS proxy in front for other machines.
     healthcheck:
-      test: ["CMD", "python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:8000/readyz')"]
+      test: ["CMD", "python", "-c", "import urllib.request as u; u.urlopen('http://127.0.0.1:8000/healthz')"]
       interval: 15s
       timeout: 10s
       start_period: 30s

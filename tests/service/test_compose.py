@@ -16,6 +16,7 @@ from tests.service.api import KEYS, Api, from_point, id_of, refusal
 ROOT = Path(__file__).parents[2]
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
 SERVICES = COMPOSE["services"]
+PASSWORD = "p@ss/w:rd?#%41 +&θ"
 
 
 def interpolated(text, variables):
@@ -43,7 +44,7 @@ def test_its_commands_make_a_working_service(postgresql, tmp_path):
     with ExitStack() as stack:
         redis, port = stack.enter_context(Redis(tmp_path)).wait_until_up(), free_port()
         places = {
-            "postgres:5432/momp": postgresql.new_database().partition("@")[2],
+            "postgres:5432/momp": postgresql.guarded_database(PASSWORD).partition("@")[2],
             "redis:6379": f"127.0.0.1:{redis.port}",
             "0.0.0.0": "127.0.0.1",
             "8000": str(port),
@@ -52,7 +53,9 @@ def test_its_commands_make_a_working_service(postgresql, tmp_path):
         def local(name, text):
             """What `text` says inside the container `name`, with this machine's ports and folders."""
             here = places | {"/data": str(tmp_path / name)}
-            text = interpolated(text, {"MOMP_API_KEYS": f"alice:{KEYS['alice']}"})
+            text = interpolated(
+                text, {"MOMP_API_KEYS": f"alice:{KEYS['alice']}", "POSTGRES_PASSWORD": PASSWORD}
+            )
             return re.sub("|".join(map(re.escape, here)), lambda found: here[found[0]], text)
 
         def parts(name):
@@ -81,7 +84,7 @@ def test_its_commands_make_a_working_service(postgresql, tmp_path):
         assert api.step(session)["status"] == "optimal"
         run = api.start_run(session, 99)
         assert refusal(api.get("/readyz"), 503)["detail"] == "missing: job_workers"
-        assert not healthy("api") and not healthy("job-worker")
+        assert healthy("api") and not healthy("job-worker")
         assert api.read(run)["status"] == "queued"
 
         jobs = start("job-worker", Worker)
