@@ -34,7 +34,7 @@ def new(call: Call, kind: JobKind[Any], order: Order) -> NewJob:
 
 
 async def submit(call: Call, kind: JobKind[Any], order: Order) -> Row:
-    row = await call.service.database.write_row(jobs.add, new(call, kind, order), call.service.settings)
+    row = await call.service.database.write(jobs.add, new(call, kind, order), call.service.settings)
     await call.service.runner.announce_job()
     return row
 
@@ -49,8 +49,7 @@ async def read(call: Call, kind: str, job_id: str, wait: float) -> Row:
                 return row
             with suppress(TimeoutError):
                 async with asyncio.timeout(_pause(call.arrived, end)):
-                    if "status" in await word:
-                        return row | word.result()
+                    await word
     return await service.database.read(jobs.get, call.owner, kind, job_id)
 
 

@@ -41,7 +41,7 @@ async def take_step(call: Call, session_id: str, request: StepRequest) -> Stored
         (k, record, plan, _), status, memory = await _work_out(call, position, request, measurement)
         step = StoredStep(k, record, plan, digest)
         with service.backlog.holding():
-            added = await database.write_row(steps.add, session_id, step, memory)
+            added = await database.write(steps.add, session_id, step, memory)
         if added:
             service.metrics.count_step(status, time.monotonic() - call.arrived)
             return step

@@ -8,7 +8,8 @@ from momp_engine.controller import Controller
 from momp_engine.problem import Problem
 from momp_engine.requests import Options
 from momp_store import leases
-from momp_store.database import P, Query, T, persist
+from momp_store.database import P, Query, T
+from momp_store.outages import persist
 from momp_store.records import Assignment
 from momp_worker.workbench import Workbench
 

@@ -30,7 +30,7 @@ class Keeper:
     async def work_once(self) -> Assignment | None:
         """Carry out the next queued job, if any, and return it. Cancelling this hands the job back."""
         try:
-            assignment = await self._database.write_row(leases.assign, self._settings.lease_seconds)
+            assignment = await self._database.write(leases.assign, self._settings.lease_seconds)
         except Unavailable:
             return None  # The sweeper announces the job again.
         if assignment is None:

@@ -22,6 +22,6 @@ router = resource("sessions", tag="runs")
 )
 async def start_run(id: Id, request: Annotated[RunRequest, body(RunRequest)], call: Caller) -> Response:
     run = jobs.new(call, KIND, await admit(call, id, request))
-    row = await call.service.database.write_row(add_run, id, run, call.service.settings)
+    row = await call.service.database.write(add_run, id, run, call.service.settings)
     await call.service.runner.announce_job()
     return await jobs.answer(KIND, row, 202)
