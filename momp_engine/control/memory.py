@@ -1,7 +1,7 @@
 """All that a controller carries from one step to the next."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, is_dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -84,6 +84,7 @@ class Memory:
         return cls(stored["k"], forecasts, point, _restore("past", stored["past"]))
 
 
+_PLAIN = {float, int, bool, str, type(None)}
 # The class of each field that holds one.
 _PARTS: dict[str, Callable[..., Any]] = {
     "point": PickedPoint,
@@ -112,11 +113,12 @@ _PARTS: dict[str, Callable[..., Any]] = {
 def _store(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return encode(value)
-    if isinstance(value, dict):
-        return {name: _store(entry) for name, entry in value.items()}
     if isinstance(value, list):
         return list(map(_store, value))
-    return _store(vars(value)) if is_dataclass(value) else value
+    parts = value if isinstance(value, dict) else getattr(value, "__dict__", None)
+    if parts is None:
+        return value
+    return {name: part if type(part) in _PLAIN else _store(part) for name, part in parts.items()}
 
 
 def _restore(name: str, stored: Any) -> Any:

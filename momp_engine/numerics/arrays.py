@@ -1,6 +1,6 @@
 """Arrays of numbers, and their exact form in JSON."""
 
-import base64
+import binascii
 from functools import lru_cache
 from typing import Any
 
@@ -15,13 +15,13 @@ Indices = NDArray[np.intp]
 
 def encode(array: NDArray[Any]) -> dict[str, Any]:
     """Bytes keep every bit, infinities too, and are far quicker than decimal text."""
-    little = array.astype("<f8" if array.dtype.kind == "f" else "i1", copy=False)
-    text = base64.b64encode(little.tobytes()).decode("ascii")
-    return {"type": little.dtype.str, "shape": list(array.shape), "bytes": text}
+    kind = "<f8" if array.dtype.kind == "f" else "|i1"
+    text = binascii.b2a_base64(array.astype(kind, copy=False).tobytes(), newline=False).decode()
+    return {"type": kind, "shape": list(array.shape), "bytes": text}
 
 
 def decode(stored: dict[str, Any]) -> NDArray[Any]:
-    return np.frombuffer(base64.b64decode(stored["bytes"]), dtype=stored["type"]).reshape(stored["shape"])
+    return np.frombuffer(binascii.a2b_base64(stored["bytes"]), dtype=stored["type"]).reshape(stored["shape"])
 
 
 def triangle(matrix: Array) -> Array:
