@@ -25,6 +25,10 @@ class Buffered:
         for index, array in enumerate(self.outputs):
             self._buffer.set_res(index, array.data)
 
+    def __reduce__(self) -> tuple[type["Buffered"], tuple[ca.Function]]:
+        """A copy for another process has arrays of its own."""
+        return Buffered, (self.function,)
+
     def stats(self) -> dict[str, object]:
         return dict(self._buffer.stats())
 

@@ -2,20 +2,22 @@
 
 fatrop can loop for ever, and the solvers swallow Ctrl-C. So they run in a child, under a timer of the
 operating system. The child inherits the solvers that were built before it was forked; a newer one needs a
-new fork.
+new fork. Where other threads make a fork unsafe, a deputy process does the forking.
 """
 
 import contextlib
 import gc
 import os
 import signal
-import time
 import warnings
 from collections.abc import Callable
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any, NoReturn
 from weakref import WeakValueDictionary
+
+from momp_engine.numerics.deputy import Deputy, readable
+from momp_engine.numerics.forking import fork_is_safe
 
 AVAILABLE = hasattr(os, "fork")
 
@@ -27,11 +29,15 @@ class Sandbox:
         self._inherited = 0  # The child knows the tasks up to this number.
         self._child: tuple[int, Connection] | None = None
         self._parent: Connection | None = None
+        self._deputy: Deputy | None = None
         if AVAILABLE:
             os.register_at_fork(after_in_child=self._disown)
 
     def register(self, task: Callable[..., Any]) -> int:
-        """The number to call `task` by, for as long as the caller keeps it alive."""
+        """The number to call `task` by, for as long as the caller keeps it alive. It must pickle."""
+        if AVAILABLE and not fork_is_safe():
+            with contextlib.suppress(EOFError, OSError):  # Now, so that no solve spends its time on this.
+                self._living_deputy().wait_until_free()
         self._registered += 1
         self._tasks[self._registered] = task
         return self._registered
@@ -43,9 +49,15 @@ class Sandbox:
             return self._tasks[number](*arguments)
         latest = None
         try:
-            connection = self._connection(number)
+            if not self._child_knows(number):
+                self._end_child()
+                if not fork_is_safe():
+                    return self._living_deputy().call(self._tasks, number, arguments, cpu_seconds, deadline)
+                self._fork()
+            assert self._child is not None
+            connection = self._child[1]
             connection.send((number, arguments, cpu_seconds))
-            while connection.poll(min(max(deadline - time.monotonic(), 0), 86_400)):
+            while readable(connection, deadline):
                 final, latest = connection.recv()
                 if final:
                     return latest
@@ -54,7 +66,7 @@ class Sandbox:
         except BaseException:  # Ctrl-C: the answer must not be taken for that of the next call.
             self.close()
             raise
-        self.close()
+        self._end_child()
         return latest
 
     def report(self, interim: Any) -> None:
@@ -63,6 +75,12 @@ class Sandbox:
             self._parent.send((False, interim))
 
     def close(self) -> None:
+        self._end_child()
+        if self._deputy is not None:
+            self._deputy.close()
+            self._deputy = None
+
+    def _end_child(self) -> None:
         if self._child is not None:
             (pid, connection), self._child = self._child, None
             connection.close()
@@ -74,20 +92,29 @@ class Sandbox:
         if self._child is not None:
             self._child[1].close()
             self._child = None
+        if self._deputy is not None:
+            self._deputy.disown()
+            self._deputy = None
 
-    def _connection(self, number: int) -> Connection:
-        # An idle child has nothing to say, so a readable pipe means that it died.
-        if self._child is None or number > self._inherited or self._child[1].poll():
+    def _living_deputy(self) -> Deputy:
+        if self._deputy is None or not self._deputy.alive:
             self.close()
-            ours, theirs = Pipe()
-            with warnings.catch_warnings():  # Python warns of threads; the child takes none of their locks.
-                warnings.simplefilter("ignore", DeprecationWarning)
-                pid = os.fork()
-            if pid == 0:
-                self._serve(theirs)
-            theirs.close()
-            self._child, self._inherited = (pid, ours), self._registered
-        return self._child[1]
+            self._deputy = Deputy(__name__)
+        return self._deputy
+
+    def _child_knows(self, number: int) -> bool:
+        # An idle child has nothing to say, so a readable pipe means that it died.
+        return self._child is not None and number <= self._inherited and not self._child[1].poll()
+
+    def _fork(self) -> None:
+        ours, theirs = Pipe()
+        with warnings.catch_warnings():  # Python warns of threads; the child takes none of their locks.
+            warnings.simplefilter("ignore", DeprecationWarning)
+            pid = os.fork()
+        if pid == 0:
+            self._serve(theirs)
+        theirs.close()
+        self._child, self._inherited = (pid, ours), self._registered
 
     def _serve(self, connection: Connection) -> NoReturn:
         try:
