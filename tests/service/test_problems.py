@@ -1,4 +1,7 @@
 import json
+import os
+import shutil
+import time
 
 import pytest
 
@@ -104,11 +107,22 @@ def test_a_problem_can_be_deleted_once_no_session_uses_it(api):
         refusal(api.delete(path), 404)
 
 
-def test_native_code_becomes_ready_while_steps_go_on(tmp_path):
-    env = {"MOMP_NATIVE_CODE": "on", "MOMP_CACHE_DIR": tmp_path / "native"}
+def test_native_code_becomes_ready_after_a_failed_compile_while_steps_go_on(tmp_path):
+    compiler = tmp_path / "bin" / "cc"
+    compiler.parent.mkdir()
+    compiler.write_text("#!/bin/sh\necho 'math.h is missing' >&2\nexit 1\n")
+    compiler.chmod(0o755)
+    path = f"{compiler.parent}{os.pathsep}{os.environ['PATH']}"
+    env = {"MOMP_NATIVE_CODE": "on", "MOMP_CACHE_DIR": tmp_path / "native", "PATH": path}
     with running_server(tmp_path, env) as server, Api(server.url) as api:
         created = answer(api.post("/v1/problems", json=example("reactor")), 201)
         assert created["native_code"] == "pending"
+        eventually(lambda: api.read(f"/v1/problems/{created['id']}")["native_code"] == "off")
+        assert "math.h is missing" in server.log
+        compiler.write_text(f'#!/bin/sh\nexec {shutil.which("cc")} "$@"\n')
+        (failure,) = (tmp_path / "native").glob("*.failed")
+        assert 30 < failure.stat().st_mtime - time.time() < 600
+        failure.touch()  # The pause is over.
         session = api.session(problem_id=created["id"])
         assert api.step(session)["status"] == "optimal"
         eventually(lambda: api.read(f"/v1/problems/{created['id']}")["native_code"] == "ready", 150)

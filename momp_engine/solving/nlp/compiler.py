@@ -2,44 +2,62 @@
 
 import json
 import os
-import resource
 import signal
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
 SECONDS = 300
 MEMORY = 4 << 30
 KEPT_FILES = 500
+RETRY_SECONDS = 60
+RETRY_FACTOR = 20  # A pause is at least so many times as long as the attempt that failed.
+LONGEST_ERROR = 2000
 # Without fused multiply-adds the code rounds as the interpreter does, so swapping it in changes no answer.
 FLAGS = ["-O1", "-ffp-contract=off", "-fno-math-errno", "-fPIC", "-shared", "-pipe", "-x", "c", "-"]
 KERNEL_FLAGS = ["-O3", "-fPIC", "-pipe", "-c"]
 
 
 def main(compiler: str, library: Path) -> None:
+    import resource  # Not on every system that imports this module.
+
     os.nice(19)
     threading.Thread(target=_stop_with_parent, daemon=True).start()
     for limit, value in ((resource.RLIMIT_CPU, SECONDS), (resource.RLIMIT_DATA, MEMORY)):
         hard = resource.getrlimit(limit)[1]
         resource.setrlimit(limit, (value if hard == resource.RLIM_INFINITY else min(value, hard), hard))
-    signal.signal(signal.SIGXCPU, lambda *_: sys.exit(1))
+    signal.signal(signal.SIGXCPU, lambda *_: sys.exit(f"it took over {SECONDS} s"))
     stage, kernel, partial = (library.with_suffix(suffix) for suffix in (".stage", ".o", ".partial"))
+    started = time.monotonic()
     try:
-        subprocess.run(
-            [compiler, *KERNEL_FLAGS, str(Path(__file__).with_name("kernel.c")), "-o", str(kernel)],
-            check=True,
-        )
-        source = _source(*json.loads(stage.read_text())).encode()
-        subprocess.run([compiler, str(kernel), *FLAGS, "-o", str(partial), "-lm"], input=source, check=True)
+        _compile([compiler, *KERNEL_FLAGS, str(Path(__file__).with_name("kernel.c")), "-o", str(kernel)])
+        source = _source(*json.loads(stage.read_text()))
+        _compile([compiler, str(kernel), *FLAGS, "-o", str(partial), "-lm"], source)
         partial.replace(library)
-    except BaseException:
-        library.with_suffix(".failed").touch()
+        library.with_suffix(".failed").unlink(missing_ok=True)
+    except BaseException as error:
+        record_failure(library, str(error) or repr(error), time.monotonic() - started)
         raise
     finally:
         stage.unlink(missing_ok=True)
         kernel.unlink(missing_ok=True)
         _prune(library.parent)
+
+
+def record_failure(library: Path, cause: str, seconds: float = 0) -> None:
+    """The file holds the cause, and is dated at the time for the next attempt."""
+    draft, again = library.with_suffix(".failing"), time.time() + max(RETRY_SECONDS, RETRY_FACTOR * seconds)
+    draft.write_text(cause[:LONGEST_ERROR], "utf-8")
+    os.utime(draft, (again, again))
+    draft.replace(library.with_suffix(".failed"))
+
+
+def _compile(command: list[str], source: str = "") -> None:
+    ran = subprocess.run(command, input=source, capture_output=True, text=True, errors="replace")
+    if ran.returncode:
+        raise RuntimeError(f"{command[0]} ended with code {ran.returncode}: {ran.stderr.strip()}")
 
 
 def _source(given: int, stage: str, last: str) -> str:

@@ -3,6 +3,8 @@
 import contextlib
 import hashlib
 import json
+import logging
+import math
 import os
 import platform
 import shutil
@@ -16,6 +18,7 @@ from pathlib import Path
 import casadi as ca
 
 from momp_engine.results import NativeCode
+from momp_engine.solving.nlp.compiler import RETRY_SECONDS, record_failure
 from momp_engine.solving.nlp.derivatives import Derivatives
 from momp_engine.solving.nlp.kernel import SOURCE, Library
 from momp_engine.solving.nlp.stage import Stages
@@ -23,7 +26,8 @@ from momp_engine.solving.nlp.stage import Stages
 POLL_SECONDS = 0.2
 LARGEST_STAGE = 40_000  # Instructions; the derivatives are many times as long.
 
-_builders: list[subprocess.Popen[bytes]] = []
+_builders: dict[subprocess.Popen[bytes], Path] = {}
+_log = logging.getLogger("momp_engine")
 
 
 def cache_folder() -> Path:
@@ -45,16 +49,18 @@ class Native:
         length = stages.stage_rows.n_instructions() + stages.last_rows.n_instructions()
         self._state: NativeCode = "pending" if self._compiler and length <= LARGEST_STAGE else "off"
         self._library: Path | None = None
-        self._next_poll = 0.0
+        self._next_poll = 0.0 if self._state == "pending" else math.inf
+        self._reported: tuple[str, float] | None = None
 
     def poll(self) -> NativeCode:
-        """The state. While it is pending, this starts the compiler unless another one is at work."""
-        if self._state == "pending" and time.monotonic() >= self._next_poll:
-            self._next_poll = time.monotonic() + POLL_SECONDS
+        """The state. This starts the compiler unless another is at work, or it has only just failed."""
+        if time.monotonic() >= self._next_poll:
             try:
                 self._state = self._look()
-            except (OSError, RuntimeError):  # No usable cache folder.
-                self._state = "off"
+                pause = math.inf if self._state == "ready" else POLL_SECONDS
+            except (OSError, RuntimeError) as error:
+                self._state, pause = self._failed(f"the cache folder cannot be used: {error}"), RETRY_SECONDS
+            self._next_poll = time.monotonic() + pause
         return self._state
 
     def load(self, interpreted: Derivatives) -> tuple[Derivatives, Library | None]:
@@ -66,12 +72,19 @@ class Native:
             values, first, second = twins = [ca.external(function.name(), library) for function in functions]
             if list(map(_shape, twins)) == list(map(_shape, functions)):
                 return replace(interpreted, values=values, first=first, second=second), Library(self._library)
-        except (RuntimeError, OSError):
-            pass
+            cause = "it has other functions"
+        except (RuntimeError, OSError) as error:
+            cause = str(error)
         with contextlib.suppress(OSError):
             self._library.unlink()  # The next process compiles it afresh.
-        self._state = "off"
+        self._state = self._failed(f"{self._library} cannot be loaded: {cause}")
         return interpreted, None
+
+    def _failed(self, cause: str, attempt: float = 0) -> NativeCode:
+        if self._reported != (cause, attempt):
+            _log.warning("native code is off for a model, which makes its steps slower: %s", cause)
+        self._reported = cause, attempt
+        return "off"
 
     def _look(self) -> NativeCode:
         _reap()
@@ -81,8 +94,12 @@ class Native:
         if self._library.exists():
             self._library.touch()  # The cache drops the least recently used.
             return "ready"
-        if self._library.with_suffix(".failed").exists():
-            return "off"
+        with contextlib.suppress(FileNotFoundError):
+            failure = self._library.with_suffix(".failed")
+            again = failure.stat().st_mtime
+            self._failed(failure.read_text("utf-8"), again)
+            if time.time() < again:
+                return "off"
         self._start(self._library)
         return "pending"
 
@@ -109,16 +126,15 @@ class Native:
                 str(self._compiler),
                 str(library),
             ]
-            _builders.append(
-                subprocess.Popen(
-                    command,
-                    stdin=subprocess.PIPE,  # It stops when this closes, so it never outlives us.
-                    stdout=subprocess.DEVNULL,
-                    stderr=subprocess.DEVNULL,
-                    pass_fds=[lock.fileno()],
-                    start_new_session=True,
-                )
+            builder = subprocess.Popen(  # By vfork, which is safe beside threads that are in BLAS.
+                command,
+                stdin=subprocess.PIPE,  # It stops when this closes, so it never outlives us.
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                pass_fds=[lock.fileno()],
+                start_new_session=True,
             )
+            _builders[builder] = library
 
 
 @cache
@@ -130,9 +146,13 @@ def _toolchain() -> str:
 
 def _reap() -> None:
     for builder in [builder for builder in _builders if builder.poll() is not None]:
-        _builders.remove(builder)
+        library = _builders.pop(builder)
         if builder.stdin:
             builder.stdin.close()
+        failure = library.with_suffix(".failed")
+        # One that was killed, or found the disk full, has left no word.
+        if builder.returncode and not (failure.exists() and failure.stat().st_mtime > time.time()):
+            record_failure(library, f"the compiling process ended with code {builder.returncode}")
 
 
 def _shape(function: ca.Function) -> list[int]:

@@ -43,9 +43,11 @@ async def list_problems(window: Paging, call: Caller) -> Page[ProblemSummary]:
 async def get_problem(id: Id, call: Caller) -> Response:
     """Read a problem."""
     service = call.service
-    if await service.database.read(problems.native_code, call.owner, id) == "pending":
-        refresh = service.in_background(f"native code of {id}", _refresh_native_code(service, id))
-        await asyncio.wait([refresh], timeout=_WAIT_FOR_NATIVE_CODE)
+    stored = await service.database.read(problems.native_code, call.owner, id)
+    if stored != "ready":  # A compile that failed is tried again.
+        refresh = service.in_background(f"native code of {id}", _refresh_native_code(service, id, stored))
+        if stored == "pending":
+            await asyncio.wait([refresh], timeout=_WAIT_FOR_NATIVE_CODE)
     return await _answer(call, id, 200)
 
 
@@ -72,10 +74,10 @@ async def describe(call: Call, document: Document) -> problems.NewProblem:
     return problems.NewProblem(problem_id, call.owner, native_code, label, description, text)
 
 
-async def _refresh_native_code(service: Service, problem_id: str) -> None:
+async def _refresh_native_code(service: Service, problem_id: str, stored: str) -> None:
     seconds = service.settings.setup_seconds
     state = await set_up(service, "native_code", {}, problem_id, problem_id, seconds)
-    if state != "pending":
+    if state != stored:
         await service.database.write(problems.set_native_code, problem_id, state)
 
 

@@ -204,16 +204,26 @@ def test_every_construct_compiles_and_none_of_the_users_text_does(cache, monkeyp
     assert np.ptp(loops["off"]) > 0.01
 
 
-def test_a_broken_compiler_or_library_costs_only_speed(cache, monkeypatch, tmp_path):
+def test_a_broken_compiler_or_library_costs_only_speed(cache, monkeypatch, tmp_path, caplog):
     assert settled(Problem(parse_document(integrator()))) == "ready"
     (library,) = cache.glob("*.so")
     library.write_bytes(b"not a library")
     problem = Problem(parse_document(integrator()))
     assert inputs_of(Controller(problem), 2).shape == (2, 1)
     assert (problem.native_code, library.exists()) == ("off", False)
+    assert "cannot be loaded" in caplog.text
 
     compiler = tmp_path / "cc"
     compiler.write_text("#!/bin/sh\nexit 1\n")
     compiler.chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
     assert settled(Problem(parse_document(integrator("x^2")))) == "off"
+    assert caplog.text.count("cc ended with code 1") == 1
+
+    compiler.write_text("#!/bin/sh\nkill -9 $PPID\n")  # As when memory runs out.
+    assert settled(Problem(parse_document(integrator("x^4")))) == "off"
+    assert "the compiling process ended with code -9" in caplog.text
+
+    monkeypatch.setenv("MOMP_CACHE_DIR", str(compiler / "cache"))
+    assert Problem(parse_document(integrator())).native_code == "off"
+    assert "the cache folder cannot be used" in caplog.text
