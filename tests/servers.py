@@ -155,6 +155,26 @@ class Redis(Process):
             return client.ping()
 
 
+class TlsRedis(Redis):
+    """It also speaks TLS, on `tls_port`. A private `authority` has certified it as 127.0.0.1 alone."""
+
+    def __init__(self, folder):
+        if not shutil.which("openssl"):
+            pytest.skip("openssl is not installed")
+        super().__init__(folder)
+        self.tls_port, self.authority = free_port(), self.folder / "ca.pem"
+        self._certify("ca", "-addext keyUsage=critical,keyCertSign")
+        leaf = "-addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE"
+        self._certify("redis", f"-CA ca.pem -CAkey ca.key {leaf}")
+        files = "--tls-cert-file redis.pem --tls-key-file redis.key"
+        self.command += f"--tls-port {self.tls_port} --tls-auth-clients no {files}".split()
+
+    def _certify(self, name, options):
+        key = f"-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout {name}.key"
+        command = f"openssl req -x509 -days 2 -subj /CN={name} -out {name}.pem {key} {options}"
+        subprocess.run(command.split(), cwd=self.folder, check=True, capture_output=True)
+
+
 class PostgreSQL(Process):
     """A new cluster in a folder of its own: PostgreSQL does not run as root, nor could it enter root's."""
 

@@ -68,7 +68,7 @@ async def create_session(
     options, memory = await service.model_thread.start(document, options, pick)
     problem_id = problem.id if problem else str(request.problem_id)
     session = sessions.NewSession(
-        new_id(), call.owner, problem_id, request.deadline_ms, options.model_dump_json(), memory
+        new_id(), call.owner, problem_id, request.deadline_ms, _stored(options, document), memory
     )
     with suppress(Unavailable):  # No solver process answers soon. Step 0 makes up for it.
         await _prepare(call, session, problem)
@@ -120,6 +120,12 @@ async def _prepare(call: Call, session: sessions.NewSession, problem: NewProblem
     await set_up(call.service, "prepare", arguments, session.id, session.problem_id, _WAIT_FOR_SOLVERS)
 
 
+def _stored(options: Options, document: Document) -> str:
+    """Without an allowance that goes without saying: a server of release 0.1.0 would choke on it."""
+    implied = options.allowance == 1 and not document.sensors
+    return options.model_dump_json(exclude={"allowance"} if implied else None)
+
+
 def _shown(row: Row) -> Session:
     fields = dict(row)
-    return Session(**json.loads(fields.pop("options")), **fields)
+    return Session(**{"allowance": 1} | json.loads(fields.pop("options")), **fields)

@@ -8,12 +8,14 @@ from sqlalchemy import ColumnElement, Connection, RowMapping, delete, exc, inser
 
 from momp_engine.document import Document
 from momp_store.database import Now
-from momp_store.errors import Conflict, NotFound, Unavailable
+from momp_store.errors import Conflict, NotFound
+from momp_store.formats import refusing_newer, too_new
 from momp_store.ids import searchable
 from momp_store.paging import Rows, Window, page
 from momp_store.tables import problems
 
-DOCUMENT_FORMAT = 1
+# Raise it when documents gain a field, a function or a meaning. 2: all that came after release 0.1.0.
+DOCUMENT_FORMAT = 2
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,9 @@ def document(connection: Connection, problem_id: str) -> Document:
     if row is None:
         raise NotFound("problem")
     if row.format > DOCUMENT_FORMAT:
-        raise Unavailable("this problem was stored by a newer version of momp")
-    return Document.model_validate(json.loads(row.document))
+        raise too_new("this problem")
+    with refusing_newer():
+        return Document.model_validate(json.loads(row.document))
 
 
 def listed(connection: Connection, owner: str, window: Window) -> Rows:

@@ -9,6 +9,7 @@ from momp_engine.requests import Options
 from momp_store import problems
 from momp_store.database import Now
 from momp_store.errors import Conflict, NotFound
+from momp_store.formats import refusing_newer
 from momp_store.ids import searchable
 from momp_store.paging import Rows, Window, page
 from momp_store.prepared import Given, Prepared, Row
@@ -78,7 +79,8 @@ def options(connection: Connection, session_id: str) -> Options:
     text = connection.scalar(select(sessions.c.options).where(sessions.c.id == session_id))
     if text is None:
         raise NotFound("session")
-    return Options.model_validate_json(text)
+    with refusing_newer():
+        return Options.model_validate_json(text)
 
 
 def listed(connection: Connection, owner: str, window: Window, problem_id: str | None) -> Rows:

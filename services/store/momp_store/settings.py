@@ -3,10 +3,11 @@
 import os
 from pathlib import Path
 from typing import Annotated, Literal
-from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from momp_store.broker_url import read_broker_url
 
 Count = Annotated[int, Field(ge=1)]
 Span = Annotated[float, Field(gt=0, allow_inf_nan=False)]
@@ -18,15 +19,6 @@ class CannotStart(SystemExit):
 
 def _processes() -> int:
     return max(2, min(os.cpu_count() or 1, 8))
-
-
-def _is_redis_url(url: str) -> bool:
-    try:
-        address = urlsplit(url)
-        port, database = address.port, address.path.strip("/") or "0"
-    except ValueError:  # Its message may quote a part of the password.
-        return False
-    return url.startswith(("redis://", "rediss://")) and port != 0 and database.isdecimal()
 
 
 class Settings(BaseSettings):
@@ -100,8 +92,6 @@ class Settings(BaseSettings):
     @field_validator("broker_url")
     @classmethod
     def _only_redis(cls, url: str | None) -> str | None:
-        if url and not _is_redis_url(url):
-            raise ValueError(
-                "the broker must be Redis, as in redis://localhost:6379/0, with any password percent-encoded"
-            )
+        if url:
+            read_broker_url(url)
         return url

@@ -9,7 +9,6 @@ from pydantic_core import from_json
 
 from momp_worker import broker
 from momp_worker.broker import OUTAGES, Broker
-from momp_worker.logs import Log
 from momp_worker.messages import Lane, Reply, Task
 
 _LONGEST_QUEUE = 10_000  # With no worker, expired tasks would otherwise fill Redis.
@@ -17,8 +16,6 @@ _WAIT_FOR_WORKERS = 10.0
 _NO_BROKER = Reply("unavailable", "the broker does not answer")
 _NO_WORKER = Reply("unavailable", "no worker is running")
 _CALLED: tuple[Lane, ...] = ("steps", "setup")
-
-log = Log(__name__)
 
 
 class CeleryRunner:
@@ -89,14 +86,15 @@ class CeleryRunner:
             try:
                 popped = await self._broker.redis.blpop([self._replies], timeout=1)
             except OUTAGES as error:
+                self._broker.note(error)
                 if reachable:
-                    log.warning("the broker does not answer", cause=str(error))
                     # What was sent may be lost, and a plant should not wait for it.
                     for number in self._waiting:
                         self._settle(number, _NO_BROKER)
                 reachable = False
                 await asyncio.sleep(0.1)
                 continue
+            self._broker.note(None)
             reachable = True
             if popped:
                 number, *reply = from_json(popped[1])

@@ -15,6 +15,8 @@ from momp_store.settings import Settings
 from momp_worker import channel
 
 _ANSWER_SECONDS = 3  # A nursery that takes longer over a fork is frozen, and is replaced.
+# Celery takes these from the environment in preference to its configuration. They are another program's.
+_WITHHELD = ("MOMP_API_KEYS", "CELERY_", "KOMBU_", "FORKED_BY_MULTIPROCESSING")
 
 
 class Child:
@@ -68,7 +70,7 @@ class Nursery:
         self._modules = modules
         self._environment = {
             "MOMP_CACHE_DIR": str(settings.data_dir.resolve() / "native"),
-            **{name: value for name, value in os.environ.items() if name != "MOMP_API_KEYS"},
+            **{name: value for name, value in os.environ.items() if not name.startswith(_WITHHELD)},
             "OPENBLAS_NUM_THREADS": "1",
         }
         self._settings = settings.model_copy(update={"api_keys": []})

@@ -39,7 +39,7 @@ def serve(channel: Channel, settings: Settings, lane: Lane) -> None:
     app.task(name=broker.TASK, shared=False)(relay)
     worker = app.WorkController(
         hostname=f"{lane}-{os.getpid()}",
-        queues=[broker.queue(lane)],
+        queues=broker.served_queues(lane),
         without_mingle=True,
         without_gossip=True,
         without_heartbeat=True,

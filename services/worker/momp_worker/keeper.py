@@ -3,12 +3,14 @@
 import asyncio
 import time
 from contextlib import suppress
+from typing import get_args
 
 from momp_store import leases
 from momp_store.async_database import AsyncDatabase
 from momp_store.errors import Unavailable
+from momp_store.formats import too_new
 from momp_store.leases import LeaseLost
-from momp_store.records import Assignment, Lease
+from momp_store.records import Assignment, Kind, Lease
 from momp_store.settings import Settings
 from momp_worker.logs import Log
 from momp_worker.messages import Reply, Task
@@ -54,6 +56,8 @@ class Keeper:
 
     async def _supervise(self, assignment: Assignment) -> Reply:
         lease, job = assignment
+        if job["kind"] not in get_args(Kind):
+            return Reply("unavailable", str(too_new(f"a job of kind {job['kind']}")))
         expires = time.monotonic() + self._settings.stall_seconds
         task = Task("job", {"assignment": assignment}, expires, lease.job_id, job["problem_id"])
         work = asyncio.create_task(self._pool.attempt(task))

@@ -138,8 +138,8 @@ class _Worker:
 
     async def _say_gone(self) -> None:
         with suppress(*OUTAGES):
-            for lane in self._pools:
-                await self._broker.redis.zrem(broker.workers(lane), self._name)
+            for key in broker.presence_keys(self._pools):
+                await self._broker.redis.zrem(key, self._name)
 
     async def _stay_present(self) -> None:
         while not self._stopping.is_set():
@@ -153,14 +153,14 @@ class _Worker:
         try:
             now = await self._broker.read_clock()
             async with self._broker.redis.pipeline(transaction=False) as commands:
-                for key in map(broker.workers, set(self._consumers.values())):
+                for key in broker.presence_keys(self._consumers.values()):
                     commands.zadd(key, {self._name: now})
                     commands.expire(key, broker.PRESENCE_SECONDS)
                     commands.zremrangebyscore(key, 0, now - broker.PRESENCE_SECONDS)
                 await commands.execute()
         except OUTAGES as error:
-            if self._reachable.is_set():
-                log.warning("the broker does not answer", cause=str(error))
+            self._broker.note(error)
             self._reachable.clear()
         else:
+            self._broker.note(None)
             self._reachable.set()

@@ -5,6 +5,7 @@ import resource
 from contextlib import suppress
 from functools import partial
 
+from momp_store.formats import refusing_newer
 from momp_store.settings import Settings
 from momp_worker import logs
 from momp_worker.channel import Channel
@@ -28,7 +29,8 @@ def serve(channel: Channel, settings: Settings, lane: Lane) -> None:
 
 def _perform(bench: Workbench, task: Task) -> Reply:
     try:
-        return Reply.of(partial(TASKS[task.name], bench, task, **task.arguments))
+        work = refusing_newer()(TASKS[task.name])
+        return Reply.of(partial(work, bench, task, **task.arguments))
     except Exception as error:
         log.exception("a task failed", task=task.name, subject=task.subject)
         if isinstance(error, MemoryError) or "bad_alloc" in str(error):
