@@ -37,7 +37,9 @@ class Deputy:
     def __init__(self, module: str) -> None:
         """`module` has the `SANDBOX` that is to run the tasks there."""
         self._connection, theirs = Pipe()
-        program = f"import {module} as m, {__name__} as d; d.serve(m.SANDBOX, {theirs.fileno()})"
+        # Otherwise the first task of each kind would spend its time on imports.
+        loaded = ", ".join(name for name in sys.modules.copy() if name.startswith("momp_engine."))
+        program = f"import {loaded}; {__name__}.serve({module}.SANDBOX, {theirs.fileno()})"
         with theirs:
             self._process = subprocess.Popen(  # By vfork, which calls no library's handlers.
                 [sys.executable, "-P", "-c", program],
