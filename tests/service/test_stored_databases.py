@@ -2,7 +2,10 @@
 
 import json
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from alembic import command
@@ -13,21 +16,60 @@ from momp_store.migrate import _config, migrate
 from momp_worker.memories import read_memory
 from tests.engine.control.test_memory import STORED
 from tests.engine.support import Loop
-from tests.servers import running_server
-from tests.service.api import Api
+from tests.servers import environment, running_server
+from tests.service.api import Api, id_of
 from tests.service.store_database import FOLDER, STEPS, delayed_pair
 
 DUMPS = sorted(FOLDER.glob("*.sql"))
 
 
-@pytest.mark.parametrize("dump", DUMPS, ids=lambda path: path.stem)
-def test_a_stored_database_is_migrated_and_takes_the_next_step(dump, tmp_path):
+def restore(dump, database_url):
+    """Into PostgreSQL, the dump's rows go into the tables of the dump's revision. Returns its paths."""
     script = dump.read_text(encoding="utf-8")
-    paths = json.loads(script.partition("\n")[0].removeprefix("--"))
-    with closing(sqlite3.connect(tmp_path / "old.db")) as database:
-        database.executescript(script)
-    env = {"MOMP_DATABASE_URL": f"sqlite:///{tmp_path / 'old.db'}"}
-    with running_server(tmp_path, env) as server, Api(server.url) as api:
+    in_sqlite = database_url.startswith("sqlite")
+    with closing(
+        sqlite3.connect(database_url.removeprefix("sqlite:///") if in_sqlite else ":memory:")
+    ) as old:
+        old.executescript(script)
+        old.row_factory = sqlite3.Row
+        revision = old.execute("SELECT version_num FROM alembic_version").fetchone()[0]
+        tables = ("problems", "sessions", "steps", "jobs")
+        stored = {table: list(map(dict, old.execute(f"SELECT * FROM {table}"))) for table in tables}
+
+    def copy(connection):
+        if not connection.in_transaction():
+            connection.begin()
+        command.upgrade(_config(connection), revision)
+        for table, rows in stored.items():
+            connection.execute(text(f"INSERT INTO {table} VALUES (:{', :'.join(rows[0])})"), rows)
+        connection.commit()
+
+    if not in_sqlite:
+        with closing(Database(database_url, 15)) as database:
+            database.write(copy)
+    return json.loads(script.partition("\n")[0].removeprefix("--"))
+
+
+def use_the_released_client(api, url, paths):
+    problem = api.read(paths["stepped"])["problem_id"]
+    newer = api.session(problem_id=problem, allowance=2)
+    ids = map(id_of, (paths["stepped"], paths["front"], newer))
+    program = [sys.executable, "-P", Path(__file__).with_name("released_client.py"), url, *ids]
+    env = environment({"PYTHONPATH": FOLDER / "client-0.1.0.zip"})
+    ran = subprocess.run(program, env=env, capture_output=True, text=True, timeout=120)
+    assert ran.returncode == 0, ran.stderr
+    assert json.loads(ran.stdout)["k"] == api.read(paths["stepped"])["k"] == STEPS + 3
+
+
+@pytest.mark.parametrize(
+    ("dump", "database_url"),
+    [*((dump, "sqlite") for dump in DUMPS), (FOLDER / "0.1.0.sql", "postgresql")],
+    ids=lambda value: getattr(value, "stem", value),
+    indirect=["database_url"],
+)
+def test_a_stored_database_is_migrated_and_takes_the_next_step(dump, database_url, tmp_path):
+    paths = restore(dump, database_url)
+    with running_server(tmp_path, {"MOMP_DATABASE_URL": database_url}) as server, Api(server.url) as api:
         last = api.read(f"{paths['stepped']}/steps/4")
         assert api.step(paths["stepped"], k=4) == last
         step = api.step(paths["stepped"], k=5)
@@ -39,6 +81,8 @@ def test_a_stored_database_is_migrated_and_takes_the_next_step(dump, tmp_path):
         point = api.read(paths["front"])["points"][1]
         assert api.step(paths["picked"])["objectives"] == pytest.approx(point["objectives"])
         assert api.read(paths["check"])["passed"]
+        if dump.stem == "0.1.0":
+            use_the_released_client(api, server.url, paths)
         if "sensed" in paths:
             learnt = api.step(paths["sensed"], measurements={})["equilibrium"]
             assert learnt["outflow"] == pytest.approx(1.2, abs=0.03)
