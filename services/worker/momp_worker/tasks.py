@@ -12,6 +12,7 @@ from momp_engine.problem import load_problem
 from momp_engine.requests import Measurement, Options
 from momp_store import leases
 from momp_store.errors import NotFound, Unavailable
+from momp_store.formats import too_new
 from momp_store.leases import LeaseLost
 from momp_store.records import Assignment, StoredStep
 from momp_worker import kinds
@@ -55,10 +56,12 @@ def step(bench: Workbench, task: Task, memory: str, measurement: str) -> tuple[S
 def job(bench: Workbench, task: Task, assignment: Assignment) -> str:
     """Carry out a claimed job, store its end, and tell how it ended."""
     bench.allow(bench.settings.stall_seconds)
+    if (kind := assignment.job["kind"]) not in kinds.TASKS:
+        raise too_new(f"a job of kind {kind}")
     with suppress(LeaseLost, NotFound):
         held = HeldJob(bench, assignment)
         try:
-            kinds.TASKS[held.row["kind"]](held)
+            kinds.TASKS[kind](held)
         except EngineError as error:
             held.store(leases.fail, str(error))
             return "failed"
