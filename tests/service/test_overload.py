@@ -7,8 +7,10 @@ from collections import Counter
 from contextlib import ExitStack, closing, contextmanager
 from itertools import islice
 
+import pytest
+
 from benchmarks import crowd
-from momp_api.backlog import Backlog
+from momp_api.backlog import Backlog, Overloaded
 from tests.servers import eventually
 from tests.service.api import KEYS, Api, example
 
@@ -84,6 +86,21 @@ def test_a_burst_or_a_few_late_steps_are_no_overload(monkeypatch):
             waiting.enter_context(backlog.holding())
         assert (backlog.admits(1), backlog.admits(60)) == (False, True)
     assert backlog.admits(1)
+
+
+@pytest.mark.parametrize(("others", "outcome"), [(0, "input"), (20, Overloaded)])
+def test_a_late_fallback_is_given_up_only_in_a_crowd(others, outcome):
+    async def late():
+        backlog = Backlog()
+        with ExitStack() as waiting:
+            for _ in range(others):
+                waiting.enter_context(backlog.holding())
+            try:
+                return await backlog.unless_late(asyncio.sleep(0.05, "input"), until=time.monotonic())
+            except Overloaded:
+                return Overloaded
+
+    assert asyncio.run(late()) == outcome
 
 
 def test_one_owners_studies_leave_anothers_steps_their_solvers(api, deployment):

@@ -35,10 +35,11 @@ async def take_step(call: Call, session_id: str, request: StepRequest) -> Stored
     position = await call.position(session_id)
     k = position.k if request.k is None else request.k
     if k == position.k and position.run_id is None:
-        if not service.backlog.admits(_deadline_ms(position, request) / 1000):
+        try:
+            (k, record, plan, _), status, memory = await _work_out(call, position, request, measurement)
+        except Overloaded:
             service.metrics.refused.inc()
-            raise Overloaded
-        (k, record, plan, _), status, memory = await _work_out(call, position, request, measurement)
+            raise
         step = StoredStep(k, record, plan, digest)
         with service.backlog.holding():
             added = await database.write(steps.add, session_id, step, memory)
@@ -57,7 +58,9 @@ async def take_step(call: Call, session_id: str, request: StepRequest) -> Stored
 async def _work_out(
     call: Call, position: Position, request: StepRequest, measurement: str
 ) -> tuple[StoredStep, str, str]:
-    service, memory = call.service, position.memory
+    service, memory, deadline = call.service, position.memory, _deadline_ms(position, request) / 1000
+    if not service.backlog.admits(deadline):
+        raise Overloaded
     document, options = (
         await service.documents.get(position.problem_id),
         await service.options.get(position.id),
@@ -67,7 +70,6 @@ async def _work_out(
     check_measurement(document, request, position.k, service.limits)
     if pick := await picked_point(call, request.selection, position.problem_id, "selection"):
         memory = await service.model_thread.pick(document, options, memory, pick)
-    deadline = _deadline_ms(position, request) / 1000
     reserve = min(deadline / 10, _LONGEST_RESERVE)  # For the fallback and the commit.
     try:
         solved: tuple[StoredStep, str, str] = await solve(
@@ -84,8 +86,8 @@ async def _work_out(
         if position.k == 0:
             raise Unavailable(f"{error}, and step 0 has no comparison plan to fall back on") from None
         log.warning("step falls back", session=position.id, k=position.k, cause=str(error))
-        with service.backlog.holding():
-            return await service.model_thread.fallback(document, options, memory, request, str(error))
+        fallback = service.model_thread.fallback(document, options, memory, request, str(error))
+        return await service.backlog.unless_late(fallback, call.arrived + deadline)
     except NoPlanFound as error:
         if time.monotonic() >= call.arrived + deadline - 2 * reserve:
             raise Unavailable(str(error)) from None  # More time might have helped.
