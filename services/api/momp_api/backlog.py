@@ -16,11 +16,11 @@ _LATE = 0.1  # Of a deadline.
 
 class Overloaded(Unavailable):
     def __init__(self) -> None:
-        super().__init__("this server is past its limit of steps; nothing was stored")
+        super().__init__("this server is past its limit of steps, or its database is; nothing was stored")
 
 
 class Backlog:
-    """The steps that wait for this server, to fall back or to be stored, and not for a solver.
+    """The steps that wait for this server, to be looked up, fall back or be stored, and not for a solver.
 
     As in CoDel (Nichols and Jacobson), it is the wait of the oldest that tells a burst from an overload.
     """

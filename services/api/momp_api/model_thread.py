@@ -37,6 +37,7 @@ class ModelThread:
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="model")
         self._turn = threading.Lock()
+        self._falling_back = asyncio.Lock()
 
     async def start(self, document: Document, options: Options, pick: Pick | None) -> tuple[Options, str]:
         """A new session's options with their defaults resolved, and its first memory."""
@@ -64,7 +65,10 @@ class ModelThread:
             step, after = controller.fallback(read_memory(memory), measurement, reason)
             return StoredStep.of(step), step.status, write_memory(after)
 
-        return await self._with_controller(document, options, fallback)
+        # One at a time, from the loop. A thread that never rests makes the loop wait for the interpreter's
+        # lock after each system call, and then requests pile up unread.
+        async with self._falling_back:
+            return await self._with_controller(document, options, fallback)
 
     def take_turn(self, work: Callable[[], T]) -> T:
         """For other threads, with short work that can wait. A fallback is never behind more than one."""

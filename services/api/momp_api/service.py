@@ -63,6 +63,7 @@ class Service:
         self.backlog = Backlog()
         self.documents = Cached(self.database, problems.document, _DOCUMENTS)
         self.options = Cached(self.database, sessions.options, _SESSIONS)
+        self.deadlines: Recent[str, float] = Recent(_SESSIONS)
         self._fallbacks: Recent[str, asyncio.Task[None]] = Recent(_SESSIONS)
         self.draining = False
         self._background: dict[str, asyncio.Task[None]] = {}

@@ -29,17 +29,32 @@ log = Log(__name__)
 
 async def take_step(call: Call, session_id: str, request: StepRequest) -> StoredStep:
     """The step that the request asks for, stored durably."""
+    try:
+        return await _take(call, session_id, request, await _admit(call, session_id, request))
+    except Overloaded:
+        call.service.metrics.refused.inc()
+        raise
+
+
+async def _admit(call: Call, session_id: str, request: StepRequest) -> Position:
+    """A refusal must cost no query, so it goes by the deadline that the session was last seen with."""
+    service = call.service
+    deadline_ms = request.deadline_ms or service.deadlines.peek(session_id) or _FIRST_STEP_MS
+    if not service.backlog.admits(deadline_ms / 1000):
+        raise Overloaded
+    with service.backlog.holding():
+        position = await call.position(session_id)
+    service.deadlines.get(session_id, lambda: position.deadline_ms)
+    return position
+
+
+async def _take(call: Call, session_id: str, request: StepRequest, position: Position) -> StoredStep:
     service, database = call.service, call.service.database
     measurement = json.dumps(request.model_dump(exclude={"k", "deadline_ms"}), sort_keys=True)
     digest = hashlib.blake2b(measurement.encode(), digest_size=16).hexdigest()
-    position = await call.position(session_id)
     k = position.k if request.k is None else request.k
     if k == position.k and position.run_id is None:
-        try:
-            (k, record, plan, _), status, memory = await _work_out(call, position, request, measurement)
-        except Overloaded:
-            service.metrics.refused.inc()
-            raise
+        (k, record, plan, _), status, memory = await _work_out(call, position, request, measurement)
         step = StoredStep(k, record, plan, digest)
         with service.backlog.holding():
             added = await database.write(steps.add, session_id, step, memory)
@@ -59,8 +74,6 @@ async def _work_out(
     call: Call, position: Position, request: StepRequest, measurement: str
 ) -> tuple[StoredStep, str, str]:
     service, memory, deadline = call.service, position.memory, _deadline_ms(position, request) / 1000
-    if not service.backlog.admits(deadline):
-        raise Overloaded
     document, options = (
         await service.documents.get(position.problem_id),
         await service.options.get(position.id),
