@@ -15,9 +15,6 @@ class Recent(Generic[K, V]):
         self._size = size
         self._values: OrderedDict[K, V] = OrderedDict()
 
-    def peek(self, key: K) -> V | None:
-        return self._values.get(key)
-
     def get(self, key: K, build: Callable[[], V]) -> V:
         if key not in self._values:
             self._values[key] = build()

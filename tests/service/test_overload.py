@@ -4,7 +4,7 @@ import asyncio
 import sqlite3
 import time
 from collections import Counter
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import islice
 
 import pytest
@@ -58,12 +58,11 @@ def test_steps_in_a_crowd_fall_back_early_are_not_solved_and_are_solved_again_af
 
 def test_a_server_that_is_behind_refuses_at_once_and_stores_nothing(local_api, embedded):
     async def work(plants):
+        await plants[0].step({"deadline_ms": 2000})
         with write_locked(embedded.server.data_dir / "momp.db"):
             stuck = asyncio.create_task(all_at_once(plants[1:], 20_000))
             await asyncio.sleep(1)
-            refusal = await asyncio.to_thread(
-                local_api.post, f"{plants[0].path}/steps", json={"deadline_ms": 500}
-            )
+            refusal = await asyncio.to_thread(local_api.post, f"{plants[0].path}/steps", json={})
         return refusal, await stuck, await all_at_once(plants, 10_000)
 
     refusal, stuck, afterwards = with_plants(local_api, embedded, 24, work)
@@ -73,19 +72,32 @@ def test_a_server_that_is_behind_refuses_at_once_and_stores_nothing(local_api, e
     assert (stuck, afterwards) == ({"optimal": 23}, {"optimal": 24})
 
 
-def test_a_burst_or_a_few_late_steps_are_no_overload(monkeypatch):
+def admits(backlog, session):
+    with suppress(Overloaded), backlog.admitted(session):
+        return True
+    return False
+
+
+def test_a_burst_or_a_few_late_steps_are_no_overload_and_room_comes_back_gradually(monkeypatch):
     now = [0.0]
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
     backlog = Backlog()
-    with ExitStack() as waiting:
-        for _ in range(5):
-            waiting.enter_context(backlog.holding())
-        now[0] = 2.0
-        assert backlog.admits(1)
+    backlog.note("quick", 1)
+    backlog.note("slow", 60)
+    with ExitStack() as under_way:
         for _ in range(500):
-            waiting.enter_context(backlog.holding())
-        assert (backlog.admits(1), backlog.admits(60)) == (False, True)
-    assert backlog.admits(1)
+            under_way.enter_context(backlog.admitted("slow"))
+        with ExitStack() as waiting:
+            for _ in range(5):
+                waiting.enter_context(backlog.holding())
+            now[0] = 2.0
+            assert admits(backlog, "quick")
+            for _ in range(100):
+                waiting.enter_context(backlog.holding())
+            assert (admits(backlog, "slow"), admits(backlog, "quick")) == (True, False)
+        assert not admits(backlog, "quick")
+        now[0] = 3.1
+        assert admits(backlog, "quick")
 
 
 @pytest.mark.parametrize(("others", "outcome"), [(0, "input"), (20, Overloaded)])

@@ -1,10 +1,12 @@
 """Whether this server itself keeps up with its steps."""
 
 import asyncio
+import math
 import time
-from collections.abc import Coroutine, Iterator
+from collections import OrderedDict
+from collections.abc import Callable, Coroutine, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from momp_store.errors import Unavailable
 
@@ -12,6 +14,8 @@ T = TypeVar("T")
 
 _FEW = 16  # Steps. So few that are late show a hiccup or a slow plant, and no overload.
 _LATE = 0.1  # Of a deadline.
+_UNKNOWN_DEADLINE = 10.0  # Seconds.
+_SESSIONS = 16_384
 
 
 class Overloaded(Unavailable):
@@ -25,7 +29,10 @@ class Backlog:
     As in CoDel (Nichols and Jacobson), it is the wait of the oldest that tells a burst from an overload.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, on_refusal: Callable[[], None] = lambda: None) -> None:
+        self._on_refusal = on_refusal
+        self._deadlines: OrderedDict[str, float] = OrderedDict()
+        self._under_way, self._room, self._behind_at = 0, math.inf, 0.0
         self._since: dict[object, float] = {}
 
     @contextmanager
@@ -43,13 +50,33 @@ class Backlog:
             try:
                 await asyncio.wait([task], timeout=until - time.monotonic())
                 if not task.done() and len(self._since) >= _FEW:
-                    raise Overloaded
+                    self._refuse()
                 return await task
             finally:
                 task.cancel()
 
-    def admits(self, deadline: float) -> bool:
-        """Whether one more step, with so many seconds, could still be answered in time."""
-        return (
-            len(self._since) < _FEW or time.monotonic() - next(iter(self._since.values())) < _LATE * deadline
-        )
+    def note(self, session_id: str, deadline: float) -> None:
+        """The seconds that a session's step has. Its next one is admitted by them."""
+        self._deadlines[session_id] = deadline
+        if len(self._deadlines) > _SESSIONS:
+            self._deadlines.popitem(last=False)
+
+    @contextmanager
+    def admitted(self, session_id: str) -> Iterator[None]:
+        """Around a step. One that could not be answered in time is refused."""
+        now, deadline = time.monotonic(), self._deadlines.get(session_id, _UNKNOWN_DEADLINE)
+        if len(self._since) >= _FEW and now - next(iter(self._since.values())) >= _LATE * deadline:
+            self._room, self._behind_at = max(_FEW, self._under_way / 2), now
+            self._refuse()
+        # Room doubles each second. Were all let in again at once, they would all be late together.
+        if self._under_way >= self._room * 2 ** min(now - self._behind_at, 60):
+            self._refuse()
+        self._under_way += 1
+        try:
+            yield
+        finally:
+            self._under_way -= 1
+
+    def _refuse(self) -> NoReturn:
+        self._on_refusal()
+        raise Overloaded

@@ -1,13 +1,15 @@
-"""What surrounds every request: its id, its owner, the security headers, and one line in the log."""
+"""What surrounds every request: its id, owner and admission, the security headers, and a line in the log."""
 
+import random
 import re
-import secrets
 import time
+from contextlib import nullcontext
 
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from momp_api.access import Access, is_private
+from momp_api.backlog import Overloaded
 from momp_api.errors import refusal
 from momp_worker import logs
 
@@ -22,6 +24,7 @@ _FOR_PAGES = {
     b"referrer-policy": b"no-referrer",
 }
 _PROBES = ("/healthz", "/readyz", "/metrics")
+_as_step = re.compile(r"/v1/sessions/(\w+)/steps").fullmatch
 _is_usable_id = re.compile(rb"[\w.-]{1,64}").fullmatch
 
 log = logs.Log(__name__)
@@ -38,7 +41,7 @@ class Gate:
             return
         arrived, path, headers = time.monotonic(), scope["path"], dict(scope["headers"])
         given_id = headers.get(b"x-request-id", b"")
-        request_id = given_id.decode() if _is_usable_id(given_id) else secrets.token_hex(8)
+        request_id = given_id.decode() if _is_usable_id(given_id) else f"{random.getrandbits(64):016x}"
         logs.request_id.set(request_id)
         owner, status = None, 0
 
@@ -54,7 +57,11 @@ class Gate:
         try:
             owner = self._access.owner(path, headers)
             scope["state"] = {**scope.get("state", {}), "owner": owner, "arrived": arrived}
-            await self._app(scope, receive, send_with_headers)
+            step = scope["method"] == "POST" and _as_step(path)  # Routing would cost more than a refusal.
+            with scope["state"]["service"].backlog.admitted(step[1]) if step else nullcontext():
+                await self._app(scope, receive, send_with_headers)
+        except Overloaded as error:
+            await refusal(503, str(error))(scope, receive, send_with_headers)
         except HTTPException as error:
             await refusal(error.status_code, error.detail)(scope, receive, send_with_headers)
         except Exception:

@@ -60,10 +60,9 @@ class Service:
         self.database = AsyncDatabase(settings, self.metrics.count_database_failure)
         self.runner = _runner(settings, self.database)
         self.model_thread = ModelThread()
-        self.backlog = Backlog()
+        self.backlog = Backlog(self.metrics.refused.inc)
         self.documents = Cached(self.database, problems.document, _DOCUMENTS)
         self.options = Cached(self.database, sessions.options, _SESSIONS)
-        self.deadlines: Recent[str, float] = Recent(_SESSIONS)
         self._fallbacks: Recent[str, asyncio.Task[None]] = Recent(_SESSIONS)
         self.draining = False
         self._background: dict[str, asyncio.Task[None]] = {}

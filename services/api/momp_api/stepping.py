@@ -4,7 +4,6 @@ import hashlib
 import json
 import time
 
-from momp_api.backlog import Overloaded
 from momp_api.calls import Call
 from momp_api.jobs import picked_point
 from momp_api.schemas import StepRequest
@@ -23,35 +22,19 @@ _LONGEST_RESERVE = 0.025
 # Of its deadline: how long a step waits in a crowd. So a step that is started has time to be solved, and the
 # others have time to fall back one after the other.
 _IN_A_CROWD = 0.3
+_GIVEN_UP = 0.75  # Of its deadline, for a fallback in a crowd. The rest is for the commit.
 
 log = Log(__name__)
 
 
 async def take_step(call: Call, session_id: str, request: StepRequest) -> StoredStep:
     """The step that the request asks for, stored durably."""
-    try:
-        return await _take(call, session_id, request, await _admit(call, session_id, request))
-    except Overloaded:
-        call.service.metrics.refused.inc()
-        raise
-
-
-async def _admit(call: Call, session_id: str, request: StepRequest) -> Position:
-    """A refusal must cost no query, so it goes by the deadline that the session was last seen with."""
-    service = call.service
-    deadline_ms = request.deadline_ms or service.deadlines.peek(session_id) or _FIRST_STEP_MS
-    if not service.backlog.admits(deadline_ms / 1000):
-        raise Overloaded
-    with service.backlog.holding():
-        position = await call.position(session_id)
-    service.deadlines.get(session_id, lambda: position.deadline_ms)
-    return position
-
-
-async def _take(call: Call, session_id: str, request: StepRequest, position: Position) -> StoredStep:
     service, database = call.service, call.service.database
     measurement = json.dumps(request.model_dump(exclude={"k", "deadline_ms"}), sort_keys=True)
     digest = hashlib.blake2b(measurement.encode(), digest_size=16).hexdigest()
+    with service.backlog.holding():
+        position = await call.position(session_id)
+    service.backlog.note(session_id, (request.deadline_ms or position.deadline_ms) / 1000)
     k = position.k if request.k is None else request.k
     if k == position.k and position.run_id is None:
         (k, record, plan, _), status, memory = await _work_out(call, position, request, measurement)
@@ -100,7 +83,7 @@ async def _work_out(
             raise Unavailable(f"{error}, and step 0 has no comparison plan to fall back on") from None
         log.warning("step falls back", session=position.id, k=position.k, cause=str(error))
         fallback = service.model_thread.fallback(document, options, memory, request, str(error))
-        return await service.backlog.unless_late(fallback, call.arrived + deadline)
+        return await service.backlog.unless_late(fallback, call.arrived + _GIVEN_UP * deadline)
     except NoPlanFound as error:
         if time.monotonic() >= call.arrived + deadline - 2 * reserve:
             raise Unavailable(str(error)) from None  # More time might have helped.
