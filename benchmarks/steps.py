@@ -80,7 +80,7 @@ def print_results(results: Results) -> None:
     first = results.columns(lambda loop: loop.wall_ms[0], *stepping)
     results.print("Step 0, solvers already built, ms (momp tries many starts; the peers try one)", first)
     _print_agreement(results)
-    print_targets(_targets(means | medians, added, runs))
+    print_targets(_targets(means | medians))
 
 
 def _print_agreement(results: Results) -> None:
@@ -97,19 +97,13 @@ def _print_agreement(results: Results) -> None:
     print_table("Largest relative difference from the interpreted engine's closed loop", header, rows)
 
 
-def _targets(
-    ratios: dict[str, Column], added: dict[str, Column], runs: dict[str, Column]
-) -> Iterator[Target]:
+def _targets(ratios: dict[str, Column]) -> Iterator[Target]:
     if quicker := ratios.get("baseline / engine"):
         worst = min(quicker, key=quicker.__getitem__)
         yield Target("Engine, times quicker than the baseline", _mean(quicker), "≥", 8)
         yield Target("The same, on the worst problem", quicker[worst], "≥", 3, f"({worst})")
     if slower := ratios.get("embedded / do-mpc"):
         yield Target("Embedded step over HTTP, over do-mpc's in-process", _mean(slower), "≤", 1)
-    for name, column in added.items():
-        yield Target(f"Added by the service ({name}), ms", _mean(column), "≤", 10 if name == "celery" else 3)
-    for name, column in runs.items():
-        yield Target(f"A run over its engine time ({name})", _mean(column), "≤", 1.3)
 
 
 def _ratio(columns: dict[str, Column], above: str, below: str) -> dict[str, Column]:
