@@ -43,11 +43,15 @@ class Exhaustion(Approximation):
         solves, archive, search = self.solves, self.archive, self.solves.search
         caps, margin = solves.caps.copy(), np.maximum(INSIDE * archive.ranges, 10 * archive.tolerances)
         caps[: archive.count] = np.minimum(caps[: archive.count], self._boxes.upper_of_largest() - margin)
-        goal = replace(solves.ray(self._place(hole, count), hole.direction), caps=caps)
-        search.gaps = None
-        found = search.near(goal, archive.solutions[hole.corners[0]].plan)
-        self.refinement.unsolved += found is None and search.gaps is not None
-        return solves.keep(goal, found) is not None
+        place = self._place(hole, count)
+        # A failure says nothing of the box, so it gets more rays, nearer to its corners.
+        for origin in (place, *(place + archive.values[hole.corners[:2]]) / 2):
+            goal, search.gaps = replace(solves.ray(origin, hole.direction), caps=caps), None
+            found = search.near(goal, archive.solutions[hole.corners[0]].plan)
+            if found is not None or search.gaps is None:
+                return solves.keep(goal, found) is not None
+        self.refinement.unsolved += 1
+        return False
 
     def _place(self, hole: Hole, count: int) -> Array:
         """On a curve, where a point would lie if the hole got its share of them at equal distances."""

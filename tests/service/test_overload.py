@@ -1,6 +1,7 @@
 """More steps than the solvers can take, and more than the server can."""
 
 import asyncio
+import re
 import sqlite3
 import time
 from collections import Counter
@@ -56,6 +57,10 @@ def test_steps_in_a_crowd_fall_back_early_are_not_solved_and_are_solved_again_af
     assert afterwards == {"optimal": 24}
 
 
+def refused(api):
+    return float(re.search(r"^momp_steps_refused_total (.+)", api.get("/metrics").text, re.M)[1])
+
+
 def test_a_server_that_is_behind_refuses_at_once_and_stores_nothing(local_api, embedded):
     async def work(plants):
         await plants[0].step({"deadline_ms": 2000})
@@ -63,12 +68,15 @@ def test_a_server_that_is_behind_refuses_at_once_and_stores_nothing(local_api, e
             stuck = asyncio.create_task(all_at_once(plants[1:], 20_000))
             await asyncio.sleep(1)
             refusal = await asyncio.to_thread(local_api.post, f"{plants[0].path}/steps", json={})
-        return refusal, await stuck, await all_at_once(plants, 10_000)
+        answered = await stuck
+        await asyncio.sleep(1)  # Room for 16 steps has doubled.
+        return refusal, answered, await all_at_once(plants, 10_000)
 
+    before = refused(local_api)
     refusal, stuck, afterwards = with_plants(local_api, embedded, 24, work)
     assert (refusal.status_code, refusal.headers["retry-after"]) == (503, "1")
     assert "past its limit" in refusal.json()["detail"]
-    assert "momp_steps_refused_total 1.0" in local_api.get("/metrics").text
+    assert refused(local_api) == before + 1
     assert (stuck, afterwards) == ({"optimal": 23}, {"optimal": 24})
 
 

@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import linprog, lsq_linear
 
 from momp_engine.solving import multistart
+from momp_engine.solving.mixed.formulation import Formulation
 from tests.engine.support import CUSTOM, RULES, Loop, count_solves, integrator, least
 
 # A valve with a dead zone, which saturates inside the input's bounds.
@@ -82,8 +83,11 @@ def lines_of(curve):
     return slopes[:, None], curve["values"][:-1] - slopes * curve["points"][:-1]
 
 
+@pytest.mark.parametrize("method", ["Linear", "Corrector"])
 @pytest.mark.parametrize("count", [3, 9, 200])
-def test_convex_tables_under_noise_give_the_linear_program(monkeypatch, count):
+def test_convex_tables_under_noise_give_the_linear_program(monkeypatch, count, method):
+    if method == "Corrector":
+        monkeypatch.setattr(Formulation, "obstacle", "it is taken for curved")
     n, tables = (
         6,
         {
@@ -100,6 +104,7 @@ def test_convex_tables_under_noise_give_the_linear_program(monkeypatch, count):
             "dynamics": {"next": {"x": "0.7*x + u"}},
             "constraints": ["u <= most(x)"],
             "objectives": [{"name": "cost", "stage": "loss(x) + fuel(u)"}],
+            "name": method,  # Built problems are shared.
             "terminal": "none",
             "horizon": n,
             "initial_state": {"x": 1},
@@ -107,7 +112,7 @@ def test_convex_tables_under_noise_give_the_linear_program(monkeypatch, count):
     )
     loop.step()
     counts = count_solves(monkeypatch)
-    assert solved(loop.run(6, {"x": 0.1})) and counts.total() - counts["Corrector"] <= 2
+    assert solved(loop.run(6, {"x": 0.1})) and counts.total() - counts[method] <= 2
 
     x, u, loss, fuel = np.split(np.eye(4 * n), 4)
     curves = [(tables["loss"], x, loss, 1), (tables["fuel"], u, fuel, 1), (tables["most"], x, u, -1)]

@@ -19,9 +19,9 @@ export function go(address) {
   location.hash = address;
 }
 
-/** Records a change within the page, without loading it again. */
+/** Records a change within the page, without loading it again. A page that has been left has no say. */
 export function remember(address) {
-  history.replaceState(null, "", address);
+  if (address.split("?")[0] === location.hash.split("?")[0]) history.replaceState(null, "", address);
 }
 
 /** Ids from an address end up in request paths, so nothing else may pass for one. */
