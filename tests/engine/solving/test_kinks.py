@@ -103,8 +103,7 @@ def test_convex_tables_under_noise_give_the_linear_program(monkeypatch, count, m
             "tables": tables,
             "dynamics": {"next": {"x": "0.7*x + u"}},
             "constraints": ["u <= most(x)"],
-            "objectives": [{"name": "cost", "stage": "loss(x) + fuel(u)"}],
-            "name": method,  # Built problems are shared.
+            "objectives": [{"name": method, "stage": "loss(x) + fuel(u)"}],  # Equal problems are built once.
             "terminal": "none",
             "horizon": n,
             "initial_state": {"x": 1},
@@ -125,7 +124,7 @@ def test_convex_tables_under_noise_give_the_linear_program(monkeypatch, count, m
     for step in loop.steps:
         start = np.eye(n)[0] * step.state["x"]
         best = linprog((loss + fuel).sum(axis=0), np.vstack(rows), np.concatenate(limits), dynamics, start)
-        assert step.objectives["cost"] == pytest.approx(best.fun, abs=1e-7)
+        assert step.objectives[method] == pytest.approx(best.fun, abs=1e-7)
 
 
 def test_an_economic_equilibrium_lies_exactly_on_the_kink():
