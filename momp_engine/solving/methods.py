@@ -1,6 +1,7 @@
 """The methods for the plans of one horizon, in the order in which they are tried."""
 
 from collections.abc import Callable
+from ctypes import CDLL
 from dataclasses import dataclass
 
 from momp_engine.numerics import sandbox
@@ -14,7 +15,6 @@ from momp_engine.solving.nlp.condensed_ipopt import CondensedIpopt
 from momp_engine.solving.nlp.corrector import Corrector
 from momp_engine.solving.nlp.functions import Nlp
 from momp_engine.solving.nlp.interior import Fatrop, Ipopt
-from momp_engine.solving.nlp.kernel import Library
 from momp_engine.solving.nlp.transcription import Transcription
 from momp_engine.solving.plain import Plain
 from momp_engine.solving.plans import Plan
@@ -40,9 +40,9 @@ class Methods:
     exact: bool = False  # It finds the global optimum.
 
     @classmethod
-    def smooth(cls, program: Transcription, library: Library | None) -> "Methods":
+    def smooth(cls, program: Transcription, kernel: CDLL | None) -> "Methods":
         conditions = conditions_of(program)
-        corrector, nlp, work = Corrector(conditions, library), Nlp(program), program.work
+        corrector, nlp, work = Corrector(conditions, kernel), Nlp(program), program.work
         # fatrop is the quicker one, but it can hang.
         robust: list[Method] = [Fatrop(nlp, corrector)] * sandbox.AVAILABLE + [Ipopt(nlp, corrector)]
         if isinstance(conditions, Condensed) and conditions.work < work:

@@ -12,6 +12,7 @@ from momp_engine.estimation import Estimator
 from momp_engine.model import GRADED, ConvexityTest, Gamma, Model, Scaler, Scaling, Setpoint
 from momp_engine.numerics import ENGINE_LOCK, Array, Recent
 from momp_engine.results import NativeCode
+from momp_engine.solving.checks import Checks
 from momp_engine.solving.direct import DirectSearch
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.methods import Methods
@@ -46,7 +47,9 @@ class OptimalControlProblem:
         self._stages: Recent[Variant, Stages] = Recent(6)
         self._formulations: Recent[Variant, Formulation] = Recent(4)
         self._mixed: Recent[tuple[int, Variant], Methods] = Recent(10)
-        self._methods: Recent[tuple[int, Variant, bool], Methods] = Recent(10)
+        self._natives: Recent[Variant, Native] = Recent(6)
+        self._checks: Recent[bool, Checks] = Recent(2)
+        self._methods: Recent[tuple[int, Variant, bool, bool], Methods] = Recent(10)
 
     @cached_property
     def model(self) -> Model:
@@ -88,7 +91,7 @@ class OptimalControlProblem:
     def native_code(self) -> NativeCode:
         """Whether the stage functions are compiled. Asking starts the compiler, in the background."""
         with ENGINE_LOCK:
-            return "off" if self._is_mixed else self._native.poll()
+            return "off" if self._is_mixed else self._native_of(AS_WRITTEN).poll()[1]
 
     def gamma(self, text: str) -> Gamma:
         return self._gammas.get(text, lambda: Gamma(self.model, text))
@@ -96,15 +99,16 @@ class OptimalControlProblem:
     def verifier(self, horizon: int, variant: Variant = AS_WRITTEN) -> Verifier:
         return self._verifiers.get(
             (horizon, variant),
-            lambda: Verifier(self.model, self._terminal_of(variant), horizon, variant.tails),
+            lambda: Verifier(
+                self.model, self._terminal_of(variant), self._checks_of(variant), horizon, variant.tails
+            ),
         )
 
     def methods(self, horizon: int, variant: Variant = AS_WRITTEN) -> Methods:
         if variant.tails or not self._is_mixed:
-            return self._smooth_methods(
-                horizon, variant, variant == AS_WRITTEN and self._native.poll() == "ready"
-            )
-        relaxed = partial(self._smooth_methods, horizon, variant, False)
+            kernel, model = self._native_of(variant).poll()
+            return self._smooth_methods(horizon, variant, kernel == "ready", model == "ready")
+        relaxed = partial(self._smooth_methods, horizon, variant, False, False)
         return self._mixed.get(
             (horizon, variant), lambda: Methods.mixed(self.formulation(variant), horizon, relaxed)
         )
@@ -150,14 +154,16 @@ class OptimalControlProblem:
         test = self._convex_problem if with_costs else self._convex_set
         return test.holds(window, setpoint.steady)
 
-    def _smooth_methods(self, horizon: int, variant: Variant, compiled: bool) -> Methods:
+    def _smooth_methods(self, horizon: int, variant: Variant, kernel: bool, compiled: bool) -> Methods:
         def build() -> Methods:
-            stages = self._stages_of(variant)
-            stage, last = stages.derivatives
-            stage, library = self._native.load(stage) if compiled else (stage, None)
-            return Methods.smooth(Transcription(stages, horizon, stage, last), library)
+            stages, native = self._stages_of(variant), self._native_of(variant)
+            derivatives = native.derivatives() if compiled else stages.derivatives
+            if compiled and native.twins and not variant.elastic:
+                self.verifier(horizon, variant).speed_up(native.twins)
+            program = Transcription(stages, horizon, *derivatives)
+            return Methods.smooth(program, native.kernel if kernel else None)
 
-        return self._methods.get((horizon, variant, compiled), build)
+        return self._methods.get((horizon, variant, kernel, compiled), build)
 
     @cached_property
     def _is_mixed(self) -> bool:
@@ -175,9 +181,13 @@ class OptimalControlProblem:
         stage = [model.constraints(*model.stage), model.costs(*model.stage)]
         return ConvexityTest(model, [*stage, model.finals, *written])
 
-    @cached_property
-    def _native(self) -> Native:
-        return Native(self._stages_of(AS_WRITTEN))
+    def _native_of(self, variant: Variant) -> Native:
+        return self._natives.get(
+            variant, lambda: Native(self._stages_of(variant), self._checks_of(variant).compilable)
+        )
+
+    def _checks_of(self, variant: Variant) -> Checks:
+        return self._checks.get(variant.open_ended, lambda: Checks.of(self.model, self._terminal_of(variant)))
 
     def _terminal_of(self, variant: Variant) -> Terminal:
         return (

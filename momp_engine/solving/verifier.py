@@ -1,6 +1,8 @@
-"""Evaluates plans with the interpreted model, so that no solver and no compiled code has to be believed."""
+"""Evaluates plans with the model itself, so that no solver and no derivative has to be believed."""
 
+import logging
 import math
+from collections.abc import Mapping
 from itertools import pairwise
 
 import casadi as ca
@@ -8,23 +10,37 @@ import numpy as np
 
 from momp_engine import results
 from momp_engine.model import Gamma, Model
-from momp_engine.numerics import Array, Buffered, column, rows
+from momp_engine.numerics import Array, Buffered
 from momp_engine.numerics.tolerances import ADMISSIBLE
+from momp_engine.solving.checks import Checks
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.plans import Evaluation, Plan
 from momp_engine.terminal import Terminal
+
+AUDITED = 256  # The interpreter repeats the first evaluation by compiled code, and one in so many after it.
 
 
 class Verifier:
     """For plans of one horizon. With `gamma`, every tail must keep that envelope."""
 
-    def __init__(self, model: Model, terminal: Terminal, horizon: int, gamma: Gamma | None) -> None:
+    def __init__(
+        self, model: Model, terminal: Terminal, checks: Checks, horizon: int, gamma: Gamma | None
+    ) -> None:
         self.model, self.terminal, self.horizon, self.gamma = model, terminal, horizon, gamma
-        self._call = Buffered(self._function())
+        self._checks, self._call = checks, Buffered(self._function(checks))
+        self._compiled: Buffered | None = None
+        self._runs = 0
         count = model.quantities
         edges = np.cumsum([5, count, count, count, model.nx, model.nu, model.nx]).tolist()
         self._parts = [slice(start, end) for start, end in pairwise(edges)]
         self._instance: Instance | None = None
+
+    def speed_up(self, twins: Mapping[str, ca.Function]) -> None:
+        """With these compiled twins of the checks."""
+        call, checks = self._call, Checks(*(twins.get(check.name(), check) for check in self._checks))
+        names = call.function.name_in() + call.function.name_out()
+        arrays = dict(zip(names, call.inputs + call.outputs, strict=True))
+        self._compiled, self._runs = Buffered(self._function(checks), arrays), 0
 
     def evaluate(self, instance: Instance, plan: Plan) -> Evaluation:
         summary = self._run(instance, plan)[0].copy()
@@ -79,10 +95,22 @@ class Verifier:
                 [setpoint.steady, setpoint.regulator, setpoint.costs, *scales, [setpoint.absent]], out=numbers
             )
         states[:], inputs[:] = plan.states.ravel(), plan.inputs.ravel()
-        self._call.run()
+        (self._compiled or self._call).run()
+        if self._compiled and not self._runs % AUDITED:
+            self._audit()
+        self._runs += 1
         return self._call.outputs
 
-    def _function(self) -> ca.Function:
+    def _audit(self) -> None:
+        claimed = np.concatenate(self._call.outputs)
+        self._call.run()
+        if not np.allclose(claimed, np.concatenate(self._call.outputs), 1e-9, 1e-12, equal_nan=True):
+            logging.getLogger("momp_engine").warning(
+                "native code gave a wrong value, so plans are verified without it"
+            )
+            self._compiled = None
+
+    def _function(self, checks: Checks) -> ca.Function:
         model, terminal, n = self.model, self.terminal, self.horizon
         states, inputs = ca.MX.sym("x", model.nx, n + 1), ca.MX.sym("u", model.nu, n)
         window = ca.MX.sym("p", model.p.numel(), n + 1)
@@ -92,8 +120,8 @@ class Verifier:
         steady, regulator, steady_costs, scale, row_scale, terminal_scale, cost_scales, absent = ca.vertsplit(
             numbers, [0, *np.cumsum(sizes).tolist()]
         )
-        predicted = model.advance.map(n)(states[:, :n], inputs, window[:, :n], scale)
-        costs, constraints, errors = self._stage().map(n)(
+        predicted = checks.advance.map(n)(states[:, :n], inputs, window[:, :n], scale)
+        costs, constraints, errors = checks.stage.map(n)(
             states[:, :n],
             inputs,
             window[:, :n],
@@ -106,12 +134,12 @@ class Verifier:
         )
 
         last, p = states[:, n], window[:, -1]
-        final_costs, terminal_rows = terminal.condition(last, p, steady, regulator)
+        final_costs, terminal_rows = checks.condition(last, p, steady, regulator)
         scaled_rows = ca.vertcat(0, terminal_rows / terminal_scale)
         values = ca.sum2(costs) + self._as_quantities(final_costs)
         held = inputs[:, -1]
-        u_tail = ca.if_else(absent, held, terminal.feedback(last, held, p, steady, regulator))
-        x_tail, appended = self._tail(last, u_tail, p, steady, regulator, scale, row_scale)
+        u_tail = ca.if_else(absent, held, checks.feedback(last, held, p, steady, regulator))
+        x_tail, appended = self._tail(checks, last, u_tail, p, steady, regulator, scale, row_scale)
         envelope = ca.MX(0)
         if self.gamma is not None:
             i = self.gamma.objective
@@ -131,6 +159,7 @@ class Verifier:
 
     def _tail(
         self,
+        checks: Checks,
         last: ca.MX,
         u: ca.MX,
         p: ca.MX,
@@ -144,29 +173,11 @@ class Verifier:
         if terminal.fixes_state:  # Exactly the equilibrium, so that round-off cannot grow from step to step.
             last = following = steady[model.at.x]
         else:
-            following = model.advance(last, u, p, scale)
-        costs = self._stage()(last, u, p, following, p, following, steady, scale, row_scale)[0]
-        change = terminal.condition(following, p, steady, regulator)[0]
-        change -= terminal.condition(last, p, steady, regulator)[0]
+            following = checks.advance(last, u, p, scale)
+        costs = checks.stage(last, u, p, following, p, following, steady, scale, row_scale)[0]
+        change = checks.condition(following, p, steady, regulator)[0]
+        change -= checks.condition(last, p, steady, regulator)[0]
         return following, costs + self._as_quantities(change)
 
     def _as_quantities(self, final_costs: ca.MX) -> ca.MX:
         return ca.vertcat(final_costs, *[0] * self.model.has_soft)
-
-    def _stage(self) -> ca.Function:
-        model = self.model
-        x, u, p, e, nx = model.x, model.u, model.p, model.e, model.nx
-        x_next, predicted, scale = (ca.SX.sym("v", nx) for _ in range(3))
-        p_next, row_scale = ca.SX.sym("p", p.numel()), ca.SX.sym("s", model.soft.size)
-        constraints = model.stage_constraints(x, u, p, x_next, p_next, e)
-        costs = model.costs(x, u, p, e)
-        if model.has_soft:
-            costs = ca.vertcat(costs, ca.dot(ca.fmax(constraints, 0), ca.DM(model.soft_weights)))
-        defects = (predicted - x_next) / scale
-        outside = ca.fmax(model.lower[model.at.x] - x_next, x_next - model.upper[model.at.x]) / scale
-        inputs_outside = model.integers.nearest(x, u) != u
-        excess = ca.vertcat(outside, inputs_outside, rows(constraints / row_scale, ~model.soft))
-        checksum = ca.sum1(ca.vertcat(defects, u, constraints))
-        errors = column([checksum, ca.mmax(ca.fabs(defects)), ca.mmax(excess)])
-        arguments = [x, u, p, x_next, p_next, predicted, e, scale, row_scale]
-        return ca.Function("stage", arguments, [ca.densify(costs), constraints, errors])

@@ -1,4 +1,4 @@
-"""The background process that turns a stage function into a shared library, within limits."""
+"""The background process that turns the kernel or a model into a shared library, within limits."""
 
 import json
 import os
@@ -16,8 +16,9 @@ RETRY_SECONDS = 60
 RETRY_FACTOR = 20  # A pause is at least so many times as long as the attempt that failed.
 LONGEST_ERROR = 2000
 # Without fused multiply-adds the code rounds as the interpreter does, so swapping it in changes no answer.
-FLAGS = ["-O1", "-ffp-contract=off", "-fno-math-errno", "-fPIC", "-shared", "-pipe", "-x", "c", "-"]
-KERNEL_FLAGS = ["-O3", "-fPIC", "-pipe", "-c"]
+MODEL_FLAGS = ["-O1", "-ffp-contract=off", "-x", "c", "-"]
+KERNEL_FLAGS = ["-O2", "-ftree-vectorize", str(Path(__file__).with_name("algebra") / "kernel.c")]
+FLAGS = ["-fno-math-errno", "-fPIC", "-shared", "-pipe", "-lm"]  # None of them is for one processor alone.
 
 
 def main(compiler: str, library: Path) -> None:
@@ -29,20 +30,19 @@ def main(compiler: str, library: Path) -> None:
         hard = resource.getrlimit(limit)[1]
         resource.setrlimit(limit, (value if hard == resource.RLIM_INFINITY else min(value, hard), hard))
     signal.signal(signal.SIGXCPU, lambda *_: sys.exit(f"it took over {SECONDS} s"))
-    stage, kernel, partial = (library.with_suffix(suffix) for suffix in (".stage", ".o", ".partial"))
+    order, partial = library.with_suffix(".order"), library.with_suffix(".partial")
     started = time.monotonic()
     try:
-        _compile([compiler, *KERNEL_FLAGS, str(Path(__file__).with_name("kernel.c")), "-o", str(kernel)])
-        source = _source(*json.loads(stage.read_text()))
-        _compile([compiler, str(kernel), *FLAGS, "-o", str(partial), "-lm"], source)
+        model = json.loads(order.read_text())
+        flags, source = (MODEL_FLAGS, _source(*model)) if model else (KERNEL_FLAGS, "")
+        _compile([compiler, *flags, *FLAGS, "-o", str(partial)], source)
         partial.replace(library)
         library.with_suffix(".failed").unlink(missing_ok=True)
     except BaseException as error:
         record_failure(library, str(error) or repr(error), time.monotonic() - started)
         raise
     finally:
-        stage.unlink(missing_ok=True)
-        kernel.unlink(missing_ok=True)
+        order.unlink(missing_ok=True)
         _prune(library.parent)
 
 
@@ -54,13 +54,13 @@ def record_failure(library: Path, cause: str, seconds: float = 0) -> None:
     draft.replace(library.with_suffix(".failed"))
 
 
-def _compile(command: list[str], source: str = "") -> None:
+def _compile(command: list[str], source: str) -> None:
     ran = subprocess.run(command, input=source, capture_output=True, text=True, errors="replace")
     if ran.returncode:
         raise RuntimeError(f"{command[0]} ended with code {ran.returncode}: {ran.stderr.strip()}")
 
 
-def _source(given: int, stage: str, last: str) -> str:
+def _source(given: int, stage: str, last: str, *others: str) -> str:
     import casadi as ca  # Late, so that loading it is already niced.
 
     from momp_engine.solving.nlp.derivatives import differentiate
@@ -70,6 +70,8 @@ def _source(given: int, stage: str, last: str) -> str:
     for function in (derivatives.values, derivatives.first, derivatives.second):
         generator.add(function)
     generator.add(differentiate(ca.Function.deserialize(last)).second)
+    for other in others:
+        generator.add(ca.Function.deserialize(other))
     return str(generator.dump())
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from momp_engine.numerics import Array, Indices, Mask
 from momp_engine.solving.interface import Iterate
 from momp_engine.solving.nlp.conditions import Conditions
-from momp_engine.solving.nlp.sparse import Pattern
+from momp_engine.solving.nlp.pattern import Pattern
 from momp_engine.solving.nlp.stage import Stages
 from momp_engine.solving.nlp.transcription import Transcription
 
@@ -113,13 +113,13 @@ class Condensed(Conditions):
     def lineariser(self, y: Array, residual: Array) -> tuple[Callable[[], None], Array]:
         whole_y, whole_residual = np.zeros((2, self.program.size))
         evaluate, whole_entries = super().lineariser(whole_y, whole_residual)
-        entries = np.zeros(self.places[0].size)
+        entries = np.ones((count := self.places[0].size) + self.links[0].size)
 
         def run() -> None:
             np.multiply(self.gains, y[self.sources], out=whole_y)
             evaluate()
             residual[:] = np.bincount(self.sources, self.gains * whole_residual, self.size)
-            entries[:] = np.bincount(self.sums, self.term_gains * whole_entries[self.terms], entries.size)
+            entries[:count] = np.bincount(self.sums, self.term_gains * whole_entries[self.terms], count)
 
         return run, entries
 

@@ -42,10 +42,12 @@ class Conditions:
         return iterate
 
     def lineariser(self, y: Array, residual: Array) -> tuple[Callable[[], None], Array]:
-        """A call that reads `y`, and writes `residual` and the entries at `places`; and those entries."""
-        shared = {"y": y, "numbers": self.program.numbers, "residual": residual}
+        """A call that reads `y`, and writes `residual` and the entries at `places` and `links`; and those."""
+        count = self.program.all_places[0].size
+        entries = np.ones(count + self.program.links[0].size)
+        shared = {"y": y, "numbers": self.program.numbers, "residual": residual, "entries": entries[:count]}
         self._call = Buffered(_function(self.program), shared)
-        return self._call.run, self._call.outputs[1]
+        return self._call.run, entries
 
 
 def _function(program: Transcription) -> ca.Function:

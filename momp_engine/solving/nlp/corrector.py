@@ -1,5 +1,6 @@
 """Newton's method as a `Method`: each kind of start predicts a point, and Newton corrects it."""
 
+from ctypes import CDLL
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,6 @@ from momp_engine.solving.goals import Goal, Ray
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Between, Claim, Iterate, Moved, Outcome, Start, Tangent
 from momp_engine.solving.nlp.conditions import Conditions
-from momp_engine.solving.nlp.kernel import Kernel, Library
 from momp_engine.solving.nlp.newton import Newton
 from momp_engine.solving.nlp.tangent import along_tangent
 
@@ -17,12 +17,11 @@ LARGEST_FACTORS = 20_000_000  # Entries. Beyond this only the interior-point sol
 
 
 class Corrector:
-    """With a `library`, it runs compiled."""
+    """With a `kernel`, its linear algebra is compiled."""
 
-    def __init__(self, conditions: Conditions, library: Library | None) -> None:
-        self._conditions, self._program = conditions, conditions.program
+    def __init__(self, conditions: Conditions, kernel: CDLL | None) -> None:
+        self._conditions, self._program, self._kernel = conditions, conditions.program, kernel
         self._fits = conditions.storage <= LARGEST_FACTORS
-        self._kernel = Kernel(library, conditions) if library and self._fits else None
         program, rounding = self._program, self._program.rounding
         self._kinked = rounding and Kinked(rounding, program.survey, self._smooth, program.planned)
 
@@ -40,7 +39,7 @@ class Corrector:
         with np.errstate(all="ignore"):
             if isinstance(start, Tangent):
                 least, cap = self._fitted(start.iterate), program.cap_rows[start.quantity]
-                predicted = along_tangent(self._kernel or self._newton, self._conditions, least, cap)
+                predicted = along_tangent(self._newton, self._conditions, least, cap)
             elif isinstance(start, Between):
                 predicted = self._mean(instance, goal, start)
             else:
@@ -60,17 +59,17 @@ class Corrector:
 
     @cached_property
     def _newton(self) -> Newton:
-        return Newton(self._conditions)
+        return Newton(self._conditions, self._kernel)
 
     def _correct(self, start: Iterate) -> Claim | None:
         if self._kinked:
             exact = self._kinked.settled(Point(start.y, start.sides))
             return self._claim(exact) if exact else None
-        found = (self._kernel or self._newton).minimise(start)
+        found = self._newton.minimise(start)
         return self._program.claim(Outcome.SOLVED, *found) if found else None
 
     def _smooth(self, start: Point) -> Point | None:
-        found = (self._kernel or self._newton).minimise(Iterate(start.y, start.sides))
+        found = self._newton.minimise(Iterate(start.y, start.sides))
         return Point(found[0].y, found[0].sides, found[1]) if found else None
 
     def _claim(self, found: Point) -> Claim:

@@ -1,25 +1,15 @@
 """A start for Newton's method on the front's tangent at the least value of a quantity."""
 
-from typing import Protocol
-
 import numpy as np
 
-from momp_engine.numerics import Array
 from momp_engine.solving.interface import Iterate
 from momp_engine.solving.nlp.conditions import Conditions
+from momp_engine.solving.nlp.newton import Newton
 
 REACH = 0.5  # Of scale.
 
 
-class Stepping(Protocol):
-    def first_step(self, start: Iterate, kept: int) -> tuple[Iterate, Array] | None:
-        """Newton's step with its active set, and the residual at `start`; all in the conditions' unknowns.
-
-        No bound joins or leaves, and the idle row `kept` keeps its multiplier. The arrays are only lent.
-        """
-
-
-def along_tangent(newton: Stepping, conditions: Conditions, start: Iterate, cap: int) -> Iterate | None:
+def along_tangent(newton: Newton, conditions: Conditions, start: Iterate, cap: int) -> Iterate | None:
     """As far as to where the quantity's cap, in row `cap`, binds."""
     start, cap, is_row = conditions.enter(start), conditions.place(cap), conditions.is_row
     y = start.y.copy()

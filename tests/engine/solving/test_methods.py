@@ -157,7 +157,7 @@ def test_native_code_gives_the_same_inputs(cache, monkeypatch, document):
         ),
     ],
 )
-def test_the_compiled_newton_method_is_the_twin_of_the_interpreted_one(cache, monkeypatch, document):
+def test_newtons_method_goes_the_same_way_on_the_compiled_algebra(cache, monkeypatch, document):
     """From near and from far, so that active sets change and some attempts fail."""
     assert settled(Problem(parse_document(document))) == "ready"
     compiled = search_of(document)
@@ -182,7 +182,7 @@ def test_the_compiled_newton_method_is_the_twin_of_the_interpreted_one(cache, mo
 def test_every_construct_compiles_and_none_of_the_users_text_does(cache, monkeypatch, tmp_path):
     compiler, real, source = tmp_path / "cc", shutil.which("cc"), tmp_path / "source.c"
     compiler.write_text(
-        f'#!/bin/sh\necho "$@" >> {source}\ncase "$*" in *-shared*) tee -a {source};; esac | {real} "$@"\n'
+        f'#!/bin/sh\necho "$@" >> {source}\ncase "$*" in *"-x c"*) tee -a {source};; esac | {real} "$@"\n'
     )
     compiler.chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
@@ -206,7 +206,7 @@ def test_every_construct_compiles_and_none_of_the_users_text_does(cache, monkeyp
 
 def test_a_broken_compiler_or_library_costs_only_speed(cache, monkeypatch, tmp_path, caplog):
     assert settled(Problem(parse_document(integrator()))) == "ready"
-    (library,) = cache.glob("*.so")
+    _, library = sorted(cache.glob("*.so"), key=lambda path: b"stage_second" in path.read_bytes())
     library.write_bytes(b"not a library")
     problem = Problem(parse_document(integrator()))
     assert inputs_of(Controller(problem), 2).shape == (2, 1)

@@ -1,35 +1,16 @@
-"""The second-order condition: tells a minimum from a saddle, and a unique minimum from a flat one."""
-
-from abc import ABC, abstractmethod
+"""Whether H + shift·I + penalty·AᵀA is positive definite, where A has the held rows and bounds."""
 
 import numpy as np
 from scipy.linalg.lapack import dpbtrf
 from scipy.sparse import diags_array
 
 from momp_engine.numerics import Array, Mask
-from momp_engine.numerics.tolerances import FLAT
+from momp_engine.solving.nlp.algebra.sparse import is_definite
 from momp_engine.solving.nlp.condensed import Condensed
-from momp_engine.solving.nlp.sparse import is_definite
 from momp_engine.solving.nlp.transcription import Transcription
 
-PENALTIES = (1e7, 1e10)  # Long horizons need the larger, which is blind to slight curvature.
 
-
-class Curvature(ABC):
-    """H is positive definite along the held constraints A where H + ρAᵀA is (Debreu's lemma)."""
-
-    def is_positive(self, entries: Array, held: Mask) -> bool:
-        """Whether there is curvature in every direction that keeps the held constraints."""
-        return any(self._exceeds(entries, held, penalty, FLAT) for penalty in PENALTIES)
-
-    def is_nonnegative(self, entries: Array, held: Mask) -> bool:
-        return any(self._exceeds(entries, held, penalty, -FLAT) for penalty in PENALTIES)
-
-    @abstractmethod
-    def _exceeds(self, entries: Array, held: Mask, penalty: float, margin: float) -> bool: ...
-
-
-class BandedCurvature(Curvature):
+class BandedCurvature:
     """That sum is banded, so a Cholesky factorisation decides it."""
 
     def __init__(self, program: Transcription) -> None:
@@ -64,17 +45,17 @@ class BandedCurvature(Curvature):
         self._panels = padded[:, : width * (band + width)].reshape(n + 1, width, -1)
         self._band = padded.reshape(n + 1, width, -1)[:, :, :band]
 
-    def _exceeds(self, entries: Array, held: Mask, penalty: float, margin: float) -> bool:
+    def is_positive(self, entries: Array, held: Mask, penalty: float, shift: float) -> bool:
         width, carried, weights = self._width, self._carried, penalty * held
         self._blocks.reshape(-1)[self._targets] = entries
         weighted = self._jacobians.transpose(0, 2, 1) * weights[self._row_at]
         np.add(weighted @ self._jacobians, self._hessians, out=self._panels[:, :, :width])
         self._panels[:-1, :, width : width + carried] = weighted[:-1, :, :carried]
-        self._band[:, :, 0] += 1e3 * weights[self._variable_at] + (self._linked - margin) * penalty
+        self._band[:, :, 0] += 1e3 * weights[self._variable_at] + self._linked * penalty + shift
         return not dpbtrf(self._band.reshape(-1, width + carried).T, 1, overwrite_ab=1)[1]
 
 
-class SparseCurvature(Curvature):
+class SparseCurvature:
     """The sum has the places of the optimality conditions, with a unit diagonal at their rows."""
 
     def __init__(self, conditions: Condensed) -> None:
@@ -87,11 +68,11 @@ class SparseCurvature(Curvature):
         self._entries = np.zeros(pattern.rows.size)
         self._entries[pattern.places(*conditions.links)] = 1
 
-    def _exceeds(self, entries: Array, held: Mask, penalty: float, margin: float) -> bool:
+    def is_positive(self, entries: Array, held: Mask, penalty: float, shift: float) -> bool:
         is_row, left, right = self._is_row, self._left.data, self._right.data
         self._entries[self._targets] = entries
         np.multiply(self._entries, self._of_variable, out=left)
-        left[self._diagonal] += np.where(is_row, 0, (1e3 * held - margin) * penalty)
+        left[self._diagonal] += np.where(is_row, 0, 1e3 * held * penalty + shift)
         np.multiply(self._entries, (penalty * (held & is_row))[self._rows], out=right)
         right[self._diagonal] = ~is_row
         return is_definite(self._left @ self._right + self._unit_rows)

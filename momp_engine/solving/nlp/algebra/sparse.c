@@ -8,7 +8,6 @@ enum { PANEL = 8 }; /* Columns. A row of them is one cache line. */
 
 typedef struct {
   Int size, capacity, candidate_count, applied_count;
-  const Int *starts, *rows, *entries; /* The matrix by columns: each element's row, and which entry it is. */
   Int *upper, *lower, *indices;       /* Column j of U begins at upper[j], and that of L follows at lower[j]. */
   Int *pivots, *ranks;                /* Each column's pivot row, and each row's column or -1. */
   Int *candidates;                    /* The panel's rows that are no pivots yet. */
@@ -17,6 +16,10 @@ typedef struct {
   double *values, *inverses, *column, (*panel)[PANEL];
   int8_t *touched;
 } Sparse;
+
+static inline void subtract_multiple(double *restrict from, double factor, const double *restrict x) {
+  for (int lane = 0; lane < PANEL; lane++) from[lane] -= factor * x[lane];
+}
 
 static void sparse_begin(Sparse *s) {
   for (Int i = 0; i < s->size; i++) s->ranks[i] = -1, s->touched[i] = 0;
@@ -45,7 +48,7 @@ static inline void sparse_apply(Sparse *s, Int k) {
   double top[PANEL];
   memcpy(top, s->panel[s->pivots[k]], sizeof top);
   for (Int e = s->lower[k], end = s->upper[k + 1]; e < end; e++)
-    subtract_multiple(sparse_row(s, s->indices[e]), s->values[e], top, PANEL);
+    subtract_multiple(sparse_row(s, s->indices[e]), s->values[e], top);
   s->applied[s->applied_count++] = k;
 }
 

@@ -1,0 +1,105 @@
+/* The methods of `Algebra` (system.py), compiled. Nothing here allocates: kernel.py lays out the structs. */
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+/* The loader picks the clone that the processor can run, so one library serves them all. */
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define WIDE __attribute__((flatten, target_clones("fma", "default")))
+#else
+#define WIDE
+#endif
+
+typedef int64_t Int;
+
+typedef struct {
+  double outside, weakest, primal, dual, multipliers, least_pivot;
+} Figures;
+
+typedef struct {
+  double variable_shift, row_shift;
+  Int size;
+  const Int *starts, *neighbours, *entry_of; /* The matrix by columns: each element's row, and which entry it is. */
+  const int8_t *is_row, *moving, *sides;
+  const double *lower, *upper, *y, *residual, *entries;
+  double *step, *seen;
+  int8_t *known; /* Held variables and idle rows. */
+  Figures *figures;
+  void *sparse, *riccati; /* One of them. */
+} System;
+
+static inline double greater(double a, double b) { return a > b ? a : b; }
+
+static inline double lesser(double a, double b) { return a < b ? a : b; }
+
+#include "riccati.c"
+#include "sparse.c"
+
+static inline int is_held(const System *s, Int i) { return (s->sides[i] != 0) | (s->lower[i] == s->upper[i]); }
+
+static int factorise_sparse(const System *s, Sparse *factors) {
+  sparse_begin(factors);
+  for (Int j = 0; j < s->size; j++) {
+    sparse_add(factors, j, j, s->known[j] ? 1 : s->is_row[j] ? s->row_shift : s->variable_shift);
+    for (Int e = s->starts[j]; e < s->starts[j + 1] && !s->known[j]; e++)
+      if (!s->known[s->neighbours[e]]) sparse_add(factors, s->neighbours[e], j, s->entries[s->entry_of[e]]);
+    if (!sparse_eliminate(factors, j, 0)) return 0;
+  }
+  return 1;
+}
+
+static int sparse_is_convex(const System *s, Sparse *factors) {
+  double penalty = -1 / s->row_shift;
+  sparse_begin(factors);
+  for (Int j = 0; j < s->size; j++) {
+    sparse_add(factors, j, j, s->is_row[j] || is_held(s, j) ? 1 : s->variable_shift);
+    for (Int e = s->starts[j]; e < s->starts[j + 1] && !s->is_row[j] && !is_held(s, j); e++) {
+      Int i = s->neighbours[e];
+      double entry = s->entries[s->entry_of[e]];
+      if (!s->is_row[i] && !is_held(s, i)) sparse_add(factors, i, j, entry);
+      for (Int f = s->starts[i]; f < s->starts[i + 1] && s->is_row[i] && is_held(s, i); f++)
+        if (!is_held(s, s->neighbours[f])) sparse_add(factors, s->neighbours[f], j, penalty * entry * s->entries[s->entry_of[f]]);
+    }
+    if (!sparse_eliminate(factors, j, 1)) return 0;
+  }
+  return 1;
+}
+
+int factorise(System *s) {
+  for (Int i = 0; i < s->size; i++) s->known[i] = is_held(s, i) != s->is_row[i];
+  if (s->sparse) return factorise_sparse(s, s->sparse);
+  Riccati *r = s->riccati;
+  if (!riccati_factorise(s, r)) return 0;
+  s->figures->least_pivot = r->least;
+  return 1;
+}
+
+int is_convex(System *s) {
+  return s->sparse ? sparse_is_convex(s, s->sparse) : factorise(s) && ((Riccati *)s->riccati)->surplus == 0;
+}
+
+void solve(const System *s) {
+  double *restrict step = s->step, sum = 0;
+  for (Int i = 0; i < s->size; i++) {
+    double wanted = s->known[i] == s->is_row[i] ? 0 : s->sides[i] > 0 ? s->upper[i] : s->lower[i];
+    step[i] = wanted - (s->known[i] ? s->y[i] : s->residual[i]);
+  }
+  for (Int j = 0; j < s->size; j++)
+    for (Int e = s->starts[j]; s->known[j] && step[j] != 0 && e < s->starts[j + 1]; e++)
+      if (!s->known[s->neighbours[e]]) step[s->neighbours[e]] -= s->entries[s->entry_of[e]] * step[j];
+  if (s->sparse) sparse_solve(s->sparse, step);
+  else riccati_solve(s->riccati, step);
+
+  Figures f = {.weakest = INFINITY, .least_pivot = s->figures->least_pivot};
+  for (Int i = 0; i < s->size; i++) {
+    double seen = s->known[i] ? s->residual[i] : s->y[i] + step[i];
+    for (Int e = s->starts[i]; s->known[i] && e < s->starts[i + 1]; e++) seen += s->entries[s->entry_of[e]] * step[s->neighbours[e]];
+    s->seen[i] = seen, sum += step[i];
+    if (s->known[i] == s->is_row[i]) f.outside = greater(f.outside, greater(seen - s->upper[i], s->lower[i] - seen));
+    else if (s->sides[i]) f.weakest = lesser(f.weakest, (s->is_row[i] ? seen : -seen) * s->sides[i]);
+    if (s->moving[i]) f.primal = greater(f.primal, fabs(step[i]));
+    if (s->is_row[i]) f.dual = greater(f.dual, fabs(step[i])), f.multipliers = greater(f.multipliers, fabs(s->y[i] + step[i]));
+  }
+  if (!isfinite(sum)) f.primal = NAN;
+  *s->figures = f;
+}

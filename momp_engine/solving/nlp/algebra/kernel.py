@@ -1,0 +1,181 @@
+"""`Algebra` by kernel.c. For a small plant NumPy's calls cost more than the arithmetic, and for a large one
+LAPACK's band cannot use the stages' structure."""
+
+import ctypes
+from collections.abc import Sequence
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import NDArray
+
+from momp_engine.numerics import Array, Indices
+from momp_engine.solving.nlp.algebra.system import System
+from momp_engine.solving.nlp.condensed import Condensed
+from momp_engine.solving.nlp.pattern import Pattern
+from momp_engine.solving.nlp.transcription import Transcription
+
+NULL = ctypes.c_void_p()
+LANES, PANEL = 4, 8  # As in riccati.c and sparse.c.
+
+
+class Kernel:
+    def __init__(self, library: ctypes.CDLL, system: System) -> None:
+        self.linearise, self._figures = system.evaluate, np.zeros(6)
+        self._factorise, self._solve, self._is_convex = library.factorise, library.solve, library.is_convex
+        self._fields = _system(system, self._figures)  # They own the arrays that the struct points at.
+        self._pointer = _as_c(self._fields)
+        self._struct = self._pointer.contents
+
+    def factorise(self, variable_shift: float, row_shift: float) -> bool:
+        self._struct.variable_shift, self._struct.row_shift = variable_shift, row_shift
+        return bool(self._factorise(self._pointer))
+
+    def solve(self) -> Sequence[float]:
+        self._solve(self._pointer)
+        figures: list[float] = self._figures.tolist()
+        return figures
+
+    def is_convex(self, variable_shift: float, row_shift: float) -> bool:
+        self._struct.variable_shift, self._struct.row_shift = variable_shift, row_shift
+        return bool(self._is_convex(self._pointer))
+
+
+def _as_c(value: NDArray[Any] | float | ctypes.c_void_p | dict[str, Any]) -> Any:
+    """A dictionary becomes a pointer to a struct."""
+    if isinstance(value, dict):
+        members = {name: _as_c(member) for name, member in value.items()}
+        layout = [(name, type(member)) for name, member in members.items()]
+        return ctypes.pointer(type("Struct", (ctypes.Structure,), {"_fields_": layout})(**members))
+    if isinstance(value, np.ndarray):
+        return ctypes.c_void_p(value.ctypes.data)
+    if isinstance(value, ctypes.c_void_p):
+        return value
+    return ctypes.c_int64(value) if isinstance(value, int) else ctypes.c_double(value)
+
+
+def _system(system: System, figures: Array) -> dict[str, Any]:
+    """The members of the struct `System`, in its order. The others below are likewise."""
+    conditions, n = system.conditions, system.conditions.size
+    rows, columns = np.hstack([conditions.places, conditions.links])
+    entries = np.append(np.arange(rows.size), mirrored := np.flatnonzero(rows != columns))
+    rows, columns = np.append(rows, columns[mirrored]), np.append(columns, rows[mirrored])
+    by_column = np.argsort(columns, kind="stable")
+    return {
+        "variable_shift": 0.0,
+        "row_shift": 0.0,
+        "size": n,
+        "starts": _integers(np.searchsorted(columns[by_column], np.arange(n + 1))),
+        "neighbours": _integers(rows[by_column]),
+        "entry_of": _integers(entries[by_column]),
+        "is_row": conditions.is_row,
+        "moving": conditions.moving,
+        "sides": system.sides,
+        "lower": conditions.lower,
+        "upper": conditions.upper,
+        "y": system.y,
+        "residual": system.residual,
+        "entries": system.entries,
+        "step": system.step,
+        "seen": system.seen,
+        "known": np.zeros(n, dtype=np.int8),
+        "figures": figures,
+        "sparse": _sparse(conditions) if isinstance(conditions, Condensed) else NULL,
+        "riccati": NULL if isinstance(conditions, Condensed) else _riccati(conditions.program),
+    }
+
+
+def _riccati(program: Transcription) -> dict[str, Any]:
+    """It has room for the worst case, but pages that are never written take no memory."""
+    stages, count, carried = program.stages, program.horizon + 1, program.stages.carried
+    stage, last = _shape(program, last=False), _shape(program, last=True)
+    jacobian: ca.Sparsity = program.stage_derivatives.jacobian
+    starts, links = np.array(jacobian.colind()), np.append(0, np.cumsum(np.less(jacobian.row(), carried)))
+    delayed = 2 * carried
+    slots, passed = _padded(max(stage["size"], last["size"]) + delayed), _padded(carried + delayed)
+    blocks = (program.size + 2) * slots // LANES
+    return {
+        "horizon": program.horizon,
+        "carried": carried,
+        "most_delayed": delayed,
+        "most_slots": slots,
+        "most_passed": passed,
+        "stage": stage,
+        "last": last,
+        "link_starts": _integers(starts[:-1]),
+        "link_ends": _integers(starts[:-1] + np.diff(links[starts])),
+        "fronts": np.zeros(5 * count, dtype=np.int64),
+        "pivots": np.zeros(7 * program.size, dtype=np.int64),
+        "unknowns": np.zeros(count * slots, dtype=np.int64),
+        "slots": np.zeros(slots, dtype=np.int64),
+        "waiting": np.zeros(slots, dtype=np.int64),
+        "places": np.zeros(blocks, dtype=np.int64),
+        "blocks": _aligned(blocks * LANES),
+        "costs": _aligned(count * passed**2),
+        "entries": np.zeros(program.all_places[0].size),
+        "matrix": _aligned(slots**2),
+        "product": _aligned(stages.width * passed),
+        "transposed": _aligned(carried * _padded(stages.width)),
+        "vector": _aligned(slots),
+        "ahead": _aligned(passed),
+        "pivot_count": 0,
+        "block_count": 0,
+        "surplus": 0,
+        "least": 0.0,
+    }
+
+
+def _shape(program: Transcription, *, last: bool) -> dict[str, Any]:
+    stages, (rows, columns) = program.stages, program.places(last=last)
+    start, size = (program.last, program.size - program.last) if last else (0, program.stride)
+    width, rows, columns = stages.last_width if last else stages.width, rows[0] - start, columns[0] - start
+    # Variables go before the rows that they serve. Collocation knots are so many that their order matters.
+    order = np.arange(size)
+    if stages.model.knots and not last:
+        own = (rows >= stages.carried) & (columns >= stages.carried)
+        order = np.argsort(Pattern(size, rows[own], columns[own]).ordering()[0])
+    return {
+        "width": width,
+        "size": size,
+        "entry_count": rows.size,
+        "rows": _integers(rows),
+        "columns": _integers(columns),
+        "order": _integers(order),
+    }
+
+
+def _sparse(conditions: Condensed) -> dict[str, Any]:
+    n, capacity = conditions.size, conditions.fill + conditions.size
+    return {
+        "size": n,
+        "capacity": capacity,
+        "candidate_count": 0,
+        "applied_count": 0,
+        "upper": np.zeros(n + 1, dtype=np.int64),
+        "lower": np.zeros(n, dtype=np.int64),
+        "indices": np.zeros(capacity, dtype=np.int64),
+        "pivots": np.zeros(n, dtype=np.int64),
+        "ranks": np.zeros(n, dtype=np.int64),
+        "candidates": np.zeros(n, dtype=np.int64),
+        "applied": np.zeros(n, dtype=np.int64),
+        "pending": np.zeros(n // 64 + 1, dtype=np.uint64),
+        "values": np.zeros(capacity),
+        "inverses": np.zeros(n),
+        "column": np.zeros(n),
+        "panel": _aligned(n * PANEL),
+        "touched": np.zeros(n, dtype=np.int8),
+    }
+
+
+def _integers(indices: Indices) -> NDArray[np.int64]:
+    return np.ascontiguousarray(indices, dtype=np.int64)
+
+
+def _padded(count: int) -> int:
+    return -(-count // LANES) * LANES
+
+
+def _aligned(size: int) -> Array:
+    """Zeros that begin a cache line, so that no block straddles two."""
+    room = np.zeros(size + PANEL)
+    return room[-room.ctypes.data // room.itemsize % PANEL :][:size]
