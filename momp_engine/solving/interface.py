@@ -76,7 +76,14 @@ class Moved:
     to: Iterate
 
 
-Start = Plan | Iterate | Between | Tangent | Moved
+@dataclass(frozen=True)
+class Afar:
+    """Start from a plan that may be far from any optimum, with damped steps."""
+
+    plan: Plan
+
+
+Start = Plan | Iterate | Between | Tangent | Moved | Afar
 
 
 class Outcome(Enum):

@@ -14,7 +14,7 @@ from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import EXACT, OTHER_BRANCH, SAME_VALUE
 from momp_engine.solving.goals import Goal, WeightedSum
 from momp_engine.solving.instance import Instance
-from momp_engine.solving.interface import Claim, Method, Outcome, Solution, Start
+from momp_engine.solving.interface import Afar, Claim, Method, Outcome, Solution, Start
 from momp_engine.solving.methods import Methods
 from momp_engine.solving.plans import Plan
 from momp_engine.solving.seeded import obvious_starts, seeded_starts
@@ -99,7 +99,7 @@ class Search:
         cold: Plan | None = None,
         known: Solution | None = None,
     ) -> Solution | None:
-        """A local optimum: `near` each `warm` start, by each robust method from `cold`, and last `plainly`.
+        """A local optimum: `near` each `warm` start, by damped steps, by each robust method, and `plainly`.
 
         `known` meets the goal's caps. A worse result does not count; if all are worse, it is the answer.
         """
@@ -167,6 +167,8 @@ class Search:
     ) -> Iterator[tuple[Start, Method]]:
         for start in warm:
             yield start, self.methods.local
+        if plan := known or cold or self.seeded(0):
+            yield Afar(plan), self.methods.local
         for method in self.methods.robust:
             if plan := cold or known or self.seeded(0):
                 yield plan, method

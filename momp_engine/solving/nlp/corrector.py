@@ -8,7 +8,7 @@ import numpy as np
 from momp_engine.numerics.kinked import Kinked, Point
 from momp_engine.solving.goals import Goal, Ray
 from momp_engine.solving.instance import Instance
-from momp_engine.solving.interface import Between, Claim, Iterate, Moved, Outcome, Start, Tangent
+from momp_engine.solving.interface import Afar, Between, Claim, Iterate, Moved, Outcome, Start, Tangent
 from momp_engine.solving.nlp.conditions import Conditions
 from momp_engine.solving.nlp.newton import Newton
 from momp_engine.solving.nlp.tangent import along_tangent
@@ -42,6 +42,11 @@ class Corrector:
                 predicted = along_tangent(self._newton, self._conditions, least, cap)
             elif isinstance(start, Between):
                 predicted = self._mean(instance, goal, start)
+            elif isinstance(start, Afar):
+                if self._kinked:  # Their stand-ins hold only near the point that they were fitted at.
+                    return None
+                point = self._newton.with_multipliers(program.iterate(start.plan))
+                predicted = self._newton.approach(point, deadline)
             else:
                 predicted = self._newton.with_multipliers(self._fitted(program.iterate(start)))
         return None if predicted is None else self._correct(predicted)

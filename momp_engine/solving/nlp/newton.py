@@ -1,9 +1,10 @@
 """Newton's method on the optimality conditions, with an active set: the quick way from a good start.
 
-It has no line search and gives up early. What it returns meets the first-order and the second-order
+It has no line search and gives up early. A minimum that it returns meets the first-order and the second-order
 conditions. Only its linear algebra is compiled; `algebra/system.py` has that interface, and the terms.
 """
 
+import time
 from collections.abc import Sequence
 from ctypes import CDLL
 
@@ -22,11 +23,14 @@ ITERATIONS = 20
 FACTORISATIONS = 30
 ASTRAY = 2.0  # A step of this many scales comes from a wrong active set or a poor start.
 COSTLY_FACTORS = 10_000  # Size times bandwidth squared. Below it, factorising costs less than an iteration.
-PROXIMAL = 1e-9  # Keeps a point still in directions that do not matter.
 DEPENDENT_ROWS = 1e-14  # Lets rows that repeat each other share their multiplier.
 FIRM = 10 * NEWTON_SIGN  # A weaker force may not be there at all.
 PENALTIES = (1e7, 1e10)  # Of the curvature test. Long horizons need the larger, which is less keen.
 CLEAR = 100  # A pivot of this many times the move since its factorisation still tells the curvature.
+
+DAMPED_TRIALS = 50
+LEAST_DAMPING = 1e-4  # Of the largest multiplier, which the Hessian grows with.
+RADIUS, NEAR = 0.3, 1e-5  # Of scale: the longest damped step, and the one that ends them.
 
 
 class Newton:
@@ -43,7 +47,7 @@ class Newton:
         y[:] = start.y
         np.putmask(y, self._is_variable, np.minimum(np.maximum(y, conditions.lower), conditions.upper))
         self._hold(start.sides)
-        self._factorisations, previous = 0, np.inf
+        self._factorisations, previous = FACTORISATIONS, np.inf
         stale = 0.0  # How far the point has moved since the factors that are kept were made.
         for iteration in range(ITERATIONS):
             algebra.linearise()
@@ -62,8 +66,36 @@ class Newton:
                 return self._second_order(found, relinearise=dual > NEWTON_SIGN)
             if not primal < (5 * ASTRAY if iteration < 3 else 4 * previous + 1e-3):
                 return None
-            quick = self._costly and iteration and primal < 0.1 * previous and dual < 0.01
+            quick = self._costly and primal < 0.1 * (previous if iteration else 0.1) and dual < 0.01
             previous, stale = primal, moved if quick else 0.0
+        return None
+
+    def approach(self, start: Iterate, deadline: float) -> Iterate | None:
+        """From afar to where `minimise` can finish, by Levenberg and Marquardt's damped steps.
+
+        The damping grows until the step's quadratic program is convex, and its active set is found.
+        """
+        conditions, system, algebra = self._conditions, self._system, self._algebra
+        start, damping = conditions.enter(start), 0.0
+        system.y[:], sides = start.y, start.sides
+        algebra.linearise()
+        for _ in range(DAMPED_TRIALS):
+            self._hold(sides)
+            self._factorisations = FACTORISATIONS // 3
+            least = LEAST_DAMPING * (1 + np.abs(system.y[conditions.is_row]).max())
+            if damping > least / LEAST_DAMPING**2 or time.monotonic() > deadline:
+                break
+            figures = self._solve_quadratic(damping)
+            if not (figures and figures[2] < ASTRAY and algebra.is_convex(damping, -1 / PENALTIES[1])):
+                damping = max(10 * damping, least)
+                continue
+            system.y += system.step * (RADIUS / max(RADIUS, length := figures[2]))
+            sides = system.sides.copy()
+            if length < NEAR:
+                return conditions.leave(Iterate(system.y.copy(), sides))
+            if length < RADIUS / 2:
+                damping = damping / 4 if damping > least else 0.0
+            algebra.linearise()
         return None
 
     def with_multipliers(self, start: Iterate) -> Iterate:
@@ -87,18 +119,18 @@ class Newton:
         system.y[:] = start.y
         self._hold(start.sides)
         self._algebra.linearise()
-        if not self._algebra.factorise(PROXIMAL, -DEPENDENT_ROWS):
+        if not self._algebra.factorise(0.0, -DEPENDENT_ROWS):
             return None
         system.y[kept] = 0  # An idle row steps to a multiplier of 0, so from here it stays.
         self._algebra.solve()
         return Iterate(system.step, system.sides), system.residual
 
-    def _solve_quadratic(self) -> Sequence[float]:
+    def _solve_quadratic(self, damping: float = 0.0) -> Sequence[float]:
         """Finds the step and its active set, by the primal-dual method of Hintermüller, Ito and Kunisch."""
         system, tried = self._system, set()
-        while self._factorisations < FACTORISATIONS:
-            self._factorisations += 1
-            if not self._algebra.factorise(PROXIMAL, -DEPENDENT_ROWS):
+        while self._factorisations:
+            self._factorisations -= 1
+            if not self._algebra.factorise(damping, -DEPENDENT_ROWS):
                 break
             if _keeps_the_sides(figures := self._algebra.solve()):
                 return figures

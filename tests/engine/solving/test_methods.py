@@ -153,7 +153,7 @@ def test_native_code_gives_the_same_inputs(cache, monkeypatch, document):
         example("reactor-three", horizon=40),
         example("reactor-physical", terminal={"kind": "lqr"}),
         integrator(
-            "(x - 0.9)^2", "abs(u)", constraints=[{"expression": "u <= 0.15", "soft": True}], horizon=12
+            "(x - 0.9)^2", "abs(u) + x^2", constraints=[{"expression": "u <= 0.15", "soft": True}], horizon=12
         ),
     ],
 )

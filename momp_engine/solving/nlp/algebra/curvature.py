@@ -1,4 +1,4 @@
-"""Whether H + shift·I + penalty·AᵀA is positive definite, where A has the held rows and bounds."""
+"""Whether H + diag(shift) + penalty·AᵀA is positive definite, where A has the held rows and bounds."""
 
 import numpy as np
 from scipy.linalg.lapack import dpbtrf
@@ -45,13 +45,15 @@ class BandedCurvature:
         self._panels = padded[:, : width * (band + width)].reshape(n + 1, width, -1)
         self._band = padded.reshape(n + 1, width, -1)[:, :, :band]
 
-    def is_positive(self, entries: Array, held: Mask, penalty: float, shift: float) -> bool:
+    def is_positive(self, entries: Array, held: Mask, penalty: float, shift: Array) -> bool:
         width, carried, weights = self._width, self._carried, penalty * held
         self._blocks.reshape(-1)[self._targets] = entries
         weighted = self._jacobians.transpose(0, 2, 1) * weights[self._row_at]
         np.add(weighted @ self._jacobians, self._hessians, out=self._panels[:, :, :width])
         self._panels[:-1, :, width : width + carried] = weighted[:-1, :, :carried]
-        self._band[:, :, 0] += 1e3 * weights[self._variable_at] + self._linked * penalty + shift
+        self._band[:, :, 0] += (
+            1e3 * weights[self._variable_at] + self._linked * penalty + shift[self._variable_at]
+        )
         return not dpbtrf(self._band.reshape(-1, width + carried).T, 1, overwrite_ab=1)[1]
 
 
@@ -68,7 +70,7 @@ class SparseCurvature:
         self._entries = np.zeros(pattern.rows.size)
         self._entries[pattern.places(*conditions.links)] = 1
 
-    def is_positive(self, entries: Array, held: Mask, penalty: float, shift: float) -> bool:
+    def is_positive(self, entries: Array, held: Mask, penalty: float, shift: Array) -> bool:
         is_row, left, right = self._is_row, self._left.data, self._right.data
         self._entries[self._targets] = entries
         np.multiply(self._entries, self._of_variable, out=left)

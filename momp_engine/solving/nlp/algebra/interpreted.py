@@ -8,7 +8,7 @@ from momp_engine.numerics import Array
 from momp_engine.solving.nlp.algebra.band import Band
 from momp_engine.solving.nlp.algebra.curvature import BandedCurvature, SparseCurvature
 from momp_engine.solving.nlp.algebra.sparse import Sparse
-from momp_engine.solving.nlp.algebra.system import System
+from momp_engine.solving.nlp.algebra.system import PROXIMAL, System
 from momp_engine.solving.nlp.condensed import Condensed
 
 
@@ -26,13 +26,13 @@ class Interpreted:
         self._moving, self._rows = np.flatnonzero(conditions.moving), np.flatnonzero(conditions.is_row)
         self.linearise: Callable[[], None] = self._linearise
 
-    def factorise(self, variable_shift: float, row_shift: float) -> bool:
+    def factorise(self, damping: float, row_shift: float) -> bool:
         conditions, sides = self._conditions, self._system.sides
         held = (sides != 0) | (conditions.lower == conditions.upper)
         self._free, self._known, self._sided = ~held, held ^ conditions.is_row, np.flatnonzero(sides)
         self._wanted = np.where(held, np.where(sides > 0, conditions.upper, conditions.lower), 0)
         self._signs = np.where(conditions.is_row, sides, -sides)[self._sided]
-        shift = np.where(conditions.is_row, row_shift, variable_shift)
+        shift = np.where(conditions.is_row, row_shift, PROXIMAL + damping * conditions.moving)
         shift[conditions.links[0]] *= held[
             conditions.links[1]
         ]  # A link to a free state repeats no other row.
@@ -53,11 +53,13 @@ class Interpreted:
         sizes = map(_largest, (step[self._moving], step[self._rows], following[self._rows]))
         return outside, weakest, *sizes, 0.0
 
-    def is_convex(self, variable_shift: float, row_shift: float) -> bool:
+    def is_convex(self, damping: float, row_shift: float) -> bool:
         conditions, system = self._conditions, self._system
         held = (system.sides != 0) | (conditions.lower == conditions.upper)
         entries = system.entries[: conditions.places[0].size]
-        return self._curvature.is_positive(entries, held, -1 / row_shift, variable_shift)
+        return self._curvature.is_positive(
+            entries, held, -1 / row_shift, PROXIMAL + damping * conditions.moving
+        )
 
     def _linearise(self) -> None:
         self._system.evaluate()

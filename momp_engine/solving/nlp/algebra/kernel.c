@@ -17,7 +17,7 @@ typedef struct {
 } Figures;
 
 typedef struct {
-  double variable_shift, row_shift;
+  double damping, row_shift, proximal;
   Int size;
   const Int *starts, *neighbours, *entry_of; /* The matrix by columns: each element's row, and which entry it is. */
   const int8_t *is_row, *moving, *sides;
@@ -32,6 +32,8 @@ static inline double greater(double a, double b) { return a > b ? a : b; }
 
 static inline double lesser(double a, double b) { return a < b ? a : b; }
 
+static inline double shift_of(const System *s, Int i) { return s->is_row[i] ? s->row_shift : s->proximal + s->damping * s->moving[i]; }
+
 #include "riccati.c"
 #include "sparse.c"
 
@@ -40,7 +42,7 @@ static inline int is_held(const System *s, Int i) { return (s->sides[i] != 0) | 
 static int factorise_sparse(const System *s, Sparse *factors) {
   sparse_begin(factors);
   for (Int j = 0; j < s->size; j++) {
-    sparse_add(factors, j, j, s->known[j] ? 1 : s->is_row[j] ? s->row_shift : s->variable_shift);
+    sparse_add(factors, j, j, s->known[j] ? 1 : shift_of(s, j));
     for (Int e = s->starts[j]; e < s->starts[j + 1] && !s->known[j]; e++)
       if (!s->known[s->neighbours[e]]) sparse_add(factors, s->neighbours[e], j, s->entries[s->entry_of[e]]);
     if (!sparse_eliminate(factors, j, 0)) return 0;
@@ -52,7 +54,7 @@ static int sparse_is_convex(const System *s, Sparse *factors) {
   double penalty = -1 / s->row_shift;
   sparse_begin(factors);
   for (Int j = 0; j < s->size; j++) {
-    sparse_add(factors, j, j, s->is_row[j] || is_held(s, j) ? 1 : s->variable_shift);
+    sparse_add(factors, j, j, s->is_row[j] || is_held(s, j) ? 1 : shift_of(s, j));
     for (Int e = s->starts[j]; e < s->starts[j + 1] && !s->is_row[j] && !is_held(s, j); e++) {
       Int i = s->neighbours[e];
       double entry = s->entries[s->entry_of[e]];

@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from momp_engine.numerics import Array, Indices
-from momp_engine.solving.nlp.algebra.system import System
+from momp_engine.solving.nlp.algebra.system import PROXIMAL, System
 from momp_engine.solving.nlp.condensed import Condensed
-from momp_engine.solving.nlp.pattern import Pattern
 from momp_engine.solving.nlp.transcription import Transcription
 
 NULL = ctypes.c_void_p()
@@ -27,8 +26,8 @@ class Kernel:
         self._pointer = _as_c(self._fields)
         self._struct = self._pointer.contents
 
-    def factorise(self, variable_shift: float, row_shift: float) -> bool:
-        self._struct.variable_shift, self._struct.row_shift = variable_shift, row_shift
+    def factorise(self, damping: float, row_shift: float) -> bool:
+        self._struct.damping, self._struct.row_shift = damping, row_shift
         return bool(self._factorise(self._pointer))
 
     def solve(self) -> Sequence[float]:
@@ -36,8 +35,8 @@ class Kernel:
         figures: list[float] = self._figures.tolist()
         return figures
 
-    def is_convex(self, variable_shift: float, row_shift: float) -> bool:
-        self._struct.variable_shift, self._struct.row_shift = variable_shift, row_shift
+    def is_convex(self, damping: float, row_shift: float) -> bool:
+        self._struct.damping, self._struct.row_shift = damping, row_shift
         return bool(self._is_convex(self._pointer))
 
 
@@ -62,8 +61,9 @@ def _system(system: System, figures: Array) -> dict[str, Any]:
     rows, columns = np.append(rows, columns[mirrored]), np.append(columns, rows[mirrored])
     by_column = np.argsort(columns, kind="stable")
     return {
-        "variable_shift": 0.0,
+        "damping": 0.0,
         "row_shift": 0.0,
+        "proximal": PROXIMAL,
         "size": n,
         "starts": _integers(np.searchsorted(columns[by_column], np.arange(n + 1))),
         "neighbours": _integers(rows[by_column]),
@@ -129,18 +129,13 @@ def _shape(program: Transcription, *, last: bool) -> dict[str, Any]:
     stages, (rows, columns) = program.stages, program.places(last=last)
     start, size = (program.last, program.size - program.last) if last else (0, program.stride)
     width, rows, columns = stages.last_width if last else stages.width, rows[0] - start, columns[0] - start
-    # Variables go before the rows that they serve. Collocation knots are so many that their order matters.
-    order = np.arange(size)
-    if stages.model.knots and not last:
-        own = (rows >= stages.carried) & (columns >= stages.carried)
-        order = np.argsort(Pattern(size, rows[own], columns[own]).ordering()[0])
     return {
+        "helpers": stages.carried if last else stages.helpers,
         "width": width,
         "size": size,
         "entry_count": rows.size,
         "rows": _integers(rows),
         "columns": _integers(columns),
-        "order": _integers(order),
     }
 
 

@@ -12,9 +12,9 @@ typedef double Block __attribute__((vector_size(8 * LANES), aligned(8), may_alia
 static const double THRESHOLD = 1e-4; /* No pivot lets an entry grow by more than the inverse of this. */
 
 typedef struct {
-  Int width, size, entry_count; /* The variables come first among the `size` unknowns. */
-  const Int *rows, *columns;    /* Of each entry, within the stage. */
-  const Int *order;             /* In which to try the unknowns as pivots. */
+  Int helpers, width, size; /* Where the helpers, the rows and the next stage begin. */
+  Int entry_count;
+  const Int *rows, *columns; /* Of each entry, within the stage. */
 } Shape;
 
 typedef struct {
@@ -109,9 +109,11 @@ static inline Int assemble(const System *s, Riccati *r, Int k) {
     if ((i | j) >= 0) r->matrix[j * stride + i] = r->matrix[i * stride + j] += entries[e];
   }
   for (Int i = 0; i < shape->size; i++) {
-    Int place = shape->order[i], slot = r->slots[place];
+    /* Helpers go first, since an input may be tied to every one of them. */
+    Int place = i >= shape->width ? i : i + shape->helpers - (i + shape->helpers < shape->width ? 0 : shape->width);
+    Int slot = r->slots[place];
     if (slot < 0) continue;
-    r->matrix[slot * stride + slot] += s->is_row[base + place] ? s->row_shift : s->variable_shift;
+    r->matrix[slot * stride + slot] += shift_of(s, base + place);
     if (place >= r->carried || k == 0) r->waiting[count++] = slot;
   }
   for (Int d = 0; d < received; d++) r->waiting[count++] = size + d;
@@ -157,7 +159,7 @@ static inline void try_pivot(const System *s, Riccati *r, Int k, Int at, Int cou
   row[p] = 0;
   if (pp != 0 && fabs(pp) >= threshold * largest(row, stride)) {
     r->surplus += (pp < 0) - is_row, r->waiting[at] = -1;
-    if (!is_row || pp > 0) r->least = lesser(r->least, is_row ? 0 : pp);
+    if (s->moving[unknowns_of(r, k)[p]] || (pp > 0) == is_row) r->least = lesser(r->least, is_row ? 0 : pp);
     eliminate(r, stride, (Pivot){p, p, .pp = 1 / pp}, 1);
     return;
   }

@@ -12,6 +12,8 @@ import numpy as np
 
 from momp_engine.solving.nlp.conditions import Conditions
 
+PROXIMAL = 1e-9  # On each variable's diagonal. It keeps a point still in directions that do not matter.
+
 
 class System:
     """The arrays that the method and its algebra share. They are written in place."""
@@ -27,8 +29,8 @@ class System:
 class Algebra(Protocol):
     linearise: Callable[[], None]  # At y.
 
-    def factorise(self, variable_shift: float, row_shift: float) -> bool:
-        """Whether the matrix is regular, with these added to its diagonal."""
+    def factorise(self, damping: float, row_shift: float) -> bool:
+        """Whether the matrix is regular, with these on the diagonal of the moving variables and the rows."""
 
     def solve(self) -> Sequence[float]:
         """Writes `step` and `seen` from the latest factors, and returns
@@ -38,8 +40,8 @@ class Algebra(Protocol):
         - the least pivot of a variable, if the pivots show a minimum. Else it is not positive.
         """
 
-    def is_convex(self, variable_shift: float, row_shift: float) -> bool:
-        """Whether H + variable_shift·I − AᵀA/row_shift is positive definite in the free variables.
+    def is_convex(self, damping: float, row_shift: float) -> bool:
+        """Whether the damped H − AᵀA/row_shift is positive definite in the free variables.
 
         A has the held rows. By Debreu's lemma H is then positive definite along them. The factors are lost.
         """
