@@ -16,6 +16,7 @@ CONTESTANTS = {
     "baseline": "a CasADi and IPOPT script for the same step",
     "do-mpc": "`make_step` in-process, on the first objective alone",
     "engine": "momp in-process, with native code if there is a compiler",
+    "single": "the same, on the first objective alone",
     "interpreted": "momp in-process, with native code off",
     "embedded": "momp over HTTP, with SQLite and local solver processes",
     "celery": "momp over HTTP, with PostgreSQL, Redis and a Celery worker",
@@ -73,7 +74,8 @@ class Track(ExitStack):
         if name in OVER_HTTP:
             kind = service.Run if name.endswith("-run") else service.Steps
             return kind(case, self._celery if name.startswith("celery") else self._embedded)
-        return Engine(case, native=name == "engine")
+        options = case.single_objective_options if name == "single" else None
+        return Engine(case, native=name != "interpreted", options=options)
 
     @cached_property
     def _embedded(self) -> str:
@@ -92,8 +94,9 @@ class Track(ExitStack):
 def _references(case: Case, names: Sequence[str], steps: int) -> dict[str, Loop]:
     """The engine's loop that each contestant must reproduce."""
     references = dict.fromkeys(names, Engine(case, native=False).loop(steps))
-    if "do-mpc" in names:
-        references["do-mpc"] = Engine(case, native=False, options=case.single_objective_options).loop(steps)
+    if alone := {"do-mpc", "single"}.intersection(names):
+        engine = Engine(case, native=False, options=case.single_objective_options)
+        references |= dict.fromkeys(alone, engine.loop(steps))
     return references
 
 

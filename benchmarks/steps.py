@@ -57,13 +57,14 @@ class Results:
 
 
 def print_results(results: Results) -> None:
-    means = results.columns(mean_ms, "baseline", "do-mpc", "engine", "interpreted")
+    means = results.columns(mean_ms, "baseline", "do-mpc", "engine", "single", "interpreted")
     means |= _ratio(means, "baseline", "engine") | _ratio(means, "baseline", "interpreted")
+    means |= _ratio(means, "do-mpc", "single")
     results.print("Mean step in-process, ms (momp: `solve_ms`)", means)
 
     stepping = [name for name in CONTESTANTS if not name.endswith("-run")]
     medians = results.columns(median_wall_ms, *stepping)
-    medians |= _ratio(medians, "embedded", "do-mpc")
+    medians |= _ratio(medians, "do-mpc", "embedded")
     results.print("Median step as the caller sees it, ms", medians)
 
     added = results.columns(added_ms, "embedded", "celery")
@@ -98,12 +99,15 @@ def _print_agreement(results: Results) -> None:
 
 
 def _targets(ratios: dict[str, Column]) -> Iterator[Target]:
-    if quicker := ratios.get("baseline / engine"):
-        worst = min(quicker, key=quicker.__getitem__)
-        yield Target("Engine, times quicker than the baseline", _mean(quicker), "≥", 8)
-        yield Target("The same, on the worst problem", quicker[worst], "≥", 3, f"({worst})")
-    if slower := ratios.get("embedded / do-mpc"):
-        yield Target("Embedded step over HTTP, over do-mpc's in-process", _mean(slower), "≤", 1)
+    for ratio, claim, wanted in (
+        ("baseline / engine", "Rule `ideal`, times as quick as the baseline", 30),
+        ("do-mpc / single", "One objective, times as quick as do-mpc", 30),
+        ("do-mpc / embedded", "Rule `ideal` over HTTP, times as quick as do-mpc in-process", 1.5),
+        ("baseline / interpreted", "With no C compiler, times as quick as the baseline", 2),
+    ):
+        if quicker := ratios.get(ratio):
+            worst = min(quicker, key=quicker.__getitem__)
+            yield Target(claim, _mean(quicker), "≥", wanted, f"(worst: {quicker[worst]:.1f}, {worst})")
 
 
 def _ratio(columns: dict[str, Column], above: str, below: str) -> dict[str, Column]:

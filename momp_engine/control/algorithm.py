@@ -13,19 +13,18 @@ The performance theorems are in `ledger`.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from momp_engine.control import raising
 from momp_engine.control.rules import Rule
 from momp_engine.model import STABILISING, Model
-from momp_engine.numerics import Array, Mask
+from momp_engine.numerics import Array, Mask, immutable
 from momp_engine.requests import Descent
 from momp_engine.solving import AllowedPlans, Evaluation, Instance, Plan, Solution
 
 
-@dataclass(frozen=True)
+@immutable
 class Iteration:
     """What one pass gives. Bounds are infinite for what need not descend, and None where nothing does."""
 
@@ -89,8 +88,8 @@ def descent_bounds(
     instance: Instance, chosen: Evaluation, bounds: Array | None, bounded: Mask
 ) -> Array | None:
     """Jᵢ(x(k+1), u_x(k+1)) = Jᵢ(x(k), u*) − ℓᵢ(x(k), u*(0)) + ℓᵢ(x, κ(x)) + Fᵢ(f(x, κ(x))) − Fᵢ(x)."""
+    if not any(bounded.tolist()):
+        return None
     values = chosen.values if bounds is None else raising.without_round_off(instance, chosen.values, bounds)
     following = values - chosen.first_costs + chosen.appended_costs
-    if not any(bounded.tolist()) or not math.isfinite(sum(following.tolist())):
-        return None
-    return np.where(bounded, following, np.inf)
+    return np.where(bounded, following, np.inf) if math.isfinite(sum(following.tolist())) else None

@@ -1,7 +1,7 @@
 """Decides a step: by the algorithm if it can, else by relaxing, else by the fallback."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from momp_engine.control.selection import Limit, limits_of, missed, rule_of, sel
 from momp_engine.control.shadow import Shadow
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.model import RESCALINGS
-from momp_engine.numerics import Array, Mask
+from momp_engine.numerics import Array, Mask, immutable
 from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.requests import KeepRule, Options
 from momp_engine.results import Status
@@ -33,7 +33,7 @@ from momp_engine.solving import (
 )
 
 
-@dataclass(frozen=True)
+@immutable
 class Decision:
     seen: Observation
     iteration: Iteration
@@ -47,7 +47,7 @@ class Decision:
     trade_off: TradeOff | None = None  # Where it has read one off its plan.
 
 
-@dataclass(frozen=True)
+@immutable
 class Decider:
     """For one step. `descending` marks the quantities that must descend."""
 

@@ -11,19 +11,19 @@ its ceiling. With ℓᵢᵉ for every aᵢ, and N·ℓᵢᵉ + Fᵢ(xᵉ) for th
 *estimate*.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from momp_engine.model import STABILISING
-from momp_engine.numerics import Array
+from momp_engine.numerics import Array, immutable
 from momp_engine.numerics.tolerances import CERTIFIED
 from momp_engine.solving import Evaluation
 
 SUM_ROUND_OFF = 1e-12  # Of a total, which may be far larger than its scale.
 
 
-@dataclass(frozen=True)
+@immutable
 class Ledger:
     """Running sums over the steps from `since` on, one entry an objective."""
 
@@ -56,8 +56,7 @@ class Ledger:
         totals, budget = self.totals + chosen.first_costs[:count], self.budget + appended
         kept = False
         if bounds is not None:
-            slack = CERTIFIED * scales[:count] + SUM_ROUND_OFF * np.abs(totals)
-            kept = all(((totals <= budget - bounds[:count] + slack) | np.isinf(bounds[:count])).tolist())
+            kept = all(map(_is_kept, totals.tolist(), budget.tolist(), bounds.tolist(), scales.tolist()))
         sums = totals, budget, self.steady_budget + steady
         return Ledger(self.since, self.steps + 1, *sums, self.certified and kept, self.raised, self.refuted)
 
@@ -66,6 +65,10 @@ class Ledger:
 
     def estimates(self, resting: Array) -> Array:
         return self.steady_budget - resting
+
+
+def _is_kept(total: float, budget: float, bound: float, scale: float) -> bool:
+    return bound == np.inf or total <= budget - bound + CERTIFIED * scale + SUM_ROUND_OFF * abs(total)
 
 
 def raises(old: Array | None, new: Array | None, count: int) -> Array:

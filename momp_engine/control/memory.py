@@ -14,7 +14,7 @@ from momp_engine.control.watch import Watch
 from momp_engine.errors import EngineError
 from momp_engine.estimation import Belief, Gate, Knowledge, Repeats, Tuning, Window
 from momp_engine.model import Scaling, Setpoint
-from momp_engine.numerics import Array, decode, encode
+from momp_engine.numerics import Array, decode, encode, immutable
 from momp_engine.results import Verdict
 from momp_engine.solving import Iterate, Plan, WarmStarts
 
@@ -32,7 +32,7 @@ class PickedPoint:
     fleeting: bool = False  # No bound and no rule that the user named carries it past step 0.
 
 
-@dataclass(frozen=True)
+@immutable
 class Past:
     """What the last step left behind."""
 

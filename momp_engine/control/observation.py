@@ -1,6 +1,6 @@
 """From a request and the memory to the instance that is solved."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from momp_engine.document.flat import TIME
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.estimation import Knowledge
 from momp_engine.model import Model, Setpoint
-from momp_engine.numerics import Array, named
+from momp_engine.numerics import Array, immutable, named
 from momp_engine.numerics.tolerances import FAR_OFF, PREDICTED, SAME_STATE
 from momp_engine.requests import FrontOptions, Measurement, Options
 from momp_engine.solving import Instance, OptimalControlProblem, WarmStarts
@@ -20,7 +20,7 @@ from momp_engine.solving import Instance, OptimalControlProblem, WarmStarts
 Values = dict[str, float] | None
 
 
-@dataclass(frozen=True)
+@immutable
 class Observation:
     """A step before its plan is chosen."""
 
@@ -58,7 +58,11 @@ def observe(
 ) -> Observation:
     """Without `solve`, the equilibrium stays where it was."""
     model, past = problem.model, memory.past
-    forecasts = memory.forecasts | as_forecasts(measurement.parameters)
+    forecasts = (
+        memory.forecasts | as_forecasts(measurement.parameters)
+        if measurement.parameters
+        else memory.forecasts
+    )
     window, warnings = parameter_window(
         model, forecasts, options.horizon or problem.document.horizon, memory.k
     )
@@ -73,17 +77,17 @@ def observe(
         instance, bounds, stale = _first_instance(problem, state or given, previous, window), None, False
     else:
         x = _later_state(model, past, state, measurement.previous_input, known)
-        if read := measurement.state or measurement.measurements:
+        if state is not None or measurement.previous_input:
+            miss = _miss(model, past, x)
+        if read := measurement.measurements or (miss is not None and measurement.state):
             warnings += wrap_warnings(model, read, past.prediction)
         # Following an equilibrium across kinks takes longer than a linear program's whole solve.
         spared = options.descent == "none" and problem.is_linear
         kept = problem.setpoints.still_steady(window[-1], past.setpoint, past.scaling) if spared else None
         instance, stale = _later_instance(
-            problem, past, x, window, kept, restart=measurement.restart, solve=solve
+            problem, past, x, miss, window, kept, restart=measurement.restart, solve=solve
         )
         bounds = _moved_bounds(past, instance)
-        if state is not None or measurement.previous_input:
-            miss = _miss(model, past, x)
         if measurement.parameters or known:
             forecast = parameter_window(model, memory.forecasts, instance.horizon, memory.k)[0]
             if past.knowledge:
@@ -191,6 +195,7 @@ def _later_instance(
     problem: OptimalControlProblem,
     past: Past,
     x: Array,
+    miss: Array | None,
     window: Array,
     kept: Setpoint | None,
     *,
@@ -203,9 +208,9 @@ def _later_instance(
         x = x - turns(model, x, past.prediction)
     followed = kept
     if solve and not kept:
-        miss = max((np.abs(x - past.prediction) / scaling.variables[model.at.x]).tolist())
-        other_branch = miss > FAR_OFF and not problem.is_convex(window, earlier)
-        displaced = restart or other_branch or (earlier.flat and miss > PREDICTED)
+        off = 0.0 if miss is None else scaling.size_of(miss)
+        other_branch = off > FAR_OFF and not problem.is_convex(window, earlier)
+        displaced = restart or other_branch or (earlier.flat and off > PREDICTED)
         followed = problem.setpoints.at(window[-1], earlier, x, displaced=displaced, scaling=scaling)
     elif not kept:
         followed = problem.setpoints.carried(window[-1], earlier)
@@ -221,7 +226,7 @@ def _miss(model: Model, past: Past, x: Array) -> Array | None:
     miss = x - past.prediction
     if any(model.periods.tolist()):
         miss -= turns(model, x, past.prediction)
-    return miss if any((np.abs(miss) > SAME_STATE * past.scaling.variables[model.at.x]).tolist()) else None
+    return miss if past.scaling.size_of(miss) > SAME_STATE else None
 
 
 def _swinging(model: Model, past: Past, x: Array, setpoint: Setpoint) -> bool:
@@ -232,7 +237,7 @@ def _swinging(model: Model, past: Past, x: Array, setpoint: Setpoint) -> bool:
 
 
 def _later_state(model: Model, past: Past, state: Values, previous: Values, known: Knowledge | None) -> Array:
-    x = model.at.recalling(past.prediction, previous or {}, {})
+    x = model.at.recalling(past.prediction, previous, {}) if previous else past.prediction.copy()
     if known is not None:
         x[model.at.uncertain] = known.belief.sample[model.at.uncertain]
     elif state is not None:

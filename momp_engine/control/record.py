@@ -55,7 +55,7 @@ def record(
         plant=None if plant is None else np.array([*map(plant.plant.get, model.states), *plant.delayed]),
     )
     memory = Memory(k + 1, one_step_on(seen.forecasts), None, past)
-    bounds = [np.inf] * count if iteration.bounds is None else iteration.bounds[:count].tolist()
+    bounds = {} if iteration.bounds is None else named(model.objectives, iteration.bounds)
     faultless = chosen.admissible and not (model.has_soft and chosen.values[model.violation] > 0)
     readings = measurement.measurements
     step = Step(
@@ -64,11 +64,11 @@ def record(
         converged=decision.converged,
         guarantee=guarantee,
         input=named(model.inputs, iteration.input),
-        state=named(model.states, instance.state[model.at.states]),
-        next_state=named(model.states, iteration.next_state[model.at.states]),
+        state=named(model.states, instance.state),
+        next_state=named(model.states, iteration.next_state),
         stage_costs=named(model.objectives, chosen.first_costs),
         objectives=named(model.objectives, chosen.values),
-        bounds={name: b if b < np.inf else None for name, b in zip(model.objectives, bounds, strict=True)},
+        bounds=dict.fromkeys(model.objectives) | {name: b for name, b in bounds.items() if b < np.inf},
         raised=named(model.objectives, raised),
         plan=chosen.plan.named(model),
         violations=[] if faultless else verifier.violations(instance, chosen.plan),
@@ -96,6 +96,8 @@ def _guarantee(k: int, iteration: Iteration, raised: Array) -> Guarantee:
 
 def _refutes(problem: OptimalControlProblem, seen: Observation, chosen: Evaluation, raised: Array) -> bool:
     """Whether the step shows the terminal condition to be false."""
+    if not (any(raised.tolist()) or problem.terminal.is_amended):
+        return False
     slack = CERTIFIED * seen.instance.scales
     if seen.unchanged and (raised > slack[: raised.size]).any():
         return True

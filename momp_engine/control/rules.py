@@ -5,13 +5,12 @@ Below, J* is the ideal point of the allowed plans, and rᵢ is objective i's ran
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
 from momp_engine.model import STABILISING
-from momp_engine.numerics import Array
+from momp_engine.numerics import Array, immutable
 from momp_engine.numerics.tolerances import NO_KNEE, SAME_VALUE
 from momp_engine.requests import MinRule, Selection
 from momp_engine.solving import AllowedPlans, Distance, Ray, Solution, WeightedSum
@@ -57,7 +56,7 @@ class PayoffTable:
         return plans.efficient(Ray(self.ideal + offsets * direction, direction, plans.caps), "reference")
 
 
-@dataclass(frozen=True)
+@immutable
 class Min:
     """min Jᵢ"""
 
@@ -67,7 +66,7 @@ class Min:
         return plans.efficient_least(plans.model.objectives.index(self.objective))
 
 
-@dataclass(frozen=True)
+@immutable
 class Ideal:
     """min ‖J − J*‖, the rule of the paper's examples. Normalised, each term is over rᵢ."""
 
@@ -84,7 +83,7 @@ class Ideal:
         return plans.efficient(Distance(table.ideal, weights, typical, plans.caps), "ideal")
 
 
-@dataclass(frozen=True)
+@immutable
 class Weights:
     """min Σ wᵢJᵢ. Normalised, each term is over rᵢ."""
 
@@ -102,7 +101,7 @@ class Weights:
         return plans.efficient(WeightedSum(weights, plans.caps), "weights")
 
 
-@dataclass(frozen=True)
+@immutable
 class Reference:
     """min maxᵢ (Jᵢ − pointᵢ)/rᵢ, Wierzbicki's achievement function."""
 
@@ -116,7 +115,7 @@ class Reference:
         return table.toward(plans, np.clip(place, -1e100, 1e100))
 
 
-@dataclass(frozen=True)
+@immutable
 class Knee:
     """min Σ nᵢJᵢ/rᵢ, where n is normal to the plane through the front's ends, after Das."""
 

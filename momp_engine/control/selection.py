@@ -1,7 +1,6 @@
 """A user's selection as a rule: first the limits that come with it, and then its choice."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from momp_engine.control.memory import Memory
 from momp_engine.control.rules import RULES, Reference, Rule
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.model import Gamma, Model
-from momp_engine.numerics import Array, named
+from momp_engine.numerics import Array, immutable, named
 from momp_engine.numerics.tolerances import SAME_STATE
 from momp_engine.requests import IdealRule, KeepRule, Measurement, Options, PointRule, Selection
 from momp_engine.solving import AllowedPlans, Instance, Plan, Search, Solution
@@ -21,7 +20,7 @@ _FLEETING = (
 )
 
 
-@dataclass(frozen=True)
+@immutable
 class Limit:
     """Jᵢ ≤ level, as far as the allowed plans can keep it."""
 
@@ -56,7 +55,7 @@ def missed(limits: list[Limit], search: Search, values: Array) -> Iterator[Fault
             yield Fault(limit.path, f"{cause}; the best attainable value is {best:.8g}")
 
 
-@dataclass(frozen=True)
+@immutable
 class Limited:
     """Keeps the soft constraints as far as it can, then each limit, and leaves the rest to `rule`."""
 
@@ -75,7 +74,7 @@ class Limited:
         return self.rule.choose(plans)
 
 
-@dataclass(frozen=True)
+@immutable
 class Given:
     """A plan that the user has chosen already."""
 

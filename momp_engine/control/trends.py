@@ -1,11 +1,10 @@
 """Running statistics of a fixed size: whether a signal keeps growing, and whether misses lie to one side."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from momp_engine.numerics import Array
+from momp_engine.numerics import Array, immutable
 
 RECENT = 0.98  # What is left of a step's weight after one more, so that the means cover some 100 steps.
 LATEST = 0.9  # The same for the size of the misses, so that a single kick is soon forgotten.
@@ -14,7 +13,7 @@ OUTLIER = 10  # Times the latest misses. A sensor's glitch counts as no more, or
 SLOWEST = 200  # Steps for a doubling.
 
 
-@dataclass(frozen=True)
+@immutable
 class Growth:
     """Counts a signal's doublings, for as long as they keep their pace. Dips between them do not matter."""
 
@@ -33,7 +32,7 @@ class Growth:
         return Growth(min(mark, max(0.95 * mark, value), max(1e3 * value, floor)), 0, self.pace, wait)
 
 
-@dataclass(frozen=True)
+@immutable
 class Misses:
     """Weighted means, one entry a state. `side` and `square` are those of a miss over `size`."""
 

@@ -1,12 +1,13 @@
 """How the plant has followed the model of late, and the verdict on that."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
+from operator import le
 
 import numpy as np
 
 from momp_engine.control.trends import RECENT, Growth, Misses
 from momp_engine.model import STABILISING, Model
-from momp_engine.numerics import Array
+from momp_engine.numerics import Array, immutable
 from momp_engine.numerics.tolerances import ADMISSIBLE, SAME_OPTIMUM
 from momp_engine.results import Verdict
 from momp_engine.solving import Evaluation, Instance
@@ -24,7 +25,7 @@ COST_ALONE = 4  # Beyond the plant's scales. Within them, a slow plant that sett
 COST_UNDER_NOISE = 12  # From rest, noise alone doubles a slow plant's cost several times.
 
 
-@dataclass(frozen=True)
+@immutable
 class Watch:
     """Arrays have one entry a declared state."""
 
@@ -64,7 +65,7 @@ class Watch:
         growing = self.miss_growth.doublings > 1 or self.cost_growth.doublings > 1
         scales = self.scales if growing else instance.scaling.variables[states]
         x, home = instance.state[states], instance.scaling.centre if setpoint.absent else setpoint.steady
-        distance = max((np.abs(x - home[states]) / scales).tolist())
+        distance = max(map(abs, ((x - home[states]) / scales).tolist()))
 
         misses, one_sided = self.misses, False
         if miss is not None:
@@ -74,8 +75,8 @@ class Watch:
         if misses:
             one_sided = max(misses.evidence.tolist()) > EVIDENCE / (1 + self.one_sided)
         size = 0.0 if miss is None else min(max((np.abs(miss) / scales).tolist()), 1e150)
-        cost = float(chosen.values[STABILISING] - setpoint.resting(instance.horizon)[STABILISING])
-        cost_scale = float(instance.scales[STABILISING])
+        cost = chosen.values.item(STABILISING) - setpoint.resting(instance.horizon).item(STABILISING)
+        cost_scale = instance.scales.item(STABILISING)
 
         stuck = not chosen.admissible and distance > OFF and _stands(model, chosen, instance)
         return Watch(
@@ -91,11 +92,11 @@ class Watch:
         )
 
     def _outside(self, model: Model, x: Array, scales: Array) -> tuple[Array, Array]:
-        states = model.at.states
+        values, states = x.tolist(), model.at.states
+        if all(map(le, model.lower.tolist(), values)) and all(map(le, values, model.upper.tolist())):
+            return np.zeros(x.size), np.zeros(x.size)
         outside = np.maximum(model.lower[states] - x, x - model.upper[states])
         beyond = outside > ADMISSIBLE * scales
-        if not any(beyond.tolist()):
-            return np.zeros(x.size), np.zeros(x.size)
         no_nearer = outside > self.outside - ADMISSIBLE * scales
         return np.where(beyond, outside, 0), (self.steps_outside + no_nearer) * beyond
 

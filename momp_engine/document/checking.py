@@ -61,6 +61,9 @@ def check_options(document: Document, options: Options, limits: Limits | None = 
 def check_measurement(
     document: Document, measurement: Measurement, k: int, limits: Limits | None = DEFAULT_LIMITS
 ) -> None:
+    states_alone = measurement.model_fields_set == {"state"} and type(state := measurement.state) is dict
+    if states_alone and state is not None and state.keys() == document.flat.states.keys():
+        return  # As most steps have it.
     refuse(
         chain(
             _state(document, measurement.state, "state"),

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from momp_engine.document import Document
-from momp_engine.numerics import Array, Indices
+from momp_engine.numerics import Array, Indices, named
 
 
 class Blocks:
@@ -48,7 +48,7 @@ class Blocks:
         return np.concatenate([states, inputs])[self.sources]
 
     def named(self, point: Array) -> dict[str, float]:
-        return dict(zip(self.declared_names, point[self.declared].tolist(), strict=True))
+        return named(self.declared_names, point[self.declared])
 
     def previous_input(self, x: Array) -> dict[str, float]:
         return {name: float(x[place]) for name, place in self._last_inputs.items()}

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import compress
+from operator import gt, truediv
 
 import numpy as np
 
@@ -36,6 +37,10 @@ class Scaling:
         moves: Array = np.abs(np.concatenate([states[1:], inputs], axis=1) - self.centre).max(axis=0)
         return moves / self.variables
 
+    def size_of(self, change: Array) -> float:
+        """The largest entry of a change in the first variables, in units of scale."""
+        return float(max(map(abs, map(truediv, change.tolist(), self.variables.tolist()))))
+
     def fitted(self, excess: Array, moves: Array) -> "Scaling | None":
         """With the costs' scales taken from a plan, if it shows them to be far off.
 
@@ -60,20 +65,20 @@ class Scaling:
         distance = self._distance(state)
         if max(distance, 0 if steady is None else self._distance(steady)) > 3 * LOOSE_STATE:
             return True
-        pairs = list(zip(self.variables.tolist(), self.usual.tolist(), strict=True))
-        if not pairs[0][1]:
+        if not (usual := self.usual.tolist())[0]:
             return distance > 0
-        enlarged = [size > 10 * usual for size, usual in pairs]
+        enlarged = list(map(gt, self.variables.tolist(), [10 * size for size in usual]))
         if any(enlarged):  # Has the plant come back, or at least every state that had been away?
             away = np.abs(state - self.centre[: state.size]) / self.variables[: state.size]
             if distance < 1e-2 or 0 <= max(compress(away.tolist(), enlarged), default=-1) < 3e-3:
                 return True
-        sizes = zip(np.abs(parameters).max(axis=0).tolist(), self.parameters.tolist(), strict=False)
+        if not self.parameters.size:
+            return False
+        sizes = zip(np.maximum.reduce(np.abs(parameters)).tolist(), self.parameters.tolist(), strict=False)
         return not all(then / 1e4 <= now <= 100 * then for now, then in sizes)
 
     def _distance(self, point: Array) -> float:
-        columns = zip(point.tolist(), self.centre.tolist(), self.variables.tolist(), strict=False)
-        return float(max(abs(value - centre) / size for value, centre, size in columns))
+        return self.size_of(point - self.centre[: point.size])
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ class AllowedPlans:
     ) -> None:
         """With `warm` starts, solves are local. With None, each is a multistart."""
         self.search, self.instance, self.model = search, search.instance, search.model
-        self.caps = np.full(self.model.quantities, np.inf)
+        self.caps = np.array([math.inf] * self.model.quantities)
         self.only: Solution | None = None  # The one plan that is left.
         self.converged = True  # False once the best plan known has stood in for a solve's result.
         self.guess: Plan | None = None  # Where the robust methods start.
@@ -183,8 +183,10 @@ class AllowedPlans:
 
     def _tangent(self, goal: Goal) -> Tangent | None:
         """From the least value of the first objective that the goal caps."""
+        if not (self._least and isinstance(goal, WeightedSum)):
+            return None
         capped = (index for index in range(len(self.model.objectives)) if goal.caps[index] < np.inf)
-        if isinstance(goal, WeightedSum) and (index := next(capped, None)) in self._least:
+        if (index := next(capped, None)) in self._least:
             lowest = self._least[index]
             return Tangent(lowest.iterate, index) if lowest.iterate and lowest.unique else None
         return None

@@ -11,7 +11,7 @@ from momp_engine.terminal import Terminal
 
 class Checks(NamedTuple):
     advance: ca.Function
-    stage: ca.Function  # → its quantities, its constraints, and [a checksum, the defect, the excess]
+    stage: ca.Function  # → its quantities, its constraints, and [checksum, defect, excess, reach]
     condition: ca.Function
     feedback: ca.Function
 
@@ -27,7 +27,9 @@ class Checks(NamedTuple):
 
 def _stage(model: Model) -> ca.Function:
     x, u, p, e, nx = model.x, model.u, model.p, model.e, model.nx
-    x_next, predicted, scale = (ca.SX.sym("v", nx) for _ in range(3))
+    x_next, predicted = ca.SX.sym("v", nx), ca.SX.sym("v", nx)
+    sizes, centre = ca.SX.sym("s", e.numel()), ca.SX.sym("c", e.numel())
+    scale, reach = sizes[model.at.x], ca.fabs(ca.vertcat(x_next, u) - centre) / sizes
     p_next, row_scale = ca.SX.sym("p", p.numel()), ca.SX.sym("s", model.soft.size)
     constraints = model.stage_constraints(x, u, p, x_next, p_next, e)
     costs = model.costs(x, u, p, e)
@@ -38,6 +40,6 @@ def _stage(model: Model) -> ca.Function:
     inputs_outside = model.integers.nearest(x, u) != u
     excess = ca.vertcat(outside, inputs_outside, rows(constraints / row_scale, ~model.soft))
     checksum = ca.sum1(ca.vertcat(defects, u, constraints))
-    errors = column([checksum, ca.mmax(ca.fabs(defects)), ca.mmax(excess)])
-    arguments = [x, u, p, x_next, p_next, predicted, e, scale, row_scale]
+    errors = column([checksum, ca.mmax(ca.fabs(defects)), ca.mmax(excess), ca.mmax(reach)])
+    arguments = [x, u, p, x_next, p_next, predicted, e, sizes, centre, row_scale]
     return ca.Function("check", arguments, [ca.densify(costs), constraints, errors])

@@ -1,14 +1,14 @@
 """What one optimisation asks for, in the quantities' own units."""
 
 import math
-from dataclasses import dataclass
+from operator import mul
 
 import numpy as np
 
-from momp_engine.numerics import Array, Mask
+from momp_engine.numerics import Array, Mask, immutable
 
 
-@dataclass(frozen=True)
+@immutable
 class WeightedSum:
     """Minimise Σ wᵢJᵢ subject to J ≤ caps."""
 
@@ -17,7 +17,8 @@ class WeightedSum:
 
     def value(self, values: Array, scales: Array) -> float:
         """What it minimises, in units of `scales`."""
-        return float(self.weights.dot(values) / self.weights.dot(scales))
+        weights = self.weights.tolist()
+        return _dot(weights, values) / _dot(weights, scales)
 
     def as_good(self, values: Array) -> Array:
         """Upper bounds under which no plan is worse for this goal than one with these values."""
@@ -36,7 +37,7 @@ class WeightedSum:
         return cls(weights, caps)
 
 
-@dataclass(frozen=True)
+@immutable
 class Distance:
     """Minimise the length of wᵢ(Jᵢ − centreᵢ) subject to J ≤ caps. `typical` is about the least length."""
 
@@ -46,7 +47,8 @@ class Distance:
     caps: Array
 
     def value(self, values: Array, scales: Array) -> float:
-        return math.hypot(*(self.weights * (values - self.centre)).tolist()) / float(self.weights.dot(scales))
+        weights = self.weights.tolist()
+        return math.hypot(*map(mul, weights, (values - self.centre).tolist())) / _dot(weights, scales)
 
     def as_good(self, values: Array) -> Array:
         return values
@@ -56,7 +58,7 @@ class Distance:
         return self.weights > 0
 
 
-@dataclass(frozen=True)
+@immutable
 class Ray:
     """Pascoletti and Serafini's problem: minimise t subject to J ≤ origin + t·direction and J ≤ caps.
 
@@ -84,3 +86,7 @@ class Ray:
 
 
 Goal = WeightedSum | Distance | Ray
+
+
+def _dot(weights: list[float], values: Array) -> float:
+    return float(sum(map(mul, weights, values.tolist())))  # For so few, quicker than NumPy.

@@ -1,15 +1,15 @@
 """An instance of the optimal control problem: all the numbers that the plans of one instant depend on."""
 
-from dataclasses import dataclass
+from operator import add, le
 
 import numpy as np
 
 from momp_engine.model import Model, Scaling, Setpoint
-from momp_engine.numerics import Array
+from momp_engine.numerics import Array, immutable
 from momp_engine.numerics.tolerances import BOUND, SOFT
 
 
-@dataclass(frozen=True)
+@immutable
 class Instance:
     """Its *quantities* are the objectives and then, if any constraint is soft, their weighted violation."""
 
@@ -25,9 +25,13 @@ class Instance:
     def horizon(self) -> int:
         return len(self.window) - 1
 
+    def rests_on(self, other: "Instance | None") -> bool:
+        """Whether it has the other's set point and scales: at most its state and parameters are new."""
+        return other is not None and self.setpoint is other.setpoint and self.scaling is other.scaling
+
     def keeps(self, values: Array, caps: Array) -> bool:
         """Whether the quantities keep these upper bounds."""
-        return all((values <= caps + self.tolerances).tolist())  # For so few, quicker than NumPy's `all`.
+        return all(map(le, values.tolist(), map(add, caps.tolist(), self.tolerances.tolist())))
 
     @classmethod
     def of(
@@ -36,11 +40,9 @@ class Instance:
         if model.document.flat.priced:
             window = window.copy()
             window[:, model.prices] = setpoint.parameters[model.prices]
-        scales, round_off = scaling.costs, 1e-15 * (len(window) - 1) ** 1.5 * np.abs(scaling.offsets)
+        scales, share = scaling.costs, 1e-15 * (len(window) - 1) ** 1.5
+        round_off = [share * abs(offset) for offset in scaling.offsets.tolist()]
         if model.has_soft:
             sizes = (model.soft_weights * scaling.constraints)[model.soft]
-            scales, round_off = (
-                np.append(scales, sizes.max()),
-                np.append(round_off, SOFT * sizes.min()),
-            )
+            scales, round_off = np.append(scales, sizes.max()), [*round_off, SOFT * sizes.min()]
         return cls(state, window, setpoint, scaling, scales, BOUND * scales + round_off)

@@ -1,20 +1,19 @@
 """What a solve method is given, and what it answers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from momp_engine.numerics import Array
+from momp_engine.numerics import Array, immutable
 from momp_engine.solving.goals import Goal
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.plans import Evaluation, Plan
 
 
-@dataclass(frozen=True)
+@immutable
 class Iterate:
     """What a method remembers of a solution, to start from it again. Only methods look inside."""
 
@@ -26,7 +25,7 @@ class Iterate:
 WarmStarts = dict[str, Iterate]  # Each subproblem's solution of the step before. They are only hints.
 
 
-@dataclass(frozen=True)
+@immutable
 class Solution:
     """A verified plan that meets its goal's caps."""
 
@@ -45,7 +44,7 @@ class Solution:
         return self.evaluation.values
 
 
-@dataclass(frozen=True)
+@immutable
 class Between:
     """Start from a mean of other goals' solutions, with shares that add up to 1."""
 
@@ -60,7 +59,7 @@ class Between:
         )
 
 
-@dataclass(frozen=True)
+@immutable
 class Tangent:
     """Start from the least value of a quantity, and follow the front until that quantity's cap binds."""
 
@@ -68,7 +67,7 @@ class Tangent:
     quantity: int
 
 
-@dataclass(frozen=True)
+@immutable
 class Moved:
     """Start from a goal's own solution, with its plan moved to that of another."""
 
@@ -76,7 +75,7 @@ class Moved:
     to: Iterate
 
 
-@dataclass(frozen=True)
+@immutable
 class Afar:
     """Start from a plan that may be far from any optimum, with damped steps."""
 
@@ -93,7 +92,7 @@ class Outcome(Enum):
     INFEASIBLE = auto()  # It came to its end, and found no plan.
 
 
-@dataclass(frozen=True)
+@immutable
 class Claim:
     """What a method says it found. Nothing here is verified."""
 

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from momp_engine import results
 from momp_engine.model import Model
-from momp_engine.numerics import Array
+from momp_engine.numerics import Array, immutable, named
 from momp_engine.numerics.tolerances import ADMISSIBLE
 
 
-@dataclass(frozen=True)
+@immutable
 class Plan:
     states: Array  # N + 1 rows of x.
     inputs: Array  # N rows of u.
@@ -26,8 +25,8 @@ class Plan:
 
     def named(self, model: Model) -> results.Plan:
         return results.Plan(
-            inputs=dict(zip(model.inputs, self.inputs.T.tolist(), strict=True)),
-            states=dict(zip(model.states, self.states.T[model.at.states].tolist(), strict=True)),
+            inputs=named(model.inputs, self.inputs.T),
+            states=named(model.states, self.states.T[model.at.states]),
         )
 
     def starting_at(self, state: Array) -> "Plan":
@@ -36,9 +35,9 @@ class Plan:
         return Plan(states, self.inputs)
 
 
-@dataclass(frozen=True)
+@immutable
 class Evaluation:
-    """A plan, and what the model says of it. The four errors are in units of scale."""
+    """A plan, and what the model says of it. The four errors and the reach are in units of scale."""
 
     plan: Plan
     finite: bool
@@ -46,6 +45,7 @@ class Evaluation:
     excess: float  # Over the bounds and hard constraints.
     terminal_excess: float
     envelope_excess: float
+    reach: float  # How far it takes any variable from the scaling's centre.
     values: Array  # The quantities: each Jᵢ, and the violation of soft constraints.
     first_costs: Array  # The first stage's share of them.
     appended_costs: (
@@ -65,4 +65,7 @@ class Evaluation:
 
     @property
     def admissible(self) -> bool:
-        return max(self.error, self.envelope_excess) <= ADMISSIBLE
+        return (
+            self.finite
+            and max(self.defect, self.excess, self.terminal_excess, self.envelope_excess) <= ADMISSIBLE
+        )

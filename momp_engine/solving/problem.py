@@ -64,7 +64,7 @@ class OptimalControlProblem:
     def open_ended(self) -> OpenEnded:
         return OpenEnded(self.model, self.terminal.kind, piecewise_linear=self.is_linear)
 
-    @property
+    @cached_property
     def is_linear(self) -> bool:
         """Whether it is a mixed-integer linear program, whose global optimum can be had."""
         return self.formulation().obstacle is None
@@ -132,13 +132,14 @@ class OptimalControlProblem:
 
     def refitted(self, instance: Instance, found: Evaluation, only: int | None = None) -> Instance | None:
         """With other scales, if this plan shows its own to be far off. It may judge `only` one cost."""
+        strays = found.admissible and found.reach > GRADED  # The linearised plant did not show this.
+        if not strays and instance.scaling.cost_limits is None:
+            return None
         scaling: Scaling | None = instance.scaling
         setpoint, moves = instance.setpoint, instance.scaling.moves(found.plan.states, found.plan.inputs)
-        if found.admissible and max(moves.tolist()) > GRADED:  # The linearised plant did not show this.
+        if strays:
             least = instance.scaling.variables * np.maximum(moves, 1)
             scaling = self.scaler.scaling(instance.window, setpoint, instance.state, scaling, least)
-        elif instance.scaling.cost_limits is None:
-            return None
         else:
             excess = found.values[: setpoint.costs.size] / instance.horizon - setpoint.costs
             judged = np.arange(excess.size) == only if only is not None else True

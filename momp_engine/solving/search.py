@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain, islice
+from itertools import islice
 from typing import ClassVar
 
 from momp_engine.numerics import Array
@@ -103,11 +103,8 @@ class Search:
 
         `known` meets the goal's caps. A worse result does not count; if all are worse, it is the answer.
         """
-        attempts = (
-            self.attempt(goal, *pair) for pair in self._attempts(warm, cold, known.plan if known else None)
-        )
         found = []
-        for solution in filter(None, chain(attempts, map(self.plainly, [goal]))):
+        for solution in filter(None, self._attempts(goal, warm, cold, known.plan if known else None)):
             if solution.converged and not (known and self.better(goal, known, solution)):
                 return solution
             found.append(solution)
@@ -131,10 +128,13 @@ class Search:
         return goal.value(solution.values, self.instance.scales)
 
     def better(self, goal: Goal, one: Solution, other: Solution) -> bool:
-        return self.value(goal, one) < self.value(goal, other) - SAME_VALUE
+        scales = self.instance.scales
+        return goal.value(one.values, scales) < goal.value(other.values, scales) - SAME_VALUE
 
     def best(self, goal: Goal, solutions: Iterable[Solution]) -> Solution | None:
         """Among equals the first, and a converged one before the others."""
+        if len(solutions := list(solutions)) < 2:
+            return solutions[0] if solutions else None
         best, least = None, math.inf
         for solution in sorted(solutions, key=lambda solution: not solution.converged):
             if (value := self.value(goal, solution)) < least - SAME_VALUE or best is None:
@@ -163,16 +163,17 @@ class Search:
         return Solution(evaluation, claim.iterate, claim.weights, claim.unique, converged)
 
     def _attempts(
-        self, warm: Iterable[Start], cold: Plan | None, known: Plan | None
-    ) -> Iterator[tuple[Start, Method]]:
+        self, goal: Goal, warm: Iterable[Start], cold: Plan | None, known: Plan | None
+    ) -> Iterator[Solution | None]:
         for start in warm:
-            yield start, self.methods.local
+            yield self.attempt(goal, start, self.methods.local)
         if plan := known or cold or self.seeded(0):
-            yield Afar(plan), self.methods.local
+            yield self.near(goal, Afar(plan))
         for method in self.methods.robust:
             if plan := cold or known or self.seeded(0):
-                yield plan, method
+                yield self.attempt(goal, plan, method)
             cold, known = known, cold  # The next method gets the other start, where there are two.
+        yield self.plainly(goal)
 
     def _plainly_from(self, goal: Goal, start: Plan) -> Solution | None:
         """The others finish its work. Where they cannot, its own word counts only if the units suit it.

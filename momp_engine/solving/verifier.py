@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Mapping
 from itertools import pairwise
+from operator import itemgetter
 
 import casadi as ca
 import numpy as np
@@ -31,8 +32,11 @@ class Verifier:
         self._compiled: Buffered | None = None
         self._runs = 0
         count = model.quantities
-        edges = np.cumsum([5, count, count, count, model.nx, model.nu, model.nx]).tolist()
-        self._parts = [slice(start, end) for start, end in pairwise(edges)]
+        edges = np.cumsum([6, count, count, count, model.nx, model.nu, model.nx]).tolist()
+        self._parts = itemgetter(*(slice(start, end) for start, end in pairwise(edges)))
+        states, inputs, window, self._numbers = self._call.inputs
+        self._states, self._inputs = states.reshape(horizon + 1, -1), inputs.reshape(horizon, -1)
+        self._window = window.reshape(horizon + 1, model.p.numel())
         self._instance: Instance | None = None
 
     def speed_up(self, twins: Mapping[str, ca.Function]) -> None:
@@ -44,9 +48,9 @@ class Verifier:
 
     def evaluate(self, instance: Instance, plan: Plan) -> Evaluation:
         summary = self._run(instance, plan)[0].copy()
-        checksum, defect, excess, terminal, envelope = summary[:5].tolist()
-        parts = [summary[part] for part in self._parts]
-        return Evaluation(plan, math.isfinite(checksum), defect, excess, terminal, envelope, *parts)
+        checksum, defect, excess, terminal, envelope, reach = summary[:6].tolist()
+        finite = math.isfinite(checksum)
+        return Evaluation(plan, finite, defect, excess, terminal, envelope, reach, *self._parts(summary))
 
     def violations(self, instance: Instance, plan: Plan) -> list[results.Violation]:
         """What a plan breaks. The terminal conditions count only if it keeps the hard constraints."""
@@ -81,25 +85,22 @@ class Verifier:
         return found
 
     def _run(self, instance: Instance, plan: Plan) -> list[Array]:
-        states, inputs, window, numbers = self._call.inputs
         if instance is not self._instance:
-            self._instance, setpoint, scaling = instance, instance.setpoint, instance.scaling
-            window[:] = instance.window.ravel()
-            scales = [
-                scaling.variables[self.model.at.x],
-                scaling.constraints,
-                scaling.terminal[: self.terminal.rows],
-                scaling.costs,
-            ]
-            np.concatenate(
-                [setpoint.steady, setpoint.regulator, setpoint.costs, *scales, [setpoint.absent]], out=numbers
-            )
-        states[:], inputs[:] = plan.states.ravel(), plan.inputs.ravel()
+            self._load(instance)
+        self._states[:], self._inputs[:] = plan.states, plan.inputs
         (self._compiled or self._call).run()
         if self._compiled and not self._runs % AUDITED:
             self._audit()
         self._runs += 1
         return self._call.outputs
+
+    def _load(self, instance: Instance) -> None:
+        if not instance.rests_on(self._instance):
+            setpoint, scaling = instance.setpoint, instance.scaling
+            given = [setpoint.steady, setpoint.regulator, setpoint.costs, scaling.variables, scaling.centre]
+            scales = [scaling.constraints, scaling.terminal[: self.terminal.rows], scaling.costs]
+            np.concatenate([*given, *scales, [setpoint.absent]], out=self._numbers)
+        self._instance, self._window[:] = instance, instance.window
 
     def _audit(self) -> None:
         claimed = np.concatenate(self._call.outputs)
@@ -115,11 +116,13 @@ class Verifier:
         states, inputs = ca.MX.sym("x", model.nx, n + 1), ca.MX.sym("u", model.nu, n)
         window = ca.MX.sym("p", model.p.numel(), n + 1)
         count = len(model.objectives)
-        sizes = [model.e.numel(), terminal.size, count, model.nx, model.soft.size, terminal.rows, count, 1]
+        point = model.e.numel()
+        sizes = [point, terminal.size, count, point, point, model.soft.size, terminal.rows, count, 1]
         numbers = ca.MX.sym("n", sum(sizes))
-        steady, regulator, steady_costs, scale, row_scale, terminal_scale, cost_scales, absent = ca.vertsplit(
+        steady, regulator, steady_costs, *scales, terminal_scale, cost_scales, absent = ca.vertsplit(
             numbers, [0, *np.cumsum(sizes).tolist()]
         )
+        scale = scales[0][model.at.x]
         predicted = checks.advance.map(n)(states[:, :n], inputs, window[:, :n], scale)
         costs, constraints, errors = checks.stage.map(n)(
             states[:, :n],
@@ -129,8 +132,7 @@ class Verifier:
             window[:, 1:],
             predicted,
             steady,
-            scale,
-            row_scale,
+            *scales,
         )
 
         last, p = states[:, n], window[:, -1]
@@ -139,7 +141,7 @@ class Verifier:
         values = ca.sum2(costs) + self._as_quantities(final_costs)
         held = inputs[:, -1]
         u_tail = ca.if_else(absent, held, checks.feedback(last, held, p, steady, regulator))
-        x_tail, appended = self._tail(checks, last, u_tail, p, steady, regulator, scale, row_scale)
+        x_tail, appended = self._tail(checks, last, u_tail, p, steady, regulator, scales)
         envelope = ca.MX(0)
         if self.gamma is not None:
             i = self.gamma.objective
@@ -152,6 +154,7 @@ class Verifier:
             ca.mmax(errors[2, :]),
             ca.mmax(ca.fabs(scaled_rows) if terminal.fixes_state else scaled_rows),
             envelope,
+            ca.mmax(errors[3, :]),
             *(values, costs[:, 0], appended, predicted[:, 0], u_tail, x_tail),
         )
         outputs = [ca.densify(output) for output in (summary, constraints, terminal_rows)]
@@ -165,16 +168,15 @@ class Verifier:
         p: ca.MX,
         steady: ca.MX,
         regulator: ca.MX,
-        scale: ca.MX,
-        row_scale: ca.MX,
+        scales: list[ca.MX],
     ) -> tuple[ca.MX, ca.MX]:
         """The state that the comparison plan appends under u, and what that stage costs."""
         model, terminal = self.model, self.terminal
         if terminal.fixes_state:  # Exactly the equilibrium, so that round-off cannot grow from step to step.
             last = following = steady[model.at.x]
         else:
-            following = checks.advance(last, u, p, scale)
-        costs = checks.stage(last, u, p, following, p, following, steady, scale, row_scale)[0]
+            following = checks.advance(last, u, p, scales[0][model.at.x])
+        costs = checks.stage(last, u, p, following, p, following, steady, *scales)[0]
         change = checks.condition(following, p, steady, regulator)[0]
         change -= checks.condition(last, p, steady, regulator)[0]
         return following, costs + self._as_quantities(change)

@@ -22,7 +22,7 @@ from momp_engine.solving.nlp.conditions import Conditions
 ITERATIONS = 20
 FACTORISATIONS = 30
 ASTRAY = 2.0  # A step of this many scales comes from a wrong active set or a poor start.
-COSTLY_FACTORS = 10_000  # Size times bandwidth squared. Below it, factorising costs less than an iteration.
+CONFIRMING = 3e-5  # After so short a move the next step only confirms, and the same factors will do.
 DEPENDENT_ROWS = 1e-14  # Lets rows that repeat each other share their multiplier.
 FIRM = 10 * NEWTON_SIGN  # A weaker force may not be there at all.
 PENALTIES = (1e7, 1e10)  # Of the curvature test. Long horizons need the larger, which is less keen.
@@ -37,15 +37,14 @@ class Newton:
     def __init__(self, conditions: Conditions, kernel: CDLL | None) -> None:
         self._conditions, self._system = conditions, System(conditions)
         self._algebra: Algebra = Kernel(kernel, self._system) if kernel else Interpreted(self._system)
-        self._costly = conditions.size * conditions.bandwidth**2 > COSTLY_FACTORS
         self._is_variable = ~conditions.is_row
 
     def minimise(self, start: Iterate) -> tuple[Iterate, bool] | None:
         """The minimum near `start`, and whether it is unique."""
         conditions, system, algebra = self._conditions, self._system, self._algebra
         start, y = conditions.enter(start), system.y
-        y[:] = start.y
-        np.putmask(y, self._is_variable, np.minimum(np.maximum(y, conditions.lower), conditions.upper))
+        np.minimum(np.maximum(start.y, conditions.lower), conditions.upper, out=y)
+        np.putmask(y, conditions.is_row, start.y)
         self._hold(start.sides)
         self._factorisations, previous = FACTORISATIONS, np.inf
         stale = 0.0  # How far the point has moved since the factors that are kept were made.
@@ -66,8 +65,8 @@ class Newton:
                 return self._second_order(found, relinearise=dual > NEWTON_SIGN)
             if not primal < (5 * ASTRAY if iteration < 3 else 4 * previous + 1e-3):
                 return None
-            quick = self._costly and primal < 0.1 * (previous if iteration else 0.1) and dual < 0.01
-            previous, stale = primal, moved if quick else 0.0
+            quick = algebra.is_costly and primal < 0.1 * (previous if iteration else 0.1) and dual < 0.01
+            previous, stale = primal, moved if quick or (not stale and moved < CONFIRMING) else 0.0
         return None
 
     def approach(self, start: Iterate, deadline: float) -> Iterate | None:

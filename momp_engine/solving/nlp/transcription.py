@@ -5,6 +5,7 @@ of the optimality conditions is banded.
 """
 
 from functools import cached_property
+from operator import truediv
 
 import casadi as ca
 import numpy as np
@@ -37,8 +38,10 @@ class Transcription:
             self.lower[None, self.last :], self.upper[None, self.last :], stages.last, stages.last_width
         )
         self.is_equation = self.lower == self.upper
+        self.lower[stages.sums] = self.upper[stages.sums] = 0
         self.height = self.last + stages.carried  # The last stage's first helper: a ray's t.
         self.ray_rows, self.cap_rows = np.arange(self.size)[-2 * stages.quantities :].reshape(2, -1)
+        self._rays, self._caps = self.upper[-2 * stages.quantities :].reshape(2, -1)  # Their upper bounds.
 
         sizes = [
             stages.stage_rows.numel_in(1) * horizon,
@@ -49,6 +52,9 @@ class Transcription:
         self.numbers = np.ones(self._edges[-1])
         self._stage_numbers = self.numbers[: sizes[0]].reshape(horizon, -1)
         self._stage_numbers[0, 0] = 0
+        count = self.model.p.numel()  # The parameters: at each stage, at the one after it, and at the end.
+        self._now, self._next = (self._stage_numbers[:, at : at + count] for at in (1, 1 + count))
+        self._at_end = self.numbers[self._edges[2] :][:count]
         self._goal = self.numbers[-4 * stages.quantities - 1 :]
         self._given = self.numbers[sizes[0] : -self._goal.size - stages.last_kinks.numbers.numel()]
         self.rounding = self._rounding() if stages.kinks.count or stages.last_kinks.count else None
@@ -93,6 +99,10 @@ class Transcription:
         places[self.carried[-2]] = self.carried[-1]
         return places
 
+    @cached_property
+    def planned_and_next(self) -> Indices:
+        return np.stack([self.planned, self.next_sample[self.planned]])
+
     def split(self, numbers: ca.MX) -> tuple[ca.MX, ca.MX, ca.MX]:
         """The stages' own numbers as columns, the shared ones, and the last stage's."""
         own, shared, last = ca.vertsplit(numbers, self._edges)
@@ -119,12 +129,12 @@ class Transcription:
         if instance is not self._instance:
             self._load_instance(instance)
         count, scales = self.stages.quantities, self._scales
-        self._goal[:] = 0
-        self.upper[self.ray_rows] = np.inf
-        self.upper[self.cap_rows] = (goal.caps - self._offsets) / scales
+        self._goal.fill(0)
+        self._rays.fill(np.inf)
+        np.divide(goal.caps - self._offsets, scales, self._caps)
         match goal:
-            case WeightedSum(weights):
-                self._goal[:count] = weights * scales / weights.dot(scales)
+            case WeightedSum():
+                np.divide(goal.weights * scales, goal.weights.dot(scales), self._goal[:count])
             case Distance(centre, weights, typical):
                 sizes = weights * scales
                 self._goal[count : 2 * count] = sizes * sizes / (typical * max(sizes.tolist()))
@@ -132,7 +142,7 @@ class Transcription:
             case Ray(origin, direction):
                 self._goal[3 * count : -1] = direction / scales / (direction / scales).max()
                 self._goal[-1] = 1
-                self.upper[self.ray_rows] = np.where(direction > 0, (origin - self._offsets) / scales, np.inf)
+                self._rays[:] = np.where(direction > 0, (origin - self._offsets) / scales, np.inf)
         self._load_helpers(goal)
         if self.rounding:
             self.rounding.sharpen()
@@ -169,11 +179,11 @@ class Transcription:
 
     def _plan(self, y: Array) -> Plan:
         assert self._instance is not None
-        values = y[self.planned] * self.sizes
+        values = y.take(self.planned) * self.sizes
         states = values[: self._state_count].reshape(self.horizon + 1, -1)
         states[0], inputs = self._instance.state, values[self._state_count :]
-        np.copyto(inputs, self._input_bounds[0], where=inputs <= self._snaps[0])
-        np.copyto(inputs, self._input_bounds[1], where=inputs >= self._snaps[1])
+        np.putmask(inputs, inputs <= self._snaps[0], self._input_bounds[0])
+        np.putmask(inputs, inputs >= self._snaps[1], self._input_bounds[1])
         return Plan(states, inputs.reshape(self.horizon, -1))
 
     def violation(self, instance: Instance, plan: Plan) -> float:
@@ -192,8 +202,8 @@ class Transcription:
     def weights(self, y: Array) -> Array:
         """The multipliers of the quantities: a plan is stationary for their sum with these weights."""
         start = self.last - self.stride + self.stages.width + self.stages.sums.start
-        weights: Array = np.maximum(-y[start : start + self.stages.quantities], 0) / self._scales
-        return weights
+        multipliers = y[start : start + self.stages.quantities].tolist()
+        return np.array([max(-share, 0.0) for share in map(truediv, multipliers, self._scales.tolist())])
 
     @cached_property
     def _epigraphs(self) -> list[tuple[int, Indices, Array, Indices]]:
@@ -218,22 +228,14 @@ class Transcription:
         lower[:, lower.shape[1] - len(block.rows) :] = np.where(block.equations, 0, -np.inf)
 
     def _load_instance(self, instance: Instance) -> None:
-        stages, x, window = self.stages, self.model.at.x, instance.window
-        setpoint, scaling = instance.setpoint, instance.scaling
+        stages, x, window, scaling = self.stages, self.model.at.x, instance.window, instance.scaling
         if self._instance is None or scaling is not self._instance.scaling:
             self._load_variable_scales(scaling.variables)
+        if not instance.rests_on(self._instance):
+            self._load_setpoint(instance)
         self._instance = instance
-        offsets = scaling.offsets if setpoint.absent else setpoint.costs
-        self._scales[: instance.scales.size] = instance.scales
-        self._offsets[: offsets.size] = self.horizon * offsets
-
-        count, own = window.shape[1], self._stage_numbers
-        own[:, 1 : 1 + count], own[:, 1 + count : 1 + 2 * count] = window[:-1], window[1:]
-        shared = [setpoint.steady, scaling.variables, scaling.constraints, instance.scales, offsets]
-        last = [window[-1], setpoint.regulator, scaling.terminal[: stages.terminal.rows]]
-        np.concatenate(shared + last, out=self._given)
+        self._now[:], self._next[:], self._at_end[:] = window[:-1], window[1:], window[-1]
         self.lower[x] = self.upper[x] = instance.state / scaling.variables[x]
-        self.lower[stages.sums] = self.upper[stages.sums] = 0
         if (integers := self.model.integers).any:
             places, sizes = (
                 stages.inputs.start + np.flatnonzero(integers.mask),
@@ -242,6 +244,15 @@ class Transcription:
             for target, bounds in ((self.lower, self.model.lower), (self.upper, self.model.upper)):
                 values = bounds[integers.places] if instance.held is None else instance.held
                 self.by_stage(target)[:, places] = values / sizes
+
+    def _load_setpoint(self, instance: Instance) -> None:
+        setpoint, scaling = instance.setpoint, instance.scaling
+        offsets = scaling.offsets if setpoint.absent else setpoint.costs
+        self._scales[: instance.scales.size] = instance.scales
+        self._offsets[: offsets.size] = self.horizon * offsets
+        shared = [setpoint.steady, scaling.variables, scaling.constraints, instance.scales, offsets]
+        last = [instance.window[-1], setpoint.regulator, scaling.terminal[: self.stages.terminal.rows]]
+        np.concatenate(shared + last, out=self._given)
 
     def _load_variable_scales(self, scales: Array) -> None:
         stages, model, n, at = self.stages, self.model, self.horizon, self.model.at

@@ -31,7 +31,7 @@ class Shifting:
 
     def __init__(self, program: Transcription, instance: Instance, earlier: WarmStarts) -> None:
         self._program, self._instance = program, instance
-        self._earlier = {slot: iterate for slot, iterate in earlier.items() if iterate.y.size == program.size}
+        self._earlier = earlier
         self.latest: WarmStarts = {}
 
     def starts(self, slot: str) -> Iterator[Iterate]:
@@ -41,32 +41,28 @@ class Shifting:
 
     def note(self, slot: str, iterate: Iterate) -> None:
         if (earlier := self._find(slot)) is not None:
-            planned = self._program.planned
-            now = iterate.y[planned]
-            stayed, moved = now - earlier.y[planned], now - earlier.y[self._program.next_sample[planned]]
+            places = self._program.planned_and_next
+            stayed, moved = earlier.y.take(places) - iterate.y.take(self._program.planned)
             iterate = Iterate(iterate.y, iterate.sides, bool(moved.dot(moved) < stayed.dot(stayed)))
         self.latest[slot] = iterate
 
     def _find(self, slot: str) -> Iterate | None:
         """Where the subproblem is new, the same one under other bounds will do."""
-        if slot in self._earlier:
-            return self._earlier[slot]
-        name = slot.partition(" under ")[0]
-        return next(
-            (iterate for other, iterate in self._earlier.items() if other.partition(" under ")[0] == name),
-            None,
-        )
+        if (found := self._earlier.get(slot)) is None:
+            name = slot.partition(" under ")[0]
+            found = next(
+                (v for other, v in self._earlier.items() if other.partition(" under ")[0] == name), None
+            )
+        return found if found and found.y.size == self._program.size else None
 
     def _shifted(self, iterate: Iterate) -> Iterate:
-        """The first stage dropped, and one at the equilibrium appended."""
+        """The first stage dropped, and one at the equilibrium appended. Newton's first step mends the sums."""
         program, instance = self._program, self._instance
-        y, sides = iterate.y[program.next_sample], iterate.sides[program.next_sample]
+        y, sides = iterate.y.take(program.next_sample), iterate.sides.take(program.next_sample)
         if (
             program.stages.terminal.guarantees and not instance.setpoint.absent
         ):  # Else the last stage is repeated.
             steady = np.divide(instance.setpoint.steady, instance.scaling.variables)
             y[program.planned[-program.model.nu :]] = steady[program.model.at.inputs]
             sides[program.last - program.stride : program.last] = 0
-        sums = program.carried[:, program.stages.sums]
-        y[sums] -= y[sums[0]]
         return Iterate(y, sides)

@@ -11,6 +11,8 @@ from momp_engine.solving.nlp.algebra.sparse import Sparse
 from momp_engine.solving.nlp.algebra.system import PROXIMAL, System
 from momp_engine.solving.nlp.condensed import Condensed
 
+COSTLY = 10_000  # Size times bandwidth squared.
+
 
 class Interpreted:
     def __init__(self, system: System) -> None:
@@ -24,6 +26,7 @@ class Interpreted:
             self._curvature = BandedCurvature(conditions.program)
         self._targets = self._matrix.places(*np.hstack([conditions.places, conditions.links]))
         self._moving, self._rows = np.flatnonzero(conditions.moving), np.flatnonzero(conditions.is_row)
+        self.is_costly = conditions.size * conditions.bandwidth**2 > COSTLY
         self.linearise: Callable[[], None] = self._linearise
 
     def factorise(self, damping: float, row_shift: float) -> bool:

@@ -15,6 +15,7 @@ from momp_engine.solving.nlp.condensed import Condensed
 from momp_engine.solving.nlp.transcription import Transcription
 
 NULL = ctypes.c_void_p()
+COSTLY = 50  # Unknowns in a stage.
 LANES, PANEL = 4, 8  # As in riccati.c and sparse.c.
 
 
@@ -24,6 +25,7 @@ class Kernel:
         self._factorise, self._solve, self._is_convex = library.factorise, library.solve, library.is_convex
         self._fields = _system(system, self._figures)  # They own the arrays that the struct points at.
         self._pointer = _as_c(self._fields)
+        self.is_costly = system.conditions.program.stride > COSTLY
         self._struct = self._pointer.contents
 
     def factorise(self, damping: float, row_shift: float) -> bool:

@@ -28,6 +28,7 @@ class System:
 
 class Algebra(Protocol):
     linearise: Callable[[], None]  # At y.
+    is_costly: bool  # Factorising takes as long as several iterations with the old factors.
 
     def factorise(self, damping: float, row_shift: float) -> bool:
         """Whether the matrix is regular, with these on the diagonal of the moving variables and the rows."""
