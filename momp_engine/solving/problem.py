@@ -161,7 +161,7 @@ class OptimalControlProblem:
             derivatives = native.derivatives() if compiled else stages.derivatives
             if compiled and native.twins and not variant.elastic:
                 self.verifier(horizon, variant).speed_up(native.twins)
-            program = Transcription(stages, horizon, *derivatives)
+            program = Transcription(stages, horizon, *derivatives, native.model if compiled else None)
             return Methods.smooth(program, native.kernel if kernel else None)
 
         return self._methods.get((horizon, variant, kernel, compiled), build)

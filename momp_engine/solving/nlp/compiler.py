@@ -1,5 +1,6 @@
 """The background process that turns the kernel or a model into a shared library, within limits."""
 
+import contextlib
 import json
 import os
 import signal
@@ -15,10 +16,11 @@ KEPT_FILES = 500
 RETRY_SECONDS = 60
 RETRY_FACTOR = 20  # A pause is at least so many times as long as the attempt that failed.
 LONGEST_ERROR = 2000
+CPU_INFO = Path("/proc/cpuinfo")  # Only x86 has "flags" there.
 # Without fused multiply-adds the code rounds as the interpreter does, so swapping it in changes no answer.
 MODEL_FLAGS = ["-O1", "-ffp-contract=off", "-x", "c", "-"]
 KERNEL_FLAGS = ["-O2", "-ftree-vectorize", str(Path(__file__).with_name("algebra") / "kernel.c")]
-FLAGS = ["-fno-math-errno", "-fPIC", "-shared", "-pipe", "-lm"]  # None of them is for one processor alone.
+FLAGS = ["-fno-math-errno", "-fPIC", "-shared", "-pipe", "-lm"]
 
 
 def main(compiler: str, library: Path) -> None:
@@ -35,7 +37,9 @@ def main(compiler: str, library: Path) -> None:
     try:
         model = json.loads(order.read_text())
         flags, source = (MODEL_FLAGS, _source(*model)) if model else (KERNEL_FLAGS, "")
-        _compile([compiler, *flags, *FLAGS, "-o", str(partial)], source)
+        _compile(
+            [compiler, *["-march=native"] * bool(processor()), *flags, *FLAGS, "-o", str(partial)], source
+        )
         partial.replace(library)
         library.with_suffix(".failed").unlink(missing_ok=True)
     except BaseException as error:
@@ -44,6 +48,13 @@ def main(compiler: str, library: Path) -> None:
     finally:
         order.unlink(missing_ok=True)
         _prune(library.parent)
+
+
+def processor() -> str:
+    """The instruction sets that code is compiled for. Where they are not known, it uses none of its own."""
+    with contextlib.suppress(OSError), CPU_INFO.open(encoding="utf-8") as lines:
+        return next((line for line in lines if line.startswith("flags")), "")
+    return ""
 
 
 def record_failure(library: Path, cause: str, seconds: float = 0) -> None:
@@ -60,19 +71,20 @@ def _compile(command: list[str], source: str) -> None:
         raise RuntimeError(f"{command[0]} ended with code {ran.returncode}: {ran.stderr.strip()}")
 
 
-def _source(given: int, stage: str, last: str, *others: str) -> str:
+def _source(given: int, carried: int, stage: str, last: str, *others: str) -> str:
     import casadi as ca  # Late, so that loading it is already niced.
 
     from momp_engine.solving.nlp.derivatives import differentiate
+    from momp_engine.solving.nlp.lanes import horizon_source
 
     derivatives = differentiate(ca.Function.deserialize(stage), given)
     generator = ca.CodeGenerator("stage")
     for function in (derivatives.values, derivatives.first, derivatives.second):
         generator.add(function)
-    generator.add(differentiate(ca.Function.deserialize(last)).second)
+    generator.add(at_the_end := differentiate(ca.Function.deserialize(last)).second)
     for other in others:
         generator.add(ca.Function.deserialize(other))
-    return str(generator.dump())
+    return str(generator.dump()) + horizon_source(derivatives.second, at_the_end, carried)
 
 
 def _stop_with_parent() -> None:

@@ -1,6 +1,8 @@
 """The optimality conditions of a transcription, as Newton's method sees them."""
 
 from collections.abc import Callable
+from ctypes import c_long, c_void_p
+from functools import partial
 
 import casadi as ca
 import numpy as np
@@ -45,6 +47,11 @@ class Conditions:
         """A call that reads `y`, and writes `residual` and the entries at `places` and `links`; and those."""
         count = self.program.all_places[0].size
         entries = np.ones(count + self.program.links[0].size)
+        if library := self.program.library:
+            arrays = (
+                array.ctypes.data_as(c_void_p) for array in (y, self.program.numbers, residual, entries)
+            )
+            return partial(library.linearise, c_long(self.program.horizon), *arrays), entries
         shared = {"y": y, "numbers": self.program.numbers, "residual": residual, "entries": entries[:count]}
         self._call = Buffered(_function(self.program), shared)
         return self._call.run, entries

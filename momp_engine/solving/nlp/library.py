@@ -19,7 +19,7 @@ from typing import TypeVar
 import casadi as ca
 
 from momp_engine.results import NativeCode
-from momp_engine.solving.nlp.compiler import RETRY_SECONDS, record_failure
+from momp_engine.solving.nlp.compiler import RETRY_SECONDS, processor, record_failure
 
 POLL_SECONDS = 0.2
 BUILDER = Path(__file__).with_name("compiler.py")
@@ -82,7 +82,7 @@ class Library:
     def _look(self) -> NativeCode:
         _reap()
         if self._path is None:
-            digest = hashlib.sha256(f"{_toolchain()} {json.dumps(self._order())}".encode())
+            digest = hashlib.sha256(f"{_toolchain()} {processor()} {json.dumps(self._order())}".encode())
             self._path = cache_folder() / f"{digest.hexdigest()}.so"
         if self._path.exists():
             self._path.touch()  # The cache drops the least recently used.
@@ -123,6 +123,7 @@ class Library:
 def _toolchain() -> str:
     """All that shapes a library besides its model, so that an upgrade never loads a stale one."""
     sources = [BUILDER, BUILDER.with_name("derivatives.py"), *sorted(BUILDER.parent.glob("algebra/*.c"))]
+    sources.append(BUILDER.with_name("lanes.py"))
     return " ".join([ca.__version__, platform.machine(), *(path.read_text("utf-8") for path in sources)])
 
 

@@ -1,7 +1,8 @@
 """The compiled twins of a model's functions, and the kernel. They hold numbers and no text of the user's."""
 
+import weakref
 from collections.abc import Sequence
-from ctypes import CDLL
+from ctypes import CDLL, c_void_p
 from dataclasses import replace
 from functools import cached_property
 
@@ -32,12 +33,17 @@ class Native:
     @cached_property
     def kernel(self) -> CDLL | None:
         """Once it is ready."""
-        return self._kernel.load(CDLL)
+        return self._kernel.load(_opened)
 
     @cached_property
     def twins(self) -> dict[str, ca.Function]:
         """By name, once they are ready."""
         return self._model.load(self._load) or {}
+
+    @cached_property
+    def model(self) -> CDLL | None:
+        """With the function of `lanes`."""
+        return self._model.load(_opened) if self.twins else None
 
     def derivatives(self) -> tuple[Derivatives, Derivatives]:
         stage, last = self._stages.derivatives
@@ -54,7 +60,11 @@ class Native:
     def _order(self) -> list[object]:
         """The builder differentiates for itself, so that posting a problem need not."""
         functions = [self._stages.stage_rows, self._stages.last_rows, *self._others]
-        return [self._stages.model.nx, *(function.serialize() for function in functions)]
+        return [
+            self._stages.model.nx,
+            self._stages.carried,
+            *(function.serialize() for function in functions),
+        ]
 
     def _load(self, path: str) -> dict[str, ca.Function]:
         library, functions = ca.Importer(path, "dll"), [*self._derivatives, *self._others]
@@ -62,6 +72,13 @@ class Native:
         if list(map(_shape, twins.values())) != list(map(_shape, functions)):
             raise RuntimeError("it has other functions")
         return twins
+
+
+def _opened(path: str) -> CDLL:
+    """It is unloaded with its last user."""
+    library = CDLL(path)
+    weakref.finalize(library, CDLL(None).dlclose, c_void_p(library._handle)).atexit = False
+    return library
 
 
 def _shape(function: ca.Function) -> list[int]:

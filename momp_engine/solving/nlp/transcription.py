@@ -4,6 +4,7 @@ Variables and multipliers share one vector y, stage after stage: [w₀, λ₀, w
 of the optimality conditions is banded.
 """
 
+from ctypes import CDLL
 from functools import cached_property
 from operator import truediv
 
@@ -24,8 +25,10 @@ from momp_engine.solving.plans import Plan
 class Transcription:
     """`load` writes an instance and a goal into `numbers`, `lower` and `upper`, which the solvers read."""
 
-    def __init__(self, stages: Stages, horizon: int, stage: Derivatives, last: Derivatives) -> None:
-        self.stage_derivatives, self.last_derivatives = stage, last
+    def __init__(
+        self, stages: Stages, horizon: int, stage: Derivatives, last: Derivatives, library: CDLL | None
+    ) -> None:
+        self.stage_derivatives, self.last_derivatives, self.library = stage, last, library
         self.stages, self.horizon, self.model = stages, horizon, stages.model
         self.stride = stages.width + stages.stage_rows.numel_out(0)
         self.last = horizon * self.stride  # Where the last stage begins.

@@ -56,7 +56,7 @@ class Shifting:
         return found if found and found.y.size == self._program.size else None
 
     def _shifted(self, iterate: Iterate) -> Iterate:
-        """The first stage dropped, and one at the equilibrium appended. Newton's first step mends the sums."""
+        """The first stage dropped, and one at the equilibrium appended. Newton mends the running sums."""
         program, instance = self._program, self._instance
         y, sides = iterate.y.take(program.next_sample), iterate.sides.take(program.next_sample)
         if (

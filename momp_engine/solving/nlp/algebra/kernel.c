@@ -3,13 +3,6 @@
 #include <stdint.h>
 #include <string.h>
 
-/* The loader picks the clone that the processor can run, so one library serves them all. */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define WIDE __attribute__((flatten, target_clones("fma", "default")))
-#else
-#define WIDE
-#endif
-
 typedef int64_t Int;
 
 typedef struct {

@@ -209,7 +209,7 @@ static inline void hand_back(Riccati *r, Int k) {
   }
 }
 
-WIDE static int riccati_factorise(const System *s, Riccati *r) {
+__attribute__((flatten)) static int riccati_factorise(const System *s, Riccati *r) {
   memcpy(r->entries, s->entries, sizeof(double) * r->stage->entry_count * r->horizon);
   memcpy(r->entries + r->stage->entry_count * r->horizon, s->entries + r->stage->entry_count * r->horizon,
          sizeof(double) * r->last->entry_count);
@@ -295,7 +295,7 @@ static inline void sweep_forward(Riccati *r, Int k, double *x) {
     if (next[i] >= 0) links[i] = x[next[i]] - cost_slope(r, k, i, size), x[next[i]] = r->ahead[i];
 }
 
-WIDE static void riccati_solve(Riccati *r, double *x) {
+__attribute__((flatten)) static void riccati_solve(Riccati *r, double *x) {
   for (Int k = r->horizon; k >= 0; k--) sweep_back(r, k, x);
   for (Int k = 0; k <= r->horizon; k++) sweep_forward(r, k, x);
 }

@@ -79,7 +79,7 @@ static inline int sparse_pivot(Sparse *s, Int j, int definite) {
 
 /* Waits for a full panel, and tells whether each column has a pivot: the largest one, or if the matrix is
  * to be `definite`, a positive diagonal. */
-WIDE static int sparse_eliminate(Sparse *restrict s, Int last, int definite) {
+__attribute__((flatten)) static int sparse_eliminate(Sparse *restrict s, Int last, int definite) {
   if ((last + 1) % PANEL && last + 1 < s->size) return 1;
   for (Int word = 0; word <= last / 64; word++)
     while (s->pending[word]) {
