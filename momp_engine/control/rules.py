@@ -30,8 +30,8 @@ class PayoffTable:
         with plans.search.hurrying():
             least = [(plans.efficient_least if efficient else plans.least)(index) for index in range(count)]
         values = np.array([solution.values for solution in least])
-        self.is_objective = np.arange(plans.model.quantities) < count
-        self.ideal = values.min(axis=0)
+        self.is_objective = np.array([True] * count + [False] * plans.model.has_soft)
+        self.ideal = np.minimum.reduce(values)
         self.excess = (values - self.ideal) * self.is_objective
         # A plan that has the least of every objective is the whole front.
         reached = list(map(all, (self.excess <= SAME_VALUE * self._scales).tolist()))
@@ -78,7 +78,7 @@ class Ideal:
     def nearest(self, plans: AllowedPlans, table: PayoffTable) -> Solution:
         if table.ideal_plan:
             return table.ideal_plan
-        weights = table.is_objective / (table.ranges if self.normalize else 1.0)
+        weights = table.is_objective / table.ranges if self.normalize else table.is_objective.astype(float)
         typical = min(math.hypot(*row) for row in (table.excess * weights).tolist())
         return plans.efficient(Distance(table.ideal, weights, typical, plans.caps), "ideal")
 

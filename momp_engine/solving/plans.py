@@ -51,9 +51,9 @@ class Evaluation:
     appended_costs: (
         Array  # What one more stage under κ would add to them, with the change of the final costs.
     )
-    next_state: Array  # f(x(0), u(0))
     appended_input: Array  # κ(x(N))
     appended_state: Array  # f(x(N), κ(x(N)))
+    next_state: Array  # f(x(0), u(0))
 
     @property
     def consistent(self) -> bool:

@@ -159,7 +159,7 @@ class OptimalControlProblem:
         def build() -> Methods:
             stages, native = self._stages_of(variant), self._native_of(variant)
             derivatives = native.derivatives() if compiled else stages.derivatives
-            if compiled and native.twins and not variant.elastic:
+            if compiled and native.twins and not (variant.elastic or self.model.knots):
                 self.verifier(horizon, variant).speed_up(native.twins)
             program = Transcription(stages, horizon, *derivatives, native.model if compiled else None)
             return Methods.smooth(program, native.kernel if kernel else None)
@@ -183,9 +183,11 @@ class OptimalControlProblem:
         return ConvexityTest(model, [*stage, model.finals, *written])
 
     def _native_of(self, variant: Variant) -> Native:
-        return self._natives.get(
-            variant, lambda: Native(self._stages_of(variant), self._checks_of(variant).compilable)
-        )
+        def build() -> Native:
+            # CasADi cannot compile the search for collocation knots.
+            return Native(self._stages_of(variant), () if self.model.knots else self._checks_of(variant))
+
+        return self._natives.get(variant, build)
 
     def _checks_of(self, variant: Variant) -> Checks:
         return self._checks.get(variant.open_ended, lambda: Checks.of(self.model, self._terminal_of(variant)))

@@ -13,7 +13,7 @@ from momp_engine import results
 from momp_engine.model import Gamma, Model
 from momp_engine.numerics import Array, Buffered
 from momp_engine.numerics.tolerances import ADMISSIBLE
-from momp_engine.solving.checks import Checks
+from momp_engine.solving.checks import Checks, numbers_of
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.plans import Evaluation, Plan
 from momp_engine.terminal import Terminal
@@ -32,23 +32,23 @@ class Verifier:
         self._compiled: Buffered | None = None
         self._runs = 0
         count = model.quantities
-        edges = np.cumsum([6, count, count, count, model.nx, model.nu, model.nx]).tolist()
+        edges = np.cumsum([6, count, count, count, model.nu, model.nx, model.nx]).tolist()
         self._parts = itemgetter(*(slice(start, end) for start, end in pairwise(edges)))
-        states, inputs, window, self._numbers = self._call.inputs
-        self._states, self._inputs = states.reshape(horizon + 1, -1), inputs.reshape(horizon, -1)
-        self._window = window.reshape(horizon + 1, model.p.numel())
+        moments = self._call.inputs[0].reshape(horizon + 1, -1)
+        self._states, inputs, self._window = np.split(moments, [model.nx, model.e.numel()], axis=1)
+        self._inputs = inputs[:-1]
         self._instance: Instance | None = None
 
     def speed_up(self, twins: Mapping[str, ca.Function]) -> None:
         """With these compiled twins of the checks."""
-        call, checks = self._call, Checks(*(twins.get(check.name(), check) for check in self._checks))
+        call, checks = self._call, Checks(*(twins[check.name()] for check in self._checks))
         names = call.function.name_in() + call.function.name_out()
         arrays = dict(zip(names, call.inputs + call.outputs, strict=True))
         self._compiled, self._runs = Buffered(self._function(checks), arrays), 0
 
     def evaluate(self, instance: Instance, plan: Plan) -> Evaluation:
         summary = self._run(instance, plan)[0].copy()
-        checksum, defect, excess, terminal, envelope, reach = summary[:6].tolist()
+        defect, excess, terminal, envelope, reach, checksum = summary[:6].tolist()
         finite = math.isfinite(checksum)
         return Evaluation(plan, finite, defect, excess, terminal, envelope, reach, *self._parts(summary))
 
@@ -96,10 +96,13 @@ class Verifier:
 
     def _load(self, instance: Instance) -> None:
         if not instance.rests_on(self._instance):
-            setpoint, scaling = instance.setpoint, instance.scaling
-            given = [setpoint.steady, setpoint.regulator, setpoint.costs, scaling.variables, scaling.centre]
-            scales = [scaling.constraints, scaling.terminal[: self.terminal.rows], scaling.costs]
-            np.concatenate([*given, *scales, [setpoint.absent]], out=self._numbers)
+            _, numbers, for_gamma = self._call.inputs
+            np.concatenate(numbers_of(instance, self.terminal), out=numbers)
+            if self.gamma is not None:
+                for_gamma[:] = (
+                    instance.setpoint.costs[self.gamma.objective],
+                    instance.scales[self.gamma.objective],
+                )
         self._instance, self._window[:] = instance, instance.window
 
     def _audit(self) -> None:
@@ -112,74 +115,29 @@ class Verifier:
             self._compiled = None
 
     def _function(self, checks: Checks) -> ca.Function:
-        model, terminal, n = self.model, self.terminal, self.horizon
-        states, inputs = ca.MX.sym("x", model.nx, n + 1), ca.MX.sym("u", model.nu, n)
-        window = ca.MX.sym("p", model.p.numel(), n + 1)
-        count = len(model.objectives)
-        point = model.e.numel()
-        sizes = [point, terminal.size, count, point, point, model.soft.size, terminal.rows, count, 1]
-        numbers = ca.MX.sym("n", sum(sizes))
-        steady, regulator, steady_costs, *scales, terminal_scale, cost_scales, absent = ca.vertsplit(
-            numbers, [0, *np.cumsum(sizes).tolist()]
+        """→ the figures of an `Evaluation`, each stage's constraints, and the terminal rows."""
+        model, n, count = self.model, self.horizon, self.model.quantities
+        moments, numbers = (
+            ca.MX.sym("w", checks.end.numel_in(0), n + 1),
+            ca.MX.sym("n", checks.end.numel_in(2)),
         )
-        scale = scales[0][model.at.x]
-        predicted = checks.advance.map(n)(states[:, :n], inputs, window[:, :n], scale)
-        costs, constraints, errors = checks.stage.map(n)(
-            states[:, :n],
-            inputs,
-            window[:, :n],
-            states[:, 1:],
-            window[:, 1:],
-            predicted,
-            steady,
-            *scales,
-        )
-
-        last, p = states[:, n], window[:, -1]
-        final_costs, terminal_rows = checks.condition(last, p, steady, regulator)
-        scaled_rows = ca.vertcat(0, terminal_rows / terminal_scale)
-        values = ca.sum2(costs) + self._as_quantities(final_costs)
-        held = inputs[:, -1]
-        u_tail = ca.if_else(absent, held, checks.feedback(last, held, p, steady, regulator))
-        x_tail, appended = self._tail(checks, last, u_tail, p, steady, regulator, scales)
+        for_gamma = ca.MX.sym("g", 2)
+        stages = checks.stage.map(n, [False, False, True], [False] * checks.stage.n_out())
+        shares, *largest, constraints, predicted = stages(moments[:, :n], moments[:, 1:], numbers)
+        end, terminal_rows = checks.end(moments[:, n], moments[model.at.inputs, n - 1], numbers)
+        checksum, terminal, final_costs, appended = ca.vertsplit(end, [0, 1, 2, 2 + count, end.numel()])
         envelope = ca.MX(0)
         if self.gamma is not None:
-            i = self.gamma.objective
-            tails = ca.cumsum(ca.horzcat(costs[i, :] - steady_costs[i], final_costs[i])[:, ::-1], 1)[:, ::-1]
-            allowed = self.gamma.function.map(n + 1)(states, window, steady)
-            envelope = ca.mmax(tails - allowed) / cost_scales[i]
+            i, (steady_cost, scale) = self.gamma.objective, ca.vertsplit(for_gamma)
+            tails = ca.cumsum(ca.horzcat(shares[1 + i, :] - steady_cost, final_costs[i])[:, ::-1], 1)[:, ::-1]
+            states, window = moments[model.at.x, :], moments[model.e.numel() :, :]
+            envelope = (
+                ca.mmax(tails - self.gamma.function.map(n + 1)(states, window, numbers[: model.e.numel()]))
+                / scale
+            )
+        defect, excess, reach = map(ca.mmax, largest)
+        totals = ca.repsum(shares, 1, n) + ca.vertcat(checksum + envelope, final_costs)
         summary = ca.vertcat(
-            ca.sum2(errors[0, :]) + ca.sum1(values) + ca.sum1(scaled_rows) + envelope,  # A maximum hides NaN.
-            ca.mmax(errors[1, :]),
-            ca.mmax(errors[2, :]),
-            ca.mmax(ca.fabs(scaled_rows) if terminal.fixes_state else scaled_rows),
-            envelope,
-            ca.mmax(errors[3, :]),
-            *(values, costs[:, 0], appended, predicted[:, 0], u_tail, x_tail),
+            defect, excess, terminal, envelope, reach, totals, shares[1:, 0], appended, predicted[:, 0]
         )
-        outputs = [ca.densify(output) for output in (summary, constraints, terminal_rows)]
-        return ca.Function("verify", [states, inputs, window, numbers], outputs)
-
-    def _tail(
-        self,
-        checks: Checks,
-        last: ca.MX,
-        u: ca.MX,
-        p: ca.MX,
-        steady: ca.MX,
-        regulator: ca.MX,
-        scales: list[ca.MX],
-    ) -> tuple[ca.MX, ca.MX]:
-        """The state that the comparison plan appends under u, and what that stage costs."""
-        model, terminal = self.model, self.terminal
-        if terminal.fixes_state:  # Exactly the equilibrium, so that round-off cannot grow from step to step.
-            last = following = steady[model.at.x]
-        else:
-            following = checks.advance(last, u, p, scales[0][model.at.x])
-        costs = checks.stage(last, u, p, following, p, following, steady, *scales)[0]
-        change = checks.condition(following, p, steady, regulator)[0]
-        change -= checks.condition(last, p, steady, regulator)[0]
-        return following, costs + self._as_quantities(change)
-
-    def _as_quantities(self, final_costs: ca.MX) -> ca.MX:
-        return ca.vertcat(final_costs, *[0] * self.model.has_soft)
+        return ca.Function("verify", [moments, numbers, for_gamma], [summary, constraints, terminal_rows])

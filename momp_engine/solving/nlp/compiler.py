@@ -19,7 +19,7 @@ LONGEST_ERROR = 2000
 CPU_INFO = Path("/proc/cpuinfo")  # Only x86 has "flags" there.
 # Without fused multiply-adds the code rounds as the interpreter does, so swapping it in changes no answer.
 MODEL_FLAGS = ["-O1", "-ffp-contract=off", "-x", "c", "-"]
-KERNEL_FLAGS = ["-O2", "-ftree-vectorize", str(Path(__file__).with_name("algebra") / "kernel.c")]
+KERNEL_FLAGS = ["-O3", str(Path(__file__).with_name("algebra") / "kernel.c")]
 FLAGS = ["-fno-math-errno", "-fPIC", "-shared", "-pipe", "-lm"]
 
 

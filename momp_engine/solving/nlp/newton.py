@@ -45,7 +45,7 @@ class Newton:
         start, y = conditions.enter(start), system.y
         np.minimum(np.maximum(start.y, conditions.lower), conditions.upper, out=y)
         np.putmask(y, conditions.is_row, start.y)
-        self._hold(start.sides)
+        system.sides[:] = start.sides
         self._factorisations, previous = FACTORISATIONS, np.inf
         stale = 0.0  # How far the point has moved since the factors that are kept were made.
         for iteration in range(ITERATIONS):
@@ -79,7 +79,7 @@ class Newton:
         system.y[:], sides = start.y, start.sides
         algebra.linearise()
         for _ in range(DAMPED_TRIALS):
-            self._hold(sides)
+            system.sides[:] = sides
             self._factorisations = FACTORISATIONS // 3
             least = LEAST_DAMPING * (1 + np.abs(system.y[conditions.is_row]).max())
             if damping > least / LEAST_DAMPING**2 or time.monotonic() > deadline:
@@ -103,7 +103,7 @@ class Newton:
         system.y[:] = np.where(conditions.is_row, 0, start.y)
         self._algebra.linearise()
         values = np.where(conditions.is_row, system.residual, system.y)
-        self._hold(np.where(start.sides, start.sides, self._beyond(values, -NEWTON_SIGN)))
+        system.sides[:] = np.where(start.sides, start.sides, self._beyond(values, -NEWTON_SIGN))
         if self._algebra.factorise(1.0, -1e-13):
             self._algebra.solve()
             system.y += system.step * conditions.is_row
@@ -116,7 +116,7 @@ class Newton:
         """
         system = self._system
         system.y[:] = start.y
-        self._hold(start.sides)
+        system.sides[:] = start.sides
         self._algebra.linearise()
         if not self._algebra.factorise(0.0, -DEPENDENT_ROWS):
             return None
@@ -136,7 +136,7 @@ class Newton:
             tried.add(system.sides.tobytes())
             forces = np.where(self._is_variable, -system.seen, system.seen) * system.sides
             staying = system.sides * (forces >= -NEWTON_SIGN)
-            self._hold(np.where(system.sides, staying, self._beyond(system.seen, NEWTON_BOUND)))
+            system.sides[:] = np.where(system.sides, staying, self._beyond(system.seen, NEWTON_BOUND))
             if system.sides.tobytes() in tried or (len(tried) > 2 and figures[2] > ASTRAY):
                 break
         return ()
@@ -152,17 +152,12 @@ class Newton:
                 return found, margin > 0
         return None
 
-    def _hold(self, sides: NDArray[np.int8]) -> None:
-        """Those of these sides that are inequalities with a bound."""
-        self._system.sides[:] = sides
-        if np.count_nonzero(sides):
-            lower, upper = self._conditions.lower, self._conditions.upper
-            self._system.sides *= np.isfinite(np.where(sides > 0, upper, lower)) & (lower != upper)
-
     def _beyond(self, values: Array, margin: float) -> NDArray[np.int8]:
-        """The side on which each value is past its bounds by more than this, or 0."""
+        """The side on which each value is past an inequality by more than this, or 0."""
         lower, upper = self._conditions.lower, self._conditions.upper
-        return (values > upper + margin).view(np.int8) - (values < lower - margin)
+        sides: NDArray[np.int8] = (values > upper + margin).view(np.int8) - (values < lower - margin)
+        sides *= lower != upper
+        return sides
 
 
 def _keeps_the_sides(figures: Sequence[float]) -> bool:

@@ -42,8 +42,9 @@ class Shifting:
     def note(self, slot: str, iterate: Iterate) -> None:
         if (earlier := self._find(slot)) is not None:
             places = self._program.planned_and_next
-            stayed, moved = earlier.y.take(places) - iterate.y.take(self._program.planned)
-            iterate = Iterate(iterate.y, iterate.sides, bool(moved.dot(moved) < stayed.dot(stayed)))
+            changes = earlier.y.take(places) - iterate.y.take(self._program.planned)
+            stayed, moved = np.vecdot(changes, changes).tolist()
+            iterate = Iterate(iterate.y, iterate.sides, moved < stayed)
         self.latest[slot] = iterate
 
     def _find(self, slot: str) -> Iterate | None:

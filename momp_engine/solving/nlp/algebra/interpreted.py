@@ -31,9 +31,14 @@ class Interpreted:
 
     def factorise(self, damping: float, row_shift: float) -> bool:
         conditions, sides = self._conditions, self._system.sides
-        held = (sides != 0) | (conditions.lower == conditions.upper)
+        bounds, equations = (
+            np.where(sides > 0, conditions.upper, conditions.lower),
+            conditions.lower == conditions.upper,
+        )
+        sides *= np.isfinite(bounds) & ~equations
+        held = (sides != 0) | equations
         self._free, self._known, self._sided = ~held, held ^ conditions.is_row, np.flatnonzero(sides)
-        self._wanted = np.where(held, np.where(sides > 0, conditions.upper, conditions.lower), 0)
+        self._wanted = np.where(held, bounds, 0)
         self._signs = np.where(conditions.is_row, sides, -sides)[self._sided]
         shift = np.where(conditions.is_row, row_shift, PROXIMAL + damping * conditions.moving)
         shift[conditions.links[0]] *= held[

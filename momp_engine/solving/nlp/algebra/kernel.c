@@ -13,7 +13,8 @@ typedef struct {
   double damping, row_shift, proximal;
   Int size;
   const Int *starts, *neighbours, *entry_of; /* The matrix by columns: each element's row, and which entry it is. */
-  const int8_t *is_row, *moving, *sides;
+  const int8_t *is_row, *moving;
+  int8_t *sides;
   const double *lower, *upper, *y, *residual, *entries;
   double *step, *seen;
   int8_t *known; /* Held variables and idle rows. */
@@ -31,6 +32,8 @@ static inline double shift_of(const System *s, Int i) { return s->is_row[i] ? s-
 #include "sparse.c"
 
 static inline int is_held(const System *s, Int i) { return (s->sides[i] != 0) | (s->lower[i] == s->upper[i]); }
+
+static inline double bound_of(const System *s, Int i) { return s->sides[i] > 0 ? s->upper[i] : s->lower[i]; }
 
 static int factorise_sparse(const System *s, Sparse *factors) {
   sparse_begin(factors);
@@ -61,7 +64,10 @@ static int sparse_is_convex(const System *s, Sparse *factors) {
 }
 
 int factorise(System *s) {
-  for (Int i = 0; i < s->size; i++) s->known[i] = is_held(s, i) != s->is_row[i];
+  for (Int i = 0; i < s->size; i++) {
+    if (s->sides[i] && (isinf(bound_of(s, i)) || s->lower[i] == s->upper[i])) s->sides[i] = 0;
+    s->known[i] = is_held(s, i) != s->is_row[i];
+  }
   if (s->sparse) return factorise_sparse(s, s->sparse);
   Riccati *r = s->riccati;
   if (!riccati_factorise(s, r)) return 0;
@@ -76,7 +82,7 @@ int is_convex(System *s) {
 void solve(const System *s) {
   double *restrict step = s->step, sum = 0;
   for (Int i = 0; i < s->size; i++) {
-    double wanted = s->known[i] == s->is_row[i] ? 0 : s->sides[i] > 0 ? s->upper[i] : s->lower[i];
+    double wanted = s->known[i] == s->is_row[i] ? 0 : bound_of(s, i);
     step[i] = wanted - (s->known[i] ? s->y[i] : s->residual[i]);
   }
   for (Int j = 0; j < s->size; j++)

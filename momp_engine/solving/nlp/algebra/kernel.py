@@ -114,7 +114,7 @@ def _riccati(program: Transcription) -> dict[str, Any]:
         "places": np.zeros(blocks, dtype=np.int64),
         "blocks": _aligned(blocks * LANES),
         "costs": _aligned(count * passed**2),
-        "entries": np.zeros(program.all_places[0].size),
+        "slopes": _aligned(count * stages.width * _padded(carried)),
         "matrix": _aligned(slots**2),
         "product": _aligned(stages.width * passed),
         "transposed": _aligned(carried * _padded(stages.width)),

@@ -36,7 +36,7 @@ typedef struct {
   Int *slots, *waiting, *places;
   double *blocks;    /* The pivots' rows, at `places`. */
   double *costs;     /* What each front hands back, over its carried states and delayed unknowns. */
-  double *entries;   /* As they were factorised. */
+  double *slopes;    /* Each stage's Jᵀ, as it was factorised. */
   double *matrix, *product, *transposed, *vector, *ahead;
   Int pivot_count, block_count, surplus; /* Negative eigenvalues beyond one for each row. */
   double least;
@@ -48,11 +48,12 @@ static inline Int *unknowns_of(const Riccati *r, Int k) { return r->unknowns + k
 
 static inline double *cost_of(const Riccati *r, Int k) { return r->costs + k * r->most_passed * r->most_passed; }
 
+static inline double *slopes_of(const Riccati *r, Int k) { return r->slopes + k * r->stage->width * padded(r->carried); }
+
 static inline double total(const Block *b) { return ((*b)[0] + (*b)[1]) + ((*b)[2] + (*b)[3]); }
 
 /* out = JᵀX, in the rows of the variables that are free. X's rows have this length. */
-static inline void times_links(const Riccati *r, Int k, const double *x, Int length, double *out, Int stride) {
-  const double *entries = r->entries + k * r->stage->entry_count;
+static inline void times_links(const Riccati *r, Int k, const double *entries, const double *x, Int length, double *out, Int stride) {
   const Int *rows = r->stage->rows, width = r->stage->width;
   for (Int j = 0; j < width; j++) {
     Int first = r->link_starts[j], end = unknowns_of(r, k)[j] < 0 ? first : r->link_ends[j], c = 0;
@@ -71,14 +72,16 @@ static inline void times_links(const Riccati *r, Int k, const double *x, Int len
 }
 
 /* The next stage's [P Cᵀ; C D] becomes [JᵀPJ −JᵀCᵀ; −CJ D]. */
-static inline void add_cost_to_go(Riccati *r, Int k, Int stride) {
+static inline void add_cost_to_go(Riccati *r, Int k, const double *entries, Int stride) {
   Int n = r->carried, width = r->stage->width, count = r->fronts[k].received, first = r->fronts[k].size - count;
   Int length = padded(n + count), across = padded(width);
   const double *cost = cost_of(r, k + 1);
-  times_links(r, k, cost, length, r->product, length);
+  for (Int j = 0; j < width; j++)
+    for (Int e = r->link_starts[j]; e < r->link_ends[j]; e++) slopes_of(r, k)[j * padded(n) + r->stage->rows[e] - width] = entries[e];
+  times_links(r, k, entries, cost, length, r->product, length);
   for (Int i = 0; i < n; i++)
     for (Int j = 0; j < across; j++) r->transposed[i * across + j] = j < width ? r->product[j * length + i] : 0;
-  times_links(r, k, r->transposed, across, r->matrix, stride);
+  times_links(r, k, entries, r->transposed, across, r->matrix, stride);
   for (Int d = 0; d < count; d++) {
     double *row = r->matrix + (first + d) * stride;
     for (Int j = 0; j < width; j++) row[j] = r->matrix[j * stride + first + d] = -r->product[j * length + n + d];
@@ -101,9 +104,8 @@ static inline Int assemble(const System *s, Riccati *r, Int k) {
   r->fronts[k] = (Front){size + received, received, 0, r->pivot_count, 0};
   Int stride = padded(size + received);
   memset(r->matrix, 0, sizeof(double) * (size + received) * stride);
-  if (k < r->horizon) add_cost_to_go(r, k, stride);
-
-  const double *entries = r->entries + k * r->stage->entry_count;
+  const double *entries = s->entries + k * r->stage->entry_count;
+  if (k < r->horizon) add_cost_to_go(r, k, entries, stride);
   for (Int e = 0; e < shape->entry_count; e++) {
     Int i = r->slots[shape->rows[e]], j = r->slots[shape->columns[e]];
     if ((i | j) >= 0) r->matrix[j * stride + i] = r->matrix[i * stride + j] += entries[e];
@@ -210,9 +212,6 @@ static inline void hand_back(Riccati *r, Int k) {
 }
 
 __attribute__((flatten)) static int riccati_factorise(const System *s, Riccati *r) {
-  memcpy(r->entries, s->entries, sizeof(double) * r->stage->entry_count * r->horizon);
-  memcpy(r->entries + r->stage->entry_count * r->horizon, s->entries + r->stage->entry_count * r->horizon,
-         sizeof(double) * r->last->entry_count);
   r->pivot_count = r->block_count = r->surplus = 0, r->least = INFINITY;
   for (Int k = r->horizon; k >= 0; k--) {
     Int delayed = reduce(s, r, k, assemble(s, r, k), k ? r->most_delayed : 0);
@@ -233,12 +232,16 @@ static inline void scatter(const Int *unknowns, Int size, const double *vector, 
     if (unknowns[i] >= 0) x[unknowns[i]] = vector[i];
 }
 
-/* Row i of what stage k + 1 has handed back, times `ahead`. */
-static inline double cost_slope(const Riccati *r, Int k, Int i, Int length) {
-  const double *row = cost_of(r, k + 1) + i * padded(r->carried + r->fronts[k].received);
-  Block sum = {0};
-  for (Int c = 0; c < length; c += LANES) sum += *(const Block *)(row + c) * *(const Block *)(r->ahead + c);
-  return total(&sum);
+/* out = Σ weights[i]·rows[i] */
+static inline void combine(const double *rows, Int count, Int length, const double *weights, double *out) {
+  for (Int c = 0; c < length; c += LANES) {
+    Block even = {0}, odd = {0}; /* Two sums, so that neither waits for the other. */
+    for (Int i = 0; i < count; i += 2) {
+      even += weights[i] * *(const Block *)(rows + i * length + c);
+      if (i + 1 < count) odd += weights[i + 1] * *(const Block *)(rows + (i + 1) * length + c);
+    }
+    *(Block *)(out + c) = even + odd;
+  }
 }
 
 /* The right side of stage k, after the later stages and its own pivots are eliminated. */
@@ -248,14 +251,16 @@ static inline void sweep_back(Riccati *r, Int k, double *x) {
   gather(unknowns_of(r, k), front->size, x, v);
   if (k < r->horizon) {
     const Int n = r->carried, width = r->stage->width, *next = unknowns_of(r, k + 1);
-    const double *entries = r->entries + k * r->stage->entry_count, *links = x + k * r->stage->size + width;
-    for (Int i = 0; i < padded(n); i++) r->ahead[i] = i < n && next[i] >= 0 ? links[i] : 0;
-    for (Int i = 0; i < n; i++) r->product[i] = next[i] < 0 ? 0 : x[next[i]] - cost_slope(r, k, i, n);
-    for (Int d = 0; d < front->received; d++) v[front->size - front->received + d] -= cost_slope(r, k, n + d, n);
-    for (Int j = 0; j < width; j++) {
-      double sum = 0;
-      for (Int e = r->link_starts[j]; e < r->link_ends[j]; e++) sum += entries[e] * r->product[r->stage->rows[e] - width];
-      v[j] -= sum;
+    const double *links = x + k * r->stage->size + width, *slopes = slopes_of(r, k);
+    double *pull = r->product;
+    for (Int i = 0; i < n; i++) r->ahead[i] = next[i] < 0 ? 0 : links[i];
+    combine(cost_of(r, k + 1), n, padded(n + front->received), r->ahead, pull);
+    for (Int d = 0; d < front->received; d++) v[front->size - front->received + d] -= pull[n + d];
+    for (Int i = 0; i < padded(n); i++) pull[i] = i >= n || next[i] < 0 ? 0 : x[next[i]] - pull[i];
+    for (Int j = 0; j < width; j++, slopes += padded(n)) {
+      Block sum = {0};
+      for (Int c = 0; c < n; c += LANES) sum += *(const Block *)(slopes + c) * *(const Block *)(pull + c);
+      v[j] -= total(&sum);
     }
   }
   for (const Pivot *t = r->pivots + front->first_pivot; t < r->pivots + front->end_pivot; t++) {
@@ -286,13 +291,12 @@ static inline void sweep_forward(Riccati *r, Int k, double *x) {
   scatter(unknowns_of(r, k), front->size, v, x);
   if (k == r->horizon) return;
   const Int n = r->carried, width = r->stage->width, *next = unknowns_of(r, k + 1), size = n + front->received;
-  const double *entries = r->entries + k * r->stage->entry_count;
-  double *links = x + k * r->stage->size + width;
-  for (Int i = 0; i < padded(size); i++) r->ahead[i] = i < n ? links[i] : i < size ? v[front->size - size + i] : 0;
-  for (Int j = 0; j < width; j++)
-    for (Int e = r->link_starts[j]; e < r->link_ends[j]; e++) r->ahead[r->stage->rows[e] - width] -= entries[e] * v[j];
+  double *links = x + k * r->stage->size + width, *pull = r->product;
+  combine(slopes_of(r, k), width, padded(n), v, pull);
+  for (Int i = 0; i < size; i++) r->ahead[i] = i < n ? links[i] - pull[i] : v[front->size - size + i];
+  combine(cost_of(r, k + 1), size, padded(size), r->ahead, pull);
   for (Int i = 0; i < n; i++)
-    if (next[i] >= 0) links[i] = x[next[i]] - cost_slope(r, k, i, size), x[next[i]] = r->ahead[i];
+    if (next[i] >= 0) links[i] = x[next[i]] - pull[i], x[next[i]] = r->ahead[i];
 }
 
 __attribute__((flatten)) static void riccati_solve(Riccati *r, double *x) {

@@ -31,7 +31,10 @@ class Algebra(Protocol):
     is_costly: bool  # Factorising takes as long as several iterations with the old factors.
 
     def factorise(self, damping: float, row_shift: float) -> bool:
-        """Whether the matrix is regular, with these on the diagonal of the moving variables and the rows."""
+        """Whether the matrix is regular, with these on the diagonal of the moving variables and the rows.
+
+        It clears the sides that have no inequality.
+        """
 
     def solve(self) -> Sequence[float]:
         """Writes `step` and `seen` from the latest factors, and returns
