@@ -66,8 +66,10 @@ def by_horizon(arguments: argparse.Namespace) -> Iterator[Target]:
             for name in arguments.problems
         }
         worst = max(growth, key=growth.__getitem__)
-        claim, where = f"{what}, horizon {LONG} over {SHORT}", f"(worst: {growth[worst]:.1f}, {worst})"
-        yield Target(claim, geometric_mean(growth.values()), "≤", ABOUT_LINEAR, where)
+        where = f"({worst}; geometric mean {geometric_mean(growth.values()):.1f})"
+        yield Target(
+            f"{what}, horizon {LONG} over {SHORT}, at worst", growth[worst], "≤", ABOUT_LINEAR, where
+        )
 
 
 def by_states(arguments: argparse.Namespace) -> None:

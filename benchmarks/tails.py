@@ -103,8 +103,8 @@ def _targets(samples: dict[str, dict[str, Sample]], ageing: dict[str, Ageing]) -
     for kind in next(iter(samples.values())):
         tails = {problem: found[kind].tail for problem, found in samples.items()}
         worst = max(tails, key=tails.__getitem__)
-        where = f"(worst: {tails[worst]:.1f}, {worst})"
-        yield Target(f"p99 over median, {kind}", geometric_mean(tails.values()), "≤", 4, where)
+        where = f"({worst}; geometric mean {geometric_mean(tails.values()):.1f})"
+        yield Target(f"p99 over median, {kind}, at worst", tails[worst], "≤", 4, where)
     # "No growth", with room for the drift of a clock and of an allocator.
     slowdown = geometric_mean(_slowdown(one.ms, one.young_ms) for one in ageing.values())
     yield Target("Step time, last 100 over first 100", slowdown, "≤", 1.2)

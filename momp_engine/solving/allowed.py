@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from copy import copy
-from itertools import islice
 
 import numpy as np
 
@@ -15,6 +14,8 @@ from momp_engine.solving.nlp.warm import Shifting, Unshifted
 from momp_engine.solving.plans import Evaluation, Plan
 from momp_engine.solving.search import Search
 from momp_engine.solving.ties import break_ties
+
+SMALL_FRONT = 0.3  # Of the inputs' scale. Ends that are further apart may lie on different branches.
 
 
 class Unsolved(Exception):
@@ -161,8 +162,8 @@ class AllowedPlans:
         left_behind = self.comparison is None and not self.has_allowance
         if tangent and left_behind:
             yield tangent
-        if self.has_allowance and isinstance(goal, Distance):
-            yield from self._on_the_front(goal, name)
+        if isinstance(goal, Distance) and (self.comparison is None or self.has_allowance):
+            yield from self._between_the_ends(goal)
         yield from self._earlier.starts(name)
         if tangent and not left_behind:
             yield tangent
@@ -171,15 +172,20 @@ class AllowedPlans:
         if self.guess:
             yield self.guess
 
-    def _on_the_front(self, goal: Distance, name: str) -> Iterator[Start]:
-        """The plan with the last step's trade-off rates. Under noise each step has a plan of its own, and
-        from afar Newton's method finds a weighted sum's least far sooner than a distance's."""
-        program = self.search.methods.program
-        for start in islice(self._earlier.starts(name), 1):
-            assert program is not None
-            rates = program.weights(start.y) * goal.counted
-            if rates.any() and (found := self.search.near(WeightedSum(rates, self.caps), start)):
-                yield Between([(found, 1.0)])
+    def _between_the_ends(self, goal: Distance) -> Iterator[Start]:
+        """On a small front each Jᵢ grows about as the square of the way from its own end. With rᵢ its range,
+        the plan nearest the ideal point then has shares of the ends in proportion to (wᵢrᵢ)^⅔."""
+        ends = [self._least.get(index) for index in range(len(self.model.objectives))]
+        if len(known := [end for end in ends if end and end.iterate]) < len(ends):
+            return
+        apart = np.maximum.reduce(
+            np.abs([end.plan.inputs - known[0].plan.inputs for end in known[1:]]), (0, 1)
+        )
+        if max((apart / self.instance.scaling.variables[self.model.at.inputs]).tolist()) < SMALL_FRONT:
+            ranges = np.maximum.reduce([end.values for end in known]) - goal.centre
+            shares = [abs(size) ** (2 / 3) for size in (ranges * goal.weights).tolist()]
+            if total := sum(shares):
+                yield Between([(end, share / total) for end, share in zip(known, shares, strict=False)])
 
     def _tangent(self, goal: Goal) -> Tangent | None:
         """From the least value of the first objective that the goal caps."""

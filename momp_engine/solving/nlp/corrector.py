@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from momp_engine.numerics import Array
 from momp_engine.numerics.kinked import Kinked, Point
-from momp_engine.solving.goals import Goal, Ray
+from momp_engine.solving.goals import Distance, Goal, Ray
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Afar, Between, Claim, Iterate, Moved, Outcome, Start, Tangent
 from momp_engine.solving.nlp.conditions import Conditions
@@ -89,7 +90,7 @@ class Corrector:
     def _mean(self, instance: Instance, goal: Goal, start: Between) -> Iterate | None:
         """The mean of the solutions' iterates, made to look like a solution of this goal."""
         program, scales = self._program, instance.scales
-        unit = goal.direction / (goal.direction / scales).max() if isinstance(goal, Ray) else scales
+        unit = _unit(goal, start, scales)
         y, height, active_sets = np.zeros(program.size), 0.0, []
         for solution, share in start.parts:
             if solution.iterate is None or solution.weights is None:
@@ -110,3 +111,17 @@ class Corrector:
             sides[program.ray_rows] = goal.direction > 0
             sides[program.cap_rows[: len(program.model.objectives)]] = 0
         return Iterate(y, sides)
+
+
+def _unit(goal: Goal, start: Between, scales: Array) -> Array:
+    """The change in the quantities that raises the goal's scaled objective by 1, near its solution."""
+    unit = scales
+    if isinstance(goal, Ray):
+        unit = goal.direction / (goal.direction / scales).max()
+    elif isinstance(goal, Distance):
+        excess = np.array([solution.values for solution, _ in start.parts]) - goal.centre
+        mean = goal.weights * np.dot([share for _, share in start.parts], excess)
+        unit = np.maximum.reduce(excess) * (
+            goal.typical * max((goal.weights * scales).tolist()) / mean.dot(mean)
+        )
+    return unit
