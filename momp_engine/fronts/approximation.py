@@ -59,7 +59,7 @@ class Approximation:
     @property
     def _branched(self) -> bool:
         """Whether the archive itself shows signs of more than one branch of local optima."""
-        return not self.solves.search.convex and bool(self.archive.losses or self.refinement.breaks)
+        return not self.solves.search.convex and bool(self.archive.beaten or self.refinement.breaks)
 
     @property
     def _rugged(self) -> bool:

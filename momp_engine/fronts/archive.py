@@ -3,7 +3,7 @@
 import numpy as np
 
 from momp_engine.numerics import Array, Indices
-from momp_engine.numerics.tolerances import SAME_POINT
+from momp_engine.numerics.tolerances import OTHER_BRANCH, SAME_POINT
 from momp_engine.solving import Instance, Solution
 
 
@@ -15,6 +15,7 @@ class Archive:
         self.solutions: list[Solution] = []
         self.values: Array = np.empty((0, count))
         self.living: Indices = np.empty(0, dtype=np.intp)
+        self.beaten = 0  # How many points were dominated by another optimum, and not by their own again.
         self.scales, self.tolerances = instance.scales[:count], instance.tolerances[:count]
         self.ideal: Array = np.zeros(count)
         self.ranges: Array = self.scales  # An objective that does not vary has its scale instead.
@@ -56,6 +57,8 @@ class Archive:
         number, values = len(self.solutions), solution.values[: self.count]
         claim = values - self.tolerances / 1e3  # Round-off must not keep a worse plan alive.
         spared = (self.values[self.living] < claim).any(axis=1)
+        if not spared.all():
+            self.beaten += int((self.between(self.values[self.living[~spared]], values) > OTHER_BRANCH).sum())
         self.solutions.append(solution)
         self.values = np.concatenate([self.values, values[None]])
         self.living = np.concatenate([self.living[spared], [number]])

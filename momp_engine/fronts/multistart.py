@@ -35,7 +35,7 @@ class Multistart:
     @property
     def fraction(self) -> float:
         """Of the budget as it stands."""
-        signs = min(len(self._refinement.breaks) + self._archive.losses, 10)
+        signs = min(len(self._refinement.breaks) + self._archive.beaten, 10)
         budget = min(self._earned + EARNED * signs, self._most)
         return min(1.0, self._spent / budget) if budget else 1.0
 
