@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from momp_engine.numerics.kinked import Kinked, Point
+from momp_engine.numerics.tolerances import NO_WEIGHT
 from momp_engine.solving.goals import Goal, Ray
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Afar, Between, Claim, Iterate, Moved, Outcome, Start, Tangent
@@ -107,6 +108,8 @@ class Corrector:
         sides = active_sets[0] * np.equal(active_sets, active_sets[0]).all(axis=0)
         sides[program.ray_rows] = 0
         if isinstance(goal, Ray):
-            sides[program.ray_rows] = goal.direction > 0
+            # Along a surface's rim, an objective that has no weight stays slack.
+            weighed = program.weights(y) * unit > NO_WEIGHT
+            sides[program.ray_rows] = weighed if np.count_nonzero(weighed) > 1 else goal.direction > 0
             sides[program.cap_rows[: len(program.model.objectives)]] = 0
         return Iterate(y, sides)
