@@ -1,6 +1,7 @@
 """Every plan that the search for a front has kept, and which of them no other dominates."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from momp_engine.numerics import Array, Indices
 from momp_engine.numerics.tolerances import OTHER_BRANCH, SAME_POINT
@@ -20,7 +21,9 @@ class Archive:
         self.ideal: Array = np.zeros(count)
         self.ranges: Array = self.scales  # An objective that does not vary has its scale instead.
         self._nadir, self._near = self.ideal, self.tolerances  # Points nearer than `_near` are the same.
-        self._claims = self.values  # For each living point, the best values that it may stand for.
+        self._round_off = self.tolerances / 1e3  # It must not keep a worse plan alive.
+        # The living points' values again, as columns: NumPy compares along a long axis far sooner.
+        self._columns: Array = np.empty((count, 0))
 
     @property
     def losses(self) -> int:
@@ -39,31 +42,47 @@ class Archive:
         distances: Array = np.sqrt(np.vecdot(offsets, offsets))
         return distances
 
+    def nearest(self, many: Array, others: Array) -> Array:
+        """For each of the many, the normalised distance to the nearest of the others."""
+        distances: Array = cdist(self.normalised(others), self.normalised(many)).min(axis=0)
+        return distances
+
+    def links(self, points: Indices) -> Indices:
+        """Rows of a neighbour and one of these points, whose neighbours are, in each objective, the nearest
+        living point of lower value and the nearest of higher value."""
+        own, others = self.positions(points), self.positions(self.living)
+        distances, linked = cdist(own, others), np.zeros((points.size, self.living.size), dtype=bool)
+        for mine, theirs in zip(own.T[:, :, None], others.T, strict=True):
+            sides = np.where([theirs < mine, theirs > mine], distances, np.inf)
+            found = np.nonzero(sides.min(axis=2) < np.inf)
+            linked[found[1], sides.argmin(axis=2)[found]] = True
+        ends, neighbours = np.nonzero(linked)
+        return np.stack([self.living[neighbours], points[ends]], axis=1)
+
     def neighbours(self, point: int) -> Indices:
-        """In each objective, the nearest living point of lower value and the nearest of higher value."""
-        values, own = self.values[self.living], self.values[point]
-        sides = np.where(np.hstack([values < own, values > own]).T, self.between(values, own), np.inf)
-        nearest: Indices = self.living[np.unique(sides.argmin(axis=1)[sides.min(axis=1) < np.inf])]
-        return nearest
+        return self.links(np.array([point]))[:, 0]
 
     def covers(self, solution: Solution) -> bool:
         """Whether a living point dominates or repeats this one."""
-        behind = solution.values[: self.count] - self._claims
-        close = behind[(behind >= -self._near).all(axis=1)]
-        return bool(close.size and ((close >= 0).all(axis=1) | (close <= self._near).all(axis=1)).any())
+        reach = solution.values[: self.count] + self._round_off
+        close = (self._columns <= (reach + self._near)[:, None]).all(axis=0)
+        if not np.count_nonzero(close):
+            return False
+        behind = reach - self._columns.T[close]
+        return bool(((behind >= 0).all(axis=1) | (behind <= self._near).all(axis=1)).any())
 
     def add(self, solution: Solution) -> int:
         """Takes a solution that is not covered, and drops the points that it dominates."""
         number, values = len(self.solutions), solution.values[: self.count]
-        claim = values - self.tolerances / 1e3  # Round-off must not keep a worse plan alive.
-        spared = (self.values[self.living] < claim).any(axis=1)
-        if not spared.all():
-            self.beaten += int((self.between(self.values[self.living[~spared]], values) > OTHER_BRANCH).sum())
+        lost = (self._columns >= (values - self._round_off)[:, None]).all(axis=0)
+        if losses := np.count_nonzero(lost):
+            self.beaten += int((self.between(self._columns.T[lost], values) > OTHER_BRANCH).sum())
+            self.living, self._columns = self.living[~lost], self._columns[:, ~lost]
         self.solutions.append(solution)
         self.values = np.concatenate([self.values, values[None]])
-        self.living = np.concatenate([self.living[spared], [number]])
-        self._claims = np.concatenate([self._claims[spared], claim[None]])
-        if not (spared.all() and ((self.ideal < values) & (values < self._nadir)).all()):
+        self.living = np.concatenate([self.living, [number]])
+        self._columns = np.concatenate([self._columns, values[:, None]], axis=1)
+        if losses or np.count_nonzero((values <= self.ideal) | (values >= self._nadir)):
             self._measure()
         return number
 
@@ -72,12 +91,11 @@ class Archive:
 
     def ends(self) -> Indices:
         """For each objective, the living point with its least value."""
-        ends: Indices = self.living[self.values[self.living].argmin(axis=0)]
+        ends: Indices = self.living[self._columns.argmin(axis=1)]
         return ends
 
     def _measure(self) -> None:
-        values = self.values[self.living]
-        self.ideal, self._nadir = values.min(axis=0), values.max(axis=0)
+        self.ideal, self._nadir = self._columns.min(axis=1), self._columns.max(axis=1)
         ranges = self._nadir - self.ideal
         self.ranges = np.where(ranges > self.tolerances, ranges, self.scales)
         self._near = np.maximum(SAME_POINT * ranges, self.tolerances)

@@ -21,29 +21,34 @@ class Boxes(Holes):
     def upper_of_largest(self) -> Array:
         return self._uppers(self._corners[self._room.argmax()])
 
-    def _around(self, point: int) -> Indices:
-        values, own = self.archive.values[point], self._objectives
-        if self._corners.size:
-            hit = (values < self._uppers(self._corners)).all(axis=1)
-            split = self._corners[hit]
-            self._retain(~hit)
-        else:
-            split = np.full((1, own.size), OPEN)
-        # The point can replace a corner only where it lies above the box's other corners.
-        others = np.where((split != OPEN)[:, :, None], self.archive.values[split], -np.inf)
-        others[:, own, own] = -np.inf
-        parents, sides = np.nonzero(values >= others.max(axis=1))
-        children: Indices = split[parents]
-        children[np.arange(parents.size), sides] = point
-        return children
+    def _around(self, points: Indices) -> Indices:
+        own, values = self._objectives, self.archive.values
+        # The last row of each stands for `OPEN`.
+        above, below = (np.vstack([values, np.full(own.size, far)]) for far in (np.inf, -np.inf))
+        known, diagonal = len(self._corners), np.diag(np.full(own.size, -np.inf))
+        corners = self._corners if known else np.full((1, own.size), OPEN)
+        uppers = above[corners, own].T.copy()
+        for point in points.tolist():
+            (hit,) = (uppers > values[point, :, None]).all(axis=0).nonzero()
+            split, uppers[0, hit] = corners.take(hit, axis=0), -np.inf
+            # The point can replace a corner only where it lies above the box's other corners.
+            parents, sides = (values[point] >= (below.take(split, axis=0) + diagonal).max(axis=1)).nonzero()
+            children = split.take(parents, axis=0)
+            children[np.arange(parents.size), sides] = point
+            corners = np.concatenate([corners, children])
+            uppers = np.concatenate([uppers, above[children, own].T], axis=1)
+        whole = np.flatnonzero(uppers[0] > -np.inf)
+        self._retain(whole[whole < known])
+        return corners[whole[whole >= known]]
 
-    def _direction(self, corners: Indices) -> Array:
-        """The diagonal, which leaves out the objectives where the box is open."""
+    def _directions(self, corners: Indices) -> Array:
+        """The diagonals, which leave out the objectives where a box is open."""
         closed, ranges = corners != OPEN, self.archive.ranges
-        lower = self.archive.values[corners[closed]].min(axis=0)
+        lower = np.where(closed[:, :, None], self.archive.values[corners], np.inf).min(axis=1)
         sides = np.where(closed, self._uppers(corners) - lower, 0) / ranges
-        diagonal: Array = np.maximum(sides, THINNEST * (sides.max() or 1.0)) * closed * ranges
-        return diagonal
+        longest = sides.max(axis=1, keepdims=True)
+        diagonals: Array = np.maximum(sides, THINNEST * np.where(longest, longest, 1)) * closed * ranges
+        return diagonals
 
     def _room_of(self, corners: Indices, centres: Array) -> Array:
         """Below an objective's least value there is nothing to find."""

@@ -32,8 +32,8 @@ class Exhaustion(Approximation):
     def choose(self, count: int) -> Indices:
         archive, wanted = self.archive, count if count > 1 else 3  # A single point is to lie in the middle.
         for _ in range(TURNS * wanted):
-            hole = self._boxes.largest()
-            if archive.living.size >= wanted or hole is None or hole.room <= INSIDE:
+            hole = next(self._boxes.largest(INSIDE), None)
+            if archive.living.size >= wanted or hole is None:
                 break
             if not self._probe(hole, wanted):
                 self._boxes.give_up(hole)

@@ -1,6 +1,7 @@
 """Finds the shape of a front by Pascoletti-Serafini solves, each through the largest hole."""
 
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 from momp_engine.fronts.boxes import Boxes
 from momp_engine.fronts.holes import Hole, Holes, Links, Strides
@@ -24,31 +25,34 @@ class Refinement:
             self._kinds += [(Links(self.archive), self._probe), (Strides(self.archive), self._stride)]
 
     def refine(self, room: float, turns: int) -> bool:
-        """Probes the largest hole of each kind in every turn. Tells whether none has more room than this."""
+        """Probes at most `turns` holes of each kind. Tells whether none has more room than this."""
         self._large = max(LARGE_ROOM, 2 * room)
-        for _ in range(turns):
-            probed = False
-            for holes, probe in self._kinds:
-                if (hole := holes.largest()) is not None and hole.room > room:
-                    probed = True
-                    if not probe(hole):
+        left = [turns] * len(self._kinds)
+        while True:
+            before = left.copy()
+            for kind, (holes, probe) in enumerate(self._kinds):
+                for hole in islice(holes.largest(room), left[kind]):
+                    left[kind] -= 1
+                    # A point splits its box. It leaves a link as it was, and another probe would repeat it.
+                    if not probe(hole) or holes is not self.boxes:
                         holes.give_up(hole)
-            if not probed:
-                return True
-        return False
+            if left == before:
+                return all(left)
 
     def _stride(self, hole: Hole) -> bool:
         goal = self.solves.ray(hole.centre, hole.direction)
-        return self._advances(hole, goal, self.solves.near(goal, alone(hole.corners[1])))
+        return self.solves.keep(goal, self.solves.near(goal, alone(hole.corners[1]))) is not None
 
     def _probe(self, hole: Hole) -> bool:
-        solves, heights = self.solves, []
-        for goal, solution in self._attempts(hole):
+        solves, central = self.solves, self.solves.ray(hole.centre, hole.direction)
+        heights, solved = [], False
+        for goal, solution in self._attempts(hole, central):
             if self._advances(hole, goal, solution):
                 return True
-            if solution is not None:
-                heights.append(solves.height(solves.ray(hole.centre, hole.direction), solution))
-        self.unsolved += not heights
+            solved |= solution is not None
+            if solution is not None and goal is central:  # Other rays end elsewhere on one branch too.
+                heights.append(solves.height(goal, solution))
+        self.unsolved += not solved
         if solves.count == 2 or (heights and max(heights) - min(heights) > OTHER_BRANCH):
             self.breaks.append(hole)
         return False
@@ -61,10 +65,9 @@ class Refinement:
             archive.between(archive.values[known], archive.values[point]).min() > PROGRESS * hole.room
         )
 
-    def _attempts(self, hole: Hole) -> Iterator[tuple[Ray, Solution | None]]:
+    def _attempts(self, hole: Hole, goal: Ray) -> Iterator[tuple[Ray, Solution | None]]:
         """Ever more effort, until one finds something. A hole is only given up after the last."""
         solves, middle = self.solves, evenly(hole.corners)
-        goal = solves.ray(hole.centre, hole.direction)
         yield goal, (found := solves.near(goal, middle))
         stuck = hole.corners if found is None else []
         if not solves.search.convex:  # Each corner may lie on a branch of its own.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from operator import le
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Report:
     unconverged: int = 0
 
     def allows(self, solution: Solution) -> bool:
-        return bool((solution.values[: self.reach.size] <= self.reach).all())
+        return all(map(le, solution.values.tolist(), self.reach.tolist()))
 
     def front(self, solutions: list[Solution], gap: float, unsolved: int) -> Front:
         model, instance = self.search.model, self.search.instance
@@ -82,6 +83,5 @@ def _trade_offs(solution: Solution, ranges: Array) -> list[float | None]:
     if solution.weights is None or not solution.converged:
         return unknown
     weights = solution.weights[: ranges.size]
-    if weights[0] * ranges[0] <= NO_WEIGHT * (weights * ranges).max():
-        return unknown
-    return list((weights[1:] / weights[0]).tolist())
+    shares, (first, *others) = (weights * ranges).tolist(), weights.tolist()
+    return unknown if shares[0] <= NO_WEIGHT * max(shares) else [weight / first for weight in others]

@@ -1,12 +1,14 @@
 """Two objectives: points at equal distances along each connected piece of the front."""
 
 import heapq
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from momp_engine.fronts.refinement import Refinement
-from momp_engine.fronts.subproblems import alone
+from momp_engine.fronts.subproblems import Subproblems, alone
 from momp_engine.fronts.thinning import thinned
 from momp_engine.numerics import Array, Indices, Mask
 
@@ -59,9 +61,7 @@ def place_evenly(refinement: Refinement, count: int) -> Placement:
     if count < 2 * len(pieces) or polyline.empty.all():
         return Placement(thinned(archive, count), np.inf, even=True)
     places, spacing = _places(pieces, count)
-    found = [
-        point for place in places if (point := _point_at(refinement, polyline, place, spacing)) is not None
-    ]
+    found = [point for point in _points_at(refinement.solves, polyline, places, spacing) if point is not None]
     points = np.intersect1d(found, archive.living).astype(np.intp)
     if points.size < len(places):
         return Placement(points, spacing, even=False)
@@ -72,7 +72,7 @@ def place_evenly(refinement: Refinement, count: int) -> Placement:
     )
 
 
-def _places(pieces: list[tuple[float, float]], count: int) -> tuple[list[float], float]:
+def _places(pieces: list[tuple[float, float]], count: int) -> tuple[Array, float]:
     """Both ends of each piece, and every further point for the piece whose spacing is widest."""
     shares = [1 if end == start else 2 for start, end in pieces]
     widest = [(start - end, index) for index, (start, end) in enumerate(pieces)]
@@ -83,26 +83,29 @@ def _places(pieces: list[tuple[float, float]], count: int) -> tuple[list[float],
         heapq.heapreplace(widest, ((start - end) / shares[index], index))
         shares[index] += 1
     places = [np.linspace(*piece, share) for piece, share in zip(pieces, shares, strict=True)]
-    return np.concatenate(places).tolist(), -widest[0][0]
+    return np.concatenate(places), -widest[0][0]
 
 
-def _point_at(refinement: Refinement, polyline: Polyline, place: float, spacing: float) -> int | None:
-    """The point of the front across from this place on the polyline, or None if the front is not there."""
-    solves, archive, arcs = refinement.solves, refinement.archive, polyline.arcs
-    line = min(int(arcs.searchsorted(place, side="right")), arcs.size - 1) - 1
-    left, right = int(polyline.points[line]), int(polyline.points[line + 1])
-    length = float(arcs[line + 1] - arcs[line])
-    share = (place - float(arcs[line])) / length
-    nearer = left if share < 0.5 else right
-    if polyline.empty[line] or min(share, 1 - share) * length <= NEAR_ENOUGH * spacing:
-        return nearer
-    chord = archive.values[right] - archive.values[left]
-    target = archive.values[left] + share * chord
-    normal = np.abs(chord / archive.ranges)[::-1] / length
-    goal = solves.ray(target, np.maximum(normal, 0.02) * archive.ranges)
-    found = solves.near(goal, [(left, 1 - share), (right, share)])
-    point = solves.keep(goal, found or solves.insist(goal, alone(nearer)))  # They may be on two branches.
-    if point is None:
-        return None
-    along = (archive.values[point] - target) / archive.ranges @ (chord / archive.ranges) / length
-    return point if abs(along) <= MISSED * spacing + 0.02 * length else None
+def _points_at(
+    solves: Subproblems, polyline: Polyline, places: Array, spacing: float
+) -> Iterator[int | None]:
+    """The point of the front across from each place on the polyline, or None if the front is not there."""
+    archive, arcs, ranges = solves.archive, polyline.arcs, solves.archive.ranges
+    lines = np.minimum(arcs.searchsorted(places, side="right"), arcs.size - 1) - 1
+    lengths, chords = np.diff(arcs)[lines], np.diff(polyline.values, axis=0)[lines]
+    shares = (places - arcs[lines]) / lengths
+    known = polyline.empty[lines] | (np.minimum(shares, 1 - shares) * lengths <= NEAR_ENOUGH * spacing)
+    targets, tangents = polyline.values[lines] + shares[:, None] * chords, chords / ranges / lengths[:, None]
+    normals, along = np.maximum(np.abs(tangents[:, ::-1]), 0.02) * ranges, tangents / ranges
+    ends, leeway = list(pairwise(polyline.points.tolist())), MISSED * spacing + 0.02 * lengths
+    for at, (line, share) in enumerate(zip(lines.tolist(), shares.tolist(), strict=True)):
+        left, right = ends[line]
+        nearer = left if share < 0.5 else right
+        if known[at]:
+            yield nearer
+            continue
+        goal = solves.ray(targets[at], normals[at])
+        found = solves.near(goal, [(left, 1 - share), (right, share)])
+        point = solves.keep(goal, found or solves.insist(goal, alone(nearer)))  # They may be on two branches.
+        across = point is not None and abs(along[at].dot(archive.values[point] - targets[at])) <= leeway[at]
+        yield point if across else None

@@ -28,7 +28,7 @@ class Subproblems:
         return WeightedSum.of_one(index, self.caps)
 
     def ray(self, through: Array, direction: Array) -> Ray:
-        origin, padded = np.zeros((2, self.caps.size))
+        origin, padded = np.zeros(self.caps.size), np.zeros(self.caps.size)
         origin[: self.count], padded[: self.count] = through, direction
         return Ray(origin, padded, self.caps)
 
@@ -91,8 +91,8 @@ class Subproblems:
         """Then no objective can fall for free, and there is no tie to break."""
         if solution.weights is None:
             return False
-        weights = solution.weights[: self.count] * self.archive.ranges
-        return bool(weights.min() > NO_WEIGHT * weights.max())
+        weights = (solution.weights[: self.count] * self.archive.ranges).tolist()
+        return bool(min(weights) > NO_WEIGHT * max(weights))
 
 
 def alone(point: int) -> Blend:

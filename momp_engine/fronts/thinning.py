@@ -23,6 +23,8 @@ def farthest_first(positions: Array, first: list[int], count: int) -> tuple[list
 
 def farthest_points(archive: Archive, count: int) -> tuple[Indices, float]:
     """The ends and then the farthest points, with the largest distance that they leave."""
+    if archive.living.size <= count:
+        return archive.living, 0.0
     chosen, radius = farthest_first(archive.positions(archive.living), _ends(archive), count)
     return archive.living[chosen], radius
 
