@@ -14,16 +14,16 @@ from momp_engine.fronts.spacing import Polyline
 from momp_engine.fronts.thinning import thinned
 from momp_engine.numerics import Array, Indices
 from momp_engine.numerics.tolerances import SAME_POINT
-from momp_engine.solving import Plan, Search
+from momp_engine.solving import DirectSearch, Plan, Search
 
 INSIDE = 10 * SAME_POINT  # Of range. How far below a box's upper bound a new point must lie.
 TURNS = 6  # For each point that is wanted. With many objectives, most boxes are empty.
 
 
 class Exhaustion(Approximation):
-    def __init__(self, search: Search, caps: Array) -> None:
+    def __init__(self, search: DirectSearch, caps: Array) -> None:
         super().__init__(search, caps, starts=0)
-        self._boxes = self.refinement.boxes
+        self._search, self._boxes = search, self.refinement.boxes
         self._boxes.same_hole = SAME_POINT  # An empty box says nothing of its neighbours.
 
     def sketch(self, start: Plan) -> None:
@@ -40,15 +40,15 @@ class Exhaustion(Approximation):
         return thinned(archive, count)
 
     def _probe(self, hole: Hole, count: int) -> bool:
-        solves, archive, search = self.solves, self.archive, self.solves.search
+        solves, archive, search = self.solves, self.archive, self._search
         caps, margin = solves.caps.copy(), np.maximum(INSIDE * archive.ranges, 10 * archive.tolerances)
         caps[: archive.count] = np.minimum(caps[: archive.count], self._boxes.upper_of_largest() - margin)
         place = self._place(hole, count)
         # A failure says nothing of the box, so it gets more rays, nearer to its corners.
         for origin in (place, *(place + archive.values[hole.corners[:2]]) / 2):
-            goal, search.gaps = replace(solves.ray(origin, hole.direction), caps=caps), None
+            goal, failures = replace(solves.ray(origin, hole.direction), caps=caps), search.cut_short
             found = search.near(goal, archive.solutions[hole.corners[0]].plan)
-            if found is not None or search.gaps is None:
+            if found is not None or search.cut_short == failures:
                 return solves.keep(goal, found) is not None
         self.refinement.unsolved += 1
         return False
@@ -67,4 +67,6 @@ class Exhaustion(Approximation):
 
 def approximation(search: Search, caps: Array, starts: int) -> Approximation:
     """The kind that suits the search's method."""
-    return Exhaustion(search, caps) if search.direct else Approximation(search, caps, starts)
+    return (
+        Exhaustion(search, caps) if isinstance(search, DirectSearch) else Approximation(search, caps, starts)
+    )

@@ -1,6 +1,7 @@
 """From a goal to a verified plan. The layers above use only these names, and know no method."""
 
 from momp_engine.solving.allowed import AllowedPlans as AllowedPlans, Unsolved as Unsolved
+from momp_engine.solving.direct import DirectSearch as DirectSearch
 from momp_engine.solving.elastic import least_violation as least_violation
 from momp_engine.solving.goals import Distance as Distance, Ray as Ray, WeightedSum as WeightedSum
 from momp_engine.solving.instance import Instance as Instance

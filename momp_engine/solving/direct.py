@@ -20,6 +20,7 @@ class DirectSearch(Search):
     """A start is only the first plan to beat."""
 
     direct = True
+    cut_short = 0  # How many solves came to no end. Any other that gives no plan shows that there is none.
 
     def near(self, goal: Goal, start: Start) -> Solution | None:
         plan = start.parts[0][0].plan if isinstance(start, Between) else start
@@ -70,6 +71,7 @@ class DirectSearch(Search):
         return found and replace(found, converged=False)
 
     def _note(self, goal: Goal, gap: float) -> None:
+        self.cut_short += 1
         scales = self.instance.scales
         gaps = np.where(goal.counted[: scales.size], max(gap, 0) * scales, 0)
         self.gaps = gaps if self.gaps is None else np.maximum(self.gaps, gaps)
