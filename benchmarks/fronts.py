@@ -26,6 +26,7 @@ PLANTS = {
     "mass-chain": ("mass-chain", 30),
     "reactor-three": ("reactor-three", 15),
 }
+SPEEDUP = 5  # Over the epsilon-constraint sweep, on each plant.
 HEADER = ["method", "points", "coverage", "longest gap", "dominated by", "hypervolume", "solves", "ms"]
 
 
@@ -40,6 +41,7 @@ def main() -> None:
     parser.add_argument("problems", nargs="*", help=f"default: all of {', '.join([*PLANTS, *SHAPES])}")
     parser.add_argument("--points", type=int, default=50)
     parser.add_argument("--repeats", type=int, default=9, help="each time is the least of so many")
+    parser.add_argument("--quick", action="store_true", help="no peer but the epsilon-constraint sweep")
     arguments = parser.parse_args()
     if unknown := set(arguments.problems) - {*PLANTS, *SHAPES}:
         parser.error(f"unknown problem: {', '.join(sorted(unknown))}")
@@ -47,7 +49,7 @@ def main() -> None:
     speedups = {}
     for name in arguments.problems or [*PLANTS, *SHAPES]:
         problem, truth = _case(name)
-        runs = _race(problem, arguments.points, arguments.repeats)
+        runs = _race(problem, arguments.points, arguments.repeats, quick=arguments.quick)
         rows = [[method, *_cells(run, truth, runs["momp"])] for method, run in runs.items()]
         print_table(f"{name} (native code {problem.native_code})", HEADER, rows)
         speedups[name] = runs["epsilon-constraint"].ms / runs["momp"].ms
@@ -70,9 +72,9 @@ def _loaded(document: dict[str, Any]) -> Problem:
     return problem
 
 
-def _race(problem: Problem, points: int, repeats: int) -> dict[str, Run]:
+def _race(problem: Problem, points: int, repeats: int, *, quick: bool) -> dict[str, Run]:
     """The methods take turns, so that a busy machine slows them alike. No time includes a build."""
-    sweeps, genetic = Sweeps(problem), Genetic(problem)
+    sweeps = Sweeps(problem)
 
     def ours() -> tuple[Array, int]:
         front = compute_front(problem, FrontOptions(points=points))
@@ -85,15 +87,16 @@ def _race(problem: Problem, points: int, repeats: int) -> dict[str, Run]:
 
         return run
 
-    methods = {
-        "momp": ours,
-        "weighted sum": theirs(sweeps, sweeps.weighted_sum),
-        "epsilon-constraint": theirs(sweeps, sweeps.epsilon_constraint),
-    }
+    methods = {"momp": ours, "epsilon-constraint": theirs(sweeps, sweeps.epsilon_constraint)}
+    if not quick:
+        methods["weighted sum"] = theirs(sweeps, sweeps.weighted_sum)
     ours()
     rounds = [{name: _timed(method) for name, method in methods.items()} for _ in range(repeats)]
     runs = {name: min((each[name] for each in rounds), key=lambda run: run.ms) for name in methods}
-    return runs | {"NSGA-II": _timed(theirs(genetic, genetic.front))}
+    if not quick:
+        genetic = Genetic(problem)
+        runs["NSGA-II"] = _timed(theirs(genetic, genetic.front))
+    return runs
 
 
 def _timed(method: Callable[[], tuple[Array, int]]) -> Run:
@@ -121,9 +124,9 @@ def _cells(run: Run, truth: Array | None, ours: Run) -> list[Cell]:
 def _targets(speedups: dict[str, float]) -> Iterator[Target]:
     claim = "times as quick as the epsilon-constraint sweep"
     for name, ratio in speedups.items():
-        yield Target(claim, ratio, "≥", 2, f"on {name}")
+        yield Target(claim, ratio, "≥", SPEEDUP, f"on {name}")
     if len(speedups) > 1:
-        yield Target(claim, statistics.geometric_mean(speedups.values()), "≥", 2, "(geometric mean)")
+        yield Target(claim, statistics.geometric_mean(speedups.values()), "≥", SPEEDUP, "(geometric mean)")
 
 
 if __name__ == "__main__":
