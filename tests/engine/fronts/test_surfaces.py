@@ -8,6 +8,7 @@ import pytest
 from benchmarks.front_measures import coverage, shortfall, values_of
 from benchmarks.front_shapes import SHAPES, example, sphere, static
 from momp_engine.fronts.archive import Archive
+from momp_engine.fronts.boxes import Boxes
 from momp_engine.fronts.thinning import thinned
 from tests.engine.fronts.support import front_of
 
@@ -63,6 +64,19 @@ def test_points_other_than_ends_move_to_the_middle_of_those_they_stand_for():
     for a in (0, 0.3, 0.4, 0.48, 0.5, 1):
         archive.add(SimpleNamespace(values=np.array([a, 1 - a])))
     assert sorted(archive.values[thinned(archive, 3), 0]) == [0, 0.4, 1]
+
+
+def test_boxes_that_many_points_split_at_once_hold_all_that_is_not_dominated():
+    random = np.random.default_rng(0)
+    archive = Archive(SimpleNamespace(scales=np.ones(4), tolerances=np.full(4, 1e-9)), 4)
+    boxes = Boxes(archive)
+    for count in (1, 4, 25):
+        for values in random.dirichlet(np.ones(4), count):
+            archive.add(SimpleNamespace(values=values))
+        next(boxes.largest(0), None)
+        samples = random.random((2000, 1, 4))
+        inside = (samples < boxes._uppers(boxes._corners)).all(axis=2).any(axis=1)
+        assert np.array_equal(inside, ~(archive.values <= samples).all(axis=2).any(axis=1))
 
 
 def test_a_constant_or_repeated_objective_leaves_the_others_front():
