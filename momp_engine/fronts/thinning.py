@@ -2,12 +2,11 @@
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
 from momp_engine.fronts.archive import Archive
 from momp_engine.numerics import Array, Indices
 
-CENTRING_ROUNDS = 4
+CENTRING_ROUNDS = 8
 
 
 def farthest_first(positions: Array, first: list[int], count: int) -> tuple[list[int], float]:
@@ -34,16 +33,32 @@ def thinned(archive: Archive, count: int) -> Indices:
     if archive.living.size <= count:
         return archive.living
     positions, ends = archive.positions(archive.living), _ends(archive) if count > 1 else []
-    chosen, _ = farthest_first(positions, ends, count)
+    chosen, fixed = np.array(farthest_first(positions, ends, count)[0]), len(ends)
     for _ in range(CENTRING_ROUNDS):
-        owners = KDTree(positions[chosen]).query(positions)[1]
         before = chosen.copy()
-        for place in range(len(ends), count):
-            group = np.flatnonzero(owners == place)
-            chosen[place] = int(group[cdist(positions[group], positions[group]).max(axis=1).argmin()])
-        if chosen == before:
+        chosen[fixed:] = _middles(positions, chosen)[fixed:]
+        # Centring is local, so the point that would be missed least also moves to the widest hole.
+        distances, owners = KDTree(positions[chosen]).query(positions, k=2)
+        missed = np.where(np.arange(count) < fixed, np.inf, 0)
+        np.maximum.at(missed, owners[:, 0], distances[:, 1])
+        if missed.min() < distances[:, 0].max():
+            chosen[missed.argmin()] = distances[:, 0].argmax()
+        if np.array_equal(chosen, before):
             break
     return archive.living[chosen]
+
+
+def _middles(positions: Array, chosen: Indices) -> Indices:
+    """In the group that is nearest to each chosen point, the one whose farthest fellow is nearest."""
+    owners = KDTree(positions[chosen]).query(positions)[1]
+    order = np.argsort(owners, kind="stable")
+    owners, positions, radii = owners[order], positions[order], np.zeros(order.size)
+    for shift in range(1, np.bincount(owners).max()):
+        offsets = positions[shift:] - positions[:-shift]
+        squares = np.vecdot(offsets, offsets) * (owners[shift:] == owners[:-shift])
+        for side in (radii[shift:], radii[:-shift]):
+            np.maximum(side, squares, out=side)
+    return order[np.lexsort((radii, owners))[owners.searchsorted(np.arange(chosen.size))]]
 
 
 def _ends(archive: Archive) -> list[int]:

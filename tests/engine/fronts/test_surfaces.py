@@ -66,6 +66,13 @@ def test_points_other_than_ends_move_to_the_middle_of_those_they_stand_for():
     assert sorted(archive.values[thinned(archive, 3), 0]) == [0, 0.4, 1]
 
 
+def test_a_point_that_is_little_missed_moves_to_the_widest_hole():
+    archive = Archive(SimpleNamespace(scales=np.ones(2), tolerances=np.full(2, 1e-9)), 2)
+    for a in (0, 0.23, 0.33, 0.37, 0.48, 0.79, 1):
+        archive.add(SimpleNamespace(values=np.array([a, 1 - a])))
+    assert sorted(archive.values[thinned(archive, 4), 0]) == [0.0, 0.37, 0.79, 1.0]
+
+
 def test_boxes_that_many_points_split_at_once_hold_all_that_is_not_dominated():
     random = np.random.default_rng(0)
     archive = Archive(SimpleNamespace(scales=np.ones(4), tolerances=np.full(4, 1e-9)), 4)
