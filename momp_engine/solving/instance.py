@@ -27,7 +27,9 @@ class Instance:
 
     def rests_on(self, other: "Instance | None") -> bool:
         """Whether it has the other's set point and scales: at most its state and parameters are new."""
-        return other is not None and self.setpoint is other.setpoint and self.scaling is other.scaling
+        if other is None or self.setpoint is not other.setpoint or self.scaling is not other.scaling:
+            return False
+        return self.scales is other.scales or self.scales.tolist() == other.scales.tolist()
 
     def keeps(self, values: Array, caps: Array) -> bool:
         """Whether the quantities keep these upper bounds."""
