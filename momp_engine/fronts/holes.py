@@ -11,6 +11,7 @@ from momp_engine.numerics import Array, Indices, Mask
 
 OPEN = -1  # In place of a corner.
 MOST_HOLES = 6_000  # With many objectives their number explodes. Those with least room are forgotten.
+AT_ONCE = 64  # The most points whose holes are opened together. It bounds the tables of distances.
 SAME_HOLE = 0.25  # Of the room.
 ROUND = 0.7  # Of the largest room. Below it, the holes that a round has opened may be the larger ones.
 
@@ -80,22 +81,23 @@ class Holes(ABC):
         self._room[self.is_void(self._centres, self._room, since=self._voids_seen)] = 0
         new = archive.living[archive.living >= self._points_seen]
         self._points_seen, self._voids_seen = len(archive.values), len(self._voids)
-        if new.size:
-            np.minimum(self._room, archive.nearest(self._centres, archive.values[new]), out=self._room)
-            self._append(self._around(new))
+        for first in range(0, new.size, AT_ONCE):
+            points = new[first : first + AT_ONCE]
+            np.minimum(self._room, archive.nearest(self._centres, archive.values[points]), out=self._room)
+            self._append(self._around(points))
         losses, ideal, ranges = self._measured
         moved = (np.abs(archive.ranges - ranges) + np.abs(archive.ideal - ideal) > 0.02 * ranges).any()
         if moved or archive.losses > losses + archive.living.size // 50:
             self._measured = archive.losses, archive.ideal, archive.ranges
             self._room = self._room_of(self._corners, self._centres)
-        if self._room.size > MOST_HOLES:
-            self._retain(np.argsort(-self._room, kind="stable")[: MOST_HOLES * 3 // 4])
 
     def _append(self, corners: Indices) -> None:
         centres = self._centres_of(corners)
         self._corners = np.concatenate([self._corners, corners])
         self._centres = np.concatenate([self._centres, centres])
         self._room = np.concatenate([self._room, self._room_of(corners, centres)])
+        if self._room.size > MOST_HOLES:
+            self._retain(np.argsort(-self._room, kind="stable")[: MOST_HOLES * 3 // 4])
 
     def _retain(self, kept: Indices) -> None:
         self._corners, self._centres, self._room = self._corners[kept], self._centres[kept], self._room[kept]

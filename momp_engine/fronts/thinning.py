@@ -45,7 +45,7 @@ def thinned(archive: Archive, count: int) -> Indices:
             chosen[missed.argmin()] = distances[:, 0].argmax()
         if np.array_equal(chosen, before):
             break
-    return archive.living[chosen]
+    return archive.living.take(chosen)
 
 
 def _middles(positions: Array, chosen: Indices) -> Indices:
@@ -58,7 +58,8 @@ def _middles(positions: Array, chosen: Indices) -> Indices:
         squares = np.vecdot(offsets, offsets) * (owners[shift:] == owners[:-shift])
         for side in (radii[shift:], radii[:-shift]):
             np.maximum(side, squares, out=side)
-    return order[np.lexsort((radii, owners))[owners.searchsorted(np.arange(chosen.size))]]
+    middles: Indices = order[np.lexsort((radii, owners))[owners.searchsorted(np.arange(chosen.size))]]
+    return middles
 
 
 def _ends(archive: Archive) -> list[int]:
