@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -25,7 +26,9 @@ class Hole:
 
 
 class Holes(ABC):
-    """Follows an archive. A *void* is a hole in which nothing more is to be found, so it has no room left."""
+    """Follows an archive. A *void* is a hole in which solves have found nothing, so it has no room left."""
+
+    probed_once: ClassVar[bool] = False
 
     def __init__(self, archive: Archive, corners: int) -> None:
         self.archive, self.same_hole = archive, SAME_HOLE
@@ -49,6 +52,8 @@ class Holes(ABC):
         while room[at := room.argmax()] > least:
             around = [corner for corner in corners[at].tolist() if corner != OPEN]
             points, voids = len(archive.values), len(self._voids)
+            if self.probed_once:
+                self._room[listed[at]] = 0
             yield Hole(around, centres[at], directions[at], float(room[at]))
             room[at] = 0
             if len(self._voids) > voids:
@@ -110,6 +115,10 @@ class Holes(ABC):
 
 class Links(Holes):
     """The holes midway between neighbours. Unlike most boxes of many objectives, they lie on the front."""
+
+    probed_once = (
+        True  # A point splits its box. It leaves a link as it was, and another probe would repeat it.
+    )
 
     def __init__(self, archive: Archive) -> None:
         super().__init__(archive, corners=2)

@@ -33,15 +33,14 @@ class Refinement:
             for kind, (holes, probe) in enumerate(self._kinds):
                 for hole in islice(holes.largest(room), left[kind]):
                     left[kind] -= 1
-                    # A point splits its box. It leaves a link as it was, and another probe would repeat it.
-                    if not probe(hole) or holes is not self.boxes:
+                    if not probe(hole):
                         holes.give_up(hole)
             if left == before:
                 return all(left)
 
     def _stride(self, hole: Hole) -> bool:
         goal = self.solves.ray(hole.centre, hole.direction)
-        return self.solves.keep(goal, self.solves.near(goal, alone(hole.corners[1]))) is not None
+        return self._advances(hole, goal, self.solves.near(goal, alone(hole.corners[1])))
 
     def _probe(self, hole: Hole) -> bool:
         solves, central = self.solves, self.solves.ray(hole.centre, hole.direction)
