@@ -2,6 +2,8 @@
 
 import pytest
 
+from momp_engine.solving.goals import Distance
+from momp_engine.solving.nlp.corrector import Corrector
 from momp_engine.solving.nlp.interior import Fatrop
 from tests.engine.support import Loop, count_solves, example, integrator, least
 
@@ -36,3 +38,22 @@ def test_a_multistart_soon_gives_up_a_method_that_keeps_failing(monkeypatch):
     monkeypatch.setattr("momp_engine.solving.multistart.EFFORT", 1e9)
     assert Loop(example("reactor"), selection=least("tracking")).step().status == "optimal"
     assert len(failures) <= 100 // 4
+
+
+def test_damped_steps_spare_the_robust_methods_on_a_long_horizon(monkeypatch):
+    loop = Loop(example("reactor-three", horizon=100))
+    loop.step()
+    counts = count_solves(monkeypatch)
+    assert all(step.converged for step in loop.run(6))
+    assert set(counts) == {"Corrector"}
+
+
+def test_under_noise_the_rules_solve_starts_well_between_the_fronts_ends(monkeypatch):
+    loop = Loop(example("cart-pole"), allowance=2)
+    loop.step()
+    goals, solve = [], Corrector.solve
+    monkeypatch.setattr(Corrector, "solve", lambda *given: goals.append(given[2]) or solve(*given))
+    loop.run(30, dict.fromkeys(example("cart-pole")["states"], 3e-3))
+    distances = [goal for goal in goals if isinstance(goal, Distance)]
+    assert len(distances) == len(set(map(id, distances))) > 20
+    assert len(goals) <= 5 * 30
