@@ -65,6 +65,7 @@ class Condensed(Conditions):
         self.pattern, self.sources = Pattern(self.size, *order[elements]), order[sources]
         self.kept = np.flatnonzero(own)[np.argsort(order)]  # Each unknown's place in the transcription.
         self.is_row, self.moving = program.is_row[self.kept], self.moving[self.kept]
+        self.proximal = self.proximal[self.kept]
         self.links = self.sources[links[0]], self.sources[links[1]]
 
         first, second = np.sort(self.sources[np.array(self._term_places)], axis=0)

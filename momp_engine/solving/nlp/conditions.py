@@ -11,6 +11,8 @@ from momp_engine.numerics import Array, Buffered
 from momp_engine.solving.interface import Iterate
 from momp_engine.solving.nlp.transcription import Transcription
 
+PROXIMAL = 1e-9  # Keeps a point still in directions that do not matter.
+
 
 class Conditions:
     """These have every unknown of the transcription, in its order, so their matrix is banded."""
@@ -22,6 +24,9 @@ class Conditions:
         # The variables that measure a step: all but the running sums and a ray's height, which follow.
         self.moving = ~program.is_row
         self.moving[program.carried[:, program.stages.sums.start :]] = self.moving[program.height] = False
+        # Not on what the links determine: where that moves far, it would pass for curvature.
+        self.proximal = PROXIMAL * ~program.is_row
+        self.proximal[program.carried] = 0
 
     @property
     def bandwidth(self) -> int:

@@ -26,7 +26,8 @@ CONFIRMING = 3e-5  # After so short a move the next step only confirms, and the 
 DEPENDENT_ROWS = 1e-14  # Lets rows that repeat each other share their multiplier.
 FIRM = 10 * NEWTON_SIGN  # A weaker force may not be there at all.
 PENALTIES = (1e7, 1e10)  # Of the curvature test. Long horizons need the larger, which is less keen.
-CLEAR = 100  # A pivot of this many times the move since its factorisation still tells the curvature.
+CLEAR_PIVOT = 1e-3  # Smaller ones may come from the proximal term, and leave it to the curvature test.
+SHIFTING = 100  # About the most that a pivot changes by, for a unit move and unit multipliers.
 
 DAMPED_TRIALS = 50
 LEAST_DAMPING = 1e-4  # Of the largest multiplier, which the Hessian grows with.
@@ -60,7 +61,7 @@ class Newton:
             moved = stale + primal + dual
             if primal * moved < NEWTON_STEP and dual < 1e-3:
                 found = conditions.leave(Iterate(y.copy(), system.sides.copy()))
-                if weakest > FIRM and pivot > CLEAR * (moved * (1 + multipliers) + FLAT * PENALTIES[0]):
+                if weakest > FIRM and pivot > CLEAR_PIVOT + SHIFTING * moved * (1 + multipliers):
                     return found, True
                 return self._second_order(found, relinearise=dual > NEWTON_SIGN)
             if not primal < (5 * ASTRAY if iteration < 3 else 4 * previous + 1e-3):

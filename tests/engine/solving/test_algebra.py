@@ -8,15 +8,15 @@ import sys
 import numpy as np
 import pytest
 
-from momp_engine import Controller, Problem, parse_document
+from momp_engine import Controller, Options, Problem, parse_document
 from momp_engine.solving.goals import Distance, Ray, WeightedSum
 from momp_engine.solving.nlp.algebra.interpreted import Interpreted
 from momp_engine.solving.nlp.algebra.kernel import Kernel
-from momp_engine.solving.nlp.algebra.system import PROXIMAL, System
+from momp_engine.solving.nlp.algebra.system import System
 from momp_engine.solving.nlp.condensed import Condensed
 from tests.engine.solving.test_condensed import delayed
 from tests.engine.solving.test_methods import cache, settled  # noqa: F401
-from tests.engine.support import example, inputs_of, integrator, search_of
+from tests.engine.support import example, inputs_of, integrator, least, search_of
 
 DOCUMENTS = {
     "unstable": example("cart-pole"),
@@ -65,7 +65,9 @@ def dense(system, damping, row_shift):
         np.hstack([conditions.places, conditions.links]),
     )
     matrix[rows, columns] = matrix[columns, rows] = system.entries
-    matrix += np.diag(np.where(conditions.is_row, row_shift, PROXIMAL + damping * conditions.moving))
+    matrix += np.diag(
+        np.where(conditions.is_row, row_shift, conditions.proximal + damping * conditions.moving)
+    )
     held = (system.sides != 0) | (conditions.lower == conditions.upper)
     free, wanted = held == conditions.is_row, np.where(system.sides > 0, conditions.upper, conditions.lower)
     right = np.where(held, wanted, 0) - np.where(free, system.residual, system.y)
@@ -99,6 +101,15 @@ def test_steps_and_curvature_are_those_of_the_dense_matrix(cache, monkeypatch, n
     monkeypatch.setattr("momp_engine.solving.nlp.native.LARGEST_STAGE", 0)  # The kernel alone will do.
     assert settled(Problem(parse_document(DOCUMENTS[name]))) == "off"
     check_against_dense(DOCUMENTS[name])
+
+
+def test_the_pivots_do_not_hide_a_tie_where_another_objective_is_steep(cache, monkeypatch):  # noqa: F811
+    monkeypatch.setattr("momp_engine.solving.nlp.native.LARGEST_STAGE", 0)
+    wide = {"u": {"min": -1e9, "max": 1e9}}
+    problem = Problem(parse_document(integrator("(x - 0.5)^2", "-u", inputs=wide, constraints=["u <= 0.1"])))
+    settled(problem)
+    inputs = inputs_of(Controller(problem, Options(selection=least("far"))), 3)
+    assert inputs.ravel() == pytest.approx([0.1, 0.1, 0], abs=1e-8)
 
 
 def under_sanitizers():

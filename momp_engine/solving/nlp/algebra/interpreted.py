@@ -8,7 +8,7 @@ from momp_engine.numerics import Array
 from momp_engine.solving.nlp.algebra.band import Band
 from momp_engine.solving.nlp.algebra.curvature import BandedCurvature, SparseCurvature
 from momp_engine.solving.nlp.algebra.sparse import Sparse
-from momp_engine.solving.nlp.algebra.system import PROXIMAL, System
+from momp_engine.solving.nlp.algebra.system import System
 from momp_engine.solving.nlp.condensed import Condensed
 
 COSTLY = 10_000  # Size times bandwidth squared.
@@ -40,7 +40,7 @@ class Interpreted:
         self._free, self._known, self._sided = ~held, held ^ conditions.is_row, np.flatnonzero(sides)
         self._wanted = np.where(held, bounds, 0)
         self._signs = np.where(conditions.is_row, sides, -sides)[self._sided]
-        shift = np.where(conditions.is_row, row_shift, PROXIMAL + damping * conditions.moving)
+        shift = np.where(conditions.is_row, row_shift, conditions.proximal + damping * conditions.moving)
         shift[conditions.links[0]] *= held[
             conditions.links[1]
         ]  # A link to a free state repeats no other row.
@@ -66,7 +66,7 @@ class Interpreted:
         held = (system.sides != 0) | (conditions.lower == conditions.upper)
         entries = system.entries[: conditions.places[0].size]
         return self._curvature.is_positive(
-            entries, held, -1 / row_shift, PROXIMAL + damping * conditions.moving
+            entries, held, -1 / row_shift, conditions.proximal + damping * conditions.moving
         )
 
     def _linearise(self) -> None:

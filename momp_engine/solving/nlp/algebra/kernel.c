@@ -10,12 +10,12 @@ typedef struct {
 } Figures;
 
 typedef struct {
-  double damping, row_shift, proximal;
+  double damping, row_shift;
   Int size;
   const Int *starts, *neighbours, *entry_of; /* The matrix by columns: each element's row, and which entry it is. */
   const int8_t *is_row, *moving;
   int8_t *sides;
-  const double *lower, *upper, *y, *residual, *entries;
+  const double *proximal, *lower, *upper, *y, *residual, *entries;
   double *step, *seen;
   int8_t *known; /* Held variables and idle rows. */
   Figures *figures;
@@ -26,7 +26,7 @@ static inline double greater(double a, double b) { return a > b ? a : b; }
 
 static inline double lesser(double a, double b) { return a < b ? a : b; }
 
-static inline double shift_of(const System *s, Int i) { return s->is_row[i] ? s->row_shift : s->proximal + s->damping * s->moving[i]; }
+static inline double shift_of(const System *s, Int i) { return s->is_row[i] ? s->row_shift : s->proximal[i] + s->damping * s->moving[i]; }
 
 #include "riccati.c"
 #include "sparse.c"

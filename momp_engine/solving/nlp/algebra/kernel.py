@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from momp_engine.numerics import Array, Indices
-from momp_engine.solving.nlp.algebra.system import PROXIMAL, System
+from momp_engine.solving.nlp.algebra.system import System
 from momp_engine.solving.nlp.condensed import Condensed
 from momp_engine.solving.nlp.transcription import Transcription
 
@@ -65,7 +65,6 @@ def _system(system: System, figures: Array) -> dict[str, Any]:
     return {
         "damping": 0.0,
         "row_shift": 0.0,
-        "proximal": PROXIMAL,
         "size": n,
         "starts": _integers(np.searchsorted(columns[by_column], np.arange(n + 1))),
         "neighbours": _integers(rows[by_column]),
@@ -73,6 +72,7 @@ def _system(system: System, figures: Array) -> dict[str, Any]:
         "is_row": conditions.is_row,
         "moving": conditions.moving,
         "sides": system.sides,
+        "proximal": conditions.proximal,
         "lower": conditions.lower,
         "upper": conditions.upper,
         "y": system.y,

@@ -12,8 +12,6 @@ import numpy as np
 
 from momp_engine.solving.nlp.conditions import Conditions
 
-PROXIMAL = 1e-9  # On each variable's diagonal. It keeps a point still in directions that do not matter.
-
 
 class System:
     """The arrays that the method and its algebra share. They are written in place."""
