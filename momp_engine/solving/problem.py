@@ -23,7 +23,7 @@ from momp_engine.solving.nlp.transcription import Transcription
 from momp_engine.solving.plans import Evaluation
 from momp_engine.solving.search import Search
 from momp_engine.solving.verifier import Verifier
-from momp_engine.terminal import OpenEnded, Terminal, terminal_of
+from momp_engine.terminal import OpenEnded, Penalised, Terminal, terminal_of
 from momp_engine.terminal.setpoints import Setpoints
 
 
@@ -33,7 +33,9 @@ class Variant:
 
     tails: Gamma | None = None  # Every tail must keep this envelope.
     open_ended: bool = False  # The terminal set is given up.
+    penalised: bool = False  # To miss the terminal set costs a penalty.
     elastic: bool = False  # What is broken is one more quantity.
+    keeps_constraints: bool = False  # Then only the terminal set is elastic.
 
 
 AS_WRITTEN = Variant()
@@ -48,7 +50,7 @@ class OptimalControlProblem:
         self._formulations: Recent[Variant, Formulation] = Recent(4)
         self._mixed: Recent[tuple[int, Variant], Methods] = Recent(10)
         self._natives: Recent[Variant, Native] = Recent(6)
-        self._checks: Recent[bool, Checks] = Recent(2)
+        self._checks: Recent[Variant, Checks] = Recent(3)
         self._methods: Recent[tuple[int, Variant, bool, bool], Methods] = Recent(10)
 
     @cached_property
@@ -63,6 +65,10 @@ class OptimalControlProblem:
     @cached_property
     def open_ended(self) -> OpenEnded:
         return OpenEnded(self.model, self.terminal.kind, piecewise_linear=self.is_linear)
+
+    @cached_property
+    def penalised(self) -> Penalised:
+        return Penalised(self.model, self.terminal.kind)
 
     @cached_property
     def is_linear(self) -> bool:
@@ -90,8 +96,11 @@ class OptimalControlProblem:
     @property
     def native_code(self) -> NativeCode:
         """Whether the stage functions are compiled. Asking starts the compiler, in the background."""
+        return self.native_code_of(AS_WRITTEN)
+
+    def native_code_of(self, variant: Variant) -> NativeCode:
         with ENGINE_LOCK:
-            return "off" if self._is_mixed else self._native_of(AS_WRITTEN).poll()[1]
+            return "off" if self._is_mixed else self._native_of(variant).poll()[1]
 
     def gamma(self, text: str) -> Gamma:
         return self._gammas.get(text, lambda: Gamma(self.model, text))
@@ -190,17 +199,24 @@ class OptimalControlProblem:
         return self._natives.get(variant, build)
 
     def _checks_of(self, variant: Variant) -> Checks:
-        return self._checks.get(variant.open_ended, lambda: Checks.of(self.model, self._terminal_of(variant)))
+        ending = Variant(open_ended=variant.open_ended, penalised=variant.penalised)
+        return self._checks.get(ending, lambda: Checks.of(self.model, self._terminal_of(variant)))
 
     def _terminal_of(self, variant: Variant) -> Terminal:
-        return (
-            Terminal(self.model, self.open_ended, guarantees=False) if variant.open_ended else self.terminal
+        if not (variant.open_ended or variant.penalised):
+            return self.terminal
+        return Terminal(
+            self.model, self.open_ended if variant.open_ended else self.penalised, guarantees=False
         )
 
     def _stages_of(self, variant: Variant) -> Stages:
         return self._stages.get(
             variant,
             lambda: Stages(
-                self.model, self._terminal_of(variant), elastic=variant.elastic, gamma=variant.tails
+                self.model,
+                self._terminal_of(variant),
+                elastic=variant.elastic,
+                keeps_constraints=variant.keeps_constraints,
+                gamma=variant.tails,
             ),
         )

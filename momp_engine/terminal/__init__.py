@@ -7,8 +7,9 @@ from momp_engine.terminal.condition import Terminal, TerminalKind
 from momp_engine.terminal.cost_to_go import OpenEnded
 from momp_engine.terminal.kinds import AtEquilibrium, Custom, Unguaranteed
 from momp_engine.terminal.lqr import Lqr
+from momp_engine.terminal.penalty import Penalised
 
-__all__ = ["OpenEnded", "Terminal", "terminal_of"]
+__all__ = ["OpenEnded", "Penalised", "Terminal", "terminal_of"]
 
 KINDS: dict[str, Callable[[Model], TerminalKind]] = {
     "equilibrium": AtEquilibrium,

@@ -24,6 +24,7 @@ class Ingredients:
     designed_from: tuple[ca.SX, ...] = ()  # and what it reads. Their parameters call for a new design.
     has_feedback: ca.SX | float = 1.0  # 0 where κ would be an equilibrium's input, and there is none.
     stands_alone: bool = False  # F and X₀ make sense without an equilibrium.
+    stands_in: bool = False  # For a terminal set that is out of reach.
     computed: bool = (
         False  # F and X₀ come from the equilibrium. They are convex, and there are none without it.
     )

@@ -4,7 +4,7 @@ import casadi as ca
 import numpy as np
 
 from momp_engine.model import SAMPLE_RADIUS, STABILISING, Deviations, Model, Scaling, Setpoint, quietly
-from momp_engine.numerics import Array, Buffered, column
+from momp_engine.numerics import Array, Buffered, Recent, column
 from momp_engine.results import TerminalDescription
 from momp_engine.terminal.condition import Ingredients, TerminalKind, quadratic_form
 from momp_engine.terminal.lqr.laws import Laws, Weighting
@@ -25,6 +25,7 @@ class OpenEnded(TerminalKind):
     def __init__(self, model: Model, kind: TerminalKind, *, piecewise_linear: bool) -> None:
         self._model, self._kind, written = model, kind, kind.ingredients
         self._piecewise_linear = piecewise_linear
+        self._laws: Recent[bytes, tuple[Array, Array]] = Recent(8)
         if written.computed and piecewise_linear:
             numbers = ca.SX.sym("t", model.nx)
             cost = distances = ca.dot(numbers, ca.fabs(model.x - model.e[model.at.x]))
@@ -36,7 +37,7 @@ class OpenEnded(TerminalKind):
         else:
             numbers, cost = ca.SX.sym("t", written.rows.numel()), written.cost
             distances = ca.fmax(written.rows / numbers, 0)
-        self.ingredients = Ingredients(cost, column([]), [], model.u, numbers=numbers)
+        self.ingredients = Ingredients(cost, column([]), [], model.u, numbers=numbers, stands_in=True)
         self._distances = Buffered(
             ca.Function("distances", [model.x, model.p, model.e, numbers], [distances])
         )
@@ -47,7 +48,10 @@ class OpenEnded(TerminalKind):
         unit, sizes = scaling.costs[STABILISING], scaling.variables[self._model.at.x]
         if self._piecewise_linear:
             return np.asarray(unit / (SAMPLE_RADIUS * sizes))
-        matrix, gradient = self._riccati(setpoint, scaling) or (np.eye(sizes.size), 0 * sizes)
+        key = np.concatenate([setpoint.parameters, setpoint.steady, scaling.variables, [unit]]).tobytes()
+        matrix, gradient = self._laws.get(
+            key, lambda: self._riccati(setpoint, scaling) or (np.eye(sizes.size), 0 * sizes)
+        )
         return np.append(unit * matrix / np.outer(sizes, sizes), unit * gradient / sizes)
 
     def leads_to_the_set(self, states: Array, parameters: Array, setpoint: Setpoint) -> bool:

@@ -24,11 +24,15 @@ class Stages:
     """The stage functions, which serve every horizon.
 
     `elastic` turns state bounds, hard constraints and the terminal set into one more quantity, the
-    last: the sum of what they are broken by. `gamma` imposes the envelope on every tail.
+    last: the sum of what they are broken by. If it `keeps_constraints`, that is the terminal set alone.
+    `gamma` imposes the envelope on every tail.
     """
 
-    def __init__(self, model: Model, terminal: Terminal, *, elastic: bool, gamma: Gamma | None) -> None:
+    def __init__(
+        self, model: Model, terminal: Terminal, *, elastic: bool, keeps_constraints: bool, gamma: Gamma | None
+    ) -> None:
         self.model, self.terminal, self.elastic, self.gamma = model, terminal, elastic, gamma
+        self.breaks_constraints = elastic and not keeps_constraints
         self.quantities = model.quantities + elastic
         # The places of z, u and the helpers among a stage's variables. x comes first.
         self.sums = slice(model.nx, model.nx + self.quantities)
@@ -107,7 +111,7 @@ class Stages:
         """Adds the constraints' rows, and returns the increments of the violation quantities."""
         model, block, soft, hard = self.model, self.stage, ca.SX(0), ca.SX(0)
         for index, is_soft in enumerate(model.soft):
-            if not self.elastic and (model.is_equation[index] or model.is_implied[index]):
+            if not self.breaks_constraints and (model.is_equation[index] or model.is_implied[index]):
                 if model.is_equation[index]:
                     block.require(constraints[index] / self._row_scale[index], equal=True)
                 continue
@@ -115,11 +119,11 @@ class Stages:
             if is_soft:
                 self.soft_slacks.append(self.helpers + len(block.variables))
                 soft += block.slack(row) * model.soft_weights[index] * self._row_scale[index]
-            elif self.elastic:
+            elif self.breaks_constraints:
                 hard += block.slack(row)
             else:
                 block.require(row)
-        for index in range(len(model.states) if self.elastic else 0):
+        for index in range(len(model.states) if self.breaks_constraints else 0):
             sides = [(-1, model.lower[index]), (1, model.upper[index])]
             outside = [sign * (x_next[index] - bound) for sign, bound in sides if np.isfinite(bound)]
             if outside:

@@ -265,8 +265,9 @@ class Transcription:
         for target, bounds in ((self.lower, model.lower), (self.upper, model.upper)):
             scaled = bounds / scales
             self.by_stage(target)[:, stages.inputs] = scaled[at.inputs]
-            if not stages.elastic:  # At the last stage they would repeat the terminal equations.
-                target[self.carried[: n + (not stages.terminal.fixes_state), at.x]] = scaled[at.x]
+            if not stages.breaks_constraints:  # At the last stage they would repeat the terminal equations.
+                bounded = n + (stages.elastic or not stages.terminal.fixes_state)
+                target[self.carried[:bounded, at.x]] = scaled[at.x]
 
     def _rounding(self) -> Rounding:
         """The kinks' numbers end each stage's own, and precede the goal in the last stage's."""
