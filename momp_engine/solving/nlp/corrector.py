@@ -13,6 +13,7 @@ from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Afar, Between, Claim, Iterate, Moved, Outcome, Start, Tangent
 from momp_engine.solving.nlp.conditions import Conditions
 from momp_engine.solving.nlp.newton import Newton
+from momp_engine.solving.nlp.pivoting import Pivoting
 from momp_engine.solving.nlp.tangent import along_tangent
 
 LARGEST_FACTORS = 20_000_000  # Entries. Beyond this only the interior-point solvers run.
@@ -66,7 +67,9 @@ class Corrector:
 
     @cached_property
     def _newton(self) -> Newton:
-        return Newton(self._conditions, self._kernel)
+        stages = self._program.stages
+        relaxed = stages.elastic or stages.terminal.kind.ingredients.stands_in
+        return (Pivoting if relaxed else Newton)(self._conditions, self._kernel)
 
     def _correct(self, start: Iterate) -> Claim | None:
         if self._kinked:
