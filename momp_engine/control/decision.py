@@ -11,13 +11,13 @@ from momp_engine.control.explanations import doubts, explanation, refusal, suspe
 from momp_engine.control.fallback import corrected, costed
 from momp_engine.control.keeping import TradeOff, read_off
 from momp_engine.control.observation import Observation
+from momp_engine.control.restoring import WayBack, way_back
 from momp_engine.control.rules import is_least_first
 from momp_engine.control.selection import Limit, limits_of, missed, rule_of, selection_of
 from momp_engine.control.shadow import Shadow
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.model import RESCALINGS
 from momp_engine.numerics import Array, Mask, immutable
-from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.requests import KeepRule, Options
 from momp_engine.results import Status
 from momp_engine.solving import (
@@ -41,7 +41,7 @@ class Decision:
     converged: bool
     warnings: list[str]
     warm: WarmStarts = field(default_factory=dict)
-    price: float | None = None  # See `relaxing`.
+    price: float | None = None  # See `restoring`.
     allowance: float | None = None  # Where this step has settled `auto`.
     shadow: Shadow | None = None
     trade_off: TradeOff | None = None  # Where it has read one off its plan.
@@ -123,32 +123,27 @@ class Decider:
 
     def _restored_or_relaxed(self, search: Search, has_set: bool) -> Decision:
         seen, past, problem = self.seen, self.seen.memory.past, self.problem
-        relaxed = relaxing.relaxed_plan(problem, search, *self._starts())
-        cause, price = "the plan has no terminal condition", None
-        if has_set and (admissible := self._admissible(search, relaxed.evaluation)):
-            plans = AllowedPlans(search, *self._starts())
-            plans.adopt(admissible)
-            if past and past.relaxed and relaxed.leads_to_the_set and not seen.measurement.restart:
-                price = relaxing.price_to_wait_for(plans, relaxed.evaluation, past.price)
-            if price is None:
-                return self._optimal(plans)
-            cause = f"reaching the terminal set would still cost {price:.4g} more, so the guarantee waits"
+        comparison, warm = self._starts()
+        again = seen.memory.k if past and past.relaxed and not seen.measurement.restart else None
+        relaxed = relaxing.relaxed_plan(problem, search, comparison, warm, again)
+        cause, back = "the plan has no terminal condition", WayBack()
+        if has_set:
+            back = way_back(problem, search, relaxed, warm or {}, again, past.price if past else None)
+        if back.price is not None:
+            cause = (
+                f"reaching the terminal set would still cost {back.price:.4g} more, so the guarantee waits"
+            )
+        elif back.admissible:
+            plans = AllowedPlans(search, comparison, warm)
+            plans.adopt(back.admissible)
+            return self._optimal(plans)
         elif self.options.on_infeasible == "refuse":
             raise refusal(problem, search, relaxed.evaluation)
         elif has_set:
             cause = explanation(search, relaxed.evaluation)
         iteration = self._unguaranteed(relaxed.evaluation)
-        unsure = doubts(search, converged=relaxed.converged)
-        return Decision(seen, iteration, "relaxed", not unsure, [cause, *unsure], relaxed.warm, price)
-
-    def _admissible(self, search: Search, relaxed: Evaluation) -> Evaluation | None:
-        if relaxed.admissible or relaxed.excess > ADMISSIBLE:
-            return relaxed if relaxed.admissible else None
-        memory = self.seen.memory
-        again = (
-            memory.k if memory.past and memory.past.relaxed and not self.seen.measurement.restart else None
-        )
-        return relaxing.admissible_plan(self.problem, search.briefly(), relaxed.plan, again)
+        unsure, kept = doubts(search, converged=relaxed.converged), relaxed.warm | back.warm
+        return Decision(seen, iteration, "relaxed", not unsure, [cause, *unsure], kept, back.price)
 
     def _starts(self) -> tuple[Plan | None, WarmStarts | None]:
         """The comparison plan, and the warm starts unless the choice is made afresh."""

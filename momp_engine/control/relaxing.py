@@ -6,10 +6,7 @@ To come as near to that set as possible would take wild inputs. It does so only 
 to the set, as when J₁ is just the effort: then the set is all that states the goal. Where even the
 constraints cannot be kept, it first minimises the sum of their excesses. Input bounds always hold.
 
-The next admissible plan is a new step (0). But when the set first comes into reach, only a wild plan may
-reach it. So with V the least admissible J₁, the step stays relaxed while the price V − R still falls, and
-
-    V − R > max(|R − N·ℓ₁ᵉ|, a tenth of ℓ₁'s scale).
+`restoring` tells when the guarantee comes back.
 """
 
 from collections.abc import Iterable
@@ -24,6 +21,7 @@ from momp_engine.model import STABILISING
 from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.solving import (
     AllowedPlans,
+    Elastic,
     Evaluation,
     Instance,
     OptimalControlProblem,
@@ -34,13 +32,13 @@ from momp_engine.solving import (
     Variant,
     WarmStarts,
     WeightedSum,
-    least_violation,
 )
 
-AS_WRITTEN, OPEN_ENDED = Variant(), Variant(open_ended=True)
+OPEN_ENDED = Variant(open_ended=True)
+BROKEN, MISSED = "constraints broken", "set missed"  # The elastic solves' slots.
 FURTHER_STARTS = 4  # In a set that is not convex, the nearest plan may be a saddle, as for a parked car.
 SEEDS = range(2, 40)  # Those with random inputs.
-FALLING = 0.995
+PERIOD = 16  # Steps between two searches, while the steps stay relaxed.
 
 
 @dataclass(frozen=True)
@@ -52,20 +50,20 @@ class Relaxed:
 
 
 def relaxed_plan(
-    problem: OptimalControlProblem, search: Search, comparison: Plan | None, warm: WarmStarts | None
+    problem: OptimalControlProblem,
+    search: Search,
+    comparison: Plan | None,
+    warm: WarmStarts | None,
+    again: int | None = None,
 ) -> Relaxed:
-    """Raises `Unsolved`."""
+    """`again` is the number of a step that follows a relaxed one. Raises `Unsolved`."""
     instance = search.instance
     setpoint = replace(
         instance.setpoint, regulator=problem.open_ended.design(instance.setpoint, instance.scaling)
     )
     open_ended = problem.search(replace(instance, setpoint=setpoint), search.deadline, OPEN_ENDED)
     plans = AllowedPlans(open_ended, comparison, warm)
-    try:
-        found: Solution | None = Limited(Min(search.model.objectives[STABILISING]), []).choose(plans)
-    except Unsolved:
-        starts = filter(None, [plans.guess, *map(search.seeded, range(1 if plans.guess else 3))])
-        found = _least_violation(problem, open_ended, OPEN_ENDED, starts)
+    found, kept = _open_ended_plan(problem, plans, warm, again)
     search.unbounded |= open_ended.unbounded
     search.gaps = search.gaps if open_ended.gaps is None else open_ended.gaps
     if found is None:
@@ -75,51 +73,74 @@ def relaxed_plan(
         found.plan.states, instance.window[-1], setpoint
     )
     if not leads and found.evaluation.admissible:
-        nearest = _least_violation(problem, search, AS_WRITTEN, [found.plan])
+        nearest, more = _least_violation(problem, search, MISSED, warm, [found.plan])
         if nearest and nearest.evaluation.excess <= ADMISSIBLE:
-            found = replace(
-                nearest, evaluation=open_ended.verifier.evaluate(open_ended.instance, nearest.plan)
-            )
+            evaluation = open_ended.verifier.evaluate(open_ended.instance, nearest.plan)
+            found, kept = replace(nearest, evaluation=evaluation), kept | more
     written = search.verifier.evaluate(instance, found.plan)
     if not written.finite:
         written = replace(found.evaluation, terminal_excess=np.inf)
     evaluation = replace(found.evaluation, values=written.values, terminal_excess=written.terminal_excess)
-    return Relaxed(evaluation, found.converged and plans.converged, leads, plans.warm)
+    return Relaxed(evaluation, found.converged and plans.converged, leads, kept)
+
+
+def _open_ended_plan(
+    problem: OptimalControlProblem, plans: AllowedPlans, warm: WarmStarts | None, again: int | None
+) -> tuple[Solution | None, WarmStarts]:
+    search, found, kept = plans.search, None, WarmStarts()
+    # Where the last plan broke a constraint, this one most likely must, and solves with no solution are slow.
+    if again is not None and plans.guess and not plans.comparison and BROKEN in (warm or {}):
+        starts = [plans.guess, *_further_starts(problem, search, again)]
+        found, kept = _least_violation(problem, search, BROKEN, warm, starts)
+        if found and not found.evaluation.admissible:
+            return found, kept
+        plans.guess = found.plan if found else plans.guess
+    try:
+        return Limited(Min(search.model.objectives[STABILISING]), []).choose(plans), plans.warm
+    except Unsolved:
+        seeded = filter(None, [plans.guess, *map(search.seeded, range(1 if plans.guess else 3))])
+        return _least_violation(problem, search, BROKEN, None, seeded)
 
 
 def _least_violation(
-    problem: OptimalControlProblem, search: Search, variant: Variant, starts: Iterable[Plan]
-) -> Solution | None:
+    problem: OptimalControlProblem, search: Search, name: str, warm: WarmStarts | None, starts: Iterable[Plan]
+) -> tuple[Solution | None, WarmStarts]:
     if search.late:  # Building the elastic variant takes time too.
-        return None
-    model, elastic = search.model, problem.methods(search.instance.horizon, replace(variant, elastic=True))
-    return least_violation(search, elastic, starts, [model.violation] * model.has_soft + [STABILISING])
+        return None, {}
+    model, elastic = search.model, _elastic(problem, search, name, warm)
+    return elastic.least_violation(starts, [model.violation] * model.has_soft + [STABILISING]), elastic.warm
+
+
+def _elastic(problem: OptimalControlProblem, search: Search, name: str, warm: WarmStarts | None) -> Elastic:
+    """A mixed-integer method moves through plans that break the constraints, even where some keep them."""
+    broken = name == BROKEN
+    variant = Variant(open_ended=broken, elastic=True, keeps_constraints=not (broken or search.direct))
+    return Elastic(search, problem.methods(search.instance.horizon, variant), name, warm)
+
+
+def _further_starts(problem: OptimalControlProblem, search: Search, again: int | None) -> Iterable[Plan]:
+    """Several at first, and then a new one now and then."""
+    if again is None:
+        seeds: Iterable[int] = SEEDS[:FURTHER_STARTS]
+    else:
+        seeds = [] if again % PERIOD else [SEEDS[again // PERIOD % len(SEEDS)]]
+    return filter(None, map(search.seeded, seeds)) if seeds and not _is_convex(problem, search) else ()
+
+
+def _is_convex(problem: OptimalControlProblem, search: Search) -> bool:
+    instance = search.instance
+    return search.direct or problem.is_convex(instance.window, instance.setpoint, with_costs=False)
 
 
 def admissible_plan(
     problem: OptimalControlProblem, search: Search, guess: Plan | None, again: int | None = None
 ) -> Evaluation | None:
-    """Looks for any one, by minimising what is broken.
-
-    `again` numbers a search that follows one which failed. It then tries only one new start.
-    """
-    instance = search.instance
-    convex = search.direct or problem.is_convex(instance.window, instance.setpoint, with_costs=False)
-    seeds = () if convex else SEEDS[:FURTHER_STARTS] if again is None else [SEEDS[again % len(SEEDS)]]
-    starts = filter(None, chain([guess or search.seeded(0)], map(search.seeded, seeds)))
-    found = least_violation(search, problem.methods(instance.horizon, Variant(elastic=True)), starts, [])
-    if not (convex or again is not None or (found and found.evaluation.admissible)):
+    """Looks for any one among those that keep the constraints, by minimising the terminal set's violation."""
+    starts = filter(None, chain([guess or search.seeded(0)], _further_starts(problem, search, again)))
+    found = _elastic(problem, search, MISSED, None).least_violation(starts, [])
+    if not (again is not None or (found and found.evaluation.admissible) or _is_convex(problem, search)):
         found = search.plainly(WeightedSum.of_one(STABILISING, np.full(search.model.quantities, np.inf)))
     return found.evaluation if found and found.evaluation.admissible else None
-
-
-def price_to_wait_for(plans: AllowedPlans, relaxed: Evaluation, earlier: float | None) -> float | None:
-    """V − R, if it is a reason to stay relaxed. `earlier` is that of the step before."""
-    instance, cost = plans.instance, float(relaxed.values[STABILISING])
-    price = float(plans.least(STABILISING).values[STABILISING]) - cost
-    excess = abs(cost - instance.setpoint.resting(instance.horizon)[STABILISING])
-    dear = price > max(excess, instance.scales[STABILISING] / 10)
-    return price if dear and (earlier is None or price < FALLING * earlier) else None
 
 
 def lacks_terminal_set(problem: OptimalControlProblem, instance: Instance) -> bool:

@@ -18,6 +18,7 @@ from momp_engine.fronts.subproblems import Subproblems
 from momp_engine.fronts.thinning import farthest_points
 from momp_engine.model import RESCALINGS
 from momp_engine.numerics import ENGINE_LOCK, Array, Indices
+from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.requests import FrontOptions
 from momp_engine.results import Front
 from momp_engine.solving import (
@@ -123,7 +124,12 @@ class _Computation:
             relaxed = relaxing.relaxed_plan(self.problem, search, None, None).evaluation
         except Unsolved:
             raise why_unsolved(search) from None
-        if (nearest := relaxing.admissible_plan(self.problem, search, relaxed.plan)) is None:
+        nearest = (
+            relaxing.admissible_plan(self.problem, search, relaxed.plan)
+            if relaxed.excess <= ADMISSIBLE
+            else None
+        )
+        if nearest is None:
             raise refusal(self.problem, search, relaxed)
         try:
             self._sketch([nearest.plan])

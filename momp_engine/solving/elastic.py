@@ -1,60 +1,115 @@
 """Plans that come as near as they can to being admissible. With elastic constraints, one exists."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
 from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.solving.goals import WeightedSum
-from momp_engine.solving.interface import Outcome, Solution
+from momp_engine.solving.interface import Afar, Method, Outcome, Solution, Start, WarmStarts
 from momp_engine.solving.methods import Methods
+from momp_engine.solving.nlp.warm import Shifting, Unshifted
 from momp_engine.solving.plans import Plan
 from momp_engine.solving.search import Search
 
 PRIORITY = 1e3
 
 
-def least_violation(
-    search: Search, elastic: Methods, starts: Iterable[Plan], then: list[int]
-) -> Solution | None:
-    """Minimises the sum of all that is broken, in units of scale, and `then` these quantities in turn.
+class Elastic:
+    """One step's solves on an elastic variant. Its last quantity, the *violation*, is the sum of all that is
+    broken, in units of scale. Input bounds always hold.
 
-    Input bounds always hold. It stops at the first start that leads to an admissible plan.
+    Its warm starts are those whose slots begin with `name`.
     """
-    scales = np.append(search.instance.scales, 1.0)
-    violation, best, least = scales.size - 1, None, np.inf
-    goal = WeightedSum.of_one(violation, np.full(scales.size, np.inf))
-    for start in starts:
-        if found := _solve(search, elastic, goal, start):
-            amount = 0.0 if found.evaluation.admissible else elastic.violation(search.instance, found.plan)
-            if amount < least * (1 - 10 * ADMISSIBLE):
+
+    def __init__(self, search: Search, methods: Methods, name: str, warm: WarmStarts | None) -> None:
+        self._search, self._methods, self._name = search, methods, name
+        program = methods.program
+        self._earlier = Shifting(program, search.instance, warm or {}) if program else Unshifted()
+        self._scales = np.append(search.instance.scales, 1.0)
+        self._free = np.full(self._scales.size, np.inf)
+
+    @property
+    def warm(self) -> WarmStarts:
+        """For the next step."""
+        return self._earlier.latest
+
+    def least_violation(self, starts: Iterable[Plan], then: list[int]) -> Solution | None:
+        """Minimises the violation, and `then` these quantities in turn.
+
+        It stops at the first start that leads to an admissible plan. Warm starts stand in for the first.
+        """
+        goals = [*self._goals(then)]
+        # The violation alone leaves most of a plan free, which Newton's method cannot follow from step to
+        # step. The last goal with no caps does not, and its solution is often the answer already.
+        blend = self._solve(goals[-1], self._earlier.starts(self._name)) if then else None
+        near, slot = [blend.iterate] if blend and blend.iterate else [], f"{self._name}, least"
+        best, least = self._least(goals[0], near or self._earlier.starts(slot), starts)
+        if (best := self._noted(slot, best)) is None:
+            return None
+        caps, reached, last = self._free, least, self._scales.size - 1
+        for index, goal in zip(then, goals[1:], strict=True):
+            caps, slot = caps.copy(), f"{self._name}, then {index}"
+            caps[last] = reached + 0.1 * ADMISSIBLE * (self._scales[last] + abs(reached))
+            if (
+                blend
+                and goal is goals[-1]
+                and (np.append(blend.values, self._violation(blend)) <= caps).all()
+            ):
+                return self._noted(self._name, blend)
+            warm = chain(self._earlier.starts(slot), near)
+            found = self._noted(slot, self._solve(WeightedSum(goal.weights, caps), warm, best.plan))
+            if found is None or not found.converged:
+                return Solution(best.evaluation, converged=False)
+            best, reached, last = found, float(found.values[index]), index
+        if then:
+            self._noted(self._name, blend or best)
+        return best
+
+    def _goals(self, then: list[int]) -> Iterator[WeightedSum]:
+        """The earlier quantities keep a heavy weight, so that no plan uses the margin in their caps."""
+        scales = self._scales
+        yield (goal := WeightedSum.of_one(scales.size - 1, self._free))
+        for index in then:
+            weights = np.minimum(goal.weights * scales * PRIORITY, PRIORITY) / scales
+            weights[index] = 1 / scales[index]
+            yield (goal := WeightedSum(weights, self._free))
+
+    def _least(
+        self, goal: WeightedSum, near: Iterable[Start], starts: Iterable[Plan]
+    ) -> tuple[Solution | None, float]:
+        best, least = None, np.inf
+        for start in starts:
+            found, near = self._solve(goal, near, start), ()
+            if found and (amount := self._violation(found)) < least * (1 - 10 * ADMISSIBLE):
                 best, least = found, amount
-        if least == 0 or search.late or search.direct:
-            break
-    if best is None:
-        return None
-    reached, last = least, violation
-    for index in then:
-        caps = goal.caps.copy()
-        caps[last] = reached + 0.1 * ADMISSIBLE * (scales[last] + abs(reached))
-        # The earlier quantities keep a heavy weight, so that the plan does not use the margin in their caps.
-        weights = np.minimum(goal.weights * scales * PRIORITY, PRIORITY) / scales
-        weights[index] = 1 / scales[index]
-        goal = WeightedSum(weights, caps)
-        if (found := _solve(search, elastic, goal, best.plan)) is None or not found.converged:
-            return Solution(best.evaluation, converged=False)
-        best, reached, last = found, float(found.values[index]), index
-    return best
+            if least == 0 or self._search.late or self._search.direct:
+                break
+        return best, least
 
+    def _violation(self, solution: Solution) -> float:
+        if solution.evaluation.admissible:
+            return 0.0
+        return self._methods.violation(self._search.instance, solution.plan)
 
-def _solve(search: Search, elastic: Methods, goal: WeightedSum, start: Plan) -> Solution | None:
-    """A plan that follows the model: the first that converges, or else the last."""
-    instance, found = search.instance, None
-    for method in elastic.robust:
-        if (claim := search.claim(goal, start, method)) and claim.outcome is not Outcome.INFEASIBLE:
-            evaluation = search.verifier.evaluate(instance, claim.plan.starting_at(instance.state))
-            if evaluation.consistent:
-                found = Solution(evaluation, converged=claim.outcome is Outcome.SOLVED)
-                if found.converged or evaluation.admissible:
-                    break
-    return found
+    def _solve(self, goal: WeightedSum, near: Iterable[Start], cold: Plan | None = None) -> Solution | None:
+        """A plan that follows the model: the first that converges, or else the last."""
+        search, methods, found = self._search, self._methods, None
+        local = ((start, methods.local) for start in near)
+        attempts: list[tuple[Start, Method]] = [(cold, method) for method in methods.robust if cold]
+        if cold and not search.direct:
+            attempts.insert(0, (Afar(cold), methods.local))
+        for start, method in chain(local, attempts):
+            if (claim := search.claim(goal, start, method)) and claim.outcome is not Outcome.INFEASIBLE:
+                plan = claim.plan.starting_at(search.instance.state)
+                if (evaluation := search.verifier.evaluate(search.instance, plan)).consistent:
+                    found = Solution(evaluation, claim.iterate, converged=claim.outcome is Outcome.SOLVED)
+                    if found.converged or evaluation.admissible:
+                        break
+        return found
+
+    def _noted(self, slot: str, solution: Solution | None) -> Solution | None:
+        if solution and solution.converged and solution.iterate:
+            self._earlier.note(slot, solution.iterate)
+        return solution

@@ -7,9 +7,10 @@ import pytest
 
 from benchmarks.plain import plant
 from momp_engine import NoAdmissiblePlan
-from momp_engine.control.relaxing import price_to_wait_for
+from momp_engine.control.relaxing import PERIOD
+from momp_engine.control.restoring import price_to_wait_for
 from momp_engine.solving import AllowedPlans
-from tests.engine.support import Loop, integrator, least, search_of, simulated
+from tests.engine.support import Loop, count_solves, example, integrator, least, search_of, simulated
 
 
 @pytest.mark.parametrize("earlier_steps", [0, 2])
@@ -79,6 +80,69 @@ def test_a_goal_beyond_the_horizon_is_approached_as_well_as_by_plain_mpc(termina
     assert (loop.steps[0].status, loop.steps[0].converged) == ("relaxed", True)
     assert "was found" in loop.steps[0].warnings[0]
     assert (loop.steps[-1].guarantee, loop.performance.certified) == ("held", True)
+
+
+TANK = integrator(inputs={"u": {"min": -0.02, "max": 0.02}})
+EFFORT = integrator("u^2", states={"x": {}}, equilibrium={"x": 0})
+FADING = example(
+    "growth",
+    states={"x": {"min": 0, "max": 10}, "w": {"min": -1, "max": 1}},
+    dynamics={"next": {"x": "u", "w": "0.99*w"}},
+    initial_state={"x": 2, "w": 0},
+)
+BOX = {"kind": "custom", "constraints": ["abs(x - 100) <= 1", "abs(v) <= 0.5"]}
+DETOURS = {
+    "a far point": (FAR_GOAL, {"x": 0, "v": 0}),
+    "a far ellipsoid": (FAR_GOAL | {"terminal": "lqr"}, {"x": 0, "v": 0}),
+    "a far box": (FAR_GOAL | {"terminal": BOX}, {"x": 0, "v": 0}),
+    "a curved plant": (
+        example("cart-pole", horizon=8),
+        {"position": 1.8, "velocity": 0, "angle": 0, "spin": 0},
+    ),
+    "a state that only fades": (FADING, {"x": 2, "w": 0.5}),
+    "a goal that only the set states": (EFFORT, {"x": 6}),
+    "outside a bound": (TANK, {"x": 1.4}),
+}
+
+
+def detour(name):
+    """A loop that has had its first two relaxed steps, and the noise to go on under."""
+    document, state = DETOURS[name]
+    loop, noise = Loop(document), dict.fromkeys(state, 1e-3)
+    loop.step(), loop.step(state=state), loop.run(1, noise)
+    return loop, noise
+
+
+@pytest.mark.parametrize("name", DETOURS)
+def test_relaxed_steps_follow_each_other_by_newtons_method(monkeypatch, name):
+    loop, noise = detour(name)
+    counts = count_solves(monkeypatch)
+    assert {(step.status, step.converged) for step in loop.run(12, noise)} == {("relaxed", True)}
+    assert counts.total() - counts["Corrector"] <= 3
+    assert counts["Corrector"] <= 3.5 * 12
+
+
+@pytest.mark.parametrize("name", DETOURS)
+def test_they_end_where_and_when_a_search_from_cold_at_every_step_does(monkeypatch, name):
+    quick, thorough = detour(name)[0], detour(name)[0]
+    ours = quick.run(45)
+    for module in ("relaxing", "restoring"):
+        monkeypatch.setattr(f"momp_engine.control.{module}.PERIOD", 1)
+    for step in ours:
+        past = thorough.memory.past
+        thorough.memory = replace(thorough.memory, past=replace(past, warm={} if past.relaxed else past.warm))
+        theirs = thorough.step()
+        assert (step.status, step.input) == (theirs.status, pytest.approx(theirs.input, abs=1e-4)), step.k
+        if step.status == "optimal":
+            break
+
+
+def test_a_dear_plan_that_gets_no_cheaper_is_noticed_before_long():
+    document = FAR_GOAL | {"states": {"x": {}, "v": {}}, "inputs": {"u": {"min": -50, "max": 50}}}
+    loop = Loop(document, horizon=3)
+    assert loop.step().status == "relaxed"
+    held = [loop.step(state={"x": 90, "v": 0}) for _ in range(PERIOD + 1)]
+    assert (held[0].status, held[-1].status) == ("relaxed", "optimal")
 
 
 def test_the_guarantee_does_not_wait_for_a_price_that_has_stopped_falling():
