@@ -35,7 +35,7 @@ class Buffered:
     def __call__(self, *arguments: ArrayLike) -> list[Array]:
         """Flat copies of the outputs."""
         for array, argument in zip(self.inputs, arguments, strict=True):
-            array[:] = np.ravel(argument)
+            array[:] = np.asarray(argument).ravel()  # `np.ravel` takes five times as long.
         self.run()
         return [array.copy() for array in self.outputs]
 
