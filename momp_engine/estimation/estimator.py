@@ -13,7 +13,7 @@ from momp_engine.estimation.samples import SampleModel
 from momp_engine.estimation.sensors import Gate, Reading, Repeats, judge
 from momp_engine.estimation.tuning import Tuning, tuned
 from momp_engine.model import Model
-from momp_engine.numerics import Array, lengths, named, wrapped
+from momp_engine.numerics import Array, named, wrapped
 from momp_engine.results import Estimate
 
 JUMP = 10.0  # After a jump, the states are as unsure as this many times its size,
@@ -86,12 +86,12 @@ class Estimator:
     def measured(self, known: Knowledge, values: Array, *, solve: bool) -> Knowledge:
         """After these readings, with NaN for none. Without `solve`, either kind takes the filter's update."""
         tuning, prior, kalman = known.tuning, known.belief, self._filter(known.tuning)
-        expected, slopes = kalman.expected(prior.sample)
-        stds = np.hypot(lengths(slopes @ prior.root)[:, 0], tuning.sensor_noise)
-        innovations = wrapped(values - expected, tuning.sensor_periods)
+        rows, slopes = kalman.compared(prior, values)
+        expected, innovations, read = rows[0], rows[1], values.tolist()
         noise, waiting = turn_at(self.plant, tuning, prior.sample)
-        columns = values, expected, innovations, stds, tuning.sensor_scales
-        readings = map(Reading, *(each.tolist() for each in columns), *tuning.sensor_range.tolist())
+        readings = map(
+            Reading, read, *rows.tolist(), tuning.sensor_scales.tolist(), *tuning.sensor_range.tolist()
+        )
         judged = judge(known.gates, known.repeats, readings)
         if judged.rejected:
             innovations[judged.rejected] = np.nan
@@ -111,15 +111,16 @@ class Estimator:
                 window = known.recent.extended(kalman, belief.sample, used, noise, length)
             if solve:
                 window, belief = window.solved(kalman, belief.std) or (None, belief)
+        misses = zip(innovations.tolist(), tuning.sensor_noise.tolist(), strict=True)
         return Knowledge(
             tuning,
             belief,
             judged.gates,
             judged.repeats,
             window,
-            silence=0 if any(map(math.isfinite, values.tolist())) else known.silence + 1,
+            silence=0 if any(map(math.isfinite, read)) else known.silence + 1,
             rejected=judged.rejected,
-            surprised=any((np.abs(innovations) > SURPRISE * tuning.sensor_noise).tolist()),
+            surprised=any(abs(miss) > SURPRISE * std for miss, std in misses),
             unsettled=is_mhe and window is None,
         )
 

@@ -27,13 +27,11 @@ class Belief:
 
 class Filter:
     def __init__(self, plant: SampleModel, tuning: Tuning) -> None:
-        self.plant, self.tuning = plant, tuning
-        self.index = tuning.index
-        self.places = plant.estimable[self.index]  # Of the unknowns, in a sample.
-        self.lower, self.upper = plant.lower[self.index], plant.upper[self.index]
-        self.n = plant.n
+        self.plant, self.tuning, self.n = plant, tuning, plant.n
+        self._unknowns = unknowns = plant.unknowns(tuple(tuning.unknowns))
+        self.index, self.places, self.carry = unknowns.index, unknowns.places, unknowns.carry
+        self.lower, self.upper = unknowns.lower, unknowns.upper
         self.constants = self.places[self.n :] - plant.parameters.start  # Among the parameters.
-        self.carry = plant.carry(self.index.size)
         self._widest = VAGUEST * np.maximum(tuning.spread, tuning.noise / MOST_DRIFT)
         self._widest[: self.n] = WIDEST * tuning.spread[: self.n]
 
@@ -45,27 +43,26 @@ class Filter:
         The model is linearised at the sample `about`; by default at the mean. The `noise` is by default
         that of the new sample.
         """
-        at, places, n = self.plant.model.at, self.places, self.n
-        start = belief.sample if about is None else about
-        following, slopes = self.plant.advance(start[None], known[None, at.inputs], self.tuning.scales)
-        slope, sample = slopes[0][:, self.index], known.copy()
-        sample[places], sample[at.x] = belief.sample[places], following[0]
-        if about is not None:
-            sample[:n] += slope @ (belief.sample - about)[places]
-        if not math.isfinite(sum(sample.tolist())):  # The model has no value here, so the state is held.
-            sample[at.x] = np.where(np.isfinite(sample[at.x]), sample[at.x], belief.sample[at.x])
-        noise = turn_at(self.plant, self.tuning, sample).noise if noise is None else noise
-        root = np.concatenate([belief.root, self.carry * noise], axis=1)
-        root[:n, : belief.root.shape[1]] = slope @ belief.root
-        excess = lengths(root)[:, 0] / self._widest
-        if max(excess.tolist()) > 1:
-            root /= np.fmax(excess, 1)[:, None]
-        return Belief(sample, root)
+        tuning, mean, (size, width) = self.tuning, belief.sample, belief.root.shape
+        start, drive = mean if about is None else about, tuning.noise if noise is None else noise
+        forward = self._unknowns.forward(width)
+        sample, root = forward(mean, start, known, belief.root, drive, self._widest, tuning.scales)
+        if noise is None and (turn := turn_at(self.plant, tuning, sample)).waiting:
+            return self.predicted(belief, known, turn.noise, about)
+        return Belief(sample, root.reshape(size, -1))
+
+    def compared(self, belief: Belief, values: Array) -> tuple[Array, Array]:
+        """Rows of the expected readings, the innovations and their standard deviations; and the slopes."""
+        tuning, compared = self.tuning, self._unknowns.compared(belief.root.shape[1])
+        rows, slopes = compared(
+            belief.sample, belief.root, values, tuning.sensor_noise, tuning.sensor_periods
+        )
+        return rows.reshape(3, -1), slopes.reshape(values.size, -1)
 
     def expected(self, sample: Array) -> tuple[Array, Array]:
         """The readings, and their slopes by the unknowns."""
         readings, slopes = self.plant.read(sample[None])
-        return readings[0], slopes[0][:, self.index]
+        return readings[0], slopes[0].take(self.index, axis=1)
 
     def updated(self, belief: Belief, innovations: Array, slopes: Array, noise: Array) -> Belief:
         """After readings that differ by `innovations` from those expected. NaN stands for none."""
@@ -75,28 +72,25 @@ class Filter:
         m, (size, width) = innovations.size, belief.root.shape
         # [R^½, HS; 0, S] is rotated into [Σ^½, 0; K·Σ^½, S⁺], where Σ is the innovations' covariance.
         array = np.zeros((m + size, m + width))
-        array[:m, :m], array[:m, m:] = np.diag(noise), slopes @ belief.root
-        array[m:, m:] = belief.root
+        array.reshape(-1)[: m * (m + width + 1) : m + width + 1] = noise
+        array[:m, m:], array[m:, m:] = slopes.dot(belief.root), belief.root
         rotated, sample = triangle(array.T).T, belief.sample.copy()
         if m:
-            sample[self.places] += rotated[m:, :m] @ dtrtrs(rotated[:m, :m], innovations, lower=1)[0]
+            sample[self.places] += rotated[m:, :m].dot(dtrtrs(rotated[:m, :m], innovations, lower=1)[0])
         return Belief(sample, rotated[m:, m:])
 
     def clipped(self, unknowns: Array) -> Array:
         return np.asarray(np.minimum(np.maximum(unknowns, self.lower), self.upper))
 
     def is_defined(self, sample: Array) -> bool:
-        if self.plant.linear:  # No estimate can leave its domain.
-            return math.isfinite(sum(sample.tolist()))
-        return self.plant.is_defined(sample, self.tuning.scales)
+        return math.isfinite(self._unknowns.bounded(sample, self.tuning.scales)[1][0])
 
     def within_domain(self, belief: Belief, before: Array) -> Belief:
         """Parameters keep their bounds. A state keeps its own only where the model has no value beyond them,
         for the controller must learn of a plant that is outside. `before` is a sample that has one."""
-        places, n, sample = self.places, self.n, belief.sample.copy()
-        clipped = self.clipped(sample[places])
-        sample[places[n:]] = clipped[n:]
-        if not self.is_defined(sample):
+        sample, (checksum,) = self._unknowns.bounded(belief.sample, self.tuning.scales)
+        if not math.isfinite(checksum):
+            places, clipped = self.places, self.clipped(belief.sample[self.places])
             sample[places] = np.where(np.isfinite(clipped), clipped, before[places])
             tried = (before + 0.5**halvings * (sample - before) for halvings in range(6))
             sample = next((each for each in tried if self.is_defined(each)), sample)

@@ -30,23 +30,27 @@ class SampleModel:
         self.lower = np.append(model.extent[0][states] - free, np.where(np.isnan(low), -np.inf, low))
         self.upper = np.append(model.extent[1][states] + free, np.where(np.isnan(high), np.inf, high))
 
-        self._advance, self._read = self._transition(), self._readings()
+        self.transition, self.readings = self._transition(), self._readings()
         formulas, sample = ca.vertcat(model.right_side, model.readings), ca.vertcat(model.x, model.u, model.p)
         kinked = has_kinks(ca.Function("formulas", [sample], [formulas]))
         self.linear = bool(ca.is_linear(formulas, sample[self.estimable.tolist()])) and not kinked
         self._calls: Recent[tuple[int, int], Buffered] = Recent(8)
+        self._unknowns: Recent[tuple[int, ...], Unknowns] = Recent(4)
 
     def advance(self, samples: Array, inputs: Array, scale: Array) -> tuple[Array, Array]:
         """The next x under these inputs, and the slopes of its first n entries."""
-        following, slopes = self._call(self._advance, samples, inputs, scale)
+        following, slopes = self._call(self.transition, samples, inputs, scale)
         count = len(samples)
         return following.reshape(count, -1), slopes.reshape(count, -1, self.estimable.size)
 
     def read(self, samples: Array) -> tuple[Array, Array]:
         """What the sensors would read, and the slopes of that."""
-        readings, slopes = self._call(self._read, samples)
+        readings, slopes = self._call(self.readings, samples)
         count = len(samples)
         return readings.reshape(count, -1), slopes.reshape(count, -1, self.estimable.size)
+
+    def unknowns(self, chosen: tuple[int, ...]) -> "Unknowns":
+        return self._unknowns.get(chosen, lambda: Unknowns(self, chosen))
 
     def carry(self, unknowns: int) -> Array:
         """A column an unknown, with ones where a change in it shows: in a delayed state's later values."""
@@ -55,17 +59,9 @@ class SampleModel:
             carry[:, older] += carry[:, newer]
         return carry
 
-    def is_defined(self, sample: Array, scale: Array) -> bool:
-        """Whether the model has a value here, and over the next sample if the input is held."""
-        model = self.model
-        following = model.step(sample[model.at.x], sample[model.at.inputs], sample[self.parameters], scale)[0]
-        return bool(np.isfinite(following.sum() + self.read(sample[None])[0].sum()))
-
-    def _call(self, function: ca.Function, *arguments: Array) -> tuple[Array, Array]:
+    def _call(self, function: ca.Function, *arguments: Array) -> list[Array]:
         count = len(arguments[0])
-        values, slopes = self._calls.get((id(function), count), partial(_mapped, function, count))(*arguments)
-        slopes[~np.isfinite(slopes)] = 0  # As a root has at zero.
-        return values, slopes
+        return self._calls.get((id(function), count), partial(_mapped, function, count))(*arguments)
 
     def _transition(self) -> ca.Function:
         model = self.model
@@ -73,13 +69,84 @@ class SampleModel:
         sample, u, scale = (kind.sym("v", size) for size in (self.size, model.nu, model.nx))
         following = model.advance(sample[model.at.x], u, sample[self.parameters, :], scale)
         slopes = ca.jacobian(following[model.at.uncertain], sample)[:, self.estimable.tolist()]
-        return ca.Function("advance", [sample, u, scale], [following, ca.densify(slopes.T)])
+        return ca.Function("advance", [sample, u, scale], [following, _finite(slopes.T)])
 
     def _readings(self) -> ca.Function:
         model = self.model
         sample = ca.vertcat(model.x, model.u, model.p)
         slopes = ca.jacobian(model.readings, sample)[:, self.estimable.tolist()]
-        return ca.Function("read", [sample], [model.readings, ca.densify(slopes.T)])
+        return ca.Function("read", [sample], [model.readings, _finite(slopes.T)])
+
+
+class Unknowns:
+    """`chosen` has their places among the estimable entries. Its functions are the filter's arithmetic.
+
+    On arrays this small a NumPy call costs more than its work, so each of them stands for dozens.
+    CasADi's matrices lie by columns: it sees a root S as Sᵀ.
+    """
+
+    def __init__(self, plant: SampleModel, chosen: tuple[int, ...]) -> None:
+        self._plant, self.index = plant, np.array(chosen)
+        self.places = plant.estimable[self.index]  # In a sample.
+        self.lower, self.upper = plant.lower[self.index], plant.upper[self.index]
+        self.carry = plant.carry(self.index.size)
+        self.bounded = self._bounded()
+        self._by_width: Recent[tuple[str, int], Buffered] = Recent(8)
+
+    def forward(self, width: int) -> Buffered:
+        """(mean, about, known, S, noise, widest, scales) → the next sample, and its root [A·S, noise]."""
+        return self._by_width.get(("forward", width), lambda: self._forward(width))
+
+    def compared(self, width: int) -> Buffered:
+        """(sample, S, values, noise, periods) → rows of what is expected, innovations and their stds; H."""
+        return self._by_width.get(("compared", width), lambda: self._compared(width))
+
+    def _forward(self, width: int) -> Buffered:
+        plant, at, n, size = self._plant, self._plant.model.at, self._plant.n, self.index.size
+        mean, about, known = (ca.MX.sym("v", plant.size) for _ in range(3))
+        noise, widest, scales = (ca.MX.sym("v", each) for each in (size, size, at.x.stop))
+        root, places = ca.MX.sym("s", width, size), self.places.tolist()
+        following, slopes = plant.transition(about, known[at.inputs], scales)
+        slopes, sample = slopes[self.index.tolist(), :], ca.MX(known)
+        following[:n] += slopes.T @ (mean - about)[places]
+        sample[places] = mean[places]
+        # Where the model has no value, the state is held.
+        sample[at.x] = ca.if_else(ca.fabs(following) < np.inf, following, mean[at.x])
+        drives = ca.diag(noise) @ ca.sparsify(ca.DM(self.carry.T))
+        grown = ca.vertcat(ca.horzcat(root @ slopes, root[:, n:]), drives)
+        shrinking = 1 / ca.fmax(ca.sqrt(ca.sum1(grown**2)).T / widest, 1)
+        results = [sample, ca.densify(grown @ ca.diag(shrinking))]
+        return Buffered(ca.Function("forward", [mean, about, known, root, noise, widest, scales], results))
+
+    def _compared(self, width: int) -> Buffered:
+        plant = self._plant
+        sample, root = ca.MX.sym("v", plant.size), ca.MX.sym("s", width, self.index.size)
+        values, noise, periods = (ca.MX.sym("v", len(plant.model.sensors)) for _ in range(3))
+        expected, slopes = plant.readings(sample)
+        slopes, misses = slopes[self.index.tolist(), :], values - expected
+        innovations = misses - ca.if_else(periods > 0, periods * ca.floor(misses / periods + 0.5), 0)
+        stds = ca.sqrt(ca.sum1((root @ slopes) ** 2).T + noise**2)
+        results = [ca.densify(each) for each in (ca.horzcat(expected, innovations, stds), slopes)]
+        return Buffered(ca.Function("compared", [sample, root, values, noise, periods], results))
+
+    def _bounded(self) -> Buffered:
+        """(sample, scales) → it with the constants in their bounds, and a sum that is finite if the model has
+        a value there, and over the next sample if the input is held."""
+        plant, model, n = self._plant, self._plant.model, self._plant.n
+        given, scales = ca.MX.sym("v", plant.size), ca.MX.sym("v", model.nx)
+        sample, checksum = ca.MX(given), ca.sum1(given)
+        if constants := self.places[n:].tolist():
+            sample[constants] = ca.fmin(ca.fmax(given[constants], self.lower[n:]), self.upper[n:])
+        if not plant.linear:  # Else no estimate can leave its domain.
+            x, u, p = sample[model.at.x], sample[model.at.inputs], sample[plant.parameters, :]
+            checksum += ca.sum1(ca.vertcat(model.advance(x, u, p, scales), plant.readings(sample)[0]))
+        return Buffered(ca.Function("bounded", [given, scales], [sample, checksum]))
+
+
+def _finite(slopes: ca.SX | ca.MX) -> ca.SX | ca.MX:
+    """With 0 where there is none, as for a root at zero."""
+    slopes = ca.densify(slopes)
+    return ca.densify(ca.if_else(ca.fabs(slopes) < np.inf, slopes, 0))
 
 
 def _mapped(function: ca.Function, count: int) -> Buffered:
