@@ -16,7 +16,7 @@ from momp_engine.model.setpoint import Setpoint
 from momp_engine.model.steady_newton import LARGEST, Aims, SteadyNewton
 from momp_engine.model.steady_program import FIRM_PULL, Region, SteadyProgram
 from momp_engine.numerics.arrays import Array, named
-from momp_engine.numerics.buffered import Buffered, column
+from momp_engine.numerics.buffered import Buffered, column, rows as chosen_rows
 from momp_engine.numerics.recent import Recent
 from momp_engine.numerics.tolerances import (
     ACTIVE,
@@ -154,14 +154,23 @@ class SteadyStates:
     def _is_moved(self, vector: Array, pins: Array, sizes: Array, parameters: Array) -> bool:
         """Under biases, more pins than inputs are never all met. That is news only where a limit is the
         cause, or where a leading pin is missed by much."""
-        misses = np.abs(vector - pins) / sizes
-        if not (misses > PINNED).any():
-            return False
-        program = self._program
-        rows = program.rows(vector, parameters)[0][1 + program.equations :][~self.model.soft]
-        on_bound = np.minimum(vector - self._lower, self._upper - vector) < ACTIVE * sizes
-        limited = (on_bound & (self._lower < self._upper)).any() or (rows > -ACTIVE).any()
-        return bool(not self.model.sensors or limited or (misses[self._leading] > MISSED).any())
+        return bool(self._moved(vector, pins, sizes, parameters)[0][0])
+
+    @cached_property
+    def _moved(self) -> Buffered:
+        model, lower, upper = self.model, self._lower, self._upper
+        vector, pins, sizes = (ca.SX.sym("v", lower.size) for _ in range(3))
+        misses = ca.fabs(vector - pins) / sizes
+        limits = self._program.rows.function(vector, model.p)[0][1 + self._program.equations :, :]
+        on_bound = ca.fmin(vector - lower, upper - vector) < ACTIVE * sizes
+        causes = [
+            ca.SX(not model.sensors),
+            chosen_rows(on_bound, lower < upper),
+            chosen_rows(limits, ~model.soft) > -ACTIVE,
+            chosen_rows(misses, self._leading) > MISSED,
+        ]
+        moved = ca.logic_any(misses > PINNED) * ca.logic_any(column(causes))
+        return Buffered(ca.Function("moved", [vector, pins, sizes, model.p], [ca.densify(moved)]))
 
     def _point(self, values: Array) -> Array:
         return values[self.model.at.sources]

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg.lapack import dgesdd, dgglse
 
 from momp_engine.model.diagnosis import has_kinks
-from momp_engine.model.pin_prices import unit_slopes
+from momp_engine.model.pin_prices import FULL_RANK, unit_slopes
 from momp_engine.model.steady_program import SteadyProgram
 from momp_engine.numerics import Array, Buffered, Indices, Mask, Recent
 from momp_engine.numerics.tolerances import ACTIVE, NO_SLOPE, SAME_STATE, STEADY
@@ -22,28 +22,16 @@ ITERATIONS = 8
 SETTLED = 1e-5  # A step, of size. The error that remains is about its square.
 FARTHEST = 0.3  # Of size. An equilibrium that moves farther may be on another branch.
 NO_RANK = 1e-9
-FULL_RANK = 1e-6  # With a smaller pivot, only singular values can tell the rank.
 
 
 class Aims:
     """The pins as rows, in units of size. NaN stands for no pin."""
 
     def __init__(self, pins: Array, weights: Array, sizes: Array) -> None:
-        pinned = weights > 0
-        self.pins, self.sizes, self._targets = pins, sizes, np.where(pinned, pins, 0)
-        self.slopes: Array = np.diag(np.sqrt(weights / (weights.max() or 1)))[pinned]
-
-    def misses(self, vector: Array) -> Array:
-        return self.slopes @ ((vector - self._targets) / self.sizes)
-
-
-@dataclass(frozen=True)
-class _Rows:
-    """The program's rows at one vector, in units of size, each over the length of its slope."""
-
-    values: Array
-    slopes: Array
-    norms: Array
+        roots = np.sqrt(weights / (weights.max() or 1))
+        self.pinned, self.sizes = np.flatnonzero(roots), sizes
+        self.slopes: Array = np.diag(roots)[self.pinned]
+        self.numbers = np.concatenate([sizes, pins, roots])
 
 
 @dataclass(frozen=True)
@@ -54,95 +42,114 @@ class _Face:
     at_upper: Mask
     tight: Mask  # Among the rows.
     held: Indices  # Those and the equations.
-    axes: Array  # One column for each variable that is free.
+    is_held: Array  # The same as zeros and ones.
+    free: Indices  # The variables that are not on a bound,
+    axes: Array  # and a column for each.
     limited: bool  # Some limit could be left.
 
 
 class SteadyNewton:
-    """Its vectors are those of the program."""
+    """Its vectors are those of the program. Rows are in units of size, each over the length of its slope.
+
+    On arrays this small a NumPy call costs more than its work, so CasADi does all but the factorisations.
+    """
 
     def __init__(self, program: SteadyProgram) -> None:
-        model, (vector, sizes) = program.model, (ca.SX.sym("v", program.lower.size) for _ in range(2))
+        model, count = program.model, program.lower.size
+        vector, sizes, pins, roots, step, earlier = (ca.SX.sym("v", count) for _ in range(6))
         rows = program.rows.function(vector, model.p)[0]
         weights = ca.SX.sym("w", rows.numel())
         slopes, curvature = ca.jacobian(rows, vector), ca.hessian(ca.dot(weights, rows), vector)[0]
-        self._program, self._axes = program, np.eye(vector.numel())
-        units, norms = unit_slopes(slopes, sizes)
-        scaled = [ca.densify(each) for each in (rows / norms, units.T, norms)]
-        self._slopes = Buffered(ca.Function("slopes", [vector, model.p, sizes], scaled))
-        self._curvature = Buffered(ca.Function("bends", [vector, model.p, weights], [ca.densify(curvature)]))
+        self._program, self._axes = program, np.eye(count)
         self._smooth = not has_kinks(ca.Function("cost", [vector, model.p], [rows[0]]))
         quadratic = ca.is_linear(rows[1:], vector) and ca.is_quadratic(rows[0], vector)
         exact = quadratic and not has_kinks(ca.Function("rows", [vector, model.p], [rows, slopes]))
         self._settled = np.inf if exact else SETTLED
         own = np.zeros(1 + program.equations, dtype=bool)
         self._equations = np.concatenate([[False], ~own[1:], model.is_equation])
-        self._hard = np.append(own, ~(model.soft | model.is_equation | model.is_implied))
-        self._soft = np.append(own, model.soft)
+        hard = np.append(own, ~(model.soft | model.is_equation | model.is_implied))
         self._faces: Recent[bytes, _Face] = Recent(8)
+
+        def function(name: str, more: list[ca.SX], *results: ca.SX) -> Buffered:
+            arguments = [vector, model.p, ca.vertcat(sizes, pins, roots), *more]
+            return Buffered(ca.Function(name, arguments, list(map(ca.densify, results))))
+
+        def misses(point: ca.SX) -> ca.SX:
+            return ca.if_else(roots > 0, roots * (point - pins) / sizes, 0)
+
+        (lower, upper), (units, norms) = (program.lower, program.upper), unit_slopes(slopes, sizes)
+        values = rows / norms
+        at_lower, at_upper = vector - lower < ACTIVE * sizes, upper - vector < ACTIVE * sizes
+        active = ca.vertcat(at_lower, at_upper, (values > -ACTIVE) * ca.DM(hard * 1.0))
+        self._start = function(
+            "start", [], ca.if_else(at_lower, lower, ca.if_else(at_upper, upper, vector)), active
+        )
+        checksum = ca.sum1(values + norms)
+        self._linearised = function(
+            "linearised", [], ca.horzcat(units, values).T, misses(vector), norms, checksum
+        )
+        self._curvature = function("bends", [weights], curvature * (sizes @ sizes.T))
+
+        moved, left = vector + step * sizes, values + units @ step
+        broken = [
+            weights * ca.fabs(left),
+            left * ca.DM(hard * 1.0),
+            left * ca.DM(np.append(own, model.soft) * 1.0),
+        ]
+        near = [ca.fabs(moved - earlier) <= FARTHEST * sizes, lower <= moved, moved <= upper]
+        verdicts = (
+            ca.logic_all(ca.vertcat(*near, ca.vertcat(*broken[:2]) <= STEADY)),
+            ca.logic_all(broken[2] <= STEADY),
+        )
+        on_pin = ca.fabs(moved - pins) < SAME_STATE * sizes
+        found = ca.if_else(on_pin, ca.fmin(ca.fmax(pins, lower), upper), moved)
+        self._end = function("end", [step, earlier, weights], found, misses(moved), ca.vertcat(*verdicts))
 
     def follow(self, earlier: Array, then: Array, now: Array, aims: Aims) -> Array | None:
         """From the one for the parameters `then`. None where this method cannot tell."""
-        lower, upper, sizes = self._program.lower, self._program.upper, aims.sizes
-        face, vector = self._face_of(earlier, then, sizes), earlier.copy()
-        vector[face.at_upper], vector[face.at_lower] = upper[face.at_upper], lower[face.at_lower]
-
+        vector, active = self._start(earlier, then, aims.numbers)
+        face = self._faces.get(active.tobytes(), lambda: self._face_of(active > 0))
         for _ in range(ITERATIONS):
-            rows, misses = self._rows(vector, now, sizes), aims.misses(vector)
-            if not math.isfinite(sum(rows.values.tolist()) + sum(rows.norms.tolist())):
+            flat, misses, norms, (checksum,) = self._linearised(vector, now, aims.numbers)
+            if not math.isfinite(checksum):
                 return None
-            slopes, values = rows.slopes[face.held], rows.values[face.held]
-            step, freedom = _nearest_on(slopes, values, aims.slopes, misses, face.axes)
+            rows = flat.reshape(norms.size, -1)  # Each ends with its value.
+            held = rows.take(face.held, axis=0)
+            step, freedom = _nearest_on(held, aims.slopes, misses.take(aims.pinned), face)
             if freedom.size:
-                prices, binding = np.eye(1, rows.values.size)[0], np.vstack([slopes, aims.slopes]) @ face.axes
-                prices[face.held] = _prices(rows.slopes[0] @ face.axes, binding)[: face.held.size]
-                curvature = self._curvature(vector, now, prices / rows.norms)[0].reshape(vector.size, -1)
-                step = self._cheapest(rows.slopes[0], curvature * np.outer(sizes, sizes), step, freedom)
-            vector += step * sizes
-            if not (length := np.abs(step).max()) > self._settled:
+                prices, binding = np.eye(1, norms.size)[0], np.vstack([held[:, :-1], aims.slopes]) @ face.axes
+                prices[face.held] = _prices(rows[0, face.free], binding)[: face.held.size]
+                curvature = self._curvature(vector, now, aims.numbers, prices / norms)[0]
+                step = self._cheapest(rows[0, :-1], curvature.reshape(vector.size, -1), step, freedom)
+            if not max(map(abs, step.tolist())) > self._settled:
                 break
+            vector += step * aims.sizes
+        else:
+            return None
 
-        left = rows.values + rows.slopes @ step
-        kept = self._hard | self._soft if freedom.size else self._hard  # A soft limit yields to the pins.
-        admissible = all(
-            excess <= STEADY for excess in np.abs(left[face.held]).tolist() + left[kept].tolist()
+        found, misses, verdicts = self._end(vector, now, aims.numbers, step, earlier, face.is_held)
+        admissible, keeps_soft = verdicts.tolist()
+        if not admissible or (freedom.size and not keeps_soft):  # A soft limit yields only to the pins.
+            return None
+        unsure = face.limited or freedom.size
+        return None if unsure and not self._is_best(face, rows[:, :-1], aims, misses[aims.pinned]) else found
+
+    def _face_of(self, active: Mask) -> _Face:
+        at_lower, at_upper, tight = np.split(active, [len(self._axes), 2 * len(self._axes)])
+        held, free = self._equations | tight, np.flatnonzero(~(at_lower | at_upper))
+        limited = bool((at_lower != at_upper).any() or tight.any())
+        return _Face(
+            at_lower, at_upper, tight, np.flatnonzero(held), held * 1.0, free, self._axes[:, free], limited
         )
-        near = (np.abs(vector - earlier) <= FARTHEST * sizes) & (lower <= vector) & (vector <= upper)
-        if not (length <= self._settled and admissible and all(near.tolist())):
-            return None
-        if (face.limited or freedom.size) and not self._is_best(
-            face, rows, aims, misses + aims.slopes @ step
-        ):
-            return None
-        on_pin = np.abs(vector - aims.pins) < SAME_STATE * sizes
-        return np.where(on_pin, np.minimum(np.maximum(aims.pins, lower), upper), vector)
 
-    def _face_of(self, vector: Array, parameters: Array, sizes: Array) -> _Face:
-        margins, tight = ACTIVE * sizes, self._hard
-        at_lower, at_upper = vector - self._program.lower < margins, self._program.upper - vector < margins
-        if any(tight.tolist()):
-            tight = tight & (self._rows(vector, parameters, sizes).values > -ACTIVE)
-
-        def face() -> _Face:
-            held, axes = np.flatnonzero(self._equations | tight), self._axes[:, ~(at_lower | at_upper)]
-            return _Face(
-                at_lower, at_upper, tight, held, axes, bool((at_lower != at_upper).any() or tight.any())
-            )
-
-        return self._faces.get(at_lower.tobytes() + at_upper.tobytes() + tight.tobytes(), face)
-
-    def _rows(self, vector: Array, parameters: Array, sizes: Array) -> _Rows:
-        values, flat, norms = self._slopes(vector, parameters, sizes)
-        return _Rows(values, flat.reshape(values.size, -1), norms)
-
-    def _is_best(self, face: _Face, rows: _Rows, aims: Aims, misses: Array) -> bool:
+    def _is_best(self, face: _Face, slopes: Array, aims: Aims, misses: Array) -> bool:
         """Where some limit is active, or the cost has had a say."""
         if not face.limited:  # A pin that is missed has no slope here, as x² at 0, and may be met elsewhere.
             return not np.abs(misses).max(initial=0) > STEADY
         at_lower, at_upper, axes = face.at_lower, face.at_upper, self._axes
-        limits = np.vstack([-axes[at_lower & ~at_upper], axes[at_upper & ~at_lower], rows.slopes[face.tight]])
-        fixed = np.vstack([rows.slopes[self._equations], axes[at_lower & at_upper]])
-        return _presses(limits, fixed, rows.slopes[0], aims.slopes, misses)
+        limits = np.vstack([-axes[at_lower & ~at_upper], axes[at_upper & ~at_lower], slopes[face.tight]])
+        fixed = np.vstack([slopes[self._equations], axes[at_lower & at_upper]])
+        return _presses(limits, fixed, slopes[0], aims.slopes, misses)
 
     def _cheapest(self, gradient: Array, curvature: Array, step: Array, freedom: Array) -> Array:
         """NaN unless the cost has a strict minimum there. Inputs that do the same may keep their shares."""
@@ -157,14 +164,15 @@ class SteadyNewton:
         return np.asarray(step - axes[:, bent] @ (pulls[bent] / bends[bent]))
 
 
-def _nearest_on(slopes: Array, values: Array, aims: Array, misses: Array, axes: Array) -> tuple[Array, Array]:
+def _nearest_on(rows: Array, aims: Array, misses: Array, face: _Face) -> tuple[Array, Array]:
     """`_nearest` for the rows and then for the aims. Where those leave no freedom, one call does both."""
-    spare = axes.shape[1] - len(slopes)
+    free, axes, values = face.free, face.axes, rows[:, -1]
+    spare = free.size - len(rows)
     if misses.size and 0 <= spare <= misses.size:
-        second, first, _, back, _ = dgglse(aims @ axes, slopes @ axes, misses, values)
-        if min(map(abs, first.diagonal(spare).tolist() + second.diagonal()[:spare].tolist())) > FULL_RANK:
-            return -(axes @ back), axes[:, :0]
-    return _nearest(aims, misses, *_nearest(slopes, values, np.zeros(len(axes)), axes))
+        second, first, _, back, _ = dgglse(aims.take(free, axis=1), rows.take(free, axis=1), misses, values)
+        if min(map(abs, first.diagonal(spare).tolist() + second.diagonal().tolist()[:spare])) > FULL_RANK:
+            return axes.dot(-back), axes[:, :0]
+    return _nearest(aims, misses, *_nearest(rows[:, :-1], values, np.zeros(len(axes)), axes))
 
 
 def _nearest(slopes: Array, values: Array, step: Array, freedom: Array) -> tuple[Array, Array]:
