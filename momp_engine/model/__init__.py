@@ -2,7 +2,11 @@
 
 from momp_engine.model.controllability import Mode as Mode, Staircase as Staircase
 from momp_engine.model.convexity import ConvexityTest as ConvexityTest
-from momp_engine.model.deviations import Deviations as Deviations, quietly as quietly
+from momp_engine.model.deviations import (
+    Deviations as Deviations,
+    has_closed_form as has_closed_form,
+    quietly as quietly,
+)
 from momp_engine.model.diagnosis import (
     has_kinks as has_kinks,
     kink_warnings as kink_warnings,
@@ -22,5 +26,5 @@ from momp_engine.model.scaling import (
     Scaling as Scaling,
 )
 from momp_engine.model.setpoint import Setpoint as Setpoint
-from momp_engine.model.stationarity import Stationarity as Stationarity, storage_slope as storage_slope
+from momp_engine.model.stationarity import Stationarity as Stationarity, StorageSlopes as StorageSlopes
 from momp_engine.model.stiffness import MANY_SUBSTEPS as MANY_SUBSTEPS, instability as instability

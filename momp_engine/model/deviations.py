@@ -51,6 +51,17 @@ class _Functions:
 _built: WeakKeyDictionary[Model, _Functions] = WeakKeyDictionary()
 
 
+def _functions(model: Model) -> _Functions:
+    if model not in _built:
+        _built[model] = _Functions(model)
+    return _built[model]
+
+
+def has_closed_form(model: Model) -> bool:
+    """Whether the plant and its constraints are linear, and the first cost quadratic."""
+    return _functions(model).closed_form
+
+
 class Deviations:
     """Its points are d = (z, v): the deviations of x and u from the equilibrium, over their scales.
 
@@ -58,9 +69,7 @@ class Deviations:
     """
 
     def __init__(self, model: Model, setpoint: Setpoint, scaling: Scaling) -> None:
-        if model not in _built:
-            _built[model] = _Functions(model)
-        functions, steady, sizes, x = _built[model], setpoint.steady, scaling.variables, model.at.x
+        functions, steady, sizes, x = _functions(model), setpoint.steady, scaling.variables, model.at.x
         self.model, self.setpoint, self.sizes, self.nx = model, setpoint, sizes, model.nx
         self.at, self.steady_cost = model.at, float(setpoint.costs[STABILISING])
         self.linear_quadratic, self.closed_form = functions.linear_quadratic, functions.closed_form

@@ -1,11 +1,18 @@
 """The first-order conditions for the equilibrium to be the best steady state."""
 
+import math
+
+import casadi as ca
 import numpy as np
 from scipy.linalg import null_space
+from scipy.linalg.lapack import dgelss
 from scipy.optimize import nnls
 
 from momp_engine.model.deviations import Deviations
-from momp_engine.numerics import Array, both_ways
+from momp_engine.model.plant import STABILISING, Model
+from momp_engine.model.scaling import Scaling
+from momp_engine.model.setpoint import Setpoint
+from momp_engine.numerics import Array, Buffered
 from momp_engine.numerics.tolerances import ACTIVE
 
 
@@ -54,10 +61,42 @@ class Stationarity:
         return free
 
 
-def storage_slope(plant: Deviations) -> Array:
+class StorageSlopes:
     """π in the rotated cost ℓ₁ − ℓ₁ᵉ + πᵀ(x⁺ − x), which is flat at the equilibrium. In the user's units."""
-    beside = plant.cost(both_ways(1e-4 * np.eye(plant.sizes.size)))
-    if (beside >= 0).all() or not plant.has_slopes:  # A tracking cost needs none, even with a kink.
-        return np.zeros(plant.nx)
-    slope: Array = Stationarity(plant).multiplier * plant.cost_unit / plant.sizes[plant.at.x]
-    return slope
+
+    def __init__(self, model: Model) -> None:
+        point, size = ca.vertcat(model.x, model.u), model.e.numel()
+        cost, rows = model.costs(*model.stage)[STABILISING], model.constraints(*model.stage)
+        values = ca.Function("values", [point, model.p, model.e], [cost])
+        slopes = ca.Function("slopes", [point, model.p, model.e], [ca.gradient(cost, point), rows])
+        steady, p, sizes, row_scales = (
+            ca.MX.sym("v", n) for n in (size, model.p.numel(), size, rows.numel())
+        )
+        steps = ca.diag(1e-4 * sizes)
+        beside = values.map(2 * size)(ca.repmat(steady, 1, 2 * size) + ca.horzcat(steps, -steps), p, steady)
+        gradient, excess = slopes(steady, p, steady)
+        slack = ca.vertcat(ca.fmin(steady - model.lower, model.upper - steady) / sizes, -excess / row_scales)
+        verdicts = ca.vertcat(ca.mmin(beside >= values(steady, p, steady)), ca.mmin(slack > ACTIVE))
+        results = [ca.densify(each) for each in (verdicts, gradient * sizes)]
+        self._model, self._local = (
+            model,
+            Buffered(ca.Function("local", [steady, p, sizes, row_scales], results)),
+        )
+        self._identity = np.eye(model.nx, size)
+
+    def at(self, setpoint: Setpoint, scaling: Scaling) -> Array:
+        model, steady, sizes, x = self._model, setpoint.steady, scaling.variables, self._model.at.x
+        verdicts, gradient = self._local(steady, setpoint.parameters, sizes, scaling.constraints)
+        tracking, unlimited = verdicts.tolist()
+        if tracking:  # Such a cost needs none, even with a kink.
+            return np.zeros(model.nx)
+        jacobian = model.linearise(steady[x], steady[model.at.inputs], setpoint.parameters, sizes[x])
+        balance = (np.concatenate(jacobian, axis=1) - self._identity) * sizes / sizes[x, None]
+        if not math.isfinite(balance.sum() + sum(gradient.tolist())):
+            return np.zeros(model.nx)
+        if unlimited and not model.integers.any:
+            multiplier = dgelss(balance.T, -gradient, 1e-12)[1][x]
+        else:
+            plant = Deviations(model, setpoint, scaling)
+            multiplier = Stationarity(plant).multiplier * plant.cost_unit
+        return np.asarray(multiplier / sizes[x])

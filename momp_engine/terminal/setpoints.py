@@ -8,17 +8,16 @@ import numpy as np
 
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.model import (
-    Deviations,
     Equilibrium,
     PinPrices,
     Scaler,
     Scaling,
     Setpoint,
     SteadyStates,
-    storage_slope,
+    StorageSlopes,
 )
 from momp_engine.numerics import Array, Buffered, Mask, Recent, column
-from momp_engine.numerics.tolerances import ACTIVE
+from momp_engine.numerics.tolerances import ACTIVE, FAR_OFF
 from momp_engine.terminal.condition import Terminal
 
 
@@ -52,7 +51,7 @@ class Setpoints:
             outcome = "terminal 'custom' runs as 'none' with its cost and constraints"
             fault = f"no sensible equilibrium was found ({refusal.faults[0].message}), so {outcome}"
             return Setpoint(model.defaults, *zeros, absent=True, fault=fault)
-        return self._designed(self._priced(self._undesigned(model.defaults, found)))
+        return self._designed(self._priced(model.defaults, found))
 
     def at(
         self,
@@ -82,8 +81,8 @@ class Setpoints:
             )
         if carried and self._is_the_same(found, carried):
             return carried
-        setpoint = self._priced(self._undesigned(parameters, found), scaling)
-        keeps_design = near and self._may_keep_design(earlier, parameters)
+        setpoint = self._priced(parameters, found, scaling)
+        keeps_design = near and scaling and self._may_keep_design(earlier, setpoint, scaling)
         if keeps_design and scaling and (followed := self._terminal.kind.follow(earlier, setpoint, scaling)):
             return followed
         try:
@@ -116,18 +115,18 @@ class Setpoints:
     def storage_slope(self, setpoint: Setpoint, scaling: Scaling) -> Array:
         """What a unit of each state adds to the least J₁, at the equilibrium."""
         key = np.concatenate([setpoint.parameters, setpoint.steady, scaling.variables]).tobytes()
-        return self._slopes.get(key, lambda: storage_slope(Deviations(self._model, setpoint, scaling)))
+        return self._slopes.get(key, lambda: self._storage.at(setpoint, scaling))
 
     def _is_the_same(self, found: Equilibrium, setpoint: Setpoint) -> bool:
         scales = self._scaler.at_rest(setpoint).variables
         return bool((np.abs(found.point - setpoint.steady) <= ACTIVE * scales).all())
 
-    def _priced(self, setpoint: Setpoint, scaling: Scaling | None = None) -> Setpoint:
-        if not self._model.document.flat.priced:
-            return setpoint
-        scales, parameters = (scaling or self._scaler.at_rest(setpoint)).variables, setpoint.parameters.copy()
-        parameters[self._model.prices] = self._prices.at(setpoint.steady, setpoint.parameters, scales)
-        return replace(setpoint, parameters=parameters)
+    def _priced(self, parameters: Array, found: Equilibrium, scaling: Scaling | None = None) -> Setpoint:
+        if self._model.document.flat.priced:
+            scales = (scaling or self._scaler.at_rest(self._undesigned(parameters, found))).variables
+            prices, parameters = self._prices.at(found.point, parameters, scales), parameters.copy()
+            parameters[self._model.prices] = prices
+        return self._undesigned(parameters, found)
 
     def _designed(self, setpoint: Setpoint) -> Setpoint:
         if not self._terminal.size:
@@ -136,11 +135,13 @@ class Setpoints:
             setpoint, regulator=self._terminal.kind.design(setpoint, self._scaler.at_rest(setpoint))
         )
 
-    def _may_keep_design(self, earlier: Setpoint, parameters: Array) -> bool:
-        """Only where estimates alone have changed. The user's own changes get a new one."""
+    def _may_keep_design(self, earlier: Setpoint, setpoint: Setpoint, scaling: Scaling) -> bool:
+        """Not where a change by the user makes the equilibrium jump."""
         if not self._terminal.size or earlier.fault:
             return False
-        return not any((parameters != earlier.parameters)[self._set_by_the_user].tolist())
+        if not any((setpoint.parameters != earlier.parameters)[self._set_by_the_user].tolist()):
+            return True
+        return all((np.abs(setpoint.steady - earlier.steady) <= FAR_OFF * scaling.variables).tolist())
 
     def _undesigned(self, parameters: Array, found: Equilibrium, fault: str = "") -> Setpoint:
         steady, regulator = found.point, np.zeros(self._terminal.size)
@@ -178,6 +179,10 @@ class Setpoints:
         )
         finite = [ca.densify(ca.if_else(ca.fabs(costs) < np.inf, costs, 0)) for costs in both]
         return Buffered(ca.Function("at_rest", [model.e, model.p, regulator], finite))
+
+    @cached_property
+    def _storage(self) -> StorageSlopes:
+        return StorageSlopes(self._model)
 
     @cached_property
     def _prices(self) -> PinPrices:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from momp_engine.model import Deviations
-from momp_engine.numerics import BATCH, Array, Indices, both_ways, lengths, unit_rows
+from momp_engine.numerics import BATCH, Array, Indices, lengths, unit_rows
 from momp_engine.numerics.tolerances import ACTIVE
 from momp_engine.terminal.counterexamples import DECREASE, climb, samples, worst
 from momp_engine.terminal.lqr.laws import Law
@@ -73,17 +73,6 @@ class Ellipsoids:
             if radius**2 < 1e3 * self._noise:  # In a smaller set, round-off would hide any fault.
                 break
         return 0.0
-
-    def passes_probes(self, level: float) -> bool:
-        """A quick test of a set that the search has confirmed nearby: on its rim and halfway there, along the
-        axes of what the decrease has to spare, and toward the constraints."""
-        if self._plant.closed_form or not self._law.decreases:
-            return self._law.decreases
-        axes = np.linalg.eigh(self._spare)[1]
-        rim = np.sqrt(level) * both_ways(
-            unit_rows(np.vstack([axes.T, self._lift, self._plant.normals @ self._lift]))
-        )
-        return bool(self.excess(np.vstack([rim, rim / 2]))[0].max() <= 0)
 
     def excess(self, points: Array) -> tuple[Array, Array, Array]:
         """How far each point breaks each condition: −1 at the centre, 0 at the limit, inf where undefined.

@@ -33,11 +33,6 @@ class Law:
         """z → (z, v)."""
         return _lift(self.gain)
 
-    @property
-    def decreases(self) -> bool:
-        """Whether F pays for the stage cost, to second order and up to round-off."""
-        return bool(np.linalg.eigvalsh(self.spare + 1e-7 * self.fall)[0] > -1e-10)
-
 
 class Laws:
     """The laws for one equilibrium, after Amrit, Rawlings and Angeli where the cost has a gradient."""
@@ -77,7 +72,7 @@ class Laws:
         closed = np.hstack(plant.linearisation) @ lift
         if np.abs(np.linalg.eigvals(closed)).max() >= 1 - 1e-10:
             return None
-        gradient = cost_gradient(plant.gradient, gain, closed)
+        gradient = _cost_gradient(plant.gradient, gain, closed)
         if np.abs(gradient - self._multiplier).max() > 1e-9 * (1 + np.abs(gradient).max()):
             hessian = plant.curvature(gradient)
             weights = self._weights(hessian, weighting)
@@ -99,15 +94,7 @@ class Laws:
         return weights
 
 
-def carried_law(plant: Deviations, matrix: Array, gain: Array) -> Law:
-    """The law with this P and K, which were designed for another equilibrium."""
-    lift = _lift(gain)
-    closed = np.hstack(plant.linearisation) @ lift
-    gradient, fall = cost_gradient(plant.gradient, gain, closed), matrix - closed.T @ matrix @ closed
-    return Law(matrix, gradient, gain, fall, fall - lift.T @ plant.curvature(gradient) @ lift)
-
-
-def cost_gradient(gradient: Array, gain: Array, closed: Array) -> Array:
+def _cost_gradient(gradient: Array, gain: Array, closed: Array) -> Array:
     """q, which cancels ℓ₁'s `gradient` to first order. At the best steady state it is the multiplier."""
     n = len(closed)
     return np.linalg.solve(np.eye(n) - closed.T, gradient[:n] + gradient[n:] @ gain).astype(float)
