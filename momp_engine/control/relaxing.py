@@ -10,7 +10,7 @@ constraints cannot be kept, it first minimises the sum of their excesses. Input 
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -18,6 +18,7 @@ import numpy as np
 from momp_engine.control.rules import Min
 from momp_engine.control.selection import Limited
 from momp_engine.model import STABILISING
+from momp_engine.numerics import immutable
 from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.solving import (
     AllowedPlans,
@@ -41,7 +42,7 @@ SEEDS = range(2, 40)  # Those with random inputs.
 PERIOD = 16  # Steps between two searches, while the steps stay relaxed.
 
 
-@dataclass(frozen=True)
+@immutable
 class Relaxed:
     evaluation: Evaluation  # With the values and errors of the problem as written.
     converged: bool

@@ -12,10 +12,11 @@ steps is there a search, for a price that has stopped falling and for plans on a
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 from momp_engine.control.relaxing import PERIOD, Relaxed, admissible_plan
 from momp_engine.model import STABILISING
+from momp_engine.numerics import immutable
 from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.solving import (
     AllowedPlans,
@@ -38,7 +39,7 @@ RAISES = 4  # Of the penalty, in one step.
 PRICED, PENALTY = "as written", "penalty "
 
 
-@dataclass(frozen=True)
+@immutable
 class WayBack:
     admissible: Evaluation | None = None  # None: no plan was found, or none that is worth looking for.
     price: float | None = None  # V − R, if it is a reason to stay relaxed.

@@ -5,8 +5,8 @@ much of what a disturbance has added to the least J₁. The real loop has an acc
 """
 
 import math
-from dataclasses import dataclass
 
+from momp_engine.numerics import immutable
 from momp_engine.solving import Plan
 
 TOLERATED = 0.05  # Beyond σ times the shadow's cost, so that a loop that costs just that is left alone.
@@ -14,7 +14,7 @@ STEPS = 15  # A share of 1 is the allowed cost of so many steps.
 FULL = 2.0  # Neither savings nor debts go beyond it, so that the distant past is forgotten.
 
 
-@dataclass(frozen=True)
+@immutable
 class Shadow:
     plan: Plan  # Its comparison plan.
     share: float = FULL  # What the real loop has left unspent. Relative, so it shrinks as the plant settles.

@@ -1,7 +1,7 @@
 """One step of the estimator: predict, judge the readings, update. Like the controller, it holds no state."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from momp_engine.estimation.samples import SampleModel
 from momp_engine.estimation.sensors import Gate, Reading, Repeats, judge
 from momp_engine.estimation.tuning import Tuning, tuned
 from momp_engine.model import Model
-from momp_engine.numerics import Array, named, wrapped
+from momp_engine.numerics import Array, immutable, named, wrapped
 from momp_engine.results import Estimate
 
 JUMP = 10.0  # After a jump, the states are as unsure as this many times its size,
@@ -22,7 +22,7 @@ SURPRISE = 0.5  # Of a sensor's noise. With smaller innovations the plant counts
 EXACT = 1e-9  # Of scale: the noise on a state that is sent whole.
 
 
-@dataclass(frozen=True)
+@immutable
 class Knowledge:
     """The estimator's memory."""
 

@@ -6,21 +6,19 @@ within the bounds, by Gauss-Newton steps on the whole path. The arrival cost (zÌ
 which takes in each sample as it leaves the window and is linearised along the path.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.linalg.lapack import dtpqrt, dtrtrs
 from scipy.optimize import nnls
 
 from momp_engine.estimation.kalman import Belief, Filter
-from momp_engine.numerics import Array, Indices, lengths, triangle
+from momp_engine.numerics import Array, Indices, immutable, lengths, triangle
 
 ITERATIONS = 12
 SETTLED = 0.02  # A step, in standard deviations of the estimate. The next would be far smaller.
 USABLE = 1.0  # The same, where the iterations are used up.
 
 
-@dataclass(frozen=True)
+@immutable
 class Window:
     """One row a sample, the oldest first."""
 

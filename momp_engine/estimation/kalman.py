@@ -1,7 +1,6 @@
 """The extended Kalman filter, in square-root form: a covariance is S·Sᵀ, and so symmetric and positive."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.lapack import dtrtrs
@@ -9,13 +8,13 @@ from scipy.linalg.lapack import dtrtrs
 from momp_engine.estimation.rivals import turn_at
 from momp_engine.estimation.samples import SampleModel
 from momp_engine.estimation.tuning import MOST_DRIFT, Tuning
-from momp_engine.numerics import Array, lengths, triangle
+from momp_engine.numerics import Array, immutable, lengths, triangle
 
 WIDEST = 1e6  # Times the first guess's spread. What no sensor sees must not grow until it overflows.
 VAGUEST = 2.0  # The same for a constant, lest it leap when the plant moves after a long rest.
 
 
-@dataclass(frozen=True)
+@immutable
 class Belief:
     sample: Array  # With the unknowns at their means.
     root: Array  # S, one row an unknown.

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
+
+from momp_engine.numerics import immutable
 
 GATE = 5.0  # Standard deviations. Normal noise goes beyond that once in two million readings,
 DRIFT = 3.0  # and about as seldom beyond this, twice in a row to one side.
@@ -32,7 +33,7 @@ class Reading(NamedTuple):
     high: float
 
 
-@dataclass(frozen=True)
+@immutable
 class Gate:
     """Tells one sensor's wild readings from real jumps. A reading that is not rejected is *used*."""
 
@@ -83,7 +84,7 @@ class Gate:
         return Gate(reading.value, *latest, surprise, excess, 0, unsettled, rejections)
 
 
-@dataclass(frozen=True)
+@immutable
 class Repeats:
     """Tells a stuck sensor from one that rounds or has no noise, which may rightly repeat itself at rest."""
 

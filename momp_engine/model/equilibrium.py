@@ -1,6 +1,6 @@
 """The equilibrium: the steady state of least first stage cost that keeps the pins, nearest to the plant."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import compress
 
@@ -15,6 +15,7 @@ from momp_engine.model.scaling import GRADED, SAMPLE_RADIUS, Scaler, Scaling, sp
 from momp_engine.model.setpoint import Setpoint
 from momp_engine.model.steady_newton import LARGEST, Aims, SteadyNewton
 from momp_engine.model.steady_program import FIRM_PULL, Region, SteadyProgram
+from momp_engine.numerics import immutable
 from momp_engine.numerics.arrays import Array, named
 from momp_engine.numerics.buffered import Buffered, column, rows as chosen_rows
 from momp_engine.numerics.recent import Recent
@@ -38,7 +39,7 @@ GIVES_WAY = 1e-8  # The weight of a pin that is not measured, beside those that 
 MISSED = 1e-2  # Of size.
 
 
-@dataclass(frozen=True)
+@immutable
 class Equilibrium:
     point: Array
     moved: bool  # The pins admit no steady state, so this is the nearest to them.

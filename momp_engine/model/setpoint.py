@@ -1,11 +1,10 @@
 """Where plans are to end."""
 
-from dataclasses import dataclass
-
+from momp_engine.numerics import immutable
 from momp_engine.numerics.arrays import Array
 
 
-@dataclass(frozen=True)
+@immutable
 class Setpoint:
     """The equilibrium and the terminal condition, for the parameters at the end of the horizon."""
 

@@ -5,21 +5,20 @@ On arrays this small a NumPy call costs more than its work, so CasADi does all b
 """
 
 import math
-from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
 from scipy.linalg.lapack import dgesv, dpotrf, dsyevd, dtrtri
 
 from momp_engine.model import STABILISING, Model, Scaling
-from momp_engine.numerics import Array, Buffered
+from momp_engine.numerics import Array, Buffered, immutable
 from momp_engine.numerics.tolerances import ACTIVE
 from momp_engine.terminal.lqr.design import Regulator
 
 STEP = 1e-4  # Of scale, for the curvature as a difference of gradients.
 
 
-@dataclass(frozen=True)
+@immutable
 class Fit:
     """A regulator whose cost falls as it must near this equilibrium, to second order."""
 
