@@ -92,7 +92,7 @@ def observe(
             forecast = parameter_window(model, memory.forecasts, instance.horizon, memory.k)[0]
             if past.knowledge:
                 forecast = problem.estimator.with_estimates(forecast, past.knowledge)
-            expected = None if np.array_equal(forecast, window) else forecast
+            expected = None if forecast.tobytes() == window.tobytes() else forecast
     warnings += _setpoint_warnings(problem, instance.setpoint)
     return Observation(
         memory, measurement, forecasts, instance, bounds, stale, warnings, miss, expected, known

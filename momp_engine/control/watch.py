@@ -109,7 +109,7 @@ def noticed(model: Model, miss: Array | None, motion: Array, instance: Instance)
     scales = instance.scaling.variables[states]
     least = ADMISSIBLE + INTEGRATOR * max((np.abs(motion[states]) / scales).tolist())
     counts = np.abs(miss[states]) > least * scales
-    return np.nan_to_num(miss[states] * counts) if any(counts.tolist()) else None
+    return np.where(counts, miss[states], 0) if any(counts.tolist()) else None
 
 
 def _stands(model: Model, chosen: Evaluation, instance: Instance) -> bool:

@@ -63,10 +63,15 @@ class Search:
         """The number of unknowns in a solve."""
         return self.methods.size
 
+    @property
+    def halfway(self) -> float:
+        """From now to the deadline."""
+        return (time.monotonic() + self.deadline) / 2
+
     def briefly(self) -> "Search":
         """For solves that the step can do without: the same, with half of the time that is left."""
-        brief, now = copy(self), time.monotonic()
-        brief.deadline = now + (self.deadline - now) / 2
+        brief = copy(self)
+        brief.deadline = self.halfway
         return brief
 
     @contextmanager
