@@ -65,18 +65,18 @@ def iterate(
     assert past is not None
     assert bounds is not None
     shadow, offered = past.shadow or Shadow(past.comparison), bounds
-    now = _least(plans, bounds)
+    now, rotated = _least(plans, bounds), _Rotated(problem, instance)
     followed = _followed(problem, seen, plans, shadow)
     if seen.disturbed:
         with suppress(Unsolved):
-            offered = _offered(problem, seen, plans, shadow, followed, allowance)
+            offered = _offered(problem, seen, plans, shadow, followed, rotated, allowance)
 
     iteration = algorithm.iterate(plans, offered, rule, bounded)
     if seen.disturbed:
         iteration = _with_bounds_as_used(instance, iteration, bounds)
 
     best = followed or now  # A shadow that is new, or has no plan, starts from the real state.
-    spent, least = (_rotated_stage(problem, instance, one.evaluation) for one in (iteration.chosen, best))
+    spent, least = rotated.stage(iteration.chosen.evaluation), rotated.stage(best.evaluation)
     following = shadow.after(
         algorithm.comparison_plan(best.evaluation), spent, _times(allowance, least, instance)
     )
@@ -102,7 +102,10 @@ def accepted(
         least = _least(AllowedPlans(plans.search.briefly(), chosen.plan, plans.warm), chosen.values).values
     except Unsolved:
         return UNTOLD
-    price, base = (chosen.values - least)[STABILISING], abs(_rotated(problem, instance, least))
+    price, base = (
+        (chosen.values - least)[STABILISING],
+        abs(_Rotated(problem, instance).total(instance.state, least)),
+    )
     nothing = SAME_OPTIMUM * instance.scales[STABILISING]
     if max(price, base) <= nothing:
         return UNTOLD
@@ -126,6 +129,7 @@ def _offered(
     plans: AllowedPlans,
     shadow: Shadow,
     followed: Solution | None,
+    rotated: "_Rotated",
     allowance: float,
 ) -> Array:
     """The bounds of a disturbed step."""
@@ -147,13 +151,16 @@ def _offered(
     offered[:count] += np.maximum(
         added - instance.horizon * (instance.setpoint.costs - expected.setpoint.costs), 0
     )
-    rotated = _rotated(problem, instance, now.values)
-    attainable = _rotated(problem, replace(instance, state=best.plan.states[0]), best.values)
-    carried = bounds[STABILISING] + _slope(problem, instance) @ (instance.state - expected.state)
-    offered[STABILISING] = now.values[STABILISING] + room(
-        carried - now.values[STABILISING],
-        rotated,
-        rotated - _rotated(problem, expected, before),
+    least, attainable = (
+        rotated.total(instance.state, now.values),
+        rotated.total(best.plan.states[0], best.values),
+    )
+    carried = bounds.item(STABILISING) + float(rotated.slope.dot(instance.state - expected.state))
+    then = rotated if expected.setpoint is instance.setpoint else _Rotated(problem, expected)
+    offered[STABILISING] = now.values.item(STABILISING) + room(
+        carried - now.values.item(STABILISING),
+        least,
+        least - then.total(expected.state, before),
         shadow.affordable(allowance * attainable),
         allowance,
     )
@@ -162,15 +169,15 @@ def _offered(
 
 def _times(sigma: float, excess: float, instance: Instance) -> float:
     """σ times a rotated cost. Under a moving forecast that can stay negative, and then its size counts."""
-    moving = (instance.window != instance.window[0]).any()
-    return excess + (sigma - 1) * (abs(excess) if moving else excess)
+    turns = excess < 0 and (instance.window != instance.window[0]).any()
+    return excess + (sigma - 1) * (-excess if turns else excess)
 
 
 def _least_at(
     problem: OptimalControlProblem, seen: Observation, plans: AllowedPlans, instance: Instance, guess: Plan
 ) -> Solution:
     assert seen.bounds is not None
-    search = problem.search(instance, plans.search.briefly().deadline)
+    search = problem.search(instance, plans.search.halfway)
     return _least(AllowedPlans(search, guess, seen.warm), seen.bounds)
 
 
@@ -189,16 +196,18 @@ def _with_bounds_as_used(instance: Instance, iteration: Iteration, before: Array
     return replace(iteration, bounds=used)
 
 
-def _rotated_stage(problem: OptimalControlProblem, instance: Instance, plan: Evaluation) -> float:
-    stored = _slope(problem, instance) @ (plan.next_state - plan.plan.states[0])
-    return float(plan.first_costs[STABILISING] - instance.setpoint.costs[STABILISING] + stored)
+class _Rotated:
+    """The first objective's rotated costs, about one instance's set point."""
 
+    def __init__(self, problem: OptimalControlProblem, instance: Instance) -> None:
+        setpoint = instance.setpoint
+        self.slope = problem.setpoints.storage_slope(setpoint, instance.scaling)
+        self._steady, self._stage = setpoint.steady[problem.model.at.x], setpoint.costs.item(STABILISING)
+        self._resting = setpoint.resting(instance.horizon).item(STABILISING)
 
-def _rotated(problem: OptimalControlProblem, instance: Instance, values: Array) -> float:
-    setpoint = instance.setpoint
-    stored = _slope(problem, instance) @ (instance.state - setpoint.steady[problem.model.at.x])
-    return float((values[STABILISING] - setpoint.resting(instance.horizon)[STABILISING]) - stored)
+    def stage(self, plan: Evaluation) -> float:
+        stored = float(self.slope.dot(plan.next_state - plan.plan.states[0]))
+        return plan.first_costs.item(STABILISING) - self._stage + stored
 
-
-def _slope(problem: OptimalControlProblem, instance: Instance) -> Array:
-    return problem.setpoints.storage_slope(instance.setpoint, instance.scaling)
+    def total(self, state: Array, values: Array) -> float:
+        return values.item(STABILISING) - self._resting - float(self.slope.dot(state - self._steady))

@@ -64,7 +64,7 @@ def way_back(
             with suppress(Unsolved):
                 return _priced(search.briefly(), own, own, warm, earlier)
         # A plan that does not lead to the set has been brought as near to it as can be.
-        dear, kept = _surely_dear(problem, search.briefly(), own, warm) if may_wait else (True, kept)
+        dear, kept = _surely_dear(problem, search, own, warm) if may_wait else (True, kept)
         if dear and again % PERIOD:
             return WayBack(warm=kept)
     admissible = own if own.admissible else admissible_plan(problem, search.briefly(), own.plan, again)
@@ -95,7 +95,7 @@ def _surely_dear(
     problem: OptimalControlProblem, search: Search, relaxed: Evaluation, warm: WarmStarts
 ) -> tuple[bool, WarmStarts]:
     """Raises the penalty, a power of 2, until it shows that the price is dear or the plan is in the set."""
-    instance, kind, plan = search.instance, problem.penalised, relaxed.plan
+    instance, deadline, kind, plan = search.instance, search.halfway, problem.penalised, relaxed.plan
     setpoint, scaling, dear = instance.setpoint, instance.scaling, _dear(instance, relaxed)
     name = next((slot.partition(": ")[0] for slot in warm if slot.startswith(PENALTY)), "")
     power, starts = int(name.removeprefix(PENALTY)) if name else -math.inf, _taken(name, warm)
@@ -107,7 +107,7 @@ def _surely_dear(
         power = max(power, round(math.log2(needed)))
         penalised = replace(setpoint, regulator=kind.numbers(setpoint, scaling, 2.0**power))
         plans = AllowedPlans(
-            problem.search(replace(instance, setpoint=penalised), search.deadline, PENALISED), None, starts
+            problem.search(replace(instance, setpoint=penalised), deadline, PENALISED), None, starts
         )
         plans.guess = plan
         try:

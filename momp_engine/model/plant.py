@@ -17,6 +17,7 @@ from momp_engine.model.symbols import Symbols
 from momp_engine.numerics import Array, Batched, Buffered, column, equations
 
 NO_BOUND = 1e19  # Solvers' customary stand-in for infinity.
+SMALL = 16  # States and inputs.
 STABILISING = 0  # The objective that the equilibrium and the terminal condition are for: the paper's J₁.
 
 
@@ -132,6 +133,11 @@ class Model:
             return {}
         point = self.at.point(np.array([flat.initial_state[name] for name in self.states]), idle)
         return {} if self.drift_at(point, self.defaults)[0].any() else delayed
+
+    def buffered(self, name: str, arguments: list[ca.MX], *results: ca.MX) -> Buffered:
+        """Of matrix expressions. For a small plant they run quicker written out as scalars."""
+        function = ca.Function(name, arguments, list(map(ca.densify, results)))
+        return Buffered(function.expand() if self.e.numel() <= SMALL and not self.knots else function)
 
     def prepare(self) -> None:
         """Builds `step` and `linearise` now."""

@@ -5,14 +5,15 @@ import math
 import casadi as ca
 import numpy as np
 from scipy.linalg import null_space
-from scipy.linalg.lapack import dgelss
+from scipy.linalg.lapack import dgeqrf, dtrtrs
 from scipy.optimize import nnls
 
 from momp_engine.model.deviations import Deviations
+from momp_engine.model.pin_prices import FULL_RANK
 from momp_engine.model.plant import STABILISING, Model
 from momp_engine.model.scaling import Scaling
 from momp_engine.model.setpoint import Setpoint
-from momp_engine.numerics import Array, Buffered
+from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import ACTIVE
 
 
@@ -77,26 +78,26 @@ class StorageSlopes:
         gradient, excess = slopes(steady, p, steady)
         slack = ca.vertcat(ca.fmin(steady - model.lower, model.upper - steady) / sizes, -excess / row_scales)
         verdicts = ca.vertcat(ca.mmin(beside >= values(steady, p, steady)), ca.mmin(slack > ACTIVE))
-        results = [ca.densify(each) for each in (verdicts, gradient * sizes)]
+        x = model.at.x
+        following = model.advance(steady[x], steady[model.at.inputs], p, sizes[x])
+        balance = ca.diag(1 / sizes[x]) @ ca.jacobian(following - steady[x], steady) @ ca.diag(sizes)
+        squares = ca.horzcat(balance.T, -gradient * sizes)  # Least squares for the multiplier.
+        verdicts = ca.vertcat(verdicts, ca.sum1(ca.vec(squares)))
         self._model, self._local = (
             model,
-            Buffered(ca.Function("local", [steady, p, sizes, row_scales], results)),
+            model.buffered("local", [steady, p, sizes, row_scales], verdicts, squares),
         )
-        self._identity = np.eye(model.nx, size)
 
     def at(self, setpoint: Setpoint, scaling: Scaling) -> Array:
-        model, steady, sizes, x = self._model, setpoint.steady, scaling.variables, self._model.at.x
-        verdicts, gradient = self._local(steady, setpoint.parameters, sizes, scaling.constraints)
-        tracking, unlimited = verdicts.tolist()
-        if tracking:  # Such a cost needs none, even with a kink.
-            return np.zeros(model.nx)
-        jacobian = model.linearise(steady[x], steady[model.at.inputs], setpoint.parameters, sizes[x])
-        balance = (np.concatenate(jacobian, axis=1) - self._identity) * sizes / sizes[x, None]
-        if not math.isfinite(balance.sum() + sum(gradient.tolist())):
-            return np.zeros(model.nx)
-        if unlimited and not model.integers.any:
-            multiplier = dgelss(balance.T, -gradient, 1e-12)[1][x]
+        model, n, sizes = self._model, self._model.nx, scaling.variables
+        verdicts, squares = self._local(setpoint.steady, setpoint.parameters, sizes, scaling.constraints)
+        tracking, unlimited, checksum = verdicts.tolist()
+        if tracking or not math.isfinite(checksum):  # A tracking cost needs none, even with a kink.
+            return np.zeros(n)
+        factor = dgeqrf(squares.reshape(n + 1, -1).T, overwrite_a=1)[0]
+        if unlimited and not model.integers.any and min(map(abs, factor.diagonal().tolist()[:n])) > FULL_RANK:
+            multiplier = dtrtrs(factor[:n, :n], factor[:n, n])[0]
         else:
             plant = Deviations(model, setpoint, scaling)
             multiplier = Stationarity(plant).multiplier * plant.cost_unit
-        return np.asarray(multiplier / sizes[x])
+        return np.asarray(multiplier / sizes[:n])

@@ -45,7 +45,9 @@ class Probes:
         self._centre = self._values(self._steady, *self._shared)
         jacobian, pull, self._normals = slopes(self._steady, *self._shared)
         self._closed = jacobian @ self._lift
-        self._slope = _buffered([self._given], ca.MX.eye(nx) - self._closed, self._lift.T @ pull)
+        self._slope = model.buffered(
+            "slope", [self._given], ca.MX.eye(nx) - self._closed, self._lift.T @ pull
+        )
         point = ca.vertcat(model.x, model.u)
         varying = [ca.depends_on(row, point) for row in model.constraints(*model.stage).nonzeros()]
         self._varying = np.array(varying, dtype=bool)
@@ -112,7 +114,9 @@ class Probes:
         limited = ca.dot(1 - loose, ca.DM(np.append(free, self._varying & ~model.soft) * 1.0))
         share = ca.trace(spare) / ca.trace(fall + tolerance)
         figures = ca.vertcat(ca.sum1(ca.vec(spare)) + ca.sum1(reaches), limited, ca.mmax(reaches), share)
-        return _buffered([self._given, basis], fall + tolerance, spare + tolerance, toward.T, figures)
+        return model.buffered(
+            "forms", [self._given, basis], fall + tolerance, spare + tolerance, toward.T, figures
+        )
 
     def _faults_function(self) -> Buffered:
         model, nx, gradient = self._model, self._model.nx, self._gradient
@@ -135,7 +139,8 @@ class Probes:
         stage = costs - self._centre[1] + gradient.T @ (following - moves)
         binding = ca.repmat(self._loose * ca.DM(self._varying * 1.0), 1, count)
         holds = ca.vertcat(rise + stage, rise, ca.if_else(binding, rows, 0)) <= 0  # Not where it is NaN.
-        return _buffered([self._given, basis, fall, directions, level], ca.sum1(ca.vec(1 - holds)))
+        arguments = [self._given, basis, fall, directions, level]
+        return Buffered(ca.Function("faults", arguments, [ca.densify(ca.sum1(ca.vec(1 - holds)))]))
 
 
 def _plant(model: Model) -> tuple[ca.Function, ca.Function, ca.Function]:
@@ -155,7 +160,3 @@ def _plant(model: Model) -> tuple[ca.Function, ca.Function, ca.Function]:
         ),
         ca.Function("pull", arguments, [ca.gradient(cost + ca.dot(gradient, following), point)]),
     )
-
-
-def _buffered(arguments: list[ca.MX], *results: ca.MX) -> Buffered:
-    return Buffered(ca.Function("probe", arguments, list(map(ca.densify, results))))
