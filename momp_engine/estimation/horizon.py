@@ -6,12 +6,14 @@ within the bounds, by Gauss-Newton steps on the whole path. The arrival cost (z�
 which takes in each sample as it leaves the window and is linearised along the path.
 """
 
+import math
+
 import numpy as np
-from scipy.linalg.lapack import dtpqrt, dtrtrs
+from scipy.linalg.lapack import dgeqrf, dormqr, dtrtrs
 from scipy.optimize import nnls
 
 from momp_engine.estimation.kalman import Belief, Filter
-from momp_engine.numerics import Array, Indices, immutable, lengths, triangle
+from momp_engine.numerics import Array, immutable, lengths, triangle
 
 ITERATIONS = 12
 SETTLED = 0.02  # A step, in standard deviations of the estimate. The next would be far smaller.
@@ -52,63 +54,65 @@ class Window:
         They are measured by `stds`, the filter's.
         """
         places, path, units = kalman.places, self.path.copy(), stds + 1e-12 * kalman.tuning.spread
-        path[:, places] = kalman.clipped(path[:, places])
-        drives = self._drives(places, kalman.carry)
+        path[:, places] = now = kalman.clipped(path[:, places])
+        inputs = path[:, kalman.plant.model.at.inputs].copy()
+        inputs[:-1] = inputs[1:]  # Those that lead on from each sample. The last one is not used.
+        along, drives, tuning = kalman.unknowns.along(len(path)), self._drives(kalman), kalman.tuning
         for _ in range(ITERATIONS):
-            offsets, gains = _condensed(kalman, path, drives)
-            if (reduced := self._reduced(kalman, path, offsets, gains)) is None:
+            moves, reads = along(path, inputs, self.readings, tuning.sensor_noise, tuning.scales)
+            gains = _condensed(moves.reshape(*drives.shape[:2], -1), drives)
+            fit = _Fit((reads.reshape(len(path), -1, gains.shape[1]) @ gains).reshape(-1, gains.shape[2]))
+            gains = gains[:, :-1]
+            best = gains @ fit.unknowns
+            if not math.isfinite(best.sum()):
                 return None
-            factor = reduced[:-1, :-1]
-            best = offsets + gains @ dtrtrs(factor, reduced[:-1, -1])[0]
-            if (kalman.clipped(best) != best).any():
-                best = _within(best, _roots(factor, gains), kalman.lower, kalman.upper)
-            step = 0.0 if kalman.plant.linear else np.abs((best - path[:, places]) / units).max()
-            path[:, places] = best
+            if kalman.clipped(best).tobytes() != best.tobytes():
+                best = _within(best, fit.roots(gains.reshape(best.size, -1)), kalman.lower, kalman.upper)
+            step = 0.0 if kalman.plant.linear else np.abs((best - now) / units).max()
+            path[:, places] = now = best
             if step < SETTLED:
                 break
         if not (step < USABLE and kalman.is_defined(path[-1])):
             return None
-        root = triangle(_roots(factor, gains[-1]).T).T
+        root = triangle(fit.roots(gains[-1]).T).T
         return Window(self.arrival, path, self.readings, self.noise), Belief(path[-1], root)
 
-    def _reduced(self, kalman: Filter, path: Array, offsets: Array, gains: Array) -> Array | None:
-        """[R, c] above one more row, where the linearised cost is ‖R·(a, w₁, w₂, …) − c‖² and a constant."""
-        noise, used = kalman.tuning.sensor_noise, np.isfinite(self.readings)
-        expected, slopes = kalman.plant.read(path)
-        slopes = slopes.take(kalman.index, axis=2) / noise[:, None]
-        misses = (self.readings - expected) / noise - np.matvec(slopes, offsets - path[:, kalman.places])
-        rows = np.concatenate([(slopes @ gains)[used], misses[used][:, None]], axis=1)
-        if not np.isfinite(rows.sum() + offsets.sum()):
-            return None
-        prior = np.eye(rows.shape[1], order="F")
-        return dtpqrt(0, min(8, len(prior)), prior, rows, overwrite_a=1)[0] if len(rows) else prior
-
-    def _drives(self, places: Indices, carry: Array) -> Array:
-        """What (a, w₁, w₂, …, 1) adds to each sample directly. It is the same along every path."""
+    def _drives(self, kalman: Filter) -> Array:
+        """What (a, w₁, w₂, …, 1) adds to each sample's (z, 1) directly. It is the same along every path."""
         count, size = self.noise.shape
-        drives, samples = np.zeros((count, size, count * size + 1)), np.arange(count)
-        drives[:, :, :-1].reshape(count, size, count, size)[samples, :, samples] = carry * self.noise[:, None]
-        drives[0, :, :size], drives[0, :, -1] = self.arrival.root, self.arrival.sample[places]
+        drives, samples = np.zeros((count, size + 1, count * size + 1)), np.arange(count)
+        blocks = drives[:, :-1, :-1].reshape(count, size, count, size)
+        blocks[samples, :, samples] = kalman.carry * self.noise[:, None]
+        drives[0, :-1, :size], drives[0, :-1, -1] = self.arrival.root, self.arrival.sample[kalman.places]
+        drives[0, -1, -1] = 1
         return drives
 
 
-def _condensed(kalman: Filter, path: Array, drives: Array) -> tuple[Array, Array]:
-    """cⱼ and Gⱼ in zⱼ = cⱼ + Gⱼ·(a, w₁, w₂, …), for the model that is linearised along the path."""
-    both, n = drives.copy(), kalman.n
-    both[:, n:] = drives[:, n:].cumsum(axis=0)  # The constants only gather their drifts.
-    if len(path) > 1:
-        inputs = path[1:, kalman.plant.model.at.inputs]
-        following, slopes = kalman.plant.advance(path[:-1], inputs, kalman.tuning.scales)
-        slopes = slopes.take(kalman.index, axis=2)
-        both[1:, :n, -1] = following[:, :n] - np.matvec(slopes, path[:-1, kalman.places])
-        for slope, earlier, states in zip(slopes, both, both[1:, :n], strict=False):
-            states += slope.dot(earlier)
-    return both[:, :, -1], both[:, :, :-1]
+def _condensed(moves: Array, drives: Array) -> Array:
+    """Gⱼ in (zⱼ, 1) = Gⱼ·(a, w₁, w₂, …, 1), for the model that is linearised along the path."""
+    gains = drives.copy()
+    for move, earlier, later in zip(moves, gains, gains[1:], strict=False):
+        later += move.dot(earlier)
+    return gains
 
 
-def _roots(factor: Array, gains: Array) -> Array:
-    """G·R⁻¹, the root of those unknowns' covariance."""
-    return np.asarray(dtrtrs(factor, gains.reshape(-1, len(factor)).T, trans=1)[0].T)
+class _Fit:
+    """The least ‖v‖² + ‖e‖² with rows·(v, 1) + e = 0. Its factors have only the readings' size."""
+
+    def __init__(self, rows: Array) -> None:
+        count, size = len(rows), rows.shape[1] - 1
+        self._count = count
+        equations = np.concatenate([rows[:, :-1], np.eye(count)], axis=1)
+        self._factors = dgeqrf(equations.T, lwork=32 * count, overwrite_a=1)[:2]
+        rotated = np.zeros((size + count, 1))
+        rotated[:count, 0] = dtrtrs(self._factors[0][:count], -rows[:, -1], trans=1)[0]
+        self.unknowns: Array = dormqr("L", "N", *self._factors, rotated, 1)[0][: size + 1, 0]
+        self.unknowns[-1] = 1  # So it is (v, 1).
+
+    def roots(self, gains: Array) -> Array:
+        """The root of the covariance of gains·(v, 1)."""
+        padded = np.concatenate([gains[:, :-1], np.zeros((len(gains), self._count))], axis=1)
+        return np.asarray(dormqr("L", "T", *self._factors, padded.T, len(gains))[0][self._count :].T)
 
 
 def _within(means: Array, roots: Array, lower: Array, upper: Array) -> Array:

@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dtrtrs
 from momp_engine.estimation.rivals import turn_at
 from momp_engine.estimation.samples import SampleModel
 from momp_engine.estimation.tuning import MOST_DRIFT, Tuning
-from momp_engine.numerics import Array, immutable, lengths, triangle
+from momp_engine.numerics import Array, immutable, triangle
 
 WIDEST = 1e6  # Times the first guess's spread. What no sensor sees must not grow until it overflows.
 VAGUEST = 2.0  # The same for a constant, lest it leap when the plant moves after a long rest.
@@ -21,13 +21,13 @@ class Belief:
 
     @property
     def std(self) -> Array:
-        return lengths(self.root)[:, 0]
+        return np.asarray(np.sqrt(np.vecdot(self.root, self.root)))
 
 
 class Filter:
     def __init__(self, plant: SampleModel, tuning: Tuning) -> None:
         self.plant, self.tuning, self.n = plant, tuning, plant.n
-        self._unknowns = unknowns = plant.unknowns(tuple(tuning.unknowns))
+        self.unknowns = unknowns = plant.unknowns(tuple(tuning.unknowns))
         self.index, self.places, self.carry = unknowns.index, unknowns.places, unknowns.carry
         self.lower, self.upper = unknowns.lower, unknowns.upper
         self.constants = self.places[self.n :] - plant.parameters.start  # Among the parameters.
@@ -44,7 +44,7 @@ class Filter:
         """
         tuning, mean, (size, width) = self.tuning, belief.sample, belief.root.shape
         start, drive = mean if about is None else about, tuning.noise if noise is None else noise
-        forward = self._unknowns.forward(width)
+        forward = self.unknowns.forward(width)
         sample, root = forward(mean, start, known, belief.root, drive, self._widest, tuning.scales)
         if noise is None and (turn := turn_at(self.plant, tuning, sample)).waiting:
             return self.predicted(belief, known, turn.noise, about)
@@ -52,7 +52,7 @@ class Filter:
 
     def compared(self, belief: Belief, values: Array) -> tuple[Array, Array]:
         """Rows of the expected readings, the innovations and their standard deviations; and the slopes."""
-        tuning, compared = self.tuning, self._unknowns.compared(belief.root.shape[1])
+        tuning, compared = self.tuning, self.unknowns.compared(belief.root.shape[1])
         rows, slopes = compared(
             belief.sample, belief.root, values, tuning.sensor_noise, tuning.sensor_periods
         )
@@ -82,12 +82,12 @@ class Filter:
         return np.asarray(np.minimum(np.maximum(unknowns, self.lower), self.upper))
 
     def is_defined(self, sample: Array) -> bool:
-        return math.isfinite(self._unknowns.bounded(sample, self.tuning.scales)[1][0])
+        return math.isfinite(self.unknowns.bounded(sample, self.tuning.scales)[1][0])
 
     def within_domain(self, belief: Belief, before: Array) -> Belief:
         """Parameters keep their bounds. A state keeps its own only where the model has no value beyond them,
         for the controller must learn of a plant that is outside. `before` is a sample that has one."""
-        sample, (checksum,) = self._unknowns.bounded(belief.sample, self.tuning.scales)
+        sample, (checksum,) = self.unknowns.bounded(belief.sample, self.tuning.scales)
         if not math.isfinite(checksum):
             places, clipped = self.places, self.clipped(belief.sample[self.places])
             sample[places] = np.where(np.isfinite(clipped), clipped, before[places])

@@ -1,6 +1,6 @@
 """The model as the estimator sees it. A *sample* is one vector: x, the input that led to it, and p."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import casadi as ca
 import numpy as np
@@ -91,15 +91,22 @@ class Unknowns:
         self.lower, self.upper = plant.lower[self.index], plant.upper[self.index]
         self.carry = plant.carry(self.index.size)
         self.bounded = self._bounded()
-        self._by_width: Recent[tuple[str, int], Buffered] = Recent(8)
+        self._by_size: Recent[tuple[str, int], Buffered] = Recent(24)
 
     def forward(self, width: int) -> Buffered:
         """(mean, about, known, S, noise, widest, scales) → the next sample, and its root [A·S, noise]."""
-        return self._by_width.get(("forward", width), lambda: self._forward(width))
+        return self._by_size.get(("forward", width), lambda: self._forward(width))
 
     def compared(self, width: int) -> Buffered:
         """(sample, S, values, noise, periods) → rows of what is expected, innovations and their stds; H."""
-        return self._by_width.get(("compared", width), lambda: self._compared(width))
+        return self._by_size.get(("compared", width), lambda: self._compared(width))
+
+    def along(self, count: int) -> Buffered:
+        """`_along` for a path of so many samples, which share the noise and the scales."""
+        shared = [False, False, False, True, True]
+        return self._by_size.get(
+            ("along", count), lambda: Buffered(self._along.map(count, shared, [False] * 2))
+        )
 
     def _forward(self, width: int) -> Buffered:
         plant, at, n, size = self._plant, self._plant.model.at, self._plant.n, self.index.size
@@ -115,8 +122,8 @@ class Unknowns:
         drives = ca.diag(noise) @ ca.sparsify(ca.DM(self.carry.T))
         grown = ca.vertcat(ca.horzcat(root @ slopes, root[:, n:]), drives)
         shrinking = 1 / ca.fmax(ca.sqrt(ca.sum1(grown**2)).T / widest, 1)
-        results = [sample, ca.densify(grown @ ca.diag(shrinking))]
-        return Buffered(ca.Function("forward", [mean, about, known, root, noise, widest, scales], results))
+        arguments = [mean, about, known, root, noise, widest, scales]
+        return plant.model.buffered("forward", arguments, sample, grown @ ca.diag(shrinking))
 
     def _compared(self, width: int) -> Buffered:
         plant = self._plant
@@ -126,8 +133,26 @@ class Unknowns:
         slopes, misses = slopes[self.index.tolist(), :], values - expected
         innovations = misses - ca.if_else(periods > 0, periods * ca.floor(misses / periods + 0.5), 0)
         stds = ca.sqrt(ca.sum1((root @ slopes) ** 2).T + noise**2)
-        results = [ca.densify(each) for each in (ca.horzcat(expected, innovations, stds), slopes)]
-        return Buffered(ca.Function("compared", [sample, root, values, noise, periods], results))
+        arguments = [sample, root, values, noise, periods]
+        return plant.model.buffered("compared", arguments, ca.horzcat(expected, innovations, stds), slopes)
+
+    @cached_property
+    def _along(self) -> ca.Function:
+        """(sample, next input, values, noise, scales) → F with (z⁺, 1) = F·(z, 1), and H with misses H·(z, 1).
+
+        The misses are over the noise, and zero where there is no value.
+        """
+        plant, model, index = self._plant, self._plant.model, self.index.tolist()
+        kind, count = ca.MX if model.knots else ca.SX, len(model.sensors)
+        arguments = [kind.sym("v", size) for size in (plant.size, model.nu, count, count, model.nx)]
+        sample, u, values, noise, scales = arguments
+        (following, a), (expected, h) = plant.transition(sample, u, scales), plant.readings(sample)
+        a, h, z = a[index, :], h[index, :], sample[self.places.tolist()]
+        constants = kind.eye(len(index) + 1)[:, plant.n :]
+        moves = ca.horzcat(ca.vertcat(a, following[: plant.n].T - z.T @ a), constants)
+        reads = ca.vertcat(h, (expected - values).T - z.T @ h) @ ca.diag(1 / noise)
+        reads = ca.if_else(ca.repmat(ca.fabs(values.T) < np.inf, len(index) + 1, 1), reads, 0)
+        return ca.Function("along", arguments, [ca.densify(moves), ca.densify(reads)])
 
     def _bounded(self) -> Buffered:
         """(sample, scales) → it with the constants in their bounds, and a sum that is finite if the model has
@@ -140,7 +165,7 @@ class Unknowns:
         if not plant.linear:  # Else no estimate can leave its domain.
             x, u, p = sample[model.at.x], sample[model.at.inputs], sample[plant.parameters, :]
             checksum += ca.sum1(ca.vertcat(model.advance(x, u, p, scales), plant.readings(sample)[0]))
-        return Buffered(ca.Function("bounded", [given, scales], [sample, checksum]))
+        return model.buffered("bounded", [given, scales], sample, checksum)
 
 
 def _finite(slopes: ca.SX | ca.MX) -> ca.SX | ca.MX:
