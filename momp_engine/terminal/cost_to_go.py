@@ -1,16 +1,16 @@
 """What stands in for a terminal set that is out of reach."""
 
+from functools import cached_property
+
 import casadi as ca
 import numpy as np
 
-from momp_engine.model import SAMPLE_RADIUS, STABILISING, Deviations, Model, Scaling, Setpoint, quietly
-from momp_engine.numerics import Array, Buffered, Recent, column
+from momp_engine.model import SAMPLE_RADIUS, STABILISING, Model, Scaling, Setpoint
+from momp_engine.numerics import Array, Buffered, column
 from momp_engine.results import TerminalDescription
 from momp_engine.terminal.condition import Ingredients, TerminalKind, quadratic_form
-from momp_engine.terminal.lqr.laws import Laws, Weighting
-from momp_engine.terminal.lqr.refusals import differentiable
+from momp_engine.terminal.lqr.riccati_cost import RiccatiCost
 
-FLOOR = 1e-8  # Of the largest curvature, so that states which the cost does not see still count.
 PROGRESS = 1e-3  # A plan that gains less of its distance from the set does not lead there.
 
 
@@ -25,7 +25,6 @@ class OpenEnded(TerminalKind):
     def __init__(self, model: Model, kind: TerminalKind, *, piecewise_linear: bool) -> None:
         self._model, self._kind, written = model, kind, kind.ingredients
         self._piecewise_linear = piecewise_linear
-        self._laws: Recent[bytes, tuple[Array, Array]] = Recent(8)
         if written.computed and piecewise_linear:
             numbers = ca.SX.sym("t", model.nx)
             cost = distances = ca.dot(numbers, ca.fabs(model.x - model.e[model.at.x]))
@@ -48,11 +47,7 @@ class OpenEnded(TerminalKind):
         unit, sizes = scaling.costs[STABILISING], scaling.variables[self._model.at.x]
         if self._piecewise_linear:
             return np.asarray(unit / (SAMPLE_RADIUS * sizes))
-        key = np.concatenate([setpoint.parameters, setpoint.steady, scaling.variables, [unit]]).tobytes()
-        matrix, gradient = self._laws.get(
-            key, lambda: self._riccati(setpoint, scaling) or (np.eye(sizes.size), 0 * sizes)
-        )
-        return np.append(unit * matrix / np.outer(sizes, sizes), unit * gradient / sizes)
+        return self._riccati.numbers(setpoint, scaling)
 
     def leads_to_the_set(self, states: Array, parameters: Array, setpoint: Setpoint) -> bool:
         """Whether a plan ends nearer to it, in those respects in which it starts outside."""
@@ -64,10 +59,6 @@ class OpenEnded(TerminalKind):
     def describe(self, setpoint: Setpoint) -> TerminalDescription:
         return self._kind.describe(setpoint)
 
-    def _riccati(self, setpoint: Setpoint, scaling: Scaling) -> tuple[Array, Array] | None:
-        with quietly():
-            plant = Deviations(self._model, setpoint, scaling)
-            if not (differentiable(plant) and (laws := Laws(plant)).smooth):
-                return None
-            law = laws.law(Weighting(floor=FLOOR))
-        return None if law is None else (law.cost_matrix, law.cost_gradient)
+    @cached_property
+    def _riccati(self) -> RiccatiCost:
+        return RiccatiCost(self._model)

@@ -72,7 +72,7 @@ class Laws:
         closed = np.hstack(plant.linearisation) @ lift
         if np.abs(np.linalg.eigvals(closed)).max() >= 1 - 1e-10:
             return None
-        gradient = _cost_gradient(plant.gradient, gain, closed)
+        gradient = cost_gradient(plant.gradient, gain, closed)
         if np.abs(gradient - self._multiplier).max() > 1e-9 * (1 + np.abs(gradient).max()):
             hessian = plant.curvature(gradient)
             weights = self._weights(hessian, weighting)
@@ -94,7 +94,7 @@ class Laws:
         return weights
 
 
-def _cost_gradient(gradient: Array, gain: Array, closed: Array) -> Array:
+def cost_gradient(gradient: Array, gain: Array, closed: Array) -> Array:
     """q, which cancels ℓ₁'s `gradient` to first order. At the best steady state it is the multiplier."""
     n = len(closed)
     return np.linalg.solve(np.eye(n) - closed.T, gradient[:n] + gradient[n:] @ gain).astype(float)

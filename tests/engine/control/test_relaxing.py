@@ -10,6 +10,7 @@ from momp_engine import NoAdmissiblePlan
 from momp_engine.control.relaxing import PERIOD
 from momp_engine.control.restoring import price_to_wait_for
 from momp_engine.solving import AllowedPlans
+from momp_engine.terminal.lqr.laws import Laws
 from tests.engine.support import Loop, count_solves, example, integrator, least, search_of, simulated
 
 
@@ -135,6 +136,24 @@ def test_they_end_where_and_when_a_search_from_cold_at_every_step_does(monkeypat
         assert (step.status, step.input) == (theirs.status, pytest.approx(theirs.input, abs=1e-4)), step.k
         if step.status == "optimal":
             break
+
+
+def test_the_cost_to_go_is_not_designed_anew_for_every_little_move_of_the_equilibrium(monkeypatch):
+    loop, noise = detour("a curved plant")
+    designs, real = [], Laws.law
+    monkeypatch.setattr(Laws, "law", lambda *arguments: designs.append(1) or real(*arguments))
+    steps = [loop.step(state=loop.measure(noise), parameters={"L": 0.6 + 1e-3 * k}) for k in range(12)]
+    assert {step.status for step in steps} == {"relaxed"} and len(designs) <= 2
+
+
+@pytest.mark.parametrize("load", [0, 0.013, 0.4])
+def test_the_slope_of_the_cost_to_go_is_the_steady_states_multiplier(load):
+    changes = {"dynamics": {"next": {"x": "0.5*x + u + d"}}, "parameters": {"d": 0}, "states": {"x": {}}}
+    problem = Loop(integrator("(x - 0.1)^2 + u^2", inputs={"u": {}}, **changes)).problem
+    setpoint = problem.setpoints.at(np.array([load]), problem.setpoints.default, np.zeros(1), displaced=False)
+    numbers = problem.open_ended.design(setpoint, problem.scaler.at_rest(problem.setpoints.default))
+    riccati = max(np.roots([1, -0.25, -1]))  # P = 1 + P/4 − (P/2)²/(1 + P), and 2uᵉ + q = 0.
+    assert numbers == pytest.approx([riccati, -2 * setpoint.steady[1]], abs=1e-6)
 
 
 def test_a_dear_plan_that_gets_no_cheaper_is_noticed_before_long():
