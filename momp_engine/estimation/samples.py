@@ -138,7 +138,7 @@ class Unknowns:
 
     @cached_property
     def _along(self) -> ca.Function:
-        """(sample, next input, values, noise, scales) → F with (z⁺, 1) = F·(z, 1), and H with misses H·(z, 1).
+        """(sample, next u, values, noise, scales) → F in (z⁺, 1) = F·(z, 1), and H in the misses H·(z, 1).
 
         The misses are over the noise, and zero where there is no value.
         """
