@@ -1,11 +1,19 @@
 """The first-order conditions for the equilibrium to be the best steady state."""
 
+import math
+
+import casadi as ca
 import numpy as np
 from scipy.linalg import null_space
+from scipy.linalg.lapack import dgeqrf, dtrtrs
 from scipy.optimize import nnls
 
 from momp_engine.model.deviations import Deviations
-from momp_engine.numerics import Array, both_ways
+from momp_engine.model.pin_prices import FULL_RANK
+from momp_engine.model.plant import STABILISING, Model
+from momp_engine.model.scaling import Scaling
+from momp_engine.model.setpoint import Setpoint
+from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import ACTIVE
 
 
@@ -54,10 +62,42 @@ class Stationarity:
         return free
 
 
-def storage_slope(plant: Deviations) -> Array:
+class StorageSlopes:
     """π in the rotated cost ℓ₁ − ℓ₁ᵉ + πᵀ(x⁺ − x), which is flat at the equilibrium. In the user's units."""
-    beside = plant.cost(both_ways(1e-4 * np.eye(plant.sizes.size)))
-    if (beside >= 0).all() or not plant.has_slopes:  # A tracking cost needs none, even with a kink.
-        return np.zeros(plant.nx)
-    slope: Array = Stationarity(plant).multiplier * plant.cost_unit / plant.sizes[plant.at.x]
-    return slope
+
+    def __init__(self, model: Model) -> None:
+        point, size = ca.vertcat(model.x, model.u), model.e.numel()
+        cost, rows = model.costs(*model.stage)[STABILISING], model.constraints(*model.stage)
+        values = ca.Function("values", [point, model.p, model.e], [cost])
+        slopes = ca.Function("slopes", [point, model.p, model.e], [ca.gradient(cost, point), rows])
+        steady, p, sizes, row_scales = (
+            ca.MX.sym("v", n) for n in (size, model.p.numel(), size, rows.numel())
+        )
+        steps = ca.diag(1e-4 * sizes)
+        beside = values.map(2 * size)(ca.repmat(steady, 1, 2 * size) + ca.horzcat(steps, -steps), p, steady)
+        gradient, excess = slopes(steady, p, steady)
+        slack = ca.vertcat(ca.fmin(steady - model.lower, model.upper - steady) / sizes, -excess / row_scales)
+        verdicts = ca.vertcat(ca.mmin(beside >= values(steady, p, steady)), ca.mmin(slack > ACTIVE))
+        x = model.at.x
+        following = model.advance(steady[x], steady[model.at.inputs], p, sizes[x])
+        balance = ca.diag(1 / sizes[x]) @ ca.jacobian(following - steady[x], steady) @ ca.diag(sizes)
+        squares = ca.horzcat(balance.T, -gradient * sizes)  # Least squares for the multiplier.
+        verdicts = ca.vertcat(verdicts, ca.sum1(ca.vec(squares)))
+        self._model, self._local = (
+            model,
+            model.buffered("local", [steady, p, sizes, row_scales], verdicts, squares),
+        )
+
+    def at(self, setpoint: Setpoint, scaling: Scaling) -> Array:
+        model, n, sizes = self._model, self._model.nx, scaling.variables
+        verdicts, squares = self._local(setpoint.steady, setpoint.parameters, sizes, scaling.constraints)
+        tracking, unlimited, checksum = verdicts.tolist()
+        if tracking or not math.isfinite(checksum):  # A tracking cost needs none, even with a kink.
+            return np.zeros(n)
+        factor = dgeqrf(squares.reshape(n + 1, -1).T, overwrite_a=1)[0]
+        if unlimited and not model.integers.any and min(map(abs, factor.diagonal().tolist()[:n])) > FULL_RANK:
+            multiplier = dtrtrs(factor[:n, :n], factor[:n, n])[0]
+        else:
+            plant = Deviations(model, setpoint, scaling)
+            multiplier = Stationarity(plant).multiplier * plant.cost_unit
+        return np.asarray(multiplier / sizes[:n])

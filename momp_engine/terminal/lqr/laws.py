@@ -33,11 +33,6 @@ class Law:
         """z → (z, v)."""
         return _lift(self.gain)
 
-    @property
-    def decreases(self) -> bool:
-        """Whether F pays for the stage cost, to second order and up to round-off."""
-        return bool(np.linalg.eigvalsh(self.spare + 1e-7 * self.fall)[0] > -1e-10)
-
 
 class Laws:
     """The laws for one equilibrium, after Amrit, Rawlings and Angeli where the cost has a gradient."""
@@ -97,14 +92,6 @@ class Laws:
         if weighting.barrier and limits.size:
             weights += weighting.barrier * largest * self._plant.room**2 * limits.T @ limits
         return weights
-
-
-def carried_law(plant: Deviations, matrix: Array, gain: Array) -> Law:
-    """The law with this P and K, which were designed for another equilibrium."""
-    lift = _lift(gain)
-    closed = np.hstack(plant.linearisation) @ lift
-    gradient, fall = cost_gradient(plant.gradient, gain, closed), matrix - closed.T @ matrix @ closed
-    return Law(matrix, gradient, gain, fall, fall - lift.T @ plant.curvature(gradient) @ lift)
 
 
 def cost_gradient(gradient: Array, gain: Array, closed: Array) -> Array:
