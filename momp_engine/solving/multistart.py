@@ -5,13 +5,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from momp_engine.numerics.tolerances import SAME_OPTIMUM
-from momp_engine.solving.goals import Goal
+from momp_engine.numerics.tolerances import SAME_OPTIMUM, SAME_VALUE
+from momp_engine.solving.goals import Goal, WeightedSum
 from momp_engine.solving.interface import Method, Solution
 from momp_engine.solving.plans import Plan
 from momp_engine.solving.search import Search
 
 EFFORT = 2e6  # The most starts times the operations of one iteration. It never depends on the clock.
+STARTS_AN_OPTIMUM = 12  # Where starts disagree: how many are tried for each optimum that they have shown.
 TIME_SHARE = 0.25  # Of what the deadline leaves, so that the solves that follow have time too.
 
 
@@ -26,7 +27,7 @@ def best_of_starts(search: Search, goal: Goal, hints: Iterable[Plan] = ()) -> So
     most, now = int(min(EFFORT / search.methods.work, 100)), time.monotonic()
     trial = _Trial(search, goal, until=now + TIME_SHARE * (search.deadline - now))
     if large := most < 3:  # A large problem gets further starts only where the plain one fails.
-        trial.note(search.plainly(goal))
+        trial.note(search.plainly(goal) if isinstance(goal, WeightedSum) else _supported(search, goal, hints))
         most, hints = (0, []) if trial.optima else (3, hints)
     fewest, (first, *others) = min(most, max(4, most // 8)), search.methods.robust
     failures = trial.run(first, hints, fewest, most, most // 5 + 2 if others else np.inf)
@@ -39,6 +40,21 @@ def best_of_starts(search: Search, goal: Goal, hints: Iterable[Plan] = ()) -> So
     return search.best(goal, trial.found)
 
 
+def _supported(search: Search, goal: Goal, hints: list[Plan]) -> Solution | None:
+    """The optimum next to the hints, unless the plain formulation has a plan beyond its tangent plane.
+
+    A goal is convex in the quantities, so its optimum is global if it also minimises the sum that it is
+    stationary for. From afar, the solvers find a sum's least many times sooner.
+    """
+    found = (search.near(goal, plan) or search.from_afar(goal, plan) for plan in hints)
+    if (local := search.best(goal, filter(None, found))) is None or local.weights is None:
+        return None
+    plane = WeightedSum(local.weights * goal.counted, goal.caps)
+    if not (plane.weights.any() and (rival := search.plainly(plane)) and rival.converged):
+        return None
+    return local if search.value(plane, local) < search.value(plane, rival) + SAME_VALUE else None
+
+
 class _Trial:
     def __init__(self, search: Search, goal: Goal, until: float) -> None:
         self._search, self._goal, self._until = search, goal, until
@@ -46,8 +62,13 @@ class _Trial:
         self.optima: list[float] = []  # The values of those that converged.
 
     @property
+    def distinct(self) -> int:
+        """The number of optima that differ, and at least 1."""
+        return 1 + int((np.diff(sorted(self.optima)) > SAME_OPTIMUM).sum())
+
+    @property
     def agreed(self) -> bool:
-        return not self.optima or max(self.optima) - min(self.optima) <= SAME_OPTIMUM
+        return self.distinct == 1
 
     @property
     def has_had_its_time(self) -> bool:
@@ -67,7 +88,7 @@ class _Trial:
             failures += not self.note(self._search.attempt(self._goal, plan, method))
             if failures >= most_failures or self.has_had_its_time:
                 break
-            if self.agreed and count >= fewest:
+            if count >= (fewest if self.agreed else STARTS_AN_OPTIMUM * self.distinct):
                 break
         return failures
 
