@@ -159,7 +159,8 @@ def delay_ratios(plant: str, terminal: str, arguments: argparse.Namespace) -> tu
         in_turns(by_states, Scenario(disturbance={"std": noise}), arguments.steps),
         in_turns(by_sensors, Scenario(disturbance={"sensors": noise}), arguments.steps),
     ]
-    times = [np.median(ms[1:], axis=0) for _, ms in loops] + [loops[0][1][0], [*map(cold_ms, plain)]]
+    cold = np.median([[*map(cold_ms, plain)] for _ in range(arguments.repeats)], axis=0)
+    times = [np.median(ms[1:], axis=0) for _, ms in loops] + [loops[0][1][0], cold]
     failures = sum(step.status != "optimal" for turns, _ in loops for turn in turns for step in turn)
     return [float(long / short) for short, long in times], failures
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from momp_engine.model import Model
 from momp_engine.numerics import Array, Mask, Recent, build_ipopt, column
+from momp_engine.numerics.forms import Form
 from momp_engine.numerics.ipopt import Sandboxed
 from momp_engine.solving.goals import Goal, WeightedSum
 from momp_engine.solving.instance import Instance
@@ -119,10 +120,12 @@ class Plain:
 
     @cached_property
     def _last_hessian(self) -> ca.Function:
-        arguments = self._terminal.condition.sx_in()
-        ends = ca.vertcat(*self._terminal.condition.call(arguments))
+        *arguments, q = self._terminal.outer.sx_in()
+        costs, rows, *inner = self._terminal.outer(*arguments, q)
+        x, ends = arguments[0], ca.vertcat(costs, rows)
         multipliers = ca.SX.sym("m", ends.numel())
-        hessian = ca.hessian(ca.dot(multipliers, ends), arguments[0])[0]
+        hessian, gradient = ca.hessian(ca.dot(multipliers, ends), ca.vertcat(x, q))
+        hessian = Form(q, *inner).chained(x, gradient.T, gradient, hessian)[-1]
         return ca.Function("last", [*arguments, multipliers], [hessian])
 
     def _stage(self) -> ca.Function:

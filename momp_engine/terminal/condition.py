@@ -8,6 +8,7 @@ import numpy as np
 
 from momp_engine.model import STABILISING, Model, Sample, Scaling, Setpoint
 from momp_engine.numerics import Array, column, equations
+from momp_engine.numerics.forms import Form
 from momp_engine.results import TerminalDescription
 
 
@@ -22,17 +23,13 @@ class Ingredients:
     fixes_state: bool = False  # or else they are x − xᵉ = 0.
     numbers: ca.SX = field(default_factory=lambda: column([]))  # What `design` gives values to,
     designed_from: tuple[ca.SX, ...] = ()  # and what it reads. Their parameters call for a new design.
+    form: Form = field(default_factory=Form.none)  # `cost` and `rows` may have its symbol.
     has_feedback: ca.SX | float = 1.0  # 0 where κ would be an equilibrium's input, and there is none.
     stands_alone: bool = False  # F and X₀ make sense without an equilibrium.
     stands_in: bool = False  # For a terminal set that is out of reach.
     computed: bool = (
         False  # F and X₀ come from the equilibrium. They are convex, and there are none without it.
     )
-
-
-def quadratic_form(matrix: ca.SX, vector: ca.SX) -> ca.SX:
-    """Of a symmetric matrix, from one triangle. Its Hessian takes n² operations, and that of `bilin` n³."""
-    return ca.dot(vector, ca.diag(matrix) * vector + 2 * (ca.triu(matrix, False) @ vector))
 
 
 class TerminalKind(Protocol):
@@ -57,6 +54,7 @@ class Terminal:
     """A kind's ingredients as functions.
 
     - `condition`: (x, p, e, numbers) → each objective's final cost, and the rows of X₀;
+    - `outer`: the same, but it also takes the form's value, and also gives its matrix and vector;
     - `feedback`: (x, last input, p, e, numbers) → κ, as an input that the plant can take there.
 
     Where a guarantee rests on κ, X₀ also asks that no dwell time stands in its way.
@@ -79,7 +77,9 @@ class Terminal:
         final_costs[STABILISING] += parts.cost
         possible = integers.nearest(model.x, parts.feedback)
         given = [model.p, model.e, parts.numbers]
-        self.condition = ca.Function("terminal", [model.x, *given], [ca.densify(final_costs), rows])
+        ends, form = [ca.densify(final_costs), rows], parts.form
+        self.condition = ca.Function("terminal", [model.x, *given], form.written_out(*ends))
+        self.outer = ca.Function("outer", [model.x, *given, form.symbol], [*ends, form.matrix, form.vector])
         self.feedback = ca.Function("feedback", [model.x, model.u, *given], [ca.densify(possible)])
 
     def row_scales(self, sample: Sample) -> Array:

@@ -7,8 +7,9 @@ import numpy as np
 
 from momp_engine.model import SAMPLE_RADIUS, STABILISING, Model, Scaling, Setpoint
 from momp_engine.numerics import Array, Buffered, column
+from momp_engine.numerics.forms import Form
 from momp_engine.results import TerminalDescription
-from momp_engine.terminal.condition import Ingredients, TerminalKind, quadratic_form
+from momp_engine.terminal.condition import Ingredients, TerminalKind
 from momp_engine.terminal.lqr.riccati_cost import RiccatiCost
 
 PROGRESS = 1e-3  # A plan that gains less of its distance from the set does not lead there.
@@ -24,21 +25,23 @@ class OpenEnded(TerminalKind):
 
     def __init__(self, model: Model, kind: TerminalKind, *, piecewise_linear: bool) -> None:
         self._model, self._kind, written = model, kind, kind.ingredients
-        self._piecewise_linear = piecewise_linear
+        self._piecewise_linear, form = piecewise_linear, Form.none()
         if written.computed and piecewise_linear:
             numbers = ca.SX.sym("t", model.nx)
             cost = distances = ca.dot(numbers, ca.fabs(model.x - model.e[model.at.x]))
         elif written.computed:
             matrix, gradient = ca.SX.sym("t", model.nx, model.nx), ca.SX.sym("t", model.nx)
             deviation, numbers = model.x - model.e[model.at.x], ca.veccat(matrix, gradient)
-            distances = quadratic_form(matrix, deviation)
-            cost = distances + ca.dot(gradient, deviation)
+            form = Form.of(matrix, deviation)
+            distances, cost = form.symbol, form.symbol + ca.dot(gradient, deviation)
         else:
             numbers, cost = ca.SX.sym("t", written.rows.numel()), written.cost
             distances = ca.fmax(written.rows / numbers, 0)
-        self.ingredients = Ingredients(cost, column([]), [], model.u, numbers=numbers, stands_in=True)
+        self.ingredients = Ingredients(
+            cost, column([]), [], model.u, numbers=numbers, form=form, stands_in=True
+        )
         self._distances = Buffered(
-            ca.Function("distances", [model.x, model.p, model.e, numbers], [distances])
+            ca.Function("distances", [model.x, model.p, model.e, numbers], form.written_out(distances))
         )
 
     def design(self, setpoint: Setpoint, scaling: Scaling) -> Array:

@@ -23,11 +23,12 @@ class Penalised(TerminalKind):
             rows = branches(written.rows[index], model.x) / scales[index]
             violation += ca.sumsqr(rows if written.fixes_state else (rows > 0) * rows)  # `fmax` is a kink.
         numbers = column([written.numbers, scales, weight])
+        cost, form = written.cost + weight * violation, written.form
         self.ingredients = Ingredients(
-            written.cost + weight * violation, column([]), [], model.u, numbers=numbers, stands_in=True
+            cost, column([]), [], model.u, numbers=numbers, form=form, stands_in=True
         )
         self._violation = Buffered(
-            ca.Function("violation", [model.x, model.p, model.e, numbers], [violation])
+            ca.Function("violation", [model.x, model.p, model.e, numbers], form.written_out(violation))
         )
 
     def numbers(self, setpoint: Setpoint, scaling: Scaling, weight: float) -> Array:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import casadi as ca
 
+from momp_engine.numerics.forms import Form
+
 
 @dataclass(frozen=True)
 class Derivatives:
@@ -17,14 +19,19 @@ class Derivatives:
 
 
 def differentiate(stage: ca.Function, given: int = 0) -> Derivatives:
-    """`stage` gives rows, and perhaps an objective. Its first number is 0 if the `given` states are fixed."""
+    """`stage` gives rows, and its first number is 0 if the `given` states are fixed.
+
+    The last one also gives an objective. It takes a form's symbol, and gives its matrix and vector.
+    """
     arguments = stage.sx_in()
-    w, (rows, *objective) = arguments[0], stage.call(arguments)
+    w, (rows, *more) = arguments[0], stage.call(arguments)
+    objective, form = more[:1], Form(arguments.pop(), *more[1:]) if more else Form.none()
     multipliers, weight = ca.SX.sym("m", rows.numel()), ca.SX.sym("m", len(objective))
     lagrangian = ca.dot(multipliers, rows) + ca.dot(weight, ca.vertcat(ca.SX(0, 1), *objective))
-    jacobian = ca.jacobian(rows, w)
-    hessian, gradient = _curvature_of_last(lagrangian, w) if objective else ca.hessian(lagrangian, w)
-    hessian = ca.triu(hessian)
+    outer = ca.vertcat(w, form.symbol)
+    hessian, gradient = (_curvature_of_last if objective else ca.hessian)(lagrangian, outer)
+    jacobian, gradient, hessian = form.chained(w, ca.jacobian(rows, outer), gradient, hessian)
+    hessian, (rows,) = ca.triu(hessian), form.written_out(rows)
 
     def entries(matrix: ca.SX, variables: list[int]) -> ca.SX:
         pairs = zip(matrix.nonzeros(), variables, strict=True)

@@ -18,6 +18,7 @@ from typing import TypeVar
 
 import casadi as ca
 
+from momp_engine.numerics import forms
 from momp_engine.results import NativeCode
 from momp_engine.solving.nlp.compiler import RETRY_SECONDS, processor, record_failure
 
@@ -123,7 +124,7 @@ class Library:
 def _toolchain() -> str:
     """All that shapes a library besides its model, so that an upgrade never loads a stale one."""
     sources = [BUILDER, BUILDER.with_name("derivatives.py"), *sorted(BUILDER.parent.glob("algebra/*.c"))]
-    sources.append(BUILDER.with_name("lanes.py"))
+    sources += [BUILDER.with_name("lanes.py"), Path(forms.__file__)]
     return " ".join([ca.__version__, platform.machine(), *(path.read_text("utf-8") for path in sources)])
 
 

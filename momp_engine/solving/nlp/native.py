@@ -59,7 +59,7 @@ class Native:
 
     def _order(self) -> list[object]:
         """The builder differentiates for itself, so that posting a problem need not."""
-        functions = [self._stages.stage_rows, self._stages.last_rows, *self._others]
+        functions = [self._stages.stage_rows, self._stages.last_outer, *self._others]
         return [
             self._stages.model.nx,
             self._stages.carried,

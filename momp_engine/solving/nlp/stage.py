@@ -12,6 +12,7 @@ import numpy as np
 
 from momp_engine.model import Gamma, Model
 from momp_engine.numerics import Helpers, branches, column, smooth
+from momp_engine.numerics.forms import Form
 from momp_engine.numerics.kinks import Kinks
 from momp_engine.numerics.roots import instructions, lifted
 from momp_engine.solving.nlp.derivatives import Derivatives, differentiate
@@ -63,7 +64,7 @@ class Stages:
     @cached_property
     def derivatives(self) -> tuple[Derivatives, Derivatives]:
         """Of a stage, and of the last one."""
-        return differentiate(self.stage_rows, self.model.nx), differentiate(self.last_rows)
+        return differentiate(self.stage_rows, self.model.nx), differentiate(self.last_outer)
 
     def _define_stage(self) -> None:
         model, block, x = self.model, self.stage, self._x
@@ -143,7 +144,9 @@ class Stages:
     def _define_last(self) -> None:
         model, terminal, block, count = self.model, self.terminal, self.last, self.quantities
         regulator, terminal_scale = ca.SX.sym("t", terminal.size), ca.SX.sym("s", terminal.rows)
-        final_costs, condition = terminal.condition(self._x, model.p, model.e, regulator)
+        q = ca.SX.sym("q", terminal.outer.numel_in(4))
+        final_costs, condition, *inner = terminal.outer(self._x, model.p, model.e, regulator, q)
+        form = Form(q, *inner)
         height, values = block.add(ca.SX(0)), ca.SX(self._sums)
         costs = self._smoothed(final_costs, self._carried, block, self.last_epigraphs)
         self.last_slacks = self.carried + len(block.variables)  # Where they begin, if it is elastic.
@@ -172,5 +175,9 @@ class Stages:
         w = column([self._carried, *block.variables])
         self.last_kinks = kinks = Kinks(ca.cse(column([*block.rows, objective])), w)
         arguments = [w, ca.vertcat(model.p, regulator, terminal_scale, kinks.numbers, goal), self._shared]
+        self.last_outer = ca.Function(
+            "last", [*arguments, q], [kinks.rounded[:-1], kinks.rounded[-1], *inner]
+        )
+        kinks.rounded, guesses = form.written_out(kinks.rounded, column(block.guesses))
         self.last_rows = ca.Function("last", arguments, [kinks.rounded[:-1], kinks.rounded[-1]])
-        self.last_guess = ca.Function("guess", arguments, [column(block.guesses)])
+        self.last_guess = ca.Function("guess", arguments, [guesses])

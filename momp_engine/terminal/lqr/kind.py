@@ -7,8 +7,9 @@ import casadi as ca
 
 from momp_engine.model import STABILISING, Model, Scaling, Setpoint
 from momp_engine.numerics import Array, named
+from momp_engine.numerics.forms import Form
 from momp_engine.results import TerminalDescription
-from momp_engine.terminal.condition import Ingredients, TerminalKind, quadratic_form
+from momp_engine.terminal.condition import Ingredients, TerminalKind
 from momp_engine.terminal.lqr.design import Regulator, design_regulator
 from momp_engine.terminal.lqr.following import Follower
 
@@ -26,15 +27,16 @@ class Lqr(TerminalKind):
         matrix, gradient = ca.SX.sym("t", nx, nx), ca.SX.sym("t", nx)
         gain, inverse_level = ca.SX.sym("t", nx, model.nu), ca.SX.sym("t")
         deviation = model.x - model.e[model.at.x]
-        form = quadratic_form(matrix, deviation)
+        form = Form.of(matrix, deviation)
         self.ingredients = Ingredients(
-            cost=form + ca.dot(gradient, deviation),
-            rows=form * inverse_level - 1,
+            cost=form.symbol + ca.dot(gradient, deviation),
+            rows=form.symbol * inverse_level - 1,
             labels=["terminal: the lqr set"],
             feedback=model.e[model.at.inputs] + gain.T @ deviation,
             numbers=ca.veccat(matrix, gradient, gain, inverse_level),
             # A weight that vanishes at rest still shapes the regulator.
             designed_from=(model.costs(*stage)[STABILISING], model.constraints(*stage), model.drift),
+            form=form,
             computed=True,
         )
 
