@@ -22,7 +22,7 @@ class DoMpc:
     def __init__(self, case: Case) -> None:
         self.plant = Plant(case.problem())
         began = time.perf_counter()
-        self._mpc = _controller(self.plant)
+        self._mpc = controller_of(self.plant)
         self.setup_seconds = time.perf_counter() - began
 
     def loop(self, steps: int) -> Loop:
@@ -90,7 +90,7 @@ def _estimator(plant: Plant, measured: list[int], stds: Array, window: int) -> A
     return mhe
 
 
-def _controller(plant: Plant) -> Any:
+def controller_of(plant: Plant) -> Any:
     model = do_mpc.model.Model("discrete", "SX")
     x, u = model.set_variable("_x", "x", (plant.nx, 1)), model.set_variable("_u", "u", (plant.nu, 1))
     model.set_rhs("x", plant.advance(x, u))
