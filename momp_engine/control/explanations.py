@@ -19,7 +19,7 @@ from momp_engine.solving import (
 from momp_engine.validation.wording import quoted
 
 LONGEST = 64  # Times the horizon: how far a refusal looks for one that is long enough,
-MOST_UNKNOWNS = 100_000  # as long as the program stays this small.
+MOST_UNKNOWNS, MOST_WORK = 100_000, 1e6  # as long as the program and its iterations stay this small.
 
 
 def explanation(search: Search, relaxed: Evaluation, advice: str = "try a longer horizon") -> str:
@@ -66,12 +66,13 @@ def refusal(problem: OptimalControlProblem, search: Search, relaxed: Evaluation)
 def _horizon_advice(problem: OptimalControlProblem, search: Search) -> str:
     """Doubles the horizon until a plan is admissible. Forecasts hold their last value."""
     instance, tried = search.instance, search.instance.horizon
-    longest = min(LONGEST * tried, DEFAULT_LIMITS.horizon, MOST_UNKNOWNS * tried // search.size)
+    factor = min(LONGEST, MOST_UNKNOWNS / search.size, MOST_WORK / max(search.methods.work, 1))
+    longest = min(int(factor * tried), DEFAULT_LIMITS.horizon)
     while tried < longest and not search.late:
         horizon = min(2 * tried, longest)
         window = np.pad(instance.window, ((0, horizon - instance.horizon), (0, 0)), mode="edge")
         longer = Instance.of(problem.model, instance.state, window, instance.setpoint, instance.scaling)
-        if admissible_plan(problem, problem.search(longer, search.deadline), None):
+        if admissible_plan(problem, problem.search(longer, search.deadline), None, again=0):
             return f"try a longer horizon: a horizon of {horizon} is long enough"
         tried = tried if search.late else horizon
     return (

@@ -12,7 +12,7 @@ from momp_engine.solving.plans import Plan
 from momp_engine.solving.search import Search
 
 EFFORT = 2e6  # The most starts times the operations of one iteration. It never depends on the clock.
-STARTS_AN_OPTIMUM = 12  # Where starts disagree: how many are tried for each optimum that they have shown.
+STARTS_AN_OPTIMUM = 10  # Those at rest and two of each random kind. Every further optimum asks for as many.
 TIME_SHARE = 0.25  # Of what the deadline leaves, so that the solves that follow have time too.
 
 
@@ -29,14 +29,16 @@ def best_of_starts(search: Search, goal: Goal, hints: Iterable[Plan] = ()) -> So
     if large := most < 3:  # A large problem gets further starts only where the plain one fails.
         trial.note(search.plainly(goal) if isinstance(goal, WeightedSum) else _supported(search, goal, hints))
         most, hints = (0, []) if trial.optima else (3, hints)
-    fewest, (first, *others) = min(most, max(4, most // 8)), search.methods.robust
-    failures = trial.run(first, hints, fewest, most, most // 5 + 2 if others else np.inf)
+    fewest, (first, *others) = min(most, max(4, most // 8), STARTS_AN_OPTIMUM), search.methods.robust
+    # A large problem that has shown no plan may have none. The caller's elastic solve tells that sooner.
+    patience = 1 if large and not hints else np.inf
+    failures = trial.run(first, hints, fewest, most, min(patience, most // 5 + 2 if others else np.inf))
     if not (large or trial.has_had_its_time):
         trial.note(search.plainly(goal))
     # With few starts, two results are enough.
     settled = len(trial.optima) > 1 if most < 2 * fewest + 8 else trial.agreed and len(trial.optima) > 4
     for method in others if 5 * failures > len(trial.found) and not settled else ():
-        trial.run(method, hints[:1], min(fewest, 4), max(2, most // 4), np.inf)
+        trial.run(method, hints[:1], min(fewest, 4), max(2, most // 4), patience)
     return search.best(goal, trial.found)
 
 

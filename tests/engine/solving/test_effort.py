@@ -1,11 +1,13 @@
 """What the starts and shortcuts save, in solves."""
 
+import numpy as np
 import pytest
 
-from momp_engine.solving.goals import Distance
+from momp_engine import NoAdmissiblePlan
+from momp_engine.solving import Distance, Search, WeightedSum, best_of_starts
 from momp_engine.solving.nlp.corrector import Corrector
 from momp_engine.solving.nlp.interior import Fatrop
-from tests.engine.support import Loop, count_solves, example, integrator, least
+from tests.engine.support import Loop, count_solves, example, integrator, least, search_of, simulated
 
 
 def later_solves(monkeypatch, document, noise=None):
@@ -57,3 +59,49 @@ def test_under_noise_the_rules_solve_starts_well_between_the_fronts_ends(monkeyp
     distances = [goal for goal in goals if isinstance(goal, Distance)]
     assert len(distances) == len(set(map(id, distances))) > 20
     assert len(goals) <= 5 * 30
+
+
+def first_solves(monkeypatch, document, **options):
+    counts = count_solves(monkeypatch)
+    return Loop(document, **options).step(), counts
+
+
+def test_a_second_optimum_does_not_call_for_all_starts(monkeypatch):
+    _, counts = first_solves(monkeypatch, example("reactor-three"), selection=least("economic"))
+    assert 10 < counts["Fatrop"] <= 30
+
+
+@pytest.mark.parametrize("rule", [{"rule": "ideal"}, {"rule": "reference", "point": {"effort": 0}}])
+def test_a_large_problem_takes_no_seeded_start_where_the_plain_formulation_agrees(monkeypatch, rule):
+    thorough = Loop(example("cart-pole"), selection=rule).step()
+    monkeypatch.setattr("momp_engine.solving.multistart.EFFORT", 0)
+    monkeypatch.setattr(Search, "seeded", lambda self, index: pytest.fail("a seeded start"))
+    step = Loop(example("cart-pole"), selection=rule).step()
+    assert (step.converged, step.objectives) == (True, pytest.approx(thorough.objectives))
+
+
+def test_a_large_problem_looks_further_where_a_plan_lies_beyond_the_tangent_plane(monkeypatch):
+    """Each hint lies in a well of its own, and the best trade-off in a third between them."""
+    wells = "2*(1 - cos(2*pi*u))"
+    changes = {"states": {"x": {}}, "inputs": {"u": {"min": -1.3, "max": 1.3}}, "terminal": "none"}
+    search = search_of(integrator(f"(u - 1)^2 + {wells}", f"(u + 1)^2 + {wells}", horizon=1, **changes))
+    monkeypatch.setattr("momp_engine.solving.multistart.EFFORT", 0)
+    goal = Distance(np.full(2, -9.0), np.ones(2), 14, np.full(2, np.inf))
+    found = best_of_starts(search, goal, [simulated(0.3, [u]) for u in (-1, 1)])
+    assert found.values == pytest.approx([1, 1])
+
+
+def test_a_large_problem_with_no_plan_gives_each_method_one_start(monkeypatch):
+    monkeypatch.setattr("momp_engine.solving.multistart.EFFORT", 0)
+    search, counts = search_of(example("cart-pole", horizon=5)), count_solves(monkeypatch)
+    assert best_of_starts(search, WeightedSum.of_one(0, np.full(2, np.inf))) is None
+    assert (counts["Fatrop"], counts["Ipopt"]) == (1, 1)
+
+
+def test_a_refusal_of_a_large_problem_takes_no_more_solves_than_its_relaxed_answer(monkeypatch):
+    document = example("column", terminal="equilibrium", horizon=1)
+    step, counts = first_solves(monkeypatch, document)
+    answer = counts.total()
+    with pytest.raises(NoAdmissiblePlan, match="longer horizon"):
+        Loop(document, on_infeasible="refuse").step()
+    assert (step.status, counts.total()) == ("relaxed", 2 * answer)
