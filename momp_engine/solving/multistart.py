@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from momp_engine.numerics.tolerances import SAME_OPTIMUM, SAME_VALUE
+from momp_engine.numerics.tolerances import SAME_OPTIMUM
 from momp_engine.solving.goals import Goal, WeightedSum
 from momp_engine.solving.interface import Method, Solution
 from momp_engine.solving.plans import Plan
@@ -43,18 +43,18 @@ def best_of_starts(search: Search, goal: Goal, hints: Iterable[Plan] = ()) -> So
 
 
 def _supported(search: Search, goal: Goal, hints: list[Plan]) -> Solution | None:
-    """The optimum next to the hints, unless the plain formulation has a plan beyond its tangent plane.
+    """The optimum that all hints lead to, if the plain formulation finds it too, by its tangent plane.
 
     A goal is convex in the quantities, so its optimum is global if it also minimises the sum that it is
     stationary for. From afar, the solvers find a sum's least many times sooner.
     """
-    found = (search.near(goal, plan) or search.from_afar(goal, plan) for plan in hints)
-    if (local := search.best(goal, filter(None, found))) is None or local.weights is None:
+    found = [*filter(None, (search.near(goal, plan) or search.from_afar(goal, plan) for plan in hints))]
+    if (local := search.best(goal, found)) is None or local.weights is None:
         return None
     plane = WeightedSum(local.weights * goal.counted, goal.caps)
     if not (plane.weights.any() and (rival := search.plainly(plane)) and rival.converged):
         return None
-    return local if search.value(plane, local) < search.value(plane, rival) + SAME_VALUE else None
+    return local if np.ptp([search.value(goal, each) for each in (*found, rival)]) <= SAME_OPTIMUM else None
 
 
 class _Trial:

@@ -80,7 +80,7 @@ def test_a_large_problem_takes_no_seeded_start_where_the_plain_formulation_agree
     assert (step.converged, step.objectives) == (True, pytest.approx(thorough.objectives))
 
 
-def test_a_large_problem_looks_further_where_a_plan_lies_beyond_the_tangent_plane(monkeypatch):
+def test_a_large_problem_looks_further_where_the_plain_formulation_disagrees(monkeypatch):
     """Each hint lies in a well of its own, and the best trade-off in a third between them."""
     wells = "2*(1 - cos(2*pi*u))"
     changes = {"states": {"x": {}}, "inputs": {"u": {"min": -1.3, "max": 1.3}}, "terminal": "none"}
