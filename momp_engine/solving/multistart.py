@@ -7,7 +7,7 @@ import numpy as np
 
 from momp_engine.numerics.tolerances import SAME_OPTIMUM
 from momp_engine.solving.goals import Goal, WeightedSum
-from momp_engine.solving.interface import Method, Solution
+from momp_engine.solving.interface import Afar, Method, Solution
 from momp_engine.solving.plans import Plan
 from momp_engine.solving.search import Search
 
@@ -85,9 +85,10 @@ class _Trial:
 
     def run(self, method: Method, hints: list[Plan], fewest: int, most: int, most_failures: float) -> int:
         """Returns the number of starts that did not converge."""
-        failures = 0
+        failures, newton = 0, method is self._search.methods.robust[0]
         for count, plan in enumerate(self._starts(hints, most), start=1 - len(hints)):
-            failures += not self.note(self._search.attempt(self._goal, plan, method))
+            found = self._search.near(self._goal, Afar(plan)) if newton else None
+            failures += not self.note(found or self._search.attempt(self._goal, plan, method))
             if failures >= most_failures or self.has_had_its_time:
                 break
             if count >= (fewest if self.agreed else STARTS_AN_OPTIMUM * self.distinct):
