@@ -19,10 +19,15 @@ TIME_SHARE = 0.25  # Of what the deadline leaves, so that the solves that follow
 def best_of_starts(search: Search, goal: Goal, hints: Iterable[Plan] = ()) -> Solution | None:
     """From the hints, from seeded starts until several agree, and plainly. A convex problem needs one start.
 
-    Where the first robust method often fails, the next takes its turn too.
+    Damped Newton steps go first from each start. Where the first robust method often fails too, the next
+    takes its turn.
     """
     hints = list(hints)
     if search.direct or search.convex:
+        if hints and not (
+            search.direct or isinstance(goal, WeightedSum)
+        ):  # It lies between the front's ends.
+            hints = [Plan(np.mean([h.states for h in hints], 0), np.mean([h.inputs for h in hints], 0))]
         return search.descend(goal, hints[-1:], hints[-1] if hints else None)
     most, now = int(min(EFFORT / search.methods.work, 100)), time.monotonic()
     trial = _Trial(search, goal, until=now + TIME_SHARE * (search.deadline - now))
