@@ -23,7 +23,7 @@ class Ingredients:
     fixes_state: bool = False  # or else they are x − xᵉ = 0.
     numbers: ca.SX = field(default_factory=lambda: column([]))  # What `design` gives values to,
     designed_from: tuple[ca.SX, ...] = ()  # and what it reads. Their parameters call for a new design.
-    form: Form = field(default_factory=Form.none)  # `cost` and `rows` may have its symbol.
+    form: Form = field(default_factory=Form.none)  # `cost` and `rows` may have its symbols.
     has_feedback: ca.SX | float = 1.0  # 0 where κ would be an equilibrium's input, and there is none.
     stands_alone: bool = False  # F and X₀ make sense without an equilibrium.
     stands_in: bool = False  # For a terminal set that is out of reach.
@@ -54,7 +54,7 @@ class Terminal:
     """A kind's ingredients as functions.
 
     - `condition`: (x, p, e, numbers) → each objective's final cost, and the rows of X₀;
-    - `outer`: the same, but it also takes the form's value, and also gives its matrix and vector;
+    - `outer`: the same, but it also takes the form's symbols, and also gives its other parts;
     - `feedback`: (x, last input, p, e, numbers) → κ, as an input that the plant can take there.
 
     Where a guarantee rests on κ, X₀ also asks that no dwell time stands in its way.
@@ -79,7 +79,7 @@ class Terminal:
         given = [model.p, model.e, parts.numbers]
         ends, form = [ca.densify(final_costs), rows], parts.form
         self.condition = ca.Function("terminal", [model.x, *given], form.written_out(*ends))
-        self.outer = ca.Function("outer", [model.x, *given, form.symbol], [*ends, form.matrix, form.vector])
+        self.outer = ca.Function("outer", [model.x, *given, form.symbols], [*ends, *form[1:]])
         self.feedback = ca.Function("feedback", [model.x, model.u, *given], [ca.densify(possible)])
 
     def row_scales(self, sample: Sample) -> Array:

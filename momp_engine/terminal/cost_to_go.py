@@ -32,8 +32,8 @@ class OpenEnded(TerminalKind):
         elif written.computed:
             matrix, gradient = ca.SX.sym("t", model.nx, model.nx), ca.SX.sym("t", model.nx)
             deviation, numbers = model.x - model.e[model.at.x], ca.veccat(matrix, gradient)
-            form = Form.of(matrix, deviation)
-            distances, cost = form.symbol, form.symbol + ca.dot(gradient, deviation)
+            form = Form.of(matrix, gradient, deviation)
+            distances, cost = form.symbols[0], ca.sum1(form.symbols)
         else:
             numbers, cost = ca.SX.sym("t", written.rows.numel()), written.cost
             distances = ca.fmax(written.rows / numbers, 0)

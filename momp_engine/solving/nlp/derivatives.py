@@ -21,22 +21,24 @@ class Derivatives:
 def differentiate(stage: ca.Function, given: int = 0) -> Derivatives:
     """`stage` gives rows, and its first number is 0 if the `given` states are fixed.
 
-    The last one also gives an objective. It takes a form's symbol, and gives its matrix and vector.
+    The last one also gives an objective. It takes a form's symbols, and gives its other parts.
     """
     arguments = stage.sx_in()
     w, (rows, *more) = arguments[0], stage.call(arguments)
     objective, form = more[:1], Form(arguments.pop(), *more[1:]) if more else Form.none()
     multipliers, weight = ca.SX.sym("m", rows.numel()), ca.SX.sym("m", len(objective))
     lagrangian = ca.dot(multipliers, rows) + ca.dot(weight, ca.vertcat(ca.SX(0, 1), *objective))
-    outer = ca.vertcat(w, form.symbol)
+    outer = ca.vertcat(w, form.symbols)
     hessian, gradient = (_curvature_of_last if objective else ca.hessian)(lagrangian, outer)
     jacobian, gradient, hessian = form.chained(w, ca.jacobian(rows, outer), gradient, hessian)
     hessian, (rows,) = ca.triu(hessian), form.written_out(rows)
 
     def entries(matrix: ca.SX, variables: list[int]) -> ca.SX:
-        pairs = zip(matrix.nonzeros(), variables, strict=True)
-        masked = [ca.if_else(arguments[1][0], value, 0) if index < given else value for value, index in pairs]
-        return ca.vertcat(ca.SX(0, 1), *masked)
+        values = ca.sparsity_cast(matrix, ca.Sparsity.dense(matrix.nnz()))
+        fixed = [place for place, index in enumerate(variables) if index < given]
+        if fixed:
+            values[fixed] = ca.if_else(arguments[1][0], values[fixed], 0)
+        return values
 
     slopes, curvatures = entries(jacobian, jacobian.sparsity().get_col()), entries(hessian, hessian.row())
     residuals = ca.vertcat(entries(ca.densify(gradient), list(range(w.numel()))), rows)

@@ -27,10 +27,10 @@ class Lqr(TerminalKind):
         matrix, gradient = ca.SX.sym("t", nx, nx), ca.SX.sym("t", nx)
         gain, inverse_level = ca.SX.sym("t", nx, model.nu), ca.SX.sym("t")
         deviation = model.x - model.e[model.at.x]
-        form = Form.of(matrix, deviation)
+        form = Form.of(matrix, gradient, deviation)
         self.ingredients = Ingredients(
-            cost=form.symbol + ca.dot(gradient, deviation),
-            rows=form.symbol * inverse_level - 1,
+            cost=ca.sum1(form.symbols),
+            rows=form.symbols[0] * inverse_level - 1,
             labels=["terminal: the lqr set"],
             feedback=model.e[model.at.inputs] + gain.T @ deviation,
             numbers=ca.veccat(matrix, gradient, gain, inverse_level),
