@@ -66,9 +66,9 @@ class Controller:
     def prepare(self, memory: Memory) -> None:
         """Builds the solvers ahead of the first step."""
         with ENGINE_LOCK:
-            _ = self.problem.setpoints.default
+            convex = self.problem.is_convex(self.problem.model.defaults[None], self.problem.setpoints.default)
             self.problem.verifier(self.horizon)
-            self.problem.methods(self.horizon).prepare()
+            self.problem.methods(self.horizon).prepare(convex=convex)
             if self.problem.document.sensors:
                 _ = self.problem.estimator
 
@@ -87,8 +87,9 @@ class Controller:
         began = time.monotonic()
         with ENGINE_LOCK, np.errstate(all="ignore"):  # Whatever overflows fails the verification.
             decider = self._decider(memory, measurement, solve=True)
-            if memory.past is None:
-                self.problem.methods(self.horizon).prepare()  # So that no later step has to build anything.
+            if memory.past is None:  # So that no later step has to build anything.
+                convex = self.problem.is_convex(decider.seen.instance.window, decider.seen.instance.setpoint)
+                self.problem.methods(self.horizon).prepare(convex=convex)
             decision = decider.solve(math.inf if timeout is None else began + timeout)
             return record(self.problem, self.options, decision, began)
 

@@ -62,6 +62,7 @@ class Methods:
         rounding = Rounding(terms, horizon, [smooth.local, smooth.robust[-1]], linearised)
         return cls(rounding, [rounding], rounding, smooth.size, terms.violation)
 
-    def prepare(self) -> None:
-        for method in (self.local, *self.robust, self.plain):
+    def prepare(self, *, convex: bool) -> None:
+        """A convex problem comes to `plain` only where all others have failed, which takes longer anyway."""
+        for method in (self.local, *self.robust, *[self.plain] * (not convex)):
             method.prepare()
