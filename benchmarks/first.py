@@ -2,12 +2,14 @@
 
 import argparse
 import json
+import os
 import sys
 import time
 from collections.abc import Iterator
 from functools import partial
 from operator import itemgetter
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -97,15 +99,16 @@ def by_refusals(arguments: argparse.Namespace) -> Iterator[Target]:
         print(f"Measuring {name}, out of reach ...", file=sys.stderr)
         source = json.loads(example_files()[name].read_text()) | {"terminal": "equilibrium"}
         case = Case(name, source | {"horizon": horizon}, {})
-        compiled(case)
-        turns = [
-            [processor_ms(partial(first_step, case, each))[1] for each in ("relax", "refuse")]
-            for _ in range(arguments.repeats)
-        ]
+        # These steps would start the compiler on the relaxed problems, and its time would count.
+        with patch.dict(os.environ, {"MOMP_NATIVE_CODE": "off"}):
+            turns = [
+                [processor_ms(partial(first_step, case, each))[1] for each in ("relax", "refuse")]
+                for _ in range(arguments.repeats)
+            ]
         answer, refusal = np.median(turns, axis=0).tolist()
         rows.append([name, horizon, answer, refusal, refusal / answer])
     header = ["problem", "horizon", "relaxed answer", "refusal", "ratio"]
-    print_table("With the equilibrium out of reach, from the document, processor ms", header, rows)
+    print_table("With the equilibrium out of reach and no native code, processor ms", header, rows)
     worst = max(rows, key=itemgetter(4))
     yield Target("A refusal over the relaxed answer, worst", worst[4], "≤", 1.1, f"({worst[0]})")
 
