@@ -68,7 +68,7 @@ def first_solves(monkeypatch, document, **options):
 
 def test_a_second_optimum_does_not_call_for_all_starts(monkeypatch):
     _, counts = first_solves(monkeypatch, example("reactor-three"), selection=least("economic"))
-    assert 10 < counts["Fatrop"] <= 30
+    assert 10 < counts["Corrector"] <= 30  # Each start begins with it.
 
 
 @pytest.mark.parametrize("rule", [{"rule": "ideal"}, {"rule": "reference", "point": {"effort": 0}}])
