@@ -9,7 +9,9 @@ from momp_engine.solving import Variant
 from tests.engine.support import example
 
 
-@pytest.mark.parametrize("variant", [Variant(), Variant(elastic=True), Variant(open_ended=True)], ids=str)
+@pytest.mark.parametrize(
+    "variant", [Variant(), Variant(elastic=True), Variant(open_ended=True), Variant(penalised=True)], ids=str
+)
 def test_the_last_stages_derivatives_are_those_of_its_rows(variant):
     document = example("cart-pole", terminal="lqr")
     document["objectives"][0]["final"] = "sin(spin)^2 + abs(spin)"
