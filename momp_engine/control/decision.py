@@ -32,6 +32,8 @@ from momp_engine.solving import (
     WarmStarts,
 )
 
+_ANY_IS_DEAR = ". Any plan that does reach it would cost far more, so the guarantee waits"
+
 
 @immutable
 class Decision:
@@ -140,7 +142,7 @@ class Decider:
         elif self.options.on_infeasible == "refuse":
             raise refusal(problem, search, relaxed.evaluation)
         elif has_set:
-            cause = explanation(search, relaxed.evaluation)
+            cause = explanation(search, relaxed.evaluation) + _ANY_IS_DEAR * back.dear
         iteration = self._unguaranteed(relaxed.evaluation)
         unsure, kept = doubts(search, converged=relaxed.converged), relaxed.warm | back.warm
         return Decision(seen, iteration, "relaxed", not unsure, [cause, *unsure], kept, back.price)

@@ -44,6 +44,7 @@ class WayBack:
     admissible: Evaluation | None = None  # None: no plan was found, or none that is worth looking for.
     price: float | None = None  # V − R, if it is a reason to stay relaxed.
     warm: WarmStarts = field(default_factory=dict)
+    dear: bool = False  # No plan was looked for, since any would be dear.
 
 
 def way_back(
@@ -66,7 +67,7 @@ def way_back(
         # A plan that does not lead to the set has been brought as near to it as can be.
         dear, kept = _surely_dear(problem, search, own, warm) if may_wait else (True, kept)
         if dear and again % PERIOD:
-            return WayBack(warm=kept)
+            return WayBack(warm=kept, dear=may_wait)
     admissible = own if own.admissible else admissible_plan(problem, search.briefly(), own.plan, again)
     if admissible and may_wait:
         return _priced(search, admissible, own, warm, earlier)

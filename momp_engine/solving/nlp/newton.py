@@ -86,7 +86,11 @@ class Newton:
             if damping > least / LEAST_DAMPING**2 or time.monotonic() > deadline:
                 break
             figures = self._solve_quadratic(damping)
-            if not (figures and figures[2] < ASTRAY and algebra.is_convex(damping, -1 / PENALTIES[1])):
+            if not (
+                figures
+                and figures[2] < ASTRAY
+                and algebra.is_convex(damping, -1 / PENALTIES[1], -FLAT * PENALTIES[0])
+            ):
                 damping = max(10 * damping, least)
                 continue
             system.y += system.step * (RADIUS / max(RADIUS, length := figures[2]))
@@ -149,7 +153,7 @@ class Newton:
             algebra.linearise()  # The curvature depends on the multipliers.
         for held, margin in ((sides * (np.abs(system.seen) > FIRM), FLAT), (sides, -FLAT)):
             system.sides[:] = held
-            if any(algebra.is_convex(-margin * penalty, -1 / penalty) for penalty in PENALTIES):
+            if any(algebra.is_convex(0.0, -1 / penalty, margin * penalty) for penalty in PENALTIES):
                 return found, margin > 0
         return None
 

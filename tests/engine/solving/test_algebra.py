@@ -87,11 +87,12 @@ def check_against_dense(document):
             assert errors.max() < 1e-7 * (1 + np.abs(system.step).max())
 
             matrix, conditions = dense(system, damping, -1e-4)[0], system.conditions
+            matrix -= np.diag(1e-3 * ~conditions.is_row)
             if isinstance(algebra, Kernel) and not isinstance(conditions, Condensed):
                 links, states = conditions.links  # The recursion takes them exactly.
                 matrix[links, links] *= ~free[states]
             negative = (np.linalg.eigvalsh(matrix[free][:, free]) < 0).sum()
-            verdicts.add(convex := algebra.is_convex(damping, -1e-4))
+            verdicts.add(convex := algebra.is_convex(damping, -1e-4, 1e-3))
             assert convex == (negative == conditions.is_row[free].sum())
     assert verdicts == {False, True}
 

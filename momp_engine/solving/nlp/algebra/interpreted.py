@@ -61,12 +61,12 @@ class Interpreted:
         sizes = map(_largest, (step[self._moving], step[self._rows], following[self._rows]))
         return outside, weakest, *sizes, 0.0
 
-    def is_convex(self, damping: float, row_shift: float) -> bool:
+    def is_convex(self, damping: float, row_shift: float, margin: float) -> bool:
         conditions, system = self._conditions, self._system
         held = (system.sides != 0) | (conditions.lower == conditions.upper)
         entries = system.entries[: conditions.places[0].size]
         return self._curvature.is_positive(
-            entries, held, -1 / row_shift, conditions.proximal + damping * conditions.moving
+            entries, held, -1 / row_shift, conditions.proximal + damping * conditions.moving - margin
         )
 
     def _linearise(self) -> None:

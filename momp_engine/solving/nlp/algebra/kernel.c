@@ -10,7 +10,7 @@ typedef struct {
 } Figures;
 
 typedef struct {
-  double damping, row_shift;
+  double damping, row_shift, margin;
   Int size;
   const Int *starts, *neighbours, *entry_of; /* The matrix by columns: each element's row, and which entry it is. */
   const int8_t *is_row, *moving;
@@ -26,7 +26,7 @@ static inline double greater(double a, double b) { return a > b ? a : b; }
 
 static inline double lesser(double a, double b) { return a < b ? a : b; }
 
-static inline double shift_of(const System *s, Int i) { return s->is_row[i] ? s->row_shift : s->proximal[i] + s->damping * s->moving[i]; }
+static inline double shift_of(const System *s, Int i) { return s->is_row[i] ? s->row_shift : s->proximal[i] + s->damping * s->moving[i] - s->margin; }
 
 #include "riccati.c"
 #include "sparse.c"

@@ -29,7 +29,7 @@ class Kernel:
         self._struct = self._pointer.contents
 
     def factorise(self, damping: float, row_shift: float) -> bool:
-        self._struct.damping, self._struct.row_shift = damping, row_shift
+        self._struct.damping, self._struct.row_shift, self._struct.margin = damping, row_shift, 0.0
         return bool(self._factorise(self._pointer))
 
     def solve(self) -> Sequence[float]:
@@ -37,8 +37,8 @@ class Kernel:
         figures: list[float] = self._figures.tolist()
         return figures
 
-    def is_convex(self, damping: float, row_shift: float) -> bool:
-        self._struct.damping, self._struct.row_shift = damping, row_shift
+    def is_convex(self, damping: float, row_shift: float, margin: float) -> bool:
+        self._struct.damping, self._struct.row_shift, self._struct.margin = damping, row_shift, margin
         return bool(self._is_convex(self._pointer))
 
 
@@ -65,6 +65,7 @@ def _system(system: System, figures: Array) -> dict[str, Any]:
     return {
         "damping": 0.0,
         "row_shift": 0.0,
+        "margin": 0.0,
         "size": n,
         "starts": _integers(np.searchsorted(columns[by_column], np.arange(n + 1))),
         "neighbours": _integers(rows[by_column]),

@@ -42,8 +42,8 @@ class Algebra(Protocol):
         - the least pivot of a variable, if the pivots show a minimum. Else it is not positive.
         """
 
-    def is_convex(self, damping: float, row_shift: float) -> bool:
-        """Whether the damped H − AᵀA/row_shift is positive definite in the free variables.
+    def is_convex(self, damping: float, row_shift: float, margin: float) -> bool:
+        """Whether the damped H − margin·I − AᵀA/row_shift is positive definite in the free variables.
 
         A has the held rows. By Debreu's lemma H is then positive definite along them. The factors are lost.
         """
