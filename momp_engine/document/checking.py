@@ -61,8 +61,12 @@ def check_options(document: Document, options: Options, limits: Limits | None = 
 def check_measurement(
     document: Document, measurement: Measurement, k: int, limits: Limits | None = DEFAULT_LIMITS
 ) -> None:
-    states_alone = measurement.model_fields_set == {"state"} and type(state := measurement.state) is dict
-    if states_alone and state is not None and state.keys() == document.flat.states.keys():
+    state, more = (
+        measurement.state,
+        measurement.previous_input or measurement.parameters or measurement.selection,
+    )
+    plain = state is None or (type(state) is dict and state.keys() == document.flat.states.keys())
+    if plain and not more and measurement.measurements is None:
         return  # As most steps have it.
     refuse(
         chain(
