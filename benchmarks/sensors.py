@@ -42,7 +42,10 @@ def step_ms(engine: Engine, scenario: Scenario, steps: int) -> list[float]:
 
 
 def with_and_without(name: str, terminal: str, options: Options, steps: int, repeats: int) -> Array:
-    """Each step's time without the filter, and with it. Without it, the noise is on the measured states."""
+    """Each step's time, and whether it raised its bound: without the filter, and with it.
+
+    Without it, the noise is on the measured states.
+    """
     plain, filtered = (Engine(case_of(name, terminal, kind), options=options) for kind in (None, "ekf"))
     times = []
     for seed in range(repeats):
@@ -51,10 +54,22 @@ def with_and_without(name: str, terminal: str, options: Options, steps: int, rep
             for engine, noisy in ((plain, "std"), (filtered, "sensors"))
         )
         # In turns, so that both meet the same load on the machine.
-        times += [
-            (one[2], other[2]) for one, other in islice(zip(*walks, strict=True), WINDOW, WINDOW + steps)
-        ]
+        for pair in islice(zip(*walks, strict=True), WINDOW, WINDOW + steps):
+            times.append([(ms, step.guarantee == "raised") for step, _, ms in pair])
     return np.array(times)
+
+
+def like_for_like(times: Array, raised: Array) -> float:
+    """The larger ratio of medians, among the steps that raise their bound and among the others.
+
+    The former take one solve and the latter three, so the median of all jumps with the share of each kind.
+    """
+    kinds = [[ms[flags == kind] for ms, flags in zip(times.T, raised.T, strict=True)] for kind in (0, 1)]
+    return max(
+        float(np.median(within) / np.median(without))
+        for without, within in kinds
+        if min(without.size, within.size) >= len(times) / 10
+    )
 
 
 def beside_do_mpc(name: str, steps: int, repeats: int) -> tuple[float, float, float]:
@@ -88,13 +103,23 @@ def main() -> None:
     for name in arguments.problems:
         for terminal in ("equilibrium", "lqr"):
             for allowance in (1, 2):
-                times = with_and_without(name, terminal, Options(allowance=allowance), *size)
+                found = with_and_without(name, terminal, Options(allowance=allowance), *size)
+                times, alike = found[..., 0], like_for_like(found[..., 0], found[..., 1])
                 (without, within), totals = np.median(times, axis=0).tolist(), times.sum(axis=0).tolist()
-                ratios[f"{name}, {terminal}, σ = {allowance}"] = within / without
+                ratios[f"{name}, {terminal}, σ = {allowance}"] = alike
                 rows.append(
-                    [name, terminal, allowance, without, within, within / without, totals[1] / totals[0]]
+                    [
+                        name,
+                        terminal,
+                        allowance,
+                        without,
+                        within,
+                        within / without,
+                        totals[1] / totals[0],
+                        alike,
+                    ]
                 )
-    header = ["problem", "terminal", "σ", "states", "filter", "ratio", "ratio of the means"]
+    header = ["problem", "terminal", "σ", "states", "filter", "ratio", "ratio of the means", "like for like"]
     print_table("Median noisy step, ms", header, rows)
 
     peers = {name: beside_do_mpc(name, *size) for name in arguments.problems}
