@@ -42,7 +42,7 @@ def step_ms(engine: Engine, scenario: Scenario, steps: int) -> list[float]:
 
 
 def with_and_without(name: str, terminal: str, options: Options, steps: int, repeats: int) -> Array:
-    """Each step's time, and whether it raised its bound: without the filter, and with it.
+    """Each step's time, and its number of subproblems: without the filter, and with it.
 
     Without it, the noise is on the measured states.
     """
@@ -55,16 +55,17 @@ def with_and_without(name: str, terminal: str, options: Options, steps: int, rep
         )
         # In turns, so that both meet the same load on the machine.
         for pair in islice(zip(*walks, strict=True), WINDOW, WINDOW + steps):
-            times.append([(ms, step.guarantee == "raised") for step, _, ms in pair])
+            times.append([(ms, len(memory.past.warm)) for _, memory, ms in pair])
     return np.array(times)
 
 
-def like_for_like(times: Array, raised: Array) -> float:
-    """The larger ratio of medians, among the steps that raise their bound and among the others.
+def like_for_like(times: Array, subproblems: Array) -> float:
+    """The largest ratio of medians among steps with as many subproblems, where a tenth have so many.
 
-    The former take one solve and the latter three, so the median of all jumps with the share of each kind.
+    Some have one and the others three, so the median of all jumps with the share of each kind.
     """
-    kinds = [[ms[flags == kind] for ms, flags in zip(times.T, raised.T, strict=True)] for kind in (0, 1)]
+    columns = list(zip(times.T, subproblems.T, strict=True))
+    kinds = [[ms[counts == kind] for ms, counts in columns] for kind in np.unique(subproblems)]
     return max(
         float(np.median(within) / np.median(without))
         for without, within in kinds

@@ -66,7 +66,7 @@ def observe(
     window, warnings = parameter_window(
         model, forecasts, options.horizon or problem.document.horizon, memory.k
     )
-    state, miss, expected, known = measurement.state, None, None, None
+    state, miss, expected, known, forecast = measurement.state, None, None, None, window
     if model.sensors:
         known = _knowledge(problem, options, memory, measurement, window, solve=solve)
         state = named(model.states, known.belief.sample)
@@ -88,8 +88,9 @@ def observe(
             problem, past, x, miss, window, kept, restart=measurement.restart, solve=solve
         )
         bounds = _moved_bounds(past, instance)
-        if measurement.parameters or known:
+        if measurement.parameters:
             forecast = parameter_window(model, memory.forecasts, instance.horizon, memory.k)[0]
+        if measurement.parameters or known:
             if past.knowledge:
                 forecast = problem.estimator.with_estimates(forecast, past.knowledge)
             expected = None if forecast.tobytes() == window.tobytes() else forecast

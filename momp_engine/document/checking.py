@@ -61,12 +61,17 @@ def check_options(document: Document, options: Options, limits: Limits | None = 
 def check_measurement(
     document: Document, measurement: Measurement, k: int, limits: Limits | None = DEFAULT_LIMITS
 ) -> None:
-    state, more = (
-        measurement.state,
-        measurement.previous_input or measurement.parameters or measurement.selection,
-    )
-    plain = state is None or (type(state) is dict and state.keys() == document.flat.states.keys())
-    if plain and not more and measurement.measurements is None:
+    state, readings, flat = measurement.state, measurement.measurements, document.flat
+    if readings is None:
+        plain = state is None or (type(state) is dict and state.keys() == flat.states.keys())
+    else:
+        plain = (
+            state is None
+            and type(readings) is dict
+            and bool(readings)
+            and readings.keys() <= flat.sensors.keys()
+        )
+    if plain and not (measurement.previous_input or measurement.parameters or measurement.selection):
         return  # As most steps have it.
     refuse(
         chain(

@@ -72,10 +72,11 @@ class Scaling:
             away = np.abs(state - self.centre[: state.size]) / self.variables[: state.size]
             if distance < 1e-2 or 0 <= max(compress(away.tolist(), enlarged), default=-1) < 3e-3:
                 return True
-        if np.abs(parameters).tobytes() == self.parameters.tobytes() * len(parameters):  # As they mostly are.
+        sizes = np.abs(parameters[:, : self.parameters.size])
+        if sizes.tobytes() == self.parameters.tobytes() * len(sizes):  # As they mostly are.
             return False
-        sizes = zip(np.maximum.reduce(np.abs(parameters)).tolist(), self.parameters.tolist(), strict=False)
-        return not all(then / 1e4 <= now <= 100 * then for now, then in sizes)
+        pairs = zip(sizes.max(axis=0).tolist(), self.parameters.tolist(), strict=True)
+        return not all(then / 1e4 <= now <= 100 * then for now, then in pairs)
 
     def _distance(self, point: Array) -> float:
         return self.size_of(point - self.centre[: point.size])

@@ -34,10 +34,12 @@ class Buffered:
 
     def __call__(self, *arguments: ArrayLike) -> list[Array]:
         """Flat copies of the outputs."""
-        for array, argument in zip(self.inputs, arguments, strict=True):
-            array[:] = np.asarray(argument).ravel()  # `np.ravel` takes five times as long.
+        assert len(arguments) == len(self.inputs)
+        for index, argument in enumerate(arguments):
+            flat = type(argument) is np.ndarray and argument.ndim == 1
+            self.inputs[index][...] = argument if flat else np.asarray(argument).ravel()
         self.run()
-        return [array.copy() for array in self.outputs]
+        return list(map(np.ndarray.copy, self.outputs))
 
 
 def column(entries: list[ca.SX]) -> ca.SX:
