@@ -126,9 +126,9 @@ class Estimator:
 
     def with_estimates(self, window: Array, known: Knowledge) -> Array:
         """The parameters of a plan's stages, with the estimated ones and the biases put in."""
-        places, window = self._filter(known.tuning).constants, window.copy()
-        window[:, places] = known.belief.sample[self.plant.parameters][places]
-        return window
+        return np.where(
+            self._filter(known.tuning).is_estimated, known.belief.sample[self.plant.parameters], window
+        )
 
     def describe(self, known: Knowledge) -> Estimate:
         plant, unknowns = self.plant, known.tuning.unknowns

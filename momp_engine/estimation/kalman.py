@@ -30,7 +30,7 @@ class Filter:
         self.unknowns = unknowns = plant.unknowns(tuple(tuning.unknowns))
         self.index, self.places, self.carry = unknowns.index, unknowns.places, unknowns.carry
         self.lower, self.upper = unknowns.lower, unknowns.upper
-        self.constants = self.places[self.n :] - plant.parameters.start  # Among the parameters.
+        self.is_estimated = np.isin(np.r_[plant.parameters], self.places[self.n :])  # For each parameter.
         self._widest = VAGUEST * np.maximum(tuning.spread, tuning.noise / MOST_DRIFT)
         self._widest[: self.n] = WIDEST * tuning.spread[: self.n]
 
