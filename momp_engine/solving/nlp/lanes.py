@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import casadi as ca
 
 LANES = 4
-LONGEST = 100_000  # Instructions. Beyond this the compiler would take minutes.
+LONGEST = 10_000  # Instructions. With twice as many, the compiler takes a minute and 2 GB.
 ON_VECTORS = {
     ca.OP_ADD: "{0} + {1}",
     ca.OP_SUB: "{0} - {1}",
