@@ -63,14 +63,10 @@ def check_measurement(
 ) -> None:
     state, readings, flat = measurement.state, measurement.measurements, document.flat
     if readings is None:
-        plain = state is None or (type(state) is dict and state.keys() == flat.states.keys())
+        plain = state is None or state.keys() == flat.states.keys()
     else:
-        plain = (
-            state is None
-            and type(readings) is dict
-            and bool(readings)
-            and readings.keys() <= flat.sensors.keys()
-        )
+        plain = state is None and bool(readings) and readings.keys() <= flat.sensors.keys()
+    plain &= not getattr(state or readings, "lengths", None)
     if plain and not (measurement.previous_input or measurement.parameters or measurement.selection):
         return  # As most steps have it.
     refuse(

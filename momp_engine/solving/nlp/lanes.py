@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import casadi as ca
 
 LANES = 4
-LONGEST = 10_000  # Instructions. With twice as many, the compiler takes a minute and 2 GB.
+LONGEST = 15_000  # Instructions. With 23,000 the compiler takes over a minute, and 2 GB.
 ON_VECTORS = {
     ca.OP_ADD: "{0} + {1}",
     ca.OP_SUB: "{0} - {1}",
