@@ -134,6 +134,7 @@ def test_compiled_code_runs_clean_under_the_sanitizers(cache, monkeypatch, tmp_p
     (tmp_path / "cc").write_text(f'#!/bin/sh\nexec {real} "$@" {flags}\n')
     (tmp_path / "cc").chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    shutil.rmtree(cache)  # The kernel too is compiled with them.
     for document in DOCUMENTS.values():
         assert settled(Problem(parse_document(document))) == "ready"
     assert all(b"__asan_report" in library.read_bytes() for library in cache.glob("*.so"))
