@@ -52,11 +52,11 @@ class Conditions:
         """A call that reads `y`, and writes `residual` and the entries at `places` and `links`; and those."""
         count = self.program.all_places[0].size
         entries = np.ones(count + self.program.links[0].size)
-        if library := self.program.library:
+        if compiled := self.program.compiled:
             arrays = (
                 array.ctypes.data_as(c_void_p) for array in (y, self.program.numbers, residual, entries)
             )
-            return partial(library.linearise, c_long(self.program.horizon), *arrays), entries
+            return partial(compiled.linearise, c_long(self.program.horizon), *arrays), entries
         shared = {"y": y, "numbers": self.program.numbers, "residual": residual, "entries": entries[:count]}
         self._call = Buffered(_function(self.program), shared)
         return self._call.run, entries

@@ -9,8 +9,8 @@ from functools import cached_property
 import casadi as ca
 
 from momp_engine.results import NativeCode
+from momp_engine.solving.nlp.builds import Library
 from momp_engine.solving.nlp.derivatives import Derivatives
-from momp_engine.solving.nlp.library import Library
 from momp_engine.solving.nlp.stage import Stages
 
 LARGEST_STAGE = 40_000  # Instructions; the derivatives are many times as long.

@@ -38,7 +38,6 @@ class Newton:
     def __init__(self, conditions: Conditions, kernel: CDLL | None) -> None:
         self._conditions, self._system = conditions, System(conditions)
         self._algebra: Algebra = Kernel(kernel, self._system) if kernel else Interpreted(self._system)
-        self._is_variable = ~conditions.is_row
 
     def minimise(self, start: Iterate) -> tuple[Iterate, bool] | None:
         """The minimum near `start`, and whether it is unique."""
@@ -139,7 +138,7 @@ class Newton:
             if _keeps_the_sides(figures := self._algebra.solve()):
                 return figures
             tried.add(system.sides.tobytes())
-            forces = np.where(self._is_variable, -system.seen, system.seen) * system.sides
+            forces = np.where(self._conditions.is_row, system.seen, -system.seen) * system.sides
             staying = system.sides * (forces >= -NEWTON_SIGN)
             system.sides[:] = np.where(system.sides, staying, self._beyond(system.seen, NEWTON_BOUND))
             if system.sides.tobytes() in tried or (len(tried) > 2 and figures[2] > ASTRAY):

@@ -26,9 +26,9 @@ class Transcription:
     """`load` writes an instance and a goal into `numbers`, `lower` and `upper`, which the solvers read."""
 
     def __init__(
-        self, stages: Stages, horizon: int, stage: Derivatives, last: Derivatives, library: CDLL | None
+        self, stages: Stages, horizon: int, stage: Derivatives, last: Derivatives, compiled: CDLL | None
     ) -> None:
-        self.stage_derivatives, self.last_derivatives, self.library = stage, last, library
+        self.stage_derivatives, self.last_derivatives, self.compiled = stage, last, compiled
         self.stages, self.horizon, self.model = stages, horizon, stages.model
         self.stride = stages.width + stages.stage_rows.numel_out(0)
         self.last = horizon * self.stride  # Where the last stage begins.

@@ -12,7 +12,7 @@ from momp_engine import Controller, Problem, parse_document
 from momp_engine.solving import plain
 from momp_engine.solving.goals import Distance, Ray, WeightedSum
 from momp_engine.solving.interface import Tangent
-from momp_engine.solving.nlp.library import Library
+from momp_engine.solving.nlp.builds import Library
 from tests.engine.support import Loop, count_solves, example, inputs_of, integrator, search_of
 
 FREE = np.full(2, np.inf)
