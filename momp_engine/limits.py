@@ -50,6 +50,7 @@ class Limits(Shape):
     points: Count = Field(2_000, description="points in a front")
     run_steps: Count = Field(100_000, description="steps in a run")
     forecast_length: Count = Field(100_000, description="values in a forecast")
+    earlier_inputs: Count = Field(10_000, description="entries in 'earlier_inputs'")
     study_steps: Count = Field(1_000_000, description="steps in a study (points × seeds × steps)")
     study_loops: Count = Field(2_000, description="loops in a study (points × seeds)")
     study_points: Count = Field(200, description="controllers in a study")

@@ -66,7 +66,7 @@ class Trajectory(Result):
     raised: dict[str, list[float]]
     status: list[Status]
     guarantee: list[Guarantee]
-    time: list[float] | None = _included("k·dt, or k without `dt`.")
+    time: list[float] | None = _included("(k + `missed`)·dt, with 1 for a missing `dt`.")
     parameters: dict[str, list[float]] | None = _included("The default, the override, or the estimate.")
     definitions: Columns | None = _included("At the step's state and input; null where not finite or known.")
     equilibrium: Columns | None = _included("The states and inputs that each plan aims at; null with none.")

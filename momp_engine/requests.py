@@ -1,5 +1,6 @@
 """What callers ask of the engine. Importing this module does not import CasADi."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field
@@ -128,6 +129,24 @@ class Options(Shape):
     )
 
 
+class Spell(Shape):
+    """Samples through which the plant got one input."""
+
+    input: ByElement[Number] = Field(description="An input that is left out stays as it was.")
+    samples: Count = Field(1, description="How many.")
+
+
+def each_sample(before: dict[str, float], spells: Sequence[Spell], most: int) -> list[dict[str, float]]:
+    """The whole input at each of the last `most` samples of these spells."""
+    inputs: list[dict[str, float]] = []
+    surplus = sum(spell.samples for spell in spells) - most
+    for spell in spells:
+        before = before | spell.input
+        inputs += [before] * (spell.samples - max(surplus, 0))
+        surplus -= spell.samples
+    return inputs
+
+
 class Measurement(Shape):
     """What is new at a sampling instant."""
 
@@ -142,22 +161,41 @@ class Measurement(Shape):
     previous_input: ByElement[Number] | None = Field(
         None, description="The input that was really applied last."
     )
+    earlier_inputs: list[Spell] = Field(
+        default_factory=list,
+        exclude_if=_is_unused,
+        description="Where samples have passed with no step: what the plant got from the last step on, up to "
+        "the sample of `previous_input`. Forecasts, delays, `time` and the estimate move on by as many.",
+    )
     parameters: ParameterValues = Field(
         default_factory=dict, description="Numbers, or forecasts from this step on. They last until replaced."
     )
     selection: Selection | None = Field(None, description="Chooses at this step alone.")
     restart: Flag = Field(False, description="Choose afresh with no descent bounds; restart the guarantee.")
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether it tells of a real plant."""
+        return self.state is not None or self.measurements is not None
+
 
 class Simulated(Measurement):
     """What a simulated plant measures."""
 
-    plant: Values = Field(description="Its true states and measured definitions. No estimate rests on them.")
+    plant: Values = Field(
+        default_factory=dict,
+        exclude_if=_is_unused,
+        description="With sensors: its true states and measured definitions. No estimate rests on them.",
+    )
     delayed: list[Number] = Field(
         default_factory=list,
         exclude_if=_is_unused,
         description="Its delayed states, for the next simulation.",
     )
+
+    @property
+    def is_measured(self) -> bool:
+        return False
 
 
 class Disturbance(Shape):

@@ -4,6 +4,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from momp_engine.requests import Spell
+
 Status = Literal["optimal", "fallback", "relaxed"]
 Guarantee = Literal["held", "raised", "restarted", "none"]
 Verdict = Literal["nominal", "noisy", "biased", "diverging"]
@@ -117,6 +119,16 @@ class Step(Result):
     equilibrium: dict[str, float] | None = Field(
         None, description="The states and inputs that the plan aims at. Null with none, and before 0.4.0."
     )
+    source: Literal["measured", "simulated"] | None = Field(
+        None, description="`simulated`: from a run, or from the model's prediction. Null before 0.7.0."
+    )
+    missed: int = Field(0, description="How many samples have passed with no step, since step 0.")
+    earlier_inputs: list[Spell] | None = Field(None, description="The request's, if it had any.")
+
+    @property
+    def sample(self) -> int:
+        """The number of its sampling instant, which `time` counts."""
+        return self.k + self.missed
 
 
 # Each group of a trajectory's columns, and the field of a step that fills it.

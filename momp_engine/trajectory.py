@@ -66,12 +66,16 @@ def columns(
     table |= {field: [record[field] for record in records] for field in ("status", "guarantee")}
     for group in included(include):
         if group == "time":
-            table[group] = [k * document.dynamics.sample for k in table["k"]]
+            table[group] = [_time(document, record) for record in records]
         else:
             names = _names(document, group)
             rows = _rows(document, records, group, execute) if names else []
             table[group] = {name: [row.get(name) for row in rows] for name in names}
     return table
+
+
+def _time(document: Document, record: Record) -> float:
+    return float((record["k"] + record.get("missed", 0)) * document.dynamics.sample)
 
 
 def _names(document: Document, group: str) -> tuple[str, ...]:
@@ -164,7 +168,7 @@ def _evaluator(model: "Model", names: tuple[str, ...]) -> Callable[[Record], Row
         for name, value in (_overrides(record) | _estimated(record, "biases")).items():
             p[places[name]] = value
         if model.document.flat.uses_time:
-            p[places[TIME]] = record["k"] * model.document.dynamics.sample
+            p[places[TIME]] = _time(model.document, record)
         if steady := record.get("equilibrium"):
             e[model.at.declared] = [steady[name] for name in variables]
         function.run()

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from momp.cli import commands, service
+from momp.cli import commands, live, service
 
 app = Typer(
     no_args_is_help=True,
@@ -23,6 +23,8 @@ for command in (
     commands.fit,
 ):
     app.command(rich_help_panel="Work on a problem")(command)
+for live_command in (live.session, live.sessions, live.connect):
+    app.command(rich_help_panel="Control a plant")(live_command)
 for service_command in (service.serve, service.worker, service.migrate):
     app.command(rich_help_panel="Run the service")(service_command)
 

@@ -12,7 +12,7 @@ from momp.cli import command_lines, fitting, plots, tables, terminal
 from momp.cli.failures import FAILED, reported
 from momp.cli.interrupts import exit_on_interrupt
 from momp.cli.places import Place
-from momp.cli.requests import Simulation, Tuning
+from momp.cli.requests import Simulation, Tuned, Tuning
 from momp.sources import locate
 from momp_engine import spreadsheets
 from momp_engine.document import Document
@@ -39,7 +39,13 @@ class Work:
 
 @contextmanager
 def begin(
-    file: str, url: str | None, json: bool, csv: bool, plot: Path | None = None, session: str | None = None
+    file: str,
+    url: str | None,
+    json: bool = False,
+    csv: bool = False,
+    plot: Path | None = None,
+    session: str | None = None,
+    reuse: bool = False,
 ) -> Iterator[Work]:
     """With a `session` at `url`, its problem takes the place of `file`."""
     with reported(json), ExitStack() as stack:
@@ -49,7 +55,9 @@ def begin(
             plots.require(plot)
         limits = Limits.from_environment()
         if url:
-            place = _remote(read_document(locate(file), limits) if session is None else session, url, stack)
+            place = _remote(
+                read_document(locate(file), limits) if session is None else session, url, reuse, stack
+            )
         else:
             place = _local(read_document(locate(file), limits), stack)
         yield Work(place.document, limits, place, "json" if json else "csv" if csv else "table", plot)
@@ -85,9 +93,7 @@ def front(work: Work, options: FrontOptions) -> None:
 
 
 def simulate(work: Work, simulation: Simulation, include: Sequence[str]) -> None:
-    description = _describe(work)
-    _warn(description.warnings)
-    start = _starting_front(work, simulation)
+    start = starting_front(work, simulation.tuned)
     warnings: list[str] = []
     with terminal.progress_bar("Simulating") as progress:
         steps = _noting(work.place.simulate(simulation, start, progress), warnings)
@@ -156,10 +162,10 @@ def _local(document: Document, stack: ExitStack) -> Place:
     return Local(document)
 
 
-def _remote(source: Document | str, url: str, stack: ExitStack) -> Place:
+def _remote(source: Document | str, url: str, reuse: bool, stack: ExitStack) -> Place:
     from momp.cli.remote import Remote
 
-    return stack.enter_context(closing(Remote(source, url)))
+    return stack.enter_context(closing(Remote(source, url, reuse)))
 
 
 def _describe(work: Work) -> Description:
@@ -174,9 +180,10 @@ def _front(work: Work, options: FrontOptions) -> Front:
     return found
 
 
-def _starting_front(work: Work, simulation: Simulation) -> Front | None:
-    found = _front(work, simulation.front) if simulation.front else None
-    if found and simulation.point >= len(found.points):
+def starting_front(work: Work, tuned: Tuned) -> Front | None:
+    _warn(_describe(work).warnings)
+    found = _front(work, tuned.front) if tuned.front else None
+    if found and tuned.point >= len(found.points):
         raise InvalidInput(
             [Fault("--point", f"the front's points are numbered 0 to {len(found.points) - 1}")]
         )

@@ -43,8 +43,9 @@ def _run(document: Document, tuning: Tuning) -> Iterator[Option]:
         if noise.seed:
             yield "--seed", str(noise.seed)
     yield from _each("--plant", study.plant_parameters)
-    if tuning.parameter_file:
-        yield "--parameters", str(tuning.parameter_file)
+    for option, value in zip(("--parameters", "--start", "--every"), tuning.parameter_file, strict=True):
+        if value is not None:
+            yield option, str(value)
 
 
 def _start(document: Document, tuning: Tuning, options: Options) -> Iterator[Option]:

@@ -12,14 +12,16 @@ def examples(name: o.Example = None, write: o.Folder = None, yaml: o.Yaml = Fals
         gallery.show(name, write, yaml)
 
 
-def check(file: o.File, url: o.Url = None, json: o.Json = False, csv: o.Csv = False) -> None:
+def check(
+    file: o.File, url: o.Url = None, reuse: o.Reuse = False, json: o.Json = False, csv: o.Csv = False
+) -> None:
     """Find a problem's faults, and audit the assumptions that its guarantees rest on.
 
     The exit code is 1 if an assumption fails, and 2 if the document has faults.
     """
     from momp.cli import actions
 
-    with actions.begin(file, url, json, csv) as work:
+    with actions.begin(file, url, json, csv, reuse=reuse) as work:
         actions.check(work)
 
 
@@ -27,11 +29,14 @@ def front(
     file: o.File,
     points: o.Points = 50,
     url: o.Url = None,
+    reuse: o.Reuse = False,
     state: o.State = None,
     previous_input: o.PreviousInput = None,
     horizon: o.Horizon = None,
     parameter: o.Parameter = None,
     parameters: o.ParameterFile = None,
+    start: o.ForecastStart = None,
+    every: o.Every = None,
     json: o.Json = False,
     csv: o.Csv = False,
     plot: o.Plot = None,
@@ -40,17 +45,20 @@ def front(
 
     For example: `momp front reactor --horizon 15 --plot front.png`
     """
-    from momp.cli import actions, requests
+    from momp.cli import actions, files, requests
 
-    with actions.begin(file, url, json, csv, plot) as work:
-        start = requests.Start(state, previous_input, horizon, parameter, parameters)
-        actions.front(work, requests.front_options(work.document, work.limits, start, points))
+    with actions.begin(file, url, json, csv, plot, reuse=reuse) as work:
+        origin = requests.Start(
+            state, previous_input, horizon, parameter, files.ParameterFile(parameters, start, every)
+        )
+        actions.front(work, requests.front_options(work.document, work.limits, origin, points))
 
 
 def simulate(
     file: o.File,
     steps: o.Steps = 50,
     url: o.Url = None,
+    reuse: o.Reuse = False,
     rule: o.Rule = None,
     first: o.First = None,
     point: o.Point = None,
@@ -66,6 +74,8 @@ def simulate(
     horizon: o.Horizon = None,
     parameter: o.Parameter = None,
     parameters: o.ParameterFile = None,
+    start: o.ForecastStart = None,
+    every: o.Every = None,
     noise: o.Noise = None,
     sensor_noise: o.SensorNoise = None,
     seed: o.Seed = 0,
@@ -79,15 +89,17 @@ def simulate(
 
     For example: `momp simulate reactor --point 10 --rule keep --allowance auto --noise c_A=0.002`
     """
-    from momp.cli import actions, requests
+    from momp.cli import actions, files, requests
 
-    with actions.begin(file, url, json, csv, plot) as work:
-        start = requests.Start(state, previous_input, horizon, parameter, parameters)
+    with actions.begin(file, url, json, csv, plot, reuse=reuse) as work:
+        origin = requests.Start(
+            state, previous_input, horizon, parameter, files.ParameterFile(parameters, start, every)
+        )
         choice = requests.Choice(
             rule, first, point, points, normalize, limit, first_limit, descent, allowance, envelope
         )
         run = requests.Run(steps, noise, sensor_noise, seed, plant)
-        simulation = requests.simulation(work.document, work.limits, start, choice, run)
+        simulation = requests.simulation(work.document, work.limits, origin, choice, run)
         actions.simulate(work, simulation, requests.groups(work.document, include))
 
 
@@ -95,6 +107,7 @@ def tune(
     file: o.File,
     steps: o.Steps = 100,
     url: o.Url = None,
+    reuse: o.Reuse = False,
     points: o.ControllerCount = None,
     rule: o.Rules = None,
     allowance: o.Allowances = None,
@@ -103,6 +116,8 @@ def tune(
     horizon: o.Horizon = None,
     parameter: o.Parameter = None,
     parameters: o.ParameterFile = None,
+    start: o.ForecastStart = None,
+    every: o.Every = None,
     noise: o.Noise = None,
     sensor_noise: o.SensorNoise = None,
     seed: o.Seed = 0,
@@ -116,13 +131,15 @@ def tune(
 
     For example: `momp tune surge-tank --noise level=0.05 --seeds 3 --plot study.png`
     """
-    from momp.cli import actions, requests
+    from momp.cli import actions, files, requests
 
-    with actions.begin(file, url, json, csv, plot) as work:
-        start = requests.Start(state, None, horizon, parameter, parameters)
+    with actions.begin(file, url, json, csv, plot, reuse=reuse) as work:
+        origin = requests.Start(
+            state, None, horizon, parameter, files.ParameterFile(parameters, start, every)
+        )
         controllers = requests.Controllers(points, rule, allowance, sessions)
         run = requests.Run(steps, noise, sensor_noise, seed, plant)
-        actions.tune(work, file, requests.tuning(work.document, work.limits, start, controllers, run, seeds))
+        actions.tune(work, file, requests.tuning(work.document, work.limits, origin, controllers, run, seeds))
 
 
 def fit(
@@ -130,6 +147,7 @@ def fit(
     file: o.FileOfFit = None,
     data: o.Data = None,
     url: o.Url = None,
+    reuse: o.Reuse = False,
     session: o.Session = None,
     write: o.Corrected = None,
     json: o.Json = False,
@@ -146,5 +164,5 @@ def fit(
         fitting.require_sources(file, data, session, url)
         if write:
             fitting.require_writable(write)
-    with actions.begin(file or "", url, json, csv, session=session) as work:
+    with actions.begin(file or "", url, json, csv, session=session, reuse=reuse) as work:
         actions.fit(work, fitting.request(work.document, work.limits, estimate, data), write)

@@ -46,13 +46,13 @@ class Local:
             return compute_fit(self._problem, options, progress, self.document)
 
     def simulate(self, simulation: Simulation, front: Front | None, progress: Progress) -> Iterator[Step]:
-        options = simulation.options
+        options, _, point = simulation.tuned
         if front:
-            options = options.model_copy(update={"first": PointRule(front_id="", index=simulation.point)})
+            options = options.model_copy(update={"first": PointRule(front_id="", index=point)})
         self._controller = controller = Controller(self._problem, options)
         self._memory = controller.start()
         if front:
-            self._memory = controller.pick(self._memory, front, simulation.point)
+            self._memory = controller.pick(self._memory, front, point)
         controller.prepare(self._memory)
         for k in range(simulation.steps):
             with _as_a_job(f"at step {k}: "):

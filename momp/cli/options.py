@@ -24,6 +24,9 @@ File = Annotated[str, Argument(metavar="FILE", help=_FILE_HELP)]
 Url = Annotated[
     str | None, _option("--url", "URL", None, "Let this server do the work. Its key goes in MOMP_API_KEY.")
 ]
+Reuse = Annotated[
+    bool, _option("--reuse", "", None, "On a server, take the stored problem that has the same document.")
+]
 Steps = Annotated[int, _option("--steps", "K", None, "How many steps to take.", min=1)]
 Points = Annotated[int, _option("--points", "N", None, "The most points in the front.", min=1)]
 
@@ -37,7 +40,14 @@ Parameter = Annotated[
     Pairs, _values("--parameter", _START, "A parameter's value, or a forecast such as `price=[0.3,0.4]`.")
 ]
 ParameterFile = Annotated[
-    Path | None, _option("--parameters", "FILE", _START, "Values and forecasts by name, in JSON or YAML.")
+    Path | None,
+    _option("--parameters", "FILE", _START, "Forecasts by column in a CSV file, or by name in JSON or YAML."),
+]
+ForecastStart = Annotated[
+    str | None, _option("--start", "TIME|now", _START, "Resample the CSV file from this time on.")
+]
+Every = Annotated[
+    str | None, _option("--every", "SPAN", _START, "Resample the CSV file to samples such as `15min`.")
 ]
 
 Rule = Annotated[
@@ -124,7 +134,7 @@ Data = Annotated[
 ]
 Estimate = Annotated[list[str], _option("--estimate", "NAME,...", None, "The parameters to estimate.")]
 Session = Annotated[
-    str | None, _option("--session", "ID", None, "With `--url`: a session, in place of FILE and DATA.")
+    str | None, _option("--session", "NAME|ID", None, "With `--url`: a session, in place of FILE and DATA.")
 ]
 Corrected = Annotated[
     Path | None,

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from typing import Any, Unpack
 
 from momp import client
 from momp.cli import terminal
 from momp.cli.fitting import Fitting
-from momp.cli.requests import Simulation
+from momp.cli.requests import Simulation, Tuned
+from momp.client.arguments import Labels
 from momp.client.jobs import Progress
 from momp_engine.document import Document
 from momp_engine.errors import Fault, InvalidInput
@@ -14,14 +16,17 @@ from momp_engine.requests import FrontOptions, StudyOptions
 from momp_engine.results import Audit, Description, Fit, Front, Performance, Step, Study
 
 
+def client_of(url: str, reuse: bool = False) -> client.Client:
+    try:
+        return client.Client(url, reuse=reuse)
+    except ValueError as error:
+        raise InvalidInput([Fault("--url", str(error))]) from None
+
+
 class Remote:
-    def __init__(self, source: Document | str, url: str) -> None:
-        """`source` is the problem, or the id of a session that has it."""
-        self._source = source
-        try:
-            self._client = client.Client(url)
-        except ValueError as error:
-            raise InvalidInput([Fault("--url", str(error))]) from None
+    def __init__(self, source: Document | str, url: str, reuse: bool) -> None:
+        """`source` is the problem, or the name or id of a session that has it."""
+        self._source, self._client = source, client_of(url, reuse)
 
     def close(self) -> None:
         self._client.close()
@@ -31,10 +36,10 @@ class Remote:
         if isinstance(self._source, Document):
             return self._source
         try:
-            self._session = self._client.get_session(self._source)
-        except client.NotFound as error:
+            self._session = self._client.find_session(self._source)
+        except (client.NotFound, client.Conflict) as error:
             raise InvalidInput([Fault("--session", str(error))]) from None
-        return Document.model_validate(self._client.get_problem(self._session.problem_id).document)
+        return Document.model_validate(self._session.problem.document)
 
     @cached_property
     def _problem(self) -> client.Problem:
@@ -61,12 +66,21 @@ class Remote:
             return self._session.fit(fitting.parameters, progress)
         return self._client.fit(self._problem, fitting.parameters, fitting.data, progress)
 
-    def simulate(self, simulation: Simulation, front: Front | None, progress: Progress) -> Iterator[Step]:
-        options = simulation.options.model_dump(exclude_unset=True)
+    def open(self, tuned: Tuned, front: Front | None, **labels: Unpack[Labels]) -> client.Session:
+        options: dict[str, Any] = tuned.options.model_dump(exclude_unset=True) | dict(labels)
         if isinstance(front, client.Front):
-            options["first"] = front.choose(simulation.point)
-        self._session = self._client.create_session(self._problem, **options)
-        terminal.remark("dashboard", f"{self._client.url}/#/sessions/{self._session.id}")
+            options["first"] = front.choose(tuned.point)
+        name = labels.get("name")
+        if name and labels.get("live") and any(each.live for each in self._client.list_sessions(name=name)):
+            raise InvalidInput(
+                [Fault("--name", "a live session has this name; rename it, or choose another")]
+            )
+        session = self._client.create_session(self._problem, **options)
+        terminal.remark("dashboard", f"{self._client.url}/#/sessions/{session.id}")
+        return session
+
+    def simulate(self, simulation: Simulation, front: Front | None, progress: Progress) -> Iterator[Step]:
+        self._session = self.open(simulation.tuned, front)
         self._session.run(simulation.steps, progress, **simulation.scenario.model_dump())
         return self._session.steps()
 

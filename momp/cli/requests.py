@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 from momp.cli import sensors
+from momp.cli.files import ParameterFile, read_file, read_text
 from momp.cli.options import Pairs
 from momp_engine.document import Document
 from momp_engine.document.checking import (
@@ -21,7 +22,7 @@ from momp_engine.document.outline import whole
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.expressions.shapes import Mismatch
 from momp_engine.limits import Limits
-from momp_engine.reading import Format, read_data, validate
+from momp_engine.reading import validate
 from momp_engine.requests import FrontOptions, Options, Scenario, StudyOptions
 from momp_engine.trajectory import included
 from momp_engine.validation.values import composed
@@ -66,7 +67,7 @@ class Start(NamedTuple):
     previous_input: Pairs
     horizon: int | None
     parameters: Pairs
-    parameter_file: Path | None
+    parameter_file: ParameterFile
 
 
 class Choice(NamedTuple):
@@ -101,18 +102,22 @@ class Tuning(NamedTuple):
     """`filed_parameters` are those that `parameter_file` holds."""
 
     options: StudyOptions
-    parameter_file: Path | None
+    parameter_file: ParameterFile
     filed_parameters: dict[str, Any]
 
 
-class Simulation(NamedTuple):
-    """With `front`, step 0 takes that front's point number `point`."""
+class Tuned(NamedTuple):
+    """A controller. With `front`, step 0 takes that front's point number `point`."""
 
     options: Options
-    scenario: Scenario
-    steps: int
     front: FrontOptions | None
     point: int
+
+
+class Simulation(NamedTuple):
+    tuned: Tuned
+    scenario: Scenario
+    steps: int
 
 
 def front_options(document: Document, limits: Limits, start: Start, points: int) -> FrontOptions:
@@ -122,10 +127,12 @@ def front_options(document: Document, limits: Limits, start: Start, points: int)
     return options
 
 
-def simulation(document: Document, limits: Limits, start: Start, choice: Choice, run: Run) -> Simulation:
-    refuse(limits.exceeded("run_steps", run.steps, "--steps"))
+def tuned(document: Document, limits: Limits, start: Start, choice: Choice, measured: bool = True) -> Tuned:
+    """Where the plant is `measured`, step 0 brings the state."""
     with _naming_options():
-        conditions = _conditions(document, limits, start)
+        conditions = _conditions(
+            document, limits, start, needs_state=not measured or choice.point is not None
+        )
         front = (
             None if choice.point is None else validate(FrontOptions, conditions | {"points": choice.points})
         )
@@ -134,9 +141,16 @@ def simulation(document: Document, limits: Limits, start: Start, choice: Choice,
         check_options(document, options, limits)
         if front:
             check_front_options(document, front, limits)
+    return Tuned(options, front, choice.point or 0)
+
+
+def simulation(document: Document, limits: Limits, start: Start, choice: Choice, run: Run) -> Simulation:
+    refuse(limits.exceeded("run_steps", run.steps, "--steps"))
+    controller = tuned(document, limits, start, choice, measured=False)
+    with _naming_options():
         scenario = validate(Scenario, _scenario(document, limits, run))
         check_scenario(document, scenario, limits)
-    return Simulation(options, scenario, run.steps, front, choice.point or 0)
+    return Simulation(controller, scenario, run.steps)
 
 
 def tuning(
@@ -167,7 +181,7 @@ def _controllers(document: Document, limits: Limits, controllers: Controllers) -
         return {} if points is None else {"points": points}
     if points is not None:
         _refuse("--points", "leave it out where --rule, --allowance or --sessions names the controllers")
-    sessions = _file(file, "--sessions", limits) if file else []
+    sessions = read_file(file, "--sessions", limits) if file else []
     if not isinstance(sessions, list):
         _refuse("--sessions", 'expected a JSON or YAML list of sessions\' options, as in [{"allowance": 2}]')
     if rules or allowances:
@@ -180,13 +194,13 @@ def _controllers(document: Document, limits: Limits, controllers: Controllers) -
     return {"sessions": sessions}
 
 
-def _conditions(document: Document, limits: Limits, start: Start) -> dict[str, Any]:
+def _conditions(document: Document, limits: Limits, start: Start, needs_state: bool = True) -> dict[str, Any]:
     state = (document.flat.initial_state or {}) | _elements(document, start.state, "--state")
-    if not state:
+    if needs_state and not state:
         _refuse("--state", "give the state to start from, since the problem has no 'initial_state'")
-    parameters = _parameter_file(start.parameter_file, limits) if start.parameter_file else {}
+    parameters = start.parameter_file.values(document, limits)
     return {
-        "state": state,
+        "state": state or None,
         "previous_input": _elements(document, start.previous_input, "--previous-input") or None,
         "horizon": start.horizon,
         "parameters": parameters | _parameters(start.parameters, "--parameter", limits),
@@ -196,16 +210,11 @@ def _conditions(document: Document, limits: Limits, start: Start) -> dict[str, A
 def _parameters(texts: Pairs, option: str, limits: Limits) -> dict[str, Any]:
     """A value in brackets is a forecast."""
     return {
-        name: _data(os.fsencode(text), "json", f"{option} {name}", limits) if text.startswith("[") else text
+        name: read_text(os.fsencode(text), "json", f"{option} {name}", limits)
+        if text.startswith("[")
+        else text
         for name, text in _pairs(texts, option).items()
     }
-
-
-def _parameter_file(file: Path, limits: Limits) -> dict[str, Any]:
-    values = _file(file, "--parameters", limits)
-    if not isinstance(values, dict):
-        _refuse("--parameters", 'expected JSON or YAML with values by name, as in {"price": [0.3, 0.4]}')
-    return values
 
 
 def _choices(choice: Choice) -> dict[str, Any]:
@@ -236,12 +245,12 @@ def _is_json(text: str) -> bool:
 
 
 def _envelope(text: str) -> Any:
-    return _data(os.fsencode(text), "json", "--envelope") if _is_json(text) else {"gamma": text}
+    return read_text(os.fsencode(text), "json", "--envelope") if _is_json(text) else {"gamma": text}
 
 
 def _rule(text: str, option: str, limits: dict[str, str]) -> dict[str, Any]:
     rule: dict[str, Any] = (
-        _data(os.fsencode(text), "json", option) if _is_json(text) else _short_rule(text, option)
+        read_text(os.fsencode(text), "json", option) if _is_json(text) else _short_rule(text, option)
     )
     if rule.get("rule") == "point":
         _refuse(option, "use --point to start from a front's point")
@@ -320,19 +329,6 @@ def _pairs(texts: Pairs, option: str) -> dict[str, Any]:
             _refuse(option, f"{quoted(name)} is given twice")
         values[name] = value
     return values
-
-
-def _file(file: Path, option: str, limits: Limits) -> Any:
-    with file.open("rb") as stream:
-        raw = stream.read(limits.body_bytes + 1)
-    return _data(raw, "json" if file.suffix.lower() == ".json" else "yaml", option, limits)
-
-
-def _data(raw: bytes, form: Format, option: str, limits: Limits | None = None) -> Any:
-    try:
-        return read_data(raw, form, limits or Limits())
-    except InvalidInput as error:
-        raise InvalidInput(Fault(option, str(fault)) for fault in error.faults) from None
 
 
 def _refuse(option: str, message: str) -> NoReturn:

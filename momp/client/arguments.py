@@ -7,21 +7,27 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, SupportsFloat, SupportsIndex, TypedDict
 
-from momp_engine.requests import Descent, Disturbance, Envelope, Options, Selection
+from momp_engine.requests import Descent, Disturbance, Envelope, Options, Selection, Spell
 
 Source = Mapping[str, Any] | str | os.PathLike[str]
 _Reading = SupportsFloat | None
 Values = Mapping[str, SupportsFloat | Iterable[SupportsFloat]]  # A list is a vector, or a forecast.
+Parameters = Values | str | os.PathLike[str]  # Or the path of a CSV file with forecasts.
 Readings = Mapping[str, _Reading | Iterable[_Reading]]
 Data = Mapping[str, Iterable[_Reading | Iterable[_Reading]]] | str | os.PathLike[str]
 Rule = Selection | Mapping[str, Any]
 
 
-class SessionArguments(TypedDict, total=False):
+class Labels(TypedDict, total=False):
+    name: str | None
+    live: bool
+
+
+class SessionArguments(Labels, total=False):
     initial_state: Values | None
     previous_input: Values | None
     horizon: SupportsIndex | None
-    parameters: Values | None
+    parameters: Parameters | None
     descent: Descent | None
     first: Rule | None
     selection: Rule
@@ -33,8 +39,9 @@ class SessionArguments(TypedDict, total=False):
 
 class StepArguments(TypedDict, total=False):
     measurements: Readings | None
+    earlier_inputs: Sequence[Spell | Mapping[str, Any]] | None
     previous_input: Values | None
-    parameters: Values | None
+    parameters: Parameters | None
     selection: Rule | None
     restart: bool
     deadline_ms: float | None
@@ -42,14 +49,14 @@ class StepArguments(TypedDict, total=False):
 
 class RunArguments(TypedDict, total=False):
     disturbance: Disturbance | Mapping[str, Any] | None
-    plant_parameters: Values | None
+    plant_parameters: Parameters | None
 
 
 class FrontArguments(TypedDict, total=False):
     state: Values | None
     previous_input: Values | None
     horizon: SupportsIndex | None
-    parameters: Values | None
+    parameters: Parameters | None
     points: SupportsIndex
     biases: Values | None
     delayed: Mapping[str, Iterable[SupportsFloat]] | None
@@ -61,5 +68,5 @@ class StudyArguments(RunArguments, total=False):
     seeds: SupportsIndex
     initial_state: Values | None
     horizon: SupportsIndex | None
-    parameters: Values | None
+    parameters: Parameters | None
     sessions: Sequence[Options | Mapping[str, Any]] | None

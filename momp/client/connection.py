@@ -69,9 +69,16 @@ class Connection:
         given = {name: value for name, value in query.items() if value is not None}
         return self._content(self._send("GET", path, timeout, params=given)[0])
 
-    def post(self, path: str, body: bytes = b"", form: str = "json", timeout: float | None = None) -> Any:
+    def post(
+        self,
+        path: str,
+        body: bytes = b"",
+        form: str = "json",
+        timeout: float | None = None,
+        method: str = "POST",
+    ) -> Any:
         headers = {"Content-Type": f"application/{form}"}
-        return self._content(self._send("POST", path, timeout, content=body, headers=headers)[0])
+        return self._content(self._send(method, path, timeout, content=body, headers=headers)[0])
 
     def delete(self, path: str) -> None:
         response, repeated = self._send("DELETE", path, None)

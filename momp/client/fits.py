@@ -2,15 +2,13 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 from typing import Any
 
 from momp.client.arguments import Data
 from momp.client.connection import Connection, encode_request, with_gaps
-from momp.client.errors import InvalidRequest
+from momp.client.files import record_in
 from momp.client.jobs import Job
 from momp.client.records import Fit, JobState, Problem
-from momp_engine.errors import InvalidInput
 
 
 class FitJob(Job[Fit]):
@@ -36,12 +34,4 @@ def columns_of(data: Data, problem: Problem, fitted: list[str]) -> tuple[object,
     if not isinstance(data, str | os.PathLike):
         # A pandas DataFrame is no mapping, but has `items`. The server names what else is wrong.
         return with_gaps(dict(data.items()) if hasattr(data, "items") else data), []
-    from momp_engine.document import Document
-    from momp_engine.limits import Limits
-    from momp_engine.reading.record import read_record
-
-    try:
-        return read_record(data, Document.model_validate(problem.document), fitted, Limits.from_environment())
-    except InvalidInput as error:
-        body = {"detail": str(error.faults[0]), "errors": list(map(asdict, error.faults))}
-        raise InvalidRequest(422, body) from None
+    return record_in(data, problem, fitted)

@@ -15,8 +15,10 @@ def as_forecasts(parameters: Mapping[str, float | list[float]]) -> Forecasts:
     return {name: np.array(v, dtype=float) if isinstance(v, list) else v for name, v in parameters.items()}
 
 
-def one_step_on(forecasts: Forecasts) -> Forecasts:
-    return {name: v[1:] if isinstance(v, np.ndarray) and v.size > 1 else v for name, v in forecasts.items()}
+def steps_on(forecasts: Forecasts, samples: int) -> Forecasts:
+    return {
+        n: v[min(samples, v.size - 1) :] if isinstance(v, np.ndarray) else v for n, v in forecasts.items()
+    }
 
 
 def entries(parameters: Mapping[str, float | list[float]], j: int) -> dict[str, float]:
@@ -31,7 +33,7 @@ def over_horizon(forecasts: Forecasts, horizon: int) -> dict[str, float | list[f
 
 
 def parameter_window(model: Model, forecasts: Forecasts, horizon: int, k: int) -> tuple[Array, list[str]]:
-    """The parameters of step k's stages 0 to N, and a warning for each forecast with fewer than N entries."""
+    """The parameters of sample k's stages 0 to N, and a warning for each forecast shorter than N."""
     window, warnings = np.empty((horizon + 1, model.defaults.size)), []
     window[:] = model.defaults
     if model.document.flat.uses_time:

@@ -19,7 +19,7 @@ from momp_engine.results import Verdict
 from momp_engine.solving import Iterate, Plan, WarmStarts
 
 # Each format adds fields, all with defaults. Format 2 also adds stage N to a picked point's window.
-FORMAT = 4
+FORMAT = 5
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,11 @@ class Memory:
     forecasts: dict[str, float | Array] = field(default_factory=dict)  # Overrides, from step k on.
     point: PickedPoint | None = None
     past: Past | None = None
+    missed: int = 0  # Samples that have passed with no step.
+
+    @property
+    def sample(self) -> int:
+        return self.k + self.missed
 
     @property
     def verdict(self) -> Verdict:
@@ -81,7 +86,7 @@ class Memory:
         if point := _restore("point", stored["point"]):
             missing = len(point.plan.states) - len(point.window)
             point = replace(point, window=np.pad(point.window, ((0, missing), (0, 0)), mode="edge"))
-        return cls(stored["k"], forecasts, point, _restore("past", stored["past"]))
+        return cls(stored["k"], forecasts, point, _restore("past", stored["past"]), stored.get("missed", 0))
 
 
 _PLAIN = {float, int, bool, str, type(None)}

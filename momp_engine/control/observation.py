@@ -64,7 +64,7 @@ def observe(
         else memory.forecasts
     )
     window, warnings = parameter_window(
-        model, forecasts, options.horizon or problem.document.horizon, memory.k
+        model, forecasts, options.horizon or problem.document.horizon, memory.sample
     )
     state, miss, expected, known, forecast = measurement.state, None, None, None, window
     if model.sensors:
@@ -89,7 +89,7 @@ def observe(
         )
         bounds = _moved_bounds(past, instance)
         if measurement.parameters:
-            forecast = parameter_window(model, memory.forecasts, instance.horizon, memory.k)[0]
+            forecast = parameter_window(model, memory.forecasts, instance.horizon, memory.sample)[0]
         if measurement.parameters or known:
             if past.knowledge:
                 forecast = problem.estimator.with_estimates(forecast, past.knowledge)

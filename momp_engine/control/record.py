@@ -8,7 +8,7 @@ import numpy as np
 from momp_engine.control.algorithm import Iteration
 from momp_engine.control.allowance import in_force
 from momp_engine.control.decision import Decision
-from momp_engine.control.forecasts import one_step_on, over_horizon
+from momp_engine.control.forecasts import over_horizon, steps_on
 from momp_engine.control.health import FALSE_TERMINAL, alarms
 from momp_engine.control.ledger import Ledger, raises
 from momp_engine.control.memory import Memory, Past
@@ -27,7 +27,7 @@ def record(
 ) -> tuple[Step, Memory]:
     seen, measurement = decision.seen, decision.seen.measurement
     verifier, known = problem.verifier(seen.instance.horizon), seen.knowledge
-    plant = measurement if isinstance(measurement, Simulated) else None
+    plant = measurement if isinstance(measurement, Simulated) and measurement.plant else None
     model, instance, iteration, k = verifier.model, seen.instance, decision.iteration, seen.memory.k
     chosen, count = iteration.chosen.evaluation, len(model.objectives)
     raised = raises(seen.bounds, iteration.bounds, count)
@@ -54,7 +54,7 @@ def record(
         knowledge=known,
         plant=None if plant is None else np.array([*map(plant.plant.get, model.states), *plant.delayed]),
     )
-    memory = Memory(k + 1, one_step_on(seen.forecasts), None, past)
+    memory = Memory(k + 1, steps_on(seen.forecasts, 1), None, past, seen.memory.missed)
     bounds = {} if iteration.bounds is None else named(model.objectives, iteration.bounds)
     faultless = chosen.admissible and not (model.has_soft and chosen.values[model.violation] > 0)
     readings = measurement.measurements
@@ -81,6 +81,9 @@ def record(
         applied_input=measurement.previous_input or None,
         plant=plant and plant.plant,
         equilibrium=None if instance.setpoint.absent else model.at.named(instance.setpoint.steady),
+        source="measured" if measurement.is_measured else "simulated",
+        missed=seen.memory.missed,
+        earlier_inputs=measurement.earlier_inputs or None,
         solve_ms=(time.monotonic() - began) * 1e3,
     )
     return step, memory

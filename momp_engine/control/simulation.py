@@ -33,8 +33,8 @@ def simulate(
         )
     state = named(model.states, point)
     if not model.sensors:
-        return Measurement(state=state)
-    parameters = parameter_window(model, memory.forecasts, 0, memory.k)[0][0]
+        return Simulated(state=state)
+    parameters = parameter_window(model, memory.forecasts, 0, memory.sample)[0][0]
     sample = np.append(point, _with_plant_values(model, parameters, scenario, memory.k - start))
     readings = problem.estimator.plant.read(sample[None])[0][0]
     true = state | {

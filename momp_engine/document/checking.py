@@ -24,6 +24,7 @@ from momp_engine.requests import (
     ReferenceRule,
     Scenario,
     Selection,
+    Spell,
     StudyOptions,
     WeightsRule,
 )
@@ -62,6 +63,8 @@ def check_measurement(
     document: Document, measurement: Measurement, k: int, limits: Limits | None = DEFAULT_LIMITS
 ) -> None:
     state, readings, flat = measurement.state, measurement.measurements, document.flat
+    if measurement.earlier_inputs:
+        refuse(_earlier_inputs(document, measurement.earlier_inputs, k, limits))
     if readings is None:
         plain = state is None or state.keys() == flat.states.keys()
     else:
@@ -235,10 +238,24 @@ def _first_guesses(document: Document, values: Mapping[str, float | list[float]]
 def _conditions(
     document: Document, request: Options | Measurement | FrontOptions, limits: Limits | None
 ) -> Iterator[Fault]:
-    yield from _by_element("previous_input", request.previous_input or {}, document.flat.inputs, "input")
-    for name, value in (request.previous_input or {}).items():
-        yield from _whole(document, child("previous_input", name), name, [value])
+    yield from input_faults(document, request.previous_input or {}, "previous_input")
     yield from _parameters(document, request.parameters, "parameters", limits)
+
+
+def input_faults(document: Document, applied: dict[str, float], path: str) -> Iterator[Fault]:
+    yield from _by_element(path, applied, document.flat.inputs, "input")
+    for name, value in applied.items():
+        yield from _whole(document, child(path, name), name, [value])
+
+
+def _earlier_inputs(
+    document: Document, spells: list[Spell], k: int, limits: Limits | None
+) -> Iterator[Fault]:
+    if k == 0:
+        yield Fault("earlier_inputs", "no sample comes before step 0; give 'previous_input' alone")
+    yield from limits.exceeded("earlier_inputs", len(spells), "earlier_inputs") if limits else ()
+    for index, spell in enumerate(spells):
+        yield from input_faults(document, spell.input, f"earlier_inputs[{index}].input")
 
 
 def _whole(document: Document, path: str, name: str, values: list[float]) -> Iterator[Fault]:

@@ -13,7 +13,7 @@ from momp_engine.estimation.samples import SampleModel
 from momp_engine.estimation.sensors import Gate, Reading, Repeats, judge
 from momp_engine.estimation.tuning import Tuning, tuned
 from momp_engine.model import Model
-from momp_engine.numerics import Array, immutable, named, wrapped
+from momp_engine.numerics import Array, immutable, named, triangle, wrapped
 from momp_engine.results import Estimate
 
 JUMP = 10.0  # After a jump, the states are as unsure as this many times its size,
@@ -72,6 +72,12 @@ class Estimator:
         return Knowledge(
             known.tuning, belief, known.gates, known.repeats, None if guesses else known.recent, known.silence
         )
+
+    def doubted(self, known: Knowledge, share: float) -> Knowledge:
+        """With the states less sure by this share of the first guess's spread, so that no reading is wild."""
+        widening = share * known.tuning.spread * (np.arange(known.tuning.spread.size) < self.plant.n)
+        root = triangle(np.hstack([known.belief.root, self._filter(known.tuning).carry * widening]).T).T
+        return Knowledge(known.tuning, Belief(known.belief.sample, root), known.gates, known.repeats)
 
     def told(self, known: Knowledge, states: Array) -> Knowledge:
         """After the whole state was sent. It is taken as it is, and still tells of the other unknowns."""

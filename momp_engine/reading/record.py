@@ -1,20 +1,18 @@
 """A CSV file as the data of a fit."""
 
 import math
-import os
 import re
 from collections.abc import Collection, Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 from momp_engine.document import Document
 from momp_engine.document.flat import TIME
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.limits import DEFAULT_LIMITS, Limits
-from momp_engine.reading.spreadsheet import Table, even_grid, read_table, spoken
-from momp_engine.reading.spreadsheet.timeline import Timeline
+from momp_engine.reading.columns import SAME_STEP, CsvFile, from_file, other_step
+from momp_engine.reading.spreadsheet import Table, Timeline, even_grid, read_table
 from momp_engine.results import COLUMN_GROUPS
-from momp_engine.validation.wording import Vocabulary, listed, printable, quoted, refuse
+from momp_engine.validation.wording import Vocabulary, listed, quoted
 
 # The columns of momp's own trajectories. Nobody needs to hear that most of them are no data.
 _GROUPS = (
@@ -23,8 +21,6 @@ _GROUPS = (
     *("measurements", "rejected", "std", "biases"),
 )
 _BESIDE_GROUPS = ("k", "time", "status", "guarantee")
-_SECONDS = (1e-3, 1, 60, 3600, 86_400)  # The units that `dt` may be in.
-_SAME_STEP = 0.01
 
 
 class Recorded(NamedTuple):
@@ -35,7 +31,7 @@ class Recorded(NamedTuple):
 
 
 def read_record(
-    path: str | os.PathLike[str],
+    path: CsvFile,
     document: Document,
     fitted: Collection[str] = (),
     limits: Limits = DEFAULT_LIMITS,
@@ -44,16 +40,7 @@ def read_record(
 
     Raises `InvalidInput`, or `OSError` if the file cannot be opened.
     """
-    name = printable(os.fspath(path), 300)
-    try:
-        with Path(path).open("rb") as stream:
-            refuse(limits.exceeded("body_bytes", os.fstat(stream.fileno()).st_size))
-            raw = stream.read(limits.body_bytes + 1)  # A pipe has no size.
-        data, warnings = _record(raw, document, fitted, limits)
-    except InvalidInput as error:
-        faults = (Fault(f"{name}, {f.path}" if f.path else name, f.message) for f in error.faults)
-        raise InvalidInput(faults) from None
-    return Recorded(data, [f"{name}: {warning}" for warning in warnings])
+    return Recorded(*from_file(path, limits, lambda raw: _record(raw, document, fitted, limits)))
 
 
 def _record(raw: bytes, document: Document, fitted: Collection[str], limits: Limits) -> Recorded:
@@ -70,7 +57,7 @@ def _record(raw: bytes, document: Document, fitted: Collection[str], limits: Lim
     if table.timeline and len(table.timeline.times) > 1:
         grid = even_grid(table.timeline, len(data), limits)
         data = {name: grid.filled(values) for name, values in data.items()}
-        warnings += [*grid.warnings, *_other_step(table, grid.step, document.dynamics.dt)]
+        warnings += [*grid.warnings, *other_step(table.timeline, grid.step, document.dynamics.dt)]
         if document.flat.uses_time:
             sample = document.dynamics.sample
             if (start := _first_time(table.timeline, grid.step, sample)) is None:
@@ -85,7 +72,7 @@ def _first_time(timeline: Timeline, step: float, sample: float) -> float | None:
     """The model's `time` in the first row, where the file has that or a trajectory's `k`."""
     if timeline.column.heading.label == "k":
         return timeline.start * sample
-    is_time = timeline.kind == "number" and math.isclose(step, sample, rel_tol=_SAME_STEP)
+    is_time = timeline.kind == "number" and math.isclose(step, sample, rel_tol=SAME_STEP)
     return timeline.start if is_time else None
 
 
@@ -147,7 +134,8 @@ def _left_out(table: Table, document: Document, fitted: Collection[str]) -> Iter
 
 def _other_units(table: Table, names: dict[str, str], document: Document) -> Iterator[str]:
     variables = document.flat.states | document.flat.inputs
-    for heading, unit in table.units.items():
+    for heading, column in table.sources.items():
+        unit = column.heading.unit
         own = variables[names[heading]].unit if names[heading] in variables else None
         if own and _bare(unit) not in ("", _bare(own)):
             both = f"is in {quoted(unit)}, and the problem has {quoted(own)}"
@@ -157,14 +145,3 @@ def _other_units(table: Table, names: dict[str, str], document: Document) -> Ite
 def _bare(unit: str) -> str:
     """Spellings of one unit alike. Case counts, since mW is not MW."""
     return re.sub(r"[-\s^°*·]|deg(?=[ CF])", "", unit.translate(str.maketrans("²³", "23")))
-
-
-def _other_step(table: Table, step: float, dt: float | None) -> Iterator[str]:
-    timeline = table.timeline
-    if timeline and dt and timeline.kind != "count":
-        units = _SECONDS if timeline.kind == "seconds" else (1,)
-        if not any(math.isclose(step, dt * unit, rel_tol=_SAME_STEP) for unit in units):
-            yield (
-                f"the rows are {spoken(timeline, step)} apart in {timeline.column.title}, but the model's "
-                f"dt is {dt:.6g}; each row is taken as one sample of dt"
-            )

@@ -231,6 +231,7 @@ Allowance = Annotated[
 ]
 Flag = Annotated[bool, BeforeValidator(_to_flag)]
 Text = Annotated[str, BeforeValidator(to_text)]
+Title = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(to_text)]
 Name = Annotated[str, BeforeValidator(_to_name)]
 Named = Annotated[dict[Name, _Entry], WrapValidator(_distinct_names)]
 Forecast = Annotated[list[Number], Field(min_length=1), BeforeValidator(_to_forecast)]

@@ -14,6 +14,7 @@ from tests.servers import MOMP, environment, eventually, running_server
 from tests.service.api import INTEGRATOR, KEYS, Api, answer, id_of, refusal
 
 OPEN_TO_ALL = {"/healthz", "/readyz"}
+OWNERS_GET = {"forks": (201,), "forecasts": (422,), "records": (422,)}  # The last two, for an empty file.
 OPERATIONS = [
     (method.upper(), path) for path, methods in create_app().openapi()["paths"].items() for method in methods
 ]
@@ -61,7 +62,8 @@ def test_every_route_respects_ownership(api, deployment):
             if "{" in template and collection != "examples":
                 path = template.format(id=ids[collection], k=0)
                 refusal(bob.request(method, path, json=body), 404)
-                assert api.request(method, path, json=body).status_code in (200, 204, 409), (method, path)
+                status = api.request(method, path, json=body).status_code
+                assert status in (OWNERS_GET.get(path.rpartition("/")[2]) or (200, 204, 409)), (method, path)
             elif method == "GET" and collection in ids:
                 assert ids[collection] in str(api.everything(template))
                 assert ids[collection] not in str(bob.everything(template))

@@ -2,5 +2,6 @@
 
 from momp_engine.reading.spreadsheet.grid import even_grid, spoken
 from momp_engine.reading.spreadsheet.table import Table, read_table
+from momp_engine.reading.spreadsheet.timeline import Timeline
 
-__all__ = ["Table", "even_grid", "read_table", "spoken"]
+__all__ = ["Table", "Timeline", "even_grid", "read_table", "spoken"]

@@ -29,11 +29,24 @@ _plain_clock = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?").fullmat
 _misleading = re.compile(r"GMT|UTC(?=[-+])|Uhr")
 
 
+class Clock(NamedTuple):
+    """How a column tells the time. `walls` are its seconds as the wall clock showed them."""
+
+    walls: list[float]
+    order: str | None  # That of its dates, if it has any.
+    zoned: bool
+
+    @property
+    def is_local(self) -> bool:
+        """Whether it may have been reset without telling."""
+        return self.order is not None and not self.zoned
+
+
 class Moments(NamedTuple):
-    """Seconds on one scale. `local`: they are ordinal days and a wall clock, which may have been reset."""
+    """Seconds on one scale, which counts ordinal days where there are dates."""
 
     seconds: list[float]
-    local: bool
+    clock: Clock
     warnings: list[str]
 
 
@@ -63,11 +76,13 @@ def _split(cell: str) -> tuple[str, str]:
 
 def moments(column: Column) -> Moments:
     days, clocks = zip(*map(_split, column.cells), strict=True)
-    seconds, zoned = _clocks(column, clocks)
+    walls, offsets = zip(*_clocks(column, clocks), strict=True)
+    seconds = [wall - (offset or 0) for wall, offset in zip(walls, offsets, strict=True)]
+    zoned = any(offset is not None for offset in offsets)
     if not any(days):
         if "" in clocks:
             column.refuse(clocks.index(""), f"is not a time; {_ADVICE}")
-        return Moments(_past_midnight(seconds), False, [])
+        return Moments(_past_midnight(seconds), Clock(list(walls), None, zoned), [])
     readings = {
         order: [DAY * day + second for day, second in zip(ordinals, seconds, strict=True)]
         for order, ordinals in _calendars(column, days).items()
@@ -77,7 +92,21 @@ def moments(column: Column) -> Moments:
     steps = _steps(readings[order])
     plain = all(abs(step) < DAY for step in steps) or all(_steps(each) == steps for each in readings.values())
     doubt = f"{column.at(0)}: {quoted(column.cells[0])} could be {' or '.join(readings)}; it is read {order}"
-    return Moments(readings[order], not zoned, [] if plain else [doubt])
+    shown = [second + (offset or 0) for second, offset in zip(readings[order], offsets, strict=True)]
+    return Moments(readings[order], Clock(shown, order, zoned), [] if plain else [doubt])
+
+
+def moment(text: str, order: str | None) -> tuple[float, float | None]:
+    """A wall clock's time, and its UTC offset. A date in doubt has this `order`. Raises `ValueError`."""
+    day, clock = _split(text)
+    ordinals = dict(_ordinals(day))
+    with suppress(ValueError, ArithmeticError):
+        second, offset = _clock(clock)
+        if clock and not day:
+            return second, offset
+        (ordinal,) = {ordinals[order]} if order in ordinals else set(ordinals.values())
+        return DAY * ordinal + second, offset
+    raise ValueError(f"{quoted(text)} is not a time; {_ADVICE}")
 
 
 def _steps(seconds: Sequence[float]) -> list[float]:
@@ -92,31 +121,31 @@ def _past_midnight(seconds: list[float]) -> list[float]:
     )
 
 
-def _clocks(column: Column, clocks: Sequence[str]) -> tuple[list[float], bool]:
-    read, seconds, zones = cache(_clock), [], set()
+def _clocks(column: Column, clocks: Sequence[str]) -> Iterator[tuple[float, float | None]]:
+    read, zones = cache(_clock), set()
     for index, clock in enumerate(clocks):
         try:
-            second, zoned = read(clock)
+            second, offset = read(clock)
         except (ValueError, ArithmeticError):
             column.refuse(index, f"is not a time; {_ADVICE}")
-        seconds.append(second)
+        zoned = offset is not None
         zones |= {zoned} if clock else set()
         if len(zones) > 1:
             column.refuse(index, f"has {'a' if zoned else 'no'} UTC offset, unlike the rows above it")
-    return seconds, True in zones
+        yield second, offset
 
 
-def _clock(text: str) -> tuple[float, bool]:
-    """Seconds after midnight, and whether an offset has made that UTC's midnight."""
+def _clock(text: str) -> tuple[float, float | None]:
+    """Seconds after midnight, and those of its UTC offset."""
     if plain := _plain_clock(text or "0:00"):  # This also takes 24:00, and durations.
-        return 3600 * int(plain[1]) + 60 * int(plain[2]) + float((plain[3] or "0").replace(",", ".")), False
+        return 3600 * int(plain[1]) + 60 * int(plain[2]) + float((plain[3] or "0").replace(",", ".")), None
     try:
         clock = time.fromisoformat(text)
     except ValueError:
         clock = _parse(_misleading.sub("", text), datetime.min).timetz()
     offset = clock.utcoffset()
     second = 3600 * clock.hour + 60 * clock.minute + clock.second + clock.microsecond / 1e6
-    return (second, False) if offset is None else (second - offset.total_seconds(), True)
+    return second, None if offset is None else offset.total_seconds()
 
 
 def _calendars(column: Column, days: Sequence[str]) -> dict[str, list[int]]:

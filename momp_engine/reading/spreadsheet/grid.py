@@ -24,8 +24,8 @@ class Grid(NamedTuple):
         return [given.get(sample) for sample in range(self.samples[-1] + 1)]
 
 
-def even_grid(timeline: Timeline, width: int, limits: Limits) -> Grid:
-    """For a table of `width` columns."""
+def even_grid(timeline: Timeline, width: int, limits: Limits, advice: str | None = None) -> Grid:
+    """For a table of `width` columns. With `advice`, no row may be missing."""
     column, steps = timeline.column, [later - earlier for earlier, later in pairwise(timeline.times)]
     usual = usual_step(steps)
     most, limit = min((limits.csv_rows, "csv_rows"), (limits.csv_cells // width, "csv_cells"))
@@ -41,10 +41,9 @@ def even_grid(timeline: Timeline, width: int, limits: Limits) -> Grid:
                 index, f"{after(index)}: with the gaps that is beyond the limit (setting {setting(limit)})"
             )
         count = max(round(step / usual), 1)
-        if (miss := abs(step / usual - count)) > JITTER:
-            column.refuse(
-                index, f"{after(index)}; the rows must be evenly spaced, though some may be missing"
-            )
+        if (miss := abs(step / usual - count)) > JITTER or (advice and count > 1):
+            cure = advice or "the rows must be evenly spaced, though some may be missing"
+            column.refuse(index, f"{after(index)}; {cure}")
         holes += [index] * (count > 1)
         shaky += [index] * (miss > _UNREMARKABLE)
         samples.append(samples[-1] + count)

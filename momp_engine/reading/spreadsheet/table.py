@@ -20,7 +20,7 @@ class Table:
     """Columns by name, with the oldest row first and None for a gap. The caller warns of `unused`."""
 
     columns: dict[str, Numbers]
-    units: dict[str, str]
+    sources: dict[str, Column]  # In the order of `columns`.
     timeline: Timeline | None
     unused: list[Heading]
     warnings: list[str]
@@ -43,10 +43,13 @@ def read_table(
     refuse(chain.from_iterable(islice(numerals.faults, _MOST_FAULTS) for numerals in known))
     unknown = [column for column in spare if column.heading.label.partition(".")[0] not in others]
     timeline = find_timeline(unknown, known, sheet.delimiter)
-    columns, warnings = {}, list(sheet.warnings)
+    columns, sources, warnings = {}, {}, list(sheet.warnings)
+    order = slice(None, None, -1 if timeline and timeline.newest_first else 1)
     for name, numerals in named.items():
         values, doubts = numerals.settled(known, sheet.delimiter)
-        columns[name] = values[::-1] if timeline and timeline.newest_first else values
+        column = numerals.column
+        columns[name] = values[order]
+        sources[name] = column._replace(cells=column.cells[order], rows=column.rows[order])
         warnings += doubts
     if timeline:
         warnings += timeline.warnings
@@ -58,8 +61,7 @@ def read_table(
         for column in spare
         if not (timeline and column.place in timeline.places)
     ]
-    units = {name: numerals.column.heading.unit for name, numerals in named.items()}
-    return Table(columns, units, timeline, unused, warnings)
+    return Table(columns, sources, timeline, unused, warnings)
 
 
 def _named(columns: list[Column], names: Names) -> dict[str, Column]:

@@ -40,6 +40,7 @@ class Timeline:
     newest_first: bool
     places: tuple[int, ...]  # Of the file's columns that it was read from.
     warnings: list[str]
+    clock: dates.Clock | None  # For `seconds`.
 
 
 def find_timeline(columns: Sequence[Column], known: Sequence[Numerals], delimiter: str) -> Timeline | None:
@@ -47,8 +48,8 @@ def find_timeline(columns: Sequence[Column], known: Sequence[Numerals], delimite
     if sources := _dated(columns):
         cells = [" ".join(parts) for parts in zip(*(source.cells for source in sources), strict=True)]
         column = sources[-1]._replace(cells=cells)
-        seconds, local, warnings = dates.moments(column)
-        return _ordered(column, "seconds", seconds, [source.place for source in sources], warnings, local)
+        seconds, clock, warnings = dates.moments(column)
+        return _ordered(column, "seconds", seconds, [source.place for source in sources], warnings, clock)
     # A count of rows goes on evenly where a row is missing, so any other time is better.
     for column in sorted(columns, key=lambda c: (not _says_time(c.heading.label), _counts(c))):
         if is_numeric_time(column):
@@ -109,14 +110,15 @@ def _ordered(
     times: list[float],
     places: list[int],
     warnings: list[str],
-    local: bool = False,
+    clock: dates.Clock | None = None,
 ) -> Timeline:
     newest_first = 2 * sum(later < earlier for earlier, later in pairwise(times)) > len(times) - 1
     if newest_first:
         column, times = column._replace(cells=column.cells[::-1], rows=column.rows[::-1]), times[::-1]
+        clock = clock and clock._replace(walls=clock.walls[::-1])
         if kind != "seconds" and not _says_time(column.heading.label):
             warnings = [*warnings, f"{column.title} counts down, so the newest row is taken to be the first"]
-    if local:
+    if clock and clock.is_local:
         step = usual_step([later - earlier for earlier, later in pairwise(times)])
         changes = dict(clock_changes(times, step, min(JITTER * step, 900)))
         shifts = accumulate(changes.get(index, 0) for index in range(len(times)))
@@ -130,7 +132,7 @@ def _ordered(
                 index, same if later == earlier else f"is earlier than {other}; sort the rows by time"
             )
     elapsed = [time - times[0] for time in times]
-    return Timeline(column, kind, elapsed, times[0], newest_first, tuple(places), warnings)
+    return Timeline(column, kind, elapsed, times[0], newest_first, tuple(places), warnings, clock)
 
 
 def _told(column: Column, changes: dict[int, float]) -> Iterator[str]:

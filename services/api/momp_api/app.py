@@ -8,7 +8,7 @@ from importlib.metadata import version
 from fastapi import FastAPI
 
 from momp_api import contract, errors, sweeper
-from momp_api.routes import health, jobs, pages, problems, runs, sessions, steps, trajectories
+from momp_api.routes import health, jobs, pages, problems, runs, sessions, spreadsheets, steps, trajectories
 from momp_api.service import Service
 from momp_store.errors import Unavailable
 from momp_store.migrate import grow_log
@@ -19,6 +19,7 @@ _ROUTERS = (
     steps.router,
     trajectories.router,
     problems.router,
+    spreadsheets.router,
     sessions.router,
     runs.router,
     *map(jobs.router_of, KINDS),

@@ -67,7 +67,7 @@ class Body(Generic[Model]):
 
     async def __call__(self, request: Request) -> Model:
         limits: Limits = request.scope["state"]["service"].limits
-        raw = await _bytes(request, limits)
+        raw = await file_body(request)
         form = _format(request) if raw else "json"
         if len(raw) <= QUICK_BYTES and form == "json" and self._parse is None:
             return self._read(raw, form, limits)
@@ -83,7 +83,8 @@ def body(model: type[Model], parse: Callable[[Any, Limits], Model] | None = None
     return dependency
 
 
-async def _bytes(request: Request, limits: Limits) -> bytes:
+async def file_body(request: Request) -> bytes:
+    limits: Limits = request.scope["state"]["service"].limits
     announced, raw = int(request.headers.get("content-length", 0)), bytearray()
     if announced <= limits.body_bytes:
         async for chunk in request.stream():

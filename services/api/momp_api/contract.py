@@ -68,13 +68,13 @@ def _bodies(app: FastAPI) -> Iterator[tuple[str, str, type[BaseModel]]]:
         dependant = getattr(route, "dependant", None)
         for dependency in dependant.dependencies if dependant else ():
             if isinstance(dependency.call, Body):
-                yield str(route.path), "post", dependency.call.model
+                yield str(route.path), min(route.methods or ()).lower(), dependency.call.model
 
 
 def _add_body(operation: dict[str, Any], model: type[BaseModel]) -> None:
     schema = {"schema": {"$ref": _SCHEMAS + model.__name__}}
     operation["requestBody"] = {
-        "required": model.__name__ != "StepRequest",
+        "required": model.__name__ not in ("StepRequest", "Labels"),
         "content": {"application/json": schema, "application/yaml": schema},
     }
     responses = operation["responses"] | {str(status): answer for status, answer in errors(413, 415).items()}

@@ -9,14 +9,24 @@ from pydantic import BaseModel, ConfigDict, Field, SkipValidation
 from momp_engine import records
 from momp_engine.document import Document
 from momp_engine.requests import Measurement, Options
-from momp_engine.validation.values import Allowance, Index, Positive, Text
+from momp_engine.results import Verdict
+from momp_engine.validation.values import Allowance, Flag, Index, Positive, Shape, Text, Title
 from momp_worker.job_kind import AN_ID
 
 Deadline = Annotated[Positive, Field(le=3_600_000)]
 Item = TypeVar("Item")
 
 
-class SessionRequest(Options):
+class Labels(Shape):
+    """What a session is called, and whether a real plant depends on it."""
+
+    name: Title | None = Field(None, description="Free text, to show in lists and to find it by.")
+    live: Flag = Field(
+        False, description="A real plant uses it: runs and steps with no measurement are refused."
+    )
+
+
+class SessionRequest(Labels, Options):
     """A controller for one plant. Give either `problem_id` or `problem`."""
 
     model_config = ConfigDict(
@@ -74,12 +84,32 @@ class Session(Options):
     run_id: str | None = Field(description="The run that is under way, if there is one.")
     deadline_ms: float = Field(description="How long a step may take, from its request's arrival.")
     created_at: datetime
+    name: str | None
+    live: bool = Field(description=Labels.model_fields["live"].description)
+    forked_from: str | None = Field(description="The session that this one is a fork of.")
+    first_k: int = Field(description="Its first step's number: 0, or where it was forked.")
+    verdict: Verdict = Field(description="The plant's health at the last step, as in `performance`.")
+    last_step_at: datetime | None = Field(description="When its last step was stored.")
 
 
 class Trajectory(records.Trajectory):
     """Stored steps as columns, with one entry for each step. `include` adds the optional ones."""
 
     next: int | None = Field(description="Pass it as `from` or `cursor` for the next page; null on the last.")
+
+
+class Forecasts(BaseModel):
+    """What a CSV file says of the parameters."""
+
+    parameters: dict[str, list[float]] = Field(description="Goes wherever a request takes `parameters`.")
+    warnings: list[str] = Field(description="What had to be assumed, or was left out.")
+
+
+class Record(BaseModel):
+    """What a CSV file says of the plant."""
+
+    data: dict[str, list[float | None]] = Field(description="Goes into `POST /v1/fits`.")
+    warnings: list[str] = Field(description="What had to be assumed, or was left out.")
 
 
 class Health(BaseModel):

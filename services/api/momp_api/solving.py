@@ -57,10 +57,14 @@ async def set_up(
         raise invalid("", f"this problem is more than the service can set up: {error}") from None
 
 
+async def as_stored(document: Document) -> str:
+    return await asyncio.to_thread(lambda: json.dumps(document.to_json()))
+
+
 async def describe(call: Call, document: Document) -> problems.NewProblem:
     """Have a solver process work a document out, ready to be stored."""
     problem_id, service = new_id(), call.service
-    text = await asyncio.to_thread(lambda: json.dumps(document.to_json()))
+    text = await as_stored(document)
     seconds = service.settings.setup_seconds
     description, native_code = await set_up(
         service, "describe", {"document": text}, problem_id, problem_id, seconds

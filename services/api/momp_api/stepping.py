@@ -35,6 +35,8 @@ async def take_step(call: Call, session_id: str, request: StepRequest) -> Stored
     with service.backlog.holding():
         position = await call.position(session_id)
     service.backlog.note(session_id, (request.deadline_ms or position.deadline_ms) / 1000)
+    if position.live and not request.is_measured:
+        raise position.protected()
     k = position.k if request.k is None else request.k
     if k == position.k and position.run_id is None:
         (k, record, plan, _), status, memory = await _work_out(call, position, request, measurement)
@@ -46,7 +48,7 @@ async def take_step(call: Call, session_id: str, request: StepRequest) -> Stored
             return step
         position = await call.position(session_id)
     # Without `k`, an equal request that came first may have been meant as a step of its own.
-    if request.k is not None and k < position.k:
+    if request.k is not None and position.first_k <= k < position.k:
         stored = await database.read_row(steps.get, session_id, k)
         if stored.request == digest:
             return stored

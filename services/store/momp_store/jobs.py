@@ -4,7 +4,19 @@ from collections import Counter
 from dataclasses import fields, replace
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, case, delete, func, insert, literal, or_, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    case,
+    delete,
+    func,
+    insert,
+    literal,
+    not_,
+    or_,
+    select,
+    update,
+)
 
 from momp_store import endings, sessions, tables
 from momp_store.database import Now, take_turn
@@ -53,7 +65,7 @@ _ADD = Prepared(insert(jobs).from_select(list(_fresh), _if_room).returning(jobs)
 _session = tables.sessions.c
 _of_session = update(tables.sessions).where(_session.id == Given("session"))
 _RESERVE = Prepared(
-    _of_session.where(_session.owner == Given("owner"), _session.run_id.is_(None))
+    _of_session.where(_session.owner == Given("owner"), _session.run_id.is_(None), not_(_session.live))
     .where(_session.k == func.coalesce(Given("first"), _session.k))
     .values(run_id=Given("run"))
     .returning(_session.k, _session.problem_id)
@@ -77,7 +89,11 @@ def add_run(connection: Connection, session_id: str, job: NewJob, settings: Sett
     same = select(jobs).where(jobs.c.session_id == session_id, jobs.c.kind == "run", jobs.c.k == job.k)
     earlier = connection.execute(same.order_by(jobs.c.id.desc())).first()
     if earlier is None or earlier.request != job.request:
-        raise position.refusal(position.k if job.k is None else job.k)
+        raise (
+            position.protected()
+            if position.live
+            else position.refusal(position.k if job.k is None else job.k)
+        )
     return earlier._asdict()
 
 

@@ -41,6 +41,15 @@ def require(connection: Connection, owner: str, problem_id: str) -> None:
     _one(connection, owner, problem_id, problems.c.id)
 
 
+def find(connection: Connection, owner: str, document: str) -> str | None:
+    """The id of the newest problem that has this very document."""
+    same = (problems.c.owner == owner, problems.c.format == DOCUMENT_FORMAT, problems.c.document == document)
+    found: str | None = connection.scalar(
+        select(problems.c.id).where(*same).order_by(problems.c.id.desc()).limit(1)
+    )
+    return found
+
+
 def native_code(connection: Connection, owner: str, problem_id: str) -> str:
     return str(_one(connection, owner, problem_id, problems.c.native_code)["native_code"])
 

@@ -1,6 +1,18 @@
 """The tables. JSON is kept as text, so that both databases give back exactly what they were given."""
 
-from sqlalchemy import BigInteger, Column, Double, ForeignKey, Index, Integer, MetaData, Table, Text
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    false,
+)
 
 metadata = MetaData()
 
@@ -32,6 +44,11 @@ sessions = Table(
     Column("options", Text, nullable=False),
     Column("memory", Text, nullable=False),
     Column("verdict", Text, nullable=False, server_default="nominal"),  # That of `memory`.
+    Column("name", Text),
+    Column("live", Boolean, nullable=False, server_default=false()),
+    Column("forked_from", Text),  # No foreign key: a fork outlives its origin.
+    Column("first_k", BigInteger, nullable=False, server_default="0"),  # A fork has no earlier steps.
+    Index("sessions_by_name", "owner", "name"),
     Index("sessions_by_owner", "owner", "id"),
     Index("sessions_by_problem", "problem_id"),
     Index("sessions_by_verdict", "verdict"),

@@ -20,7 +20,7 @@ from momp_worker.messages import Lane, Reply
 TASK = "momp.task"
 # Raise it when tasks change. A server writes to the queues of its own protocol, and a worker reads those up
 # to its own. So no worker ever gets a task from a newer server.
-PROTOCOL = 2
+PROTOCOL = 3
 PRESENCE_SECONDS = 5  # A worker counts as present for this long after its last word.
 OUTAGES = (redis.RedisError, OSError)
 _COMMANDS = 16  # At once. Each takes a connection, and redis-py refuses to open more than 100.

@@ -5,27 +5,36 @@ import json
 from datetime import UTC, datetime
 from typing import Annotated
 
-from fastapi import Response
+from fastapi import Query, Response
 
 from momp_api.calls import Call, Caller, Id, Paging, body, resource
 from momp_api.errors import errors
 from momp_api.schemas import Elements, Page, Problem
 from momp_api.service import Service
-from momp_api.solving import describe, set_up
+from momp_api.solving import as_stored, describe, set_up
 from momp_engine.document import Document, parse_document
 from momp_engine.records import ProblemSummary
 from momp_store import problems
 
 _WAIT_FOR_NATIVE_CODE = 0.1  # A read takes no longer than this over asking after the compiler.
+_REUSED = {"model": Problem, "description": "With `reuse`: the problem that was stored before."}
 
 router = resource("problems")
 
 
-@router.post("", status_code=201, response_model=Problem)
+@router.post("", status_code=201, response_model=Problem, responses={200: _REUSED})
 async def create_problem(
-    document: Annotated[Document, body(Document, parse_document)], call: Caller
+    document: Annotated[Document, body(Document, parse_document)],
+    call: Caller,
+    reuse: Annotated[
+        bool, Query(description="If you have stored this document, answer that problem.")
+    ] = False,
 ) -> Response:
     """Check a problem document, compute its equilibrium and terminal condition, and store it."""
+    if reuse and (
+        same := await call.service.database.read(problems.find, call.owner, await as_stored(document))
+    ):
+        return await _answer(call, same, 200)
     problem = await describe(call, document)
     await call.service.database.write(problems.add, problem)
     call.service.documents.put(problem.id, document)

@@ -5,10 +5,12 @@ import json
 from contextlib import suppress
 from typing import Annotated, Any
 
+from fastapi import Query
+
 from momp_api.calls import Call, Caller, Id, OfProblem, Paging, body, resource
 from momp_api.errors import errors, inside
 from momp_api.jobs import picked_point
-from momp_api.schemas import Page, Session, SessionRequest
+from momp_api.schemas import Labels, Page, Session, SessionRequest
 from momp_api.solving import describe, set_up
 from momp_engine.control.performance import performance
 from momp_engine.document import Document, parse_document
@@ -18,6 +20,7 @@ from momp_engine.limits import Limits
 from momp_engine.reading import validate
 from momp_engine.requests import Options
 from momp_engine.results import Performance
+from momp_engine.validation.values import Title
 from momp_engine.validation.wording import refuse
 from momp_store import sessions
 from momp_store.errors import Unavailable
@@ -66,8 +69,9 @@ async def create_session(
             problem = await describe(call, document)
     options, memory = await service.model_thread.start(document, options, pick)
     problem_id = problem.id if problem else str(request.problem_id)
+    stored = _stored(options, document)
     session = sessions.NewSession(
-        new_id(), call.owner, problem_id, request.deadline_ms, _stored(options, document), memory
+        new_id(), call.owner, problem_id, request.deadline_ms, stored, memory, request.name, request.live
     )
     with suppress(Unavailable):  # No solver process answers soon. Step 0 makes up for it.
         await _prepare(call, session, problem)
@@ -76,9 +80,14 @@ async def create_session(
 
 
 @router.get("")
-async def list_sessions(window: Paging, call: Caller, problem_id: OfProblem = None) -> Page[Session]:
+async def list_sessions(
+    window: Paging,
+    call: Caller,
+    problem_id: OfProblem = None,
+    name: Annotated[Title | None, Query(description="List only those with exactly this name.")] = None,
+) -> Page[Session]:
     """List your sessions, newest first."""
-    rows, cursor = await call.service.database.read(sessions.listed, call.owner, window, problem_id)
+    rows, cursor = await call.service.database.read(sessions.listed, call.owner, window, problem_id, name)
     return Page(items=list(map(_shown, rows)), next=cursor)
 
 
@@ -86,6 +95,23 @@ async def list_sessions(window: Paging, call: Caller, problem_id: OfProblem = No
 async def get_session(id: Id, call: Caller) -> Session:
     """Read a session's options, and the number of its next step."""
     return _shown(await call.service.database.read(sessions.get, call.owner, id))
+
+
+@router.patch("/{id}", responses=errors(404, 409))
+async def change_session(id: Id, labels: Annotated[Labels, body(Labels)], call: Caller) -> Session:
+    """Rename a session, or say whether it is live. A field that is left out stays as it is."""
+    new = labels.model_dump(exclude_unset=True)
+    return _shown(await call.service.database.write(sessions.change, call.owner, id, new))
+
+
+@router.post("/{id}/forks", status_code=201, responses=errors(404))
+async def fork_session(id: Id, labels: Annotated[Labels, body(Labels)], call: Caller) -> Session:
+    """Open a session that goes on from this one's present memory, to see what would happen.
+
+    It has the same options, forecasts and accounts, and its steps are numbered on from this one's.
+    """
+    new = labels.model_dump() | {"id": new_id()}
+    return _shown(await call.service.database.write(sessions.fork, call.owner, id, new))
 
 
 @router.delete("/{id}", status_code=204, responses=errors(404))

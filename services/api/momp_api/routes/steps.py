@@ -28,7 +28,7 @@ async def take_step(id: Id, request: Annotated[StepRequest, body(StepRequest)], 
 async def list_steps(id: Id, call: Caller, span: Span, limit: Limit = 100) -> Response:
     """List a session's steps, oldest first."""
     position = await call.position(id)
-    wanted = range(span.start, min(span.stop, position.k))
+    wanted = position.stored(span)
     page = wanted[:limit]
     stored = await call.service.database.read(steps.between, id, page.start, page.stop)
     items = ",".join(step.json for step in stored)

@@ -46,7 +46,7 @@ async def get_trajectory(
             )
         )
 
-    wanted = range(span.start, min(span.stop, position.k))
+    wanted = position.stored(span)
     fitting = max(_INCLUDED_VALUES // max(trajectory.width(document, groups), 1), 1)
     if form == "csv":
         return download(f"trajectory-{position.id}", _csv(read, wanted, min(_ROWS, fitting)))

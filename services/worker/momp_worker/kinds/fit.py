@@ -14,7 +14,7 @@ from momp_engine.records import Job
 from momp_engine.requests import FitOptions
 from momp_engine.results import Step
 from momp_engine.validation.values import Name, Record, Shape, Text
-from momp_store import leases, problems, steps
+from momp_store import leases, problems, sessions, steps
 from momp_store.records import StoredStep
 from momp_worker.held_job import HeldJob
 from momp_worker.job_kind import AN_ID, Desk, JobKind, Order, Words, filling
@@ -67,7 +67,8 @@ async def _of_session(desk: Desk, session_id: str, request: FitRequest) -> Order
     position = await desk.position(session_id)
     if request.problem_id not in (None, position.problem_id):
         raise invalid("session_id", f"this session belongs to another problem, {position.problem_id}")
-    check_fit_of_steps(await desk.document(position.problem_id), request.parameters, position.k, desk.limits)
+    rows = position.k - position.first_k
+    check_fit_of_steps(await desk.document(position.problem_id), request.parameters, rows, desk.limits)
     return Order(position.problem_id, request.model_dump_json(include={"parameters"}), session_id, position.k)
 
 
@@ -80,7 +81,7 @@ def _fit(job: HeldJob) -> None:
 
 
 def _steps(job: HeldJob, session_id: str) -> Iterator[Step]:
-    for start in range(0, job.row["k"], _STEPS_AT_ONCE):
+    for start in range(job.read(sessions.first_k, session_id), job.row["k"], _STEPS_AT_ONCE):
         job.report(0)
         for record in job.read(steps.records, session_id, start, min(start + _STEPS_AT_ONCE, job.row["k"])):
             yield Step.model_validate_json(StoredStep(start, record, None).json)

@@ -74,7 +74,7 @@ async def _check_for_step(desk: Desk, session_id: str, request: FrontRequest) ->
             *desk.limits.exceeded("points", request.points, "points"),
         ]
     )
-    if (request.k or 0) >= position.k:
+    if not position.first_k <= (request.k or 0) < position.k:
         raise NotFound("step")
     return position.problem_id
 

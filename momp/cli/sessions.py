@@ -1,0 +1,38 @@
+"""What `session` and `sessions` do."""
+
+from momp.cli import actions, terminal
+from momp.cli.remote import Remote, client_of
+from momp.cli.requests import Tuned
+from momp.client.client import default_url
+
+_LISTED = ("id", "name", "live", "k", "verdict", "problem_id")
+
+
+def address(url: str | None) -> str:
+    return url or default_url()
+
+
+def open_one(work: actions.Work, tuned: Tuned, name: str | None, live: bool) -> None:
+    assert isinstance(work.place, Remote)
+    print(work.place.open(tuned, actions.starting_front(work, tuned), name=name, live=live).id)
+
+
+def show_all(url: str | None, as_json: bool) -> None:
+    with client_of(address(url)) as client:
+        found = list(client.list_sessions())
+    times = [
+        at.astimezone().isoformat(" ", "seconds") if (at := each.last_step_at) else None for each in found
+    ]
+    if as_json:
+        items = [{field: getattr(each, field) for field in _LISTED} for each in found]
+        terminal.print_json(
+            {"items": [item | {"last_step_at": at} for item, at in zip(items, times, strict=True)]}
+        )
+        return
+    terminal.table(
+        ["name", "live", "steps", "health", "last step", "id"],
+        (
+            [each.name or "-", "live" * each.live, str(each.k), each.verdict, at or "-", each.id]
+            for each, at in zip(found, times, strict=True)
+        ),
+    )
