@@ -28,7 +28,12 @@ def read_data(raw: bytes, format: Format, limits: Limits = DEFAULT_LIMITS) -> ob
 
 
 def read_document(path: str | os.PathLike[str], limits: Limits = DEFAULT_LIMITS) -> Document:
-    """The problem in a file: JSON if its name ends in `.json`, and otherwise YAML, which includes JSON."""
+    """The problem in a file."""
+    return parse_document(read_file(path, limits), limits)
+
+
+def read_file(path: str | os.PathLike[str], limits: Limits = DEFAULT_LIMITS) -> object:
+    """It is JSON if its name ends in `.json`, and otherwise YAML, which includes JSON."""
     file = Path(path)
     try:
         with file.open("rb") as stream:
@@ -38,6 +43,4 @@ def read_document(path: str | os.PathLike[str], limits: Limits = DEFAULT_LIMITS)
         raise InvalidInput(
             [Fault("", f"cannot read {printable(str(file), 300)}: {error.strerror}")]
         ) from None
-    return parse_document(
-        read_data(raw, "json" if file.suffix.lower() == ".json" else "yaml", limits), limits
-    )
+    return read_data(raw, "json" if file.suffix.lower() == ".json" else "yaml", limits)

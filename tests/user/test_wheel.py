@@ -1,6 +1,7 @@
 """The wheel, installed in a new environment outside the checkout."""
 
 import json
+import re
 import subprocess
 import sys
 import sysconfig
@@ -12,6 +13,7 @@ import pytest
 
 from momp import Client
 from momp_engine.examples import example_files
+from tests.bridge.parts import TANK, Bridge, Mosquitto, MqttTank, OpcUaTank, mqtt_wiring, opcua_wiring
 from tests.servers import Server, environment
 from tests.user.support import FEW_PROCESSES, ROOT
 
@@ -34,10 +36,13 @@ def wheel(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def installed(wheel):
+    return install(wheel, wheel.with_name("environment"))
+
+
+def install(source, folder):
     """Its `bin` folder. It borrows the dependencies from ours, whose own link to the checkout it ignores."""
-    folder = wheel.with_name("environment")
-    run(UV, "venv", "--python", sys.executable, folder, cwd=wheel.parent)
-    run(UV, "pip", "install", "--python", folder, "--offline", "--no-deps", wheel, cwd=folder)
+    run(UV, "venv", "--python", sys.executable, folder, cwd=folder.parent)
+    run(UV, "pip", "install", "--python", folder, "--no-deps", source, cwd=folder)
     [packages] = folder.glob("lib/*/site-packages")
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     found = run(folder / "bin/python", "-c", "import momp_api; print(momp_api.__file__)", cwd=folder)
@@ -61,6 +66,23 @@ def test_it_has_the_sources_of_native_code(wheel):
 def test_it_simulates_a_shipped_example(installed, tmp_path):
     printed = run(installed / "momp", "simulate", "growth", "--steps", "3", "--json", cwd=tmp_path)
     assert json.loads(printed)["trajectory"]["status"] == ["optimal"] * 3
+
+
+def test_it_connects_with_each_extra_from_a_wheel_and_from_git(installed, server, client, tmp_path):
+    from_git = install(f"git+{ROOT.as_uri()}", tmp_path / "environment")
+    program = "import importlib.metadata as m; print(*m.requires('momp'), sep='\\n')"
+    required = run(from_git / "python", "-c", program, cwd=tmp_path)
+    assert re.search("paho-mqtt.*extra == .mqtt", required) and re.search(
+        "asyncua.*extra == .opcua", required
+    )
+    with Mosquitto(tmp_path) as broker, MqttTank(broker.wait_until_up()) as tank, OpcUaTank() as plc:
+        for folder, wire, peer, plant in [
+            (installed, mqtt_wiring, broker, tank),
+            (from_git, opcua_wiring, plc, plc),
+        ]:
+            session = client.create_session(TANK, live=True)
+            with Bridge(tmp_path, wire(server, session, peer), program=folder / "momp"):
+                assert plant.await_inputs(1) == pytest.approx([session.get_step(0).input["flow"]])
 
 
 def test_it_serves_the_dashboard_and_a_step(installed, tmp_path):

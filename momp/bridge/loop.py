@@ -1,0 +1,173 @@
+"""At each sample: read the plant, ask the session, and write an input whatever it answers."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from momp.bridge.clock import Clock, now
+from momp.bridge.history import History, Journal
+from momp.bridge.link import Link, Value
+from momp.bridge.notices import Notices
+from momp.bridge.readings import Messages, Missing, Parameters, measured
+from momp.bridge.signals import Input, Signals
+from momp.bridge.stepper import Stepper
+from momp.client import ApiError, InvalidRequest
+from momp_engine.validation.wording import listed, quoted
+
+_LATEST_QUESTION, _LATEST_ANSWER = 0.4, 0.8  # In periods from the tick.
+
+log, sample_log = logging.getLogger("momp.bridge"), logging.getLogger("momp.bridge.samples")
+
+
+def _silent(what: str, details: str) -> None:
+    pass
+
+
+@dataclass
+class Loop:
+    signals: Signals
+    max_age: float | None
+    horizon: int
+    link: Link
+    clock: Clock
+    stepper: Stepper
+    history: History
+    journal: Journal | None  # None in a dry run.
+    _notices: Notices = field(default_factory=Notices)
+    _unwritten: Input = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._parameters = Parameters(self.history.parameters)
+        self._read_at = self.history.stepped  # The last tick with any reading.
+
+    @property
+    def _is_dry(self) -> bool:
+        return self.journal is None
+
+    def await_readings(self) -> None:
+        """Up to a period. A set point that is kept on the broker comes a moment after the connection."""
+        clock, began = self.clock, now()
+        topics = {signal.source.topic for signal in self.signals.parameters}
+        clock.wait(began + min(clock.every, 1), lambda _: topics <= self.link.read().keys())
+        clock.wait(began + clock.every, lambda _: self._is_whole(self._readings(self.link.read(), _silent)))
+
+    def sample(self) -> None:
+        tick, messages = self.clock.tick, self.link.read()
+        self._notices.next_sample()
+        if trouble := self.link.trouble:
+            self._notices.warn("the plant cannot be reached", trouble)
+        warn = _silent if trouble else self._notices.warn
+        readings = self._readings(messages, warn)
+        for signal in self.signals.parameters:
+            try:
+                self._parameters.note(signal, messages, self.max_age, tick)
+            except Missing as cause:
+                warn(f"{quoted(signal.key)} is missing, and keeps its value", str(cause))
+        if self._suffice(readings):
+            self._read_at = tick
+        lasts = self.horizon if self.stepper.last else 0  # How long a step can do with no reading.
+        if not trouble and tick - self._read_at <= lasts:
+            self._step(tick, readings)
+        if not self.clock.stopped:
+            self.write_planned()
+
+    def write_planned(self) -> None:
+        tick, last = self.clock.tick, self.stepper.last
+        blind = tick - self._read_at > self.horizon
+        if last and not blind and (planned := self.stepper.planned(tick)):
+            fresh = self.history.stepped == tick
+            self._write(planned, f"step {last.k}, {last.status}" if fresh else f"the plan of step {last.k}")
+        elif last or blind or self.history.applied or tick > self.horizon:
+            why = f"there was no reading for {self.horizon} samples" if blind else "no plan is left"
+            self._notices.warn("the plant gets its safe input", why)
+            self.write_safe()
+
+    def write_safe(self, last: bool = False) -> None:
+        self._write(self.history.input_at(self.clock.tick) | self.signals.safe, "safe", last)
+
+    def between_samples(self, _seconds: float) -> None:
+        """With long periods, an input that could not be written should not wait for the next."""
+        if self._unwritten and not self.link.trouble:
+            self._write(self._unwritten, "written late")
+            self._unwritten = {}
+
+    def _readings(self, messages: Messages, warn: Callable[[str, str], None]) -> Input:
+        readings: Input = {}
+        instead = "skipped" if self.signals.as_sensors else "taken from the last prediction"
+        for signal in self.signals.measured:
+            try:
+                readings |= measured(signal, messages, self.max_age)
+                if gaps := [name for name in signal.names if name not in readings]:
+                    raise Missing(f"there is no number for {listed(gaps)}")
+            except Missing as cause:
+                warn(f"{quoted(signal.key)} is missing, and is {instead}", str(cause))
+        return readings
+
+    def _suffice(self, readings: Input) -> bool:
+        """With no prediction, a state that is missing would have to be made up."""
+        if self.signals.as_sensors or self.stepper.planned(self.clock.tick, "states"):
+            return bool(readings)
+        return self._is_whole(readings)
+
+    def _is_whole(self, readings: Input) -> bool:
+        return len(readings) == sum(len(signal.names) for signal in self.signals.measured)
+
+    def _step(self, tick: int, readings: Input) -> None:
+        stepper, clock, is_first = self.stepper, self.clock, self.stepper.last is None
+        clock.wait(clock.due(_LATEST_QUESTION), stepper.settle)
+        stepper.look_up(tick)
+        clock.wait(clock.due(_LATEST_QUESTION), stepper.settle)
+        if stepper.ready:
+            stepper.ask(tick, self._news(tick, readings))
+            # Step 0 may take long, and has no plan to fill in for it. The session's time begins with it.
+            clock.wait(float("inf") if is_first else clock.due(_LATEST_ANSWER), stepper.settle)
+        if stepper.last and self.history.stepped == tick:
+            self._parameters.taken()
+            for warning in stepper.last.warnings:
+                self._notices.warn(warning)
+            if is_first:
+                clock.set(tick)
+        elif isinstance(failure := stepper.failure, InvalidRequest):
+            self._notices.warn("the session refuses the step", str(failure))
+            for fault in failure.faults:  # Or else one bad message would stop all steps.
+                self._parameters.drop(fault.path.removeprefix("parameters."))
+        elif not clock.stopped:
+            what = "the session refuses the step" if isinstance(failure, ApiError) else "the server is silent"
+            self._notices.warn(what, str(failure or "its answer is late"))
+
+    def _news(self, tick: int, readings: Input) -> dict[str, Any]:
+        news: dict[str, Any] = {"parameters": self._parameters.news(tick if self.stepper.last else None)}
+        if self.signals.as_sensors:
+            return news | {"measurements": readings}
+        return news | {"state": (self.stepper.planned(tick, "states") or {}) | readings}
+
+    def _write(self, values: Input, origin: str, last: bool = False) -> None:
+        whole = {
+            name: round(value) if name in self.signals.integers else value for name, value in values.items()
+        }
+        wired = {s.source.topic: s for s in self.signals.inputs if all(name in values for name in s.names)}
+        outgoing: dict[str, Value] = {
+            topic: [whole[name] for name in signal.names] if signal.is_vector else whole[signal.key]
+            for topic, signal in wired.items()
+        }
+        written: Input = {}
+        for topic, result in (
+            outgoing if self._is_dry or not wired else self.link.write(outgoing, last)
+        ).items():
+            if isinstance(result, str):
+                self._notices.warn(f"{quoted(wired[topic].key)} cannot be written", result)
+            else:
+                written |= zip(
+                    wired[topic].names, result if isinstance(result, list) else [result], strict=True
+                )
+        self._unwritten = values if len(written) < len(values) else {}
+        if written:
+            shown = " ".join(f"{name}={value + 0:.6g}" for name, value in written.items())
+            sample_log.info("%s (%s%s)", shown, origin, ", not written" * self._is_dry)
+        history = self.history
+        history.record(self.clock.tick, written)
+        history.tick, history.at = self.clock.tick, time.time() - (now() - self.clock.due())
+        if self.journal:
+            self.journal.save(history)
