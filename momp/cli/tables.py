@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from momp.cli import sensors
-from momp.cli.terminal import Cell, number, say, table
+from momp.cli.terminal import Cell, denoised, number, say, table
 from momp.client.records import Trajectory
 from momp_engine.document import Document
 from momp_engine.document.outline import by_vector
@@ -54,7 +54,10 @@ def _variables(document: Document, description: Description) -> Iterator[list[Ce
     units = {
         name: ", ".join(filter(None, [v.unit, "integer" * bool(v.integer)])) for name, v in variables.items()
     }
-    cells = {name: (units[name], v.min, v.max, steady.get(name)) for name, v in variables.items()}
+    cells = {
+        name: (units[name], v.min, v.max, *denoised([steady.get(name)], *_sizes(document, name)))
+        for name, v in variables.items()
+    }
     for vector, names in by_vector(variables).items():
         if len(names) > 1 and len({cells[name] for name in names}) == 1:
             yield [f"{vector}[0:{len(names)}]", *cells[names[0]]]
@@ -74,12 +77,14 @@ def _verdicts(findings: Iterable[Finding]) -> Iterator[list[Cell]]:
 def front(document: Document, found: Front) -> None:
     _title(document, f"{counted(len(found.points), 'efficient plan')} of horizon {found.horizon}")
     inputs = _few(document.flat.inputs, _MOST_INPUTS)
+    costs = [denoised(point.objectives[name] for point in found.points) for name in document.objective_names]
+    firsts = [
+        denoised((point.plan.inputs[name][0] for point in found.points), *_sizes(document, name))
+        for name in inputs
+    ]
     table(
         ["point", *document.objective_names, *(f"first {name}" for name in inputs)],
-        (
-            [index, *point.objectives.values(), *(point.plan.inputs[name][0] for name in inputs)]
-            for index, point in enumerate(found.points)
-        ),
+        ([index, *row] for index, row in enumerate(zip(*costs, *firsts, strict=True))),
     )
     if found.unconverged:
         say(f"{found.unconverged} of {found.solves} solves did not converge.", "dim")
@@ -95,13 +100,16 @@ def simulation(document: Document, trajectory: Trajectory, performance: Performa
     )
     tally = ", ".join(f"{count} {outcome}" for outcome, count in counts.items())
     _title(document, f"{counted(len(trajectory.k), 'step')} ({tally})")
-    _steps(trajectory)
+    _steps(document, trajectory)
     if document.flat.sensors:
         _estimates(document, trajectory)
     table(
         ["objective", "total", "ceiling", "raised", "average", "steady"],
         (
-            [name, account.total, account.ceiling, account.raised, account.average, account.steady]
+            [
+                name,
+                *denoised([account.total, account.ceiling, account.raised, account.average, account.steady]),
+            ]
             for name, account in performance.objectives.items()
         ),
     )
@@ -118,8 +126,12 @@ def _estimates(document: Document, trajectory: Trajectory) -> None:
     views = sensors.views(document, trajectory)
     shown = _few(views, _MOST_ESTIMATES, document.flat.sensors)
     rows: list[list[Cell]] = [
-        [name, true[-1], estimated[-1], measured[-1]]
-        + [_rough(sensors.rms_error(values, true)) for values in (estimated, measured)]
+        denoised(
+            [name, true[-1], estimated[-1], measured[-1]]
+            + [_rough(sensors.rms_error(values, true)) for values in (estimated, measured)],
+            *true,
+            *_sizes(document, name),
+        )
         for name, (true, estimated, measured) in views.items()
         if name in shown
     ]
@@ -155,11 +167,17 @@ def study(document: Document, found: Study, command: str, additions: list[str]) 
     _title(document, f"mean stage costs of {counted(len(found.points), 'controller')} over {loops}")
     per_objective = 2 if found.seeds > 1 else 1
     judged = document.objective_names if document.flat.sensors else ()
+    size = {
+        name: max(abs(each.objectives[name]) for each in found.points) for name in document.objective_names
+    }
 
     def costs(point: StudyPoint) -> Iterator[Cell]:
         for name in document.objective_names:
-            yield from (point.objectives[name], _rough(point.spread[name]))[:per_objective]
-        yield from ((point.plant_objectives or {}).get(name) for name in judged)
+            yield from denoised([point.objectives[name], _rough(point.spread[name])], size[name])[
+                :per_objective
+            ]
+        for name in judged:
+            yield from denoised([(point.plant_objectives or {}).get(name)], size[name])
 
     names = (heading for name in document.objective_names for heading in (name, "spread")[:per_objective])
     table(
@@ -214,10 +232,17 @@ def _rough(value: float | None, digits: int = 2) -> float | None:
     return None if value is None else float(f"{value:.{digits}g}")
 
 
-def _steps(trajectory: Trajectory) -> None:
+def _sizes(document: Document, name: str) -> list[float | None]:
+    """What the document tells of a variable's size."""
+    each = (document.flat.states | document.flat.inputs).get(name)
+    return [each.min, each.max, each.scale, (document.flat.initial_state or {}).get(name)] if each else []
+
+
+def _steps(document: Document, trajectory: Trajectory) -> None:
     inputs = {name: trajectory.inputs[name] for name in _few(trajectory.inputs, _MOST_INPUTS)}
     states = _few(trajectory.states, _MOST_VARIABLES - len(inputs))
-    shown = {name: trajectory.states[name] for name in states} | inputs
+    columns = {name: trajectory.states[name] for name in states} | inputs
+    shown = {name: denoised(values, *_sizes(document, name)) for name, values in columns.items()}
     count = len(trajectory.k)
     left_out = range(_FIRST_ROWS, count - _LAST_ROWS)
     rows: list[list[Cell]] = [

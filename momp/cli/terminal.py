@@ -21,6 +21,8 @@ _STYLES = dict.fromkeys(("holds", "optimal", "held"), "green") | {
     **dict.fromkeys(("fails", "relaxed", "diverging"), "red"),
 }
 _UNLIMITED = 100_000
+_NOISE = 1e-7  # Of what a number is to be compared with: the solvers' tolerance.
+_LARGEST_SIZE = 100.0  # A loose bound or a run-away must not wipe out real values.
 
 for _stream in (sys.stdout, sys.stderr):
     if isinstance(_stream, io.TextIOWrapper):
@@ -43,6 +45,14 @@ def remark(kind: str, text: str) -> None:
 
 def number(value: float | None) -> str:
     return "-" if value is None else f"{value + 0:.6g}"
+
+
+def denoised(cells: Iterable[Cell], *sizes: float | None) -> list[Cell]:
+    """With 0 for what is a solver's noise beside the others and the `sizes`, which have the same unit."""
+    given = list(cells)
+    size = max((abs(each) for each in (*given, *sizes) if isinstance(each, float)), default=0)
+    least = _NOISE * min(size, _LARGEST_SIZE)
+    return [0.0 if isinstance(cell, float) and abs(cell) < least else cell for cell in given]
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[Cell]], *, prose: bool = False) -> None:

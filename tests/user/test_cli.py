@@ -352,3 +352,14 @@ def test_examples_are_listed_and_written_out(tmp_path):
     edited.write_text("name: edited")
     assert "nothing was written" in momp("examples --write mine --yaml", code=2).stderr
     assert edited.read_text() == "name: edited"
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_tables_show_a_solvers_noise_as_zero_and_small_units_as_they_are(unit):
+    bounds = {"min": -unit, "max": unit}
+    plant = {"states": {"x": bounds}, "inputs": {"u": bounds}, "dynamics": {"next": {"x": "x + u"}}}
+    costs = [{"name": "near", "stage": f"(x^2 + 0.1*u^2)/{unit}^2"}]
+    write("zero.json", plant | {"objectives": costs, "horizon": 5, "initial_state": {"x": 0.5 * unit}})
+    rows = {row[0]: row[1:3] for row in map(str.split, momp("simulate zero.json").stdout.splitlines()) if row}
+    assert float(rows["0"][0]) == 0.5 * unit and float(rows["3"][0]) > 0
+    assert rows["9"] == rows["49"] == ["0", "0"]

@@ -35,6 +35,7 @@ class Clock(NamedTuple):
     walls: list[float]
     order: str | None  # That of its dates, if it has any.
     zoned: bool
+    swaps: tuple[float, ...] = ()  # How much later they all are in each other order that fits as well.
 
     @property
     def is_local(self) -> bool:
@@ -93,7 +94,8 @@ def moments(column: Column) -> Moments:
     plain = all(abs(step) < DAY for step in steps) or all(_steps(each) == steps for each in readings.values())
     doubt = f"{column.at(0)}: {quoted(column.cells[0])} could be {' or '.join(readings)}; it is read {order}"
     shown = [second + (offset or 0) for second, offset in zip(readings[order], offsets, strict=True)]
-    return Moments(readings[order], Clock(shown, order, zoned), [] if plain else [doubt])
+    swaps = {each[0] - readings[order][0] for each in readings.values() if _steps(each) == steps} - {0}
+    return Moments(readings[order], Clock(shown, order, zoned, tuple(swaps)), [] if plain else [doubt])
 
 
 def moment(text: str, order: str | None) -> tuple[float, float | None]:

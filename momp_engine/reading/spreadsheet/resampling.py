@@ -2,7 +2,8 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime, tzinfo
 from itertools import pairwise
 
@@ -40,8 +41,11 @@ def means(
 
 def elapsed_at(timeline: Timeline, text: str) -> float:
     """How long after the first row this time is. Raises `ValueError` if it is not one within the rows."""
-    end, cells = end_of(timeline.times), timeline.column.cells
-    found = [each for each in _meanings(timeline, text.strip(), end) if -1e-9 * end <= each < end]
+    end, cells, clock, text = end_of(timeline.times), timeline.column.cells, timeline.clock, text.strip()
+    meanings = (
+        _on_clock(timeline, clock, text, end) if clock else [_as_number(timeline, text) - timeline.start]
+    )
+    found = {max(each, 0) for each in meanings if -1e-9 * end <= each < end}
     if not found:
         raise ValueError(
             f"{quoted(text)} is not within the rows, from {quoted(cells[0])} to {quoted(cells[-1])}"
@@ -49,34 +53,38 @@ def elapsed_at(timeline: Timeline, text: str) -> float:
     if len(found) > 1:
         advice = "add its date, or its UTC offset where the clocks go back; the rows must have them too"
         raise ValueError(f"{quoted(text)} comes more than once in the rows; {advice}")
-    return max(found[0], 0)
+    return found.pop()
 
 
-def _meanings(timeline: Timeline, text: str, end: float) -> list[float]:
-    clock = timeline.clock
-    if clock is None:
-        try:
-            return [float(text) - timeline.start]
-        except ValueError:
-            if not is_unix_time(timeline):
-                raise ValueError(f"expected a number, as in {timeline.column.title}") from None
-        wall, offset = dates.moment(_now(UTC) if text == "now" else text, "year first")
-        if offset is None:
-            raise ValueError(f"add the UTC offset, since {timeline.column.title} counts seconds of UTC")
-        return [wall - offset - _UNIX_EPOCH - timeline.start]
+def _as_number(timeline: Timeline, text: str) -> float:
+    with suppress(ValueError):
+        return float(text)
+    if not is_unix_time(timeline):
+        raise ValueError(f"expected a number, as in {timeline.column.title}")
+    wall, offset = dates.moment(_now(UTC) if text == "now" else text, "year first")
+    if offset is None:
+        raise ValueError(f"add the UTC offset, since {timeline.column.title} counts seconds of UTC")
+    return wall - offset - _UNIX_EPOCH
+
+
+def _on_clock(timeline: Timeline, clock: dates.Clock, text: str, end: float) -> Iterator[float]:
+    """Where day and month of the rows could be swapped, the one reading that has this time counts."""
     wall, offset = dates.moment(_now(UTC if clock.zoned else None) if text == "now" else text, clock.order)
     if offset is not None and not clock.zoned:
         raise ValueError(
             f"it has a UTC offset, and {timeline.column.title} has none; write it as the rows do"
         )
     has_date = clock.order is not None and wall >= 2 * dates.DAY
-    if offset is not None and has_date:
-        return [wall - offset - timeline.start]
-    # A time on the wall clock is looked for in each row, since the clocks may have changed before it.
-    rows = zip(clock.walls, pairwise([*timeline.times, end]), strict=True)
-    lasts = max(clock.walls) > dates.DAY and clock.order is None  # Hours beyond 24 count from a beginning.
-    since = (((wall - at) if has_date or lasts else (wall - at) % dates.DAY, span) for at, span in rows)
-    return [begin + late for late, (begin, finish) in since if 0 <= late < finish - begin]
+    is_duration = clock.order is None and max(clock.walls) > dates.DAY
+    for swap in (0, *clock.swaps):
+        if offset is not None and has_date:
+            yield wall - swap - offset - timeline.start
+            continue
+        # It is looked for in each row, since the clocks may have changed before it.
+        for at, (begin, finish) in zip(clock.walls, pairwise([*timeline.times, end]), strict=True):
+            late = wall - swap - at if has_date or is_duration else (wall - at) % dates.DAY
+            if 0 <= late < finish - begin:
+                yield begin + late
 
 
 def is_unix_time(timeline: Timeline) -> bool:

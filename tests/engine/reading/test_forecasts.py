@@ -57,6 +57,11 @@ def test_a_start_alone_keeps_the_spacing(start):
     assert read(GERMAN, start).parameters["price"] == [0.5, 1]
 
 
+@pytest.mark.parametrize("start", ["2026-06-01 01:00", "2026-01-06 01:00", "6/1/2026 01:00"])
+def test_a_start_tells_which_of_two_dates_the_rows_have(start):
+    assert read("time,price\n6/1/2026 00:00,1\n6/1/2026 01:00,2\n", start).parameters == {"price": [2]}
+
+
 def test_resampling_keeps_the_integral():
     random = np.random.default_rng(0)
     for _ in range(30):
