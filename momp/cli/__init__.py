@@ -12,7 +12,7 @@ app = Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Try `momp examples`, `momp front reactor` and `momp simulate reactor --point 10 --rule keep`.",
+    epilog="Try `momp examples`, `momp front surge-tank` and `momp tune surge-tank --noise level=0.05`.",
 )
 for command in (
     commands.examples,

@@ -203,7 +203,7 @@ def study(document: Document, found: Study, command: str, additions: list[str]) 
     if lost := [str(index) for index, point in bounded if not point.certified]:
         say(f"Not certified throughout: point{'s' * (len(lost) > 1)} {', '.join(lost)}.", "bold yellow")
     say(
-        "To run a point, add its options to this command. For a session, take its `options` from --json.",
+        "To run a point, add its options to this command. To put it on a plant, give them to `momp session`.",
         "dim",
     )
     say(command)

@@ -1,5 +1,6 @@
 """The code in the README and the docs is run as written, but for the server's port."""
 
+import configparser
 import json
 import os
 import re
@@ -10,16 +11,19 @@ import pytest
 from typer.main import get_command
 
 from momp.cli import app
+from momp_api.schemas import SessionRequest
 from momp_engine import parse_document
 from momp_engine.examples import example_files
 from momp_engine.reading import read_data
+from tests.bridge.parts import Mosquitto
 from tests.servers import MOMP, environment
 from tests.user.pages import PAGES, anchors, blocks, links
 from tests.user.support import ROOT
 
 SHELL = ("sh", "bash", "shell")
-# Starting services and benchmarks has tests of its own.
-NOT_WALKED = ("docs/operations.md", "docs/performance.md", "docs/architecture.md")
+WAY_IN = ("README.md", *(f"docs/{name}.md" for name in ("tutorial", "tuning", "sensors", "schedules")))
+# Starting services, benchmarks and a broker has tests of its own.
+NOT_WALKED = ("docs/operations.md", "docs/performance.md", "docs/architecture.md", "docs/live.md")
 _sets_up = re.compile(r"scripts/|momp (serve|worker)|pip install|docker |pytest|benchmarks").search
 
 
@@ -60,8 +64,8 @@ def words(text):
     return re.sub(r"\d+\.\d+", lambda number: f"{float(number[0]):.3g}", plain)
 
 
-def test_the_walk_through_of_the_readme(reader):
-    [walk] = [block.text for block in reader("README.md", *SHELL) if "curl" in block.text]
+def test_the_walk_through_over_http(reader):
+    walk = reader("docs/http.md", *SHELL)[0].text
     heading, *lines = run_shell(walk).splitlines()
     chosen = dict(zip(heading.split(","), lines[2].split(","), strict=True))
     assert lines[10:12] == [f"{{'u': {chosen['inputs.u']}}}", "done"]
@@ -72,16 +76,36 @@ def test_the_walk_through_of_the_readme(reader):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if p not in NOT_WALKED and runnable(blocks(p, *SHELL))])
 def test_shell_blocks_run(page, reader):
-    scripts = runnable(reader(page, *SHELL))
-    if page == "README.md":
-        scripts = [script for script in scripts if "curl" not in script]  # The test above runs that one.
-    output = run_shell("".join(scripts))
-    if page == "docs/tutorial.md":
-        for shown in blocks(page, "text"):
-            assert words(shown.text) in words(output)
+    output = run_shell("".join(runnable(reader(page, *SHELL))))
+    for shown in blocks(page, "text") if page in WAY_IN else ():
+        assert words(shown.text) in words(output)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+def test_the_page_on_going_live_controls_its_tank(reader, server, client, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    with Mosquitto(tmp_path) as broker:
+        script = f"export MOMP_URL={server.url}\n" + "".join(runnable(reader("docs/live.md", *SHELL)))
+        wiring = Path("wiring.yaml").read_text().replace("http://127.0.0.1:8000", server.url)
+        Path("wiring.yaml").write_text(wiring.replace(":1883", f":{broker.wait_until_up().port}"))
+        unit = configparser.ConfigParser()
+        unit.read("momp-tank-1.service")
+        service = re.sub("/opt/momp/|/etc/momp/", "", unit["Service"]["ExecStart"])
+        output = run_shell(
+            script.replace(":1883", f":{broker.port}").replace("kill", f"{service} --samples 1; kill")
+        )
+    test_python_blocks_run("docs/live.md", reader)
+    steps = list(client.find_session("tank-1").steps())
+    assert "not written" in output and "outflow=1 (safe)" in output and re.search("tank-1 +live", output)
+    assert (
+        len(steps) >= 3
+        and steps[0].input["outflow"] > 1
+        and steps[-1].state["level"] < steps[0].state["level"]
+    )
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python") and page != "docs/live.md"]
+)
 def test_python_blocks_run(page, reader):
     namespace = {"__name__": "__main__"}
     for block in reader(page, "python"):
@@ -106,14 +130,33 @@ def test_links_resolve(page):
             assert not anchor or anchor in anchors(target), link
 
 
+def test_one_table_has_every_option_of_a_session():
+    table = (ROOT / "docs/sessions.md").read_text().partition("## Options")[2].partition("##")[0]
+    named = {
+        name
+        for row in table.splitlines()[4:]
+        if row[:1] == "|"
+        for name in re.findall(r"`(\w+)`", row.split("|")[1])
+    }
+    assert named == set(SessionRequest.model_fields)
+
+
+def test_the_page_on_tuning_shows_the_example_as_it_is():
+    shown = read_data(blocks("docs/tuning.md", "yaml")[0].text.encode(), "yaml")
+    assert json.loads(example_files()["house"].read_text()).items() >= shown.items()
+
+
 def test_the_readme_leads_to_every_page():
     assert set(PAGES) - {"README.md"} <= set(links("README.md"))
 
 
 def test_every_example_and_option_is_documented():
-    listing, manual = (ROOT / "examples/README.md").read_text(), (ROOT / "docs/cli.md").read_text()
+    listing, manual = (
+        (ROOT / "examples/README.md").read_text(),
+        "".join((ROOT / f"docs/{name}.md").read_text() for name in ("cli", "wiring")),
+    )
     assert [name for name in example_files() if f"`{name}`" not in listing] == []
-    names = ("examples", "check", "front", "simulate", "tune", "fit")
+    names = ("examples", "check", "front", "simulate", "tune", "fit", "session", "sessions", "connect")
     commands = [get_command(app).commands[name] for name in names]
     options = {
         name for command in commands for option in command.params for name in option.opts if name[0] == "-"

@@ -12,8 +12,16 @@ def script(name):
 
 
 def test_every_script_is_tested_and_listed():
+    """The tank on MQTT is run by the page on going live."""
     names = {file.name for file in (ROOT / "examples").glob("*.py")}
-    assert names == {"scipy_plant.py", "in_process.py", "heat_pump_day.py", "paper_figures.py"}
+    assert names == {
+        "scipy_plant.py",
+        "in_process.py",
+        "heat_pump_day.py",
+        "paper_figures.py",
+        "trade_off.py",
+        "mqtt_tank.py",
+    }
     listing = (ROOT / "examples" / "README.md").read_text()
     assert all(name in listing for name in names)
 
@@ -42,6 +50,12 @@ def test_each_priority_of_the_heat_pump_wins_its_objective(server, monkeypatch):
     }.items():
         assert min(days, key=lambda name: sum(days[name].stage_costs[objective])) == winner
     assert all(day.status == ["optimal"] * 24 for day in days.values())
+
+
+def test_the_picture_of_the_readme_is_drawn(tmp_path):
+    script("trade_off")["main"](tmp_path / "picture.png")
+    size = slice(16, 24)  # Of a PNG's bytes: its width and height.
+    assert (tmp_path / "picture.png").read_bytes()[size] == (ROOT / "docs/trade-off.png").read_bytes()[size]
 
 
 def test_the_figures_are_drawn_from_the_papers_numbers(tmp_path):
