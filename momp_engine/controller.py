@@ -10,7 +10,6 @@ import numpy as np
 from momp_engine.control.algorithm import descending
 from momp_engine.control.decision import Decider
 from momp_engine.control.forecasts import as_forecasts, parameter_window
-from momp_engine.control.gaps import after_gap
 from momp_engine.control.memory import Memory, PickedPoint
 from momp_engine.control.observation import observe
 from momp_engine.control.performance import performance
@@ -140,7 +139,5 @@ class Controller:
     def _decider(self, memory: Memory, measurement: Measurement, *, solve: bool) -> Decider:
         if measurement is not NO_NEWS:
             check_measurement(self.problem.document, measurement, memory.k, None)
-            if measurement.earlier_inputs:
-                memory = after_gap(self.problem, memory, measurement)
         seen = observe(self.problem, self.options, memory, measurement, solve=solve)
         return Decider(self.problem, self.options, self._bounded, seen)

@@ -14,7 +14,7 @@ from momp_engine.solving import OptimalControlProblem, Plan
 
 
 def after_gap(problem: OptimalControlProblem, memory: Memory, measurement: Measurement) -> Memory:
-    """As if the last step had been one sample ago. The gap's costs are not known, so the guarantee restarts.
+    """As if the last step had been one sample ago. The descent bounds stay, and so does the chosen trade-off.
 
     The model follows the gap's end only: a prediction from further back is worth nothing.
     """
@@ -33,7 +33,6 @@ def after_gap(problem: OptimalControlProblem, memory: Memory, measurement: Measu
         input=last,
         prediction=_predicted(problem, past, last),
         comparison=_shifted(past.comparison, missed),
-        bounds=None,
         warm={},
         shadow=None,
         knowledge=past.knowledge and problem.estimator.doubted(past.knowledge, min(missed / horizon, 1)),

@@ -7,6 +7,7 @@ import numpy as np
 from momp_engine.control import sensing
 from momp_engine.control.angles import aligned, turns, wrap_warnings
 from momp_engine.control.forecasts import Forecasts, as_forecasts, parameter_window
+from momp_engine.control.gaps import after_gap
 from momp_engine.control.memory import Memory, Past
 from momp_engine.document.flat import TIME
 from momp_engine.errors import Fault, InvalidInput
@@ -56,8 +57,13 @@ class Observation:
 def observe(
     problem: OptimalControlProblem, options: Options, memory: Memory, measurement: Measurement, *, solve: bool
 ) -> Observation:
-    """Without `solve`, the equilibrium stays where it was."""
-    model, past = problem.model, memory.past
+    """Without `solve`, the equilibrium stays where it was.
+
+    The descent bounds are those of what the last step foresaw, so a gap since then is one disturbance.
+    """
+    foreseen, has_gap = memory, bool(measurement.earlier_inputs)
+    memory = after_gap(problem, memory, measurement) if has_gap else memory
+    model, past, before = problem.model, memory.past, foreseen.past
     forecasts = (
         memory.forecasts | as_forecasts(measurement.parameters)
         if measurement.parameters
@@ -72,13 +78,13 @@ def observe(
         state = named(model.states, known.belief.sample)
         window = problem.estimator.with_estimates(window, known)
         warnings += sensing.sensor_warnings(model, known)
-    if past is None:
+    if past is None or before is None:
         given, previous = first_values(model, options, memory, measurement)
         instance, bounds, stale = _first_instance(problem, state or given, previous, window), None, False
     else:
         x = _later_state(model, past, state, measurement.previous_input, known)
-        if state is not None or measurement.previous_input:
-            miss = _miss(model, past, x)
+        if state is not None or measurement.previous_input or has_gap:
+            miss = _miss(model, before, x)
         if read := measurement.measurements or (miss is not None and measurement.state):
             warnings += wrap_warnings(model, read, past.prediction)
         # Following an equilibrium across kinks takes longer than a linear program's whole solve.
@@ -88,11 +94,11 @@ def observe(
             problem, past, x, miss, window, kept, restart=measurement.restart, solve=solve
         )
         bounds = _moved_bounds(past, instance)
-        if measurement.parameters:
-            forecast = parameter_window(model, memory.forecasts, instance.horizon, memory.sample)[0]
-        if measurement.parameters or known:
-            if past.knowledge:
-                forecast = problem.estimator.with_estimates(forecast, past.knowledge)
+        if measurement.parameters or has_gap:
+            forecast = parameter_window(model, foreseen.forecasts, instance.horizon, foreseen.sample)[0]
+        if measurement.parameters or has_gap or known:
+            if before.knowledge:
+                forecast = problem.estimator.with_estimates(forecast, before.knowledge)
             expected = None if forecast.tobytes() == window.tobytes() else forecast
     warnings += _setpoint_warnings(problem, instance.setpoint)
     return Observation(

@@ -122,7 +122,8 @@ def _ledger(
 
 def _watch(model: Model, seen: Observation, chosen: Evaluation, raised: Array) -> Watch:
     past, instance, miss = seen.memory.past, seen.instance, None
-    if past and seen.miss is not None and (seen.knowledge is None or seen.knowledge.surprised):
+    tells = not seen.measurement.earlier_inputs and (seen.knowledge is None or seen.knowledge.surprised)
+    if past and seen.miss is not None and tells:
         miss = noticed(model, seen.miss, past.prediction - past.state, instance)
     watch = past.watch if past and past.watch else Watch.opened(model, instance)
     return watch.after(model, chosen, instance, miss, raised=bool(raised[STABILISING]))

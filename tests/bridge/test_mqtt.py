@@ -135,11 +135,7 @@ def test_it_comes_back_with_the_broker(server, session, broker, tank, tmp_path):
         broker.start()
         assert tank.settles_at(0.5) and bridge.says("over: the plant cannot be reached")
         assert_none_is_left_out(tank, bridge, first + 1)
-    assert await_gap(session).guarantee == "restarted"
-
-
-def await_gap(session):
-    return next(step for step in session.steps() if step.earlier_inputs)
+    assert session.get_step(session.refresh() - 1).missed >= 2 and session.performance().certified
 
 
 def test_after_a_kill_it_waits_for_the_next_sample(server, session, broker, tank, tmp_path):

@@ -79,7 +79,7 @@ def test_a_gap_of_years_takes_no_longer_and_holds_a_forecasts_last_value():
 
 @pytest.mark.parametrize("kind", ["ekf", "mhe"])
 @pytest.mark.parametrize("missed", [4, 200])
-def test_the_estimate_follows_the_gap_and_the_guarantee_restarts(kind, missed):
+def test_the_estimate_follows_the_gap_and_the_bounds_are_raised(kind, missed):
     loop = Loop(CART | {"sensors": {"p": {"std": 1e-3}}, "estimator": {"kind": kind}})
     p, v = 0.2, 0.0
     for _ in range(25):
@@ -90,10 +90,25 @@ def test_the_estimate_follows_the_gap_and_the_guarantee_restarts(kind, missed):
         p, v = p + 0.1 * v, 0.9 * v + 0.1 * push
     gap = [{"input": {"a": a}}, {"input": {"a": push}, "samples": missed - 1}]
     step = loop.step(measurements={"p": p}, earlier_inputs=gap, previous_input={"a": push})
-    assert (step.status, step.guarantee, step.estimate.rejected) == ("optimal", "restarted", [])
+    assert (step.status, step.guarantee, step.estimate.rejected) == ("optimal", "raised", [])
     assert step.state["p"] == pytest.approx(p, abs=2e-3)
     assert step.state["v"] == pytest.approx(v, abs=5e-3)
-    assert loop.performance.certified and loop.performance.since == 25
+    assert loop.performance.certified and loop.performance.since == 0
+
+
+@pytest.mark.parametrize("allowance", [1, 2])
+@pytest.mark.parametrize("pushed", [False, True])
+def test_a_gap_keeps_the_trade_off_as_a_disturbance_to_the_same_state_does(allowance, pushed):
+    options = {"first": {"rule": "min", "objective": "near"}, "allowance": allowance}
+    gapped, kicked = (Loop(CART, selection={"rule": "min", "objective": "calm"}, **options) for _ in range(2))
+    plan = kicked.step().plan
+    gapped.step()
+    *earlier, last = [0.5] * 4 if pushed else plan.inputs["a"][:4]
+    step = gapped.step(earlier_inputs=[{"input": {"a": a}} for a in earlier], previous_input={"a": last})
+    assert step.input == pytest.approx(kicked.step(state=step.state).input, abs=1e-5)
+    assert step.guarantee == ("raised" if pushed else "held") and step.warnings == []
+    gapped.run(30)
+    assert gapped.performance.certified and gapped.performance.health.verdict == "nominal"
 
 
 def test_a_fallback_after_a_gap_goes_on_from_the_plans_later_stage():
