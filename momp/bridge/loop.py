@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Any
 
 from momp.bridge.clock import Clock, now
@@ -46,14 +47,42 @@ class Loop:
     def _is_dry(self) -> bool:
         return self.journal is None
 
-    def await_readings(self) -> None:
-        """Up to a period. A set point that is kept on the broker comes a moment after the connection."""
-        clock, began = self.clock, now()
-        topics = {signal.source.topic for signal in self.signals.parameters}
-        clock.wait(began + min(clock.every, 1), lambda _: topics <= self.link.read().keys())
-        clock.wait(began + clock.every, lambda _: self._is_whole(self._readings(self.link.read(), _silent)))
+    def run(self, samples: int | None) -> None:
+        self._begin()
+        for _ in count() if samples is None else range(samples):
+            if self.clock.stopped:
+                return
+            self._sample()
+            if skipped := self.clock.advance(self._write_again):
+                log.warning(
+                    "skipped %d missed sample%s: the bridge was held up", skipped, "s" * (skipped > 1)
+                )
 
-    def sample(self) -> None:
+    def write_safe(self, last: bool = False) -> None:
+        self._write(self.history.input_at(self.clock.tick) | self.signals.safe, "safe", last)
+
+    def _begin(self) -> None:
+        """A session that goes on keeps its grid of samples, which its forecasts are on."""
+        clock, history, began = self.clock, self.history, now()
+        topics = {signal.source.topic for signal in self.signals.measured + self.signals.parameters}
+        # What a broker has kept comes a moment after the connection.
+        clock.wait(began + min(clock.every, 1), lambda _: topics <= self.link.read().keys())
+        if not self.stepper.last:
+            clock.wait(
+                began + clock.every, lambda _: self._suffice(self._readings(self.link.read(), _silent))
+            )
+            clock.set(history.stepped + 1)
+            return
+        periods, late = divmod(max(time.time() - history.at, 0), clock.every)
+        clock.set(history.tick + int(periods), late)
+        if clock.tick == history.stepped or now() > clock.due(_LATEST_QUESTION):
+            if self.stepper.planned(clock.tick):
+                self._write_planned()
+            clock.advance(self._write_again)
+        if (missed := clock.tick - history.stepped - 1) > 0:
+            log.warning("missed %d sample%s since the last step", missed, "s" * (missed > 1))
+
+    def _sample(self) -> None:
         tick, messages = self.clock.tick, self.link.read()
         self._notices.next_sample()
         if trouble := self.link.trouble:
@@ -71,9 +100,9 @@ class Loop:
         if not trouble and tick - self._read_at <= lasts:
             self._step(tick, readings)
         if not self.clock.stopped:
-            self.write_planned()
+            self._write_planned()
 
-    def write_planned(self) -> None:
+    def _write_planned(self) -> None:
         tick, last = self.clock.tick, self.stepper.last
         blind = tick - self._read_at > self.horizon
         if last and not blind and (planned := self.stepper.planned(tick)):
@@ -84,10 +113,7 @@ class Loop:
             self._notices.warn("the plant gets its safe input", why)
             self.write_safe()
 
-    def write_safe(self, last: bool = False) -> None:
-        self._write(self.history.input_at(self.clock.tick) | self.signals.safe, "safe", last)
-
-    def between_samples(self, _seconds: float) -> None:
+    def _write_again(self, _seconds: float) -> None:
         """With long periods, an input that could not be written should not wait for the next."""
         if self._unwritten and not self.link.trouble:
             self._write(self._unwritten, "written late")
@@ -109,9 +135,6 @@ class Loop:
         """With no prediction, a state that is missing would have to be made up."""
         if self.signals.as_sensors or self.stepper.planned(self.clock.tick, "states"):
             return bool(readings)
-        return self._is_whole(readings)
-
-    def _is_whole(self, readings: Input) -> bool:
         return len(readings) == sum(len(signal.names) for signal in self.signals.measured)
 
     def _step(self, tick: int, readings: Input) -> None:
@@ -153,9 +176,8 @@ class Loop:
             for topic, signal in wired.items()
         }
         written: Input = {}
-        for topic, result in (
-            outgoing if self._is_dry or not wired else self.link.write(outgoing, last)
-        ).items():
+        results = outgoing if self._is_dry or not wired else self.link.write(outgoing, last)
+        for topic, result in results.items():
             if isinstance(result, str):
                 self._notices.warn(f"{quoted(wired[topic].key)} cannot be written", result)
             else:

@@ -4,7 +4,6 @@ import logging
 import threading
 import time
 from contextlib import ExitStack, closing, suppress
-from itertools import count
 
 from momp.bridge.clock import Clock, now
 from momp.bridge.history import History, Journal
@@ -40,7 +39,7 @@ def connect(
     with ExitStack() as stack:
         if loop := _prepared(wired, dry_run, Clock(wired.every, stop or threading.Event()), stack):
             try:
-                _run(loop, samples)
+                loop.run(samples)
             finally:
                 loop.write_safe(last=True)
 
@@ -75,26 +74,6 @@ def _prepared(wiring: Wiring, dry_run: bool, clock: Clock, stack: ExitStack) -> 
     stepper = Stepper(session, last, history, wiring.every)
     horizon = session.options.horizon or document.horizon
     return Loop(signals, wiring.max_age, horizon, link, clock, stepper, history, journal)
-
-
-def _run(loop: Loop, samples: int | None) -> None:
-    clock, history, goes_on = loop.clock, loop.history, loop.stepper.last is not None
-    if goes_on and history.stepped == history.tick and 0 <= (ago := time.time() - history.at) < clock.every:
-        clock.set(history.tick, ago)  # This sample has had its step.
-        loop.write_planned()
-        clock.advance(loop.between_samples)
-    else:
-        loop.await_readings()
-        periods = round((time.time() - history.at) / clock.every) if goes_on else 0
-        clock.set(max(history.tick + periods, history.stepped + 1))
-        if missed := clock.tick - history.stepped - 1:
-            log.warning("missed %d sample%s since the last step", missed, "s" * (missed > 1))
-    for _ in count() if samples is None else range(samples):
-        if clock.stopped:
-            return
-        loop.sample()
-        if skipped := clock.advance(loop.between_samples):
-            log.warning("skipped %d missed sample%s: the bridge was held up", skipped, "s" * (skipped > 1))
 
 
 def _client(wiring: Wiring) -> Client:

@@ -1,6 +1,7 @@
 """Data in the files and texts of options: JSON, YAML, and CSV for `--parameters`."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,7 +9,7 @@ from momp.cli import terminal
 from momp_engine.document import Document
 from momp_engine.errors import Fault, InvalidInput, invalid
 from momp_engine.limits import Limits
-from momp_engine.reading import Format, read_data
+from momp_engine.reading import Format, data
 from momp_engine.reading.forecasts import read_forecasts
 
 
@@ -37,14 +38,19 @@ class ParameterFile(NamedTuple):
 
 
 def read_file(file: Path, option: str, limits: Limits) -> Any:
-    with file.open("rb") as stream:
-        raw = stream.read(limits.body_bytes + 1)
-    return read_text(raw, "json" if file.suffix.lower() == ".json" else "yaml", option, limits)
+    with _naming(option):
+        return data.read_file(file, limits)
 
 
 def read_text(raw: bytes, form: Format, option: str, limits: Limits | None = None) -> Any:
+    with _naming(option):
+        return data.read_data(raw, form, limits or Limits())
+
+
+@contextmanager
+def _naming(option: str) -> Iterator[None]:
     try:
-        return read_data(raw, form, limits or Limits())
+        yield
     except InvalidInput as error:
         raise InvalidInput(Fault(option, str(fault)) for fault in error.faults) from None
 

@@ -8,8 +8,9 @@ from typing import TypeVar
 
 from momp_engine.errors import Fault, InvalidInput
 from momp_engine.limits import Limits
+from momp_engine.reading.data import file_bytes
 from momp_engine.reading.spreadsheet import Timeline, spoken
-from momp_engine.validation.wording import printable, refuse
+from momp_engine.validation.wording import printable
 
 Values = TypeVar("Values")
 CsvFile = str | os.PathLike[str] | bytes  # A path, or the content.
@@ -26,10 +27,7 @@ def from_file(
         return read(file)
     name = printable(os.fspath(file), 300)
     try:
-        with Path(file).open("rb") as stream:
-            refuse(limits.exceeded("body_bytes", os.fstat(stream.fileno()).st_size))
-            raw = stream.read(limits.body_bytes + 1)  # A pipe has no size.
-        values, warnings = read(raw)
+        values, warnings = read(file_bytes(Path(file), limits))
     except InvalidInput as error:
         faults = (Fault(f"{name}, {f.path}" if f.path else name, f.message) for f in error.faults)
         raise InvalidInput(faults) from None

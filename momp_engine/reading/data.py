@@ -36,11 +36,16 @@ def read_file(path: str | os.PathLike[str], limits: Limits = DEFAULT_LIMITS) -> 
     """It is JSON if its name ends in `.json`, and otherwise YAML, which includes JSON."""
     file = Path(path)
     try:
-        with file.open("rb") as stream:
-            refuse(limits.exceeded("body_bytes", os.fstat(stream.fileno()).st_size))
-            raw = stream.read(limits.body_bytes + 1)  # A pipe has no size.
+        raw = file_bytes(file, limits)
     except OSError as error:
         raise InvalidInput(
             [Fault("", f"cannot read {printable(str(file), 300)}: {error.strerror}")]
         ) from None
     return read_data(raw, "json" if file.suffix.lower() == ".json" else "yaml", limits)
+
+
+def file_bytes(file: Path, limits: Limits) -> bytes:
+    """At most one more than the limit."""
+    with file.open("rb") as stream:
+        refuse(limits.exceeded("body_bytes", os.fstat(stream.fileno()).st_size))
+        return stream.read(limits.body_bytes + 1)  # A pipe has no size.
