@@ -153,6 +153,11 @@ class Measurement(Shape):
     state: ByElement[Number] | None = Field(
         None, description="The measured state. Default: the model's prediction."
     )
+    unmeasured: list[Name] = Field(
+        default_factory=list,
+        exclude_if=_is_unused,
+        description="The states that `state` leaves out this time. The model's prediction stands in.",
+    )
     measurements: ByElement[Number | None] | None = Field(
         None,
         exclude_if=lambda readings: readings is None,

@@ -34,8 +34,11 @@ class History(BaseModel):
         return self.applied[place - 1][1] if place else {}
 
     def record(self, tick: int, written: Input) -> None:
-        if (whole := self.input_at(tick) | written) != self.input_at(tick):
-            self.applied = [*(each for each in self.applied if each[0] < tick), (tick, whole)]
+        """It replaces what was noted for later ticks."""
+        whole = self.input_at(tick) | written
+        self.applied = [each for each in self.applied if each[0] < tick]
+        if whole != self.input_at(tick):
+            self.applied.append((tick, whole))
 
     def spells(self, tick: int) -> list[Spell]:
         """`earlier_inputs` for a step at this tick."""

@@ -1,6 +1,7 @@
 """A plant on an OPC UA server, through asyncua, whose event loop has a thread of its own."""
 
 import asyncio
+import math
 import threading
 from collections.abc import Coroutine, Iterator, Mapping
 from contextlib import suppress
@@ -21,6 +22,7 @@ from momp.bridge.link import Message, Value, credentials, key_password, retry_se
 from momp.bridge.signals import Signal, Signals
 from momp.bridge.wiring import Tls, Wiring
 from momp.client.errors import Unavailable
+from momp_engine.document import Element
 from momp_engine.errors import Fault, InvalidInput, invalid
 from momp_engine.validation.wording import child, quoted, refuse
 
@@ -34,6 +36,7 @@ _WHOLE = {
     for bits, names in {8: "Byte SByte", 16: "UInt16 Int16", 32: "UInt32 Int32", 64: "UInt64 Int64"}.items()
     for signed, name in enumerate(names.split())
 } | {ua.VariantType.Boolean: range(2)}
+_FEWEST_VALUES = 10
 _REFUSALS = ("Identity", "UserAccess", "Certificate", "Security", "No matching endpoints")
 
 
@@ -41,6 +44,7 @@ class Connection:
     def __init__(self, wiring: Wiring, signals: Signals) -> None:
         self._wiring, self._signals = wiring, signals
         self._sources = {each.source.topic: each for each in signals.measured + signals.parameters}
+        self._bounds = {s.source.topic: [signals.ranges[name] for name in s.names] for s in signals.inputs}
         self._nodes = _node_ids(signals)
         url = urlsplit(wiring.opcua or "")
         self._url = url._replace(netloc=url.netloc.rpartition("@")[2] + ":4840" * (not url.port)).geturl()
@@ -66,7 +70,9 @@ class Connection:
     def write(self, values: Mapping[str, Value], last: bool = False) -> Mapping[str, Value | str]:
         if (client := self._client) is None:
             return dict.fromkeys(values, self.trouble or "")
-        fitted = {node: _fitted(value, self._types[node]) for node, value in values.items()}
+        fitted = {
+            node: _fitted(value, self._types[node], self._bounds[node]) for node, value in values.items()
+        }
         # With no timestamps, which most PLCs refuse.
         data = [ua.DataValue(_variant(value, self._types[node])) for node, value in fitted.items()]
         writing = client.uaclient.write_attributes([self._nodes[node] for node in values], data)
@@ -154,8 +160,7 @@ class Connection:
         for signal, node in zip(inputs, nodes, strict=True):
             declared = client.get_node(await client.get_node(self._nodes[node]).read_data_type())
             self._types[node] = kind = await data_type_to_variant_type(declared)
-            is_switch = all(name in self._signals.integers for name in signal.names)
-            if not (kind in _REAL or kind in _WHOLE) or (kind == ua.VariantType.Boolean and not is_switch):
+            if not all(_can_hold(kind, bounds) for bounds in self._bounds[node]):
                 cause = f"the node {quoted(node)} is of type {kind.name}, which cannot hold this input"
                 faults.append(Fault(child("write", signal.key), cause))
         return faults
@@ -214,11 +219,27 @@ def _message(value: ua.DataValue) -> Message | str:
     return Message(content.encode() if isinstance(content, str) else content, age)
 
 
-def _fitted(value: Any, kind: ua.VariantType) -> Any:
-    """The nearest that a node of this type can hold."""
+def _fitted(value: Any, kind: ua.VariantType, bounds: list[Element]) -> Any:
+    """The nearest that a node of this type can hold, within the input's bounds."""
     if isinstance(value, list):
-        return [_fitted(each, kind) for each in value]
-    return min(max(round(value), _WHOLE[kind][0]), _WHOLE[kind][-1]) if kind in _WHOLE else float(value)
+        return [_fitted(each, kind, [own]) for each, own in zip(value, bounds, strict=True)]
+    if kind not in _WHOLE:
+        return float(value)
+    possible = _whole_values(kind, bounds[0])
+    return min(max(round(value), possible[0]), possible[-1])
+
+
+def _whole_values(kind: ua.VariantType, bounds: Element) -> range:
+    low, high = _WHOLE[kind][0], _WHOLE[kind][-1]
+    low = low if bounds.min is None else max(low, math.ceil(bounds.min))
+    return range(low, 1 + (high if bounds.max is None else min(high, math.floor(bounds.max))))
+
+
+def _can_hold(kind: ua.VariantType, bounds: Element) -> bool:
+    """An input that is not whole needs some resolution."""
+    if kind not in _WHOLE:
+        return kind in _REAL
+    return bool(_whole_values(kind, bounds)[0 if bounds.integer else _FEWEST_VALUES - 1 :])
 
 
 def _variant(value: Any, kind: ua.VariantType) -> ua.Variant:

@@ -1,9 +1,8 @@
 """From messages to the plant's readings, and to the parameters that the session has yet to hear of."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
 from typing import Any
 
 from momp.bridge.link import Message, Value
@@ -24,7 +23,9 @@ class Missing(Exception):
 
 def measured(signal: Signal, messages: Messages, max_age: float | None) -> dict[str, float]:
     """A vector's elements may be missing one by one."""
-    content = _content(signal, messages, max_age)
+    message = _message(signal, messages)
+    _require_fresh(message, max_age)
+    content = _content(signal, message)
     if not signal.is_vector:
         return {signal.key: _number(content)}
     if not isinstance(content, list) or len(content) != len(signal.names):
@@ -36,47 +37,74 @@ def measured(signal: Signal, messages: Messages, max_age: float | None) -> dict[
     return values
 
 
-@dataclass
 class Parameters:
-    """Each value is sent once. A forecast that was sent at every sample would never move on."""
+    """Each value is sent once. A forecast that was sent at every sample would never move on.
 
-    sent: dict[str, str] = field(default_factory=dict)  # A digest of the last one that the session took.
-    _seen: dict[str, tuple[str, int | None]] = field(default_factory=dict)
-    _waiting: dict[str, tuple[Value, int]] = field(default_factory=dict)  # With the tick at which it came.
+    `sent` has a digest of the last one that the session took. Where that is not known, `in_force` has the
+    session's own forecasts.
+    """
+
+    def __init__(self, every: float, sent: dict[str, str], in_force: Mapping[str, Value]) -> None:
+        self._every, self._sent, self._in_force = every, sent, dict(in_force)
+        self._arrivals: dict[str, int | None] = {}
+        self._waiting: dict[str, tuple[Value, int]] = {}  # With the tick of a forecast's first entry.
 
     def note(self, signal: Signal, messages: Messages, max_age: float | None, tick: int) -> None:
-        content, message, name = (
-            _content(signal, messages, max_age),
-            messages[signal.source.topic],
-            signal.key,
-        )
+        """A value that is new to the session is taken at any age: a set point is seldom written."""
+        message, name = _message(signal, messages), signal.key
+        content = _content(signal, message)
         value = _forecast(content) if isinstance(content, list) else _number(content)
-        arrival = message.arrival if isinstance(value, list) and isinstance(message, Message) else None
-        digest, earlier = self._seen.get(name, (self.sent.get(name), None))
-        if digest != _digest(value) or arrival not in (None, earlier):
-            self._seen[name], self._waiting[name] = (_digest(value), arrival), (value, tick)
+        if (
+            name not in self._sent
+            and message.arrival is None
+            and _is_part(self._in_force.pop(name, 0), value)
+        ):
+            self._sent[name] = _digest(value)
+        latest = _digest(self._waiting[name][0]) if name in self._waiting else self._sent.get(name)
+        again = isinstance(value, list) and message.arrival not in (None, self._arrivals.get(name))
+        if again or latest != _digest(value):
+            self.offer(name, value, tick - int(max(message.age, 0) / self._every))
+            self._arrivals[name] = message.arrival
+        else:
+            _require_fresh(message, max_age)
 
-    def news(self, tick: int | None) -> dict[str, Value]:
-        """A forecast that had to wait begins at its entry for this `tick`, once the session's time runs."""
+    def offer(self, name: str, value: Value, tick: int) -> None:
+        self._waiting[name] = (value, tick)
+
+    def news(self, tick: int) -> dict[str, Value]:
+        """A forecast that had to wait begins at its entry for this `tick`."""
         return {
-            name: value[min(tick - came, len(value) - 1) :] if isinstance(value, list) and tick else value
-            for name, (value, came) in self._waiting.items()
+            name: value[min(tick - first, len(value) - 1) :] if isinstance(value, list) else value
+            for name, (value, first) in self._waiting.items()
         }
 
-    def taken(self) -> None:
-        self.sent |= {name: _digest(value) for name, (value, _) in self._waiting.items()}
-        self._waiting = {}
-
-    def drop(self, name: str) -> None:
-        self._waiting.pop(name, None)
+    def settle(self, names: Iterable[str]) -> None:
+        """The session has taken these, or refused them."""
+        for name in self._waiting.keys() & set(names):
+            self._sent[name] = _digest(self._waiting.pop(name)[0])
 
 
-def _content(signal: Signal, messages: Messages, max_age: float | None) -> object:
+def _is_part(window: Value, forecast: Value) -> bool:
+    if not (isinstance(window, list) and isinstance(forecast, list)):
+        return False
+    return any(
+        forecast[j : j + len(window)] == window for j, entry in enumerate(forecast) if entry == window[0]
+    )
+
+
+def _message(signal: Signal, messages: Messages) -> Message:
     message = messages.get(signal.source.topic, f"nothing has come from {quoted(signal.source.topic)}")
     if isinstance(message, str):
         raise Missing(message)
+    return message
+
+
+def _require_fresh(message: Message, max_age: float | None) -> None:
     if max_age is not None and message.age > max_age:
         raise Missing(f"it is older than {max_age:g} s")
+
+
+def _content(signal: Signal, message: Message) -> object:
     content: Any = message.content
     if isinstance(content, bytes):
         with suppress(InvalidInput):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from momp.bridge.wiring import Source, Wiring
-from momp_engine.document import Document
+from momp_engine.document import Document, Element
 from momp_engine.document.checking import input_faults
 from momp_engine.document.outline import whole
 from momp_engine.errors import Fault
@@ -39,7 +39,7 @@ class Signals:
     parameters: list[Signal]
     inputs: list[Signal]
     as_sensors: bool  # Or else `measured` is the whole state.
-    integers: Collection[str]
+    ranges: Mapping[str, Element]  # Of the inputs.
     safe: Input
 
 
@@ -69,7 +69,7 @@ def signals_of(wiring: Wiring, document: Document) -> Signals:
             *_unsafe(document, safe),
         ]
     )
-    return Signals(measured, parameters, inputs, as_sensors, flat.integers.keys(), safe)
+    return Signals(measured, parameters, inputs, as_sensors, flat.inputs, safe)
 
 
 def doubts(wiring: Wiring, document: Document, signals: Signals) -> Iterator[str]:

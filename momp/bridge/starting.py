@@ -1,11 +1,14 @@
 """From a wiring file to a running loop, and back to a safe plant."""
 
 import logging
+import os
 import threading
 import time
 from contextlib import ExitStack, closing, suppress
+from pathlib import Path
 
 from momp.bridge.clock import Clock, now
+from momp.bridge.forecast_file import ForecastFile
 from momp.bridge.history import History, Journal
 from momp.bridge.link import Link, is_exposed, open_link, protocol_of, retry_seconds
 from momp.bridge.loop import Loop
@@ -16,6 +19,7 @@ from momp.bridge.wiring import Wiring, WiringSource, read_wiring
 from momp.client import Client, Conflict, MompError, NotFound, Session, Step, Unavailable
 from momp_engine.document import Document
 from momp_engine.errors import invalid
+from momp_engine.validation.wording import listed
 
 _ANSWER_SECONDS = 10.0  # For what is not a step.
 _QUIET_SECONDS = 1.0  # Before a link that is still connecting is worth a word.
@@ -26,31 +30,41 @@ log = logging.getLogger("momp.bridge")
 def connect(
     wiring: WiringSource,
     *,
+    parameters: str | os.PathLike[str] | None = None,
     dry_run: bool = False,
     samples: int | None = None,
     stop: threading.Event | None = None,
 ) -> None:
     """Run the loop of a wiring file or mapping until `stop` is set, or for so many `samples`.
 
+    `parameters` is a CSV file of forecasts, with their times.
     However it ends, the plant gets the `safe` input. A wrong wiring is `InvalidInput` before any write.
     """
     wired = read_wiring(wiring)
     protocol_of(wired)
     with ExitStack() as stack:
-        if loop := _prepared(wired, dry_run, Clock(wired.every, stop or threading.Event()), stack):
+        clock = Clock(wired.every, stop or threading.Event())
+        if loop := _prepared(wired, Path(parameters) if parameters else None, dry_run, clock, stack):
             try:
                 loop.run(samples)
             finally:
-                loop.write_safe(last=True)
+                loop.stop()
 
 
-def _prepared(wiring: Wiring, dry_run: bool, clock: Clock, stack: ExitStack) -> Loop | None:
+def _prepared(
+    wiring: Wiring, forecasts: Path | None, dry_run: bool, clock: Clock, stack: ExitStack
+) -> Loop | None:
     """None if it was stopped before both the server and the plant had answered."""
     client = stack.enter_context(_client(wiring))
     if not (found := _wait_for_session(client, wiring.session, clock)):
         return None
     session, document, last = found
     signals = signals_of(wiring, document)
+    file = ForecastFile(forecasts, document, wiring.every) if forecasts else None
+    if file and (both := file.names & wiring.read.keys()):
+        raise invalid("read", f"the file of forecasts has {listed(both)} too; leave it out of one")
+    if wiring.mqtt and wiring.max_age is None:
+        log.info("with no 'max_age', the last reading of a sensor that has gone silent stays in use")
     for doubt in doubts(wiring, document, signals):
         log.warning("%s", doubt)
     if is_exposed(wiring):
@@ -60,20 +74,20 @@ def _prepared(wiring: Wiring, dry_run: bool, clock: Clock, stack: ExitStack) -> 
         last = None
     journal = None
     if dry_run:
-        session, last = session.fork(), None
+        history, session = _taken_up(session, last, None, wiring.every), session.fork()
         stack.callback(_discard, session)
     else:
         journal = Journal(session.id, stack)
         if not session.live:
             log.warning("the session is not live, so a run on it would cut the plant off")
-    history = _taken_up(session, last, journal.load() if journal else None, wiring.every)
+        history = _taken_up(session, last, journal.load(), wiring.every)
     link = stack.enter_context(closing(open_link(wiring, signals)))
     if not _wait_for_plant(link, clock):
         return None
     log.info("connected: %s %s goes on at step %d", "fork" if dry_run else "session", session.id, session.k)
     stepper = Stepper(session, last, history, wiring.every)
     horizon = session.options.horizon or document.horizon
-    return Loop(signals, wiring.max_age, horizon, link, clock, stepper, history, journal)
+    return Loop(signals, wiring.max_age, horizon, link, clock, stepper, history, file, journal)
 
 
 def _client(wiring: Wiring) -> Client:

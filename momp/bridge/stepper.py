@@ -36,14 +36,13 @@ class Stepper:
         """Whether it may `ask`. A request that was refused has changed nothing."""
         return self._request is None and isinstance(self.failure, InvalidRequest | None)
 
-    def planned(self, tick: int, what: str = "inputs") -> Input | None:
-        """What the last plan has for this tick."""
-        if not (self.last and self.last.plan):
-            return None
-        stage, columns = tick - self._history.stepped, getattr(self.last.plan, what)
-        if what == "states":
-            return {name: values[min(stage, len(values) - 1)] for name, values in columns.items()}
-        return {name: values[stage] for name, values in columns.items() if stage < len(values)} or None
+    def planned(self, tick: int) -> Input | None:
+        """The last plan's input for this tick."""
+        stage, inputs = (
+            tick - self._history.stepped,
+            self.last.plan.inputs if self.last and self.last.plan else {},
+        )
+        return {name: values[stage] for name, values in inputs.items() if stage < len(values)} or None
 
     def ask(self, tick: int, news: dict[str, Any]) -> None:
         history, last = self._history, self.last

@@ -18,7 +18,7 @@ class _Lines(logging.Formatter):
         return f"{time} {_LEVELS.get(record.levelno, '')}{harmless(record.getMessage())}"
 
 
-def run(wiring: Path, dry_run: bool, samples: int | None, quiet: bool) -> None:
+def run(wiring: Path, parameters: Path | None, dry_run: bool, samples: int | None, quiet: bool) -> None:
     """Each sample's line goes to standard output, and all else to standard error."""
     logging.raiseExceptions = False  # A closed pipe must not stop the plant's control.
     for name, stream in (("momp.bridge", sys.stderr), ("momp.bridge.samples", sys.stdout)):
@@ -31,4 +31,4 @@ def run(wiring: Path, dry_run: bool, samples: int | None, quiet: bool) -> None:
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         if (number := getattr(signal, name, None)) and (name != "SIGHUP" or not signal.getsignal(number)):
             signal.signal(number, lambda *_: stop.set())  # Under nohup, a hang-up stays ignored.
-    connect(wiring, dry_run=dry_run, samples=samples, stop=stop)
+    connect(wiring, parameters=parameters, dry_run=dry_run, samples=samples, stop=stop)

@@ -21,6 +21,12 @@ def session(
     live: Annotated[
         bool, Option("--live", metavar="", help="A real plant uses it: it cannot be simulated.")
     ] = False,
+    replace: Annotated[
+        bool, Option("--replace", metavar="", help="Take the name from the live session that has it.")
+    ] = False,
+    deadline_ms: Annotated[
+        float | None, Option(metavar="MS", help="How long a step may take. Default: 10,000.")
+    ] = None,
     url: Server = None,
     rule: o.Rule = None,
     first: o.First = None,
@@ -53,7 +59,8 @@ def session(
         choice = requests.Choice(
             rule, first, point, points, normalize, limit, first_limit, descent, allowance, envelope
         )
-        sessions.open_one(work, requests.tuned(work.document, work.limits, origin, choice), name, live)
+        tuned = requests.tuned(work.document, work.limits, origin, choice)
+        sessions.open_one(work, tuned, replace, name=name, live=live, deadline_ms=deadline_ms)
 
 
 def sessions(url: Server = None, json: o.Json = False) -> None:
@@ -69,6 +76,10 @@ def connect(
     wiring: Annotated[
         Path, Argument(metavar="WIRING", help="A YAML file that ties names to topics or nodes.")
     ],
+    parameters: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Forecasts in a CSV file with times. It is read again when it changes."),
+    ] = None,
     dry_run: Annotated[
         bool, Option("--dry-run", metavar="", help="Read and compute on a fork, and write nothing.")
     ] = False,
@@ -80,4 +91,4 @@ def connect(
     from momp.cli.failures import reported
 
     with reported():
-        bridging.run(wiring, dry_run, samples, quiet)
+        bridging.run(wiring, parameters, dry_run, samples, quiet)

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, Unpack
+from typing import Any
 
 from momp import client
 from momp.cli import terminal
 from momp.cli.fitting import Fitting
 from momp.cli.requests import Simulation, Tuned
-from momp.client.arguments import Labels
 from momp.client.jobs import Progress
 from momp_engine.document import Document
 from momp_engine.errors import Fault, InvalidInput
@@ -26,57 +25,52 @@ def client_of(url: str, reuse: bool = False) -> client.Client:
 class Remote:
     def __init__(self, source: Document | str, url: str, reuse: bool) -> None:
         """`source` is the problem, or the name or id of a session that has it."""
-        self._source, self._client = source, client_of(url, reuse)
+        self._source, self.client = source, client_of(url, reuse)
 
     def close(self) -> None:
-        self._client.close()
+        self.client.close()
 
     @cached_property
     def document(self) -> Document:
         if isinstance(self._source, Document):
             return self._source
         try:
-            self._session = self._client.find_session(self._source)
+            self._session = self.client.find_session(self._source)
         except (client.NotFound, client.Conflict) as error:
             raise InvalidInput([Fault("--session", str(error))]) from None
         return Document.model_validate(self._session.problem.document)
 
     @cached_property
     def _problem(self) -> client.Problem:
-        return self._client.create_problem(self.document.to_json())
+        return self.client.create_problem(self.document.to_json())
 
     def describe(self) -> Description:
         return Description.model_validate(self._problem.model_dump())
 
     def check(self, progress: Progress) -> Audit:
-        return self._client.check(self._problem, progress)
+        return self.client.check(self._problem, progress)
 
     def front(self, options: FrontOptions, progress: Progress) -> Front:
-        return self._client.front(self._problem, progress, **options.model_dump())
+        return self.client.front(self._problem, progress, **options.model_dump())
 
     def study(self, options: StudyOptions, progress: Progress) -> Study:
-        job = self._client.start_study(self._problem, **options.model_dump(exclude_unset=True))
+        job = self.client.start_study(self._problem, **options.model_dump(exclude_unset=True))
         terminal.remark(
-            "dashboard", f"{self._client.url}/#/problems/{self._problem.id}/studies?study={job.id}"
+            "dashboard", f"{self.client.url}/#/problems/{self._problem.id}/studies?study={job.id}"
         )
         return job.finish(progress)
 
     def fit(self, fitting: Fitting, progress: Progress) -> Fit:
         if fitting.data is None:
             return self._session.fit(fitting.parameters, progress)
-        return self._client.fit(self._problem, fitting.parameters, fitting.data, progress)
+        return self.client.fit(self._problem, fitting.parameters, fitting.data, progress)
 
-    def open(self, tuned: Tuned, front: Front | None, **labels: Unpack[Labels]) -> client.Session:
-        options: dict[str, Any] = tuned.options.model_dump(exclude_unset=True) | dict(labels)
+    def open(self, tuned: Tuned, front: Front | None, **more: Any) -> client.Session:
+        options = tuned.options.model_dump(exclude_unset=True) | more
         if isinstance(front, client.Front):
             options["first"] = front.choose(tuned.point)
-        name = labels.get("name")
-        if name and labels.get("live") and any(each.live for each in self._client.list_sessions(name=name)):
-            raise InvalidInput(
-                [Fault("--name", "a live session has this name; rename it, or choose another")]
-            )
-        session = self._client.create_session(self._problem, **options)
-        terminal.remark("dashboard", f"{self._client.url}/#/sessions/{session.id}")
+        session = self.client.create_session(self._problem, **options)
+        terminal.remark("dashboard", f"{self.client.url}/#/sessions/{session.id}")
         return session
 
     def simulate(self, simulation: Simulation, front: Front | None, progress: Progress) -> Iterator[Step]:

@@ -39,6 +39,7 @@ class SessionArguments(Labels, total=False):
 
 class StepArguments(TypedDict, total=False):
     measurements: Readings | None
+    unmeasured: Sequence[str] | None
     earlier_inputs: Sequence[Spell | Mapping[str, Any]] | None
     previous_input: Values | None
     parameters: Parameters | None

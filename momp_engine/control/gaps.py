@@ -5,29 +5,44 @@ from dataclasses import replace
 
 import numpy as np
 
-from momp_engine.control import sensing
 from momp_engine.control.forecasts import parameter_window, steps_on
 from momp_engine.control.memory import Memory, Past
-from momp_engine.numerics import Array
+from momp_engine.model import Model
+from momp_engine.numerics import Array, named
 from momp_engine.requests import Measurement, Spell, each_sample
 from momp_engine.solving import OptimalControlProblem, Plan
 
+FOLLOWED = 2000  # Samples. A longer gap has only its end followed, since the next step waits for that.
+RUN_OFF = 100.0  # In scales. So far goes an unstable model with no feedback, and no plant.
 
-def after_gap(problem: OptimalControlProblem, memory: Memory, measurement: Measurement) -> Memory:
-    """As if the last step had been one sample ago. The descent bounds stay, and so does the chosen trade-off.
+_UNSURE = (
+    "the model cannot tell where the plant went while samples were missed, so what is not measured may be off"
+)
 
-    The model follows the gap's end only: a prediction from further back is worth nothing.
+
+def after_gap(
+    problem: OptimalControlProblem, memory: Memory, measurement: Measurement
+) -> tuple[Memory, list[str]]:
+    """As if the last step had been one sample ago, and its warnings.
+
+    The descent bounds stay, and so does the chosen trade-off.
     """
-    past, spells = memory.past, measurement.earlier_inputs
-    assert past is not None
-    model, horizon = problem.model, len(past.comparison.inputs)
+    before, spells = memory.past, measurement.earlier_inputs
+    assert before is not None
+    model, past, uncertain = problem.model, before, problem.model.at.uncertain
     missed = sum(spell.samples for spell in spells)
-    followed = min(missed, max([horizon, *model.document.flat.delays.values()]))
+    followed = min(missed, FOLLOWED)
     forecasts = steps_on(memory.forecasts, missed - followed)
     window = parameter_window(model, forecasts, followed, memory.sample + missed - followed)[0]
     *inputs, last = _inputs(problem, past, [*spells, Spell(input=measurement.previous_input or {})], followed)
     for applied, parameters in zip(inputs, window, strict=False):
         past = _one_sample_on(problem, past, applied, parameters)
+    moved = past.scaling.size_of(np.nan_to_num(past.state - before.state, nan=np.inf)[uncertain])
+    if ran_off := moved > RUN_OFF:
+        state = past.state.copy()
+        state[uncertain] = _at_rest(model, before, measurement)[uncertain]
+        past = replace(past, state=state, knowledge=before.knowledge, parameters=before.parameters)
+    doubt = min(max(moved, min(missed / len(past.comparison.inputs), 1)), RUN_OFF)
     past = replace(
         past,
         input=last,
@@ -35,9 +50,25 @@ def after_gap(problem: OptimalControlProblem, memory: Memory, measurement: Measu
         comparison=_shifted(past.comparison, missed),
         warm={},
         shadow=None,
-        knowledge=past.knowledge and problem.estimator.doubted(past.knowledge, min(missed / horizon, 1)),
+        knowledge=past.knowledge and problem.estimator.doubted(past.knowledge, doubt),
     )
-    return replace(memory, missed=memory.missed + missed, forecasts=steps_on(forecasts, followed), past=past)
+    guesses = measurement.state is None or measurement.unmeasured or uncertain != model.at.states
+    memory = replace(
+        memory, missed=memory.missed + missed, forecasts=steps_on(forecasts, followed), past=past
+    )
+    return memory, [_UNSURE] * bool(guesses and (ran_off or missed > followed))
+
+
+def completed(model: Model, past: Past, measurement: Measurement) -> Measurement:
+    """With the prediction for each state that is `unmeasured`."""
+    return measurement.model_copy(
+        update={"state": named(model.states, past.prediction) | (measurement.state or {})}
+    )
+
+
+def _at_rest(model: Model, past: Past, measurement: Measurement) -> Array:
+    states = named(model.states, past.state) | (measurement.state or {})
+    return model.at.point(np.array([*states.values()]), past.input)
 
 
 def _inputs(
@@ -51,12 +82,9 @@ def _one_sample_on(problem: OptimalControlProblem, past: Past, applied: Array, p
     state, known = _predicted(problem, past, applied), past.knowledge
     if known is not None:
         estimator, uncertain = problem.estimator, problem.model.at.uncertain
-        known = estimator.predicted(known, applied, parameters, {})
-        known = sensing.informed(estimator, known, Measurement(), solve=False)
-        state[uncertain], parameters = (
-            known.belief.sample[uncertain],
-            estimator.with_estimates(parameters, known),
-        )
+        known = estimator.doubted(estimator.predicted(known, applied, parameters, {}), 0)
+        state[uncertain] = known.belief.sample[uncertain]
+        parameters = estimator.with_estimates(parameters, known)
     return replace(past, state=state, parameters=parameters, knowledge=known)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from momp_engine.control import sensing
 from momp_engine.control.angles import aligned, turns, wrap_warnings
 from momp_engine.control.forecasts import Forecasts, as_forecasts, parameter_window
-from momp_engine.control.gaps import after_gap
+from momp_engine.control.gaps import after_gap, completed
 from momp_engine.control.memory import Memory, Past
 from momp_engine.document.flat import TIME
 from momp_engine.errors import Fault, InvalidInput
@@ -61,9 +61,13 @@ def observe(
 
     The descent bounds are those of what the last step foresaw, so a gap since then is one disturbance.
     """
-    foreseen, has_gap = memory, bool(measurement.earlier_inputs)
-    memory = after_gap(problem, memory, measurement) if has_gap else memory
+    foreseen, doubts = memory, list[str]()
+    # A prediction that stands in for a state must be that of the input which the plant really got.
+    if has_gap := bool(measurement.earlier_inputs or (measurement.unmeasured and measurement.previous_input)):
+        memory, doubts = after_gap(problem, memory, measurement)
     model, past, before = problem.model, memory.past, foreseen.past
+    if measurement.unmeasured and past:
+        measurement = completed(model, past, measurement)
     forecasts = (
         memory.forecasts | as_forecasts(measurement.parameters)
         if measurement.parameters
@@ -100,7 +104,7 @@ def observe(
             if before.knowledge:
                 forecast = problem.estimator.with_estimates(forecast, before.knowledge)
             expected = None if forecast.tobytes() == window.tobytes() else forecast
-    warnings += _setpoint_warnings(problem, instance.setpoint)
+    warnings += doubts + _setpoint_warnings(problem, instance.setpoint)
     return Observation(
         memory, measurement, forecasts, instance, bounds, stale, warnings, miss, expected, known
     )

@@ -84,6 +84,7 @@ def record(
         source="measured" if measurement.is_measured else "simulated",
         missed=seen.memory.missed,
         earlier_inputs=measurement.earlier_inputs or None,
+        unmeasured=measurement.unmeasured or None,
         solve_ms=(time.monotonic() - began) * 1e3,
     )
     return step, memory

@@ -65,6 +65,9 @@ def check_measurement(
     state, readings, flat = measurement.state, measurement.measurements, document.flat
     if measurement.earlier_inputs:
         refuse(_earlier_inputs(document, measurement.earlier_inputs, k, limits))
+    if measurement.unmeasured:
+        refuse(_unmeasured(document, measurement, k))
+        state = {**(state or {}), **dict.fromkeys(measurement.unmeasured, 0.0)}
     if readings is None:
         plain = state is None or state.keys() == flat.states.keys()
     else:
@@ -74,7 +77,7 @@ def check_measurement(
         return  # As most steps have it.
     refuse(
         chain(
-            _state(document, measurement.state, "state"),
+            _state(document, state, "state"),
             _readings(document, measurement),
             _conditions(document, measurement, limits),
             _first_guesses(document, measurement.parameters),
@@ -246,6 +249,16 @@ def input_faults(document: Document, applied: dict[str, float], path: str) -> It
     yield from _by_element(path, applied, document.flat.inputs, "input")
     for name, value in applied.items():
         yield from _whole(document, child(path, name), name, [value])
+
+
+def _unmeasured(document: Document, measurement: Measurement, k: int) -> Iterator[Fault]:
+    yield from unknown_keys("unmeasured", measurement.unmeasured, document.flat.states, "state")
+    if k == 0:
+        yield Fault("unmeasured", "step 0 has no prediction, so it needs the whole state")
+    if measurement.state is None:
+        yield Fault("unmeasured", "it goes with 'state', which has the others")
+    elif both := [name for name in measurement.unmeasured if name in measurement.state]:
+        yield Fault("unmeasured", f"'state' has a value for {listed(both)}")
 
 
 def _earlier_inputs(

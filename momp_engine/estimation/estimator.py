@@ -77,7 +77,8 @@ class Estimator:
         """With the states less sure by this share of the first guess's spread, so that no reading is wild."""
         widening = share * known.tuning.spread * (np.arange(known.tuning.spread.size) < self.plant.n)
         root = triangle(np.hstack([known.belief.root, self._filter(known.tuning).carry * widening]).T).T
-        return Knowledge(known.tuning, Belief(known.belief.sample, root), known.gates, known.repeats)
+        belief = Belief(known.belief.sample, root)
+        return Knowledge(known.tuning, belief, known.gates, known.repeats, silence=known.silence)
 
     def told(self, known: Knowledge, states: Array) -> Knowledge:
         """After the whole state was sent. It is taken as it is, and still tells of the other unknowns."""

@@ -28,6 +28,7 @@ def data_of_steps(
         if before:
             rows[-1:] = _since(document, before, step, rows[-1], guessed)
         readings = (step.measurements or {}) if document.flat.sensors else step.state
+        readings = {**readings, **dict.fromkeys(step.unmeasured or ())}
         rows.append({**step.input, **readings, **_overrides(step, guessed)})
         if document.flat.uses_time:
             rows[-1][TIME] = step.sample * document.dynamics.sample

@@ -12,7 +12,7 @@ from momp_engine.reading.columns import CsvFile, from_file, other_step
 from momp_engine.reading.durations import duration, seconds_in
 from momp_engine.reading.spreadsheet import Table, Timeline, even_grid, read_table, resampling, spoken
 from momp_engine.reading.spreadsheet.sheet import and_more
-from momp_engine.reading.spreadsheet.timeline import usual_step
+from momp_engine.reading.spreadsheet.timeline import says_end, usual_step
 from momp_engine.validation.wording import Vocabulary, listed, refuse
 
 _RESAMPLE = "or resample with 'every', which holds the value before"
@@ -54,7 +54,7 @@ def _forecasts(
         values, warnings = _as_they_are(table, known, document.dynamics.dt, limits)
     else:
         values, warnings = _resampled(table, known, start, every, document.dynamics.dt, limits)
-    return Forecasts(values, [*table.warnings, *_left_out(table, document), *warnings])
+    return Forecasts(values, [*table.warnings, *_doubts(table, document), *warnings])
 
 
 def _known_rows(table: Table, name: str) -> dict[int, float]:
@@ -131,7 +131,10 @@ def _in_units_of(timeline: Timeline, every: str) -> float:
     return number * unit / own if unit and own else number
 
 
-def _left_out(table: Table, document: Document) -> Iterator[str]:
+def _doubts(table: Table, document: Document) -> Iterator[str]:
+    if table.timeline and says_end(table.timeline.column.heading.text):
+        title = table.timeline.column.title
+        yield f"{title} seems to have each period's end, but a value is taken to begin at its time"
     if unused := [heading.text for heading in table.unused]:
         vocabulary = Vocabulary([name for name in document.parameters if name not in table.columns])
         hint = next(filter(None, map(vocabulary.suggestion, unused)), "")

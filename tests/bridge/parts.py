@@ -172,11 +172,18 @@ class OpcUaTank(Tank):
         await server.init()
         server.set_endpoint(self.url)
         await server.register_namespace("urn:tank")
-        variables = {"Level": self.level, "Target": 0.5, "Price": [0.0], "Flow": 0.0, "Pump": False}
+        variables = {
+            "Level": self.level,
+            "Target": 0.5,
+            "Price": [0.0],
+            "Flow": 0.0,
+            "Pump": False,
+            "Valve": 0,
+        }
         for name, value in variables.items():
-            kind = ua.VariantType.Float if name == "Flow" else None
+            kind = {"Flow": ua.VariantType.Float, "Valve": ua.VariantType.Int16}.get(name)
             node = await server.nodes.objects.add_variable(ua.NodeId(name, 2), name, value, kind)
-            await node.set_writable(name in ("Flow", "Pump"))
+            await node.set_writable(name in ("Flow", "Pump", "Valve"))
         server.subscribe_server_callback(CallbackType.PostWrite, self._on_write)
         if self._configure:
             await self._configure(server)

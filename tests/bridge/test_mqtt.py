@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import time
+from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
 import pytest
@@ -77,7 +78,8 @@ def test_it_controls_a_tank_and_follows_a_set_point_and_a_forecast(server, sessi
         await_step(session)
     resumed, steps = session.get_step(stopped_at), list(session.steps())
     assert resumed.previous_input == {"flow": SAFE} and resumed.missed >= 1
-    assert [step.parameters["price"][0] for step in steps] == [prices[step.sample] for step in steps]
+    waited = prices.index(steps[0].parameters["price"][0])  # For the first reading.
+    assert [step.parameters["price"][0] for step in steps] == [prices[waited + step.sample] for step in steps]
     assert {step.source for step in steps} == {"measured"}
     # The first input of the Riccati law, whose gain is the golden ratio less 1.
     assert steps[0].input["flow"] == pytest.approx((5**0.5 - 1) / 2 * (0.6 - 0.3), abs=1e-5)
@@ -179,15 +181,19 @@ def test_with_no_reading_it_goes_on_for_a_horizon(server, client, broker, tank, 
     if sensors:
         assert blind.measurements == {"level": None} and "skipped: 'unavailable' is no number" in bridge.log
     else:
-        assert blind.state["level"] == before.plan.states["level"][blind.sample - before.sample]
+        assert blind.unmeasured == ["level"]
+        assert blind.state["level"] == pytest.approx(
+            before.state["level"] + sum(told(session)[before.sample : blind.sample])
+        )
         assert "from the last prediction: it is older than 0.6 s" in bridge.log
 
 
 def test_a_dry_run_computes_and_changes_nothing(server, client, session, broker, tank, tmp_path):
-    with Bridge(
-        tmp_path, mqtt_wiring(server, session, broker, every=1), "--dry-run", "--samples", 1
-    ) as bridge:
-        assert "flow=0.123607 (step 0, optimal, not written)" in bridge.ends()
+    hours = (datetime.now(UTC) + timedelta(hours=hour) for hour in (-0.5, 0.5))
+    (tmp_path / "day.csv").write_text("time,target\n" + "".join(f"{at},0.6\n" for at in hours))
+    options = ("--dry-run", "--samples", 1, "--parameters", "day.csv")
+    with Bridge(tmp_path, mqtt_wiring(server, session, broker, every=1), *options) as bridge:
+        assert "flow=0.18541 (step 0, optimal, not written)" in bridge.ends()
     assert (tank.inputs, session.refresh()) == ([], 0)
     assert [each for each in client.list_sessions() if each.forked_from] == []
 

@@ -6,7 +6,7 @@ import pytest
 
 from momp.bridge import connect
 from momp_engine import InvalidInput
-from tests.bridge.parts import EVERY, SAFE, Bridge, OpcUaTank, certify, opcua_wiring
+from tests.bridge.parts import EVERY, SAFE, TANK, Bridge, OpcUaTank, certify, opcua_wiring
 from tests.servers import eventually
 
 
@@ -52,11 +52,10 @@ def tank(plc):
 def test_it_controls_a_tank_through_bad_quality_and_a_restart(server, session, tank, tmp_path):
     prices = [index / 1000 for index in range(1000)]
     tank.set("Price", prices)
-    tank.set("Target", 0.6)
+    tank.set("Target", 0.6, at=datetime.now(UTC) - timedelta(hours=2))
     read = {name: f"ns=2;s={name.title()}" for name in ("level", "target", "price")}
     with Bridge(tmp_path, opcua_wiring(server, session, tank, read=read, max_age="1h")) as bridge:
         assert tank.settles_at(0.6)
-        tank.set("Target", 1.9, at=datetime.now(UTC) - timedelta(hours=2))
         assert bridge.says("'target' is missing, and keeps its value: it is older than 3600 s")
         tank.quality = "BadSensorFailure"
         eventually(lambda: tank.inputs[-1] == pytest.approx(SAFE))
@@ -70,7 +69,9 @@ def test_it_controls_a_tank_through_bad_quality_and_a_restart(server, session, t
         assert bridge.stop() == 0
     assert tank.inputs[-1] == pytest.approx(SAFE)
     steps = list(session.steps())
-    assert [step.parameters["price"][0] for step in steps] == [prices[step.sample] for step in steps]
+    waited = prices.index(steps[0].parameters["price"][0])
+    assert [step.parameters["price"][0] for step in steps] == [prices[waited + step.sample] for step in steps]
+    assert waited > 0
     assert {step.parameters["target"] for step in steps} == {0.6, 0.4}
 
 
@@ -81,6 +82,7 @@ def test_it_controls_a_tank_through_bad_quality_and_a_restart(server, session, t
         ({"read": {"level": "tank/level"}}, "read.level: 'tank/level' is no node id"),
         ({"write": {"flow": "ns=2;s=Target"}}, "write.flow: the server does not let this user write"),
         ({"write": {"flow": "ns=2;s=Pump"}}, "write.flow: .* of type Boolean"),
+        ({"write": {"flow": "ns=2;s=Valve"}}, "write.flow: .* of type Int16"),
     ],
 )
 def test_nodes_are_checked_before_any_write(server, session, tank, tmp_path, monkeypatch, changes, message):
@@ -88,6 +90,16 @@ def test_nodes_are_checked_before_any_write(server, session, tank, tmp_path, mon
     with pytest.raises(InvalidInput, match=message):
         connect(opcua_wiring(server, session, tank, **changes), samples=1)
     assert (tank.inputs, session.refresh()) == ([], 0)
+
+
+def test_an_integer_node_gets_a_value_within_the_bounds(server, client, tank, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    wanting = TANK | {"objectives": [{"name": "more", "stage": "(flow - 99)^2"}], "terminal": "none"}
+    wanting |= {"states": {"level": {}}, "inputs": {"flow": {"min": -1, "max": 20.6}}}
+    session = client.create_session(wanting)
+    connect(opcua_wiring(server, session, tank, write={"flow": "ns=2;s=Valve"}, every=1), samples=2)
+    assert session.get_step(0).input == pytest.approx({"flow": 20.6})
+    assert session.get_step(1).applied_input == {"flow": 20}
 
 
 def test_the_server_must_hold_the_trusted_certificate(server, session, tank, folder):

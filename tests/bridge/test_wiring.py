@@ -1,8 +1,11 @@
 """Wiring files against problems, and what messages mean."""
 
+from datetime import UTC, datetime, timedelta
+
 import pytest
 
 from momp.bridge import connect, link
+from momp.bridge.forecast_file import ForecastFile
 from momp.bridge.link import Message
 from momp.bridge.readings import Missing, Parameters, measured
 from momp.bridge.signals import doubts, signals_of
@@ -131,21 +134,56 @@ def test_anything_else_is_missing(content):
         reading(content, field="a")
 
 
+class Told:
+    """What a session hears of `price`, at two seconds a sample."""
+
+    def __init__(self, max_age=None, **in_force):
+        self.parameters, self.max_age = Parameters(2, {}, in_force), max_age
+
+    def __call__(self, tick, arrival, content=b"[1, 2, 3, 4]", age=0):
+        [price] = check()[0].parameters
+        self.parameters.note(price, {"p": Message(content, age, arrival)}, self.max_age, tick)
+        return self.parameters.news(tick).get("price")
+
+    def taken(self):
+        self.parameters.settle(["price"])
+
+
 def test_a_forecast_is_sent_once_and_waits_in_time():
-    [price], parameters = check()[0].parameters, Parameters()
-
-    def news(tick, arrival, content=b"[1, 2, 3, 4]"):
-        parameters.note(price, {"p": Message(content, 0, arrival)}, None, tick)
-        return parameters.news(tick)
-
-    assert [news(5, 1), news(7, 1), news(20, 1)] == [
-        {"price": [1, 2, 3, 4]},
-        {"price": [3, 4]},
-        {"price": [4]},
-    ]
-    parameters.taken()
-    assert [news(21, 1), news(22, None), news(23, 2)] == [{}, {}, {"price": [1, 2, 3, 4]}]
-    parameters.taken()
+    told = Told()
+    assert [told(5, 1), told(7, 1), told(20, 1)] == [[1, 2, 3, 4], [3, 4], [4]]
+    told.taken()
+    assert [told(21, 1), told(22, None), told(23, 2)] == [None, None, [1, 2, 3, 4]]
+    told.taken()
     with pytest.raises(Missing):
-        news(24, 3, b"[1, null]")
-    assert news(25, 4, b"7") == {"price": 7}
+        told(24, 3, b"[1, null]")
+    assert [told(25, 4, b"7"), told(26, None, age=4.5)] == [7, [3, 4]]
+
+
+def test_an_old_set_point_is_taken_and_only_then_missed():
+    told = Told(max_age=1)
+    assert told(1, None, b"7", age=60) == 7
+    told.taken()
+    with pytest.raises(Missing, match="older than 1 s"):
+        told(2, None, b"7", age=62)
+
+
+def test_with_no_journal_a_forecast_that_the_session_is_in_does_not_start_again():
+    assert Told(price=[2, 3])(1, None) is None
+    assert Told(price=[2, 3])(1, 5) == Told(price=[3, 2])(1, None) == [1, 2, 3, 4]
+
+
+def test_a_file_of_forecasts_is_read_from_now_and_again_when_it_changes(tmp_path):
+    def save(hours, *prices):
+        first = datetime.now(UTC) + timedelta(hours=hours)
+        rows = (f"{first + timedelta(hours=row)},{price}\n" for row, price in enumerate(prices))
+        (tmp_path / "day.csv").write_text("time,price\n" + "".join(rows))
+
+    save(-1.5, 1, 2, 3)
+    file = ForecastFile(tmp_path / "day.csv", parse_document(ROOMS), 900)
+    assert file.news().parameters["price"] == pytest.approx([2, 2, 3, 3, 3, 3], abs=0.1)
+    assert file.news().parameters == {}
+    save(1, 10, 20)
+    for _ in range(2):
+        with pytest.raises(InvalidInput, match="not within the rows"):
+            file.news()

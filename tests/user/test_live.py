@@ -115,3 +115,6 @@ def test_sessions_are_opened_and_listed_on_the_command_line(server, client, monk
         "7",
         "live",
     ]
+    newer = momp("session tank.json --live --replace --deadline-ms 500 --name", name).stdout.strip()
+    assert (client.find_session(name).id, client.find_session(name).deadline_ms) == (newer, 500)
+    assert client.find_session(f"{name} (replaced)").id == session.id

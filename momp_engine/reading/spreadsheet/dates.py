@@ -25,6 +25,8 @@ _compact = re.compile(
 ).fullmatch
 _find_clock = re.compile(r"(?<![\d:])\d{1,4}:\d\d").search
 _plain_clock = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?").fullmatch
+# Beside BST, GMT is a wall clock's.
+_names_utc = re.compile(r"(?i)(?<![a-z])(?:UTC|GMT)(?![a-z]|\W*BST)(?: ?([-+−]) ?(\d\d?):?(\d\d)?)?").search
 # dateutil reads GMT+2 as POSIX does, with the sign turned. A bare GMT is a wall clock's, beside BST.
 _misleading = re.compile(r"GMT|UTC(?=[-+])|Uhr")
 
@@ -78,6 +80,8 @@ def _split(cell: str) -> tuple[str, str]:
 def moments(column: Column) -> Moments:
     days, clocks = zip(*map(_split, column.cells), strict=True)
     walls, offsets = zip(*_clocks(column, clocks), strict=True)
+    if (stated := _zone_in(column.heading.text)) is not None:
+        offsets = tuple(stated if offset is None else offset for offset in offsets)
     seconds = [wall - (offset or 0) for wall, offset in zip(walls, offsets, strict=True)]
     zoned = any(offset is not None for offset in offsets)
     if not any(days):
@@ -111,16 +115,20 @@ def moment(text: str, order: str | None) -> tuple[float, float | None]:
     raise ValueError(f"{quoted(text)} is not a time; {_ADVICE}")
 
 
+def _zone_in(heading: str) -> float | None:
+    if not (zone := _names_utc(heading)):
+        return None
+    return (-1 if zone[1] in ("-", "−") else 1) * (3600.0 * int(zone[2] or 0) + 60 * int(zone[3] or 0))
+
+
 def _steps(seconds: Sequence[float]) -> list[float]:
     return [later - earlier for earlier, later in pairwise(seconds)]
 
 
 def _past_midnight(seconds: list[float]) -> list[float]:
     turns = accumulate((round(-step / DAY) for step in _steps(seconds)), initial=0)
-    is_duration = max(seconds) > DAY
-    return (
-        seconds if is_duration else [second + DAY * turn for second, turn in zip(seconds, turns, strict=True)]
-    )
+    is_plain = max(seconds) > DAY or min(_steps(seconds), default=0) > 0
+    return seconds if is_plain else [second + DAY * turn for second, turn in zip(seconds, turns, strict=True)]
 
 
 def _clocks(column: Column, clocks: Sequence[str]) -> Iterator[tuple[float, float | None]]:

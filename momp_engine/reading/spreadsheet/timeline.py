@@ -22,6 +22,7 @@ _says_time = re.compile(
     r"([ _]?(stamp|time|s|min|h))?|elapsed|epoch|seconds|minutes|hours)"
 ).fullmatch
 _says_count = re.compile(r"(?i)|k|i|n|no\.?|nr\.?|id|index|row|step|sample|unnamed: 0").fullmatch
+says_end = re.compile(r"(?i)(?<![a-z])(end|ends|ending|ende|until|bis)(?![a-z])").search
 
 Kind = Literal["seconds", "number", "count"]
 
@@ -68,6 +69,7 @@ def _counts(column: Column) -> bool:
 
 def _dated(columns: Sequence[Column]) -> list[Column]:
     """One column with the time, or one with the date and one with the clock."""
+    columns = sorted(columns, key=lambda column: bool(says_end(column.heading.text)))
     days = [column for column in columns if dates.has_dates(column)]
     clocks = [column for column in columns if dates.has_clocks(column)]
     whole = [column for column in days if column in clocks]

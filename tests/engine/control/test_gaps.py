@@ -127,3 +127,57 @@ def test_faults_of_a_gap_have_their_paths():
     loop.step()
     with pytest.raises(InvalidInput, match=r"earlier_inputs\[1\].input.b: unknown input"):
         loop.step(earlier_inputs=[{"input": {"a": 0}}, {"input": {"b": 0}}])
+
+
+def simple(dynamics, stage, **more):
+    states = {name: {"scale": 10} for name in dynamics}
+    costs = [{"name": "cost", "stage": stage}]
+    plant = {"states": states, "inputs": {"u": {"min": -50, "max": 50}}, "dynamics": {"next": dynamics}}
+    return plant | {"objectives": costs, "terminal": "none", "horizon": 5} | more
+
+
+def held(u, samples):
+    return {"earlier_inputs": [{"input": {"u": u}, "samples": samples - 1}], "previous_input": {"u": u}}
+
+
+@pytest.mark.parametrize(("samples", "warns"), [(40, False), (5000, True)])
+def test_a_slow_store_that_no_sensor_reads_is_followed_through_a_long_gap(samples, warns):
+    more = {"sensors": {"y": {"std": 0.01}}, "initial_state": {"y": 0, "z": 0}}
+    loop = Loop(simple({"y": "0.5*y + u", "z": "0.99*z + u"}, "(z - 20)^2 + u^2", **more))
+    loop.step(measurements={"y": 0})
+    step = loop.step(measurements={"y": 2}, **held(1, samples))
+    assert step.state["z"] == pytest.approx(100 * (1 - 0.99**samples), rel=1e-3)
+    assert any("cannot tell where" in warning for warning in step.warnings) == warns
+
+
+def test_a_delayed_state_is_followed_through_a_long_gap():
+    loop = Loop(simple({"x": "x + 1"}, "(u - delay(x, 2))^2"))
+    loop.step(state={"x": 0})
+    assert loop.step(state={"x": 20}, **held(0, 20)).input["u"] == pytest.approx(18)
+
+
+@pytest.mark.parametrize("sensors", [{}, {"x": {"std": 0.01}}])
+def test_a_prediction_that_runs_off_gives_way_to_the_measurement(sensors):
+    loop = Loop(
+        simple({"x": "2*x + u"}, "x^2 + (u - delay(x, 2))^2", sensors=sensors, initial_state={"x": 0})
+    )
+    field = "measurements" if sensors else "state"
+    loop.step(**{field: {"x": 0}})
+    step = loop.step(**{field: {"x": 3}}, **held(1, 1500))
+    assert step.state["x"] == pytest.approx(3, abs=0.01) and abs(step.delayed["x"][1]) <= 3
+    assert "cannot tell where" in step.warnings[0]
+
+
+@pytest.mark.parametrize("samples", [1, 3])
+def test_a_state_that_is_unmeasured_is_predicted_from_what_the_plant_really_got(samples):
+    loop = Loop(simple({"x": "0.5*x", "y": "y + u"}, "y^2 + u^2"))
+    with pytest.raises(InvalidInput, match="step 0 has no prediction"):
+        loop.step(state={"x": 1}, unmeasured=["y"])
+    loop.step(state={"x": 1, "y": 0})
+    gap = held(-1, samples) if samples > 1 else {"previous_input": {"u": -1}}
+    step = loop.step(state={"x": 7}, unmeasured=["y"], **gap)
+    assert step.state == {"x": 7, "y": -samples} and step.input["u"] > 0.5
+    assert loop.step(state={}, unmeasured=["x", "y"]).state == step.next_state
+    assert data_of_steps(loop.problem.document, loop.steps[:2])["y"] == [0, *[None] * samples]
+    with pytest.raises(InvalidInput, match="'state' has a value for 'y'"):
+        loop.step(state={"x": 1, "y": 0}, unmeasured=["y"])

@@ -152,3 +152,21 @@ def test_samples_of_another_length_than_dt_get_a_warning():
 def test_what_cannot_be_read_is_named(content, options, message):
     with pytest.raises(InvalidInput, match=message):
         read(content, **options)
+
+
+@pytest.mark.parametrize(("heading", "price"), [("time (UTC)", 0.5), ("stamp_utc", 0.5), ("Time GMT+1", 1)])
+def test_a_heading_may_name_the_offset(heading, price):
+    assert read(CLEAN.replace("time", heading), "2026-06-13T02:10+02:00").parameters["price"][
+        0
+    ] == pytest.approx(price, abs=0.1)
+
+
+def test_a_period_counts_from_its_start():
+    text = "End,Start,price\n01:00,00:00,1\n02:00,01:00,2\n03:00,02:00,3\n"
+    assert read(text, "01:00").parameters == {"price": [2, 3]}
+    assert "each period's end" in read(CLEAN.replace("time", "Hour Ending")).warnings[0]
+
+
+def test_a_tariff_may_hold_for_most_of_a_day():
+    prices = read("from,price\n00:00,1\n06:00,2\n22:00,1\n", every="1h").parameters["price"]
+    assert prices[:24] == [1] * 6 + [2] * 16 + [1] * 2
