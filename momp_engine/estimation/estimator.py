@@ -51,12 +51,12 @@ class Estimator:
 
     def first_guess(self, guess: Array, home: Array, parameters: Array, scales: Array) -> Knowledge:
         """Before any reading. `guess`, `home` and `scales` are points."""
-        tuning, sample = tuned(self.plant, home, parameters, scales), np.append(guess, parameters)
+        observability = self.observability(home, parameters, scales)
+        tuning, sample = tuned(observability), np.append(guess, parameters)
         expected = np.nan_to_num(self.plant.read(sample[None])[0][0]).tolist()
         gates, repeats = [Gate(each, each) for each in expected], [Repeats()] * len(expected)
         # A bias in reserve leaves the model's first error to the parameter whose place it shares.
-        reserves = self.observability(home, parameters, scales).reserves()
-        spread = np.where(np.isin(tuning.index, reserves), 0, tuning.spread)
+        spread = np.where(np.isin(tuning.index, observability.reserves()), 0, tuning.spread)
         carry = self._filter(tuning).carry
         oldest = carry.sum(axis=1) == 1  # A state is taken to have always had its first value.
         return Knowledge(tuning, Belief(sample, carry * spread * oldest), gates, repeats)

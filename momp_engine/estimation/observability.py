@@ -31,7 +31,7 @@ class Linearisation:
     def transition(self) -> Array:
         """The slopes of the next states."""
         at = self.plant.model.at
-        slopes = self.plant.advance(self.sample[None], self.sample[None, at.inputs], self.scales[at.x])[1][0]
+        slopes = self.plant.advance(self.sample, self.scales[at.x])[1]
         return np.asarray(slopes * self._column_scales / self.scales[at.uncertain, None])
 
     @cached_property

@@ -27,9 +27,9 @@ def turn_at(plant: SampleModel, tuning: Tuning, sample: Array) -> Turn:
     model, n = plant.model, plant.n
     if len(tuning.unknowns) <= n + len(model.sensors) or tuning.unknowns[-1] < plant.first_bias:
         return Turn(tuning.noise, [])
-    following, slopes = plant.advance(sample[None], sample[None, model.at.inputs], tuning.scales)
-    waiting, noise = _waiting(plant, tuning, sample, slopes[0]), tuning.noise.copy()
-    moves = (np.abs(following[0, :n] - sample[:n]) > MOVING * noise[:n]) & (noise[:n] > 0)
+    following, slopes = plant.advance(sample, tuning.scales)
+    waiting, noise = _waiting(plant, tuning, sample, slopes), tuning.noise.copy()
+    moves = (np.abs(following[:n] - sample[:n]) > MOVING * noise[:n]) & (noise[:n] > 0)
     if not moves.any():
         given = [i for i, each in enumerate(model.document.estimator.parameters.values(), n) if each.drift]
         noise[[i for i in waiting if i not in given]] = 0

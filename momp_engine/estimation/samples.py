@@ -1,6 +1,6 @@
 """The model as the estimator sees it. A *sample* is one vector: x, the input that led to it, and p."""
 
-from functools import cached_property, partial
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -10,8 +10,8 @@ from momp_engine.numerics import Array, Buffered, Recent
 
 
 class SampleModel:
-    """Its methods take one row a sample. Slopes are by the *estimable* entries: the `n` states, declared
-    or delayed, the parameters that the document names, and every bias."""
+    """Slopes are by the *estimable* entries: the `n` states, declared or delayed, the parameters that the
+    document names, and every bias."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.size = model, model.nx + model.nu + model.defaults.size
@@ -34,19 +34,19 @@ class SampleModel:
         formulas, sample = ca.vertcat(model.right_side, model.readings), ca.vertcat(model.x, model.u, model.p)
         kinked = has_kinks(ca.Function("formulas", [sample], [formulas]))
         self.linear = bool(ca.is_linear(formulas, sample[self.estimable.tolist()])) and not kinked
-        self._calls: Recent[tuple[int, int], Buffered] = Recent(8)
+        self._advance = Buffered(self.transition)
+        self._reads: Recent[int, Buffered] = Recent(8)  # By the number of samples.
         self._unknowns: Recent[tuple[int, ...], Unknowns] = Recent(4)
 
-    def advance(self, samples: Array, inputs: Array, scale: Array) -> tuple[Array, Array]:
-        """The next x under these inputs, and the slopes of its first n entries."""
-        following, slopes = self._call(self.transition, samples, inputs, scale)
-        count = len(samples)
-        return following.reshape(count, -1), slopes.reshape(count, -1, self.estimable.size)
+    def advance(self, sample: Array, scale: Array) -> tuple[Array, Array]:
+        """The next x if the input is held, and the slopes of its first n entries."""
+        following, slopes = self._advance(sample, sample[self.model.at.inputs], scale)
+        return following, slopes.reshape(-1, self.estimable.size)
 
     def read(self, samples: Array) -> tuple[Array, Array]:
-        """What the sensors would read, and the slopes of that."""
-        readings, slopes = self._call(self.readings, samples)
+        """What the sensors would read at each row of `samples`, and the slopes of that."""
         count = len(samples)
+        readings, slopes = self._reads.get(count, lambda: Buffered(self.readings.map(count)))(samples)
         return readings.reshape(count, -1), slopes.reshape(count, -1, self.estimable.size)
 
     def unknowns(self, chosen: tuple[int, ...]) -> "Unknowns":
@@ -58,10 +58,6 @@ class SampleModel:
         for older, newer in zip(range(len(self.model.states), self.n), self.model.at.later, strict=False):
             carry[:, older] += carry[:, newer]
         return carry
-
-    def _call(self, function: ca.Function, *arguments: Array) -> list[Array]:
-        count = len(arguments[0])
-        return self._calls.get((id(function), count), partial(_mapped, function, count))(*arguments)
 
     def _transition(self) -> ca.Function:
         model = self.model
@@ -172,9 +168,3 @@ def _finite(slopes: ca.SX | ca.MX) -> ca.SX | ca.MX:
     """With 0 where there is none, as for a root at zero."""
     slopes = ca.densify(slopes)
     return ca.densify(ca.if_else(ca.fabs(slopes) < np.inf, slopes, 0))
-
-
-def _mapped(function: ca.Function, count: int) -> Buffered:
-    """A third argument is shared by all samples."""
-    shared = [index == 2 for index in range(function.n_in())]
-    return Buffered(function if count == 1 else function.map(count, shared, [False, False]))

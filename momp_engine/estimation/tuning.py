@@ -41,10 +41,11 @@ class Tuning:
         return np.array(self.unknowns)
 
 
-def tuned(plant: SampleModel, point: Array, parameters: Array, scales: Array) -> Tuning:
-    """For a plant that is at home at this point."""
-    model, observability = plant.model, Observability(plant, point, parameters, scales)
-    linear, states, settings = observability.home, scales[: plant.n], model.document.estimator
+def tuned(observability: Observability) -> Tuning:
+    """For a plant that is at home where its observability was judged."""
+    linear, plant, scales = observability.home, observability.home.plant, observability.home.scales
+    model, parameters = plant.model, linear.sample[plant.parameters]
+    states, settings = scales[: plant.n], model.document.estimator
     sensor_scales = np.maximum(linear.sensor_scales, observability.aside.sensor_scales / 2)
     stds = _given([*model.document.flat.sensors.values()], SENSOR_NOISE * sensor_scales)
     stds = np.maximum(stds, 1e-9 * sensor_scales)
