@@ -11,10 +11,12 @@ its ceiling. With ℓᵢᵉ for every aᵢ, and N·ℓᵢᵉ + Fᵢ(xᵉ) for th
 *estimate*.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from momp_engine.model import STABILISING
-from momp_engine.numerics import Array, changed, immutable
+from momp_engine.numerics import Array, immutable
 from momp_engine.numerics.tolerances import CERTIFIED
 from momp_engine.solving import Evaluation
 
@@ -44,7 +46,7 @@ class Ledger:
             return self
         change = _difference(new, old, self.totals.size) + raised
         budget, steady_budget = self.budget + change, self.steady_budget + change
-        return changed(self, budget=budget, steady_budget=steady_budget, raised=self.raised + raised)
+        return replace(self, budget=budget, steady_budget=steady_budget, raised=self.raised + raised)
 
     def entered(self, chosen: Evaluation, steady: Array, bounds: Array | None, scales: Array) -> "Ledger":
         """After a step that applied the first input of `chosen` and left these `bounds`."""

@@ -25,4 +25,4 @@ from momp_engine.numerics.lock import ENGINE_LOCK as ENGINE_LOCK
 from momp_engine.numerics.recent import Recent as Recent
 from momp_engine.numerics.sandbox import SANDBOX as SANDBOX
 from momp_engine.numerics.structure import equations as equations, frozen as frozen
-from momp_engine.numerics.values import changed as changed, immutable as immutable
+from momp_engine.numerics.values import immutable as immutable

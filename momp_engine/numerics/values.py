@@ -10,8 +10,3 @@ T = TypeVar("T")
 def immutable(cls: type[T]) -> type[T]:
     """A dataclass that mypy alone keeps frozen. One that checks it at run time is far slower to make."""
     return dataclass(cls)
-
-
-def changed(record: T, **fields: object) -> T:
-    """`dataclasses.replace` in a quarter of the time."""
-    return type(record)(**(vars(record) | fields))

@@ -5,13 +5,14 @@ probed, though not for estimates that have hardly moved. Should the probes miss 
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import casadi as ca
 import numpy as np
 
 from momp_engine.model import Model, Scaling, Setpoint, has_closed_form
-from momp_engine.numerics import Array, Buffered, Recent, changed
+from momp_engine.numerics import Array, Buffered, Recent
 from momp_engine.terminal.lqr.design import Regulator
 from momp_engine.terminal.lqr.probes import Fit, Probes
 
@@ -63,7 +64,7 @@ class Follower:
                 return None
             numbers[-1] = 1 / levels[0]
             design = np.concatenate([levels[1:], *((steady, parameters) if model.sensors else [anchor])])
-        return changed(setpoint, regulator=numbers, design=design)
+        return replace(setpoint, regulator=numbers, design=design)
 
     def _levels(self, fit: Fit, level: float, design: Array | None) -> list[float] | None:
         """The new level, and then the three that `design` begins with."""
