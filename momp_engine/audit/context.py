@@ -40,7 +40,7 @@ class Context:
 
     @cached_property
     def box(self) -> tuple[Array, Array]:
-        """The bounds of a search. A hidden state has those of its input."""
+        """The bounds of a search. A hidden state has those of its variable."""
         lower, upper = ((side - self.setpoint.steady) / self.plant.sizes for side in self.model.extent)
         return np.maximum(lower, -FAR), np.minimum(upper, FAR)
 

@@ -35,7 +35,6 @@ class _Functions:
         shared, arguments = ca.vertcat(model.p, model.e, scale), (model.x, model.u, model.p, model.e)
         cost, rows = model.costs(*arguments)[STABILISING], model.constraints(*arguments)
         self.cost, self.rows = Batched(point, shared, cost), Batched(point, shared, rows)
-        self.varying = np.array([ca.depends_on(row, point) for row in rows.nonzeros()], dtype=bool)
         self.linear_quadratic = bool(ca.is_linear(model.right_side, point) and ca.is_quadratic(cost, point))
         self.closed_form = (
             self.linear_quadratic
@@ -89,7 +88,7 @@ class Deviations:
         self.advance = replace(advance, offset=steady[x] + self.drift * sizes[x])
 
         self.slack = -self.rows(self.origin)[0]
-        self.kept: Mask = functions.varying & (~model.soft | (self.slack > -ACTIVE))
+        self.kept: Mask = model.varying & (~model.soft | (self.slack > -ACTIVE))
         self.movable: Mask = (self.lower < self.upper)[model.at.inputs]
 
     @cached_property

@@ -26,7 +26,7 @@ FULL_RANK = 1e-6  # With a smaller pivot, only singular values can tell the rank
 class PinPrices:
     def __init__(self, model: Model) -> None:
         point, declared = ca.vertcat(model.x, model.u), model.at.declared
-        at_rest = ca.DM(np.eye(declared.size)[model.at.sources])  # A hidden state moves with its input.
+        at_rest = ca.DM(np.eye(declared.size)[model.at.sources])  # A hidden state moves with its variable.
         limits = ca.vertcat(
             model.constraints(*model.stage), (model.lower - point)[declared], (point - model.upper)[declared]
         )

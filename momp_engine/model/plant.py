@@ -14,7 +14,7 @@ from momp_engine.model import integrators
 from momp_engine.model.blocks import Blocks
 from momp_engine.model.integers import Integers
 from momp_engine.model.symbols import Symbols
-from momp_engine.numerics import Array, Batched, Buffered, column, equations
+from momp_engine.numerics import Array, Batched, Buffered, Mask, column, equations
 
 NO_BOUND = 1e19  # Solvers' customary stand-in for infinity.
 SMALL = 16  # States and inputs.
@@ -133,6 +133,12 @@ class Model:
             return {}
         point = self.at.point(np.array([flat.initial_state[name] for name in self.states]), idle)
         return {} if self.drift_at(point, self.defaults)[0].any() else delayed
+
+    @cached_property
+    def varying(self) -> Mask:
+        """The constraints that a state or an input can move."""
+        point, rows = ca.vertcat(self.x, self.u), self.constraints(*self.stage)
+        return np.array([ca.depends_on(row, point) for row in rows.nonzeros()], dtype=bool)
 
     def buffered(self, name: str, arguments: list[ca.MX], *results: ca.MX) -> Buffered:
         """Of matrix expressions. For a small plant they run quicker written out as scalars."""

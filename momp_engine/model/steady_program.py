@@ -52,7 +52,7 @@ class SteadyProgram:
         self.lower = np.append(model.lower[declared], np.full(len(outputs), -np.inf))
         self.upper = np.append(model.upper[declared], np.full(len(outputs), np.inf))
         self.integer = np.array([name in model.document.flat.integers for name in self.names])
-        # It is the state's.
+        # In the distance from the plant, the states count, the inputs only break ties, and the rest follows.
         self._nearness = np.repeat([1, 0.01, 0], [len(model.states), model.nu, len(outputs)])
         point = ca.SX.sym("v", len(self.names))
         x, u = point[model.at.sources[model.at.x]], point[model.at.sources[model.at.inputs]]

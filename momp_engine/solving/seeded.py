@@ -10,7 +10,7 @@ from momp_engine.solving.instance import Instance
 from momp_engine.solving.plans import Plan
 
 
-def seeded_starts(model: Model, instance: Instance, seed: int = 0) -> Iterator[Plan]:
+def seeded_starts(model: Model, instance: Instance) -> Iterator[Plan]:
     """The resting input first, then random ones of several kinds without end."""
     n, sizes = instance.horizon, instance.scaling.variables[model.at.inputs]
     lower, upper = model.lower[model.at.inputs], model.upper[model.at.inputs]
@@ -20,7 +20,7 @@ def seeded_starts(model: Model, instance: Instance, seed: int = 0) -> Iterator[P
         rest = (low + high) / 2
     yield _straight(model, instance, np.tile(rest, (n, 1)))
     yield _simulated(model, instance, np.tile(rest, (n, 1)))
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(0)
     while True:
         for kind in ("held", "switching", "rough", "pieces"):
             pieces = {"held": 1, "pieces": int(random.integers(2, 5))}.get(kind, min(n, 24))

@@ -24,7 +24,7 @@ class Ellipsoids:
     """The level sets of one law, whose P must be positive definite."""
 
     def __init__(self, plant: Deviations, law: Law) -> None:
-        self._plant, self._law = plant, law
+        self._plant = plant
         self._root = np.linalg.cholesky(law.cost_matrix).astype(float)
         basis = np.linalg.inv(self._root).T
         self._lift, self._gradient = law.lift @ basis, law.cost_gradient @ basis

@@ -48,9 +48,6 @@ class Probes:
         self._slope = model.buffered(
             "slope", [self._given], ca.MX.eye(nx) - self._closed, self._lift.T @ pull
         )
-        point = ca.vertcat(model.x, model.u)
-        varying = [ca.depends_on(row, point) for row in model.constraints(*model.stage).nonzeros()]
-        self._varying = np.array(varying, dtype=bool)
         self._loose = self._centre[2] < -ACTIVE * self._row_scales
         self._forms, self._faults = self._forms_function(), self._faults_function()
 
@@ -109,9 +106,9 @@ class Probes:
         free = model.lower < model.upper
         free[model.integers.places] = False
         loose = ca.vertcat(distances > ACTIVE * sizes, self._loose)
-        counts = loose * ca.DM(np.append(free, self._varying) * 1.0)
+        counts = loose * ca.DM(np.append(free, model.varying) * 1.0)
         reaches = ca.if_else(counts, ca.sum2(toward**2) / ca.vertcat(distances, self._centre[2]) ** 2, 0)
-        limited = ca.dot(1 - loose, ca.DM(np.append(free, self._varying & ~model.soft) * 1.0))
+        limited = ca.dot(1 - loose, ca.DM(np.append(free, model.varying & ~model.soft) * 1.0))
         share = ca.trace(spare) / ca.trace(fall + tolerance)
         figures = ca.vertcat(ca.sum1(ca.vec(spare)) + ca.sum1(reaches), limited, ca.mmax(reaches), share)
         return model.buffered(
@@ -137,7 +134,7 @@ class Probes:
         noise = 1e-10 * self._unit + 1e-13 * (ca.fabs(self._centre[1]) + ca.dot(ca.fabs(gradient), offsets))
         rise = ca.sum1(following * (self._matrix @ following)) - allowed - noise
         stage = costs - self._centre[1] + gradient.T @ (following - moves)
-        binding = ca.repmat(self._loose * ca.DM(self._varying * 1.0), 1, count)
+        binding = ca.repmat(self._loose * ca.DM(model.varying * 1.0), 1, count)
         holds = ca.vertcat(rise + stage, rise, ca.if_else(binding, rows, 0)) <= 0  # Not where it is NaN.
         arguments = [self._given, basis, fall, directions, level]
         return Buffered(ca.Function("faults", arguments, [ca.densify(ca.sum1(ca.vec(1 - holds)))]))
