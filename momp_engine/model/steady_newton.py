@@ -90,7 +90,9 @@ class SteadyNewton:
         )
         self._curvature = function("bends", [weights], curvature * (sizes @ sizes.T))
 
-        moved, left = vector + step * sizes, values + units @ step
+        moved = vector + step * sizes
+        # The model's own rows: a last step across a kink leaves an error of its size, and not of its square.
+        left = program.rows.function(moved, model.p)[0] / norms
         broken = [
             weights * ca.fabs(left),
             left * ca.DM(hard * 1.0),

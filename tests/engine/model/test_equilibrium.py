@@ -71,3 +71,18 @@ def test_a_zone_that_opens_in_mid_session_leaves_the_plant_where_it_is():
     loop = Loop(integrator("max(0, low - x)^2 + max(0, x - 0.3)^2 + u^2", parameters={"low": 0.3}))
     loop.step()
     assert loop.step(parameters={"low": 0.1}).plan.states["x"] == pytest.approx([0.3] * 6, abs=1e-6)
+
+
+def test_an_equilibrium_that_is_followed_just_across_a_kink_is_steady():
+    document = integrator(
+        "(x - steady(x))^2 + (u - steady(u))^2",
+        states={"x": {"min": -5, "max": 5}},
+        inputs={"u": {"min": -2, "max": 2}},
+        dynamics={"next": {"x": "0.5*x + u + 0.8*max(u - 0.5, 0) + d"}},
+        parameters={"d": 0},
+        equilibrium={"x": 1},
+        initial_state={"x": 3},
+    )
+    loop = Loop(document)
+    inputs = [loop.step(parameters={"d": d}).equilibrium["u"] for d in (0, 1e-5, -1.8e-5)]
+    assert inputs == pytest.approx([0.5, 0.5 - 1e-5, 0.5 + 1e-5], abs=1e-8)
