@@ -30,18 +30,21 @@ class PinPrices:
         limits = ca.vertcat(
             model.constraints(*model.stage), (model.lower - point)[declared], (point - model.upper)[declared]
         )
-        gradient = ca.gradient(model.costs(*model.stage)[STABILISING], point)
+        cost_slopes = ca.gradient(model.costs(*model.stage)[STABILISING], point)
         slopes = ca.jacobian(ca.vertcat(model.drift, model.pinned, limits), point) @ at_rest
         scales = ca.SX.sym("s", point.numel())
         sizes, arguments = scales[declared], [model.e, model.p, scales]
         aside = BESIDE * np.random.default_rng(0).uniform(0.5, 1, declared.size)[model.at.sources] * scales
         one, other = (
-            ca.substitute(at_rest.T @ gradient, point, model.e + shift) * sizes for shift in (aside, -aside)
+            ca.substitute(at_rest.T @ cost_slopes, point, model.e + shift) * sizes
+            for shift in (aside, -aside)
         )
         gradient, least = (one + other) / 2, NO_PRICE * ca.norm_inf(one - other)
         units, norms = unit_slopes(ca.if_else(ca.fabs(slopes) < np.inf, slopes, 0), sizes)
         active = limits > -ACTIVE * norms[-limits.numel() :]
         units, norms, active = ca.substitute([units, norms, active], [point], [model.e])
+        # A term such as c·(u − steady(u)) is zero at rest, and its slope is not.
+        self.defined_by = ca.substitute(ca.vertcat(cost_slopes, ca.vec(slopes)), point, model.e)
         self._n, self._count = n, count = len(model.states), model.pinned.numel()
         # Least squares for the multipliers of the drift and the pins. The gradient is the last column.
         slight = ca.horzcat(ca.SX(count, n), SLIGHT * ca.SX.eye(count), ca.SX(count, 1))

@@ -208,7 +208,9 @@ class Setpoints:
 
     @cached_property
     def _decisive(self) -> Mask:
-        """The parameters that the equilibrium or the terminal kind's design depends on."""
+        """The parameters that the equilibrium, its prices or the terminal kind's design depends on."""
         expressions = [self.steady_states.defined_by, *self._terminal.kind.ingredients.designed_from]
+        if self._model.document.flat.priced:
+            expressions.append(self._prices.defined_by)
         read = {symbol.element_hash() for symbol in ca.symvar(column(expressions))}
         return np.array([p.element_hash() in read for p in self._model.p.nonzeros()], dtype=bool)

@@ -88,6 +88,30 @@ def test_a_pin_is_reached_although_the_first_cost_would_rather_rest_beside_it(te
     assert rig.loop.performance.certified and rig.loop.problem.describe().warnings == []
 
 
+@pytest.mark.parametrize(
+    ("more", "constraints"),
+    [("c*(u - steady(u))", []), ("u^2", ["(2 - 2*c)*(u - steady(u)) >= 0"])],
+    ids=["cost", "constraint"],
+)
+def test_a_pin_is_reached_after_a_change_of_a_slope_that_is_zero_at_rest(more, constraints):
+    """The parameter moves no steady state, but it changes what holding the pin is worth."""
+    document = plant(
+        {"x": (-5, 5)},
+        {"u": (-2, 2)},
+        {"x": "0.5*x + u"},
+        f"(x - steady(x))^2 + (u - steady(u))^2 + {more}",
+        "equilibrium",
+        parameters={"c": 0},
+        constraints=constraints,
+        equilibrium={"x": 1},
+        initial_state={"x": 1},
+        sensors=stds(x=0.01),
+    )
+    loop = Loop(document)
+    steps = [loop.step(parameters={"c": 1}) for _ in range(5)]
+    assert (steps[-1].state["x"], steps[-1].input["u"]) == pytest.approx((1, 0.5), abs=1e-6)
+
+
 def test_without_biases_the_offset_stays_and_is_reported():
     rig = Rig(sensed(TANK, offset_free=False), tank(d=1.03))
     assert rig.run(80)[-1].estimate.biases == {}
