@@ -19,10 +19,16 @@ class Recent(Generic[K, V]):
     def get(self, key: K, build: Callable[[], V]) -> V:
         if key == self._latest[0]:
             return self._latest[1]
-        if key not in self._values:
-            self._values[key] = build()
-            if len(self._values) > self._size:
-                self._values.popitem(last=False)
+        return self.put(key, self._values[key] if key in self._values else build())
+
+    def peek(self, key: K) -> V | None:
+        """This does not count as a use."""
+        return self._values.get(key)
+
+    def put(self, key: K, value: V) -> V:
+        self._values[key] = value
         self._values.move_to_end(key)
-        self._latest = key, self._values[key]
-        return self._latest[1]
+        if len(self._values) > self._size:
+            self._values.popitem(last=False)
+        self._latest = key, value
+        return value

@@ -3,11 +3,11 @@
 import asyncio
 import math
 import time
-from collections import OrderedDict
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn, TypeVar
 
+from momp_engine.numerics.recent import Recent
 from momp_store.errors import Unavailable
 
 T = TypeVar("T")
@@ -31,7 +31,7 @@ class Backlog:
 
     def __init__(self, on_refusal: Callable[[], None] = lambda: None) -> None:
         self._on_refusal = on_refusal
-        self._deadlines: OrderedDict[str, float] = OrderedDict()
+        self._deadlines: Recent[str, float] = Recent(_SESSIONS)
         self._under_way, self._room, self._behind_at = 0, math.inf, 0.0
         self._since: dict[object, float] = {}
 
@@ -57,14 +57,12 @@ class Backlog:
 
     def note(self, session_id: str, deadline: float) -> None:
         """The seconds that a session's step has. Its next one is admitted by them."""
-        self._deadlines[session_id] = deadline
-        if len(self._deadlines) > _SESSIONS:
-            self._deadlines.popitem(last=False)
+        self._deadlines.put(session_id, deadline)
 
     @contextmanager
     def admitted(self, session_id: str) -> Iterator[None]:
         """Around a step. One that could not be answered in time is refused."""
-        now, deadline = time.monotonic(), self._deadlines.get(session_id, _UNKNOWN_DEADLINE)
+        now, deadline = time.monotonic(), self._deadlines.peek(session_id) or _UNKNOWN_DEADLINE
         if len(self._since) >= _FEW and now - next(iter(self._since.values())) >= _LATE * deadline:
             self._room, self._behind_at = max(_FEW, self._under_way / 2), now
             self._refuse()

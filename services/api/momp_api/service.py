@@ -1,7 +1,6 @@
 """The parts that one API process holds for as long as it runs."""
 
 import asyncio
-from collections import OrderedDict
 from collections.abc import Coroutine
 from contextlib import suppress
 from typing import Any, Generic, TypeVar
@@ -37,19 +36,15 @@ class Cached(Generic[T]):
     def __init__(self, database: AsyncDatabase, query: Query[[str], T], size: int) -> None:
         self._database = database
         self._query = query
-        self._size = size
-        self._values: OrderedDict[str, T] = OrderedDict()
+        self._values: Recent[str, T] = Recent(size)
 
     async def get(self, key: str) -> T:
-        value = self._values[key] if key in self._values else await self._database.read(self._query, key)
-        self.put(key, value)
-        return value
+        if (value := self._values.peek(key)) is None:
+            value = await self._database.read(self._query, key)
+        return self._values.put(key, value)
 
     def put(self, key: str, value: T) -> None:
-        self._values[key] = value
-        self._values.move_to_end(key)
-        if len(self._values) > self._size:
-            self._values.popitem(last=False)
+        self._values.put(key, value)
 
 
 class Service:
