@@ -25,9 +25,19 @@ QUICK_BYTES = 8192  # Up to here, JSON is read sooner than a thread wakes.
 _FORMATS: dict[str, Format] = {"json": "json", "yaml": "yaml", "x-yaml": "yaml", "yml": "yaml"}
 
 
+def new_router(tag: str, *statuses: int, prefix: str = "") -> APIRouter:
+    """Its routes can all refuse with these statuses. The contract names each after its function."""
+    return APIRouter(
+        prefix=prefix,
+        tags=[tag],
+        responses=errors(*statuses),
+        generate_unique_id_function=lambda route: route.name,
+    )
+
+
 def resource(name: str, tag: str | None = None) -> APIRouter:
     """A router for routes under `/v1`, which all can refuse in these ways."""
-    return APIRouter(prefix=f"/v1/{name}", tags=[tag or name], responses=errors(401, 403, 422, 503))
+    return new_router(tag or name, 401, 403, 422, 503, prefix=f"/v1/{name}")
 
 
 @dataclass(frozen=True)

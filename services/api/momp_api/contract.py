@@ -13,7 +13,7 @@ from pydantic.json_schema import models_json_schema
 from momp_api.access import is_private
 from momp_api.calls import Body
 from momp_api.errors import errors
-from momp_api.schemas import Error
+from momp_api.schemas import Error, StepRequest
 from momp_worker.kinds import KINDS
 
 DESCRIPTION = """\
@@ -64,6 +64,7 @@ def _contract(app: FastAPI) -> dict[str, Any]:
 
 def _bodies(app: FastAPI) -> Iterator[tuple[str, str, type[BaseModel]]]:
     """FastAPI does not see these, because `Body` reads them in its place."""
+    yield "/v1/sessions/{id}/steps", "post", StepRequest  # This route calls its `Body` itself.
     for route in iter_route_contexts(app.routes):
         dependant = getattr(route, "dependant", None)
         for dependency in dependant.dependencies if dependant else ():

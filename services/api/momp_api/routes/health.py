@@ -3,17 +3,17 @@
 import asyncio
 from contextlib import suppress
 
-from fastapi import APIRouter, Response
+from fastapi import Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
-from momp_api.calls import Caller
+from momp_api.calls import Caller, new_router
 from momp_api.errors import errors, refusal
 from momp_api.schemas import Health, Readiness
 from momp_store import jobs, sessions
 from momp_store.errors import Unavailable
 
-router = APIRouter(tags=["operations"], responses=errors(403))
+router = new_router("operations", 403)
 
 
 @router.head("/healthz", include_in_schema=False)

@@ -2,25 +2,28 @@
 
 from typing import Annotated
 
-from fastapi import Path, Response
+from fastapi import Path, Request, Response
 
 from momp_api import stepping
-from momp_api.calls import LAST_STEP, Caller, Id, Limit, Span, body, resource
+from momp_api.calls import LAST_STEP, Body, Call, Caller, Id, Limit, Span, resource
 from momp_api.errors import errors
 from momp_api.schemas import Page, StepRequest
 from momp_engine.results import Step
 from momp_store import steps
 
 router = resource("sessions", tag="steps")
+_read_step = Body(StepRequest)
 
 
 @router.post("/{id}/steps", response_model=Step, responses=errors(404, 409))
-async def take_step(id: Id, request: Annotated[StepRequest, body(StepRequest)], call: Caller) -> Response:
+async def take_step(id: Id, http: Request) -> Response:
     """Get the input to apply now. The step is stored durably before it is answered.
 
     With `k`, the same request again answers the stored step. When no solver answers before the
     deadline, the step has status `fallback` and its input comes from the comparison plan.
     """
+    # As dependencies, these two would take FastAPI longer to solve than to call.
+    call, request = await Call.of(http), await _read_step(http)
     return _json((await stepping.take_step(call, id, request)).json)
 
 
