@@ -5,6 +5,7 @@ import hmac
 import ipaddress
 import socket
 from collections.abc import Mapping
+from functools import lru_cache
 from urllib.parse import urlsplit
 
 from starlette.exceptions import HTTPException
@@ -12,6 +13,7 @@ from starlette.exceptions import HTTPException
 from momp_store.settings import Settings
 
 LOCAL_OWNER = "local"  # Owns everything in a service without keys.
+_HOSTS = 16  # Host headers whose verdict is kept.
 
 
 def is_private(path: str) -> bool:
@@ -30,6 +32,7 @@ class Access:
         self._keys = [(owner, _digest(key.get_secret_value().encode())) for owner, key in settings.api_keys]
         self._exposed = exposed
         self._hosts = {*settings.allowed_hosts, *[socket.gethostname().lower()] * exposed}
+        self._is_own = lru_cache(_HOSTS)(self._names_this_machine)
 
     def owner(self, path: str, headers: Mapping[bytes, bytes]) -> str | None:
         """Whose request this is; None on a public route. Raises `HTTPException` if it must be refused."""
@@ -53,7 +56,7 @@ class Access:
             raise HTTPException(401, "send a valid API key in the header 'Authorization: Bearer KEY'")
         return owners[0]
 
-    def _is_own(self, host: str) -> bool:
+    def _names_this_machine(self, host: str) -> bool:
         try:
             name = urlsplit(f"//{host}").hostname or ""
         except ValueError:

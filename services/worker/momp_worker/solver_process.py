@@ -29,14 +29,18 @@ def serve(channel: Channel, settings: Settings, lane: Lane) -> None:
 
 def _perform(bench: Workbench, task: Task) -> Reply:
     try:
-        work = refusing_newer()(TASKS[task.name])
-        return Reply.of(partial(work, bench, task, **task.arguments))
+        return Reply.of(partial(_work, bench, task))
     except Exception as error:
         log.exception("a task failed", task=task.name, subject=task.subject)
         if isinstance(error, MemoryError) or "bad_alloc" in str(error):
             cap = f"{bench.settings.solver_memory_mb} MB, MOMP_SOLVER_MEMORY_MB"
             return Reply("lost", f"the solver process ran out of memory ({cap})")
         return Reply("lost", f"the solver process failed with {type(error).__name__}")
+
+
+def _work(bench: Workbench, task: Task) -> object:
+    with refusing_newer():
+        return TASKS[task.name](bench, task, **task.arguments)
 
 
 def _cap_memory(size: int) -> None:
