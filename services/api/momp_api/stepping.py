@@ -15,7 +15,7 @@ from momp_store.errors import Unavailable
 from momp_store.records import StoredStep
 from momp_store.sessions import Position
 from momp_worker.logs import Log
-from momp_worker.messages import SolverLost
+from momp_worker.messages import SolverLost, StepResult
 
 _FIRST_STEP_MS = 60_000
 _LONGEST_RESERVE = 0.025
@@ -53,9 +53,7 @@ async def take_step(call: Call, session_id: str, request: StepRequest) -> Stored
     raise position.refusal(k)
 
 
-async def _work_out(
-    call: Call, position: Position, request: StepRequest, measurement: str
-) -> tuple[StoredStep, str, str]:
+async def _work_out(call: Call, position: Position, request: StepRequest, measurement: str) -> StepResult:
     service, memory, deadline = call.service, position.memory, _deadline_ms(position, request) / 1000
     document, options = (
         await service.documents.get(position.problem_id),
@@ -68,7 +66,7 @@ async def _work_out(
         memory = await service.model_thread.pick(document, options, memory, pick)
     reserve = min(deadline / 10, _LONGEST_RESERVE)  # For the fallback and the commit.
     try:
-        solved: tuple[StoredStep, str, str] = await solve(
+        solved: StepResult = await solve(
             service,
             "step",
             {"memory": memory, "measurement": measurement},

@@ -1,4 +1,7 @@
-"""Messages over a socket between a child process and its supervisor."""
+"""Messages over a socket between a child process and its supervisor.
+
+A step's messages go as plain tuples: pickle takes longer to look up a class than to copy a session's memory.
+"""
 
 import asyncio
 import pickle

@@ -9,6 +9,8 @@ from momp_store.errors import NotFound, Unavailable
 
 Lane = Literal["steps", "setup", "jobs"]
 TaskName = Literal["step", "prepare", "describe", "native_code", "job"]
+# A `StoredStep`, its status, and the new memory.
+StepResult = tuple[tuple[int, str, str | None, str | None], str, str]
 
 # Each lane has its own processes, so that a step waits neither for a job nor for a new problem's checks.
 _LANES: dict[TaskName, Lane] = {

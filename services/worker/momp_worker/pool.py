@@ -130,13 +130,13 @@ class Pool:
         return _Process(await self._nursery.start(SOLVER_MODULE, self.lane))
 
     async def _supervise(self, child: Child, task: Task) -> Reply:
-        child.send(task)
+        child.send(tuple(task))
         # Other tasks begin by asking for their time, which soon shows up a frozen process.
         seconds = max(task.seconds_left, 0) + self._grace if task.name == "step" else _FIRST_WORD_SECONDS
         try:
             while True:
                 async with asyncio.timeout(seconds):
-                    reply: Reply = await child.receive()
+                    reply = Reply(*await child.receive())
                 if reply.outcome != "more_time":
                     return reply
                 seconds = reply.value

@@ -20,11 +20,15 @@ def serve(channel: Channel, settings: Settings, lane: Lane) -> None:
     logs.configure(settings.log_level)
     os.nice(0 if lane == "steps" else 5)  # Where cores are short, steps get them first.
     _cap_memory(settings.solver_memory_mb * 2**20)
-    bench = Workbench(settings, lambda seconds: channel.send(Reply("more_time", seconds)))
+
+    def answer(reply: Reply) -> None:
+        channel.send(tuple(reply))
+
+    bench = Workbench(settings, lambda seconds: answer(Reply("more_time", seconds)))
     while True:
-        task: Task = channel.receive()
+        task = Task(*channel.receive())
         logs.request_id.set(task.request_id)
-        channel.send(_perform(bench, task))
+        answer(_perform(bench, task))
 
 
 def _perform(bench: Workbench, task: Task) -> Reply:

@@ -17,7 +17,7 @@ from momp_store.leases import LeaseLost
 from momp_store.records import Assignment, StoredStep
 from momp_worker import kinds
 from momp_worker.held_job import HeldJob
-from momp_worker.messages import Task, TaskName
+from momp_worker.messages import StepResult, Task, TaskName
 from momp_worker.workbench import Workbench
 
 
@@ -43,14 +43,14 @@ def prepare(bench: Workbench, task: Task, options: str, memory: str, document: s
     Controller(problem, Options.model_validate_json(options)).prepare(bench.read_memory(memory))
 
 
-def step(bench: Workbench, task: Task, memory: str, measurement: str) -> tuple[StoredStep, str, str]:
+def step(bench: Workbench, task: Task, memory: str, measurement: str) -> StepResult:
     """The step, its status and the new memory. The API stores them, unless they come too late."""
     before = bench.read_memory(memory)
     controller = bench.stepper(task.problem_id, task.subject, before, task.expires)
     if task.seconds_left <= 0:
         raise Unavailable("the deadline passed while the solvers were being built")
     taken, after = controller.step(before, Measurement.model_validate_json(measurement), task.seconds_left)
-    return StoredStep.of(taken), taken.status, bench.write_memory(after)
+    return StoredStep.of(taken)[:], taken.status, bench.write_memory(after)  # A plain tuple: see `channel`.
 
 
 def job(bench: Workbench, task: Task, assignment: Assignment) -> str:
