@@ -38,7 +38,7 @@ def delayed_pair():
 
 
 def fill(api, sabotage):
-    """Sessions at step 5, on sensors, in a delay, in a dwell time and before a point; a run under way."""
+    """Sessions at step 5, on sensors, in a delay, a dwell time, live, forked and before a point; a run."""
     problem = api.problem(example("reactor"))
     front = api.start_front(problem_id=problem, points=3)
     point = {"rule": "point", "front_id": api.ended(front)["id"], "index": 1}
@@ -55,6 +55,10 @@ def fill(api, sabotage):
     api.run(paths["delayed"], 5)
     paths["switched"] = api.session(heater(min_on=2, min_off=3) | {"horizon": 8}, initial_state={"T": 45})
     api.run(paths["switched"], 1)
+    paths["live"] = api.session(delayed_pair(), name="pair", live=True)
+    for news in ({}, {"earlier_inputs": [{"input": {"u": 0.5}, "samples": 4}]}):
+        api.step(paths["live"], state={"x": [0, 1]}, **news)
+    paths["fork"] = f"/v1/sessions/{answer(api.post(paths['live'] + '/forks'), 201)['id']}"
     paths["picked"] = api.session(problem_id=problem, first=point)
     with sabotage("slow"):
         paths["run"] = api.start_run(ran, STEPS)

@@ -91,6 +91,14 @@ def test_a_stored_database_is_migrated_and_takes_the_next_step(dump, database_ur
             step = api.step(paths["delayed"])
             assert step["input"] == pytest.approx(fresh.input, abs=1e-7)
             assert step["next_state"] == pytest.approx(fresh.next_state, abs=1e-7)
+        assert api.read(paths["stepped"]).items() >= {"name": None, "live": False, "first_k": 0}.items()
+        if "live" in paths:
+            assert api.post(f"{paths['live']}/steps").status_code == 409
+            assert [each["id"] for each in api.everything("/v1/sessions", name="pair")] == [
+                id_of(paths["live"])
+            ]
+            assert api.step(paths["fork"])["missed"] == 4
+            assert api.read(f"{paths['fork']}/trajectory", include="time")["time"] == [6]
         if "switched" in paths:  # It has just been turned on, and is warm enough without.
             step = api.step(paths["switched"], state={"T": 58})
             assert (step["delayed"], step["input"]) == ({"on": [1, 0, 0]}, {"on": 1})
