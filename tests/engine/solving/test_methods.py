@@ -12,7 +12,6 @@ from momp_engine import Controller, Problem, parse_document
 from momp_engine.solving import plain
 from momp_engine.solving.goals import Distance, Ray, WeightedSum
 from momp_engine.solving.interface import Tangent
-from momp_engine.solving.nlp.builds import Library
 from tests.engine.support import Loop, count_solves, example, inputs_of, integrator, search_of
 
 FREE = np.full(2, np.inf)
@@ -114,16 +113,12 @@ def shared_tangent(one, other, capped, caps):
 
 
 @pytest.fixture
-def cache(monkeypatch, tmp_path, tmp_path_factory):
-    """It has no model's library. The kernel is compiled once for all tests of a process."""
+def cache(monkeypatch, tmp_path, kernel_cache):
+    """It has no model's library."""
     if shutil.which("cc") is None:
         pytest.skip("no C compiler is installed")
     monkeypatch.setenv("MOMP_NATIVE_CODE", "on")
-    monkeypatch.setenv("MOMP_CACHE_DIR", str(common := tmp_path_factory.getbasetemp() / "kernel"))
-    kernel = Library(lambda: None)
-    while kernel.poll() == "pending":
-        time.sleep(0.05)
-    shutil.copytree(common, tmp_path / "cache", ignore=shutil.ignore_patterns("*.order"))
+    shutil.copytree(kernel_cache, tmp_path / "cache", ignore=shutil.ignore_patterns("*.order"))
     monkeypatch.setenv("MOMP_CACHE_DIR", str(tmp_path / "cache"))
     return tmp_path / "cache"
 
