@@ -3,9 +3,22 @@ import os
 
 import pytest
 
+from tests.scheduling import Batches, place_of
+
 # Tests of native code switch it on themselves; elsewhere a compiler would only take the cores.
 os.environ.setdefault("MOMP_NATIVE_CODE", "off")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_xdist_make_scheduler(config, log):
+    config.option.loadscopereorder = False
+    return Batches(config, log) if config.getvalue("dist") == "loadfile" else None
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    if hasattr(config, "workerinput"):
+        items.sort(key=place_of)
 
 
 def pytest_collection_finish():

@@ -43,25 +43,25 @@ def deploy(folder, env, workers):
         yield Deployment(server, started, sabotage)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def postgresql():
     with PostgreSQL() as server:
         yield server.wait_until_up()
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def pgbouncer(postgresql):
     with PgBouncer(postgresql) as pooler:
         yield pooler.wait_until_up()
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def embedded(tmp_path_factory):
     with deploy(tmp_path_factory.mktemp("embedded"), {}, workers=0) as deployment:
         yield deployment
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def celery(tmp_path_factory, postgresql):
     folder = tmp_path_factory.mktemp("celery")
     with Redis(folder) as redis:
