@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import block_diag, null_space
+from scipy.linalg import null_space
 from scipy.optimize import Bounds, minimize
 
 from momp_engine.audit.context import Context
@@ -151,20 +152,33 @@ class Orbits:
 
     def _defects(self, flat: Array) -> Array:
         points = self._rows(flat)
-        defects = self._plant.advance(points) - np.roll(points, -1, axis=0)[:, self._plant.at.x]
+        defects = self._plant.advance(points) - np.concatenate([points[1:], points[:1]])[:, self._plant.at.x]
         return _finite((defects / self._motion).ravel(), REPELLENT)
 
     def _defect_slopes(self, flat: Array) -> Array:
         points = self._rows(flat)
-        shift = np.kron(np.roll(np.eye(len(points)), 1, axis=1), np.eye(self._plant.nx, points.shape[1]))
-        slopes = block_diag(*self._plant.advance.jacobians(points)) - shift
+        slopes = _diagonal(self._plant.advance.jacobians(points)) - _shift(self._plant.nx, *points.shape)
         return _finite(slopes / np.tile(self._motion, len(points))[:, None], 0.0)
 
     def _room(self, flat: Array) -> Array:
         return _finite(-self._plant.rows(self._rows(flat))[:, self._plant.kept].ravel(), -REPELLENT)
 
     def _room_slopes(self, flat: Array) -> Array:
-        return _finite(-block_diag(*self._plant.rows.jacobians(self._rows(flat))[:, self._plant.kept]), 0.0)
+        return _finite(-_diagonal(self._plant.rows.jacobians(self._rows(flat))[:, self._plant.kept]), 0.0)
+
+
+def _diagonal(blocks: Array) -> Array:
+    """SciPy's `block_diag`, which takes longer than the rest of an iteration."""
+    count, height, width = blocks.shape
+    matrix = np.zeros((count, height, count, width))
+    matrix[range(count), :, range(count)] = blocks
+    return matrix.reshape(count * height, count * width)
+
+
+@lru_cache(maxsize=1)
+def _shift(nx: int, period: int, width: int) -> Array:
+    """It takes a flat orbit to each sample's next state."""
+    return np.kron(np.roll(np.eye(period), 1, axis=1), np.eye(nx, width)).astype(np.float64)
 
 
 def _finite(values: Array | float, instead: float) -> Array:
