@@ -4,18 +4,20 @@ import json
 import os
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import jsonschema_rs
 import pytest
 
-from momp_api.publish import published
+from momp_api import publish
 from momp_engine.examples import example_files
 from tests.service.api import INTEGRATOR, KEYS, answer, example, id_of
 
 FOLDER = Path(__file__).parents[2] / "openapi"
 EXAMPLES = os.environ.get("FUZZ_EXAMPLES", "8")
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+published = cache(publish.published)
 
 
 def test_the_published_files_are_current():
