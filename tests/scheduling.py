@@ -14,7 +14,7 @@ APART = {
     "restarts",
     "stored_databases",
 }
-TOGETHER = ["service", "apart", "user", "dashboard"]  # The longest come first.
+TOGETHER = ["service", "apart", "user", "dashboard", "bridge"]  # The longest come first.
 
 
 def batch_of(nodeid):
