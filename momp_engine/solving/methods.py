@@ -10,7 +10,7 @@ from momp_engine.solving.interface import Method
 from momp_engine.solving.mixed.formulation import Formulation
 from momp_engine.solving.mixed.linear import Linear
 from momp_engine.solving.mixed.rounding import Rounding
-from momp_engine.solving.nlp.condensed import Condensed, conditions_of
+from momp_engine.solving.nlp.condensed import Condensed, Summed, conditions_of
 from momp_engine.solving.nlp.condensed_ipopt import CondensedIpopt
 from momp_engine.solving.nlp.corrector import Corrector
 from momp_engine.solving.nlp.functions import Nlp
@@ -42,7 +42,8 @@ class Methods:
     @classmethod
     def smooth(cls, program: Transcription, kernel: CDLL | None) -> "Methods":
         conditions = conditions_of(program)
-        corrector, nlp, work = Corrector(conditions, kernel), Nlp(program), program.work
+        summed = Summed(program, conditions.copies) if kernel and isinstance(conditions, Condensed) else None
+        corrector, nlp, work = Corrector(summed or conditions, kernel), Nlp(program), program.work
         # fatrop is the quicker one, but it can hang.
         robust: list[Method] = [Fatrop(nlp, corrector)] * sandbox.AVAILABLE + [Ipopt(nlp, corrector)]
         if isinstance(conditions, Condensed) and conditions.work < work:

@@ -16,6 +16,7 @@ from momp_engine.solving.nlp.conditions import Conditions
 from momp_engine.solving.nlp.pattern import Pattern
 from momp_engine.solving.nlp.stage import Stages
 from momp_engine.solving.nlp.transcription import Transcription
+from momp_engine.solving.nlp.tree import assembly_tree
 
 # A stage costs the cube of its unknowns. Sparse factors cost this many times more, for those that remain.
 SPARSE_COST = 30
@@ -45,23 +46,25 @@ def find_copies(stages: Stages) -> dict[int, int]:
 class Condensed(Conditions):
     """The transcription's y is `gains * y[sources]`, where a gain is a ratio of scales.
 
-    A dropped row has the gain 0: it is linear, so nothing depends on its multiplier.
+    What is dropped has the gain 0: it enters linearly, and cancels in what remains.
     """
 
     def __init__(self, program: Transcription, copies: dict[int, int]) -> None:
         super().__init__(program)
+        self.copies = copies
         self.stride = program.stride - 2 * len(copies)  # The unknowns that remain of a stage.
-        self._origins, self._dropped = _trace(program, copies)
+        self._origins, self._dropped = self._trace()
         own = (self._origins == np.arange(program.size)) & ~self._dropped
         self.size, (rows, columns) = int(own.sum()), program.all_places
         # The stages' entries that remain, and the links.
-        self.terms, linked = np.flatnonzero(~self._dropped[rows]), own[program.links[0]]
+        self.terms = np.flatnonzero(~self._dropped[rows] & ~self._dropped[columns])
+        linked = own[program.links[0]]
         self._term_places = rows[self.terms], columns[self.terms]
         links = program.links[0][linked], program.links[1][linked]
 
         sources = np.maximum(np.cumsum(own) - 1, 0)[self._origins]
         elements = sources[np.hstack([self._term_places, links])]
-        order, self.fill = Pattern(self.size, *elements).ordering()
+        order, self.fill = self._ordering(Pattern(self.size, *elements), sources[np.array(links)])
         self.pattern, self.sources = Pattern(self.size, *order[elements]), order[sources]
         self.kept = np.flatnonzero(own)[np.argsort(order)]  # Each unknown's place in the transcription.
         self.is_row, self.moving = program.is_row[self.kept], self.moving[self.kept]
@@ -124,12 +127,35 @@ class Condensed(Conditions):
 
         return run, entries
 
+    def _trace(self) -> tuple[Indices, Mask]:
+        """For each place in y, the one that it goes back to, or itself; and whether it is dropped."""
+        program = self.program
+        origins, dropped = np.arange(program.size), np.zeros(program.size, dtype=bool)
+        places, repeated = np.array(list(self.copies.items())).T
+        for start in range(0, program.last, program.stride):
+            origins[start + program.stride + places] = origins[start + repeated]
+            dropped[start + program.stages.width + places] = True
+        return origins, dropped
 
-def _trace(program: Transcription, copies: dict[int, int]) -> tuple[Indices, Mask]:
-    """For each place in y, the variable that it goes back to, or itself; and whether it is a copy's row."""
-    origins, dropped = np.arange(program.size), np.zeros(program.size, dtype=bool)
-    places, repeated = np.array(list(copies.items())).T
-    for start in range(0, program.last, program.stride):
-        origins[start + program.stride + places] = origins[start + repeated]
-        dropped[start + program.stages.width + places] = True
-    return origins, dropped
+    def _ordering(self, pattern: Pattern, links: Indices) -> tuple[Indices, int]:
+        """New places for the unknowns, and about the entries of their factors."""
+        return pattern.ordering()
+
+
+class Summed(Condensed):
+    """Without the running sums too, for the multifrontal method: a quantity's links add up to one dense row.
+
+    A running sum ties each input to the stage where it is chosen, besides those where it acts, and so the
+    factors fill in. A dense row only adds a slot to each front. SuperLU cannot keep such a row for the end.
+    """
+
+    def _trace(self) -> tuple[Indices, Mask]:
+        (origins, dropped), stages = super()._trace(), self.program.stages
+        read_by_tails = [] if stages.gamma is None else [stages.gamma.objective]
+        sums = np.delete(self.program.carried[:-1, stages.sums], read_by_tails, axis=1)
+        origins[sums + stages.width], dropped[sums] = sums[-1] + stages.width, True
+        return origins, dropped
+
+    def _ordering(self, pattern: Pattern, links: Indices) -> tuple[Indices, int]:
+        order, self.tree = assembly_tree(pattern, *links)
+        return order, int(self.tree.sizes @ (self.tree.sizes + self.tree.borders))

@@ -19,7 +19,7 @@ class Conditions:
 
     def __init__(self, program: Transcription) -> None:
         self.program, self.size, self.is_row = program, program.size, program.is_row
-        self.lower, self.upper = program.lower, program.upper
+        self.stride, self.lower, self.upper = program.stride, program.lower, program.upper
         self.places, self.links = program.all_places, program.links
         # The variables that measure a step: all but the running sums and a ray's height, which follow.
         self.moving = ~program.is_row

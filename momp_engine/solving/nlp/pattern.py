@@ -35,11 +35,15 @@ class Pattern:
 
         Whatever the pivots, the factors of K fit into those of KᵀK (George and Ng), and so does H + ρAᵀA.
         """
-        square = self.matrix() @ self.matrix()
-        # In a matrix with these signs no element cancels, and with so weak a diagonal none underflows.
-        regular = diags_array(square.sum(axis=0) + 1e-6, format="csc") - square
-        factors = splu(regular, "MMD_AT_PLUS_A", **THIN, **ON_DIAGONAL)
-        return factors.perm_c.astype(np.intp), factors.nnz
+        return minimum_degree(self.matrix() @ self.matrix())
 
     def _key(self, rows: Indices, columns: Indices) -> Indices:
         return np.stack([columns * self.size + rows, rows * self.size + columns])
+
+
+def minimum_degree(matrix: Any) -> tuple[Indices, int]:
+    """New places for the unknowns of a symmetric matrix with positive entries, and its factors' entries."""
+    # In a matrix with these signs no element cancels, and with so weak a diagonal none underflows.
+    regular = diags_array(matrix.sum(axis=0) + 1e-6, format="csc") - matrix
+    factors = splu(regular, "MMD_AT_PLUS_A", **THIN, **ON_DIAGONAL)
+    return factors.perm_c.astype(np.intp), factors.nnz

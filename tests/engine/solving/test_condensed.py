@@ -5,11 +5,14 @@ import math
 import numpy as np
 import pytest
 
-from momp_engine import Problem, parse_document
+from momp_engine import FrontOptions, Problem, parse_document
+from momp_engine.control.observation import front_instance
 from momp_engine.solving.goals import WeightedSum
 from momp_engine.solving.nlp import condensed
+from momp_engine.solving.nlp.corrector import Corrector
+from momp_engine.solving.problem import Variant
 from tests.engine.solving.test_methods import cache, settled, shared_tangent  # noqa: F401
-from tests.engine.support import IDEAL, Loop, count_solves, example, search_of
+from tests.engine.support import IDEAL, Loop, count_solves, example, integrator, search_of
 
 FREE = np.full(2, np.inf)
 
@@ -70,6 +73,33 @@ def test_it_agrees_with_the_band_and_with_plain_ipopt(monkeypatch, terminal):
     monkeypatch.setattr(ours.methods.local, "polish", lambda *_: None)
     rough = ours.attempt(goal, ours.seeded(0), ours.methods.robust[0])
     assert rough.plan.inputs == pytest.approx(expected.plan.inputs, abs=1e-4)
+
+
+@pytest.mark.parametrize("tails", [False, True])
+def test_summing_the_links_changes_no_solution(tails):
+    """An envelope on the tails reads one running sum, which must stay."""
+    problem = Problem(parse_document(delayed("none", horizon=14)))
+    variant = Variant(tails=problem.gamma("30*r^2") if tails else None)
+    search = problem.search(front_instance(problem, FrontOptions())[0], variant=variant)
+    goal, program = WeightedSum(np.array([1, 0.1]), FREE), search.methods.program
+    start = search.descend(WeightedSum(np.array([1, 0.3]), FREE)).iterate
+    summed = condensed.Summed(program, condensed.find_copies(program.stages))
+    assert np.isin(program.carried[1, program.stages.sums], summed.kept).tolist() == [tails, False]
+    found, expected = (
+        method.solve(search.instance, goal, start, math.inf)
+        for method in (Corrector(summed, None), search.methods.local)
+    )
+    assert found.plan.inputs == pytest.approx(expected.plan.inputs, abs=1e-9)
+    assert found.weights == pytest.approx(expected.weights)
+
+
+def test_the_fronts_of_an_input_with_one_delay_do_not_grow_with_it():
+    def widest(samples):
+        document = integrator("x^2", "u^2", dynamics={"next": {"x": f"0.9*x + delay(u, {samples})"}})
+        program = Problem(parse_document(document | {"terminal": "none"})).methods(3 * samples).program
+        return condensed.Summed(program, condensed.find_copies(program.stages)).tree.borders.max()
+
+    assert widest(40) <= widest(10)
 
 
 def test_a_noisy_loop_is_the_same_and_needs_only_newton(monkeypatch):

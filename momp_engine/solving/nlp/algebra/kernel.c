@@ -19,7 +19,8 @@ typedef struct {
   double *step, *seen;
   int8_t *known; /* Held variables and idle rows. */
   Figures *figures;
-  void *sparse, *riccati; /* One of them. */
+  void *factors;
+  void *tree, *riccati; /* One of them. */
 } System;
 
 static inline double greater(double a, double b) { return a > b ? a : b; }
@@ -28,56 +29,29 @@ static inline double lesser(double a, double b) { return a < b ? a : b; }
 
 static inline double shift_of(const System *s, Int i) { return s->is_row[i] ? s->row_shift : s->proximal[i] + s->damping * s->moving[i] - s->margin; }
 
+#include "front.c"
+#include "multifrontal.c"
 #include "riccati.c"
-#include "sparse.c"
 
 static inline int is_held(const System *s, Int i) { return (s->sides[i] != 0) | (s->lower[i] == s->upper[i]); }
 
 static inline double bound_of(const System *s, Int i) { return s->sides[i] > 0 ? s->upper[i] : s->lower[i]; }
-
-static int factorise_sparse(const System *s, Sparse *factors) {
-  sparse_begin(factors);
-  for (Int j = 0; j < s->size; j++) {
-    sparse_add(factors, j, j, s->known[j] ? 1 : shift_of(s, j));
-    for (Int e = s->starts[j]; e < s->starts[j + 1] && !s->known[j]; e++)
-      if (!s->known[s->neighbours[e]]) sparse_add(factors, s->neighbours[e], j, s->entries[s->entry_of[e]]);
-    if (!sparse_eliminate(factors, j, 0)) return 0;
-  }
-  return 1;
-}
-
-static int sparse_is_convex(const System *s, Sparse *factors) {
-  double penalty = -1 / s->row_shift;
-  sparse_begin(factors);
-  for (Int j = 0; j < s->size; j++) {
-    sparse_add(factors, j, j, s->is_row[j] || is_held(s, j) ? 1 : shift_of(s, j));
-    for (Int e = s->starts[j]; e < s->starts[j + 1] && !s->is_row[j] && !is_held(s, j); e++) {
-      Int i = s->neighbours[e];
-      double entry = s->entries[s->entry_of[e]];
-      if (!s->is_row[i] && !is_held(s, i)) sparse_add(factors, i, j, entry);
-      for (Int f = s->starts[i]; f < s->starts[i + 1] && s->is_row[i] && is_held(s, i); f++)
-        if (!is_held(s, s->neighbours[f])) sparse_add(factors, s->neighbours[f], j, penalty * entry * s->entries[s->entry_of[f]]);
-    }
-    if (!sparse_eliminate(factors, j, 1)) return 0;
-  }
-  return 1;
-}
 
 int factorise(System *s) {
   for (Int i = 0; i < s->size; i++) {
     if (s->sides[i] && (isinf(bound_of(s, i)) || s->lower[i] == s->upper[i])) s->sides[i] = 0;
     s->known[i] = is_held(s, i) != s->is_row[i];
   }
-  if (s->sparse) return factorise_sparse(s, s->sparse);
-  Riccati *r = s->riccati;
-  if (!riccati_factorise(s, r)) return 0;
-  s->figures->least_pivot = r->least;
+  Factors *f = s->factors;
+  f->pivot_count = f->block_count = f->surplus = 0, f->least = INFINITY;
+  /* In a tree's order a tie may leave no small pivot, so there `least_pivot` stays 0. */
+  if (s->tree) return tree_factorise(s, f, s->tree);
+  if (!riccati_factorise(s, f, s->riccati)) return 0;
+  s->figures->least_pivot = f->least;
   return 1;
 }
 
-int is_convex(System *s) {
-  return s->sparse ? sparse_is_convex(s, s->sparse) : factorise(s) && ((Riccati *)s->riccati)->surplus == 0;
-}
+int is_convex(System *s) { return factorise(s) && ((Factors *)s->factors)->surplus == 0; }
 
 void solve(const System *s) {
   double *restrict step = s->step, sum = 0;
@@ -88,8 +62,8 @@ void solve(const System *s) {
   for (Int j = 0; j < s->size; j++)
     for (Int e = s->starts[j]; s->known[j] && step[j] != 0 && e < s->starts[j + 1]; e++)
       if (!s->known[s->neighbours[e]]) step[s->neighbours[e]] -= s->entries[s->entry_of[e]] * step[j];
-  if (s->sparse) sparse_solve(s->sparse, step);
-  else riccati_solve(s->riccati, step);
+  if (s->tree) tree_solve(s->factors, s->tree, step);
+  else riccati_solve(s->factors, s->riccati, step);
 
   Figures f = {.weakest = INFINITY, .least_pivot = s->figures->least_pivot};
   for (Int i = 0; i < s->size; i++) {

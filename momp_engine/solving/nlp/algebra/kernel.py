@@ -11,12 +11,15 @@ from numpy.typing import NDArray
 
 from momp_engine.numerics import Array, Indices
 from momp_engine.solving.nlp.algebra.system import System
-from momp_engine.solving.nlp.condensed import Condensed
+from momp_engine.solving.nlp.condensed import Summed
 from momp_engine.solving.nlp.transcription import Transcription
+from momp_engine.solving.nlp.tree import Tree
 
 NULL = ctypes.c_void_p()
 COSTLY = 50  # Unknowns in a stage.
-LANES, PANEL = 4, 8  # As in riccati.c and sparse.c.
+LANES = 4  # As in front.c.
+REPEATED = 8  # Rows that a front has room for, before it takes their tiny pivots.
+CACHE_LINE = 8  # Numbers.
 
 
 class Kernel:
@@ -25,7 +28,7 @@ class Kernel:
         self._factorise, self._solve, self._is_convex = library.factorise, library.solve, library.is_convex
         self._fields = _system(system, self._figures)  # They own the arrays that the struct points at.
         self._pointer = _as_c(self._fields)
-        self.is_costly = system.conditions.program.stride > COSTLY
+        self.is_costly = system.conditions.stride > COSTLY
         self._struct = self._pointer.contents
 
     def factorise(self, damping: float, row_shift: float) -> bool:
@@ -83,21 +86,34 @@ def _system(system: System, figures: Array) -> dict[str, Any]:
         "seen": system.seen,
         "known": np.zeros(n, dtype=np.int8),
         "figures": figures,
-        "sparse": _sparse(conditions) if isinstance(conditions, Condensed) else NULL,
-        "riccati": NULL if isinstance(conditions, Condensed) else _riccati(conditions.program),
+    } | (_multifrontal(conditions.tree) if isinstance(conditions, Summed) else _riccati(conditions.program))
+
+
+def _factors(fronts: int, unknowns: int, slots: int, entries: int) -> dict[str, Any]:
+    """It has room for the worst case, but pages that are never written take no memory."""
+    return {
+        "fronts": np.zeros(5 * fronts, dtype=np.int64),
+        "pivots": np.zeros(7 * unknowns, dtype=np.int64),
+        "waiting": np.zeros(slots, dtype=np.int64),
+        "places": np.zeros((entries + 2 * slots) // LANES, dtype=np.int64),
+        "blocks": _aligned(entries + 2 * slots),
+        "matrix": _aligned(slots**2),
+        "vector": _aligned(slots),
+        "pivot_count": 0,
+        "block_count": 0,
+        "surplus": 0,
+        "least": 0.0,
     }
 
 
 def _riccati(program: Transcription) -> dict[str, Any]:
-    """It has room for the worst case, but pages that are never written take no memory."""
     stages, count, carried = program.stages, program.horizon + 1, program.stages.carried
     stage, last = _shape(program, last=False), _shape(program, last=True)
     jacobian: ca.Sparsity = program.stage_derivatives.jacobian
     starts, links = np.array(jacobian.colind()), np.append(0, np.cumsum(np.less(jacobian.row(), carried)))
     delayed = 2 * carried
     slots, passed = _padded(max(stage["size"], last["size"]) + delayed), _padded(carried + delayed)
-    blocks = (program.size + 2) * slots // LANES
-    return {
+    riccati = {
         "horizon": program.horizon,
         "carried": carried,
         "most_delayed": delayed,
@@ -107,25 +123,16 @@ def _riccati(program: Transcription) -> dict[str, Any]:
         "last": last,
         "link_starts": _integers(starts[:-1]),
         "link_ends": _integers(starts[:-1] + np.diff(links[starts])),
-        "fronts": np.zeros(5 * count, dtype=np.int64),
-        "pivots": np.zeros(7 * program.size, dtype=np.int64),
         "unknowns": np.zeros(count * slots, dtype=np.int64),
         "slots": np.zeros(slots, dtype=np.int64),
-        "waiting": np.zeros(slots, dtype=np.int64),
-        "places": np.zeros(blocks, dtype=np.int64),
-        "blocks": _aligned(blocks * LANES),
         "costs": _aligned(count * passed**2),
         "slopes": _aligned(count * stages.width * _padded(carried)),
-        "matrix": _aligned(slots**2),
         "product": _aligned(stages.width * passed),
         "transposed": _aligned(carried * _padded(stages.width)),
-        "vector": _aligned(slots),
         "ahead": _aligned(passed),
-        "pivot_count": 0,
-        "block_count": 0,
-        "surplus": 0,
-        "least": 0.0,
     }
+    factors = _factors(count, program.size, slots, program.size * slots)
+    return {"factors": factors, "tree": NULL, "riccati": riccati}
 
 
 def _shape(program: Transcription, *, last: bool) -> dict[str, Any]:
@@ -142,27 +149,28 @@ def _shape(program: Transcription, *, last: bool) -> dict[str, Any]:
     }
 
 
-def _sparse(conditions: Condensed) -> dict[str, Any]:
-    n, capacity = conditions.size, conditions.fill + conditions.size
-    return {
-        "size": n,
-        "capacity": capacity,
-        "candidate_count": 0,
-        "applied_count": 0,
-        "upper": np.zeros(n + 1, dtype=np.int64),
-        "lower": np.zeros(n, dtype=np.int64),
-        "indices": np.zeros(capacity, dtype=np.int64),
-        "pivots": np.zeros(n, dtype=np.int64),
-        "ranks": np.zeros(n, dtype=np.int64),
-        "candidates": np.zeros(n, dtype=np.int64),
-        "applied": np.zeros(n, dtype=np.int64),
-        "pending": np.zeros(n // 64 + 1, dtype=np.uint64),
-        "values": np.zeros(capacity),
-        "inverses": np.zeros(n),
-        "column": np.zeros(n),
-        "panel": _aligned(n * PANEL),
-        "touched": np.zeros(n, dtype=np.int8),
+def _multifrontal(tree: Tree) -> dict[str, Any]:
+    sizes, parents, borders = tree
+    count, n = sizes.size, int(sizes.sum())
+    # Where more rows are delayed than the border has unknowns, some repeat the others.
+    rooms = np.minimum(borders + REPEATED * (borders > 0), np.cumsum(sizes))
+    waiting = np.minimum(sizes + np.bincount(parents, rooms).astype(np.intp)[:-1], np.cumsum(sizes))
+    passed = rooms + borders
+    slots = waiting + borders + LANES
+    fields = {
+        "count": count,
+        "members": _integers(np.append(0, np.cumsum(sizes))),
+        "parents": _integers(parents),
+        "rooms": _integers(rooms),
+        "starts": np.zeros(count + 1, dtype=np.int64),
+        "unknowns": np.zeros(slots.sum(), dtype=np.int64),
+        "slots": np.full(n, -1, dtype=np.int64),
+        "updates": np.zeros(4 * (count + 1), dtype=np.int64),
+        "passed": np.zeros(passed.sum(), dtype=np.int64),
+        "triangles": np.zeros(passed @ (passed + 1) // 2),
     }
+    factors = _factors(count, n, int(slots.max()), int(waiting @ slots))
+    return {"factors": factors, "tree": fields, "riccati": NULL}
 
 
 def _integers(indices: Indices) -> NDArray[np.int64]:
@@ -175,5 +183,5 @@ def _padded(count: int) -> int:
 
 def _aligned(size: int) -> Array:
     """Zeros that begin a cache line, so that no block straddles two."""
-    room = np.zeros(size + PANEL)
-    return room[-room.ctypes.data // room.itemsize % PANEL :][:size]
+    room = np.zeros(size + CACHE_LINE)
+    return room[-room.ctypes.data // room.itemsize % CACHE_LINE :][:size]

@@ -1,4 +1,4 @@
-"""A sparse symmetric matrix with the methods of `Band`. sparse.c stands in for SuperLU in compiled code."""
+"""A sparse symmetric matrix with the methods of `Band`, factorised by SuperLU."""
 
 from typing import Any
 
