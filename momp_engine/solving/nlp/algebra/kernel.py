@@ -153,10 +153,16 @@ def _multifrontal(tree: Tree) -> dict[str, Any]:
     sizes, parents, borders = tree
     count, n = sizes.size, int(sizes.sum())
     # Where more rows are delayed than the border has unknowns, some repeat the others.
-    rooms = np.minimum(borders + REPEATED * (borders > 0), np.cumsum(sizes))
-    waiting = np.minimum(sizes + np.bincount(parents, rooms).astype(np.intp)[:-1], np.cumsum(sizes))
-    passed = rooms + borders
-    slots = waiting + borders + LANES
+    waiting, rooms = np.append(sizes, 0), borders + REPEATED * (borders > 0)
+    stacked = np.zeros(count + 1, dtype=np.intp)  # The children's updates.
+    depth = deepest = 0
+    for k, parent in enumerate(parents):
+        rooms[k] = min(rooms[k], waiting[k])
+        waiting[parent] += rooms[k]
+        passed = rooms[k] + borders[k]
+        stacked[parent] += (update := passed * (passed + 1) // 2)
+        deepest = max(deepest, depth := depth + update - stacked[k])
+    slots = waiting[:-1] + borders + LANES
     fields = {
         "count": count,
         "members": _integers(np.append(0, np.cumsum(sizes))),
@@ -166,10 +172,11 @@ def _multifrontal(tree: Tree) -> dict[str, Any]:
         "unknowns": np.zeros(slots.sum(), dtype=np.int64),
         "slots": np.full(n, -1, dtype=np.int64),
         "updates": np.zeros(4 * (count + 1), dtype=np.int64),
-        "passed": np.zeros(passed.sum(), dtype=np.int64),
-        "triangles": np.zeros(passed @ (passed + 1) // 2),
+        "passed": np.zeros((rooms + borders).sum(), dtype=np.int64),
+        "triangles": np.zeros(deepest),
     }
-    factors = _factors(count, n, int(slots.max()), int(waiting @ slots))
+    widest = int(slots.max())
+    factors = _factors(count, n, widest, min(int(waiting[:-1] @ slots), n * widest))
     return {"factors": factors, "tree": fields, "riccati": NULL}
 
 
