@@ -82,7 +82,7 @@ static inline void push_update(Factors *f, const Tree *t, Int k, Update *update)
   update[1] = (Update){.unknowns = update->unknowns + size, .triangle = entry};
 }
 
-__attribute__((flatten)) static int tree_factorise(const System *s, Factors *f, Tree *t) {
+__attribute__((flatten, noinline)) static int tree_factorise(const System *s, Factors *restrict f, Tree *t) {
   Update *top = t->updates;
   *top = (Update){.unknowns = t->passed, .triangle = t->triangles};
   for (Int k = 0; k < t->count; k++) {
@@ -95,7 +95,7 @@ __attribute__((flatten)) static int tree_factorise(const System *s, Factors *f, 
   return 1;
 }
 
-__attribute__((flatten)) static void tree_solve(Factors *f, const Tree *t, double *x) {
+__attribute__((flatten, noinline)) static void tree_solve(Factors *restrict f, const Tree *t, double *x) {
   for (Int turn = 0; turn < 2 * t->count; turn++) { /* Up the tree, and down again. */
     Int k = turn < t->count ? turn : 2 * t->count - 1 - turn;
     const Front *front = f->fronts + k;

@@ -109,7 +109,7 @@ static inline void hand_back(Factors *f, Riccati *r, Int k) {
   }
 }
 
-__attribute__((flatten)) static int riccati_factorise(const System *s, Factors *f, Riccati *r) {
+__attribute__((flatten, noinline)) static int riccati_factorise(const System *s, Factors *restrict f, Riccati *r) {
   for (Int k = r->horizon; k >= 0; k--) {
     Int count = assemble(s, f, r, k);
     if (!reduce(s, f, f->fronts + k, unknowns_of(r, k), count, k ? r->most_delayed : 0)) return 0;
@@ -170,7 +170,7 @@ static inline void sweep_forward(Factors *f, Riccati *r, Int k, double *x) {
     if (next[i] >= 0) links[i] = x[next[i]] - pull[i], x[next[i]] = r->ahead[i];
 }
 
-__attribute__((flatten)) static void riccati_solve(Factors *f, Riccati *r, double *x) {
+__attribute__((flatten, noinline)) static void riccati_solve(Factors *restrict f, Riccati *r, double *x) {
   for (Int k = r->horizon; k >= 0; k--) sweep_back(f, r, k, x);
   for (Int k = 0; k <= r->horizon; k++) sweep_forward(f, r, k, x);
 }
