@@ -76,3 +76,5 @@ class Trajectory(Result):
     biases: Columns | None = _included("What the estimator adds to an equation or to a measured definition.")
     plant: Columns | None = _included("A run's true states, else null. Without sensors: `states`.")
     plant_definitions: Columns | None = _included("The measured definitions' true values in a run, or null.")
+    equilibrium_definitions: Columns | None = _included("The pinned definitions at `equilibrium`, or null.")
+    constraints: Columns | None = _included("By how much each is broken; below 0, the room that is left.")

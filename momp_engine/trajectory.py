@@ -2,18 +2,21 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache, partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from momp_engine.document import Document
+from momp_engine.document import Constraint, Document
 from momp_engine.document.flat import TIME
 from momp_engine.errors import Fault
+from momp_engine.expressions import parse_inequality
 from momp_engine.results import COLUMN_GROUPS
 from momp_engine.validation.wording import Vocabulary, quoted, refuse
 
 if TYPE_CHECKING:
+    import casadi as ca
+
     from momp_engine.model import Model
 
 Record = Mapping[str, Any]  # A `Step` as JSON. Those of older versions lack the newer fields.
@@ -32,6 +35,8 @@ INCLUDABLE = (
     "biases",
     "plant",
     "plant_definitions",
+    "equilibrium_definitions",
+    "constraints",
 )
 _TURN_SECONDS = 0.002  # How long the model is kept from others: little beside a fallback's 25 ms.
 
@@ -78,6 +83,18 @@ def _time(document: Document, record: Record) -> float:
     return float((record["k"] + record.get("missed", 0)) * document.dynamics.sample)
 
 
+def _constraints(document: Document) -> dict[str, Constraint]:
+    """One that is written twice is there once."""
+    return {constraint.label: constraint for constraint in document.constraint_list}
+
+
+def _constraint_names(document: Document) -> Iterator[str]:
+    """As a step's `violations` have them."""
+    for label, constraint in _constraints(document).items():
+        size = math.prod(document.flat.shape(parse_inequality(constraint.expression, document.flat.tables)))
+        yield from (f"{label} [{index}]" if size > 1 else label for index in range(size))
+
+
 def _names(document: Document, group: str) -> tuple[str, ...]:
     names: dict[str, Iterable[str]] = {
         "states": document.flat.states,
@@ -91,6 +108,8 @@ def _names(document: Document, group: str) -> tuple[str, ...]:
         "biases": document.flat.biased,
         "plant": document.flat.states,
         "plant_definitions": (name for name in document.flat.sensors if name in document.flat.definitions),
+        "equilibrium_definitions": (n for n in document.flat.equilibrium if n in document.flat.definitions),
+        "constraints": _constraint_names(document),
     }
     return tuple(names.get(group, document.objective_names))
 
@@ -100,8 +119,11 @@ def _rows(document: Document, records: Sequence[Record], group: str, execute: Ex
     match group:
         case "parameters":
             return [document.parameters | _overrides(record) for record in records]
-        case "definitions":
-            return _definitions(document, records, tuple(document.flat.definitions), execute)
+        case "definitions" | "equilibrium_definitions" | "constraints":
+            rows: list[Row] = []
+            while len(rows) < len(records):
+                rows += execute(partial(_turn, document, group, records, len(rows)))
+            return rows
         case "plant_definitions":
             return [record.get("plant") or {} for record in records]
         case "std" | "biases":
@@ -119,58 +141,71 @@ def _estimated(record: Record, field: str) -> Any:
     return (record.get("estimate") or {}).get(field, {})
 
 
-def _overrides(record: Record) -> dict[str, float]:
-    given = {name: v[0] if isinstance(v, list) else v for name, v in record["parameters"].items()}
+def _overrides(record: Record, stage: int = 0) -> dict[str, float]:
+    given = {name: v[stage] if isinstance(v, list) else v for name, v in record["parameters"].items()}
     return given | dict(_estimated(record, "parameters"))
 
 
-def _definitions(
-    document: Document, records: Sequence[Record], names: tuple[str, ...], execute: Executor
-) -> list[Row]:
-    rows: list[Row] = []
-    while len(rows) < len(records):
-        rows += execute(partial(_turn, document, names, records, len(rows)))
-    return rows
-
-
-def _turn(document: Document, names: tuple[str, ...], records: Sequence[Record], start: int) -> list[Row]:
-    """The definitions at as many steps from `start` on as fit into one turn, and at least at one."""
+def _turn(document: Document, group: str, records: Sequence[Record], start: int) -> list[Row]:
+    """A group's values at as many steps from `start` on as fit into one turn, and at least at one."""
     from momp_engine.numerics import ENGINE_LOCK
     from momp_engine.problem import load_problem
 
     with ENGINE_LOCK:
-        evaluate, end = _evaluator(load_problem(document).model, names), time.monotonic() + _TURN_SECONDS
+        evaluate, end = _evaluator(load_problem(document).model, group), time.monotonic() + _TURN_SECONDS
         rows = [evaluate(records[start])]
         while start + len(rows) < len(records) and time.monotonic() < end:
             rows.append(evaluate(records[start + len(rows)]))
     return rows
 
 
-@lru_cache(32)
-def _evaluator(model: "Model", names: tuple[str, ...]) -> Callable[[Record], Row]:
+def _expressions(model: "Model", group: str) -> "ca.SX":
     import casadi as ca
 
-    from momp_engine.numerics import Buffered, column
+    from momp_engine.numerics import column
 
-    definitions = column([model.symbols.element(name) for name in names])
-    function = Buffered(ca.Function("definitions", [*model.stage], [definitions]))
+    document, elements = model.document, []
+    if group == "constraints":
+        for constraint in _constraints(document).values():
+            expression = parse_inequality(constraint.expression, document.flat.tables)
+            excess = model.symbols.express(expression)
+            elements += (ca.fabs(excess) if expression.is_equation else excess).nonzeros()
+        return column(elements)
+    elements = [model.symbols.element(name) for name in _names(document, group)]
+    if group == "definitions":
+        return column(elements)
+    if document.flat.uses_time:  # The equilibrium is that of stage N, whose time a step does not store.
+        clock = model.p[model.parameters.index(TIME)]
+        elements = [ca.SX(math.nan) if ca.depends_on(each, clock) else each for each in elements]
+    return ca.substitute(column(elements), ca.vertcat(model.x, model.u), model.e)
+
+
+@lru_cache(32)
+def _evaluator(model: "Model", group: str) -> Callable[[Record], Row]:
+    import casadi as ca
+
+    from momp_engine.numerics import Buffered
+
+    names, expressions = _names(model.document, group), _expressions(model, group)
+    function = Buffered(ca.Function(group, [*model.stage], [expressions]))
     # A NaN for the equilibrium would not do: `min` and `if_else` swallow it.
-    aimed = ca.which_depends(definitions, model.e, 1, True) if names else []
+    aimed = ca.which_depends(expressions, model.e, 1, True)
+    stage = -1 if group == "equilibrium_definitions" else 0
     places = {name: place for place, name in enumerate(model.parameters)}
     places |= {name: model.place_of_bias(name) for name in model.biases}
-    variables = model.states + model.inputs
+    variables = [model.at.declared_names[source] for source in model.at.sources]
 
     def evaluate(record: Record) -> Row:
         x, u, p, e = function.inputs
         x[model.at.states] = [record["state"][name] for name in model.states]
         x[:] = model.at.recalling(x, record["previous_input"], record.get("delayed", {}))
         u[:], p[:] = [record["input"][name] for name in model.inputs], model.defaults
-        for name, value in (_overrides(record) | _estimated(record, "biases")).items():
+        for name, value in (_overrides(record, stage) | _estimated(record, "biases")).items():
             p[places[name]] = value
         if model.document.flat.uses_time:
             p[places[TIME]] = _time(model.document, record)
         if steady := record.get("equilibrium"):
-            e[model.at.declared] = [steady[name] for name in variables]
+            e[:] = [steady[name] for name in variables]
         function.run()
         return {
             name: value

@@ -58,8 +58,8 @@ def best_steady_state(context: Context) -> Verdict:
         )
         return fails(_comparison(context, best), advice, best.counterexample(context))
     return falling_cost(context) or holds(
-        f"A search from several starts found no steady state where {context.objective} is below "
-        f"{context.cost(0.0):.6g}"
+        f"A search from several starts found no steady state where {context.objective} is lower than at "
+        "the equilibrium"
     )
 
 

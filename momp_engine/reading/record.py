@@ -18,7 +18,7 @@ from momp_engine.validation.wording import Vocabulary, listed, quoted
 _GROUPS = (
     *COLUMN_GROUPS,
     *("parameters", "definitions", "equilibrium", "plant", "plant_definitions"),
-    *("measurements", "rejected", "std", "biases"),
+    *("measurements", "rejected", "std", "biases", "equilibrium_definitions", "constraints"),
 )
 _BESIDE_GROUPS = ("k", "time", "status", "guarantee")
 

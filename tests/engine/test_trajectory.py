@@ -70,6 +70,28 @@ def test_the_estimate_enters_the_definitions_but_not_the_plants():
     assert width(MEASURED, INCLUDABLE) == 1 + sum(len(table[group]) for group in INCLUDABLE[1:])
 
 
+def test_constraints_give_their_excess_element_by_element():
+    limits = ["x + u <= gain", "x + u <= gain", {"name": "ends", "expression": "[x, move] >= 1"}, "u == load"]
+    document = parse_document(TANK | {"constraints": limits})
+    steps = [record(0, 4, 0, parameters={"gain": [3, 9]}), record(1, 0, 2)]
+    assert columns(document, steps, "constraints")["constraints"] == {
+        "x + u <= gain": [1, 0],
+        "ends [0]": [-3, 1],
+        "ends [1]": [1.25, -0.75],
+        "u == load": [0.5, 1.5],
+    }
+    assert width(document, "constraints") == 4
+
+
+def test_a_pinned_definition_is_taken_at_each_steps_equilibrium_and_last_parameters():
+    definitions = TANK["definitions"] | {"clocked": "u + time"}
+    pins = {"mass": "6*gain", "clocked": 1}
+    document = parse_document(TANK | {"definitions": definitions, "equilibrium": pins})
+    steps = [record(0, 9, 0, parameters={"gain": [2, 5]}, equilibrium={"x": 2, "u": 0}), record(1, 9, 0)]
+    table = columns(document, steps, "equilibrium_definitions")
+    assert table["equilibrium_definitions"] == {"mass": [30, None], "clocked": [None, None]}
+
+
 def test_a_long_trajectory_takes_the_model_in_many_turns():
     turns, count = [], 5000
     steps = [record(k, k, 0) for k in range(count)]

@@ -30,6 +30,26 @@ def test_the_steps_of_runs_and_predictions_are_simulated(local_api, document):
     assert [step["source"] for step in local_api.everything(f"{session}/steps")] == ["simulated"] * 3
 
 
+def test_live_sessions_are_listed_apart(api):
+    problem = api.problem(INTEGRATOR)
+    sessions = {live: id_of(api.session(problem_id=problem, live=live)) for live in (True, False)}
+    for live, session in sessions.items():
+        assert [each["id"] for each in api.everything("/v1/sessions", problem_id=problem, live=live)] == [
+            session
+        ]
+
+
+def test_a_run_tells_the_controller_its_parameters_once(local_api):
+    session = local_api.session(SENSED)
+    assert "parameters" not in local_api.run(session, 1)
+    run = local_api.run(session, 3, parameters={"gain": [2, 1.5]})
+    assert run["parameters"] == {"gain": [2, 1.5]} and "parameters" not in run["scenario"]
+    columns = local_api.read(f"{session}/trajectory", include="parameters")
+    assert columns["parameters"]["gain"] == [1, 2, 1.5, 1.5]
+    refused = local_api.post(f"{session}/runs", json={"steps": 1, "parameters": {"gian": 1}})
+    assert "did you mean 'gain'" in faults(refused)["parameters.gian"]
+
+
 def test_a_fork_goes_on_as_its_origin_would_and_leaves_it_alone(api):
     origin = api.session(INTEGRATOR, live=True, name="plant", parameters={"gain": [1, 1, 1, 0.5, 0.6, 0.7]})
     for x in (0.1, 0.25):

@@ -134,9 +134,15 @@ def options(connection: Connection, session_id: str) -> Options:
 
 
 def listed(
-    connection: Connection, owner: str, window: Window, problem_id: str | None, name: str | None = None
+    connection: Connection,
+    owner: str,
+    window: Window,
+    problem_id: str | None,
+    name: str | None = None,
+    live: bool | None = None,
 ) -> Rows:
-    query = _SHOWN.where(sessions.c.owner == owner, *([] if name is None else [sessions.c.name == name]))
+    given = {"owner": owner, "name": name, "live": live}
+    query = _SHOWN.where(*(sessions.c[key] == value for key, value in given.items() if value is not None))
     return page(connection, sessions, query, window, problem_id=problem_id)
 
 

@@ -85,9 +85,12 @@ async def list_sessions(
     call: Caller,
     problem_id: OfProblem = None,
     name: Annotated[Title | None, Query(description="List only those with exactly this name.")] = None,
+    live: Annotated[bool | None, Query(description="List only those that are live, or are not.")] = None,
 ) -> Page[Session]:
     """List your sessions, newest first."""
-    rows, cursor = await call.service.database.read(sessions.listed, call.owner, window, problem_id, name)
+    rows, cursor = await call.service.database.read(
+        sessions.listed, call.owner, window, problem_id, name, live
+    )
     return Page(items=list(map(_shown, rows)), next=cursor)
 
 

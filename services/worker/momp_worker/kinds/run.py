@@ -2,16 +2,17 @@
 
 import json
 import time
+from typing import Any
 
 from pydantic import ConfigDict, Field
 
 from momp_engine.control.memory import Memory
-from momp_engine.document.checking import check_scenario
+from momp_engine.document.checking import check_measurement, check_scenario
 from momp_engine.errors import EngineError
 from momp_engine.records import Job
-from momp_engine.requests import Scenario
+from momp_engine.requests import Measurement, Scenario
 from momp_engine.results import Step
-from momp_engine.validation.values import Count, Index
+from momp_engine.validation.values import Count, Index, ParameterValues
 from momp_engine.validation.wording import refuse
 from momp_store import leases
 from momp_store.records import StoredStep
@@ -29,6 +30,11 @@ class RunRequest(Scenario):
 
     steps: Count = Field(description="How many steps to take.")
     k: Index | None = Field(None, description="Its first step. It makes the request safe to repeat.")
+    parameters: ParameterValues = Field(
+        default_factory=dict,
+        exclude_if=lambda given: not given,
+        description="What the controller is told at the first step, such as a new set point. It lasts.",
+    )
 
 
 class Run(Job):
@@ -37,19 +43,31 @@ class Run(Job):
     k: int = Field(description="The number of its first step.")
     steps: int = Field(description="How many steps it takes in all.")
     scenario: Scenario
+    parameters: dict[str, float | list[float]] = Field(
+        default_factory=dict, exclude_if=lambda given: not given, description="The request's, if it had any."
+    )
 
 
 async def admit(desk: Desk, session_id: str, request: RunRequest) -> Order:
     position = await desk.position(session_id)
     refuse(desk.limits.exceeded("run_steps", request.steps, "steps"))
-    check_scenario(await desk.document(position.problem_id), request, desk.limits)
+    document = await desk.document(position.problem_id)
+    check_scenario(document, request, desk.limits)
+    check_measurement(document, Measurement(parameters=request.parameters), position.k, desk.limits)
+    # The parameters are stored in the scenario, where an older worker refuses them and does not skip them.
     work = {"steps": request.steps, "scenario": request.model_dump(exclude={"steps", "k"})}
     return Order(position.problem_id, json.dumps(work, sort_keys=True), session_id, request.k)
 
 
+def _asked(stored: dict[str, Any]) -> dict[str, Any]:
+    scenario = dict(stored["scenario"])
+    return stored | {"parameters": scenario.pop("parameters", {}), "scenario": scenario}
+
+
 def _run(job: HeldJob) -> None:
     controller = job.controller()
-    scenario = Scenario.model_validate(job.request["scenario"])
+    asked = _asked(job.request)
+    scenario = Scenario.model_validate(asked["scenario"])
     memory = read_memory(job.row["memory"])  # After a lost worker, that of the last stored step.
     end = job.row["k"] + job.request["steps"]
     unstored: list[Step] = []
@@ -58,6 +76,8 @@ def _run(job: HeldJob) -> None:
         while memory.k < end:
             # No plant waits for a run, and under the session's deadline its result would depend on the load.
             measurement = controller.simulate(memory, scenario, job.row["k"])
+            if memory.k == job.row["k"]:
+                measurement = measurement.model_copy(update={"parameters": asked["parameters"]})
             step, memory = controller.step(memory, measurement, job.bench.settings.setup_seconds)
             unstored.append(step)
             now = time.monotonic()
@@ -99,6 +119,6 @@ KIND = JobKind(
     task=_run,
     record=Run,
     summary=Run,
-    asked=lambda row: json.loads(row["request"]),
+    asked=lambda row: _asked(json.loads(row["request"])),
     of_sessions=True,
 )
