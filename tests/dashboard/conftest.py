@@ -26,6 +26,15 @@ REFUSAL = re.compile(r"Failed to load resource: .*(status of (401|404|409|422)|E
 REPORT_VIOLATIONS = """
 addEventListener("securitypolicyviolation", (event) => console.error(`violated ${event.violatedDirective}`))
 """
+NOWHERE = """() => location.hash === "#/nowhere" || new Promise((done) => {
+  addEventListener("hashchange", () => setTimeout(done), { once: true });
+  location.hash = "#/nowhere";
+})"""
+# A resting page asks for news every second, which tests would spend waiting.
+IMPATIENT = """
+const later = setTimeout;
+globalThis.setTimeout = (work, pause, ...rest) => later(work, pause === 1000 ? 200 : pause, ...rest)
+"""
 
 
 # Not for the session: while Playwright runs, it holds an event loop that other tests would trip over.
@@ -41,6 +50,7 @@ def tab():
         page = browser.new_page(reduced_motion="reduce", permissions=["clipboard-read", "clipboard-write"])
         page.set_default_timeout(PATIENCE_MS)
         page.add_init_script(REPORT_VIOLATIONS)
+        page.add_init_script(IMPATIENT)
         yield page
 
 
@@ -67,10 +77,18 @@ def reactor(api):
     return api.problem(example("reactor"))
 
 
+def leave(tab, origin):
+    """Ends the page's requests and keeps the dashboard loaded, if that is what the tab shows."""
+    if not tab.url.startswith(f"{origin}/#"):
+        return False
+    tab.evaluate(NOWHERE)
+    return True
+
+
 @pytest.fixture
 def visit(tab, server):
-    """Loads an address afresh. An error, a policy violation or a stray request fails the test."""
-    complaints, origins = [], []
+    """Opens an address. An error, a policy violation or a stray request fails the test."""
+    complaints, origins = [], [f"{server.url}/"]
 
     def check_console(message):
         is_refusal = REFUSAL.match(message.text) and "/v1/" in message.location["url"]
@@ -83,7 +101,9 @@ def visit(tab, server):
 
     def load(address, origin=server.url, width=1100):
         origins.append(f"{origin}/")
-        tab.goto("about:blank")
+        # Loading the modules takes longer than most pages do. Only the editor keeps anything in them.
+        if not (address.startswith(("#/sessions", "#/problems", "#/compare")) and leave(tab, origin)):
+            tab.goto("about:blank")
         tab.set_viewport_size({"width": width, "height": 1700})  # Charts are drawn only near the screen.
         tab.goto(f"{origin}/{address}")
         return tab
@@ -96,7 +116,8 @@ def visit(tab, server):
     for event, listener in listeners.items():
         tab.on(event, listener)
     yield load
-    tab.goto("about:blank")
+    if not leave(tab, server.url):
+        tab.goto("about:blank")
     tab.unroute_all(behavior="ignoreErrors")
     for event, listener in listeners.items():
         tab.remove_listener(event, listener)

@@ -52,6 +52,31 @@ def present(column):
     return [value for value in column if value is not None]
 
 
+def axis(scope, caption):
+    return drawn(timeline(scope, caption)).evaluate("({ plot }) => plot.data[0]")
+
+
+def show_steps(page, first, last=""):
+    """Types a range, and waits until the charts have it."""
+    for label, value in (("Steps", first), ("to", last)):
+        page.get_by_label(label, exact=True).fill(str(value))
+    page.keyboard.press("Enter")
+    loaded(page)
+
+
+def loaded(page):
+    expect(page.get_by_text("Loading steps")).to_have_count(0)
+
+
+def cells(scope):
+    """A table's first row, by heading."""
+    return dict(zip(*(scope.locator(tag).all_inner_texts() for tag in ("th", "td")), strict=False))
+
+
+def csv_file(text, encoding):
+    return {"name": "saved.csv", "mimeType": "text/csv", "buffer": text.encode(encoding)}
+
+
 def pixels(chart, colour):
     """How many of a chart's pixels have this colour of the style sheet."""
     return drawn(chart).evaluate(_PIXELS, colour)
@@ -68,7 +93,7 @@ def place(chart, x, y):
 
 def finished_front(page, api):
     """The front that a problem's page shows."""
-    expect(button(card(page, "Pareto front"), "CSV")).to_be_visible()
+    expect(button(card(page, "Best trade-offs"), "CSV")).to_be_visible()
     return api.read(f"/v1/fronts/{page.url.rpartition('front=')[2]}")
 
 

@@ -5,7 +5,8 @@ import json
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.support import button, card, finished_front
+from momp_engine.document import Document
+from tests.dashboard.support import button, card
 from tests.service.api import INTEGRATOR, example
 
 SAVE = "Save and show the front"
@@ -16,7 +17,7 @@ def selected(area):
 
 
 def stored_document(page, api):
-    card(page, "Pareto front").wait_for()
+    card(page, "Best trade-offs").wait_for()
     return api.read(f"/v1/problems/{page.url.partition('problems/')[2].partition('?')[0]}")["document"]
 
 
@@ -48,8 +49,9 @@ def test_faults_are_marked_at_their_place_and_mended_there(visit, api, form, key
 def test_broken_syntax_and_missing_entries_are_placed_too(visit):
     page = visit("#/new")
     area = page.get_by_label("Problem document")
+    template = area.input_value().replace("{T: 17}", "{T: 17, wall: 9}")
     for text, marked, message in [
-        (area.input_value().replace("    speed: speed + dt*force/mass\n", ""), "next", "'speed' is missing"),
+        (template.replace("states:\n", "states:\n  wall: {}\n"), "ode", "'wall' is missing"),
         ('{"name": "x",\n "horizon": True}', "True", "Line 2"),
         ("name: x\nhorizon: a: b\n", ":", "Line 2"),
     ]:
@@ -59,15 +61,23 @@ def test_broken_syntax_and_missing_entries_are_placed_too(visit):
         expect(card(page, "1 fault")).to_contain_text(message)
 
 
-def test_the_template_has_a_front_and_a_draft_outlives_a_detour(visit, api):
+def test_the_help_has_every_field_of_the_schema_and_a_draft_outlives_a_detour(visit):
     page = visit("#/new")
-    area = page.get_by_label("Problem document")
-    area.fill(area.input_value().replace("name: cart", "name: draft"))
-    page.get_by_role("link", name="Problems").click()
-    page.get_by_role("link", name="Write your own problem").click()
-    button(page, SAVE).click()
-    assert len(finished_front(page, api)["points"]) > 40
-    expect(page).to_have_title("draft · momp")
+    area, guide = page.get_by_label("Problem document"), card(page, "What goes in it")
+    draft = area.input_value().replace("name: room", "name: draft")
+    area.fill(draft)
+    page.get_by_role("link", name="Overview").click()
+    page.get_by_role("link", name="Describe a plant").click()
+    expect(area).to_have_value(draft)
+
+    shown, schema = guide.locator(".guide .described").all_text_contents(), Document.model_json_schema()
+    for shape in (schema, *schema["$defs"].values()):
+        for name, field in shape.get("properties", {}).items():
+            described = field["description"].replace("`", "")
+            assert any(text.startswith(name) and described in text for text in shown), name
+    area.evaluate("(area, at) => area.setSelectionRange(at, at)", draft.index("0.05"))
+    area.press("ArrowRight")
+    expect(guide.locator(".here")).to_contain_text("stdThe standard deviation of its noise")
 
 
 def test_files_are_read_in_their_encoding(visit, api):

@@ -2,6 +2,7 @@
 
 from playwright.sync_api import expect
 
+from momp_engine.reading import read_data
 from tests.dashboard.support import (
     address,
     button,
@@ -47,7 +48,10 @@ def test_a_key_is_asked_for_and_travels_only_as_a_bearer_token(visit, tmp_path):
         wait_for_step(page, 1)
         with page.expect_download() as download:
             button(page, "CSV").click()
-        assert download.value.path().read_bytes() == api.get(f"{session}/trajectory?format=csv").content
+        (asked,) = (each.url for each in requests if "format=csv" in each.url)
+        assert (
+            f"{session}/trajectory" in asked and download.value.path().read_bytes() == api.get(asked).content
+        )
         bearers = [each for each in requests if each.headers.get("authorization") == f"Bearer {key}"]
         assert bearers and all("/v1/" in each.url for each in bearers)
         assert not any(key in each.url for each in requests) and key not in page.url + page.content()
@@ -66,7 +70,7 @@ def test_the_whole_path_works_by_keyboard(visit, api):
         for key in keys:
             page.keyboard.press(key)
 
-    press(page.get_by_role("link", name="Try the reactor"), "Enter")
+    page.get_by_role("link", name="reactor Isothermal").press("Enter")
     press(page.get_by_label("Problem document"), "Control+Enter")
     finished_front(page, api)
     press(page.get_by_role("slider"), "Home", "PageDown", "ArrowRight", "ArrowRight", "ArrowLeft", "Enter")
@@ -81,8 +85,8 @@ def test_the_whole_path_works_by_keyboard(visit, api):
     press(button(page, "Show the front at this step"), "Space")
     expect(page.get_by_text("chosen at step 1")).to_be_visible()
 
-    press(page.get_by_role("link", name="reactor"), "Enter")
-    press(page.get_by_role("link", name="Tune in closed loop"), "Enter")
+    page.get_by_role("link", name="reactor").press("Enter")
+    press(page.get_by_role("link", name="Tune under noise"), "Enter")
     press(page.get_by_label("Steps", exact=True), "3", "Tab", "3", "Enter")
     expect(page.get_by_text("3 controllers · 3 steps")).to_be_visible()
     last = api.ended(shown_study(page))["points"][-1]["options"]["selection"]
@@ -110,6 +114,7 @@ def test_names_stay_text_and_pages_fit_a_phone(visit, api):
     )
     api.start_front(problem_id=problem, points=6)
     session = api.session(problem_id=problem, selection={"rule": "min", "objective": objectives[1]})
+    live = api.session(problem_id=problem, name=f"{MARKUP}\nsafe: 1", live=True)
     api.run(session, 3)
     page = visit("", width=390)
 
@@ -119,7 +124,7 @@ def test_names_stay_text_and_pages_fit_a_phone(visit, api):
         assert page.evaluate("document.documentElement.scrollWidth") == 390
 
     check(card(page, "Your sessions"))
-    page.get_by_role("link", name=MARKUP).click()
+    card(page, "Your problems").get_by_role("link", name=MARKUP).click()
     check(page.locator(".preview .values"))
     expect(page).to_have_title(f"{MARKUP} · momp")
     assert len(lines(page, "__proto__")["plan"]) == 5
@@ -132,6 +137,11 @@ def test_names_stay_text_and_pages_fit_a_phone(visit, api):
     home = page.url.partition("#")[0]
     page.goto(f"{home}{address(session)}?k=0")
     check(card(page, "One step").locator(".notice"))
+    page.goto(f"{home}{address(live)}")
+    expect(page.locator(".file").first).to_contain_text("session:")
+    check(page.get_by_role("heading", level=1))
+    wiring = read_data(page.locator(".file").first.text_content().encode(), "yaml")
+    assert (wiring["session"], list(wiring["read"])) == (f"{MARKUP}\nsafe: 1", ["__proto__"])
     page.goto(f"{home}#/problems/{problem}/compare?sessions={id_of(session)}")
     page.get_by_role("heading", name="Compare sessions").wait_for()
     page.mouse.move(*place(timeline(page, "__proto__"), 1, 1))
@@ -170,6 +180,8 @@ def test_numbers_are_readable(visit):
     values = [54.0341, -9.5, 0, None, 1234567.8, 3.21e-7, -1.287e12]
     shown = ["54.034", "−9.5", "0", "–", "1234568", "3.21e−7", "−1.29e12"]
     assert [call("number", value) for value in values] == shown
+    beside = [(3.58e-9, 50), (-3.58e-9, 3.58e-9), (2e-5, 50), (3.58e-9, 5e-9, 1e-8), (1e-16, 5e-9, 1e-8)]
+    assert [call("cleaned", *each) for each in beside] == [0, 0, 2e-5, 3.58e-9, 0]
     assert call("ticks", [-0.0, 0.25], 0.25) == ["0.00", "0.25"]
     assert call("ticks", [11.9999, 12], 1e-4) == ["11.9999", "12.0000"]
     assert call("ticks", [0, 2e-6], 2e-6) == ["0", "2e−6"]

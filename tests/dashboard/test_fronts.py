@@ -34,7 +34,7 @@ def corners(count):
 
 def test_from_an_example_to_a_certified_closed_loop(visit, api):
     page = visit("")
-    page.get_by_role("link", name="Try the reactor").click()
+    page.get_by_role("link", name="reactor Isothermal").click()
     button(page, "Save and show the front").click()
     points = finished_front(page, api)["points"]
     scatter, preview = page.locator("momp-scatter"), page.locator(".preview")
@@ -45,8 +45,18 @@ def test_from_an_example_to_a_certified_closed_loop(visit, api):
         expect(preview.get_by_role("heading")).to_have_text(f"Point {index}")
         assert lines(preview, "c_B")["plan"] == points[index]["plan"]["states"]["c_B"]
     page.mouse.click(*place(scatter, *points[7]["objectives"].values()))
+    page.mouse.move(*place(scatter, *points[30]["objectives"].values()))
+    expect(preview.get_by_role("heading")).to_have_text("Point 7")
+    page.mouse.click(
+        *place(scatter, points[30]["objectives"]["tracking"], points[0]["objectives"]["economic"])
+    )
+    page.mouse.move(*place(scatter, *points[30]["objectives"].values()))
+    expect(preview.get_by_role("heading")).to_have_text("Point 30")
+    page.mouse.click(*place(scatter, *points[7]["objectives"].values()))
+    page.mouse.move(*place(scatter, *points[30]["objectives"].values()))
+    button(page, "Start a session here").click()
     session = shown_session(page)
-    expect(page.locator("pre")).to_contain_text(f"{session}/steps")
+    expect(page.locator("pre:visible")).to_contain_text(f"{session}/steps")
     options = api.read(session)
     assert (options["selection"]["rule"], options["allowance"]) == ("keep", "auto")
 
@@ -55,7 +65,7 @@ def test_from_an_example_to_a_certified_closed_loop(visit, api):
     assert api.read(f"{session}/steps/0")["objectives"] == pytest.approx(points[7]["objectives"])
     button(page, "Run").click()
     wait_for_step(page, 51)
-    expect(page.get_by_text("certified", exact=True)).to_be_visible()
+    expect(page.get_by_text("guarantee holds", exact=True)).to_be_visible()
     trajectory, plan = api.read(f"{session}/trajectory"), api.read(f"{session}/steps/50")["plan"]
     shown = lines(page, "c_A")
     assert shown["closed loop"][:51] == trajectory["states"]["c_A"]
@@ -69,7 +79,7 @@ def test_a_front_fills_in_and_can_be_chosen_from_meanwhile(visit, api, sabotage)
     with sabotage("slow"):
         front = api.start_front(problem_id=problem, points=1000, horizon=6, state={"c_A": 0.3, "c_B": 0.3})
         page = visit(f"#/problems/{problem}")
-        status = card(page, "Pareto front").get_by_role("status").filter(has_text="solves")
+        status = card(page, "Best trade-offs").get_by_role("status").filter(has_text="solves")
         early = status.text_content()
         expect(status).not_to_have_text(early)
         expect(page.get_by_role("progressbar")).to_be_visible()
@@ -98,14 +108,15 @@ def test_more_objectives_get_parallel_axes_and_any_projection(visit, api, count)
     expect(page.locator(".preview .name")).to_have_count(count)
 
     page.mouse.click(*place(page.locator("momp-parallels"), count - 1, 0))
+    button(page, "Start a session here").click()
     chosen = api.read(shown_session(page))["first"]["index"]
     assert values[chosen][last] == pytest.approx(front["ideal"][last], abs=0.02)
 
 
-def test_one_objective_has_one_point(visit, api):
+def test_one_objective_has_one_plan(visit, api):
     page = visit(f"#/problems/{api.problem(INTEGRATOR | {'objectives': INTEGRATOR['objectives'][:1]})}")
-    assert len(finished_front(page, api)["points"]) == 1
-    assert pixels(page.locator("momp-scatter"), "series-1") > 20
+    (point,) = finished_front(page, api)["points"]
+    assert lines(page, "x")["plan"] == point["plan"]["states"]["x"]
 
 
 def test_a_state_is_asked_for_and_a_rule_starts_a_session(visit, api):
@@ -115,33 +126,56 @@ def test_a_state_is_asked_for_and_a_rule_starts_a_session(visit, api):
     state = page.get_by_role("group", name="State", exact=True).get_by_label("x")
     state.fill("0,25")
     state.press("Enter")
-    expect(card(page, "Pareto front").get_by_role("alert")).to_contain_text(re.compile("state.x .*comma"))
+    expect(card(page, "Best trade-offs").get_by_role("alert")).to_contain_text(re.compile("state.x .*comma"))
     state.fill("0.25")
     page.get_by_label("gain").fill("2")
     state.press("Enter")
     front = finished_front(page, api)
     assert (front["state"], front["parameters"]) == ({"x": 0.25}, {"gain": 2})
 
-    page.get_by_label("Descent bounds on").select_option("none")
+    page.get_by_label("Guarantee covers").select_option("none")
     expect(page.get_by_label("Allowance")).to_be_hidden()
-    page.get_by_label("Descent bounds on").select_option("all")
-    page.get_by_label("Rule for the later steps").select_option("weights")
+    page.get_by_label("Guarantee covers").select_option("all")
+    page.get_by_label("Later steps").select_option("weights")
     page.get_by_role("group", name="Weights").get_by_label("far").fill("3")
     page.get_by_label("Allowance").fill("0.5")
     button(page, "Start with this rule alone").click()
-    expect(card(page, "Pareto front").get_by_role("alert")).to_contain_text("allowance must be at least 1")
+    expect(card(page, "Best trade-offs").get_by_role("alert")).to_contain_text("allowance must be at least 1")
     page.get_by_label("Allowance").fill("1.5")
+    page.get_by_role("group", name="Limits").get_by_label("near").fill("9")
     button(page, "Start with this rule alone").click()
     session = api.read(shown_session(page))
     expect(page.get_by_text("allowance 1.5")).to_be_visible()
     assert (session["descent"], session["selection"]["weights"]) == ("all", {"far": 3})
     assert (session["initial_state"], session["parameters"]) == ({"x": 0.25}, {"gain": 2})
+    assert session["selection"]["limits"] == {"near": 9}
+
+
+def test_a_pasted_forecast_reaches_the_session_whole(visit, api):
+    problem = api.problem(INTEGRATOR)
+    api.start_front(problem_id=problem, points=2)
+    page, forecast = visit(f"#/problems/{problem}"), [1, 1.5] * 5
+    finished_front(page, api)
+    page.get_by_text("State, forecasts and horizon").click()
+    page.get_by_label("Points", exact=True).fill("2")
+    page.evaluate("(text) => navigator.clipboard.writeText(text)", "1\r\n1,5\r\n" * 5)
+    page.get_by_label("gain").press("Control+V")
+    expect(page.get_by_text("gain has 10 values")).to_be_visible()
+    button(page, "Start a session here").click()
+    expect(page.get_by_role("alert")).to_contain_text("Compute the front")
+    stale = page.url
+    button(page, "Compute the front").click()
+    expect(page).not_to_have_url(stale)
+    page.reload()
+    assert finished_front(page, api)["parameters"] == {"gain": forecast[:6]}
+    button(page, "Start a session here").click()
+    assert api.read(shown_session(page))["parameters"] == {"gain": forecast}
 
 
 def test_a_front_that_fails_says_why(visit, api):
     problem = api.problem(INTEGRATOR | {"horizon": 1, "initial_state": {"x": 0}})
     page = visit(f"#/problems/{problem}")
-    alert = card(page, "Pareto front").get_by_role("alert")
+    alert = card(page, "Best trade-offs").get_by_role("alert")
     alert.wait_for()
     (front,) = api.everything("/v1/fronts", problem_id=problem)
     expect(alert).to_have_text(front["error"], ignore_case=True)

@@ -10,6 +10,8 @@ from tests.dashboard.support import (
     address,
     button,
     card,
+    cells,
+    csv_file,
     lines,
     pixels,
     present,
@@ -37,7 +39,7 @@ def test_a_session_shows_readings_estimates_and_true_values(visit, api):
     problem = api.problem(TANK | {"estimator": {"parameters": {"leak": {"min": 0}}}})
     session = api.session(problem_id=problem)
     page = visit(address(session))
-    expect(page.locator("pre")).to_contain_text('"measurements":{"x":0.3,')
+    expect(page.locator("pre:visible")).to_contain_text('"measurements":{"x":0.3,')
     expect(page.get_by_text("with sensor noise")).to_be_visible()
     page.get_by_text("Disturb the plant").click()
     expect(sensor_noise(page, "x")).to_have_value("0.002")
@@ -74,22 +76,22 @@ def test_a_session_shows_readings_estimates_and_true_values(visit, api):
     other = api.session(problem_id=problem)
     api.run(other, 2)
     ids = ",".join(path.rpartition("/")[2] for path in (session, other))
-    page = visit(f"#/problems/{problem}/compare?sessions={ids}")
+    page = visit(f"#/compare?sessions={ids}")
     assert [len(present(values)) for values in lines(page, "constructor").values()] == [13, 2]
 
 
 def test_a_study_hands_its_sensor_noise_to_a_session(visit, api):
     page = visit(f"#/problems/{api.problem(TANK)}/studies")
     page.get_by_label("Steps", exact=True).fill("5")
-    page.get_by_label("Controllers").fill("2")
+    page.get_by_label("Controllers", exact=True).fill("2")
     sensor_noise(page, "constructor").fill("0.01")
     button(page, "Run the study").click()
     study = api.ended(shown_study(page))
     assert study["scenario"]["disturbance"]["sensors"] == {"x": 0.002, "constructor": 0.01}
     expect(card(page, "Studies")).to_contain_text("sensor noise: x = 0.002, constructor = 0.01")
-    front, point = card(page, "Closed-loop front"), study["points"][0]
+    front, point = card(page, "Best controllers"), study["points"][0]
     expect(front.locator("tbody tr")).to_have_count(2)
-    row = dict(zip(*(front.locator(tag).all_inner_texts() for tag in ("th", "td")), strict=False))
+    row = cells(front)
     assert float(row["true near"]) == pytest.approx(point["plant_objectives"]["near"], rel=1e-3)
     assert "plant_objectives.near" in api.get(shown_study(page), params={"format": "csv"}).text
 
@@ -107,7 +109,7 @@ def test_a_fit_leads_to_the_corrected_problem(visit, api):
     session = api.session(TANK)
     api.run(session, 15, plant_parameters={"leak": 0.15})
     page = visit(address(session))
-    expect(timeline(page, r"bias of \w+").first).to_be_visible()
+    expect(timeline(page, r"error of \w+").first).to_be_visible()
     page.get_by_role("link", name="Fit parameters").click()
     button(page, "Fit").click()
     expect(page.get_by_role("alert")).to_contain_text("at least one parameter")
@@ -126,3 +128,15 @@ def test_a_fit_leads_to_the_corrected_problem(visit, api):
     )
     saved = api.read(f"/v1/problems/{re.search(r'problems/([0-9a-f]+)', page.url)[1]}")
     assert saved["document"] == fit["document"]
+
+
+def test_a_plant_without_sensors_is_fitted_to_a_file(visit, api):
+    page = visit(f"{address(api.session(INTEGRATOR))}/fit")
+    page.get_by_label("Pasted table").fill("u\tx\n0.1\tfull")
+    button(page, "Fit").click()
+    expect(page.get_by_role("alert")).to_contain_text("full")
+    record = "Versuch März\nU;X;Öl\n0,1;0,3;1\n-0,2;0,35;1\n0,2;0,25;1\n0,1;0,35;1\n0;0,4;1\n"
+    page.locator("input[type=file]").set_input_files(csv_file(record, "cp1252"))
+    button(page, "Fit").click()
+    expect(card(page, "Data").locator(".notice")).to_contain_text("Öl")
+    expect(card(page, "Result").locator("tbody tr").first).to_contain_text("gain10.5")

@@ -7,19 +7,23 @@ from playwright.sync_api import expect
 
 from tests.dashboard.support import (
     address,
+    axis,
     button,
     card,
+    cells,
     drawn,
     lines,
+    loaded,
     pixels,
     place,
     present,
+    show_steps,
     timeline,
     wait_for_step,
 )
 from tests.service.api import INTEGRATOR, id_of
 
-MARKS = ["fallback", "relaxed", "raised"]
+MARKS = {"fallback": "backup plan", "relaxed": "limits relaxed", "restarted": "restart"}
 
 
 def test_it_follows_an_outside_client_and_marks_its_troubles(visit, api, sabotage):
@@ -27,7 +31,7 @@ def test_it_follows_an_outside_client_and_marks_its_troubles(visit, api, sabotag
     api.step(session)
     page = visit(address(session))
     chart, inspector = timeline(page, "x"), card(page, "One step")
-    assert [pixels(chart, mark) for mark in MARKS] == [0, 0, 0]
+    assert [pixels(chart, mark) for mark in ("fallback", "relaxed")] == [0, 0]
 
     with sabotage("crash"):
         assert api.step(session)["status"] == "fallback"
@@ -36,20 +40,25 @@ def test_it_follows_an_outside_client_and_marks_its_troubles(visit, api, sabotag
     api.step(session)
     wait_for_step(page, 5)
     assert all(pixels(chart, mark) > 10 for mark in MARKS)
-    expect(page.get_by_text("certified since step 4")).to_be_visible()
-    for k, mark in [(1, "fallback"), (3, "relaxed"), (2, "raised")]:
-        button(inspector, f"1 {mark}").click()
-        expect(inspector.locator(".badge", has_text=mark)).to_be_visible()
-        expect(inspector.get_by_label("Step", exact=True)).to_have_value(str(k))
-    page.mouse.move(*place(chart, 2, 0.3))
-    expect(chart.locator(".tip")).to_contain_text("k = 2 · raisedclosed loop0.2")
+    marks = {"fallback": [1], "relaxed": [3], "restarted": [4], "missed": []}  # And none for the raise.
+    assert chart.evaluate("({ view }) => view.marks") == marks
+    expect(card(page, "Status")).to_contain_text(re.compile("1 step with backup plan.*restart at step 4"))
+    for mark, label in MARKS.items():
+        button(inspector, f"{label}: 1").click()
+        expect(inspector.locator(".badge", has_text=label)).to_be_visible()
+        expect(inspector.get_by_label("Step", exact=True)).to_have_value(str(marks[mark][0]))
+    page.mouse.click(*place(chart, 2, 0.3))
+    expect(inspector.locator(".badge", has_text="ceiling raised")).to_be_visible()
+    page.mouse.move(*place(chart, 3, 0.3))
+    expect(chart.locator(".tip")).to_contain_text("step 3 · limits relaxedclosed loop0")
 
 
 def test_the_certificate_comes_with_the_raises_and_the_plants_health(visit, api):
     session = api.session(INTEGRATOR | {"states": {"x": {}}, "inputs": {"u": {}}})
     api.step(session)
     page = visit(address(session))
-    expect(page.locator(".certificate .good")).to_have_text(["certified", "plant nominal"])
+    expect(page.locator(".certificate .good")).to_have_text(["plant as modelled", "guarantee holds"])
+    expect(card(page, "Status")).to_contain_text("the first plan's promise stands in full")
     expect(page.locator(".health")).to_have_count(0)
 
     api.run(session, 19, plant_parameters={"gain": -1})
@@ -57,12 +66,10 @@ def test_the_certificate_comes_with_the_raises_and_the_plants_health(visit, api)
     wait_for_step(page, 20)
 
     def check():
-        expect(page.locator(".certificate .bad")).to_have_text(["certified", "plant diverging"])
-        expect(page.locator(".certificate")).to_contain_text("ceiling raised: near by")
+        expect(page.locator(".certificate .bad")).to_have_text(["plant diverging", "guarantee holds"])
+        expect(card(page, "Status")).to_contain_text("it is worth nothing")
         expect(page.locator(".health.bad")).to_contain_text(report["health"]["findings"][0], ignore_case=True)
-        costs = card(page, "Costs and their guarantee")
-        shown = dict(zip(*(costs.locator(tag).all_inner_texts() for tag in ("th", "td")), strict=False))
-        raised = float(shown["Raised by"])
+        raised = float(cells(card(page, "Costs and their guarantee"))["Added by disturbances"])
         assert raised == pytest.approx(report["objectives"]["near"]["raised"], rel=1e-2) and raised > 1
 
     check()
@@ -93,7 +100,7 @@ def test_cost_curves_repeat_every_earlier_report(visit, api, terminal, allowance
                 assert totals["ceiling"][k] == pytest.approx(account["ceiling"], abs=1e-6)
                 assert averages["ceiling"][k] == pytest.approx(account["ceiling"] / steps, abs=1e-6)
             claimed = name == "near" or steps >= 3
-            assert totals["estimate"][k] == (pytest.approx(account["estimate"]) if claimed else None)
+            assert totals["foreseen"][k] == (pytest.approx(account["estimate"]) if claimed else None)
 
 
 def test_a_moved_equilibrium_draws_no_stale_lines(visit, api):
@@ -105,10 +112,11 @@ def test_a_moved_equilibrium_draws_no_stale_lines(visit, api):
         account = api.read(f"{session}/performance")["objectives"]["near"]
         ceilings.append(account["ceiling"])
     page = visit(address(session))
-    assert timeline(page, "x").evaluate("(chart) => chart.view.steady") == pytest.approx(0.7)
+    assert lines(page, "x")["set point"][:5] == pytest.approx([0.5, 0.5, 0.5, 0.7, 0.7])
+    assert lines(page, "near, average cost")["at the set point"] == pytest.approx([None] * 3 + [0.7] * 2)
     totals = lines(page, "near, total cost")
     assert totals["ceiling"] == pytest.approx(ceilings)
-    assert present(totals["estimate"]) == [account["estimate"]]
+    assert present(totals["foreseen"]) == [account["estimate"]]
 
 
 def test_the_front_at_a_step_shows_its_allowed_part_and_can_be_shared(visit, api, reactor):
@@ -145,7 +153,7 @@ def test_disturbances_and_stopping_a_run(visit, api):
     page.get_by_role("group", name="Noise").get_by_label("x").fill("0.01")
     page.get_by_label("Steps to run").fill("100000")
     button(page, "Run").click()
-    expect(page.get_by_role("button", name=re.compile(r"\d+ raised"))).to_be_visible()
+    expect(card(page, "Status")).to_contain_text("Disturbances have added")
     expect(button(page, "Step")).to_be_disabled()
     button(card(page, "Controls"), "Stop").click()
     expect(button(page, "Step")).to_be_enabled()
@@ -154,36 +162,75 @@ def test_disturbances_and_stopping_a_run(visit, api):
     wait_for_step(page, api.read(session)["k"])
 
 
-def test_a_long_session_is_read_in_pages_and_only_once(visit, api):
-    session = api.session(INTEGRATOR)
-    api.run(session, 250)
-    page, starts = visit(""), []
+def test_a_long_session_opens_on_its_latest_steps_and_reads_each_once(visit, api):
+    session = api.session(INTEGRATOR | {"horizon": 2})
+    api.run(session, 90, disturbance={"std": {"x": 0.01}})
+    api.run(session, 1960)
+    page, spans = visit("#/compare"), []
 
     def in_small_pages(route):
-        starts.append(int(re.search(r"from=(\d+)", route.request.url)[1]))
-        route.continue_(url=f"{route.request.url}&limit=100")
+        spans.append([*map(int, re.search(r"from=(\d+)&to=(\d+)", route.request.url).groups())])
+        route.continue_(url=f"{route.request.url}&limit=1200")
 
     page.route("**/trajectory?*", in_small_pages)
-    page.goto(page.url + address(session))
-    wait_for_step(page, 250)
-    api.step(session, state={"x": 0.1})
-    wait_for_step(page, 251)
-    assert starts == [0, 100, 200, 250]
+    page.goto(page.url.partition("#")[0] + address(session))
+    wait_for_step(page, 2050)
+    api.step(session, state={"x": 0.4})
+    wait_for_step(page, 2051)
     states, chart = api.read(f"{session}/trajectory")["states"]["x"], timeline(page, "x")
-    assert present(lines(page, "x")["closed loop"]) == states
+    assert present(lines(page, "x")["closed loop"]) == states[51:]
+    latest = lines(page, "near, total cost")
 
-    page.mouse.move(*place(chart, 50.5, 0.3))
-    page.mouse.down()
-    page.mouse.move(*place(chart, 99.5, 0.3), steps=3)
-    page.mouse.up()
-    first, last = (int(page.get_by_label(name, exact=True).input_value()) for name in ("Steps", "to"))
-    assert (first, last) == pytest.approx((50, 100), abs=1)
-    assert lines(page, "x")["closed loop"] == states[first : last + 1]
-    assert len(lines(page, "far, total cost")["closed loop"]) == last + 1 - first
-    drawn(chart).locator(".u-over").dblclick()
+    button(page, "Show all").click()
+    loaded(page)
+    assert spans == [[50, 2049], [1250, 2049], [2050, 2050], [0, 50]]
     assert present(lines(page, "x")["closed loop"]) == states
-    page.get_by_label("Steps", exact=True).fill("-20")
+    whole = lines(page, "near, total cost")
+    for label, values in latest.items():
+        assert values == pytest.approx(whole[label][51:], abs=1e-6)
+
+    page.mouse.move(*place(chart, 500, 0.5))
+    page.mouse.down()
+    page.mouse.move(*place(chart, 1000, 0.5), steps=3)
+    page.mouse.up()
+    loaded(page)
+    first, last = (int(page.get_by_label(name, exact=True).input_value()) for name in ("Steps", "to"))
+    assert (first, last) == pytest.approx((500, 1000), abs=8)
+    assert lines(page, "x")["closed loop"] == states[first : last + 1]
+    assert lines(page, "near, total cost")["ceiling"] == whole["ceiling"][first : last + 1]
+    drawn(chart).locator(".u-over").dblclick()
+    loaded(page)
+    assert present(lines(page, "x")["closed loop"]) == states
+    show_steps(page, -20)
     assert present(lines(page, "x")["closed loop"]) == states[-20:]
+    assert len(spans) == 4
+    card(page, "One step").get_by_label("Step to inspect").press("Home")
+    expect(page.get_by_label("to", exact=True)).to_have_value("500")
+
+
+def test_sessions_of_an_edited_copy_meet_where_their_names_match(visit, api, reactor):
+    tank = INTEGRATOR | {"dynamics": {"ode": {"x": "gain*u"}, "dt": 1}}
+    copy = tank | {
+        "inputs": {"v": {}},
+        "parameters": {"gain": 2},
+        "dynamics": {"ode": {"x": "gain*v"}, "dt": 0.5},
+        "objectives": [{"name": "near", "stage": "(x - 0.6)^2 + v^2"}],
+    }
+    sessions = {"first": api.session(tank, name="first"), "second": api.session(copy, name="second")}
+    api.session(problem_id=reactor, name="foreign")
+    for session in sessions.values():
+        api.step(session), api.step(session)
+    page = visit(f"#/compare?sessions={id_of(sessions['first'])}")
+    page.get_by_label("Compare foreign").click()
+    expect(page.get_by_role("alert")).to_contain_text("shares no state or objective")
+    page.get_by_label("Compare second").click()
+    expect(page.get_by_text("only one problem has them: u, v, far")).to_be_visible()
+    (a, b), (c, d) = (api.read(f"{path}/trajectory")["states"]["x"] for path in sessions.values())
+    shown = lines(page, "x")
+    assert axis(page, "x") == [0, 0.5, 1, 2]
+    assert (shown["first"], shown["second"]) == ([a, None, b, None], [c, d, None, None])
+    assert [present(values)[0] for values in lines(page, "gain").values()] == [1, 2]
+    expect(card(page, "Costs and their guarantee").locator("tbody tr")).to_contain_text(["first", "second"])
 
 
 def test_sessions_are_overlaid(visit, api, reactor):
@@ -193,22 +240,22 @@ def test_sessions_are_overlaid(visit, api, reactor):
     sessions = [api.session(problem_id=reactor, first=first, selection=rule) for rule in rules]
     page = visit(f"#/problems/{reactor}")
     for session in sessions:
-        page.get_by_label(f"Compare session {session[-6:]}").check()
+        page.get_by_label(f"Compare {session[-6:]}").check()
     button(page, "Compare").click()
-    page.get_by_label("Bring the ticked ones to step").fill("15")
+    page.get_by_label("Simulate the ticked ones to step").fill("15")
     button(page, "Run").click()
-    expect(card(page, "Sessions").get_by_text("certified")).to_have_count(2)
+    expect(card(page, "Status").get_by_text("guarantee holds")).to_have_count(2)
     expect(card(page, "Sessions").get_by_role("cell", name="15", exact=True)).to_have_count(2)
 
     shown = lines(page, "c_B")
     for session, rule in zip(sessions, rules, strict=True):
-        label = f"{session[-6:]}: point 2, then min {rule['objective']}"
+        label = f"{session[-6:]}: point 2, then least {rule['objective']}"
         assert present(shown[label]) == api.read(f"{session}/trajectory")["states"]["c_B"]
     assert pixels(page.locator("momp-scatter"), "series-1") and pixels(
         page.locator("momp-scatter"), "series-2"
     )
 
-    page.get_by_label(f"Overlay session {sessions[0][-6:]}").uncheck()
+    page.get_by_label(f"Compare {sessions[0][-6:]}").uncheck()
     expect(page).to_have_url(re.compile(f"sessions={id_of(sessions[1])}$"))
     page.reload()
-    assert list(lines(page, "c_B")) == [label]
+    assert list(lines(page, "c_B")) == [label, "set point"]

@@ -10,19 +10,19 @@ from tests.service.api import INTEGRATOR, id_of
 
 
 def rows(page):
-    return card(page, "Closed-loop front").locator("tbody tr")
+    return card(page, "Best controllers").locator("tbody tr")
 
 
 def test_from_a_scenario_to_a_session_that_repeats_its_point(visit, api):
     page = visit(f"#/problems/{api.problem(INTEGRATOR)}/studies")
     expect(page.get_by_text("No study yet")).to_be_visible()
     page.get_by_label("Steps", exact=True).fill("8")
-    page.get_by_label("Controllers").fill("4")
+    page.get_by_label("Controllers", exact=True).fill("4")
     page.get_by_label("Seed", exact=True).fill("7")
     page.get_by_role("group", name="Noise").get_by_label("x").fill("0.02")
-    page.get_by_text("State, known parameters and horizon").click()
+    page.get_by_text("State and horizon").click()
     page.get_by_label("Horizon").fill("4")
-    page.get_by_role("group", name="Parameters, known").get_by_label("gain").fill("[1 1.1 1.2]")
+    page.get_by_role("group", name="Set points and forecasts").get_by_label("gain").fill("[1 1.1 1.2]")
     plant = page.get_by_role("group", name="Parameters of the plant").get_by_label("gain")
     plant.fill("[1,5 0,8]")
     button(page, "Run the study").click()
@@ -42,13 +42,14 @@ def test_from_a_scenario_to_a_session_that_repeats_its_point(visit, api):
     )
 
     page.reload()
-    expect(page.get_by_role("group", name="Parameters, known").get_by_label("gain")).to_have_value(
+    expect(page.get_by_role("group", name="Set points and forecasts").get_by_label("gain")).to_have_value(
         "[1, 1.1, 1.2]"
     )
     where = place(page.locator("momp-scatter"), *point["objectives"].values())
     page.mouse.move(*where)
     expect(page.locator(".preview h3")).to_have_text("Controller 2")
     page.mouse.click(*where)
+    button(page, "Start a session here").click()
     session = shown_session(page)
     button(page, "Run").click()
     wait_for_step(page, 8)
@@ -64,7 +65,7 @@ def test_a_study_fills_in_and_can_be_stopped_and_earlier_ones_stay(visit, api):
     )
     page = visit(f"#/problems/{problem}/studies")
     assert shown_study(page) == endless
-    status = card(page, "Closed-loop front").get_by_role("status").filter(has_text="5 seeds")
+    status = card(page, "Best controllers").get_by_role("status").filter(has_text="5 noise sequences")
     expect(status).not_to_have_text(status.text_content())
     assert 0 < page.get_by_role("progressbar").evaluate("(bar) => bar.value") < 1
     button(page, "Stop").click()
@@ -96,7 +97,7 @@ def test_dominated_violating_diverging_and_failed_controllers_stand_out(visit, a
     problem = api.problem(document)
     api.ended(api.start_study(problem_id=problem, steps=15, plant_parameters={"gain": -1}, sessions=sessions))
     page = visit(f"#/problems/{problem}/studies")
-    outcomes = ["plant diverging", "efficient.*plant nominal", "dominated.*its own initial_state"]
+    outcomes = ["plant diverging", "best.*plant as modelled", "beaten.*its own initial_state"]
     expect(rows(page)).to_have_text([*map(re.compile, outcomes)])
     expect(page.locator(".notice.bad:visible")).to_contain_text(re.compile("cost0 ≤ 0.* failed at step 0"))
     expect(page.locator("momp-parallels")).to_have_count(int(count > 2))
@@ -104,7 +105,7 @@ def test_dominated_violating_diverging_and_failed_controllers_stand_out(visit, a
     scatter = page.locator("momp-scatter")
     assert pixels(scatter, "excluded") > 5 and pixels(scatter, "relaxed") > 5
     assert scatter.evaluate("(chart) => chart.view.points.map(({ index }) => index)") == [1, 2]
-    page.get_by_label("Zoom to the efficient part").check()
+    page.get_by_label("Zoom to the best part").check()
     assert pixels(scatter, "relaxed") == 0
     button(page, "Start a session with controller 2").click()
     assert api.read(shown_session(page))["initial_state"] == {"x": 1.2}

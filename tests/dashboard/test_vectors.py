@@ -34,7 +34,7 @@ def test_a_vector_has_one_chart_and_one_field(visit, api):
     for shown in ("x[0:11]", "−2 to 2", "sum(ends^2)", "2*z == u[1]", "[0.1, 0.2]", "2 from 0 to 100"):
         expect(card(page, "Model")).to_contain_text(shown)
 
-    page.get_by_text("State, parameters and horizon").click()
+    page.get_by_text("State, forecasts and horizon").click()
     state = page.get_by_label("11 values")
     expect(state).to_have_value("1, " * 10 + "2")
     button(page, "Start with this rule alone").click()

@@ -2,6 +2,11 @@
 import { askForKey, storedKey } from "./key.js";
 
 const POLL_SECONDS = 0.25;
+const SAME_CLOCK_MS = 2000; // The Date header has whole seconds, and may be one behind.
+let clockOffset = 0;
+
+/** By the service's clock, which stamps the steps. */
+export const now = () => Date.now() + clockOffset;
 
 export class ApiError extends Error {
   /** `status` is 0 if there was no answer. */
@@ -28,12 +33,18 @@ export class Api {
   }
 
   post(path, body = {}) {
-    return this.postText(path, JSON.stringify(body), "json");
+    return this.postAs("application/json", path, JSON.stringify(body));
   }
 
-  async postText(path, body, format) {
-    const headers = { "Content-Type": `application/${format}` };
-    return (await this.#send(path, {}, { method: "POST", body, headers })).json();
+  async postAs(type, path, body, query = {}) {
+    return (
+      await this.#send(path, query, { method: "POST", body, headers: { "Content-Type": type } })
+    ).json();
+  }
+
+  async patch(path, body) {
+    const headers = { "Content-Type": "application/json" };
+    await this.#send(path, {}, { method: "PATCH", body: JSON.stringify(body), headers });
   }
 
   async delete(path) {
@@ -73,6 +84,8 @@ export class Api {
     for (;;) {
       const key = storedKey();
       const response = await this.#fetch(`v1/${path}${search && "?"}${search}`, options, key);
+      const offset = Date.parse(response.headers.get("date")) - Date.now();
+      clockOffset = Math.abs(offset) > SAME_CLOCK_MS ? offset : 0;
       if (response.ok) return response;
       const reason = key ? "The service did not accept that key." : "This service needs a key.";
       const again = response.status === 401 && (key !== storedKey() || (await askForKey(reason)));

@@ -10,6 +10,13 @@ export function number(value, digits = 5) {
   return minus(String(size >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits))));
 }
 
+/** A computed value, or 0 if it is only a solver's noise beside others of `size`. `magnitude` is below 1 where
+ * the problem's own numbers are small, and 0 where nothing is known of them. */
+export function cleaned(value, size, magnitude = 1) {
+  const noise = Math.max(1e-6 * Math.min(size, 1), 1e-8 * magnitude);
+  return value !== null && Math.abs(value) < noise ? 0 : value;
+}
+
 const scientific = (value, digits) =>
   minus(Number(value.toPrecision(digits)).toExponential().replace("e+", "e"));
 
@@ -27,6 +34,13 @@ export function ticks(values, spacing) {
 export const whole = (value) => value.toLocaleString("en");
 export const count = (value, noun) => `${whole(value)} ${noun}${value === 1 ? "" : "s"}`;
 export const moment = (iso) => new Date(iso).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+
+const DURATIONS = { d: 86400, h: 3600, min: 60, s: 1 };
+
+export function ago(seconds) {
+  const [unit, length] = Object.entries(DURATIONS).find(([, length]) => seconds >= 2 * length) ?? [];
+  return unit ? `${Math.floor(seconds / length)}\u00a0${unit} ago` : "just now";
+}
 
 /** Capitalises a message, unless it begins with what looks like a variable's name. */
 export const sentence = (text) =>

@@ -1,10 +1,10 @@
 // Form fields. Numbers go to the service as they were typed: it names a decimal comma, which
 // a browser's number field may silently drop.
 import { h } from "./dom.js";
-import { number } from "./format.js";
 import { byVector } from "./model.js";
+import { explained } from "./terms.js";
 
-export const field = (label, control) => h("label.field", h("span", label), control);
+export const field = (label, control) => h("label.field", h("span", explained(label)), control);
 
 export const numberInput = (value, placeholder) =>
   h("input.short", { value, placeholder, autocomplete: "off", spellcheck: "false" });
@@ -17,7 +17,7 @@ export function select(options, chosen, onchange = null) {
 
 export function checkbox(label, onchange = null, checked = false) {
   const input = h("input", { type: "checkbox", checked, onchange });
-  return { input, element: h("label.check", input, label) };
+  return { input, element: h("label.check", input, explained(label)) };
 }
 
 /** Fields beside their button, which Enter in any of them presses. */
@@ -37,9 +37,10 @@ export class NamedNumbers {
         ? new VectorField(group, placeholder)
         : group.map((each) => new NumberField(each, placeholder)),
     );
-    const labelled = ({ name, unit, hint, input }) => field([name, unit && h("span.unit", unit), hint], input);
+    const labelled = ({ name, unit, hint, input }) =>
+      field([name, unit && h("span.unit", unit), hint], input);
     const fields = h(".row", this.fields.map(labelled));
-    this.element = h("fieldset", { hidden: !variables.length }, h("legend", legend), fields);
+    this.element = h("fieldset", { hidden: !variables.length }, h("legend", explained(legend)), fields);
   }
 
   get values() {
@@ -51,6 +52,10 @@ export class NamedNumbers {
   }
 
   set values(values) {
+    this.show(values);
+  }
+
+  show(values) {
     const given = new Map(Object.entries(values));
     for (const each of this.fields) each.show(given);
   }
@@ -60,6 +65,7 @@ class NumberField {
   constructor(variable, placeholder) {
     [this.name, this.unit] = [variable.name, variable.unit];
     this.input = numberInput(null, placeholder(variable));
+    this.input.addEventListener("input", () => this.#fit());
   }
 
   get entries() {
@@ -70,6 +76,11 @@ class NumberField {
   show(given) {
     const value = given.get(this.name) ?? "";
     this.input.value = Array.isArray(value) ? `[${value.join(", ")}]` : value;
+    this.#fit();
+  }
+
+  #fit() {
+    this.input.classList.toggle("list", this.input.value.startsWith("["));
   }
 }
 
@@ -96,14 +107,7 @@ class VectorField {
   }
 }
 
-export class ParameterFields extends NamedNumbers {
-  constructor(legend, { parameters }) {
-    super(legend, parameters, ({ value }) => number(value));
-    this.element.append(h("small", "A number, or a forecast in brackets: [1, 1.2, 0.9]"));
-  }
-}
-
-/** Entries stand between commas or, as when a column is pasted, between spaces. */
+/** Entries stand between commas, or else between spaces. */
 function listIn(text) {
   const inner = text.replace(/^\[(.*)\]$/, "$1").trim();
   return inner ? inner.split(inner.includes(",") ? "," : /\s+/).map((entry) => entry.trim()) : [];

@@ -1,34 +1,37 @@
-// The home page: examples to start from, and what the user has stored.
+// The home page: the user's sessions and problems, the way through, and examples to start from.
 import { h } from "./dom.js";
-import { count, moment, shortId, whole } from "./format.js";
+import { count, moment } from "./format.js";
 import { links } from "./links.js";
-import { problemName, sessionRules } from "./model.js";
+import { problemName } from "./model.js";
+import { sessionsCard } from "./session-list.js";
 import { card, empty, pagedList, table } from "./widgets.js";
 
-const FIRST_EXAMPLE = "reactor";
+const WAY = [
+  ["Describe", "Write down the plant, its limits, and the costs that pull against each other."],
+  ["Tune under noise", "Simulate many controllers, and pick the trade-off that suits you."],
+  ["Go live", "Open a protected session, and wire it to MQTT or OPC UA."],
+  ["Watch", "See the plant's health and costs, and try changes on a fork."],
+];
 
 export async function homePage({ api }) {
   const [examples, problems, sessions] = await Promise.all([
     api.get("examples"),
     pagedList(api, "problems", {}, problemTable),
-    pagedList(api, "sessions", {}, (items) => sessionTable(api, items)),
+    sessionsCard(api, "Your sessions"),
   ]);
+  const describe = h("a.button.primary", { href: links.editor() }, "Describe a plant");
+  const way = h(
+    "ol.way",
+    WAY.map(([title, text]) => h("li", h("strong", title), h("p", text))),
+  );
+  // Whoever has sessions comes to see them.
+  const top = sessions.isEmpty
+    ? [h("header.welcome", h("h1", "Choose a trade-off, and keep it"), describe), way]
+    : h("header.heading", h("h1", "Overview"), describe);
   return [
-    h(
-      "header.welcome",
-      h("h1", "Choose a trade-off, and keep it"),
-      h(
-        "p",
-        "Describe a plant and what you want of it. Pick a plan from its Pareto front, close the loop, ",
-        "and watch the costs stay under the ceiling that this choice guarantees.",
-      ),
-      h(
-        ".row",
-        h("a.button.primary", { href: links.editor({ example: FIRST_EXAMPLE }) }, "Try the reactor"),
-        h("a.button", { href: links.editor() }, "Write your own problem"),
-      ),
-    ),
-    h(".columns", card("Your problems", null, problems), card("Your sessions", null, sessions)),
+    top,
+    sessions.element,
+    card("Your problems", null, problems),
     h("section.stack", h("h2", "Examples"), h(".examples", plantsFirst(examples.items).map(exampleTile))),
   ];
 }
@@ -46,32 +49,11 @@ function exampleTile({ name, document }) {
 }
 
 function problemTable(problems) {
-  if (!problems.length) return empty("No problems yet", "Start from an example, or write your own.");
+  if (!problems.length) return empty("No problems yet", "Describe your plant, or start from an example.");
   const row = (each) => [
     h("a", { href: links.problem(each.id) }, problemName(each)),
+    h(".brief.muted", each.description),
     moment(each.created_at),
   ];
-  return table(["Problem", ">Created"], problems.map(row));
-}
-
-async function sessionTable(api, sessions) {
-  if (!sessions.length) return empty("No sessions yet", "A click on a problem's front starts one.");
-  const names = await problemNames(api, new Set(sessions.map((session) => session.problem_id)));
-  const row = (session) => [
-    h("a", { href: links.session(session.id) }, shortId(session.id)),
-    names.get(session.problem_id),
-    sessionRules(session),
-    whole(session.k),
-  ];
-  return table(["Session", "Problem", "Rules", ">Steps"], sessions.map(row));
-}
-
-/** From the list, since a problem by itself comes with its whole document. */
-async function problemNames(api, ids) {
-  const names = new Map();
-  for await (const problem of api.items("problems")) {
-    if (ids.has(problem.id)) names.set(problem.id, problemName(problem));
-    if (names.size === ids.size) break;
-  }
-  return names;
+  return table(["Problem", "", ">Created"], problems.map(row));
 }

@@ -12,7 +12,8 @@ export const links = {
   studies: (id, query) => link(`problems/${id}/studies`, query),
   session: (id, query) => link(`sessions/${id}`, query),
   fit: (id, query) => link(`sessions/${id}/fit`, query),
-  comparison: (id, sessions) => link(`problems/${id}/compare`, { sessions: sessions.join(",") }),
+  fitToFile: (id, query) => link(`problems/${id}/fit`, query),
+  comparison: (sessions) => link("compare", { sessions: sessions.join(",") }),
 };
 
 export function go(address) {

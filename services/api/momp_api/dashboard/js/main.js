@@ -2,7 +2,7 @@
 import { Api, ApiError } from "./api.js";
 import { fill, h } from "./dom.js";
 import { editorPage } from "./editor/page.js";
-import { fitPage } from "./fit/page.js";
+import { fitPage, sessionFitPage } from "./fit/page.js";
 import { sentence } from "./format.js";
 import { homePage } from "./home.js";
 import { askForKey } from "./key.js";
@@ -17,10 +17,11 @@ const PAGES = [
   [/^\/?$/, homePage],
   [/^\/new$/, editorPage],
   [/^\/problems\/(\w+)$/, problemPage],
-  [/^\/problems\/(\w+)\/compare$/, comparisonPage],
+  [/^(?:\/problems\/\w+)?\/compare$/, comparisonPage],
   [/^\/problems\/(\w+)\/studies$/, studyPage],
   [/^\/sessions\/(\w+)$/, sessionPage],
-  [/^\/sessions\/(\w+)\/fit$/, fitPage],
+  [/^\/sessions\/(\w+)\/fit$/, sessionFitPage],
+  [/^\/problems\/(\w+)\/fit$/, fitPage],
 ];
 const FAILURES = {
   0: ["No connection", "The service does not answer. Is it still running?"],
@@ -56,7 +57,7 @@ async function page(api) {
 function failurePage(error) {
   const [title, advice] = FAILURES[error.status] ?? ["Something went wrong", sentence(error.message)];
   const retry = h("button.primary", { onclick: show }, error.status === 401 ? "Enter a key" : "Try again");
-  const home = h("a.button", { href: links.home() }, "All problems");
+  const home = h("a.button", { href: links.home() }, "Overview");
   return h(".failure", h("h1", title), h("p", advice), h(".row", error.status !== 404 && retry, home));
 }
 

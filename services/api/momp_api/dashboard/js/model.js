@@ -1,7 +1,16 @@
 // A stored problem and its sessions, in the terms that the pages use.
-import { assignments, number } from "./format.js";
+import { assignments, cleaned, number, shortId } from "./format.js";
 
 export const problemName = ({ name }) => name || "Unnamed problem";
+export const sessionName = ({ id, name }) => name ?? shortId(id);
+
+/** Users' names include `constructor`, which every object has. */
+export const own = (values, name) => (values && Object.hasOwn(values, name) ? values[name] : null);
+
+export const cleanedValue = ({ magnitude }, value) => cleaned(value, magnitude, magnitude);
+export const valueText = (variable, value, digits) => number(cleanedValue(variable, value), digits);
+
+const SMALL_UNITS = 0.01;
 
 /** Variables are single numbers: a vector `x` comes as `x[0]`, `x[1]` and so on, each with `vector: "x"`. */
 export async function loadProblem(api, id) {
@@ -10,16 +19,20 @@ export async function loadProblem(api, id) {
     Object.entries(document[group]).flatMap(([vector, { size, unit = null, ...given }]) =>
       Array.from({ length: size ?? 1 }, (_, index) => {
         const name = size ? `${vector}[${index}]` : vector;
-        const own = (bound) => (Array.isArray(bound) ? bound[index] : bound) ?? null;
+        const its = (bound) => (Array.isArray(bound) ? bound[index] : bound) ?? null;
         const steady = equilibrium?.[name] ?? null;
-        const fields = ["min", "max", "integer", "min_on", "min_off"].map((key) => [key, own(given[key])]);
-        return { group, name, vector, unit, steady, ...Object.fromEntries(fields) };
+        const fields = ["min", "max", "integer", "min_on", "min_off"].map((key) => [key, its(given[key])]);
+        const reach = Math.max(Math.abs(its(given.min)), Math.abs(its(given.max)));
+        const sizes = [reach, its(given.scale), Math.abs(own(elements.initial_state, name))];
+        const magnitude = Math.min(1, ...sizes.filter(Boolean));
+        return { group, name, vector, unit, steady, magnitude, ...Object.fromEntries(fields) };
       }),
     );
   const states = new Map(variables("states").map((state) => [state.name, state]));
-  const pins = new Map(Object.entries(elements.pins));
+  const inputs = variables("inputs");
+  const least = Math.min(...[...states.values(), ...inputs].map(({ magnitude }) => magnitude));
   const sensors = Object.entries(elements.sensors).map(([name, std]) => {
-    return { ...(states.get(name) ?? output(name, pins.get(name))), std };
+    return { ...(states.get(name) ?? definition(name)), std };
   });
   return {
     id,
@@ -29,20 +42,22 @@ export async function loadProblem(api, id) {
     terminal: terminal.kind,
     method,
     states: [...states.values()],
-    inputs: variables("inputs"),
+    inputs,
+    dt: document.dynamics.dt ?? null,
+    magnitude: least < SMALL_UNITS ? least ** 2 : 1, // That of its costs, which are mostly squares.
     objectives: document.objectives.map(({ name }) => name),
     parameters: Object.entries(document.parameters ?? {}).map(([name, value]) => ({ name, value })),
-    pins,
     initialState: elements.initial_state,
     sensors,
     outputs: sensors.filter(({ group }) => group === "definitions"),
     estimator: sensors.length ? estimatorOf(document.estimator ?? {}) : null,
+    readCsv: (kind, content, query) => api.postAs("text/csv", `problems/${id}/${kind}`, content, query),
   };
 }
 
-/** A definition that is measured. Its equilibrium is known only where a number pins it. */
-function output(name, steady = null) {
-  return { group: "definitions", name, vector: name.split("[")[0], min: null, max: null, unit: null, steady };
+export function definition(name) {
+  const vector = name.replace(/\[\d+\]$/, "");
+  return { group: "definitions", name, vector, min: null, max: null, unit: null, magnitude: 0 };
 }
 
 /** Lists of variables: a vector's elements together, and each other one alone. */
@@ -74,13 +89,21 @@ export function boundsText({ min, max }) {
   return max === null ? `at least ${number(min)}` : `${number(min)} to ${number(max)}`;
 }
 
-export const DESCENTS = { first: "first objective", all: "all objectives", none: "none" };
+export const DESCENTS = { first: "the first cost", all: "all costs", none: "nothing" };
 
-export function ruleText({ rule, objective, weights, point, index, normalize, limits }) {
-  const values = weights ?? point;
-  const detail = objective ?? (values ? `(${assignments(values)})` : index);
-  const limited = Object.entries(limits ?? {}).map(([name, limit]) => `, ${name} ≤ ${number(limit)}`);
-  return `${rule} ${detail ?? ""}`.trim() + (normalize ? ", normalised" : "") + limited.join("");
+const RULES = {
+  keep: () => "keep the trade-off",
+  ideal: () => "balanced",
+  knee: () => "at the bend",
+  min: ({ objective }) => `least ${objective}`,
+  weights: ({ weights }) => `weights (${assignments(weights)})`,
+  reference: ({ point }) => `nearest to (${assignments(point)})`,
+  point: ({ index }) => `point ${index}`,
+};
+
+function ruleText(rule) {
+  const limited = Object.entries(rule.limits ?? {}).map(([name, limit]) => `, ${name} ≤ ${number(limit)}`);
+  return RULES[rule.rule](rule) + (rule.normalize ? " by range" : "") + limited.join("");
 }
 
 /** `inForce` is what `auto` has come to. */
@@ -96,8 +119,12 @@ export function sessionRules({ first, selection }) {
   return opening === later ? later : `${opening}, then ${later}`;
 }
 
+export function controllerSummary(options, allowanceInForce = null) {
+  const allowance = options.descent !== "none" && `allowance ${allowanceText(options, allowanceInForce)}`;
+  return [sessionRules(options), allowance].filter(Boolean).join(" · ");
+}
+
 export function controllerText(options, allowanceInForce = null) {
-  const parts = [`Rule: ${sessionRules(options)}`, `descent bounds: ${DESCENTS[options.descent]}`];
-  if (options.descent !== "none") parts.push(`allowance ${allowanceText(options, allowanceInForce)}`);
-  return parts.join(" · ");
+  const covers = options.descent === "none" ? "" : ` · guarantee on ${DESCENTS[options.descent]}`;
+  return controllerSummary(options, allowanceInForce) + covers;
 }

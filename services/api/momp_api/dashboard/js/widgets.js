@@ -3,14 +3,21 @@ import { ask } from "./dialog.js";
 import { fill, h } from "./dom.js";
 import { sentence } from "./format.js";
 import { go, links } from "./links.js";
+import { explained } from "./terms.js";
 
-export const badge = (text, tone = "plain") => h(`span.badge.${tone}`, text);
+export const badge = (text, tone = "plain", help = undefined) =>
+  h(`span.badge.${tone}`, explained(text, help));
 export const loading = (text) => h(".placeholder", { role: "status" }, h("span.spinner"), `${text}…`);
 export const empty = (title, ...advice) => h(".placeholder", h("strong", title), h("span", advice));
 export const warnings = (texts) => texts.map((text) => h(".notice.warn", sentence(text)));
 
 export function card(title, tools, ...content) {
-  return h("section.card", { "aria-label": title }, h("header", h("h2", title), h(".row", tools)), content);
+  return h(
+    "section.card",
+    { "aria-label": title },
+    h("header", h("h2", explained(title)), h(".row", tools)),
+    content,
+  );
 }
 
 export function disclosure(title, ...content) {
@@ -19,7 +26,7 @@ export function disclosure(title, ...content) {
 
 /** `trail` has a `[text, address]` for each page between the home page and this one. */
 export function heading({ trail = [], title, about, tools }) {
-  const steps = [["Problems", links.home()], ...trail].map(([text, href]) => h("a", { href }, text));
+  const steps = [["Overview", links.home()], ...trail].map(([text, href]) => h("a", { href }, text));
   const text = h("div", h("nav.trail", { "aria-label": "Breadcrumb" }, steps), h("h1", title), about);
   return h("header.heading", text, h(".row", tools));
 }
@@ -29,7 +36,7 @@ export function table(headings, rows) {
   const cell = (tag, content, column) => h(headings[column][0] === ">" ? `${tag}.number` : tag, content);
   const head = h(
     "tr",
-    headings.map((text, column) => cell("th", text.replace(/^>/, ""), column)),
+    headings.map((text, column) => cell("th", explained(text.replace(/^>/, "")), column)),
   );
   const body = rows.map((row) =>
     h(
@@ -55,14 +62,23 @@ export class Alert {
     this.element.hidden = true;
   }
 
+  /** Resolves to whether the work succeeded. */
   async guard(work) {
     this.clear();
     try {
       await work();
+      return true;
     } catch (error) {
       this.show(error);
+      return false;
     }
   }
+}
+
+/** A dialog that stays open, with the reason, for as long as its work fails. */
+export function askUntilDone(title, confirmation, content, work) {
+  const alert = new Alert();
+  return ask(title, confirmation, [content, alert.element], () => alert.guard(work));
 }
 
 /** A button for work that takes time or may fail. It is never `disabled`, which would drop the focus. */
@@ -78,27 +94,32 @@ export function action(selector, label, alert, work) {
   return button;
 }
 
-export function copyLinkButton(alert) {
-  const button = action("button", "Copy link", alert, async () => {
+export function copyButton(label, alert, textOf) {
+  const button = action("button", label, alert, async () => {
     if (!navigator.clipboard) {
       // Browsers offer it only over HTTPS and on localhost.
-      const address = h("input", { readonly: true, value: location.href, onfocus: () => address.select() });
-      return ask("Link to this page", "Done", h("label.field", "Copy it from here", address));
+      const text = h("textarea.pasted", { readonly: true, onfocus: () => text.select() }, textOf());
+      return ask(label, "Done", h("label.field", "Copy it from here", text));
     }
-    await navigator.clipboard.writeText(location.href);
+    await navigator.clipboard.writeText(textOf());
     button.textContent = "Copied";
-    setTimeout(() => (button.textContent = "Copy link"), 1500);
+    setTimeout(() => (button.textContent = label), 1500);
   });
   return button;
 }
 
+export const copyLinkButton = (alert) => copyButton("Copy link", alert, () => location.href);
+
+export function download(blob, name) {
+  const href = URL.createObjectURL(blob);
+  h("a", { href, download: name }).click();
+  URL.revokeObjectURL(href);
+}
+
 /** A plain link cannot send the key, so the file is fetched first. `path()` names the resource. */
 export function csvButton(api, alert, path, query = {}) {
-  return action("button", "CSV", alert, async () => {
-    const href = URL.createObjectURL(await api.csv(path(), query));
-    h("a", { href, download: `${path().replaceAll("/", "-")}.csv` }).click();
-    URL.revokeObjectURL(href);
-  });
+  const save = async () => download(await api.csv(path(), query), `${path().replaceAll("/", "-")}.csv`);
+  return action("button", "CSV", alert, save);
 }
 
 export function deleteButton(api, alert, { path, question, consequence, then }) {

@@ -93,10 +93,26 @@ export function extent(values) {
   return [low, high];
 }
 
+export function largest(values) {
+  const [low, high] = extent(values);
+  return Math.max(0, -low, high);
+}
+
+/** The first place in a rising list whose value is at least `least`. */
+export function firstFrom(values, least) {
+  let [low, high] = [0, values.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (values[middle] < least) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
 /** A range with a margin. It is never so narrow that a solver's round-off would look like motion. */
 export function padded([low, high], narrowest = 1e-4) {
   if (low > high) return [0, 1];
   const [middle, size] = [(low + high) / 2, Math.abs(low + high) / 2];
-  const half = low === high ? size / 10 || 1 : Math.max(0.58 * (high - low), narrowest * size, 1e-9);
+  const half = low === high ? size / 10 || 1 : Math.max(0.58 * (high - low), narrowest * size);
   return [middle - half, middle + half];
 }

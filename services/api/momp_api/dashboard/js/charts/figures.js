@@ -8,7 +8,7 @@ import { Timeline } from "./timeline.js";
 
 export function figure(title, unit, note) {
   const chart = new Timeline();
-  Object.assign(chart, { role: "img", ariaLabel: `${title}, ${note}, by step` });
+  Object.assign(chart, { role: "img", ariaLabel: `${title}, ${note}, over time` });
   const caption = h("figcaption", h("strong", title), unit && h("span.unit", unit), h("span.note", note));
   return { chart, element: h("figure", caption, chart) };
 }
@@ -68,19 +68,13 @@ function key(elements) {
   return legend(elements.map(({ name }, index) => ["solid", seriesInk(index), name]));
 }
 
-/** A column in each session. In an overlay, colours tell the sessions apart and not the elements. */
-export const traceLines = (traces, group, name) =>
-  traces.map(({ record, ink, label }) => {
-    return { label, ink, tinted: traces.length === 1, values: record.columns[group][name] };
-  });
-
 /** A vector goes by its name, unless only one of its elements is there. */
 export const titleOf = ([{ name, vector }, ...others]) => (others.length ? vector : name);
 
-/** A figure for each state and input, and for the measured definitions among `outputs`. */
+/** A figure for each of these states, definitions and inputs. */
 export class VariableFigures {
-  constructor({ states, inputs }, outputs = []) {
-    this.variables = [...states, ...outputs, ...inputs];
+  constructor(variables) {
+    this.variables = variables;
     this.figures = byVector(this.variables).map((group) => new VariableFigure(group, titleOf(group), kindOf));
     this.element = h(
       ".figures",
@@ -88,18 +82,13 @@ export class VariableFigures {
     );
   }
 
-  /** `viewOf(variable)` gives a timeline's view, to which this adds the bounds and an input's stairs. */
   show(viewOf) {
-    const bounded = (variable) => {
-      const [{ lines, ...view }, { group, min, max }] = [viewOf(variable), variable];
-      return { min, max, ...view, lines: lines.map((line) => ({ ...line, held: group === "inputs" })) };
-    };
-    for (const each of this.figures) each.show(bounded);
+    for (const each of this.figures) each.show(viewOf);
   }
 }
 
 function kindOf(variables) {
   const kind = { states: "state", inputs: "input" }[variables[0].group];
   const bounds = haveSameBounds(variables) ? boundsText(variables[0]) : "bounds by element";
-  return kind ? `${kind}, ${bounds}` : "measured definition";
+  return kind ? `${kind}, ${bounds}` : "definition";
 }

@@ -1,10 +1,11 @@
 // Two pictures of a front: a scatter of two objectives, and parallel axes for all of them.
 //
 // A view has `points`, the `current` one, `colourOf(point)`, `bounds`, `markers: [{objectives, ink}]`,
-// `onHover(point)` and perhaps `onClick(point)`. The scatter's also has `x` and `y`, the other's `objectives`.
+// `isHeld`, `onHover(point)` and perhaps `onClick(point or null)`.
+// The scatter's also has `x` and `y`, the other's `objectives`.
 // The scatter also draws a point's `spread` and `violations`, where a study gives them.
-import { number } from "../format.js";
-import { axis, Chart, extent, padded, valueAxis } from "./chart.js";
+import { cleaned, number } from "../format.js";
+import { axis, Chart, extent, largest, padded, valueAxis } from "./chart.js";
 import { DASHES } from "./legend.js";
 import { ink, Pen } from "./pen.js";
 
@@ -18,20 +19,19 @@ class FrontChart extends Chart {
       const least = Math.min(...distances);
       const point = least <= REACH ? this.view.points[distances.indexOf(least)] : null;
       plot.over.classList.toggle("pointing", Boolean(point && this.view.onClick));
-      if (point) this.view.onHover(point);
       return point;
     };
-    plot.over.addEventListener("pointermove", pointAt);
-    plot.over.addEventListener("click", (event) => {
+    plot.over.addEventListener("pointermove", (event) => {
       const point = pointAt(event);
-      // A finger cannot hover, so its tap only previews.
-      if (point && event.pointerType !== "touch") this.view.onClick?.(point);
+      if (point) this.view.onHover(point);
     });
+    plot.over.addEventListener("click", (event) => this.view.onClick?.(pointAt(event)));
   }
 
   extentOf(name) {
     const { points, markers } = this.view;
-    return extent([...points, ...markers].map(({ objectives }) => objectives[name]));
+    const ends = extent([...points, ...markers].map(({ objectives }) => objectives[name]));
+    return ends.map((end) => cleaned(end, largest(ends), this.view.magnitude));
   }
 }
 
@@ -53,7 +53,7 @@ export class Scatter extends FrontChart {
       series: [{}, { paths: () => null, points: { show: false } }],
       scales: { x: { time: false, range: range(0) }, y: { range: range(1) } },
       axes: [
-        axis({ label: this.view.x, labelSize: 20, space: 80, ...whole }),
+        axis({ label: this.view.x, labelSize: 20, space: 60, ...whole }),
         valueAxis({ label: this.view.y, labelSize: 20, space: 44 }),
       ],
       cursor: { show: false },
@@ -86,6 +86,7 @@ export class Scatter extends FrontChart {
       pen.symbol("diamond", place, 7 + 4 * covering, ink(marker.ink));
     });
     if (current) pen.symbol("dot", this.#place(pen, current), 9, "transparent", ink("text"), 2);
+    if (current && this.view.isHeld) pen.dot(this.#place(pen, current), 5, ink("text"));
   }
 
   #drawSpread(pen, point) {

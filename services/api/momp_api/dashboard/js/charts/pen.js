@@ -32,7 +32,7 @@ export class Pen {
     this.context = plot.ctx;
     this.width = plot.bbox.width / devicePixelRatio;
     this.height = plot.bbox.height / devicePixelRatio;
-    this.xs = plot.data[0];
+    this.data = plot.data;
     this.x = (value) => plot.valToPos(value, "x");
     this.y = (value) => plot.valToPos(value, "y");
   }

@@ -2,31 +2,34 @@
 import { dump } from "../../vendor/js-yaml/js-yaml.esm.min.mjs";
 
 export const TEMPLATE = `# Replace this with your plant, or paste a problem in YAML or JSON.
-name: cart
-description: Bring a cart to rest, with little effort.
+name: room
+description: Keep a room warm, with little heating.
 
 states:
-  position: {min: -5, max: 5, unit: m}
-  speed: {min: -2, max: 2, unit: m/s}
+  T: {min: 5, max: 30, unit: °C}
 inputs:
-  force: {min: -2, max: 2, unit: N}
-parameters:
-  mass: 1
-  dt: 0.5
+  heat: {min: 0, max: 6, unit: kW}
+parameters:  # These can change, or have a forecast.
+  target: 21
+  outside: 8
+  loss: 0.2
 
 dynamics:
-  next:
-    position: position + dt*speed
-    speed: speed + dt*force/mass
+  dt: 0.25  # Hours, since the rate below is per hour.
+  ode:
+    T: heat - loss*(T - outside)
 
-objectives:  # The first one stabilises the plant.
-  - name: settling
-    stage: position^2 + speed^2 + 0.01*force^2
+objectives:  # The first one brings the plant to its set point.
+  - name: discomfort
+    stage: (T - target)^2 + 0.01*(heat - steady(heat))^2
   - name: effort
-    stage: force^2
+    stage: heat^2
 
-horizon: 12
-initial_state: {position: 3, speed: 0}
+equilibrium: {T: target}
+sensors:
+  T: {std: 0.05}
+horizon: 24
+initial_state: {T: 17}
 `;
 
 // From which depth on a section is written on one line.

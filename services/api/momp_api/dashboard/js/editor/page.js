@@ -5,26 +5,18 @@ import { count, sentence } from "../format.js";
 import { asId, go, links } from "../links.js";
 import { action, Alert, card, heading } from "../widgets.js";
 import { fileText, formatOf, TEMPLATE, written } from "./documents.js";
-import { places } from "./places.js";
+import { Help } from "./help.js";
+import { pathAt, places } from "./places.js";
 import { TextEditor } from "./text-editor.js";
 
-const GUIDE = [
-  ["states, inputs", "With an optional min, max and unit. A vector takes a size, and an angle a period."],
-  ["constants, tables", "Numbers, lists and matrices, as in A@x; and functions given by points and values."],
-  ["algebraic", "Variables that an equation determines, such as z + z^3 == x."],
-  ["dynamics", "next for a discrete model, or ode with dt. delay(u, 3) is u three samples earlier."],
-  ["objectives", "Stage costs to minimise, each with an optional final cost. The first one stabilises."],
-  ["constraints", "A list, such as x + u <= 4 or a + b == 1."],
-  ["terminal", "One of equilibrium, lqr, custom or none."],
-  ["horizon", "The number of inputs in a plan."],
-  ["sensors", "What is measured, if not every state: states or definitions, each with its noise as std."],
-];
+const LONGEST_FOLLOWED = 50_000; // Characters. Finding the field at the cursor parses them all.
 
 // What was typed outlives a visit to another page, by the address that it was typed at.
 const drafts = new Map();
 
 export async function editorPage({ api, query }) {
-  return new Editor(api, await startingDocument(api, query), String(query)).element;
+  const [document, contract] = await Promise.all([startingDocument(api, query), api.get("../openapi.json")]);
+  return new Editor(api, document, String(query), new Help(contract.components.schemas)).element;
 }
 
 async function startingDocument(api, query) {
@@ -42,7 +34,7 @@ class Editor {
   #format = h("span.muted");
   #editor = new TextEditor("Problem document", () => this.#changed());
 
-  constructor(api, document, address) {
+  constructor(api, document, address, help) {
     Object.assign(this, { api, document, address });
     this.convert = h("button", { onclick: () => this.#reset(this.#otherFormat) });
     this.revert = h("button", { onclick: () => this.#reset("yaml") }, "Discard changes");
@@ -53,17 +45,19 @@ class Editor {
     this.#editor.area.addEventListener("keydown", (event) => {
       if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) save.click();
     });
-    const guide = h(
-      "dl.guide",
-      GUIDE.map(([term, meaning]) => [h("dt", h("code", term)), h("dd", meaning)]),
-    );
+    const { area } = this.#editor;
+    for (const event of ["click", "keyup"]) {
+      area.addEventListener(event, () => {
+        if (area.value.length <= LONGEST_FOLLOWED) help.showAt(pathAt(area.value, area.selectionStart));
+      });
+    }
     this.element = [
       heading({ title: "New problem", tools: save }),
       this.#alert.element,
       h(
         ".columns.wide-left",
         card("Document", [this.#format, this.convert, this.revert, open, file], this.#editor.element),
-        h(".stack.side", this.#faults, card("What goes in it", null, guide)),
+        h(".stack.side", this.#faults, help.element),
       ),
     ];
     this.#show(drafts.get(address) ?? this.#original("yaml"));
@@ -107,7 +101,7 @@ class Editor {
   async #save() {
     const { text } = this.#editor;
     try {
-      go(links.problem((await this.api.postText("problems", text, formatOf(text))).id));
+      go(links.problem((await this.api.postAs(`application/${formatOf(text)}`, "problems", text)).id));
     } catch (error) {
       if (!error.faults?.length) throw error;
       this.#list(error.faults);

@@ -10,6 +10,11 @@ export function places(text, faults) {
   });
 }
 
+/** The path of the last key before this offset. */
+export function pathAt(text, offset) {
+  return [...entriesByPath(text)].findLast(([, { key }]) => key && key.start <= offset)?.[0] ?? "";
+}
+
 function atLine(text, message) {
   const offset = offsetIn(text, message.match(/line (\d+)(?:, column (\d+))?/));
   // A fault at the very end has no character of its own to mark.

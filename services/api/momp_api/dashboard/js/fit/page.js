@@ -1,22 +1,30 @@
-// Fits parameters to a session's history, and leads to the corrected document.
+// Fits parameters to a session's history or to a record in CSV, and leads to the corrected document.
 import { isUnfinished } from "../api.js";
+import { CsvField } from "../csv-field.js";
 import { fill, h } from "../dom.js";
-import { count, number, sentence, shortId } from "../format.js";
-import { checkbox, form } from "../forms.js";
+import { cleaned, count, number, sentence } from "../format.js";
+import { checkbox, field, form, select } from "../forms.js";
 import { asId, links, remember } from "../links.js";
-import { loadProblem } from "../model.js";
+import { loadProblem, sessionName } from "../model.js";
 import { action, Alert, card, copyLinkButton, empty, heading, loading, table, warnings } from "../widgets.js";
 
 const MISFIT =
   "The misfit is the root mean square of a sensor's readings less their predictions. " +
   "With a good model it is little more than the sensor's noise.";
 
-export async function fitPage({ api, id, query }) {
+const RECORD =
+  "A row for each sample, with what was measured then and the input that was applied from then on.";
+
+export async function sessionFitPage({ api, id, query }) {
   const session = await api.get(`sessions/${id}`);
-  const problem = await loadProblem(api, session.problem_id);
-  const [alert, result] = [new Alert(), new FitResult(api, problem)];
+  return fitPage({ api, id: session.problem_id, query, session });
+}
+
+export async function fitPage({ api, id, query, session = null }) {
+  const problem = await loadProblem(api, id);
+  const [alert, result, source] = [new Alert(), new FitResult(api, problem), new Source(problem, session)];
   const earlier = asId(query.get("fit")) && (await api.get(`fits/${query.get("fit")}`));
-  if (earlier && earlier.session_id !== id) throw new Error("that fit belongs to another session");
+  if (earlier && earlier.problem_id !== id) throw new Error("that fit belongs to another problem");
 
   const estimated = (problem.estimator?.parameters ?? []).map(({ name }) => name);
   const likely = earlier?.status === "done" ? Object.keys(earlier.parameters) : estimated;
@@ -26,23 +34,53 @@ export async function fitPage({ api, id, query }) {
   const start = action("button.primary", "Fit", alert, async () => {
     const parameters = boxes.filter(({ input }) => input.checked).map(({ name }) => name);
     if (!parameters.length) throw new Error("tick at least one parameter");
-    const fit = await api.post("fits", { problem_id: problem.id, session_id: id, parameters });
-    remember(links.fit(id, { fit: fit.id }));
+    const fit = await api.post("fits", { problem_id: id, parameters, ...(await source.read(parameters)) });
+    remember(session ? links.fit(session.id, { fit: fit.id }) : links.fitToFile(id, { fit: fit.id }));
     result.follow(fit.id);
   });
   if (earlier) result.follow(earlier.id);
 
   const choices = boxes.map(({ element }) => element);
-  const trail = [
-    [problem.name, links.problem(problem.id)],
-    [`Session ${shortId(id)}`, links.session(id)],
-  ];
-  const about = `Finds the values that best explain this session's ${count(session.k, "step")}.`;
+  const trail = [[problem.name, links.problem(id)]];
+  if (session) trail.push([sessionName(session), links.session(session.id)]);
+  const about = "Finds the parameters' values that best explain what the plant did.";
   return [
     heading({ trail, title: "Fit parameters", about: h("p", about), tools: copyLinkButton(alert) }),
+    source.element,
     card("Parameters to fit", null, form(".stack.start", start, h(".row.groups", choices)), alert.element),
     result.element,
   ];
+}
+
+/** What the plant did: the steps of a session, or a table. */
+class Source {
+  #warnings = h(".stack");
+
+  constructor(problem, session) {
+    Object.assign(this, { problem, session });
+    const measured = problem.estimator ? problem.sensors : problem.states;
+    const names = [...problem.inputs, ...measured].map(({ name }) => name);
+    this.table = new CsvField(`${["time", ...names].join(",")}\n…`);
+    this.file = h(".stack", this.table.element, h("small", RECORD), this.#warnings);
+    const steps = session ? session.k - session.first_k : 0;
+    this.file.hidden = steps > 0;
+    const kinds = [
+      ["session", `this session's ${count(steps, "step")}`],
+      ["file", "a record in CSV"],
+    ];
+    const choice = select(kinds, "session", () => (this.file.hidden = choice.value === "session"));
+    this.element = card("Data", null, steps > 0 && h(".row.inline", field("Fit to", choice)), this.file);
+  }
+
+  /** Its part of the request for a fit. */
+  async read(parameters) {
+    if (this.file.hidden) return { session_id: this.session.id };
+    const read = await this.problem.readCsv("records", this.table.content, {
+      estimate: parameters.join(","),
+    });
+    fill(this.#warnings, warnings(read.warnings));
+    return { data: read.data };
+  }
 }
 
 class FitResult {
@@ -82,10 +120,10 @@ function outcome({ document }, { status, error, parameters, rms, warnings: texts
     h("strong", name),
     number(document.parameters[name]),
     h("strong", number(value)),
-    std === null ? "unknown" : number(std, 2),
+    std === null ? "unknown" : number(cleaned(std, Math.abs(value), 0), 2),
   ];
-  const misfit = (value) => (value === null ? "not finite" : number(value, 3));
-  const sensor = ([name, { before, after }]) => [h("strong", name), misfit(before), misfit(after)];
+  const misfit = (value, size) => (value === null ? "not finite" : number(cleaned(value, size, 0), 3));
+  const sensor = ([name, { before, after }]) => [h("strong", name), misfit(before, 0), misfit(after, before)];
   return [
     warnings(texts),
     h(

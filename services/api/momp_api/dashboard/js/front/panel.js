@@ -17,11 +17,13 @@ export class FrontPanel extends JobPanel {
     const start =
       onChoose && action("button.primary", "Start a session here", this.alert, () => this.#choose());
     this.preview = new PlanPreview(problem, start);
-    this.picture = new FrontPicture(problem.objectives, {
+    this.picture = new FrontPicture(problem, {
       onPreview: (point) => this.preview.show(this.job, point),
       onChoose: start && (() => start.click()),
     });
-    this.body.append(h(".columns.wide-left", this.picture.element, this.preview.element));
+    // With one objective there is nothing to trade, and only the best plan to see.
+    const [picture, preview] = [this.picture.element, this.preview.element];
+    this.body.append(problem.objectives.length > 1 ? h(".columns.wide-left", picture, preview) : preview);
   }
 
   async follow(id, markers = []) {

@@ -1,10 +1,10 @@
-// A front's charts, and the point in them that the pointer or the keyboard is on.
-import { extent } from "../charts/chart.js";
+// A front's charts, and the point in them that the pointer is on, or that a click or the keyboard holds.
+import { extent, largest } from "../charts/chart.js";
 import { Parallels, Scatter } from "../charts/front-charts.js";
 import { legend } from "../charts/legend.js";
 import { ink, rampColour } from "../charts/pen.js";
 import { fill, h } from "../dom.js";
-import { assignments, number } from "../format.js";
+import { assignments, cleaned, number } from "../format.js";
 import { checkbox, field, select } from "../forms.js";
 
 const MOVES = {
@@ -28,6 +28,8 @@ export class FrontPicture {
   #front = null;
   #markers = [];
   #wasMoved = false;
+  #isHeld = false;
+  #hint = h("small");
   #scatter = new Scatter();
   #parallels = new Parallels();
   #key = h(".row");
@@ -35,9 +37,9 @@ export class FrontPicture {
     this.show(this.#front, this.#markers),
   );
 
-  /** `onPreview(point)` follows the current point. `onChoose(point)` answers a click or Enter. */
-  constructor(objectives, { onPreview = null, onChoose = null } = {}) {
-    Object.assign(this, { objectives, onPreview, onChoose });
+  /** `onPreview(point)` follows the current point. `onChoose(point)` answers Enter. */
+  constructor({ objectives, magnitude }, { onPreview = null, onChoose = null } = {}) {
+    Object.assign(this, { objectives, magnitude, onPreview, onChoose });
     const options = objectives.map((name) => [name, name]);
     const choice = (index) => select(options, objectives[index] ?? objectives[0], () => this.#draw());
     this.axes = { Across: choice(0), Up: choice(1), Colour: choice(2) };
@@ -47,12 +49,10 @@ export class FrontPicture {
     const attributes = { tabindex: 0, role: "slider", "aria-label": label, "aria-valuemin": 0 };
     this.charts = h(".front-charts", attributes, this.#scatter, this.isMany && this.#parallels);
     this.charts.addEventListener("keydown", (event) => this.#press(event));
-    const hint =
-      onChoose && h("small", `Point at a ${new.target.noun} to preview it. Click it to start a session.`);
     const choices = this.isMany && Object.entries(this.axes).map(([name, control]) => field(name, control));
     this.element = h(
       ".stack",
-      h(".row.inline.spread", this.#key, this.#onlyAllowed.element, hint),
+      h(".row.inline.spread", this.#key, this.#onlyAllowed.element, onPreview && this.#hint),
       this.charts,
       h(".row.inline", choices),
     );
@@ -60,7 +60,7 @@ export class FrontPicture {
 
   /** `markers` are other plans to show among the points: `[{objectives, ink, label}]`. */
   show(front, markers = []) {
-    if (front.id !== this.#front?.id) this.#wasMoved = false;
+    if (front.id !== this.#front?.id) this.#wasMoved = this.#isHeld = false;
     [this.#front, this.#markers] = [front, markers];
     const allowed = front.points.filter((point) => point.allowed);
     const canZoom = allowed.length > 0 && allowed.length < front.points.length;
@@ -73,15 +73,24 @@ export class FrontPicture {
 
   #press(event) {
     if (event.key === "Enter") this.onChoose?.(this.current);
+    if (event.key === "Escape") this.#hold(null);
     if (!Object.hasOwn(MOVES, event.key) || event.altKey) return;
     event.preventDefault();
     const index = this.points.indexOf(this.current) + MOVES[event.key];
-    this.#hover(this.points[Math.max(0, Math.min(index, this.points.length - 1))]);
+    this.#hold(this.points[Math.max(0, Math.min(index, this.points.length - 1))]);
   }
 
   #hover(point) {
+    if (this.#isHeld || point === this.current) return;
     this.#wasMoved = true;
-    if (point !== this.current) this.#moveTo(point);
+    this.#moveTo(point);
+  }
+
+  /** The pointer crosses other points on its way to a button. Null lets go. */
+  #hold(point) {
+    this.#isHeld = point !== null;
+    this.#wasMoved ||= this.#isHeld;
+    this.#moveTo(point ?? this.current);
   }
 
   #moveTo(point) {
@@ -108,21 +117,26 @@ export class FrontPicture {
       bounds: this.#front.bounds,
       markers: this.#markers,
       onHover: (point) => this.#hover(point),
-      onClick: this.onChoose,
+      onClick: this.onPreview && ((point) => this.#hold(point)),
+      isHeld: this.#isHeld,
+      magnitude: this.magnitude,
     };
     this.#scatter.show({ ...view, x: axes.Across.value, y: axes.Up.value, counted: this.counted });
     this.#parallels.show({ ...view, objectives });
-    const ramp =
-      this.isMany && h("small.row", `${shaded} ${number(low, 4)}`, h("span.ramp"), number(high, 4));
+    const end = (value) => number(cleaned(value, largest([low, high]), this.magnitude), 4);
+    const ramp = this.isMany && h("small.row", `${shaded} ${end(low)}`, h("span.ramp"), end(high));
+    const { noun } = this.constructor;
+    const hint = this.#isHeld ? "Held. Click beside it to let go." : `Click a ${noun} to hold it.`;
+    this.#hint.textContent = `Lower is better. ${hint}`;
     fill(this.#key, ramp, legend(this.legendEntries));
   }
 
   get legendEntries() {
     const isBounded = Object.values(this.#front.bounds).some((bound) => bound !== null);
     return [
-      !this.isMany && ["dot", this.ink, isBounded ? "allowed" : "efficient plan"],
+      !this.isMany && ["dot", this.ink, isBounded ? "allowed" : "plan"],
       isBounded && ["dot", "excluded", "not allowed"],
-      isBounded && ["area", "allowed", "within the descent bounds"],
+      isBounded && ["area", "allowed", "within the guarantee"],
       ...this.#markers.map(({ ink, label }) => ["diamond", ink, label]),
     ];
   }

@@ -1,19 +1,20 @@
 // One point of a front: its objective values, and the plan behind them.
-import { extent } from "../charts/chart.js";
+import { extent, largest } from "../charts/chart.js";
 import { VariableFigures } from "../charts/figures.js";
 import { fill, h } from "../dom.js";
-import { number } from "../format.js";
+import { cleaned, number } from "../format.js";
 import { hasDefaults } from "../model.js";
 import { badge } from "../widgets.js";
 
 /** An objective's value, and where it lies in the front's range. A blank `note` keeps its line free. */
-export function valueBar({ ideal, nadir }, point, name, note) {
+export function valueBar({ ideal, nadir, magnitude }, point, name, note) {
+  const shown = (value) => number(cleaned(value, largest([ideal[name], nadir[name]]), magnitude));
   const share = (point.objectives[name] - ideal[name]) / (nadir[name] - ideal[name] || 1);
   return h(
     ".value",
     h("span.name", name),
-    h("span.track", { "--share": share, title: `From ${number(ideal[name])} to ${number(nadir[name])}` }),
-    h("b", number(point.objectives[name])),
+    h("span.track", { "--share": share, title: `From ${shown(ideal[name])} to ${shown(nadir[name])}` }),
+    h("b", shown(point.objectives[name])),
     note && h("small", note),
   );
 }
@@ -25,7 +26,7 @@ export class PlanPreview {
 
   constructor(problem, button) {
     this.problem = problem;
-    this.figures = new VariableFigures(problem);
+    this.figures = new VariableFigures([...problem.states, ...problem.inputs]);
     const head = h(".row.spread", this.#title, button);
     this.element = h(".preview.stack", head, this.#values, h(".plans", this.figures.element));
   }
@@ -42,11 +43,19 @@ export class PlanPreview {
       objectives.map((name) => this.#value(front, point, name)),
     );
     const [{ plan }, knowsSteady] = [point, hasDefaults(this.problem, front.parameters)];
-    this.figures.show((variable) => ({
-      lines: [{ label: "plan", ink: "plan", tinted: true, values: plan[variable.group][variable.name] }],
-      steady: knowsSteady ? variable.steady : null,
-      include: this.#extentsOf(front).get(variable),
-    }));
+    const { dt } = this.problem;
+    const xs = Array.from({ length: front.horizon + 1 }, (_, stage) => stage * (dt ?? 1));
+    const describe = (x) => [`${dt ? "time" : "step"} ${number(x)}`];
+    this.figures.show((variable) => {
+      const { group, name, min, max, magnitude, steady } = variable;
+      const values = plan[group][name];
+      return {
+        lines: [{ label: "plan", ink: "plan", tinted: true, held: group === "inputs", xs, values }],
+        ...{ span: [0, xs.at(-1)], isTime: dt !== null, describe, min, max, magnitude },
+        steady: knowsSteady ? steady : null,
+        include: this.#extentsOf(front).get(variable),
+      };
+    });
   }
 
   #value({ ideal, nadir }, point, name) {
@@ -54,8 +63,9 @@ export class PlanPreview {
     const range = (objective) => nadir[objective] - ideal[objective] || 1;
     const rate = name === first ? 0 : point.trade_offs[name];
     const matters = rate * range(name) > 1e-6 * range(first);
-    const note = matters && `trade-off: ${number(rate, 3)} ${first} per unit`;
-    return valueBar({ ideal, nadir }, point, name, name !== first && (note || " "));
+    const note = matters && `each unit saved adds ${number(rate, 3)} to ${first}`;
+    const { magnitude } = this.problem;
+    return valueBar({ ideal, nadir, magnitude }, point, name, name !== first && (note || " "));
   }
 
   /** All of a front's plans share their axes, so that it is the curves that move with the pointer. */

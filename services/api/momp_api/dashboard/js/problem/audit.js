@@ -2,9 +2,21 @@
 import { isUnfinished } from "../api.js";
 import { fill, h } from "../dom.js";
 import { assignments, count, sentence } from "../format.js";
+import { explained } from "../terms.js";
 import { action, Alert, badge, card, loading } from "../widgets.js";
 
 const TONES = { fails: "bad", unknown: "warn", holds: "good" }; // In the order of showing.
+const ASSUMPTIONS = {
+  equilibrium: "The plant can rest at the set point",
+  best_steady_state: "No other resting point is cheaper",
+  controllability: "The inputs can reach the set point",
+  stabilisability: "What the inputs cannot move dies away",
+  dissipativity: "Settling is cheaper than cycling",
+  terminal_conditions: "Plans end where the plant can stay",
+  bounded_inputs: "The inputs are bounded",
+  integrator: "The integration is accurate",
+  detectability: "The sensors see enough",
+};
 
 export class Audit {
   /** The outcome in a few words, for the top of the page. */
@@ -46,9 +58,10 @@ export class Audit {
 }
 
 function finding({ assumption, verdict, detail, advice, counterexample }) {
+  const term = sentence(assumption.replaceAll("_", " "));
   const text = h(
     "div",
-    h("strong", sentence(assumption.replaceAll("_", " "))),
+    h("strong", explained(ASSUMPTIONS[assumption] ?? term, term)),
     h("p", sentence(detail)),
     counterexample && h("p", "Counterexample: ", h("code", assignments(counterexample))),
     advice && h("p.advice", sentence(advice)),

@@ -4,12 +4,12 @@ import { checkbox, field, NamedNumbers, numberInput, select } from "../forms.js"
 import { DESCENTS } from "../model.js";
 
 const RULES = [
-  ["keep", "keep: the first plan's trade-off"],
-  ["ideal", "ideal: nearest to the ideal point"],
-  ["min", "min: least of one objective"],
-  ["weights", "weights: least weighted sum"],
-  ["reference", "reference: nearest to a wish"],
-  ["knee", "knee: where the front bends most"],
+  ["keep", "keep the first plan's trade-off"],
+  ["ideal", "balanced: nearest to the best of each"],
+  ["min", "least of one cost"],
+  ["weights", "least weighted sum"],
+  ["reference", "nearest to costs that you wish for"],
+  ["knee", "at the bend of the front"],
 ];
 const FIELDS = {
   keep: [],
@@ -20,17 +20,13 @@ const FIELDS = {
   knee: [],
 };
 
-const ALLOWANCE =
-  "Under disturbances, the first cost may be about allowance times its least, so that the others can gain. " +
-  "Give a number from 1, or auto for the price that the first plan accepted.";
-
 export class ControllerForm {
   constructor({ objectives, terminal }) {
     const named = objectives.map((name) => ({ name }));
     const objective = select(objectives.map((name) => [name, name]));
     const weights = new NamedNumbers("Weights", named, () => "0");
     const point = new NamedNumbers("Wished-for values", named, () => "ideal");
-    const normalize = checkbox("normalise");
+    const normalize = checkbox("weigh by range");
     this.fields = {
       objective: { element: field("Objective", objective), read: () => objective.value },
       weights: { element: weights.element, read: () => weights.values },
@@ -41,14 +37,15 @@ export class ControllerForm {
     const descents = Object.entries(DESCENTS).filter(([kind]) => terminal !== "none" || kind === "none");
     this.descent = select(descents, null, () => this.#showFields());
     this.allowance = numberInput("auto", "auto");
-    this.allowanceField = field("Allowance", this.allowance);
-    this.hint = h("small", ALLOWANCE);
+    this.allowanceField = field("Allowance under noise", this.allowance);
+    this.limits = new NamedNumbers("Limits on a plan's costs", named, () => "none");
     this.element = h(
       ".row.bottom",
-      field("Descent bounds on", this.descent),
+      field("Guarantee covers", this.descent),
       this.allowanceField,
-      field("Rule for the later steps", this.rule),
+      field("Later steps", this.rule),
       Object.values(this.fields).map(({ element }) => element),
+      this.limits.element,
     );
     this.#showFields();
   }
@@ -57,11 +54,12 @@ export class ControllerForm {
     const rule = this.rule.value;
     const details = FIELDS[rule].map((name) => [name, this.fields[name].read()]);
     const allowance = this.allowanceField.hidden ? undefined : this.allowance.value.trim() || "auto";
-    return { descent: this.descent.value, allowance, selection: { rule, ...Object.fromEntries(details) } };
+    const selection = { rule, ...Object.fromEntries(details), limits: this.limits.values };
+    return { descent: this.descent.value, allowance, selection };
   }
 
   #showFields() {
-    this.hint.hidden = this.allowanceField.hidden = this.descent.value === "none";
+    this.allowanceField.hidden = this.descent.value === "none";
     for (const [name, { element }] of Object.entries(this.fields)) {
       element.hidden = !FIELDS[this.rule.value].includes(name);
     }

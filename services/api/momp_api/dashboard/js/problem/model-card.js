@@ -2,22 +2,29 @@
 import { extent } from "../charts/chart.js";
 import { h } from "../dom.js";
 import { count, number } from "../format.js";
-import { boundsText, byVector } from "../model.js";
+import { boundsText, byVector, cleanedValue, valueText } from "../model.js";
 import { badge, card, table } from "../widgets.js";
 
 const LONGEST_EXPRESSION = 240;
 const SHORT_VECTOR = 6;
+const ENDINGS = {
+  equilibrium: "plans end at the set point",
+  lqr: "plans end near the set point",
+  custom: "plans end in your own set",
+  none: "plans end anywhere",
+};
 
 export function modelCard({ document, states, inputs, terminal, method, sensors, estimator }) {
-  const { dynamics, horizon, objectives } = document;
+  const { dynamics, horizon, objectives, constraints = [] } = document;
   const facts = [
-    `horizon ${horizon}`,
-    `terminal ${terminal}`,
-    dynamics.ode && `ODE, dt = ${number(dynamics.dt)}`,
+    badge(`horizon ${horizon}`),
+    badge(ENDINGS[terminal], "plain", `Terminal condition: ${terminal}.`),
+    dynamics.ode && badge(`dt = ${number(dynamics.dt)}`),
   ];
   const variables = byVector([...states, ...inputs]).flatMap(variableRows);
   const finals = objectives.some(({ final = null }) => final !== null);
   const objective = ({ name, stage = 0, final }) => [h("strong", name), code(stage), finals && code(final)];
+  const constraint = (entry) => [code(entry.expression ?? entry), entry.soft && "soft"];
   const sensor = ({ group, name, vector, std }) => [
     h("strong", name),
     measures(document, group, name, vector),
@@ -29,9 +36,10 @@ export function modelCard({ document, states, inputs, terminal, method, sensors,
   };
   return card(
     "Model",
-    facts.filter(Boolean).map((fact) => badge(fact)),
-    table(["State or input", "Unit", "Bounds", ">Equilibrium"], variables),
-    table(["Objective", "Stage cost", finals ? "Final cost" : ""], objectives.map(objective)),
+    facts,
+    table(["State or input", "Unit", "Bounds", ">Set point"], variables),
+    table(["Objective", "Cost per step", finals ? "Cost at the end" : ""], objectives.map(objective)),
+    constraints.length > 0 && table(["Constraint", ""], constraints.map(constraint)),
     section("algebraic", ["Algebraic", "Equation"], ({ equation }) => [code(equation)]),
     section("constants", ["Constant", "Size", "Value"], (value) => [sizeOf(value), code(numbers(value))]),
     section("tables", ["Table", "Kind", "Points", "Values"], tableCells),
@@ -45,9 +53,10 @@ export function modelCard({ document, states, inputs, terminal, method, sensors,
 function variableRows(variables) {
   const row = (name, first, steady) => [h("strong", name), first.unit, valuesText(first), steady];
   if (variables.length <= SHORT_VECTOR || new Set(variables.map(valuesText)).size > 1)
-    return variables.map((each) => row(each.name, each, number(each.steady)));
+    return variables.map((each) => row(each.name, each, valueText(each, each.steady)));
   const [first] = variables;
-  const steady = first.steady === null ? number(null) : range(variables.map((each) => each.steady));
+  const steady =
+    first.steady === null ? number(null) : range(variables.map((each) => cleanedValue(each, each.steady)));
   return [row(`${first.vector}[0:${variables.length}]`, first, steady)];
 }
 

@@ -1,14 +1,18 @@
 // Where a trade-off is chosen: the problem's front, and the session that starts from it.
 import { h } from "../dom.js";
-import { field, form, NamedNumbers, numberInput, ParameterFields } from "../forms.js";
+import { field, form, NamedNumbers, numberInput } from "../forms.js";
 import { FrontPanel } from "../front/panel.js";
 import { asId, go, links, remember } from "../links.js";
+import { ParameterFields } from "../parameter-fields.js";
 import { action, card, disclosure, empty } from "../widgets.js";
 import { ControllerForm } from "./controller-form.js";
+import { keepParameters, keptParameters } from "./forecasts.js";
 
 const isUsable = (front) => !front.session_id && front.status !== "failed";
 
 export class TradeOff {
+  #isEdited = false;
+
   constructor(api, problem) {
     Object.assign(this, { api, problem });
     this.panel = new FrontPanel(api, problem, (front, index) => this.#startAt(front, index));
@@ -23,15 +27,20 @@ export class TradeOff {
     const compute = action("button", "Compute the front", alert, () => this.#compute());
     const byRule = action("button", "Start with this rule alone", alert, () => this.#start(this.#situation));
     byRule.title = "The rule chooses at step 0 too, in place of a point of the front";
-    const sizes = h(".row", field("Horizon", this.horizon), field("Points", this.points));
-    const fields = h(".row.groups.bottom", this.state.element, this.parameters.element, sizes);
-    this.settings = disclosure("State, parameters and horizon", form(".stack.start", compute, fields));
+    const sizes = h(
+      "fieldset",
+      h("legend", "Size"),
+      h(".row", field("Horizon", this.horizon), field("Points", this.points)),
+    );
+    for (const element of [this.state.element, this.parameters.element, this.horizon])
+      element.addEventListener("input", () => (this.#isEdited = true));
+    const fields = h(".row.groups", this.state.element, this.parameters.element, sizes);
+    this.settings = disclosure("State, forecasts and horizon", form(".stack.start", compute, fields));
     this.element = card(
-      "Pareto front",
+      "Best trade-offs",
       this.panel.tools,
       this.panel.element,
       h(".row.bottom.divided", this.controller.element, byRule),
-      this.controller.hint,
       this.settings,
     );
   }
@@ -58,9 +67,15 @@ export class TradeOff {
   }
 
   async #reopen(id) {
-    const { state, parameters, horizon } = await this.api.get(`fronts/${id}`);
+    const front = await this.api.get(`fronts/${id}`);
+    const [{ state, horizon }, parameters] = [front, this.#parametersOf(front)];
     if (state) [this.state.values, this.parameters.values, this.horizon.value] = [state, parameters, horizon];
     this.#follow(id);
+  }
+
+  #parametersOf(front) {
+    const kept = keptParameters(this.problem);
+    return kept.front === front.id ? kept.parameters : front.parameters;
   }
 
   get #situation() {
@@ -69,7 +84,10 @@ export class TradeOff {
 
   async #compute() {
     const request = { problem_id: this.problem.id, ...this.#situation, points: this.points.value };
-    this.#follow((await this.api.post("fronts", request)).id);
+    const { id } = await this.api.post("fronts", request);
+    this.#isEdited = false;
+    keepParameters(this.problem, id, request.parameters);
+    this.#follow(id);
   }
 
   #follow(id) {
@@ -78,7 +96,10 @@ export class TradeOff {
   }
 
   #startAt(front, index) {
-    return this.#start(front, { rule: "point", front_id: front.id, index });
+    if (this.#isEdited)
+      throw new Error("this front does not know of what you changed below; press “Compute the front” first");
+    const first = { rule: "point", front_id: front.id, index, limits: this.controller.limits.values };
+    return this.#start({ ...front, parameters: this.#parametersOf(front) }, first);
   }
 
   async #start({ state, previous_input, parameters, horizon }, first = null) {

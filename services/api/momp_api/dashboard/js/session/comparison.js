@@ -1,180 +1,173 @@
-// Several sessions of one problem on the same axes.
+// Several sessions on the same axes. Those of different problems meet where their names match.
 import { swatch } from "../charts/legend.js";
 import { SERIES, seriesInk } from "../charts/pen.js";
 import { fill, h } from "../dom.js";
-import { shortId, whole } from "../format.js";
+import { follow } from "../follow.js";
 import { field, form, numberInput } from "../forms.js";
 import { FrontPicture } from "../front/picture.js";
 import { asId, links, remember } from "../links.js";
-import { allowanceText, DESCENTS, loadProblem, sessionRules } from "../model.js";
-import { action, Alert, card, copyLinkButton, empty, heading, pagedList, table } from "../widgets.js";
-import { ACCOUNT_HEADINGS, accountRows, certificate, healthNotice } from "./accounts.js";
+import { loadProblem, sessionName, sessionRules } from "../model.js";
+import { SessionList } from "../session-list.js";
+import { action, Alert, card, copyLinkButton, empty, heading } from "../widgets.js";
 import { LoopCharts } from "./loop-charts.js";
-import { follow, Record } from "./record.js";
+import { Record } from "./record.js";
+import { certificate, healthNotice, worth } from "./status.js";
 
-export async function comparisonPage({ api, id, query }) {
-  const comparison = new Comparison(api, await loadProblem(api, id));
-  return comparison.open([...new Set((query.get("sessions") ?? "").split(",").filter(asId))]);
+const INKS = Array.from({ length: SERIES }, (_, index) => seriesInk(index));
+
+export function comparisonPage({ api, query }) {
+  return new Comparison(api).open([...new Set((query.get("sessions") ?? "").split(",").filter(asId))]);
 }
 
 class Comparison {
   #traces = new Map();
-  #cells = new Map();
+  #range = [null, null];
   #alert = new Alert();
-  #health = h(".stack");
+  #status = h("section.card.status", { "aria-label": "Status" });
+  #front = h(".stack");
   #nothing = h(
     ".card",
     empty("Nothing to draw yet", "Tick sessions above, and run those that have no steps."),
   );
 
-  constructor(api, problem) {
-    Object.assign(this, { api, problem });
-    this.charts = new LoopCharts(problem);
-    this.picture = new FrontPicture(problem.objectives);
-    this.frontCard = card("First plans on the front", null, this.picture.element);
-    const { loopCard, estimateCard, costCard } = this.charts;
-    this.drawn = h(".stack.cards", loopCard, estimateCard, costCard, this.frontCard);
+  constructor(api) {
+    this.api = api;
+    this.list = new SessionList(api, { onTick: (session, box) => this.#toggle(session, box) });
+    const onRange = (range) => {
+      this.#range = range;
+      return this.#refresh();
+    };
+    this.charts = new LoopCharts({ onRange });
+    this.drawn = h(".stack.cards", this.#status, this.charts.signals, this.charts.costs, this.#front);
   }
 
   async open(ids) {
-    const { api, problem } = this;
-    for (const id of ids) await this.#add(await api.get(`sessions/${id}`));
-    const list = await pagedList(api, "sessions", { problem_id: problem.id }, (listed) =>
-      this.#table(listed),
-    );
+    for (const id of ids) await this.#add(await this.api.get(`sessions/${id}`));
+    await this.#refresh();
+    this.#draw();
     const [connection, goal] = [new Alert(), numberInput(50)];
     const run = action("button.primary", "Run", this.#alert, () => this.#runTo(goal.value));
-    this.#draw();
-    follow(api, connection, () => this.#refresh());
-    const trail = [[problem.name, links.problem(problem.id)]];
+    const running = form(".row.inline", run, field("Simulate the ticked ones to step", goal));
+    running.title = "With no noise. Live sessions are left alone.";
+    follow(this.api, connection, () => this.#refresh());
     return [
-      heading({ trail, title: "Compare sessions", tools: copyLinkButton(this.#alert) }),
+      heading({ title: "Compare sessions", tools: copyLinkButton(this.#alert) }),
       connection.element,
-      card(
-        "Sessions",
-        form(".row.inline", run, field("Bring the ticked ones to step", goal)),
-        this.#alert.element,
-        list,
-        this.#health,
-      ),
+      card("Sessions", running, this.#alert.element, this.list.element),
       this.#nothing,
       this.drawn,
     ];
   }
 
+  get #records() {
+    return [...this.#traces.values()].map(({ record }) => record);
+  }
+
   async #add(session) {
-    if (session.problem_id !== this.problem.id)
-      throw new Error("only sessions of one problem can be overlaid");
-    const record = new Record(this.api, this.problem, session);
+    const others = this.#records.map(({ problem }) => problem);
+    const problem =
+      others.find(({ id }) => id === session.problem_id) ?? (await loadProblem(this.api, session.problem_id));
+    const known = new Set(others.flatMap(namesOf));
+    if (others.length && !namesOf(problem).some((name) => known.has(name)))
+      throw new Error(`${sessionName(session)} shares no state or objective with the ticked sessions`);
+    const record = Object.assign(new Record(this.api, problem, session), { range: this.#range });
     await record.refresh();
-    if (session.first?.rule === "point") this.front ??= await this.#frontOrNull(session.first.front_id);
-    const taken = [...this.#traces.values()].map(({ ink }) => ink);
-    const ink = Array.from({ length: SERIES }, (_, index) => seriesInk(index)).find(
-      (each) => !taken.includes(each),
-    );
-    if (!ink) throw new Error(`up to ${SERIES} sessions can be overlaid`);
-    this.#traces.set(session.id, { record, ink, label: `${shortId(session.id)}: ${sessionRules(session)}` });
+    const front = session.first?.rule === "point" && (await this.#frontOf(session));
+    const ink = INKS.find((each) => ![...this.#traces.values()].some(({ ink }) => ink === each));
+    if (!ink) throw new Error(`up to ${SERIES} sessions can be compared`);
+    this.#traces.set(session.id, { record, ink, front });
+    this.list.ticked.add(session.id);
   }
 
   /** A session outlives the front that it started from. */
-  async #frontOrNull(id) {
-    const known = await this.api.find("fronts", { problem_id: this.problem.id }, (front) => front.id === id);
-    return known && this.api.get(`fronts/${id}`);
+  async #frontOf({ problem_id, first: { front_id } }) {
+    const known = await this.api.find("fronts", { problem_id }, ({ id }) => id === front_id);
+    return known && this.api.get(`fronts/${front_id}`);
   }
 
   async #toggle(session, box) {
     await this.#alert.guard(() => (box.checked ? this.#add(session) : this.#traces.delete(session.id)));
     box.checked = this.#traces.has(session.id);
+    if (!box.checked) this.list.ticked.delete(session.id);
     if (this.api.signal.aborted) return;
-    remember(links.comparison(this.problem.id, [...this.#traces.keys()]));
+    remember(`${location.hash.split("?")[0]}?sessions=${[...this.#traces.keys()]}`);
     this.#draw();
-  }
-
-  #table(listed) {
-    const overlaid = [...this.#traces.values()].map(({ record }) => record.session);
-    const sessions = new Map([...listed, ...overlaid].map((session) => [session.id, session]));
-    if (!sessions.size) return empty("No sessions yet", "Start some from the problem's front.");
-    const rows = [...sessions.values()].map((session) => this.#row(session));
-    this.#showCells();
-    const headings = ["Session", "Rules", "Descent bounds", ">Allowance", ">Horizon", ">Steps", "Guarantee"];
-    return table(headings, rows);
-  }
-
-  #row(session) {
-    const { id, k, descent, horizon } = session;
-    const attributes = {
-      type: "checkbox",
-      checked: this.#traces.has(id),
-      "aria-label": `Overlay session ${shortId(id)}`,
-    };
-    const box = h("input", { ...attributes, onchange: () => this.#toggle(session, box) });
-    const cells = { key: h("span"), steps: h("span", whole(k)), guarantee: h("span") };
-    this.#cells.set(id, cells);
-    const name = h(".row.together", box, h("a", { href: links.session(id) }, shortId(id)), cells.key);
-    return [
-      name,
-      sessionRules(session),
-      DESCENTS[descent],
-      allowanceText(session),
-      horizon ?? this.problem.document.horizon,
-      cells.steps,
-      cells.guarantee,
-    ];
-  }
-
-  #showCells() {
-    for (const [id, { key, steps, guarantee }] of this.#cells) {
-      const trace = this.#traces.get(id);
-      fill(key, trace && swatch("solid", trace.ink));
-      fill(guarantee, trace && certificate(trace.record));
-      if (trace) fill(steps, whole(trace.record.length));
-    }
   }
 
   async #runTo(text) {
     if (!/^\d+$/.test(text.trim())) throw new Error("the step must be a whole number");
-    for (const { record } of this.#traces.values()) {
-      const [k, steps] = [record.length, Number(text) - record.length];
-      if (steps > 0 && !record.session.run_id) await this.api.post(`${record.path}/runs`, { k, steps });
+    const simulated = this.#records.filter(({ session }) => !session.live);
+    if (!simulated.length) throw new Error("tick a session that is not live; a live one can be forked");
+    for (const { session, path, end } of simulated) {
+      const steps = Number(text) - end;
+      if (steps > 0 && !session.run_id) await this.api.post(`${path}/runs`, { k: end, steps });
     }
     await this.#refresh();
   }
 
   async #refresh() {
-    const news = await Promise.all([...this.#traces.values()].map(({ record }) => record.refresh()));
+    for (const record of this.#records) record.range = this.#range;
+    const news = await Promise.all(this.#records.map((record) => record.refresh()));
     if (news.includes(true)) this.#draw();
+    this.list.pinned = this.#records.map(({ session }) => session);
+    await this.list.refresh();
+    this.#showKeys();
     return news.includes(true);
   }
 
+  #showKeys() {
+    this.list.showKeys((id) => this.#traces.has(id) && swatch("solid", this.#traces.get(id).ink));
+  }
+
   #draw() {
-    const traces = [...this.#traces.values()].filter(({ record }) => record.length);
+    const isMixed = new Set(this.#records.map(({ problem }) => problem.id)).size > 1;
+    const labelOf = ({ session, problem }) =>
+      session.name ?? `${sessionName(session)}: ${isMixed ? problem.name : sessionRules(session)}`;
+    const traces = [...this.#traces.values()]
+      .filter(({ record }) => record.length)
+      .map((trace) => ({ ...trace, label: labelOf(trace.record) }));
     [this.#nothing.hidden, this.drawn.hidden] = [traces.length > 0, traces.length === 0];
-    this.#showCells();
-    const notice = ({ record }) => healthNotice(record, `The plant of ${shortId(record.session.id)}`);
-    fill(this.#health, traces.map(notice));
+    this.#showKeys();
+    if (!traces.length) return;
+    fill(this.#status, traces.map(statusOf));
     this.charts.show(traces);
-    fill(this.charts.summary, accountsTable(this.problem, traces));
-    const markers = traces.filter(({ record }) => startsLike(record, this.front)).map(firstPlan);
-    this.frontCard.hidden = !markers.length;
-    if (markers.length) this.picture.show(this.front, markers);
+    this.#showFront(traces);
+  }
+
+  #showFront(traces) {
+    const { front, record } = traces.find((trace) => trace.front) ?? {};
+    const markers = traces.filter((trace) => front && startsLike(trace.record, front)).map(firstPlan);
+    this.#front.hidden = !markers.length;
+    if (!markers.length) return;
+    if (this.picture?.objectives !== record.problem.objectives) {
+      this.picture = new FrontPicture(record.problem);
+      fill(this.#front, card("First plans on the front", null, this.picture.element));
+    }
+    this.picture.show(front, markers);
   }
 }
 
-/** Grouped by objective, so that the numbers to compare stand together. */
-function accountsTable({ objectives }, traces) {
-  const row = ({ record, ink }, index) => {
-    const [objective, ...figures] = accountRows(record)[index];
-    return [objective, h(".row.together", swatch("solid", ink), shortId(record.session.id)), ...figures];
-  };
-  const rows = objectives.flatMap((_name, index) => traces.map((trace) => row(trace, index)));
-  return table(ACCOUNT_HEADINGS.toSpliced(1, 0, "Session"), rows);
+const namesOf = ({ states, objectives }) => [...states.map(({ name }) => name), ...objectives];
+
+function statusOf({ record, ink }) {
+  const name = sessionName(record.session);
+  return [
+    h(".row", swatch("solid", ink), h("strong", name), certificate(record)),
+    h("p", worth(record)),
+    healthNotice(record, `The plant of ${name}`),
+  ];
 }
 
-/** Objective values are comparable only for the same state, horizon and parameters. */
-function startsLike({ columns, horizon, session }, front) {
-  if (horizon !== front?.horizon || JSON.stringify(session.parameters) !== JSON.stringify(front.parameters))
-    return false;
-  return Object.entries(front.state).every(([name, value]) => columns.states[name][0] === value);
+/** Objective values are comparable only for the same problem, state, horizon and parameters. */
+function startsLike({ problem, columns, horizon, session }, front) {
+  const overHorizon = (_key, value) => (Array.isArray(value) ? value.slice(0, horizon + 1) : value);
+  return (
+    problem.id === front.problem_id &&
+    columns.k[0] === 0 &&
+    horizon === front.horizon &&
+    JSON.stringify(session.parameters, overHorizon) === JSON.stringify(front.parameters) &&
+    Object.entries(front.state).every(([name, value]) => columns.states[name][0] === value)
+  );
 }
 
 function firstPlan({ record, ink, label }) {

@@ -1,9 +1,12 @@
 // Takes a step or starts a run, with or without a disturbance.
 import { h } from "../dom.js";
-import { whole } from "../format.js";
+import { number, whole } from "../format.js";
 import { checkbox, field, form, NamedNumbers, numberInput } from "../forms.js";
+import { ParameterFields } from "../parameter-fields.js";
 import { action, Alert, disclosure } from "../widgets.js";
 import { ScenarioFields } from "./scenario.js";
+
+const FIXED = "This problem has no parameters. To change a set point, edit a copy and make it one.";
 
 export class Controls {
   #alert = new Alert();
@@ -17,17 +20,22 @@ export class Controls {
   /** `refresh()` brings the page up to date. */
   constructor(api, record, refresh) {
     Object.assign(this, { api, record, refresh });
-    const { states, sensors } = record.problem;
+    const { states, sensors, parameters } = record.problem;
     this.measured = sensors.length
       ? new NamedNumbers("Sensor readings, for the next step", sensors, () => "none")
       : new NamedNumbers("Measured state, for the next step", states, () => "predicted");
+    this.known = new ParameterFields(
+      "Set points and other parameters, from the next step on",
+      record.problem,
+    );
     this.scenario = new ScenarioFields(record.problem, " in runs");
     this.step = action("button", "Step", this.#alert, () => this.#step());
     this.run = action("button.primary", "Run", this.#alert, () => this.#run());
     this.stop = action("button", "Stop", this.#alert, () => this.#stop());
     const running = form(".row.inline", this.run, field("Steps to run", this.#steps));
     const measured = h("div", this.measured.element, this.#restart.element);
-    this.disturbances = disclosure("Disturb the plant", h(".row.groups", measured, this.scenario.elements));
+    const groups = h(".row.groups", this.known.element, measured, this.scenario.elements);
+    this.disturbances = disclosure("Disturb the plant", groups, !parameters.length && h("small", FIXED));
     this.element = h(
       "section.card.controls",
       { "aria-label": "Controls", oninput: () => this.#showNoise() },
@@ -44,11 +52,14 @@ export class Controls {
   }
 
   show() {
-    const { run_id: run } = this.record.session;
+    const { session, columns, end } = this.record;
+    const run = session.run_id;
     this.step.ariaDisabled = this.run.ariaDisabled = String(Boolean(run));
     if (!run && document.activeElement === this.stop) this.run.focus();
     this.stop.hidden = this.#progress.hidden = !run;
-    this.#status.textContent = run ? "Running" : `Next: step ${whole(this.record.length)}`;
+    this.#status.textContent = run ? "Running" : `Next: step ${whole(end)}`;
+    if (columns?.parameters && this.record.rowOf(end - 1) !== null)
+      this.known.showInForce((name) => number(columns.parameters[name].at(-1)));
     this.#showNoise();
     if (run) this.#watch(run);
   }
@@ -60,18 +71,21 @@ export class Controls {
 
   /** With `k`, a step that an outside client took meanwhile is not followed by a second one. */
   async #step() {
+    // The service cannot tell a typed reading from a plant's, and this page may be a second behind.
+    if ((await this.api.get(this.record.path)).live) throw new Error("this session has just gone live");
     const kind = this.record.problem.estimator ? "measurements" : "state";
     const values = this.measured.isEmpty ? null : this.measured.values;
-    const request = { k: this.record.length, [kind]: values, restart: this.#restart.input.checked };
-    await this.api.post(`${this.record.path}/steps`, request);
-    this.measured.values = {};
+    const request = { k: this.record.end, [kind]: values, restart: this.#restart.input.checked };
+    await this.api.post(`${this.record.path}/steps`, { ...request, parameters: this.known.values });
+    this.measured.values = this.known.values = {}; // Sent again, a forecast would begin anew.
     this.#restart.input.checked = false;
     await this.refresh();
   }
 
   async #run() {
-    const request = { steps: this.#steps.value, ...this.scenario.values };
+    const request = { steps: this.#steps.value, parameters: this.known.values, ...this.scenario.values };
     this.#watch((await this.api.post(`${this.record.path}/runs`, request)).id);
+    this.known.values = {};
     await this.refresh();
   }
 

@@ -5,22 +5,26 @@ import { number, whole } from "../format.js";
 import { checkbox, field, numberInput } from "../forms.js";
 import { FrontPanel } from "../front/panel.js";
 import { links, remember } from "../links.js";
+import { valueText } from "../model.js";
 import { action, badge, card, table, warnings } from "../widgets.js";
 import { estimateTable } from "./estimates.js";
+import { stepWarnings } from "./status.js";
 
-const TONES = {
-  optimal: "good",
-  held: "good",
-  raised: "warn",
-  fallback: "warn",
-  relaxed: "bad",
-  none: "plain",
+// What a step's status or guarantee is called, its tone, and what it means.
+const OUTCOMES = {
+  optimal: ["solved", "good"],
+  fallback: [MARKS.fallback.label, "warn", "No solution came in time, so the last plan goes on."],
+  relaxed: [MARKS.relaxed.label, "bad", "No plan keeps every limit and ends where it must."],
+  held: ["guarantee held", "good"],
+  raised: ["ceiling raised", "plain", "A disturbance has added to the cost."],
+  restarted: [MARKS.restarted.label, "plain", "The guarantee starts afresh here."],
+  none: ["nothing promised", "plain"],
 };
-const MEANINGS = {
-  fallback: "No verified solution came in time, so the comparison plan was applied.",
-  relaxed: "This plan gives up the terminal condition or a constraint. The warnings say why.",
-  raised: "A descent bound gave way to a disturbance.",
-  restarted: "The guarantee starts afresh here.",
+const COSTS = {
+  stage_costs: "Cost per step",
+  objectives: "Whole plan",
+  bounds: "Most allowed",
+  raised: "Added by disturbances",
 };
 const SETTLE_MS = 250; // A slider on the move must not queue a job at every step that it passes.
 
@@ -32,7 +36,7 @@ export class Inspector {
   #timer = null;
   #details = h(".stack");
   #number = numberInput(0);
-  #slider = h("input.grow", { type: "range", min: 0, "aria-label": "Step to inspect" });
+  #slider = h("input.grow", { type: "range", "aria-label": "Step to inspect" });
   #latest = checkbox("Follow the latest", () => this.pick(this.#latest.input.checked ? null : this.step.k));
 
   constructor(api, record, query, onChange) {
@@ -71,44 +75,44 @@ export class Inspector {
 
   /** Fetches the step that is wanted, unless it is the one in view. */
   async update() {
-    const wanted = () => this.picked ?? this.record.length - 1;
+    const wanted = () => this.picked ?? this.record.end - 1;
     const k = wanted();
-    if (k < 0) return;
+    if (!this.record.length) return;
     this.#showControls(k);
     if (this.step?.k === k && !this.step.isStale) return;
     const step = await this.api.get(`${this.record.path}/steps/${k}`);
     if (k !== wanted()) return;
     this.step = step;
     const estimate = step.estimate && estimateTable(this.record, step);
-    fill(this.#details, details(this.record.problem, step), estimate);
+    fill(this.#details, details(this.record, step), estimate);
     clearTimeout(this.#timer);
     if (!this.#showsFront) this.panel.clear(null);
     else this.#timer = setTimeout(() => this.panel.alert.guard(() => this.#showFront(step)), SETTLE_MS);
   }
 
   #inRange(k) {
-    return Math.max(0, Math.min(k, this.record.length - 1));
+    return Math.max(this.record.session.first_k, Math.min(k, this.record.end - 1));
   }
 
   #showControls(k) {
-    Object.assign(this.#slider, { max: this.record.length - 1, value: k });
+    Object.assign(this.#slider, { min: this.record.session.first_k, max: this.record.end - 1, value: k });
     if (document.activeElement !== this.#number || this.step?.isStale) this.#number.value = k;
     this.#latest.input.checked = this.picked === null;
     this.toggle.textContent = this.#showsFront ? "Hide the front" : "Show the front at this step";
     for (const { kind, button, text } of this.jumps) {
       button.hidden = !this.record.marks[kind].length;
-      text.textContent = `${whole(this.record.marks[kind].length)} ${kind}`;
+      text.textContent = `${MARKS[kind].label}: ${whole(this.record.marks[kind].length)}`;
     }
   }
 
   #jumpButton(kind) {
-    const [steps, text] = [this.record.marks[kind], h("span")];
-    const onclick = () => this.pick(steps.find((k) => k > (this.picked ?? -1)) ?? steps[0]);
-    return {
-      kind,
-      text,
-      button: h("button", { onclick, title: `Go to the next ${kind} step` }, swatch(MARKS[kind], kind), text),
+    const text = h("span");
+    const onclick = () => {
+      const steps = this.record.marks[kind];
+      this.pick(steps.find((k) => k > (this.picked ?? -1)) ?? steps[0]);
     };
+    const attributes = { onclick, title: "Go to the next such step" };
+    return { kind, text, button: h("button", attributes, swatch(MARKS[kind].shape, kind), text) };
   }
 
   async #showFront(step) {
@@ -123,38 +127,38 @@ export class Inspector {
   }
 }
 
-function details({ states, inputs, objectives }, step) {
-  const { status, guarantee } = step;
-  const value = ({ group, name, unit }) => {
-    const [now, next] =
-      group === "states" ? [step.state[name], step.next_state[name]] : [step.input[name], null];
-    return [[h("strong", name), unit && h("span.unit", unit)], number(now), number(next)];
+function details(record, step) {
+  const { states, inputs, objectives } = record.problem;
+  const outcomes = [OUTCOMES[step.status], OUTCOMES[step.guarantee]];
+  const value = (variable) => {
+    const { group, name, unit } = variable;
+    const values = group === "states" ? [step.state[name], step.next_state[name]] : [step.input[name], null];
+    return [
+      [h("strong", name), unit && h("span.unit", unit)],
+      ...values.map((each) => valueText(variable, each)),
+    ];
   };
+  const groups = Object.keys(COSTS).slice(0, record.session.descent === "none" ? 2 : undefined);
   const cost = (name) => [
     h("strong", name),
-    ...["stage_costs", "objectives", "bounds", "raised"].map((group) => number(step[group][name])),
+    ...groups.map((group) => number(record.cost(name, step[group][name]))),
   ];
-  const broken = step.violations.map(
-    ({ constraint, amount }) => `the plan breaks ${constraint} by ${number(amount, 3)}`,
-  );
   return [
     h(
       ".row",
-      badge(status, TONES[status]),
-      badge(`guarantee ${guarantee}`, TONES[guarantee]),
+      outcomes.map(([label, tone]) => badge(label, tone)),
       h(
         "span.muted",
-        [MEANINGS[status], MEANINGS[guarantee], `Solved in ${number(step.solve_ms, 2)}\u00a0ms.`].join(" "),
+        [...outcomes.map(([, , meaning]) => meaning), `It took ${number(step.solve_ms, 2)}\u00a0ms.`].join(
+          " ",
+        ),
       ),
     ),
-    warnings([...broken, ...step.warnings]),
+    warnings(stepWarnings(step)),
     h(
       ".columns.wide-right",
       table(["Input or state", ">Value", ">Predicted next"], [...inputs, ...states].map(value)),
-      table(
-        ["Objective", ">Stage cost", ">Whole plan", ">Descent bound", ">Raised by"],
-        objectives.map(cost),
-      ),
+      table(["Objective", ...groups.map((group) => `>${COSTS[group]}`)], objectives.map(cost)),
     ),
   ];
 }

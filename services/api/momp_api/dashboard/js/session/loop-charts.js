@@ -1,176 +1,153 @@
 // The closed loop of one session, or of several on the same axes.
-import { figure, traceLines, VariableFigures } from "../charts/figures.js";
+import { VariableFigures } from "../charts/figures.js";
 import { legend, MARKS } from "../charts/legend.js";
 import { fill, h } from "../dom.js";
-import { checkbox, field, numberInput } from "../forms.js";
-import { hasDefaults } from "../model.js";
+import { checkbox } from "../forms.js";
+import { own } from "../model.js";
 import { card } from "../widgets.js";
-import { perStep } from "./costs.js";
-import { EstimateFigures, estimateLegend, estimateLines } from "./estimates.js";
+import { Clock } from "./clock.js";
+import { CostCard } from "./cost-card.js";
+import { estimateLegend, estimateLines } from "./estimates.js";
+import { RangeFields } from "./range.js";
+import { SignalCard } from "./signal-card.js";
+import { columnOf, leftOut, sharedSignals } from "./signals.js";
+
+const BIASES =
+  "The estimator adds these so that the model matches the plant. " +
+  "One that stays away from zero shows where the model is wrong.";
 
 export class LoopCharts {
+  /** The cards of the signals and of the costs. A page may put others between them. */
+  signals = h(".stack.cards");
+  costs = h(".stack.cards");
   #shown = null;
-  #from = numberInput(null, "0");
-  #to = numberInput(null, "end");
-  #wholeRange = checkbox("Show far bounds", () => this.#draw());
-  #legends = { variables: h("div"), costs: h("div") };
+  #built = null;
+  #farBounds = checkbox("Show far bounds", () => this.#draw());
+  #legend = h("div");
+  #figures = h(".stack");
 
-  constructor(problem, onPick = null) {
-    Object.assign(this, { problem, onPick });
-    this.variables = new VariableFigures(problem, problem.outputs);
-    this.estimates = new EstimateFigures(problem);
-    this.estimateCard = problem.estimator && this.estimates.element;
-    this.costs = problem.objectives.map((name) => {
-      return { name, total: figure(name, null, "total cost"), average: figure(name, null, "average cost") };
-    });
-    const range = h(
-      ".row.inline",
-      { oninput: () => this.#draw() },
-      field("Steps", this.#from),
-      field("to", this.#to),
-    );
-    range.title =
-      "Or drag across a chart, and double-click to undo. From -100, the last 100 steps stay in view.";
-    const costs = ["total", "average"].map((kind) =>
-      h(
-        ".figures",
-        this.costs.map((each) => each[kind].element),
-      ),
-    );
-    this.loopCard = card(
-      "Closed loop",
-      [this.#wholeRange.element, range],
-      this.#legends.variables,
-      this.variables.element,
-    );
-    this.summary = h("div");
-    this.costCard = card("Costs and their guarantee", null, this.summary, this.#legends.costs, costs);
+  /** `onRange([from, to])` fetches and shows those steps, and `onPick(k)` answers a click. */
+  constructor({ onRange, onPick = null }) {
+    this.onPick = onPick;
+    this.range = new RangeFields(onRange);
+    const tools = [this.range.element, this.#farBounds.element];
+    this.loopCard = card("Closed loop", tools, this.range.alert.element, this.#legend, this.#figures);
   }
 
   /** `traces` are `[{record, ink, label}]`. `step` is the one whose plan is drawn, and `picked` marks it. */
   show(traces, step = null, picked = null) {
-    this.#shown = { traces: traces.filter(({ record }) => record.length), step, picked };
+    this.#shown = { traces, step, picked };
+    const records = traces.map(({ record }) => record);
+    const problems = new Map(records.map(({ problem }) => [problem.id, problem]));
+    if (String([...problems.keys()]) !== this.#built) this.#build(records, [...problems.values()]);
+    this.#built = String([...problems.keys()]);
+    this.clock = new Clock(records);
+    this.range.show(records);
     this.#draw();
+  }
+
+  #build(records, problems) {
+    const { shared, unmatched } = sharedSignals(records);
+    const at = (place) => shared.filter((signal) => signal.place === place);
+    const named = problems.flatMap(({ objectives }) => objectives);
+    const isShared = (name) => problems.length === 1 || named.indexOf(name) < named.lastIndexOf(name);
+    const lone = [...unmatched, ...named.filter((name) => !isShared(name))];
+    const many = [...new Set(problems.flatMap(leftOut))];
+    this.variables = new VariableFigures(at("loop"));
+    this.others = new SignalCard("Parameters, definitions and constraints", at("others"));
+    this.biases = new SignalCard("Model errors", at("biases"), BIASES);
+    this.costCard = new CostCard([...new Set(named.filter(isShared))]);
+    fill(
+      this.#figures,
+      this.variables.element,
+      lone.length > 0 && h("small", `Left out, since only one problem has them: ${lone.join(", ")}.`),
+      many.length > 0 && h("small", `There are too many ${many.join(" and ")} to draw. The CSV has them.`),
+    );
+    fill(this.signals, this.loopCard, this.others.element, this.biases.element);
+    fill(this.costs, this.costCard.element);
+  }
+
+  #draw() {
+    const [{ traces, step, picked }, { clock }] = [this.#shown, this];
+    const [{ record }, { marks, span }] = [traces[0], clock];
+    const common = {
+      span,
+      marks,
+      isTime: clock.isTime,
+      picked: picked === null ? null : clock.at(record, picked),
+      describe: (x) => clock.describe(x),
+      onPick: this.onPick && ((x) => this.onPick(clock.stepAt(x))),
+      onZoom: (ends) => this.range.zoom(ends && ends.map((x) => clock.stepAt(x))),
+    };
+    // Charts with no plan in them keep the same axis as those with one.
+    this.ahead = step && clock.ahead(record, step);
+    const reaches = step && record.range[1] === null && step.k <= record.shown[1];
+    const planned = { ...common, span: [span[0], Math.max(span[1], reaches ? this.ahead.at(-1) : 0)] };
+    const viewOf = (signal) => ({ ...planned, ...this.#view(signal) });
+    this.variables.show(viewOf);
+    this.others.show(viewOf);
+    this.biases.show((signal) => ({ ...viewOf(signal), steady: 0 }));
+
+    const inView = (x) => x >= span[0] && x <= span[1];
+    const entry = ([kind, { shape, label }]) => marks[kind].some(inView) && [shape, kind, label];
+    const marked = Object.entries(MARKS).map(entry);
+    this.costCard.show(traces, clock, common, marked);
+    const hasSetPoint = traces.some(({ record }) => record.problem.states[0].steady !== null);
+    const entries = [
+      ...(this.#showsSensors ? estimateLegend(traces[0]) : traces.map((t) => ["solid", t.ink, t.label])),
+      Boolean(step?.plan) && ["dashed", "plan", `plan at step ${step.k}`],
+      hasSetPoint && ["dotted", "steady", "set point"],
+      ["area", "bound", "out of bounds"],
+    ];
+    fill(this.#legend, legend([...entries, ...marked]));
   }
 
   /** An overlay has room only for the estimates. */
   get #showsSensors() {
-    return Boolean(this.problem.estimator) && this.#shown.traces.length === 1;
+    const [{ record }, ...others] = this.#shown.traces;
+    return Boolean(record.problem.estimator) && !others.length;
   }
 
-  #zoom(window) {
-    [this.#from.value, this.#to.value] = window ?? ["", ""];
-    this.#draw();
+  #view(signal) {
+    const { min, max, magnitude } = signal;
+    const lines = this.#shown.traces.flatMap((trace) =>
+      this.#lines(trace, signal).map((line) => ({ xs: this.clock.xs(trace.record), ...line })),
+    );
+    const planned = this.#planned(signal);
+    if (planned) lines.push({ ink: "plan", dash: "dashed", tinted: true, xs: this.ahead, ...planned });
+    return { lines, min, max, magnitude, include: this.#farBounds.input.checked ? [min, max] : [] };
   }
 
-  #draw() {
-    const { traces, step, picked } = this.#shown;
-    const marks = Object.fromEntries(
-      Object.keys(MARKS).map((kind) => [
-        kind,
-        traces.flatMap(({ record }) => record.marks[kind]).sort((a, b) => a - b),
-      ]),
+  /** One session's lines, from back to front. */
+  #lines(trace, signal) {
+    const [{ record, ink, label }, isAlone] = [trace, this.#shown.traces.length === 1];
+    const values = columnOf(record, signal);
+    if (!values) return [];
+    const { group, name, isEstimated } = record.signals.get(signal.key);
+    const held = group === "inputs" || (group === "parameters" && !isEstimated);
+    const line = { label, ink, tinted: isAlone, held, values };
+    if (isAlone && (isEstimated || group === "biases")) line.label = "estimated";
+    if (signal.place !== "loop") return [line];
+    const aims = own(
+      record.columns[group === "definitions" ? "equilibrium_definitions" : "equilibrium"],
+      name,
     );
-    const reach = Math.max(1, ...traces.map(({ record }) => record.length));
-    const window = [this.#from, this.#to].map(({ value }) => stepNumber(value, reach));
-    const common = { marks, picked, window, onPick: this.onPick, onZoom: (window) => this.#zoom(window) };
-    // Charts with no plan in them keep the same axis as those with one.
-    const planned = { ...common, reach: Math.max(reach, step?.plan ? step.k + traces[0].record.horizon : 0) };
-    this.variables.show((variable) => ({ ...planned, ...this.#variableView(variable) }));
-    this.estimates.show(traces, { ...planned, marks: {} });
-    for (const { name, total, average } of this.costs) {
-      const steadies = new Set(traces.map(({ record }) => record.performance.objectives[name].steady));
-      const steady = steadies.size === 1 ? [...steadies][0] : null;
-      total.chart.show({ ...common, lines: this.#costLines(name, (_curves, curve) => curve) });
-      average.chart.show({ ...common, lines: this.#costLines(name, perStep), steady });
-    }
-    this.#drawLegends(marks);
-  }
-
-  #drawLegends(marks) {
-    const { traces, step } = this.#shown;
-    const isBounded = traces.some(({ record }) => record.session.descent !== "none");
-    const hasSteady = this.problem.states[0].steady !== null;
-    const named = traces.map(({ ink, label }) => ["solid", ink, label]);
-    const marked = Object.entries(MARKS).map(
-      ([kind, shape]) => marks[kind].length > 0 && [shape, kind, kind],
-    );
-    const plan = Boolean(step?.plan) && ["dashed", "plan", `plan at step ${step.k}`];
-    const limits =
-      traces.length > 1
-        ? [["dashed", "muted", "estimate"]]
-        : [
-            ["solid", "ceiling", "ceiling"],
-            ["dashed", "plan", "estimate"],
-          ];
-    fill(
-      this.#legends.variables,
-      legend([
-        ...(this.#showsSensors ? estimateLegend(traces[0]) : named),
-        plan,
-        hasSteady && ["dotted", "steady", "equilibrium"],
-        ["area", "bound", "out of bounds"],
-        ...marked,
-      ]),
-    );
-    fill(
-      this.#legends.costs,
-      legend([
-        ...named,
-        ...(isBounded ? limits : []),
-        hasSteady && ["dotted", "steady", "at the equilibrium"],
-        ...marked,
-      ]),
-    );
-  }
-
-  #variableView(variable) {
-    const { traces, step } = this.#shown;
-    const { group, name, min, max } = variable;
-    const lines = this.#showsSensors ? estimateLines(traces[0], variable) : traceLines(traces, group, name);
-    if (step?.plan?.[group])
-      lines.push({
-        label: "plan",
-        ink: "plan",
-        dash: "dashed",
-        tinted: true,
-        start: step.k,
-        values: step.plan[group][name],
-      });
-    return {
-      lines,
-      steady: this.#steady(variable),
-      include: this.#wholeRange.input.checked ? [min, max] : [],
+    const aim = {
+      label: "set point",
+      ink: isAlone ? "steady" : ink,
+      dash: "dotted",
+      held: true,
+      values: aims,
     };
+    const lines = this.#showsSensors && group !== "inputs" ? estimateLines(record, signal, line) : [line];
+    return aims?.some((value) => value !== null) ? [...lines, aim] : lines;
   }
 
-  #steady({ group, name, steady }) {
-    const { traces, step } = this.#shown;
-    // Biases move all but the pins, so one session's equilibrium is a line over time.
-    if (this.#showsSensors) return group === "definitions" ? steady : null;
-    if (this.problem.estimator && !this.problem.pins.has(name)) return null;
-    const overrides = step ? [step.parameters] : traces.map(({ record }) => record.session.parameters);
-    if (overrides.every((each) => hasDefaults(this.problem, each))) return steady;
-    // With other parameters, the equilibrium shows only as the place where a plan must end.
-    const endsThere = this.problem.terminal === "equilibrium" && step?.plan && step.guarantee !== "none";
-    return endsThere && group === "states" ? step.plan.states[name].at(-1) : null;
+  /** What the inspected step expected of a signal. */
+  #planned({ group, name }) {
+    const { step } = this.#shown;
+    const values = group === "parameters" ? own(step?.parameters, name) : own(step?.plan?.[group], name);
+    const label = group === "parameters" ? "forecast" : "plan";
+    return Array.isArray(values) && { label, values, held: group !== "states" };
   }
-
-  /** In an overlay, each session's estimate takes its colour, and the ceilings are left to the table. */
-  #costLines(name, scaled) {
-    const { traces } = this.#shown;
-    return traces.flatMap(({ record, ink, label }) => {
-      const curves = record.costs.get(name);
-      const line = (kind, style) => ({ label: kind, values: scaled(curves, curves[kind]), ...style });
-      const total = line("total", { ink, label });
-      if (traces.length > 1) return [total, line("estimate", { ink, dash: "dashed" })];
-      return [line("estimate", { ink: "plan", dash: "dashed" }), line("ceiling", { ink: "ceiling" }), total];
-    });
-  }
-}
-
-/** A negative number counts back from the end, so that the view moves along with a live session. */
-function stepNumber(text, end) {
-  if (!/^-?\d+$/.test(text.trim())) return null;
-  return Number(text) < 0 ? Math.max(0, end + Number(text)) : Number(text);
 }

@@ -1,84 +1,167 @@
-// A session's page.
+// A session's page. That of a live session only watches.
 import { fill, h } from "../dom.js";
-import { shortId } from "../format.js";
+import { follow } from "../follow.js";
+import { whole } from "../format.js";
 import { asId, links } from "../links.js";
-import { controllerText, loadProblem } from "../model.js";
-import { Alert, copyLinkButton, csvButton, deleteButton, empty, heading, table } from "../widgets.js";
-import { ACCOUNT_HEADINGS, accountRows, certificate, healthNotice } from "./accounts.js";
+import { controllerText, loadProblem, sessionName } from "../model.js";
+import { action, Alert, card, copyLinkButton, csvButton, disclosure, empty, heading } from "../widgets.js";
 import { Controls } from "./controls.js";
-import { estimateGroups } from "./estimates.js";
 import { Inspector } from "./inspector.js";
+import { fork, goLive, remove, rename } from "./live.js";
 import { LoopCharts } from "./loop-charts.js";
-import { follow, Record } from "./record.js";
+import { Record } from "./record.js";
+import { groupsOf } from "./signals.js";
+import { activity, certificate, healthNotice, liveBadge, troubles, worth } from "./status.js";
+import { stepRequest, Wiring } from "./wiring.js";
 
-const FITTING = "Correct the model with what this session has measured";
+const AROUND = 500; // Steps to either side of one that is inspected out of view.
+const FORKING = "Simulate a copy from the present state. This session stays as it is.";
 
 export async function sessionPage({ api, id, query }) {
   const session = await api.get(`sessions/${id}`);
   const record = new Record(api, await loadProblem(api, session.problem_id), session);
   await record.refresh();
-
-  const [connection, about, verdict, health] = [new Alert(), h("p"), h("div"), h(".stack")];
-  const controls = new Controls(api, record, refresh);
-  const inspector = new Inspector(api, record, query, draw);
-  const charts = new LoopCharts(record.problem, (k) => inspector.pick(k));
-  const before = beforeFirstStep(record);
-  const after = h(".stack.cards", charts.loopCard, charts.estimateCard, inspector.element, charts.costCard);
-
-  function draw() {
-    [before.hidden, after.hidden] = [record.length > 0, record.length === 0];
-    controls.show();
-    fill(about, `${controllerText(session, record.performance.allowance)} · horizon ${record.horizon}`);
-    fill(verdict, certificate(record));
-    fill(health, healthNotice(record));
-    fill(charts.summary, table(ACCOUNT_HEADINGS, accountRows(record)));
-    charts.show([{ record, ink: "series-1", label: "closed loop" }], inspector.step, inspector.picked);
-  }
-
-  async function refresh() {
-    if (!(await record.refresh())) return false;
-    await inspector.update().finally(draw);
-    return true;
-  }
+  const page = new SessionPage(api, record, query);
 
   const study = asId(query.get("study"));
   // A session outlives the study that it came from.
   if (study && (await api.find("studies", { problem_id: session.problem_id }, (job) => job.id === study)))
-    controls.adopt(await api.get(`studies/${study}`));
-  await inspector.update();
-  draw();
-  follow(api, connection, refresh);
-  return [top(api, record, about, verdict), connection.element, controls.element, health, before, after];
+    page.controls.adopt(await api.get(`studies/${study}`));
+  await page.inspector.update();
+  await page.showPicked();
+  follow(api, page.connection, () => page.refresh());
+  return page.element;
 }
 
-function top(api, { problem, session, path }, about, verdict) {
-  const alert = new Alert();
-  const canFit = problem.sensors.length > 0 && problem.parameters.length > 0;
-  const tools = [
-    verdict,
-    h("a.button", { href: links.comparison(problem.id, [session.id]) }, "Compare"),
-    canFit && h("a.button", { href: links.fit(session.id), title: FITTING }, "Fit parameters"),
-    csvButton(api, alert, () => `${path}/trajectory`, { include: estimateGroups(problem) }),
-    copyLinkButton(alert),
-    deleteButton(api, alert, {
-      path,
-      question: "Delete this session?",
-      consequence: "Its steps and jobs go with it. A plant that it controls gets no more inputs.",
-      then: links.problem(problem.id),
-    }),
-  ];
-  const trail = [[problem.name, links.problem(problem.id)]];
-  return [heading({ trail, title: `Session ${shortId(session.id)}`, about, tools }), alert.element];
-}
+class SessionPage {
+  connection = new Alert();
+  #alert = new Alert();
+  #title = h("span");
+  #about = h("p");
+  #activity = h("span.muted");
+  #status = h("section.card.status", { "aria-label": "Status" });
+  #mode = null;
+  #connect = h(".stack");
 
-function beforeFirstStep({ path, session, problem }) {
-  const zeros = Object.fromEntries(problem.states.map(({ name }) => [name, 0]));
-  const state = session.initial_state ?? problem.initialState ?? zeros;
-  const reading = ({ group, name }) => [name, group === "states" ? state[name] : 0];
-  const measurements = Object.fromEntries(problem.sensors.map(reading));
-  const news = problem.estimator ? { measurements } : { state };
-  const request = `POST ${new URL(`v1/${path}/steps`, location.href)}\n${JSON.stringify({ k: 0, ...news })}`;
-  const advice =
-    "Step or Run closes the loop against the model. Or let your plant send its measurements, and watch here:";
-  return h(".card", empty("No steps yet", advice, h("pre", request)));
+  constructor(api, record, query) {
+    Object.assign(this, { api, record });
+    this.controls = new Controls(api, record, () => this.refresh());
+    this.inspector = new Inspector(api, record, query, () => this.showPicked());
+    this.charts = new LoopCharts({
+      onPick: (k) => this.inspector.pick(k),
+      onRange: (range) => {
+        record.range = range;
+        return this.refresh();
+      },
+    });
+    this.wiring = new Wiring(api, record);
+    this.drawn = h(".stack.cards", this.charts.signals, this.charts.costs, this.inspector.element);
+    const trail = [[record.problem.name, links.problem(record.problem.id)]];
+    this.element = [
+      heading({ trail, title: this.#title, about: this.#about, tools: this.#tools() }),
+      this.#alert.element,
+      this.connection.element,
+      this.controls.element,
+      this.#status,
+      this.#connect,
+      this.drawn,
+    ];
+  }
+
+  async refresh() {
+    const isNew = await this.record.refresh();
+    if (isNew) await this.inspector.update().finally(() => this.#draw());
+    else this.#showActivity();
+    return isNew;
+  }
+
+  /** The charts move to a step that is inspected, if they must. */
+  async showPicked() {
+    const [{ picked }, { shown }] = [this.inspector, this.record];
+    this.#draw();
+    if (picked !== null && (picked < shown[0] || picked > shown[1]))
+      await this.charts.range.set([Math.max(picked - AROUND, 0), picked + AROUND]);
+  }
+
+  #tools() {
+    const { api, record } = this;
+    const { problem, session, path } = record;
+    const button = (label, work) => action("button", label, this.#alert, work);
+    this.goLive = button("Go live", () => goLive(api, record));
+    this.fork = Object.assign(
+      button("Fork", () => fork(api, record)),
+      { title: FORKING },
+    );
+    return [
+      this.goLive,
+      this.fork,
+      h("a.button", { href: links.comparison([session.id]) }, "Compare"),
+      problem.parameters.length > 0 && h("a.button", { href: links.fit(session.id) }, "Fit parameters"),
+      button("Rename", async () => (await rename(api, record)) && this.refresh()),
+      csvButton(api, this.#alert, () => `${path}/trajectory`, { include: groupsOf(problem, []).join(",") }),
+      copyLinkButton(this.#alert),
+      button("Delete", () => remove(api, record)),
+    ];
+  }
+
+  #draw() {
+    const { record, inspector } = this;
+    const { session, length } = record;
+    const title = session.name ?? `Session ${sessionName(session)}`;
+    if (this.#title.isConnected) document.title = `${title} · momp`;
+    fill(this.#title, title);
+    const origin = session.forked_from && [
+      " · ",
+      h("a", { href: links.session(session.forked_from) }, `forked at step ${whole(session.first_k)}`),
+    ];
+    fill(
+      this.#about,
+      `Controller: ${controllerText(session, record.performance.allowance)}`,
+      ` · horizon ${record.horizon}`,
+      origin,
+    );
+    this.#showMode();
+    this.#showStatus();
+    this.controls.show();
+    this.drawn.hidden = !length;
+    if (length)
+      this.charts.show([{ record, ink: "series-1", label: "closed loop" }], inspector.step, inspector.picked);
+  }
+
+  #showStatus() {
+    const { record, inspector } = this;
+    const { session, length } = record;
+    const look = (each) => h("button.bare", { onclick: () => inspector.element.scrollIntoView() }, each);
+    const badges = length > 0 && [certificate(record), troubles(record, inspector.step).map(look)];
+    const words = length > 0 && [h("p", worth(record)), healthNotice(record)];
+    fill(this.#status, h(".row", session.live && liveBadge(), this.#activity, badges), words);
+    this.#status.hidden = !length && !session.live;
+    this.#showActivity();
+  }
+
+  #showActivity() {
+    const { session, end, length } = this.record;
+    const last = length ? `Step ${whole(end - 1)}: ` : "No steps yet: ";
+    fill(this.#activity, session.live && [last, activity(session)]).hidden = !session.live;
+  }
+
+  /** What depends on whether it is live, and on whether it has begun. */
+  #showMode() {
+    const { session, length } = this.record;
+    if (session.live) this.wiring.alert.guard(() => this.wiring.show());
+    const mode = String([session.live, length > 0]);
+    if (mode === this.#mode) return;
+    this.#mode = mode;
+    this.controls.element.hidden = this.goLive.hidden = session.live;
+    this.goLive.classList.toggle("primary", length > 0);
+    this.fork.classList.toggle("primary", session.live && length > 0);
+    const advice = "Step or Run closes the loop against the model. Or let your own program send the steps:";
+    if (!session.live)
+      fill(
+        this.#connect,
+        !length && h(".card", empty("No steps yet", advice, h("pre", stepRequest(this.record)))),
+      );
+    else if (!length) fill(this.#connect, card("Connect the plant", null, this.wiring.element));
+    else fill(this.#connect, h(".card", disclosure("Connect the plant", this.wiring.element)));
+  }
 }

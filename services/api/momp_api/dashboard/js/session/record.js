@@ -1,28 +1,51 @@
-// What a session has done so far, kept up to date whoever takes the steps.
+// A session and a stretch of its steps, kept up to date whoever takes them.
+import { largest } from "../charts/chart.js";
+import { MARKS } from "../charts/legend.js";
+import { cleaned } from "../format.js";
 import { costCurves } from "./costs.js";
-import { estimateGroups } from "./estimates.js";
+import { groupsOf, signalsOf } from "./signals.js";
 
-const PAUSE_MS = { moving: 250, resting: 1000 };
+/** A page opens on the latest steps, so that it opens as soon for a long session as for a short one. */
+const RECENT = 2000;
+export const MOST_STEPS = 100_000;
+const NEAR = 20_000; // A stretch this near the end is read up to it, since the report anchors the totals there.
 
 export class Record {
-  session = null;
   performance = null;
-  /** The trajectory's columns, and the curves that follow from them. Both are null before the first step. */
+  /** The steps to show, as `[from, to]`. Either may be null, or count back from the end. */
+  range = [null, null];
+  /** The trajectory's columns for those steps and perhaps more; null before the first step. */
   columns = null;
-  costs = null;
-  marks = { fallback: [], relaxed: [], raised: [] };
+  #fetched = null;
   #refreshing = Promise.resolve();
 
   constructor(api, problem, session) {
     Object.assign(this, { api, problem, session, path: `sessions/${session.id}` });
   }
 
+  /** The next step's number. */
+  get end() {
+    return this.performance.since + this.performance.steps;
+  }
+
+  /** A fork has steps of its own only from `first_k` on. */
   get length() {
-    return this.columns?.k.length ?? 0;
+    return this.end - this.session.first_k;
   }
 
   get horizon() {
     return this.session.horizon ?? this.problem.document.horizon;
+  }
+
+  /** The row of step `k` in the columns, if they have it. */
+  rowOf(k) {
+    const row = k - this.columns.k[0];
+    return row >= 0 && row < this.columns.k.length ? row : null;
+  }
+
+  /** A cost without the solver's noise. */
+  cost(name, value) {
+    return cleaned(value, this.costSizes?.get(name) ?? 1, this.problem.magnitude);
   }
 
   /** Fetches what is new, and resolves to whether anything was. Calls take turns. */
@@ -32,57 +55,83 @@ export class Record {
   }
 
   async #fetch() {
-    const session = await this.api.get(this.path);
-    const hasSteps = !this.performance || session.k > this.length;
-    const isNew = hasSteps || session.run_id !== this.session.run_id;
-    if (hasSteps) await this.#fetchSteps();
-    this.session = session;
+    const [session, range] = [await this.api.get(this.path), this.range];
+    const hasSteps = range !== this.#fetched || session.k > this.end;
+    const isNew = hasSteps || ["run_id", "name", "live"].some((key) => session[key] !== this.session[key]);
+    if (hasSteps) await this.#fetchSteps(range);
+    [this.session, this.#fetched] = [session, range];
     return isNew;
   }
 
   /** The report comes first and says how far to read, so that both describe the same steps. */
-  async #fetchSteps() {
+  async #fetchSteps(range) {
     const performance = await this.api.get(`${this.path}/performance`);
-    const [pages, to] = [[], performance.since + performance.steps - 1];
-    const include = estimateGroups(this.problem);
-    for (let from = this.length; from !== null && from <= to; from = pages.at(-1).next) {
-      pages.push(await this.api.get(`${this.path}/trajectory`, { from, to, include }));
-    }
-    for (const { next, ...page } of pages) this.#append(page);
-    this.performance = performance;
-    this.costs =
-      this.columns && new Map(this.problem.objectives.map((name) => [name, costCurves(this, name)]));
+    const [first, last] = [this.session.first_k, performance.since + performance.steps - 1];
+    if (last < first) return void (this.performance = performance);
+    const shown = resolved(range, first, last);
+    const columns = await this.#columns(...this.#toHold(range, shown, last));
+    Object.assign(this, { performance, shown, columns });
+    this.#derive();
   }
 
-  #append(page) {
-    this.columns = this.columns ? joined(this.columns, page) : page;
-    page.k.forEach((k, row) => {
-      this.marks[page.status[row]]?.push(k);
-      this.marks[page.guarantee[row]]?.push(k);
+  #toHold(range, [from, to], last) {
+    // Zooming in drops nothing, so that the totals stay as they were and zooming out is quick.
+    if (range[1] !== null && this.columns && this.rowOf(from) !== null && this.rowOf(to) !== null)
+      return [this.columns.k[0], this.rowOf(this.end - 1) === null ? this.columns.k.at(-1) : last];
+    const recent = Math.max(this.session.first_k, last + 1 - RECENT);
+    return last - from < NEAR ? [Math.min(from, recent), last] : [from, to];
+  }
+
+  /** Only the steps that are not there yet are fetched. */
+  async #columns(from, to) {
+    const held = this.columns?.k ?? [Infinity];
+    const [low, high] = [Math.max(from, held[0]), Math.min(to, held.at(-1))];
+    if (low > high) return joined(await this.#pages(from, to));
+    const kept = sliced(this.columns, low - held[0], high + 1 - held[0]);
+    return joined([...(await this.#pages(from, low - 1)), kept, ...(await this.#pages(high + 1, to))]);
+  }
+
+  async #pages(from, to) {
+    const [pages, include] = [[], groupsOf(this.problem).join(",")];
+    while (from !== null && from <= to) {
+      const { next, ...page } = await this.api.get(`${this.path}/trajectory`, { from, to, include });
+      pages.push(page);
+      from = next;
+    }
+    return pages;
+  }
+
+  #derive() {
+    const { columns, problem } = this;
+    const { k, time, status, guarantee } = columns;
+    /** Sampling instants count the samples that were missed too. */
+    this.samples = time.map((each) => Math.round(each / (problem.dt ?? 1)));
+    this.signals ??= signalsOf(problem, columns);
+    this.costs = new Map(problem.objectives.map((name) => [name, costCurves(this, name)]));
+    this.costSizes = new Map(problem.objectives.map((name) => [name, largest(columns.objectives[name])]));
+    this.marks = Object.fromEntries(Object.keys(MARKS).map((kind) => [kind, []]));
+    k.forEach((step, row) => {
+      this.marks[status[row]]?.push(step);
+      this.marks[guarantee[row]]?.push(step);
+      if (this.samples[row] - this.samples[row - 1] > 1) this.marks.missed.push(step);
     });
   }
 }
 
-function joined(old, more) {
-  if (Array.isArray(old)) return old.concat(more);
-  return Object.fromEntries(Object.entries(old).map(([name, part]) => [name, joined(part, more[name])]));
+function resolved(range, first, last) {
+  const within = (k, low, high) => Math.max(low, Math.min(k, high));
+  const [from, to] = range.map((k) => (k < 0 ? last + 1 + k : k));
+  const start = within(from ?? Math.min(to ?? last, last) + 1 - RECENT, first, last);
+  return [start, within(to ?? last, start, Math.min(last, start + MOST_STEPS - 1))];
 }
 
-/** Calls `refresh` until the page is left, and sooner while it finds news. Failures go to `alert`. */
-export async function follow({ signal }, alert, refresh) {
-  let pause = PAUSE_MS.moving;
-  for (;;) {
-    await new Promise((resolve) => setTimeout(resolve, pause));
-    if (signal.aborted) return;
-    pause = PAUSE_MS.resting;
-    if (document.hidden) continue;
-    try {
-      if (await refresh()) pause = PAUSE_MS.moving;
-      alert.clear();
-    } catch (error) {
-      if (!error.isTransient) return alert.show(error);
-      if (alert.element.hidden)
-        alert.show(new Error(`${error.message}; this page will go on when it is back`));
-    }
-  }
+const eachPart = (parts, change) =>
+  Object.fromEntries(Object.entries(parts).map(([name, part]) => [name, change(part, name)]));
+
+const sliced = (part, ...rows) =>
+  Array.isArray(part) ? part.slice(...rows) : eachPart(part, (each) => sliced(each, ...rows));
+
+function joined(parts) {
+  if (Array.isArray(parts[0])) return [].concat(...parts);
+  return eachPart(parts[0], (_part, name) => joined(parts.map((each) => each[name])));
 }

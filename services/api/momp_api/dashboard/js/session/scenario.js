@@ -1,6 +1,7 @@
 // How a simulated plant differs from its model, for runs and for studies.
 import { h } from "../dom.js";
-import { field, NamedNumbers, numberInput, ParameterFields } from "../forms.js";
+import { field, NamedNumbers, numberInput } from "../forms.js";
+import { ParameterFields } from "../parameter-fields.js";
 
 const SENSORS = "It starts as the document's std. Clear a field for a perfect sensor.";
 
@@ -17,6 +18,7 @@ export class ScenarioFields {
     this.sensors.values = Object.fromEntries(sensors.map(({ name, std }) => [name, std]));
     this.sensors.element.append(h("small", SENSORS));
     this.plant = new ParameterFields(`Parameters of the plant${where}, unknown to the controller`, problem);
+    this.plant.showInForce(() => "as known");
     const noise = h(".row.bottom", this.noise.element, field("Seed", this.#seed));
     this.elements = [sensors.length > 0 && this.sensors.element, noise, this.plant.element];
   }

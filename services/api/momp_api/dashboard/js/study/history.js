@@ -18,7 +18,10 @@ export class StudyHistory {
       if (!jobs.length) return empty("No studies yet", "Those that you run are kept here.");
       const studies = await Promise.all(jobs.map(({ id }) => this.#study(id)));
       const rows = studies.map((study) => this.#row(study, shown));
-      return table(["Study", "Scenario", ">Controllers", ">Steps", ">Seeds", "Status", ">Started"], rows);
+      return table(
+        ["Study", "Scenario", ">Controllers", ">Steps", ">Noise sequences", "Status", ">Started"],
+        rows,
+      );
     });
   }
 
@@ -33,7 +36,15 @@ export class StudyHistory {
     const href = links.studies(this.problem.id, { study: id });
     const link = h("a", { href, "aria-current": id === shown && "true" }, shortId(id));
     const tried = isUnfinished({ status }) ? "–" : whole(points.length);
-    return [link, scenarioText(scenario), tried, whole(steps), whole(seeds), status, moment(created_at)];
+    return [
+      link,
+      h(".rules", scenarioText(scenario)),
+      tried,
+      whole(steps),
+      whole(seeds),
+      status,
+      moment(created_at),
+    ];
   }
 }
 

@@ -10,7 +10,7 @@ import { ScenarioForm } from "./scenario-form.js";
 
 const ABOUT =
   "A study runs many controllers through the same noise and mismatch, and shows the mean cost per step " +
-  "of each closed loop. Lower is better. Any of them can become a session.";
+  "of each closed loop. Lower is better. Start a session from one, try it, and go live.";
 
 export async function studyPage({ api, id, query }) {
   const problem = await loadProblem(api, id);
@@ -52,10 +52,10 @@ export async function studyPage({ api, id, query }) {
     follow(wanted);
   } else panel.clear(empty("No study yet", "Say above how your plant is disturbed, and run the study."));
 
-  const front = card("Closed-loop front", [panel.tools, removal], panel.element);
+  const front = card("Best controllers", [panel.tools, removal], panel.element);
   const trail = [[problem.name, links.problem(id)]];
   return [
-    heading({ trail, title: "Tune in closed loop", about: h("p", ABOUT), tools: copyLinkButton(alert) }),
+    heading({ trail, title: "Tune under noise", about: h("p", ABOUT), tools: copyLinkButton(alert) }),
     card("Scenario", null, form(".stack.start", run, scenario.element), alert.element),
     front,
     card("Studies", null, list),

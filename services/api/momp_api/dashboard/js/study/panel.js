@@ -1,12 +1,13 @@
 // A study's job from start to end: its controllers as they come, in charts and in a table.
+import { largest } from "../charts/chart.js";
 import { fill, h } from "../dom.js";
-import { assignments, count, number, whole } from "../format.js";
+import { assignments, cleaned, count, number, whole } from "../format.js";
 import { valueBar } from "../front/preview.js";
 import { JobPanel } from "../job-panel.js";
 import { go, links } from "../links.js";
 import { allowanceText, controllerText, sessionRules } from "../model.js";
-import { healthBadge } from "../session/accounts.js";
-import { action, badge, table } from "../widgets.js";
+import { healthBadge } from "../session/status.js";
+import { action, badge, disclosure, table } from "../widgets.js";
 import { StudyPicture } from "./picture.js";
 
 const TRUE_COSTS =
@@ -27,11 +28,11 @@ export class StudyPanel extends JobPanel {
     const start = action("button.primary", "Start a session here", this.alert, () =>
       this.#start(this.picture.current),
     );
-    this.picture = new StudyPicture(problem.objectives, {
+    this.picture = new StudyPicture(problem, {
       onPreview: (point) => this.#preview(point),
       onChoose: () => start.click(),
     });
-    const request = h("div", h("small", "To open it from your own client:"), this.#options);
+    const request = disclosure("Open it from your own program", this.#options);
     const preview = h(".preview.stack", h(".row.spread", this.#title, start), this.#about, request);
     this.body.append(h(".columns.wide-left", this.picture.element, preview), this.#table);
     this.element.append(this.#failures);
@@ -44,7 +45,9 @@ export class StudyPanel extends JobPanel {
   }
 
   statusText({ points, steps, seeds }) {
-    return [count(points.length, "controller"), count(steps, "step"), count(seeds, "seed")].join(" · ");
+    return [count(points.length, "controller"), count(steps, "step"), count(seeds, "noise sequence")].join(
+      " · ",
+    );
   }
 
   draw(study) {
@@ -60,19 +63,22 @@ export class StudyPanel extends JobPanel {
     const focused = this.#table.contains(document.activeElement) && document.activeElement.value;
     const peculiar = peculiarities(points.map(({ options }) => options));
     const known = points.some((point) => point.plant_objectives) ? objectives : [];
+    const steady = points.filter(({ verdict }) => verdict !== "diverging");
+    const size = (name) => largest(steady.map((point) => point.objectives[name]));
+    const cost = (name, value) => number(cleaned(value, size(name), this.problem.magnitude), 4);
     const row = (point, index) => {
       const options = this.#completed(point.options);
       const start = action("button", "Start", this.alert, () => this.#start(point));
       start.value = this.#described(options);
       start.ariaLabel = `Start a session with controller ${index}`;
-      const mean = (name) => [number(point.objectives[name], 4), h("span.unit", spreadText(point, name))];
-      const truth = (name) => number(point.plant_objectives?.[name], 4);
+      const mean = (name) => [cost(name, point.objectives[name]), h("span.unit", spreadText(point, name))];
+      const truth = (name) => cost(name, point.plant_objectives?.[name]);
       const costs = [...objectives.map(mean), ...known.map(truth), whole(point.violations)];
       const rules = h(".rules", [sessionRules(options), ...peculiar[index]].join(" · "));
       return [index, ...costs, this.#outcome(point), rules, allowanceText(options), start];
     };
     const costs = [...objectives.map((name) => `>${name}`), ...known.map((name) => `>true ${name}`)];
-    const headings = ["No.", ...costs, ">Violations", "Outcome", "Rules", ">Allowance", ">Session"];
+    const headings = ["No.", ...costs, ">Limits broken", "Outcome", "Controller", ">Allowance", ">Session"];
     fill(this.#table, table(headings, points.map(row)), known.length > 0 && h("small", TRUE_COSTS));
     // New points shift the rows, and the keyboard must not lose its place.
     [...this.#table.querySelectorAll("button")].find(({ value }) => value === focused)?.focus();
@@ -108,9 +114,9 @@ export class StudyPanel extends JobPanel {
   }
 
   #outcome({ efficient, verdict, certified, options }) {
-    const rank = efficient ? badge("efficient", "good") : verdict !== "diverging" && badge("dominated");
+    const rank = efficient ? badge("best", "good") : verdict !== "diverging" && badge("beaten");
     const isLost = !certified && this.#completed(options).descent !== "none";
-    return h(".row.together", rank, healthBadge(verdict), isLost && badge("not certified", "bad"));
+    return h(".row.together", rank, healthBadge(verdict), isLost && badge("guarantee lost", "bad"));
   }
 
   async #start({ options }) {
@@ -125,7 +131,12 @@ function peculiarities(all) {
   const others = all.map(({ first, selection, allowance, ...rest }) => rest);
   const varies = (name) => new Set(others.map((each) => JSON.stringify(each[name]))).size > 1;
   const text = ([name, value]) => (typeof value === "object" ? `its own ${name}` : `${name} ${value}`);
-  return others.map((each) => Object.entries(each).filter(([name]) => varies(name)).map(text));
+  return others.map((each) =>
+    Object.entries(each)
+      .filter(([name]) => varies(name))
+      .map(text),
+  );
 }
 
-const spreadText = ({ spread }, name) => spread[name] > 0 && `± ${number(spread[name], 2)}`;
+const spreadText = ({ spread, objectives }, name) =>
+  cleaned(spread[name], Math.abs(objectives[name]), 0) > 0 && `± ${number(spread[name], 2)}`;

@@ -6,10 +6,10 @@ const NUMBER = "number of the controller"; // What a single objective is drawn o
 
 export class StudyPicture extends FrontPicture {
   static noun = "controller";
-  static part = "efficient";
+  static part = "best";
 
-  constructor(objectives, handlers) {
-    super(objectives.length > 1 ? objectives : [NUMBER, ...objectives], handlers);
+  constructor({ objectives, magnitude }, handlers) {
+    super({ objectives: objectives.length > 1 ? objectives : [NUMBER, ...objectives], magnitude }, handlers);
     this.counted = NUMBER;
   }
 
@@ -25,17 +25,21 @@ export class StudyPicture extends FrontPicture {
     this.leavesOut = points.length < all.length;
     const extents = this.objectives.map((name) => [name, extent(points.map((p) => p.objectives[name]))]);
     const end = (side) => Object.fromEntries(extents.map(([name, ends]) => [name, ends[side]]));
-    this.range = { ideal: end(0), nadir: end(1) };
+    this.range = { ideal: end(0), nadir: end(1), magnitude: this.magnitude };
     this.show({ id: study.id, points, bounds: {}, ...this.range });
   }
 
   get legendEntries() {
     const has = (test) => this.points.some(test);
     return [
-      !this.isMany && has(({ efficient }) => efficient) && ["dot", this.ink, "efficient"],
-      has(({ efficient }) => !efficient) && ["dot", "excluded", "not efficient"],
-      has(({ violations }) => violations) && ["triangle", "relaxed", "with violations"],
-      has(({ spread }) => Math.max(...Object.values(spread))) && ["solid", "excluded", "± spread of seeds"],
+      !this.isMany && has(({ efficient }) => efficient) && ["dot", this.ink, "best"],
+      has(({ efficient }) => !efficient) && ["dot", "excluded", "beaten"],
+      has(({ violations }) => violations) && ["triangle", "relaxed", "breaks limits"],
+      has(({ spread }) => Math.max(...Object.values(spread))) && [
+        "solid",
+        "excluded",
+        "± spread under noise",
+      ],
       this.leavesOut && ["dashed", "bad", "diverging: only in the table"],
     ];
   }

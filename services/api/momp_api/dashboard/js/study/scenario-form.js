@@ -1,6 +1,8 @@
 // What a study's closed loops go through, and how many of them there are.
 import { h } from "../dom.js";
-import { field, NamedNumbers, numberInput, ParameterFields } from "../forms.js";
+import { field, NamedNumbers, numberInput } from "../forms.js";
+import { ParameterFields } from "../parameter-fields.js";
+import { keptParameters } from "../problem/forecasts.js";
 import { ScenarioFields } from "../session/scenario.js";
 import { disclosure } from "../widgets.js";
 
@@ -14,21 +16,26 @@ export class ScenarioForm {
     this.problem = problem;
     this.scenario = new ScenarioFields(problem);
     this.state = new NamedNumbers("State", problem.states);
-    this.parameters = new ParameterFields("Parameters, known to the controller", problem);
+    this.parameters = new ParameterFields("Set points and forecasts, known to the controller", problem);
     this.horizon = numberInput();
     const sizes = [
       field("Steps", this.#steps),
       field("Controllers", this.#points),
-      field("Seeds for each", this.#seeds),
+      field("Noise sequences", this.#seeds),
     ];
     this.start = disclosure(
-      "State, known parameters and horizon",
-      h(".row.groups.bottom", this.state.element, this.parameters.element, field("Horizon", this.horizon)),
+      "State and horizon",
+      h(".row.groups.bottom", this.state.element, field("Horizon", this.horizon)),
     );
-    this.#showStart({});
+    this.#showStart({ parameters: keptParameters(problem).parameters });
     const size = h("fieldset", h("legend", "Closed loops"), h(".row", sizes));
     const oninput = () => (this.#isEdited = true);
-    this.element = h(".stack", { oninput }, h(".row.groups", size, this.scenario.elements), this.start);
+    this.element = h(
+      ".stack",
+      { oninput },
+      h(".row.groups", size, this.parameters.element, this.scenario.elements),
+      this.start,
+    );
   }
 
   get request() {
@@ -58,6 +65,6 @@ export class ScenarioForm {
     this.state.values = initial_state ?? initialState ?? {};
     this.parameters.values = parameters ?? {};
     this.horizon.value = horizon ?? document.horizon;
-    this.start.open ||= this.state.isEmpty || !this.parameters.isEmpty;
+    this.start.open ||= this.state.isEmpty;
   }
 }
