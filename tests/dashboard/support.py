@@ -4,8 +4,6 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.servers import eventually
-
 _PIXELS = """(chart, name) => {
   const colour = getComputedStyle(chart).getPropertyValue(`--${name}`);
   const wanted = [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
@@ -118,4 +116,8 @@ def wait_for_step(page, k):
 
 def tab_to(page, target):
     target.wait_for()
-    eventually(lambda: page.keyboard.press("Tab") or target.evaluate("(it) => it === document.activeElement"))
+    for _ in range(200):
+        page.keyboard.press("Tab")
+        if target.evaluate("(it) => it === document.activeElement"):
+            return
+    raise AssertionError(f"Tab does not reach {target}")

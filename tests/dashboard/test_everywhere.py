@@ -70,7 +70,7 @@ def test_the_whole_path_works_by_keyboard(visit, api):
         for key in keys:
             page.keyboard.press(key)
 
-    page.get_by_role("link", name="reactor Isothermal").press("Enter")
+    press(page.get_by_role("link", name="reactor Isothermal"), "Enter")
     press(page.get_by_label("Problem document"), "Control+Enter")
     finished_front(page, api)
     press(page.get_by_role("slider"), "Home", "PageDown", "ArrowRight", "ArrowRight", "ArrowLeft", "Enter")
@@ -85,7 +85,7 @@ def test_the_whole_path_works_by_keyboard(visit, api):
     press(button(page, "Show the front at this step"), "Space")
     expect(page.get_by_text("chosen at step 1")).to_be_visible()
 
-    page.get_by_role("link", name="reactor").press("Enter")
+    press(page.get_by_role("link", name="reactor"), "Enter")
     press(page.get_by_role("link", name="Tune under noise"), "Enter")
     press(page.get_by_label("Steps", exact=True), "3", "Tab", "3", "Enter")
     expect(page.get_by_text("3 controllers · 3 steps")).to_be_visible()

@@ -80,6 +80,14 @@ def test_a_session_shows_readings_estimates_and_true_values(visit, api):
     assert [len(present(values)) for values in lines(page, "constructor").values()] == [13, 2]
 
 
+def test_a_silent_sensor_stands_out_whatever_the_verdict(visit, api):
+    session = api.session(TANK)
+    for _ in range(21):
+        api.step(session, measurements={})
+    status = card(visit(address(session)), "Status")
+    expect(status.locator(".notice.warn")).to_contain_text("No sensor has been read")
+
+
 def test_a_study_hands_its_sensor_noise_to_a_session(visit, api):
     page = visit(f"#/problems/{api.problem(TANK)}/studies")
     page.get_by_label("Steps", exact=True).fill("5")

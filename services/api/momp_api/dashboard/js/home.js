@@ -30,8 +30,11 @@ export async function homePage({ api }) {
     : h("header.heading", h("h1", "Overview"), describe);
   return [
     top,
-    sessions.element,
-    card("Your problems", null, problems),
+    h(
+      sessions.isEmpty ? ".columns" : ".stack.cards",
+      sessions.element,
+      card("Your problems", null, problems),
+    ),
     h("section.stack", h("h2", "Examples"), h(".examples", plantsFirst(examples.items).map(exampleTile))),
   ];
 }

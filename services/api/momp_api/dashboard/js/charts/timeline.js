@@ -101,7 +101,7 @@ export class Timeline extends Chart {
     if (max !== null) pen.box([0, 0], [pen.width, pen.y(max)], ink("bound"), 0.12);
     for (const bound of [min, max]) if (bound !== null) level(bound, "bound", DASHES.solid);
     for (const value of new Set([steady ?? []].flat())) level(value, "steady", DASHES.dotted);
-    pen.text(isTime ? "time" : "step", [-18, pen.height + 15], "right");
+    pen.text(isTime ? "time" : "step", [-18, pen.height + 10], "right");
   }
 
   #drawBands(pen) {

@@ -117,7 +117,7 @@ class SessionPage {
     fill(
       this.#about,
       `Controller: ${controllerText(session, record.performance.allowance)}`,
-      ` · horizon ${record.horizon}`,
+      ` · horizon\u00a0${record.horizon}`,
       origin,
     );
     this.#showMode();

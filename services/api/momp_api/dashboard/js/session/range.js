@@ -45,14 +45,14 @@ export class RangeFields {
 
   show(records) {
     const [longest] = records.toSorted((a, b) => b.length - a.length);
-    const { shown, length, end, session } = longest;
+    const { shown, length } = longest;
     const [count, isCapped] = [shown[1] + 1 - shown[0], length > MOST_STEPS];
     this.#earliest = isCapped ? -MOST_STEPS : Math.min(...records.map(({ session }) => session.first_k));
     this.#from.placeholder = shown[0];
     this.#all.textContent = isCapped ? `Show the last ${whole(MOST_STEPS)}` : "Show all";
-    this.#all.hidden = count >= Math.min(end - session.first_k, MOST_STEPS);
-    this.#latest.hidden = this.#typed.every((k) => k === null);
+    this.#all.hidden = count >= Math.min(length, MOST_STEPS);
     this.counted = count < length ? `${whole(count)} of ${whole(length)} steps` : "";
+    for (const record of records) record.onProgress = (left) => this.#showStatus(`, ${whole(left)} to go`);
     this.#showStatus();
   }
 
@@ -65,8 +65,8 @@ export class RangeFields {
     this.#showStatus();
   }
 
-  #showStatus() {
-    this.element.ariaBusy = String(this.#loads > 0);
-    this.#status.textContent = this.#loads ? "Loading steps…" : this.counted;
+  #showStatus(progress = "…") {
+    this.#latest.hidden = this.#typed.every((k) => k === null);
+    this.#status.textContent = this.#loads ? `Loading steps${progress}` : this.counted;
   }
 }

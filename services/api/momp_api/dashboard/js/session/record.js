@@ -16,6 +16,8 @@ export class Record {
   range = [null, null];
   /** The trajectory's columns for those steps and perhaps more; null before the first step. */
   columns = null;
+  /** Hears how many steps of a long read are still to come. */
+  onProgress = null;
   #fetched = null;
   #refreshing = Promise.resolve();
 
@@ -69,7 +71,8 @@ export class Record {
     const [first, last] = [this.session.first_k, performance.since + performance.steps - 1];
     if (last < first) return void (this.performance = performance);
     const shown = resolved(range, first, last);
-    const columns = await this.#columns(...this.#toHold(range, shown, last));
+    const columns = await this.#columns(...this.#toHold(range, shown, last), range);
+    if (this.columns && range !== this.range) return; // The user has chosen other steps meanwhile, and they are next in turn.
     Object.assign(this, { performance, shown, columns });
     this.#derive();
   }
@@ -83,20 +86,22 @@ export class Record {
   }
 
   /** Only the steps that are not there yet are fetched. */
-  async #columns(from, to) {
+  async #columns(from, to, range) {
     const held = this.columns?.k ?? [Infinity];
     const [low, high] = [Math.max(from, held[0]), Math.min(to, held.at(-1))];
-    if (low > high) return joined(await this.#pages(from, to));
+    const pages = (...ends) => this.#pages(...ends, range);
+    if (low > high) return joined(await pages(from, to));
     const kept = sliced(this.columns, low - held[0], high + 1 - held[0]);
-    return joined([...(await this.#pages(from, low - 1)), kept, ...(await this.#pages(high + 1, to))]);
+    return joined([...(await pages(from, low - 1)), kept, ...(await pages(high + 1, to))]);
   }
 
-  async #pages(from, to) {
+  async #pages(from, to, range) {
     const [pages, include] = [[], groupsOf(this.problem).join(",")];
     while (from !== null && from <= to) {
       const { next, ...page } = await this.api.get(`${this.path}/trajectory`, { from, to, include });
       pages.push(page);
-      from = next;
+      from = this.columns && range !== this.range ? null : next;
+      if (from !== null) this.onProgress?.(to + 1 - from);
     }
     return pages;
   }

@@ -3,7 +3,7 @@ import { now } from "../api.js";
 import { MARKS } from "../charts/legend.js";
 import { h } from "../dom.js";
 import { ago, count, number, sentence, whole } from "../format.js";
-import { badge } from "../widgets.js";
+import { badge, warnings } from "../widgets.js";
 
 const HEALTH = {
   nominal: { label: "as modelled", tone: "good", meaning: "it follows the model" },
@@ -81,8 +81,11 @@ export function worth(record) {
 export function healthNotice({ performance: { health } }, plant = "The plant") {
   const { tone, meaning } = HEALTH[health.verdict];
   if (!health.findings.length) return null;
-  if (tone === "good")
-    return h("small.health", health.findings.map((each) => `${sentence(each)}.`).join(" "));
+  if (tone === "good") {
+    const isAlarming = (finding) => /^(no )?sensor /.test(finding); // A stuck one leaves the verdict as it is.
+    const remarks = health.findings.filter((each) => !isAlarming(each)).map((each) => `${sentence(each)}.`);
+    return [warnings(health.findings.filter(isAlarming)), h("small.health", remarks.join(" "))];
+  }
   const verdict = h("p", h("strong", `${plant} is ${health.verdict}:`), ` ${meaning}.`);
   const findings = health.findings.map((finding) => h("p", sentence(finding)));
   return h(`.notice.health.${tone}`, verdict, findings);
