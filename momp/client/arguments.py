@@ -49,6 +49,7 @@ class StepArguments(TypedDict, total=False):
 
 
 class RunArguments(TypedDict, total=False):
+    parameters: Parameters | None
     disturbance: Disturbance | Mapping[str, Any] | None
     plant_parameters: Parameters | None
 
@@ -69,5 +70,4 @@ class StudyArguments(RunArguments, total=False):
     seeds: SupportsIndex
     initial_state: Values | None
     horizon: SupportsIndex | None
-    parameters: Parameters | None
     sessions: Sequence[Options | Mapping[str, Any]] | None

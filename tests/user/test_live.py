@@ -32,7 +32,8 @@ def test_a_live_session_is_found_protected_and_forked(client):
         live.run(2)
     assert live.step({"x": 0.3}).k == 1
     fork = live.fork(name="found")
-    fork.run(2)
+    fork.run(2, parameters="day.csv")
+    assert fork.get_step(3).parameters == {"target": TARGETS[1:]}
     assert (fork.k, fork.first_k, fork.forked_from, fork.trajectory().k) == (4, 2, live.id, [2, 3])
     assert client.find_session("found").id == client.find_session(live.id).id == live.id
     live.change(live=False)
