@@ -1,18 +1,16 @@
 """What an allowance buys under noise, and what it adds to a step's time."""
 
 import argparse
-import json
 from itertools import islice
 from statistics import geometric_mean, median
 
 import numpy as np
 
 from benchmarks import cases
-from benchmarks.cases import Case
+from benchmarks.cases import Case, example_source
 from benchmarks.engine import Engine
 from benchmarks.report import Target, print_machine, print_table, print_targets
 from momp_engine import Options, Scenario
-from momp_engine.examples import example_files
 from momp_engine.numerics import Array
 
 PROBLEMS = ("surge-tank", "cart-pole", "mass-chain", "van-de-vusse", "growth", "reactor")
@@ -73,7 +71,7 @@ def main() -> None:
     print_machine()
     cost_rows, time_rows, ratios = [], [], {}
     for name in arguments.problems:
-        case = Case(name, json.loads(example_files()[name].read_text()), {})
+        case = Case(name, example_source(name), {})
         noisy = scenario(case)
         cost_rows.append([name, *costs(case, noisy, arguments.steps)])
         for selection in (least(case, 1), {"rule": "ideal"}):

@@ -48,8 +48,12 @@ class Case:
         return Problem(parse_document(self.source))
 
 
+def example_source(name: str) -> dict[str, Any]:
+    return dict(json.loads(example_files()[name].read_text()))
+
+
 def example(name: str) -> Case:
-    return Case(name, json.loads(example_files()[name].read_text()), FIRST_LIMITS[name])
+    return Case(name, example_source(name), FIRST_LIMITS[name])
 
 
 def mass_chain(masses: int) -> Case:

@@ -1,7 +1,6 @@
 """The time to the first input beside do-mpc's, and to a refusal beside that to an answer."""
 
 import argparse
-import json
 import os
 import sys
 import time
@@ -14,14 +13,13 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks import cases
-from benchmarks.cases import Case
+from benchmarks.cases import Case, example_source
 from benchmarks.dompc import controller_of
 from benchmarks.engine import settled
 from benchmarks.modelling import processor_ms
 from benchmarks.plant import Plant
 from benchmarks.report import Target, print_machine, print_table, print_targets
 from momp_engine import Controller, NoAdmissiblePlan, Options
-from momp_engine.examples import example_files
 
 PARTS = ("answers", "refusals")
 IDEAL = Options(descent="first", selection={"rule": "ideal"})
@@ -97,7 +95,7 @@ def by_refusals(arguments: argparse.Namespace) -> Iterator[Target]:
     rows: list[list[Any]] = []
     for name, horizon in OUT_OF_REACH.items():
         print(f"Measuring {name}, out of reach ...", file=sys.stderr)
-        source = json.loads(example_files()[name].read_text()) | {"terminal": "equilibrium"}
+        source = example_source(name) | {"terminal": "equilibrium"}
         case = Case(name, source | {"horizon": horizon}, {})
         # These steps would start the compiler on the relaxed problems, and its time would count.
         with patch.dict(os.environ, {"MOMP_NATIVE_CODE": "off"}):

@@ -1,21 +1,16 @@
 """Problems whose fronts follow from their formulas, each with a dense sample of that front."""
 
-import json
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from benchmarks.cases import example_source
 from benchmarks.front_measures import efficient
-from momp_engine.examples import example_files
 from momp_engine.numerics.arrays import Array
 
 Shape = tuple[dict[str, Any], Array]
-
-
-def example(name: str) -> dict[str, Any]:
-    return dict(json.loads(example_files()[name].read_text()))
 
 
 def static(stages: list[str], **inputs: tuple[float, float]) -> dict[str, Any]:
@@ -33,12 +28,14 @@ def static(stages: list[str], **inputs: tuple[float, float]) -> dict[str, Any]:
 
 def concave() -> Shape:
     p = np.linspace(-1, 1, 8001)
-    return example("front-concave"), 1 - np.exp(-np.square([p - 1, p + 1])).T
+    return example_source("front-concave"), 1 - np.exp(-np.square([p - 1, p + 1])).T
 
 
 def pieces() -> Shape:
     a = np.linspace(0, 1, 20001)
-    return example("front-pieces"), efficient(np.c_[a, (1 - a / 2) ** 2 + 0.08 * np.cos(7 * np.pi * a)])
+    return example_source("front-pieces"), efficient(
+        np.c_[a, (1 - a / 2) ** 2 + 0.08 * np.cos(7 * np.pi * a)]
+    )
 
 
 def patches() -> Shape:
@@ -46,7 +43,7 @@ def patches() -> Shape:
     a = np.linspace(0, 1, 401)
     term = efficient(np.c_[a, 3 - a * (1 + np.sin(3 * np.pi * a))])
     first, second = np.repeat(term, len(term), axis=0), np.tile(term, (len(term), 1))
-    return example("front-patches"), np.c_[first[:, 0], second[:, 0], first[:, 1] + second[:, 1]]
+    return example_source("front-patches"), np.c_[first[:, 0], second[:, 0], first[:, 1] + second[:, 1]]
 
 
 def sphere(count: int = 3) -> Shape:

@@ -10,9 +10,10 @@ import moocore
 import numpy as np
 
 from benchmarks import front_measures as measures
+from benchmarks.cases import example_source
 from benchmarks.engine import settled
 from benchmarks.front_genetic import Genetic
-from benchmarks.front_shapes import SHAPES, example
+from benchmarks.front_shapes import SHAPES
 from benchmarks.front_sweeps import Sweeps
 from benchmarks.report import Cell, Target, print_machine, print_table, print_targets
 from momp_engine import FrontOptions, Problem, compute_front, load_problem, parse_document
@@ -62,7 +63,7 @@ def _case(name: str) -> tuple[Problem, Array | None]:
         document, truth = SHAPES[name]()
         return _loaded(document), truth
     source, horizon = PLANTS[name]
-    problem = _loaded(example(source) | {"horizon": horizon})
+    problem = _loaded(example_source(source) | {"horizon": horizon})
     return problem, Sweeps(problem, 1e-10).true_curve() if len(problem.model.objectives) == 2 else None
 
 

@@ -1,7 +1,6 @@
 """Large plants: `column` by collocation beside do-mpc, and a chain of 60 states beside another version."""
 
 import argparse
-import json
 import os
 import subprocess
 import sys
@@ -13,11 +12,10 @@ import casadi as ca
 import numpy as np
 
 from benchmarks import cases
-from benchmarks.cases import Case
+from benchmarks.cases import Case, example_source
 from benchmarks.dompc import do_mpc
 from benchmarks.engine import Engine
 from benchmarks.report import Target, print_machine, print_table, print_targets
-from momp_engine.examples import example_files
 from momp_engine.model import Model
 from momp_engine.numerics import Array
 
@@ -58,7 +56,7 @@ def peer_loop(model: Model, steps: int) -> tuple[Array, Array]:
 
 
 def column(steps: int, repeats: int) -> tuple[float, float]:
-    case = Case("column", json.loads(example_files()["column"].read_text()), {})
+    case = Case("column", example_source("column"), {})
     engine, times = Engine(case, options=case.single_objective_options), []
     for _ in range(repeats):
         ours, (states, ms) = engine.loop(steps), peer_loop(engine.controller.problem.model, steps)

@@ -6,9 +6,7 @@ Every answered step must be stored.
 """
 
 import argparse
-import json
 import resource
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -19,11 +17,12 @@ import numpy as np
 import uvloop
 
 from benchmarks import cases, crowd
+from benchmarks.cases import example_source
 from benchmarks.engine import settled
 from benchmarks.report import Cell, Target, print_machine, print_table, print_targets
+from benchmarks.service import durable_postgresql, folder_on_disk
 from benchmarks.wire import Connection
-from momp_engine.examples import example_files
-from tests.servers import PostgreSQL, Process, Redis, Server, Worker
+from tests.servers import Process, Redis, Server, Worker
 
 DEADLINE = 1.0
 RISE, TRIAL_SECONDS = 1.2, 3
@@ -48,17 +47,17 @@ CASES = {
 @contextmanager
 def service(mode: str, settings: dict[str, object]) -> Iterator[tuple[str, list[Process]]]:
     with ExitStack() as stack:
-        folder, env, own = stack.enter_context(tempfile.TemporaryDirectory()), dict(settings), []
+        folder, env, own = stack.enter_context(folder_on_disk()), dict(settings), []
         if mode == "celery":
             env["MOMP_BROKER_URL"] = stack.enter_context(Redis(folder)).wait_until_up().url
-            env["MOMP_DATABASE_URL"] = stack.enter_context(PostgreSQL(durable=True)).wait_until_up().url()
+            env["MOMP_DATABASE_URL"] = stack.enter_context(durable_postgresql(folder)).wait_until_up().url()
             own.append(stack.enter_context(Worker(folder, env, [])).wait_until_up())
         server = stack.enter_context(Server(folder, env)).wait_until_up()
         yield server.url, [server, *own]
 
 
 def posted(connection: Connection, plant: str) -> str:
-    problem: str = connection.post("/v1/problems", json.loads(example_files()[plant].read_text()))["id"]
+    problem: str = connection.post("/v1/problems", example_source(plant))["id"]
     settled(lambda: connection.get(f"/v1/problems/{problem}")["native_code"])
     return problem
 

@@ -1,7 +1,6 @@
 """What the estimator adds to a step's time, and moving-horizon estimation beside do-mpc's."""
 
 import argparse
-import json
 from itertools import islice
 from statistics import geometric_mean, median
 from typing import Any
@@ -9,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from benchmarks import cases
-from benchmarks.cases import Case
+from benchmarks.cases import Case, example_source
 from benchmarks.dompc import DoMpcWithMhe
 from benchmarks.engine import Engine
 from benchmarks.report import Target, print_machine, print_table, print_targets
 from momp_engine import Options, Scenario
-from momp_engine.examples import example_files
 from momp_engine.numerics import Array
 
 SENSORS = {
@@ -29,7 +27,7 @@ WINDOW = 10
 
 def case_of(name: str, terminal: str, kind: str | None) -> Case:
     """With no kind of estimator, it has no sensors either."""
-    source: dict[str, Any] = json.loads(example_files()[name].read_text()) | {"terminal": terminal}
+    source: dict[str, Any] = example_source(name) | {"terminal": terminal}
     source.pop("sensors", None)
     if kind:
         source["sensors"] = {sensor: {"std": std} for sensor, std in SENSORS[name].items()}

@@ -34,7 +34,7 @@ def embedded(settings: dict[str, object] | None = None) -> Iterator[Server]:
 
 @contextmanager
 def celery() -> Iterator[Server]:
-    with folder_on_disk() as folder, _postgresql(folder) as database, Redis(folder) as broker:
+    with folder_on_disk() as folder, durable_postgresql(folder) as database, Redis(folder) as broker:
         settings = {
             "MOMP_DATABASE_URL": database.wait_until_up().new_database(),
             "MOMP_BROKER_URL": broker.wait_until_up().url,
@@ -44,7 +44,7 @@ def celery() -> Iterator[Server]:
             yield server.wait_until_up()
 
 
-def _postgresql(beside: Path) -> PostgreSQL:
+def durable_postgresql(beside: Path) -> PostgreSQL:
     with patch.object(tempfile, "tempdir", str(beside.parent)):  # It makes a temporary folder of its own.
         return PostgreSQL(durable=True)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.engine import settled
 from benchmarks.report import Target, print_machine, print_table, print_targets
-from benchmarks.service import embedded, folder_on_disk
+from benchmarks.service import durable_postgresql, embedded, folder_on_disk
 from momp import Client, Problem
 from momp_engine import (
     Controller,
@@ -24,7 +24,7 @@ from momp_engine import (
     read_document,
 )
 from momp_engine.examples import example_files
-from tests.servers import PostgreSQL, Redis, Server, Worker
+from tests.servers import Redis, Server, Worker
 
 NOISE = {"std": {"level": 0.05}, "seed": 1}
 
@@ -79,7 +79,7 @@ def _service(mode: str, workers: int) -> Iterator[Server]:
         with embedded({"MOMP_JOB_PROCESSES": workers}) as server:
             yield server
         return
-    with folder_on_disk() as folder, PostgreSQL(durable=True) as database, Redis(folder) as broker:
+    with folder_on_disk() as folder, durable_postgresql(folder) as database, Redis(folder) as broker:
         settings = {
             "MOMP_DATABASE_URL": database.wait_until_up().new_database(),
             "MOMP_BROKER_URL": broker.url,

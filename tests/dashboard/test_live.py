@@ -5,6 +5,9 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from momp.bridge.signals import signals_of
+from momp.bridge.wiring import read_wiring
+from momp_engine import parse_document
 from momp_engine.reading import read_data
 from momp_engine.requests import Options
 from tests.dashboard.support import (
@@ -97,13 +100,18 @@ def connect(page, api, tuned):
         old[option] for option in Options.model_fields
     ]
 
+    expect(page.locator(".file").first).to_contain_text("every:  # CHOOSE")
     page.get_by_label("One sample is 0.25").select_option("hours")
     button(page, "Copy").click()
     button(page, "Copied").wait_for()
-    assert read_data(page.evaluate("navigator.clipboard.readText()").encode(), "yaml") == {
+    wiring = read_data(page.evaluate("navigator.clipboard.readText()").encode(), "yaml")
+    document = parse_document(api.read(f"/v1/problems/{new['problem_id']}")["document"])
+    assert signals_of(read_wiring(wiring), document).safe == wiring["safe"]
+    assert wiring == {
         "url": str(api.base_url),
         "session": "hall: east",
         "every": 900,
+        "max_age": 4500,
         "mqtt": "mqtt://127.0.0.1:1883",
         "read": {"T": "hall-east/T"},
         "write": {"heat": "hall-east/heat"},
@@ -154,6 +162,7 @@ def test_a_live_session_outlives_its_front_and_is_not_touched_by_accident(visit,
     answer(api.delete(f"/v1/fronts/{front['id']}"), 204)
     page = visit(address(tuned))
     button(page, "Go live").click()
+    expect(page.get_by_role("dialog")).to_contain_text("picked for the simulation's first state")
     go_live(page, "tuned")
     expect(page.get_by_role("alert")).to_contain_text("already a session named")
     go_live(page, "tank")

@@ -7,6 +7,7 @@ from contextlib import closing
 import pytest
 
 from momp_engine.control.memory import FORMAT
+from momp_store.ids import new_id
 from momp_store.problems import DOCUMENT_FORMAT
 from tests.servers import eventually
 from tests.service.api import INTEGRATOR, id_of, refusal
@@ -25,7 +26,7 @@ def copy(database, table, original, **changes):
     row = dict(database.execute(f"SELECT * FROM {table} WHERE id = ?", [original]).fetchone())
     for column, change in changes.items():
         row[column] = json.dumps(json.loads(row[column]) | change) if isinstance(change, dict) else change
-    row["id"] = original[::-1]
+    row["id"] = new_id()
     database.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(row))})", [*row.values()])
     return row["id"]
 

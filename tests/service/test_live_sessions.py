@@ -104,7 +104,7 @@ def test_a_list_tells_each_sessions_health_and_last_step(api):
     api.run(session, 3, disturbance={"std": {"x": 0.01}})
     shown = api.everything("/v1/sessions", name="loaded")[0]
     assert shown["verdict"] == api.read(f"{session}/performance")["health"]["verdict"] == "noisy"
-    assert shown["last_step_at"] > shown["created_at"]
+    assert shown["last_step_at"] >= shown["previous_step_at"] > shown["created_at"]
 
 
 def test_reuse_answers_the_owners_problem_with_the_same_document(api, deployment):

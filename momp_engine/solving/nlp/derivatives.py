@@ -1,4 +1,4 @@
-"""A stage's derivatives. These are all of a model that is ever compiled."""
+"""A stage's derivatives."""
 
 from dataclasses import dataclass
 

@@ -90,6 +90,7 @@ class Session(Options):
     first_k: int = Field(description="Its first step's number: 0, or where it was forked.")
     verdict: Verdict = Field(description="The plant's health at the last step, as in `performance`.")
     last_step_at: datetime | None = Field(description="When its last step was stored.")
+    previous_step_at: datetime | None = Field(description="The same for the step before that.")
 
 
 class Trajectory(records.Trajectory):

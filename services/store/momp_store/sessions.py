@@ -60,13 +60,12 @@ class Position(NamedTuple):
 
 _OWNED = (sessions.c.id == Given("id"), sessions.c.owner == Given("owner"))
 _POSITION = Prepared(select(*(sessions.c[name] for name in Position._fields)).where(*_OWNED))
-_last_step = select(steps.c.created_at).where(
-    steps.c.session_id == sessions.c.id, steps.c.k == sessions.c.k - 1
-)
+_stored_at = select(steps.c.created_at).where(steps.c.session_id == sessions.c.id)
 _SHOWN = select(
     *sessions.c["id", "problem_id", "k", "run_id", "deadline_ms", "created_at", "options"],
     *sessions.c["name", "live", "forked_from", "first_k", "verdict"],
-    _last_step.scalar_subquery().label("last_step_at"),
+    _stored_at.where(steps.c.k == sessions.c.k - 1).scalar_subquery().label("last_step_at"),
+    _stored_at.where(steps.c.k == sessions.c.k - 2).scalar_subquery().label("previous_step_at"),
 )
 _GET = Prepared(_SHOWN.where(*_OWNED))
 

@@ -29,7 +29,11 @@ export class Api {
   }
 
   async get(path, query) {
-    return (await this.#send(path, query)).json();
+    const response = await this.#send(path, query);
+    return response.json().catch(() => {
+      this.signal.throwIfAborted();
+      throw new ApiError(0, "the service's answer broke off");
+    });
   }
 
   post(path, body = {}) {

@@ -96,7 +96,8 @@ class VectorField {
 
   /** A list of the wrong length goes out as it is, for the service to word the fault. */
   get entries() {
-    const texts = listIn(this.input.value.trim());
+    const text = this.input.value.trim();
+    const texts = /^-?\d+,\d+$/.test(text) ? [text] : listIn(text); // It may be a decimal comma.
     if (texts.length > 1 && texts.length !== this.names.length) return [[this.name, texts]];
     return this.names.map((name, index) => [name, texts[index % texts.length]]);
   }

@@ -2,6 +2,7 @@
 import { h } from "../dom.js";
 import { number, whole } from "../format.js";
 import { checkbox, field, form, NamedNumbers, numberInput } from "../forms.js";
+import { own } from "../model.js";
 import { ParameterFields } from "../parameter-fields.js";
 import { action, Alert, disclosure } from "../widgets.js";
 import { ScenarioFields } from "./scenario.js";
@@ -54,12 +55,15 @@ export class Controls {
   show() {
     const { session, columns, end } = this.record;
     const run = session.run_id;
+    const opening = (name) => own(session.parameters, name) ?? this.record.problem.document.parameters[name];
     this.step.ariaDisabled = this.run.ariaDisabled = String(Boolean(run));
     if (!run && document.activeElement === this.stop) this.run.focus();
     this.stop.hidden = this.#progress.hidden = !run;
     this.#status.textContent = run ? "Running" : `Next: step ${whole(end)}`;
     if (columns?.parameters && this.record.rowOf(end - 1) !== null)
       this.known.showInForce((name) => number(columns.parameters[name].at(-1)));
+    else if (end) this.known.showInForce(() => "as before");
+    else this.known.showInForce((name) => number([opening(name)].flat()[0]));
     this.#showNoise();
     if (run) this.#watch(run);
   }

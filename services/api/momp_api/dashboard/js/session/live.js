@@ -1,37 +1,50 @@
 // Going live, and what else makes a session of a session or changes its labels.
 import { h } from "../dom.js";
-import { field } from "../forms.js";
+import { field, NamedNumbers } from "../forms.js";
 import { go, links } from "../links.js";
 import { sessionName } from "../model.js";
 import { ParameterFields } from "../parameter-fields.js";
 import { askUntilDone } from "../widgets.js";
 
-const OPTIONS = [
-  ...["problem_id", "initial_state", "previous_input", "horizon", "descent", "first", "selection"],
-  ...["allowance", "envelope", "on_infeasible", "deadline_ms"],
-];
+const OPTIONS = ["problem_id", "horizon", "descent", "selection", "allowance", "envelope", "on_infeasible"];
 const FRESH =
-  "This opens a fresh session with the same controller, and with nothing of the simulation in its memory. " +
+  "This opens a fresh session with the same controller, and with none of the simulated steps in its memory. " +
   "No input reaches your plant until you connect it.";
 const FORECASTS = "A forecast starts at the plant's first step. Clear one that was only for the simulation.";
+const PICKED =
+  "This trade-off was picked for the simulation's first state. From another state, above all from the set " +
+  "point, it will differ. A controller from “Tune under noise” does not depend on the start.";
 
 const nameInput = (value) => h("input", { value, autofocus: true, autocomplete: "off" });
 
-export function goLive(api, { session, problem }) {
+export async function goLive(api, { session, problem }) {
   const name = nameInput(problem.document.name);
   const parameters = new ParameterFields("Parameters to start with", problem);
-  parameters.values = session.parameters;
-  const hasForecast = Object.values(session.parameters).some(Array.isArray);
+  parameters.values = await startingParameters(api, session);
+  const forecasts = h(".notice.warn", FORECASTS);
+  const noteForecasts = () => (forecasts.hidden = !Object.values(parameters.values).some(Array.isArray));
+  parameters.element.addEventListener("input", noteForecasts);
+  noteForecasts();
+  // Without sensors, the plant's first step brings the state.
+  const state = new NamedNumbers("A first guess of the plant's state", problem.estimator ? problem.states : []);
+  const input = new NamedNumbers("The input that it has now", session.previous_input ? problem.inputs : []);
+  [state.values, input.values] = [session.initial_state ?? {}, session.previous_input ?? {}];
   const content = [
     h("p", FRESH),
+    session.first?.rule === "point" && h(".notice.warn", PICKED),
     field("Name", name),
     parameters.element,
-    hasForecast && h(".notice.warn", FORECASTS),
+    forecasts,
+    state.element,
+    input.element,
   ];
   return askUntilDone("Go live", "Open the live session", content, async () => {
     if (!name.value.trim()) throw new Error("give it a name, by which the plant's connection will find it");
     const request = {
       ...Object.fromEntries(OPTIONS.map((option) => [option, session[option]])),
+      deadline_ms: session.deadline_ms,
+      initial_state: state.isEmpty ? null : state.values,
+      previous_input: input.isEmpty ? null : input.values,
       first: await firstRule(api, session),
       parameters: parameters.values,
       name: await unused(api, name.value.trim()),
@@ -39,6 +52,13 @@ export function goLive(api, { session, problem }) {
     };
     go(links.session((await api.post("sessions", request)).id));
   });
+}
+
+/** A fork's first forecasts are long past, and its set points are those that it was forked with. */
+async function startingParameters(api, { parameters, forked_from, first_k }) {
+  if (!forked_from || !first_k) return parameters;
+  const step = await api.get(`sessions/${forked_from}/steps/${first_k - 1}`).catch(() => ({ parameters }));
+  return Object.fromEntries(Object.entries(step.parameters).filter(([, value]) => !Array.isArray(value)));
 }
 
 /** A session outlives the front that it started on. Its first plan still tells where on it that was. */
@@ -50,7 +70,7 @@ async function firstRule(api, { id, problem_id, first, forked_from }) {
   return { rule: "reference", point: items[0].objectives, limits: first.limits };
 }
 
-/** A wiring file finds its session by name, so a second one of that name would confuse it. */
+/** A wiring file finds its session by name, and a list tells them apart by it. */
 async function unused(api, name, id = null) {
   if (name && (await api.find("sessions", { name }, (other) => other.id !== id)))
     throw new Error(`there is already a session named “${name}”; rename that one, or choose another name`);

@@ -27,7 +27,7 @@ export async function sessionPage({ api, id, query }) {
   // A session outlives the study that it came from.
   if (study && (await api.find("studies", { problem_id: session.problem_id }, (job) => job.id === study)))
     page.controls.adopt(await api.get(`studies/${study}`));
-  await page.inspector.update();
+  await page.update();
   await page.showPicked();
   follow(api, page.connection, () => page.refresh());
   return page.element;
@@ -41,6 +41,7 @@ class SessionPage {
   #activity = h("span.muted");
   #status = h("section.card.status", { "aria-label": "Status" });
   #mode = null;
+  #latest = null;
   #connect = h(".stack");
 
   constructor(api, record, query) {
@@ -70,9 +71,18 @@ class SessionPage {
 
   async refresh() {
     const isNew = await this.record.refresh();
-    if (isNew) await this.inspector.update().finally(() => this.#draw());
+    if (isNew) await this.update().finally(() => this.#draw());
     else this.#showActivity();
     return isNew;
+  }
+
+  /** The latest step's warnings count whichever step is inspected. */
+  async update() {
+    const { api, record, inspector } = this;
+    await inspector.update();
+    const k = record.end - 1;
+    const isInHand = inspector.step?.k === k || !record.length;
+    this.#latest = isInHand ? inspector.step : await api.get(`${record.path}/steps/${k}`);
   }
 
   /** The charts move to a step that is inspected, if they must. */
@@ -132,7 +142,7 @@ class SessionPage {
     const { record, inspector } = this;
     const { session, length } = record;
     const look = (each) => h("button.bare", { onclick: () => inspector.element.scrollIntoView() }, each);
-    const badges = length > 0 && [certificate(record), troubles(record, inspector.step).map(look)];
+    const badges = length > 0 && [certificate(record), troubles(record, this.#latest).map(look)];
     const words = length > 0 && [h("p", worth(record)), healthNotice(record)];
     fill(this.#status, h(".row", session.live && liveBadge(), this.#activity, badges), words);
     this.#status.hidden = !length && !session.live;

@@ -20,12 +20,12 @@ export function healthBadge(verdict) {
   return badge(`plant ${label}`, tone, `${sentence(verdict)}: ${meaning}.`);
 }
 
-/** When the last step was. The mean pace since it was opened is all that tells when the next is due. */
-export function activity({ live, k, first_k, created_at, last_step_at }) {
+/** When the last step was. The one before it tells when the next is due. */
+export function activity({ live, last_step_at, previous_step_at }) {
   if (!last_step_at) return live ? "waiting for the plant" : "none yet";
   const last = Date.parse(last_step_at);
-  const [age, pace] = [(now() - last) / 1000, (last - Date.parse(created_at)) / 1000 / (k - first_k)];
-  const isSilent = live && k - first_k > 1 && age > Math.max(SILENT.steps * pace, SILENT.seconds);
+  const [age, pace] = [(now() - last) / 1000, (last - Date.parse(previous_step_at)) / 1000];
+  const isSilent = live && previous_step_at && age > Math.max(SILENT.steps * pace, SILENT.seconds);
   return isSilent ? badge(`silent, ${ago(age)}`, "warn", "The plant has stopped sending steps.") : ago(age);
 }
 

@@ -21,6 +21,7 @@ const PROTOCOLS = {
   },
 };
 const SECONDS = { seconds: 1, minutes: 60, hours: 3600, days: 86400, milliseconds: 0.001 };
+const STALE = 5; // In samples.
 const MOST_PARAMETERS = 20;
 
 const serviceUrl = () => new URL(".", location.href).href.replace(/\/$/, "");
@@ -37,8 +38,8 @@ export class Wiring {
     () => this.#write(),
   );
   #unit = select(
-    Object.keys(SECONDS).map((unit) => [unit, unit]),
-    "seconds",
+    [["", "choose…"], ...Object.keys(SECONDS).map((unit) => [unit, unit])],
+    "",
     () => this.#write(),
   );
   #known = null;
@@ -85,13 +86,13 @@ export class Wiring {
   async show() {
     const { id, name } = this.record.session;
     if (this.#known?.name === name) return;
-    this.#known = { name };
     const isOwn = name && !(await this.api.find("sessions", { name }, (other) => other.id !== id));
     this.#known = { name, session: isOwn ? name : id };
     this.#write();
   }
 
   #write() {
+    if (!this.#known) return;
     fill(this.#text, wiringFile(this.record, this.#known.session, this.#protocol.value, this.#unit.value));
   }
 }
@@ -106,7 +107,8 @@ function wiringFile({ problem, session }, sessionName, protocol, unit) {
   const lines = [
     `url: ${scalar(serviceUrl())}`,
     `session: ${scalar(sessionName)}`,
-    `every: ${every}  # seconds`,
+    unit ? `every: ${every}  # seconds` : "every:  # CHOOSE the unit of time, or write the seconds here",
+    unit && protocol === "mqtt" && `max_age: ${Number((STALE * every).toPrecision(3))}  # seconds`,
     `${protocol}: ${url}`,
     `read:  # your ${places}`,
     ...(problem.estimator ? problem.sensors : problem.states).map((each) => `  ${wire(each)}`),
