@@ -38,10 +38,8 @@ class Stepper:
 
     def planned(self, tick: int) -> Input | None:
         """The last plan's input for this tick."""
-        stage, inputs = (
-            tick - self._history.stepped,
-            self.last.plan.inputs if self.last and self.last.plan else {},
-        )
+        stage = tick - self._history.stepped
+        inputs = self.last.plan.inputs if self.last and self.last.plan else {}
         return {name: values[stage] for name, values in inputs.items() if stage < len(values)} or None
 
     def ask(self, tick: int, news: dict[str, Any]) -> None:

@@ -14,7 +14,8 @@ import pytest
 from momp import Client
 from momp_engine.examples import example_files
 from tests.bridge.parts import TANK, Bridge, Mosquitto, MqttTank, OpcUaTank, mqtt_wiring, opcua_wiring
-from tests.servers import Server, environment
+from tests.servers import Server, environment, eventually
+from tests.user.pages import blocks
 from tests.user.support import FEW_PROCESSES, ROOT
 
 UV = Path(sys.executable).with_name("uv")
@@ -96,3 +97,18 @@ def test_it_serves_the_dashboard_and_a_step(installed, tmp_path):
             assert http.get(f"/static/{file.relative_to(dashboard)}").status_code == 200, file
         assert len(http.get("/v1/examples").json()["items"]) == len(example_files())
         assert client.create_session("reactor").step().status == "optimal"
+
+
+def test_a_fresh_clone_is_set_up_by_the_commands_of_the_manual(tmp_path):
+    clone = tmp_path / "momp"
+    run("git", "clone", "--quiet", ROOT, clone, cwd=tmp_path)
+    serve = blocks("README.md", "sh")[0].text.split()[0]
+    server = Server(clone, FEW_PROCESSES | {"PYTHON": sys.executable, "PIP_COMPILE": "false"})
+    server.command[:2] = [str(clone / serve)]
+    with server, Client(server.url) as client:
+        eventually(lambda: not server.running or server.is_up(), 200)
+        assert client.create_session("surge-tank").step().status == "optimal", server.log
+    run("bash", "-c", blocks("docs/live.md", "sh")[0].text, cwd=clone)
+    assert str(clone) in run(
+        ".venv/bin/python", "-c", "import paho.mqtt; print(paho.mqtt.__file__)", cwd=clone
+    )
