@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
+from benchmarks.cases import example_source
 from benchmarks.front_measures import coverage, efficient, normalised, shortfall, unevenness, values_of
-from benchmarks.front_shapes import SHAPES, example, static
+from benchmarks.front_shapes import SHAPES, static
 from benchmarks.front_sweeps import Sweeps
 from benchmarks.plain import Plain, PlainPlan
 from tests.engine.fronts.support import front_of, problem_of
@@ -22,7 +23,7 @@ def assert_even(values, truth, points):
 
 @pytest.mark.parametrize(("name", "horizon"), [("reactor", 5), ("reactor", 15), ("van-de-vusse", 20)])
 def test_a_plants_front_is_covered_evenly(name, horizon):
-    document = example(name) | {"horizon": horizon}
+    document = example_source(name) | {"horizon": horizon}
     truth = Sweeps(problem_of(document), 1e-10).true_curve(points=60, starts=8)
     # Farthest-point sampling is itself even at 33 points, so that is the hardest number.
     for points in (33, 50):
@@ -38,11 +39,13 @@ def test_a_plants_front_is_covered_evenly(name, horizon):
     ],
 )
 def test_two_points_are_the_ends(name, horizon, ends):
-    assert values_of(front_of(example(name), 2, horizon=horizon)) == pytest.approx(np.array(ends), abs=1e-3)
+    assert values_of(front_of(example_source(name), 2, horizon=horizon)) == pytest.approx(
+        np.array(ends), abs=1e-3
+    )
 
 
 def test_a_better_branch_that_the_resting_start_misses_is_found():
-    document = example("reactor") | {"horizon": 8}
+    document = example_source("reactor") | {"horizon": 8}
     truth = Sweeps(problem_of(document), 1e-10).true_curve(points=60)
     values = values_of(front_of(document))
     assert shortfall(values, truth) <= 1e-3
@@ -50,7 +53,7 @@ def test_a_better_branch_that_the_resting_start_misses_is_found():
 
 
 def test_the_physical_reactor_reaches_the_best_known_values():
-    values = values_of(front_of(example("reactor-physical"), 200))
+    values = values_of(front_of(example_source("reactor-physical"), 200))
     assert values[0, 0] <= 32.1032 + 1e-3
     assert values[-1, 1] <= -49.9290 + 1e-3
     best_known = np.array([-36.6433, -39.6106, -44.3924, -48.1632])
@@ -130,14 +133,14 @@ def test_trade_offs_are_the_fronts_slope():
 
 
 def test_gap_is_the_longest_distance_between_neighbours():
-    front = front_of(example("reactor"), 30)
+    front = front_of(example_source("reactor"), 30)
     values = normalised(values_of(front), values_of(front))
     assert front.gap == pytest.approx(np.linalg.norm(np.diff(values, axis=0), axis=1).max(), rel=0.02)
 
 
 @pytest.mark.parametrize("horizon", [6, 7])
 def test_no_points_plan_leads_to_a_better_end(horizon):
-    document = example("reactor-physical") | {"horizon": horizon}
+    document = example_source("reactor-physical") | {"horizon": horizon}
     front = front_of(document, 8)
     steady = problem_of(document).describe().equilibrium
     plain = Plain(document | {"objectives": document["objectives"][1:]}, steady)

@@ -1,17 +1,17 @@
 """A front with one branch of optima pays for no search of others."""
 
-from benchmarks.front_shapes import example
+from benchmarks.cases import example_source
 from tests.engine.fronts.support import front_of
 from tests.engine.support import count_solves
 
 
 def test_an_end_that_a_start_finds_again_is_no_other_optimum():
-    assert front_of(example("growth"), 50).solves <= 100
+    assert front_of(example_source("growth"), 50).solves <= 100
 
 
 def test_a_thin_surface_is_traced_by_the_local_method(monkeypatch):
     counts = count_solves(monkeypatch)
-    front_of(example("reactor-three"), 50)
+    front_of(example_source("reactor-three"), 50)
     ends, rims, starts = 3, 3, 7
     assert counts.total() - counts["Corrector"] <= ends + rims + starts + 6
     assert counts.total() <= 400

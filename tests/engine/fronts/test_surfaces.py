@@ -5,8 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from benchmarks.cases import example_source
 from benchmarks.front_measures import coverage, shortfall, values_of
-from benchmarks.front_shapes import SHAPES, example, sphere, static
+from benchmarks.front_shapes import SHAPES, sphere, static
 from momp_engine.fronts.archive import Archive
 from momp_engine.fronts.boxes import Boxes
 from momp_engine.fronts.thinning import thinned
@@ -93,7 +94,7 @@ def test_a_constant_or_repeated_objective_leaves_the_others_front():
 
 
 def test_the_reactor_with_three_objectives_has_the_papers_point():
-    values = values_of(front_of(example("reactor-three"), 60))
+    values = values_of(front_of(example_source("reactor-three"), 60))
     offsets = (values - [317.827, -380.0922, 1969.311]) / np.ptp(values, axis=0)
     assert np.linalg.norm(offsets, axis=1).min() <= 0.03
     assert offsets.min(axis=1).max() <= 1e-3
