@@ -5,15 +5,10 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from momp_engine.results import Description, Guarantee, NativeCode, Result, Status
+from momp_engine.results import Description, Guarantee, NativeCode, Result, Status, if_any
 
 JobStatus = Literal["queued", "running", "done", "failed", "cancelled"]
 Columns = dict[str, list[float | None]]
-
-
-def _included(description: str) -> Any:
-    """A field that is absent unless it is asked for."""
-    return Field(default=None, description=description, exclude_if=lambda columns: columns is None)
 
 
 class ProblemSummary(Result):
@@ -66,15 +61,15 @@ class Trajectory(Result):
     raised: dict[str, list[float]]
     status: list[Status]
     guarantee: list[Guarantee]
-    time: list[float] | None = _included("(k + `missed`)·dt, with 1 for a missing `dt`.")
-    parameters: dict[str, list[float]] | None = _included("The default, the override, or the estimate.")
-    definitions: Columns | None = _included("At the step's state and input; null where not finite or known.")
-    equilibrium: Columns | None = _included("The states and inputs that each plan aims at; null with none.")
-    measurements: Columns | None = _included("Each sensor's readings; null where it had none.")
-    rejected: dict[str, list[bool]] | None = _included("By sensor: its reading was wild, and was not used.")
-    std: Columns | None = _included("The standard deviation of each estimated state's error.")
-    biases: Columns | None = _included("What the estimator adds to an equation or to a measured definition.")
-    plant: Columns | None = _included("A run's true states, else null. Without sensors: `states`.")
-    plant_definitions: Columns | None = _included("The measured definitions' true values in a run, or null.")
-    equilibrium_definitions: Columns | None = _included("The pinned definitions at `equilibrium`, or null.")
-    constraints: Columns | None = _included("By how much each is broken; below 0, the room that is left.")
+    time: list[float] | None = if_any("(k + `missed`)·dt, with 1 for a missing `dt`.")
+    parameters: dict[str, list[float]] | None = if_any("The default, the override, or the estimate.")
+    definitions: Columns | None = if_any("At the step's state and input; null where not finite or known.")
+    equilibrium: Columns | None = if_any("The states and inputs that each plan aims at; null with none.")
+    measurements: Columns | None = if_any("Each sensor's readings; null where it had none.")
+    rejected: dict[str, list[bool]] | None = if_any("By sensor: its reading was wild, and was not used.")
+    std: Columns | None = if_any("The standard deviation of each estimated state's error.")
+    biases: Columns | None = if_any("What the estimator adds to an equation or to a measured definition.")
+    plant: Columns | None = if_any("A run's true states, else null. Without sensors: `states`.")
+    plant_definitions: Columns | None = if_any("The measured definitions' true values in a run, or null.")
+    equilibrium_definitions: Columns | None = if_any("The pinned definitions at `equilibrium`, or null.")
+    constraints: Columns | None = if_any("By how much each is broken; below 0, the room that is left.")

@@ -12,8 +12,8 @@ Verdict = Literal["nominal", "noisy", "biased", "diverging"]
 NativeCode = Literal["pending", "ready", "off"]
 
 
-def _if_any(description: str) -> Any:
-    """Few steps have it, so the others leave it out."""
+def if_any(description: str) -> Any:
+    """A field that is absent, and not null, where it has no value."""
     return Field(default=None, description=description, exclude_if=lambda value: value is None)
 
 
@@ -128,8 +128,8 @@ class Step(Result):
         None, description="`simulated`: from a run, or from the model's prediction. Null before 0.7.0."
     )
     missed: int = Field(0, description="How many samples have passed with no step, since step 0.")
-    earlier_inputs: list[Spell] | None = _if_any("The request's, if it had any.")
-    unmeasured: list[str] | None = _if_any("The states that were predicted, where the others were measured.")
+    earlier_inputs: list[Spell] | None = if_any("The request's, if it had any.")
+    unmeasured: list[str] | None = if_any("The states that were predicted, where the others were measured.")
 
     @property
     def sample(self) -> int:

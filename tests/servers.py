@@ -155,6 +155,13 @@ class Redis(Process):
             return client.ping()
 
 
+def certify(folder, name, options="", key="ec -pkeyopt ec_paramgen_curve:P-256"):
+    command = f"openssl req -x509 -days 2 -subj /CN={name} -out {name}.pem -keyout {name}.key -nodes -newkey"
+    subprocess.run(
+        [*command.split(), *key.split(), *options.split()], cwd=folder, check=True, capture_output=True
+    )
+
+
 class TlsRedis(Redis):
     """It also speaks TLS, on `tls_port`. A private `authority` has certified it as 127.0.0.1 alone."""
 
@@ -163,16 +170,11 @@ class TlsRedis(Redis):
             pytest.skip("openssl is not installed")
         super().__init__(folder)
         self.tls_port, self.authority = free_port(), self.folder / "ca.pem"
-        self._certify("ca", "-addext keyUsage=critical,keyCertSign")
+        certify(self.folder, "ca", "-addext keyUsage=critical,keyCertSign")
         leaf = "-addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE"
-        self._certify("redis", f"-CA ca.pem -CAkey ca.key {leaf}")
+        certify(self.folder, "redis", f"-CA ca.pem -CAkey ca.key {leaf}")
         files = "--tls-cert-file redis.pem --tls-key-file redis.key"
         self.command += f"--tls-port {self.tls_port} --tls-auth-clients no {files}".split()
-
-    def _certify(self, name, options):
-        key = f"-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout {name}.key"
-        command = f"openssl req -x509 -days 2 -subj /CN={name} -out {name}.pem {key} {options}"
-        subprocess.run(command.split(), cwd=self.folder, check=True, capture_output=True)
 
 
 class PostgreSQL(Process):

@@ -26,7 +26,7 @@ class History(BaseModel):
     tick: int = 0  # The latest one,
     at: float = 0.0  # and its time on the wall clock.
     applied: list[tuple[int, Input]] = []  # Each input, with the tick from which the plant had it.
-    parameters: dict[str, str] = {}  # See `Parameters.sent`.
+    parameters: dict[str, str] = {}  # The digests that `Parameters` keeps as `sent`.
 
     def input_at(self, tick: int) -> Input:
         """As far as it is known."""

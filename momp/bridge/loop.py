@@ -163,11 +163,9 @@ class Loop:
 
     def _suffice(self, readings: Input) -> bool:
         """With no prediction, a state that is missing would have to be made up."""
-        return (
-            bool(readings)
-            if self.signals.as_sensors or self.stepper.last
-            else len(readings) == len(self._names)
-        )
+        if self.signals.as_sensors or self.stepper.last:
+            return bool(readings)
+        return len(readings) == len(self._names)
 
     def _step(self, tick: int, readings: Input) -> None:
         stepper, clock, is_first = self.stepper, self.clock, self.stepper.last is None
@@ -219,11 +217,10 @@ class Loop:
                     wired[topic].names, result if isinstance(result, list) else [result], strict=True
                 )
         self._unwritten = values if len(written) < len(values) else {}
+        history = self.history
         if written:
             shown = " ".join(f"{name}={value + 0:.6g}" for name, value in written.items())
             sample_log.info("%s (%s%s)", shown, origin, ", not written" * self._is_dry)
-        history = self.history
-        if written:
             history.record(self.clock.tick + (amid and now() > self.clock.due(0.5)), written)
         history.tick, history.at = self.clock.tick, time.time() - (now() - self.clock.due())
         if self.journal:

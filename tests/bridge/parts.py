@@ -6,7 +6,6 @@ import os
 import re
 import shutil
 import socket
-import subprocess
 import threading
 import time
 from contextlib import suppress
@@ -35,13 +34,6 @@ TANK = {
     "initial_state": {"level": 0.3},
 }
 TRACKING = {"rule": "min", "objective": "tracking"}
-
-
-def certify(folder, name, options="", key="ec -pkeyopt ec_paramgen_curve:P-256"):
-    command = f"openssl req -x509 -days 2 -subj /CN={name} -out {name}.pem -keyout {name}.key -nodes -newkey"
-    subprocess.run(
-        [*command.split(), *key.split(), *options.split()], cwd=folder, check=True, capture_output=True
-    )
 
 
 class Mosquitto(Process):

@@ -18,10 +18,9 @@ from tests.bridge.parts import (
     Bridge,
     Mosquitto,
     MqttTank,
-    certify,
     mqtt_wiring,
 )
-from tests.servers import eventually, free_port
+from tests.servers import certify, eventually, free_port
 from tests.user.proxy import LOSE_ANSWER, faulty_proxy
 
 

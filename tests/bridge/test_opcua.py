@@ -6,8 +6,8 @@ import pytest
 
 from momp.bridge import connect
 from momp_engine import InvalidInput
-from tests.bridge.parts import EVERY, SAFE, TANK, Bridge, OpcUaTank, certify, opcua_wiring
-from tests.servers import eventually
+from tests.bridge.parts import EVERY, SAFE, TANK, Bridge, OpcUaTank, opcua_wiring
+from tests.servers import certify, eventually
 
 
 @pytest.fixture(scope="module")
