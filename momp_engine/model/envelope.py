@@ -1,11 +1,12 @@
 """The function γ of the stability condition."""
 
 import casadi as ca
+import numpy as np
 
 from momp_engine.expressions import parse
 from momp_engine.expressions.symbolic import to_casadi
 from momp_engine.model.plant import STABILISING, Model
-from momp_engine.numerics import Array, Buffered
+from momp_engine.numerics import Array, Batched
 
 
 class Gamma:
@@ -19,7 +20,10 @@ class Gamma:
         values["r"] = ca.if_else(squares > 0, ca.sqrt(squares + 1e-60), 0)  # The root has no derivative at 0.
         gamma = ca.densify(ca.SX(to_casadi(parse(text), values, {}, {})))
         self.function = ca.Function("gamma", [model.x, model.p, model.e], [gamma])
-        self._call = Buffered(self.function)
+        self._batched = Batched(ca.vertcat(model.x, model.p), model.e, gamma)
 
     def __call__(self, state: Array, parameters: Array, steady: Array) -> float:
-        return float(self._call(state, parameters, steady)[0][0])
+        return float(self.along(state[None], parameters[None], steady)[0])
+
+    def along(self, states: Array, window: Array, steady: Array) -> Array:
+        return self._batched.values(steady, np.hstack([states, window]))[:, 0]

@@ -18,7 +18,7 @@ from momp_engine.numerics.batched import (
     lengths as lengths,
     unit_rows as unit_rows,
 )
-from momp_engine.numerics.buffered import Buffered as Buffered, column as column, rows as rows
+from momp_engine.numerics.buffered import Buffered as Buffered, bound as bound, column as column, rows as rows
 from momp_engine.numerics.epigraph import Helpers as Helpers, branches as branches, smooth as smooth
 from momp_engine.numerics.ipopt import QUIET as QUIET, build_ipopt as build_ipopt
 from momp_engine.numerics.lock import ENGINE_LOCK as ENGINE_LOCK

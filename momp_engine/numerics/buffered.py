@@ -1,5 +1,9 @@
 """Calls of CasADi functions on NumPy arrays, without conversions."""
 
+from collections.abc import Callable
+from ctypes import c_long, c_void_p
+from functools import partial
+
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,6 +44,11 @@ class Buffered:
             self.inputs[index][...] = argument if flat else np.asarray(argument).ravel()
         self.run()
         return list(map(np.ndarray.copy, self.outputs))
+
+
+def bound(compiled: Callable[..., None], count: int, *arrays: Array) -> Callable[[], None]:
+    """A call of a C function on this count and these arrays, which it keeps alive."""
+    return partial(compiled, c_long(count), *(array.ctypes.data_as(c_void_p) for array in arrays))
 
 
 def column(entries: list[ca.SX]) -> ca.SX:

@@ -10,12 +10,17 @@ from momp_engine.numerics import Array, column, rows
 from momp_engine.solving.instance import Instance
 from momp_engine.terminal import Terminal
 
+MAXIMA = 4
+
 
 class Checks(NamedTuple):
-    """Both take `numbers` last. A *moment* is a stage's x, u and p; the last one has no use for its u.
+    """Each takes two *moments* in a row and `numbers`. A moment is a stage's x, u and p.
 
-    - `stage`: (its moment, the next) → [checksum, quantities], defect, excess, reach, constraints, prediction
-    - `end`: (its moment, the last input) → [checksum, excess, final costs, appended costs, u and x], rows
+    - `stage` gives its *figures* with the predicted state after them, and its constraints;
+    - `end` gives its figures with the appended costs, u and x after them, and the terminal rows.
+
+    The figures are defect, excess, reach and terminal excess, of which a plan has the largest; and then a
+    checksum and the quantities, of which it has the sum.
     """
 
     stage: ca.Function
@@ -25,6 +30,21 @@ class Checks(NamedTuple):
     def of(cls, model: Model, terminal: Terminal) -> "Checks":
         symbols = _Symbols(model, terminal)
         return cls(symbols.stage(), symbols.end())
+
+    def over(self, horizon: int, sums: int) -> ca.Function:
+        """→ [the plan's figures, the first stage's, the end's], all stages' two outputs, the terminal rows.
+
+        Its compiled twin is in `lanes`.
+        """
+        moments = ca.MX.sym("w", self.stage.numel_in(0), horizon + 1)
+        numbers = ca.MX.sym("n", self.stage.numel_in(2))
+        stages = self.stage.map(horizon, [False, False, True], [False, False])
+        each, constraints = stages(moments[:, :-1], moments[:, 1:], numbers)
+        end, terminal_rows = self.end(moments[:, -2], moments[:, -1], numbers)
+        figures = ca.horzcat(each[: MAXIMA + sums, :], end[: MAXIMA + sums])
+        largest = [ca.mmax(figures[index, :]) for index in range(MAXIMA)]
+        summary = ca.vertcat(*largest, ca.repsum(figures[MAXIMA:, :], 1, horizon + 1), each[:, 0], end)
+        return ca.Function("check", [moments, numbers], [summary, each, constraints, terminal_rows])
 
 
 def numbers_of(instance: Instance, terminal: Terminal) -> list[Array]:
@@ -43,14 +63,14 @@ class _Symbols:
         self._terminal_scale, self._absent = numbers[5:]
         self._numbers, self._scale = ca.vertcat(*numbers), self._sizes[model.at.x]
         self._moment = ca.vertcat(model.x, model.u, model.p)
+        self._other = [ca.SX.sym("v", v.numel()) for v in (model.x, model.u, model.p)]
         self._advance = model.advance
         if model.knots:  # Their search stays a call.
             self._advance = model.advance.wrap_as_needed("advance", {"never_inline": True})
 
     def stage(self) -> ca.Function:
         model, scale = self._model, self._scale
-        x, u, p = model.x, model.u, model.p
-        x_next, u_next, p_next = (ca.SX.sym("v", v.numel()) for v in (x, u, p))
+        x, u, p, (x_next, _, p_next) = model.x, model.u, model.p, self._other
         predicted = self._advance(x, u, p, scale)
         quantities, constraints = self._quantities(x, u, p, x_next, p_next)
         defects = (predicted - x_next) / scale
@@ -60,13 +80,12 @@ class _Symbols:
         reach = ca.fabs(ca.vertcat(x_next, u) - self._centre) / self._sizes
         checksum = ca.sum1(ca.vertcat(defects, u, constraints, quantities))  # A maximum hides NaN.
         largest = map(ca.mmax, (ca.fabs(defects), excess, reach))
-        outputs = [ca.vertcat(checksum, quantities), *largest, constraints, predicted]
-        arguments = [self._moment, ca.vertcat(x_next, u_next, p_next), self._numbers]
-        return ca.Function("check_stage", arguments, list(map(ca.densify, outputs)))
+        outputs = [column([*largest, 0, checksum, quantities, predicted]), ca.densify(constraints)]
+        return ca.Function("check_stage", [self._moment, column(self._other), self._numbers], outputs)
 
     def end(self) -> ca.Function:
         model, terminal, given = self._model, self._terminal, (self._steady, self._regulator)
-        x, held, p = model.x, ca.SX.sym("u", model.nu), model.p
+        x, held, p = model.x, self._other[1], model.p
         final_costs, terminal_rows = terminal.condition(x, p, *given)
         scaled = ca.vertcat(0, terminal_rows / self._terminal_scale)
         excess = ca.mmax(ca.fabs(scaled) if terminal.fixes_state else scaled)
@@ -81,8 +100,9 @@ class _Symbols:
         no_violation = [0] * model.has_soft
         appended = self._quantities(last, u, p, following, p)[0] + ca.vertcat(change, *no_violation)
         checksum = ca.sum1(final_costs) + ca.sum1(scaled)
-        summary = column([checksum, excess, final_costs, *no_violation, appended, u, following])
-        return ca.Function("check_end", [self._moment, held, self._numbers], [summary, terminal_rows])
+        figures = column([0, 0, 0, excess, checksum, final_costs, *no_violation, appended, u, following])
+        arguments = [column(self._other), self._moment, self._numbers]
+        return ca.Function("check_end", arguments, [figures, ca.densify(terminal_rows)])
 
     def _quantities(self, x: ca.SX, u: ca.SX, p: ca.SX, x_next: ca.SX, p_next: ca.SX) -> tuple[ca.SX, ca.SX]:
         """A stage's, and its constraints."""

@@ -168,8 +168,8 @@ class OptimalControlProblem:
         def build() -> Methods:
             stages, native = self._stages_of(variant), self._native_of(variant)
             derivatives = native.derivatives() if compiled else stages.derivatives
-            if compiled and native.twins and not (variant.elastic or self.model.knots):
-                self.verifier(horizon, variant).speed_up(native.twins)
+            if compiled and native.model and native.checks:
+                self.verifier(horizon, variant).speed_up(native.model)
             program = Transcription(stages, horizon, *derivatives, native.model if compiled else None)
             return Methods.smooth(program, native.kernel if kernel else None)
 
@@ -193,8 +193,9 @@ class OptimalControlProblem:
 
     def _native_of(self, variant: Variant) -> Native:
         def build() -> Native:
-            # CasADi cannot compile the search for collocation knots.
-            return Native(self._stages_of(variant), () if self.model.knots else self._checks_of(variant))
+            # CasADi cannot compile the search for collocation knots. Elastic plans have another's verifier.
+            checked = not (self.model.knots or variant.elastic)
+            return Native(self._stages_of(variant), self._checks_of(variant) if checked else ())
 
         return self._natives.get(variant, build)
 

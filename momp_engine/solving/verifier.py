@@ -2,18 +2,18 @@
 
 import logging
 import math
-from collections.abc import Mapping
-from itertools import pairwise
+from collections.abc import Callable
+from ctypes import CDLL
+from itertools import accumulate, pairwise, starmap
 from operator import itemgetter
 
-import casadi as ca
 import numpy as np
 
 from momp_engine import results
 from momp_engine.model import Gamma, Model
-from momp_engine.numerics import Array, Buffered
+from momp_engine.numerics import Buffered, bound
 from momp_engine.numerics.tolerances import ADMISSIBLE
-from momp_engine.solving.checks import Checks, numbers_of
+from momp_engine.solving.checks import MAXIMA, Checks, numbers_of
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.plans import Evaluation, Plan
 from momp_engine.terminal import Terminal
@@ -28,34 +28,43 @@ class Verifier:
         self, model: Model, terminal: Terminal, checks: Checks, horizon: int, gamma: Gamma | None
     ) -> None:
         self.model, self.terminal, self.horizon, self.gamma = model, terminal, horizon, gamma
-        self._checks, self._call = checks, Buffered(self._function(checks))
-        self._compiled: Buffered | None = None
+        count, head = model.quantities, MAXIMA + 1
+        self._call = Buffered(checks.over(horizon, 1 + count))
+        self._compiled: Callable[[], None] | None = None
         self._runs = 0
-        count = model.quantities
-        edges = np.cumsum([6, count, count, count, model.nu, model.nx, model.nx]).tolist()
-        self._parts = itemgetter(*(slice(start, end) for start, end in pairwise(edges)))
+        self._summary, stages = self._call.outputs[:2]
+        # The plan's figures, the first stage's and the end's, each with what follows them.
+        sizes = [head, count, head, count, model.nx, head, count, count, model.nu, model.nx]
+        _, values, _, first, predicted, _, final, *appended = starmap(
+            slice, pairwise([0, *accumulate(sizes)])
+        )
+        self._parts = itemgetter(values, first, *appended, predicted)
         moments = self._call.inputs[0].reshape(horizon + 1, -1)
         self._states, inputs, self._window = np.split(moments, [model.nx, model.e.numel()], axis=1)
         self._inputs = inputs[:-1]
+        self._shares, self._final_costs = stages.reshape(horizon, -1)[:, head:], self._summary[final]
         self._instance: Instance | None = None
 
-    def speed_up(self, twins: Mapping[str, ca.Function]) -> None:
-        """With these compiled twins of the checks."""
-        call, checks = self._call, Checks(*(twins[check.name()] for check in self._checks))
-        names = call.function.name_in() + call.function.name_out()
-        arrays = dict(zip(names, call.inputs + call.outputs, strict=True))
-        self._compiled, self._runs = Buffered(self._function(checks), arrays), 0
+    def speed_up(self, library: CDLL) -> None:
+        """With the compiled twin of the checks."""
+        self._compiled, self._runs = (
+            bound(library.check, self.horizon, *self._call.inputs, *self._call.outputs),
+            0,
+        )
 
     def evaluate(self, instance: Instance, plan: Plan) -> Evaluation:
-        summary = self._run(instance, plan)[0].copy()
-        defect, excess, terminal, envelope, reach, checksum = summary[:6].tolist()
-        finite = math.isfinite(checksum)
+        self._run(instance, plan)
+        summary = self._summary.copy()
+        defect, excess, reach, terminal, checksum = summary[: MAXIMA + 1].tolist()
+        envelope = 0.0 if self.gamma is None else self._envelope_excess(self.gamma, instance)
+        finite = math.isfinite(checksum + envelope)
         return Evaluation(plan, finite, defect, excess, terminal, envelope, reach, *self._parts(summary))
 
     def violations(self, instance: Instance, plan: Plan) -> list[results.Violation]:
         """What a plan breaks. The terminal conditions count only if it keeps the hard constraints."""
         model, scaling = self.model, instance.scaling
-        _, constraints, terminal = self._run(instance, plan)
+        self._run(instance, plan)
+        constraints, terminal = self._call.outputs[2:]
         states, at = plan.states[1:], model.at.states
         labels = [f"{name} >= {bound:.12g}" for name, bound in zip(model.states, model.lower, strict=False)]
         labels += [f"{name} <= {bound:.12g}" for name, bound in zip(model.states, model.upper, strict=False)]
@@ -84,60 +93,33 @@ class Verifier:
             return [violation for violation in found if violation.constraint not in self.terminal.labels]
         return found
 
-    def _run(self, instance: Instance, plan: Plan) -> list[Array]:
+    def _run(self, instance: Instance, plan: Plan) -> None:
         if instance is not self._instance:
             self._load(instance)
         self._states[:], self._inputs[:] = plan.states, plan.inputs
-        (self._compiled or self._call).run()
+        (self._compiled or self._call.run)()
         if self._compiled and not self._runs % AUDITED:
             self._audit()
         self._runs += 1
-        return self._call.outputs
 
     def _load(self, instance: Instance) -> None:
         if not instance.rests_on(self._instance):
-            _, numbers, for_gamma = self._call.inputs
-            np.concatenate(numbers_of(instance, self.terminal), out=numbers)
-            if self.gamma is not None:
-                for_gamma[:] = (
-                    instance.setpoint.costs[self.gamma.objective],
-                    instance.scales[self.gamma.objective],
-                )
+            np.concatenate(numbers_of(instance, self.terminal), out=self._call.inputs[1])
         self._instance, self._window[:] = instance, instance.window
 
     def _audit(self) -> None:
         claimed = np.concatenate(self._call.outputs)
         self._call.run()
-        if not np.allclose(claimed, np.concatenate(self._call.outputs), 1e-9, 1e-12, equal_nan=True):
+        repeated = np.concatenate(self._call.outputs)
+        if claimed.tobytes() != repeated.tobytes() and not np.allclose(claimed, repeated, 1e-9, 1e-12, True):
             logging.getLogger("momp_engine").warning(
                 "native code gave a wrong value, so plans are verified without it"
             )
             self._compiled = None
 
-    def _function(self, checks: Checks) -> ca.Function:
-        """→ the figures of an `Evaluation`, each stage's constraints, and the terminal rows."""
-        model, n, count = self.model, self.horizon, self.model.quantities
-        moments, numbers = (
-            ca.MX.sym("w", checks.end.numel_in(0), n + 1),
-            ca.MX.sym("n", checks.end.numel_in(2)),
-        )
-        for_gamma = ca.MX.sym("g", 2)
-        stages = checks.stage.map(n, [False, False, True], [False] * checks.stage.n_out())
-        shares, *largest, constraints, predicted = stages(moments[:, :n], moments[:, 1:], numbers)
-        end, terminal_rows = checks.end(moments[:, n], moments[model.at.inputs, n - 1], numbers)
-        checksum, terminal, final_costs, appended = ca.vertsplit(end, [0, 1, 2, 2 + count, end.numel()])
-        envelope = ca.MX(0)
-        if self.gamma is not None:
-            i, (steady_cost, scale) = self.gamma.objective, ca.vertsplit(for_gamma)
-            tails = ca.cumsum(ca.horzcat(shares[1 + i, :] - steady_cost, final_costs[i])[:, ::-1], 1)[:, ::-1]
-            states, window = moments[model.at.x, :], moments[model.e.numel() :, :]
-            envelope = (
-                ca.mmax(tails - self.gamma.function.map(n + 1)(states, window, numbers[: model.e.numel()]))
-                / scale
-            )
-        defect, excess, reach = map(ca.mmax, largest)
-        totals = ca.repsum(shares, 1, n) + ca.vertcat(checksum + envelope, final_costs)
-        summary = ca.vertcat(
-            defect, excess, terminal, envelope, reach, totals, shares[1:, 0], appended, predicted[:, 0]
-        )
-        return ca.Function("verify", [moments, numbers, for_gamma], [summary, constraints, terminal_rows])
+    def _envelope_excess(self, gamma: Gamma, instance: Instance) -> float:
+        """That of the plan which was last run, on its worst tail."""
+        i, setpoint = gamma.objective, instance.setpoint
+        tails = np.append(self._shares[:, i] - setpoint.costs[i], self._final_costs[i])[::-1].cumsum()[::-1]
+        room = gamma.along(self._states, instance.window, setpoint.steady)
+        return float((tails - room).max() / instance.scales[i])

@@ -71,20 +71,21 @@ def _compile(command: list[str], source: str) -> None:
         raise RuntimeError(f"{command[0]} ended with code {ran.returncode}: {ran.stderr.strip()}")
 
 
-def _source(given: int, carried: int, stage: str, last: str, *others: str) -> str:
+def _source(given: int, carried: int, sums: int, stage: str, last: str, *checks: str) -> str:
     import casadi as ca  # Late, so that loading it is already niced.
 
     from momp_engine.solving.nlp.derivatives import differentiate
-    from momp_engine.solving.nlp.lanes import horizon_source
+    from momp_engine.solving.nlp.lanes import checks_source, horizon_source
 
     derivatives = differentiate(ca.Function.deserialize(stage), given)
     generator = ca.CodeGenerator("stage")
     for function in (derivatives.values, derivatives.first, derivatives.second):
         generator.add(function)
     generator.add(at_the_end := differentiate(ca.Function.deserialize(last)).second)
-    for other in others:
-        generator.add(ca.Function.deserialize(other))
-    return str(generator.dump()) + horizon_source(derivatives.second, at_the_end, carried)
+    source = horizon_source(derivatives.second, at_the_end, carried)
+    if checks:
+        source += checks_source(generator, *map(ca.Function.deserialize, checks), sums=sums)
+    return str(generator.dump()) + source
 
 
 def _stop_with_parent() -> None:

@@ -1,13 +1,11 @@
 """The optimality conditions of a transcription, as Newton's method sees them."""
 
 from collections.abc import Callable
-from ctypes import c_long, c_void_p
-from functools import partial
 
 import casadi as ca
 import numpy as np
 
-from momp_engine.numerics import Array, Buffered
+from momp_engine.numerics import Array, Buffered, bound
 from momp_engine.solving.interface import Iterate
 from momp_engine.solving.nlp.transcription import Transcription
 
@@ -53,10 +51,8 @@ class Conditions:
         count = self.program.all_places[0].size
         entries = np.ones(count + self.program.links[0].size)
         if compiled := self.program.compiled:
-            arrays = (
-                array.ctypes.data_as(c_void_p) for array in (y, self.program.numbers, residual, entries)
-            )
-            return partial(compiled.linearise, c_long(self.program.horizon), *arrays), entries
+            arrays = y, self.program.numbers, residual, entries
+            return bound(compiled.linearise, self.program.horizon, *arrays), entries
         shared = {"y": y, "numbers": self.program.numbers, "residual": residual, "entries": entries[:count]}
         self._call = Buffered(_function(self.program), shared)
         return self._call.run, entries

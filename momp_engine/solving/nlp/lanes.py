@@ -1,8 +1,10 @@
-"""C code that linearises a whole horizon. All stages do the same arithmetic, so four go at once."""
+"""C code that linearises or checks a whole horizon. All stages do the same arithmetic, so four go at once."""
 
 from collections.abc import Iterator
 
 import casadi as ca
+
+from momp_engine.solving.checks import MAXIMA
 
 LANES = 4
 LONGEST = 15_000  # Instructions. With 23,000 the compiler takes over a minute, and 2 GB.
@@ -16,11 +18,14 @@ ON_VECTORS = {
     ca.OP_TWICE: "2 * {0}",
     ca.OP_INV: "1 / {0}",
     ca.OP_IF_ELSE_ZERO: "(V)(({0} != 0) & (Bits){1})",
+    ca.OP_FABS: "(V)((Bits){0} & (~0ull >> 1))",
+    ca.OP_FMAX: "EITHER(({0} > {1}) | ({1} != {1}), {0}, {1})",
+    ca.OP_FMIN: "EITHER(({0} < {1}) | ({1} != {1}), {0}, {1})",
 }
-_OF_ONE = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh fabs floor"
+_OF_ONE = "exp log sqrt sin cos tan asin acos atan sinh cosh tanh floor"
 ON_NUMBERS = {
     **{getattr(ca, f"OP_{name.upper()}"): name + "({0})" for name in _OF_ONE.split()},
-    **{getattr(ca, f"OP_{name.upper()}"): name + "({0}, {1})" for name in ("pow", "atan2", "fmin", "fmax")},
+    **{getattr(ca, f"OP_{name.upper()}"): name + "({0}, {1})" for name in ("pow", "atan2")},
     ca.OP_CONSTPOW: "pow({0}, {1})",
     ca.OP_SIGN: "{0} < 0 ? -1 : {0} > 0 ? 1 : {0}",
     ca.OP_LT: "{0} < {1}",
@@ -31,6 +36,11 @@ ON_NUMBERS = {
     ca.OP_AND: "{0} && {1}",
     ca.OP_OR: "{0} || {1}",
 }
+TYPES = f"""
+typedef double V __attribute__((vector_size({8 * LANES})));
+typedef long long Bits __attribute__((vector_size({8 * LANES})));
+#define EITHER(first, a, b) (V)(((first) & (Bits)a) | (~(first) & (Bits)b))
+"""
 
 
 def horizon_source(stage: ca.Function, last: ca.Function, carried: int) -> str:
@@ -40,15 +50,9 @@ def horizon_source(stage: ca.Function, last: ca.Function, carried: int) -> str:
     last_width, last_rows = last.nnz_in(0), last.nnz_in(3) - 1
     inputs = [("y", stride), ("numbers", own), ("shared", 0), (f"y + {width}", stride)]
     outputs = [("residual", stride), ("entries", entries)]
-    operations = set(map(stage.instruction_id, range(stage.n_instructions())))
-    in_lanes = operations <= {*ON_VECTORS, *ON_NUMBERS, ca.OP_CONST, ca.OP_INPUT, ca.OP_OUTPUT}
-    loop = _in_lanes if in_lanes and stage.n_instructions() <= LONGEST else _one_by_one
     ends = [f"y + n*{stride}", f"shared + {shared}", "shared", "multipliers"]
-    stages = "\n".join(loop(stage, inputs, outputs))
-    return f"""
-typedef double V __attribute__((vector_size({8 * LANES})));
-typedef long long Bits __attribute__((vector_size({8 * LANES})));
-
+    stages = "\n".join((_in_lanes if _fits_lanes(stage) else _one_by_one)(stage, inputs, outputs))
+    return f"""{TYPES}
 void linearise(long n, const double *y, const double *numbers, double *residual, double *entries) {{
   const double *shared = numbers + n*{own};
   double multipliers[{last_rows + 1}] = {{[{last_rows}] = 1}};
@@ -60,6 +64,40 @@ void linearise(long n, const double *y, const double *numbers, double *residual,
       residual[row] += y[row + {stride - width}], residual[row + {stride - width}] += y[row];
 }}
 """
+
+
+def checks_source(generator: ca.CodeGenerator, stage: ca.Function, end: ca.Function, *, sums: int) -> str:
+    """`check`, the twin of `Checks.over`. It follows `TYPES`, and what it adds to `generator`."""
+    moment, each, head = stage.nnz_in(0), stage.nnz_out(0), MAXIMA + sums
+    inputs = [("moments", moment), (f"moments + {moment}", moment), ("numbers", 0)]
+    outputs = [("stages", each), ("constraints", stage.nnz_out(1))]
+    in_lanes = _fits_lanes(stage)
+    for function in [end] if in_lanes else [stage, end]:
+        generator.add(function)
+    stages = "\n".join((_in_lanes if in_lanes else _one_by_one)(stage, inputs, outputs))
+    return f"""
+void check(long n, const double *moments, const double *numbers, double *summary, double *stages,
+           double *constraints, double *rows) {{
+  double *end = summary + {head + each};
+  {stages}
+  {_call(end, [f"moments + (n - 1)*{moment}", f"moments + n*{moment}", "numbers"], ["end", "rows"])}
+  for (long i = 0; i < {each}; i++) summary[{head} + i] = stages[i];
+  for (long i = 0; i < {head}; i++) {{
+    double figure = stages[i];
+    for (long k = 1; k <= n; k++) {{
+      double next = k < n ? stages[k*{each} + i] : end[i];
+      figure = i >= {MAXIMA} ? figure + next : figure > next || next != next ? figure : next;
+    }}
+    summary[i] = figure;
+  }}
+}}
+"""
+
+
+def _fits_lanes(stage: ca.Function) -> bool:
+    operations = set(map(stage.instruction_id, range(stage.n_instructions())))
+    known = {*ON_VECTORS, *ON_NUMBERS, ca.OP_CONST, ca.OP_INPUT, ca.OP_OUTPUT}
+    return bool(operations <= known and stage.n_instructions() <= LONGEST)
 
 
 Arrays = list[tuple[str, int]]  # Where each begins, and how far apart its stages are.

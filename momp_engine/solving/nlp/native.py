@@ -17,10 +17,10 @@ LARGEST_STAGE = 40_000  # Instructions; the derivatives are many times as long.
 
 
 class Native:
-    """For the stages' derivatives and these `others`. The kernel goes first: it serves every model."""
+    """For the stages' derivatives and these `checks`. The kernel goes first: it serves every model."""
 
-    def __init__(self, stages: Stages, others: Sequence[ca.Function]) -> None:
-        self._stages, self._others = stages, others
+    def __init__(self, stages: Stages, checks: Sequence[ca.Function]) -> None:
+        self._stages, self.checks = stages, checks
         length = stages.stage_rows.n_instructions() + stages.last_rows.n_instructions()
         self._kernel = Library(lambda: None)
         self._model = Library(self._order, wanted=length <= LARGEST_STAGE)
@@ -42,7 +42,7 @@ class Native:
 
     @cached_property
     def model(self) -> CDLL | None:
-        """With the function of `lanes`."""
+        """With the functions of `lanes`."""
         return self._model.load(_opened) if self.twins else None
 
     def derivatives(self) -> tuple[Derivatives, Derivatives]:
@@ -59,15 +59,16 @@ class Native:
 
     def _order(self) -> list[object]:
         """The builder differentiates for itself, so that posting a problem need not."""
-        functions = [self._stages.stage_rows, self._stages.last_outer, *self._others]
+        functions = [self._stages.stage_rows, self._stages.last_outer, *self.checks]
         return [
             self._stages.model.nx,
             self._stages.carried,
+            1 + self._stages.model.quantities,
             *(function.serialize() for function in functions),
         ]
 
     def _load(self, path: str) -> dict[str, ca.Function]:
-        library, functions = ca.Importer(path, "dll"), [*self._derivatives, *self._others]
+        library, functions = ca.Importer(path, "dll"), self._derivatives
         twins = {function.name(): ca.external(function.name(), library) for function in functions}
         if list(map(_shape, twins.values())) != list(map(_shape, functions)):
             raise RuntimeError("it has other functions")
