@@ -30,6 +30,8 @@ class Plan:
         )
 
     def starting_at(self, state: Array) -> "Plan":
+        if self.states[0].tobytes() == state.tobytes():
+            return self
         states = self.states.copy()
         states[0] = state
         return Plan(states, self.inputs)

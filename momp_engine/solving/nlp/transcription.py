@@ -6,7 +6,6 @@ of the optimality conditions is banded.
 
 from ctypes import CDLL
 from functools import cached_property
-from operator import truediv
 
 import casadi as ca
 import numpy as np
@@ -14,9 +13,10 @@ import numpy as np
 from momp_engine.numerics import Array, Buffered, Helpers, Indices
 from momp_engine.numerics.rounding import Rounding, Survey, freedom
 from momp_engine.numerics.tolerances import ON_BOUND
-from momp_engine.solving.goals import Distance, Goal, Ray, WeightedSum
+from momp_engine.solving.goals import Goal, WeightedSum
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Claim, Iterate, Outcome
+from momp_engine.solving.nlp.aim import Units, aim
 from momp_engine.solving.nlp.derivatives import Derivatives
 from momp_engine.solving.nlp.stage import Stages
 from momp_engine.solving.plans import Plan
@@ -44,7 +44,9 @@ class Transcription:
         self.lower[stages.sums] = self.upper[stages.sums] = 0
         self.height = self.last + stages.carried  # The last stage's first helper: a ray's t.
         self.ray_rows, self.cap_rows = np.arange(self.size)[-2 * stages.quantities :].reshape(2, -1)
-        self._rays, self._caps = self.upper[-2 * stages.quantities :].reshape(2, -1)  # Their upper bounds.
+        self._goal_bounds = self.upper[-2 * stages.quantities :]
+        links = self.last - self.stride + stages.width  # Those into the last stage.
+        self._sum_links = slice(links + stages.sums.start, links + stages.sums.stop)
 
         sizes = [
             stages.stage_rows.numel_in(1) * horizon,
@@ -62,7 +64,8 @@ class Transcription:
         self._given = self.numbers[sizes[0] : -self._goal.size - stages.last_kinks.numbers.numel()]
         self.rounding = self._rounding() if stages.kinks.count or stages.last_kinks.count else None
         self._instance: Instance | None = None
-        self._scales, self._offsets = np.ones(stages.quantities), np.zeros(stages.quantities)
+        self._units = Units([1.0] * stages.quantities, [0.0] * stages.quantities)
+        self._per_unit = -np.ones(stages.quantities)
         self._state_count = (horizon + 1) * self.model.nx
         self._input_bounds = [
             np.tile(b[self.model.at.inputs], horizon) for b in (self.model.lower, self.model.upper)
@@ -91,8 +94,12 @@ class Transcription:
     @cached_property
     def planned(self) -> Indices:
         """The places of a plan's states, and then of its inputs."""
-        inputs = self.carried[:-1, :1] + np.r_[self.stages.inputs]
-        return np.append(self.carried[:, self.model.at.x], inputs)
+        return np.append(self.carried[:, self.model.at.x], self.planned_inputs)
+
+    @cached_property
+    def planned_inputs(self) -> Indices:
+        places: Indices = (self.carried[:-1, :1] + np.r_[self.stages.inputs]).ravel()
+        return places
 
     @cached_property
     def next_sample(self) -> Indices:
@@ -101,10 +108,6 @@ class Transcription:
         places[: self.last - self.stride] += self.stride
         places[self.carried[-2]] = self.carried[-1]
         return places
-
-    @cached_property
-    def planned_and_next(self) -> Indices:
-        return np.stack([self.planned, self.next_sample[self.planned]])
 
     def split(self, numbers: ca.MX) -> tuple[ca.MX, ca.MX, ca.MX]:
         """The stages' own numbers as columns, the shared ones, and the last stage's."""
@@ -131,21 +134,7 @@ class Transcription:
     def load(self, instance: Instance, goal: Goal) -> None:
         if instance is not self._instance:
             self._load_instance(instance)
-        count, scales = self.stages.quantities, self._scales
-        self._goal.fill(0)
-        self._rays.fill(np.inf)
-        np.divide(goal.caps - self._offsets, scales, self._caps)
-        match goal:
-            case WeightedSum():
-                np.divide(goal.weights * scales, goal.weights.dot(scales), self._goal[:count])
-            case Distance(centre, weights, typical):
-                sizes = weights * scales
-                self._goal[count : 2 * count] = sizes * sizes / (typical * max(sizes.tolist()))
-                self._goal[2 * count : 3 * count] = (centre - self._offsets) / scales
-            case Ray(origin, direction):
-                self._goal[3 * count : -1] = direction / scales / (direction / scales).max()
-                self._goal[-1] = 1
-                self._rays[:] = np.where(direction > 0, (origin - self._offsets) / scales, np.inf)
+        self._goal[:], self._goal_bounds[:] = aim(goal, self._units)
         self._load_helpers(goal)
         if self.rounding:
             self.rounding.sharpen()
@@ -204,9 +193,7 @@ class Transcription:
 
     def weights(self, y: Array) -> Array:
         """The multipliers of the quantities: a plan is stationary for their sum with these weights."""
-        start = self.last - self.stride + self.stages.width + self.stages.sums.start
-        multipliers = y[start : start + self.stages.quantities].tolist()
-        return np.array([max(-share, 0.0) for share in map(truediv, multipliers, self._scales.tolist())])
+        return np.maximum(y[self._sum_links] * self._per_unit, 0.0)
 
     @cached_property
     def _epigraphs(self) -> list[tuple[int, Indices, Array, Indices]]:
@@ -251,8 +238,9 @@ class Transcription:
     def _load_setpoint(self, instance: Instance) -> None:
         setpoint, scaling = instance.setpoint, instance.scaling
         offsets = scaling.offsets if setpoint.absent else setpoint.costs
-        self._scales[: instance.scales.size] = instance.scales
-        self._offsets[: offsets.size] = self.horizon * offsets
+        self._units.scales[: instance.scales.size] = instance.scales.tolist()
+        self._units.offsets[: offsets.size] = (self.horizon * offsets).tolist()
+        self._per_unit = np.divide(-1, self._units.scales)
         shared = [setpoint.steady, scaling.variables, scaling.constraints, instance.scales, offsets]
         last = [instance.window[-1], setpoint.regulator, scaling.terminal[: self.stages.terminal.rows]]
         np.concatenate(shared + last, out=self._given)

@@ -1,5 +1,6 @@
 """Each subproblem's solution of the step before, as a start for this step's."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -41,10 +42,10 @@ class Shifting:
 
     def note(self, slot: str, iterate: Iterate) -> None:
         if (earlier := self._find(slot)) is not None:
-            places = self._program.planned_and_next
-            changes = earlier.y.take(places) - iterate.y.take(self._program.planned)
-            stayed, moved = np.vecdot(changes, changes).tolist()
-            iterate = Iterate(iterate.y, iterate.sides, moved < stayed)
+            places, count = self._program.planned_inputs, self._program.model.nu
+            old, new = earlier.y[places].tolist(), iterate.y[places].tolist()
+            travels = math.dist(old[count:] + old[-count:], new) < math.dist(old, new)
+            iterate = Iterate(iterate.y, iterate.sides, travels)
         self.latest[slot] = iterate
 
     def _find(self, slot: str) -> Iterate | None:
