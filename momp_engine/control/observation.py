@@ -61,7 +61,8 @@ def observe(
 
     The descent bounds are those of what the last step foresaw, so a gap since then is one disturbance.
     """
-    foreseen, doubts = memory, list[str]()
+    foreseen = memory
+    doubts: list[str] = []
     # A prediction that stands in for a state must be that of the input which the plant really got.
     if has_gap := bool(measurement.earlier_inputs or (measurement.unmeasured and measurement.previous_input)):
         memory, doubts = after_gap(problem, memory, measurement)
@@ -189,7 +190,7 @@ def _first_instance(
     displaced = bool(previous) or state != problem.document.flat.initial_state
     setpoint = problem.setpoints.at(window[-1], setpoint, x, displaced=displaced)
     x = model.at.recalling(first_point(model, setpoint, state, previous or {})[model.at.x], {}, delayed or {})
-    if model.periods.any():
+    if model.has_angles:
         x, setpoint = aligned(problem, x, setpoint, problem.scaler.at_rest(setpoint))
     return Instance.of(model, x, window, setpoint, problem.scaler.scaling(window, setpoint, x))
 
@@ -215,7 +216,7 @@ def _later_instance(
 ) -> tuple[Instance, bool]:
     """The instance, and whether its set point is stale. A `kept` one is taken as it is."""
     model, scaling, earlier = problem.model, past.scaling, past.setpoint
-    if has_angles := any(model.periods.tolist()):
+    if model.has_angles:
         x = x - turns(model, x, past.prediction)
     followed = kept
     if solve and not kept:
@@ -226,7 +227,7 @@ def _later_instance(
     elif not kept:
         followed = problem.setpoints.carried(window[-1], earlier)
     setpoint = followed or earlier
-    if has_angles and solve and (restart or not _swinging(model, past, x, setpoint)):
+    if model.has_angles and solve and (restart or not _swinging(model, past, x, setpoint)):
         x, setpoint = aligned(problem, x, setpoint, scaling)
     if restart or scaling.outgrown(x, None if setpoint is earlier else setpoint.steady, window):
         scaling = problem.scaler.scaling(window, setpoint, x, None if restart else scaling)
@@ -235,7 +236,7 @@ def _later_instance(
 
 def _miss(model: Model, past: Past, x: Array) -> Array | None:
     miss = x - past.prediction
-    if any(model.periods.tolist()):
+    if model.has_angles:
         miss -= turns(model, x, past.prediction)
     return miss if past.scaling.size_of(miss) > SAME_STATE else None
 

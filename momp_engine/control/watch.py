@@ -7,7 +7,7 @@ import numpy as np
 
 from momp_engine.control.trends import RECENT, Growth, Misses
 from momp_engine.model import STABILISING, Model
-from momp_engine.numerics import Array, immutable
+from momp_engine.numerics import Array, farthest, immutable
 from momp_engine.numerics.tolerances import ADMISSIBLE, SAME_OPTIMUM
 from momp_engine.results import Verdict
 from momp_engine.solving import Evaluation, Instance
@@ -65,7 +65,7 @@ class Watch:
         growing = self.miss_growth.doublings > 1 or self.cost_growth.doublings > 1
         scales = self.scales if growing else instance.scaling.variables[states]
         x, home = instance.state[states], instance.scaling.centre if setpoint.absent else setpoint.steady
-        distance = max(map(abs, ((x - home[states]) / scales).tolist()))
+        distance = farthest(x, home, scales)
 
         misses, one_sided = self.misses, False
         if miss is not None:

@@ -63,20 +63,23 @@ def check_measurement(
     document: Document, measurement: Measurement, k: int, limits: Limits | None = DEFAULT_LIMITS
 ) -> None:
     state, readings, flat = measurement.state, measurement.measurements, document.flat
-    if measurement.earlier_inputs:
-        refuse(_earlier_inputs(document, measurement.earlier_inputs, k, limits))
-    if measurement.unmeasured:
-        refuse(_unmeasured(document, measurement, k))
-        state = {**(state or {}), **dict.fromkeys(measurement.unmeasured, 0.0)}
+    spells, unmeasured = measurement.earlier_inputs, measurement.unmeasured
     if readings is None:
         plain = state is None or state.keys() == flat.states.keys()
     else:
         plain = state is None and bool(readings) and readings.keys() <= flat.sensors.keys()
     plain &= not getattr(state or readings, "lengths", None)
-    if plain and not (measurement.previous_input or measurement.parameters or measurement.selection):
+    more = (
+        spells or unmeasured or measurement.previous_input or measurement.parameters or measurement.selection
+    )
+    if plain and not more:
         return  # As most steps have it.
+    if unmeasured and state is not None:
+        state = {**state, **dict.fromkeys(flat.states.keys() & unmeasured, 0.0)}
     refuse(
         chain(
+            _earlier_inputs(document, spells, k, limits) if spells else (),
+            _unmeasured(document, measurement, k) if unmeasured else (),
             _state(document, state, "state"),
             _readings(document, measurement),
             _conditions(document, measurement, limits),

@@ -50,6 +50,7 @@ class Model:
         self.integers = Integers(flat.inputs, self.at, self.x, self.lower, self.upper)
         self._name_symbols()
         self.periods = np.array([self._period(name) for name in self.states])
+        self.has_angles = bool(self.periods.any())
         self._define_dynamics()
         self._define_costs_and_constraints()
         self.readings = column([self.symbols.element(name) for name in self.sensors])

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import compress
-from operator import gt, truediv
+from operator import truediv
 
 import numpy as np
 
 from momp_engine.model.plant import Model
 from momp_engine.model.setpoint import Setpoint
 from momp_engine.model.variable_scales import LOOSE_STATE, VariableScales
-from momp_engine.numerics import Array, Batched
+from momp_engine.numerics import Array, Batched, farthest
 
 SAMPLES = 32
 SAMPLE_RADIUS = 0.1
@@ -41,45 +41,54 @@ class Scaling:
         """The largest entry of a change in the first variables, in units of scale."""
         return float(max(map(abs, map(truediv, change.tolist(), self.variables.tolist()))))
 
-    def fitted(self, excess: Array, moves: Array) -> "Scaling | None":
+    def fitted(self, excess: dict[int, float], reach: float) -> "Scaling | None":
         """With the costs' scales taken from a plan, if it shows them to be far off.
 
-        `excess` is each cost's mean along the plan, less its steady value. Sampled points cannot tell a heavy
-        term that matters from one that the plans keep at zero.
+        `excess` is each judged cost's mean along the plan, less its steady value. Sampled points cannot tell
+        a heavy term that matters from one that the plans keep at zero.
         """
         if self.cost_limits is None:
             return None
-        (lightest, most), radius = self.cost_limits, min(float(moves.max()) / SAMPLE_RADIUS, 1.0)
-        if not radius > 1 / GRADED:  # The plant is at rest. That says something only if resting is dear.
-            radius, excess = 1.0, np.where(np.abs(excess) > lightest, excess, np.nan)
-        sizes = np.clip(np.abs(excess) / radius**2, lightest, most)
-        wrong = (sizes > GRADED * self.costs) | (sizes < self.costs / GRADED)
-        if not wrong.any():
-            return None
-        return replace(
-            self, costs=np.where(wrong, sizes, self.costs), offsets=np.where(wrong, excess, self.offsets)
+        (lightest, most), costs, offsets = (
+            self.cost_limits.tolist(),
+            self.costs.tolist(),
+            self.offsets.tolist(),
         )
+        at_rest = not reach > SAMPLE_RADIUS / GRADED  # That says something only if resting is dear.
+        radius = 1.0 if at_rest else min(reach / SAMPLE_RADIUS, 1.0)
+        wrong = False
+        for i, mean in excess.items():
+            size = min(max(abs(mean) / radius**2, lightest[i]), most[i])
+            if (size > GRADED * costs[i] or size < costs[i] / GRADED) and (
+                not at_rest or abs(mean) > lightest[i]
+            ):
+                costs[i], offsets[i], wrong = size, mean, True
+        return replace(self, costs=np.array(costs), offsets=np.array(offsets)) if wrong else None
 
     def outgrown(self, state: Array, steady: Array | None, parameters: Array) -> bool:
         """Whether these sizes no longer describe the plant."""
         distance = self._distance(state)
-        if max(distance, 0 if steady is None else self._distance(steady)) > 3 * LOOSE_STATE:
+        if distance > 3 * LOOSE_STATE or (steady is not None and self._distance(steady) > 3 * LOOSE_STATE):
             return True
-        if not (usual := self.usual.tolist())[0]:
+        if not self.usual[0]:
             return distance > 0
-        enlarged = list(map(gt, self.variables.tolist(), [10 * size for size in usual]))
-        if any(enlarged):  # Has the plant come back, or at least every state that had been away?
-            away = np.abs(state - self.centre[: state.size]) / self.variables[: state.size]
-            if distance < 1e-2 or 0 <= max(compress(away.tolist(), enlarged), default=-1) < 3e-3:
-                return True
+        if self.variables.tobytes() != self.usual.tobytes() and self._has_come_back(state, distance):
+            return True
         sizes = np.abs(parameters[:, : self.parameters.size])
         if sizes.tobytes() == self.parameters.tobytes() * len(sizes):  # As they mostly are.
             return False
         pairs = zip(sizes.max(axis=0).tolist(), self.parameters.tolist(), strict=True)
         return not all(then / 1e4 <= now <= 100 * then for now, then in pairs)
 
+    def _has_come_back(self, state: Array, distance: float) -> bool:
+        """From an excursion that enlarged the scales: the plant, or at least every state that was away."""
+        if not any(enlarged := (self.variables > 10 * self.usual).tolist()):
+            return False
+        away = np.abs(state - self.centre[: state.size]) / self.variables[: state.size]
+        return distance < 1e-2 or 0 <= max(compress(away.tolist(), enlarged), default=-1) < 3e-3
+
     def _distance(self, point: Array) -> float:
-        return self.size_of(point - self.centre[: point.size])
+        return farthest(point, self.centre, self.variables)
 
 
 @dataclass(frozen=True)

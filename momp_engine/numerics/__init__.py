@@ -6,6 +6,7 @@ from momp_engine.numerics.arrays import (
     Mask as Mask,
     decode as decode,
     encode as encode,
+    farthest as farthest,
     named as named,
     triangle as triangle,
     wrapped as wrapped,

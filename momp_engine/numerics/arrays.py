@@ -2,6 +2,7 @@
 
 import binascii
 from functools import lru_cache
+from operator import sub, truediv
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,11 @@ def wrapped(differences: Array, periods: Array) -> Array:
     turns = np.round(differences / np.where(periods > 0, periods, np.inf))
     nearest: Array = differences - turns * periods
     return nearest
+
+
+def farthest(point: Array, centre: Array, scales: Array) -> float:
+    """max |pointᵢ − centreᵢ| / scaleᵢ, over the entries that all three have."""
+    return float(max(map(abs, map(truediv, map(sub, point.tolist(), centre.tolist()), scales.tolist()))))
 
 
 def named(names: tuple[str, ...], values: Array) -> dict[str, Any]:

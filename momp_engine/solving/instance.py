@@ -43,8 +43,10 @@ class Instance:
             window = window.copy()
             window[:, model.prices] = setpoint.parameters[model.prices]
         scales, share = scaling.costs, 1e-15 * (len(window) - 1) ** 1.5
-        round_off = [share * abs(offset) for offset in scaling.offsets.tolist()]
+        pairs = zip(scales.tolist(), scaling.offsets.tolist())  # noqa: B905
+        tolerances = [BOUND * scale + share * abs(offset) for scale, offset in pairs]
         if model.has_soft:
             sizes = (model.soft_weights * scaling.constraints)[model.soft]
-            scales, round_off = np.append(scales, sizes.max()), [*round_off, SOFT * sizes.min()]
-        return cls(state, window, setpoint, scaling, scales, BOUND * scales + round_off)
+            scales = np.append(scales, sizes.max())
+            tolerances.append(BOUND * sizes.max() + SOFT * sizes.min())
+        return cls(state, window, setpoint, scaling, scales, np.array(tolerances))

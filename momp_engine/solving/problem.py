@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,8 +27,7 @@ from momp_engine.terminal import OpenEnded, Penalised, Terminal, terminal_of
 from momp_engine.terminal.setpoints import Setpoints
 
 
-@dataclass(frozen=True)
-class Variant:
+class Variant(NamedTuple):
     """How the plans that are sought differ from the document's."""
 
     tails: Gamma | None = None  # Every tail must keep this envelope.
@@ -145,14 +144,17 @@ class OptimalControlProblem:
         if not strays and instance.scaling.cost_limits is None:
             return None
         scaling: Scaling | None = instance.scaling
-        setpoint, moves = instance.setpoint, instance.scaling.moves(found.plan.states, found.plan.inputs)
+        setpoint = instance.setpoint
         if strays:
+            moves = instance.scaling.moves(found.plan.states, found.plan.inputs)
             least = instance.scaling.variables * np.maximum(moves, 1)
             scaling = self.scaler.scaling(instance.window, setpoint, instance.state, scaling, least)
         else:
-            excess = found.values[: setpoint.costs.size] / instance.horizon - setpoint.costs
-            judged = np.arange(excess.size) == only if only is not None else True
-            scaling = instance.scaling.fitted(np.where(judged, excess, np.nan), moves)
+            costs = enumerate(zip(found.values.tolist(), setpoint.costs.tolist(), strict=False))
+            excess = {
+                i: value / instance.horizon - steady for i, (value, steady) in costs if only in (i, None)
+            }
+            scaling = instance.scaling.fitted(excess, found.reach)
         return (
             None
             if scaling is None

@@ -8,6 +8,7 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import islice
+from operator import attrgetter
 from typing import ClassVar
 
 from momp_engine.numerics import Array
@@ -22,6 +23,7 @@ from momp_engine.solving.verifier import Verifier
 
 MOST_SEEDED = 200
 PLAIN_GRADIENT = 1e-4  # In the user's units. Smaller ones may pass IPOPT's test far from an optimum.
+_CONVERGED = attrgetter("converged")
 
 
 class Search:
@@ -141,7 +143,7 @@ class Search:
         if len(solutions := list(solutions)) < 2:
             return solutions[0] if solutions else None
         best, least = None, math.inf
-        for solution in sorted(solutions, key=lambda solution: not solution.converged):
+        for solution in sorted(solutions, key=_CONVERGED, reverse=True):
             if (value := self.value(goal, solution)) < least - SAME_VALUE or best is None:
                 best, least = solution, value
         return best

@@ -43,9 +43,8 @@ class Newton:
         """The minimum near `start`, and whether it is unique."""
         conditions, system, algebra = self._conditions, self._system, self._algebra
         start, y = conditions.enter(start), system.y
-        np.minimum(np.maximum(start.y, conditions.lower), conditions.upper, out=y)
-        np.putmask(y, conditions.is_row, start.y)
-        system.sides[:] = start.sides
+        y[:], system.sides[:] = start.y, start.sides
+        algebra.project()
         self._factorisations, previous = FACTORISATIONS, np.inf
         stale = 0.0  # How far the point has moved since the factors that are kept were made.
         for iteration in range(ITERATIONS):

@@ -65,6 +65,6 @@ class Shifting:
             program.stages.terminal.guarantees and not instance.setpoint.absent
         ):  # Else the last stage is repeated.
             steady = np.divide(instance.setpoint.steady, instance.scaling.variables)
-            y[program.planned[-program.model.nu :]] = steady[program.model.at.inputs]
-            sides[program.last - program.stride : program.last] = 0
+            appended = slice(program.last - program.stride, program.last)
+            y[appended][program.stages.inputs], sides[appended] = steady[program.model.at.inputs], 0
         return Iterate(y, sides)

@@ -28,6 +28,7 @@ class Interpreted:
         self._moving, self._rows = np.flatnonzero(conditions.moving), np.flatnonzero(conditions.is_row)
         self.is_costly = conditions.size * conditions.bandwidth**2 > COSTLY
         self.linearise: Callable[[], None] = self._linearise
+        self.project: Callable[[], None] = self._project
 
     def factorise(self, damping: float, row_shift: float) -> bool:
         conditions, sides = self._conditions, self._system.sides
@@ -68,6 +69,10 @@ class Interpreted:
         return self._curvature.is_positive(
             entries, held, -1 / row_shift, conditions.proximal + damping * conditions.moving - margin
         )
+
+    def _project(self) -> None:
+        conditions, y = self._conditions, self._system.y
+        np.putmask(y, ~conditions.is_row, np.minimum(np.maximum(y, conditions.lower), conditions.upper))
 
     def _linearise(self) -> None:
         self._system.evaluate()

@@ -15,7 +15,9 @@ typedef struct {
   const Int *starts, *neighbours, *entry_of; /* The matrix by columns: each element's row, and which entry it is. */
   const int8_t *is_row, *moving;
   int8_t *sides;
-  const double *proximal, *lower, *upper, *y, *residual, *entries;
+  const double *proximal, *lower, *upper;
+  double *y;
+  const double *residual, *entries;
   double *step, *seen;
   int8_t *known; /* Held variables and idle rows. */
   Figures *figures;
@@ -36,6 +38,11 @@ static inline double shift_of(const System *s, Int i) { return s->is_row[i] ? s-
 static inline int is_held(const System *s, Int i) { return (s->sides[i] != 0) | (s->lower[i] == s->upper[i]); }
 
 static inline double bound_of(const System *s, Int i) { return s->sides[i] > 0 ? s->upper[i] : s->lower[i]; }
+
+void project(const System *s) {
+  for (Int i = 0; i < s->size; i++)
+    if (!s->is_row[i]) s->y[i] = lesser(s->upper[i], greater(s->lower[i], s->y[i]));
+}
 
 int factorise(System *s) {
   for (Int i = 0; i < s->size; i++) {

@@ -2,7 +2,8 @@
 LAPACK's band cannot use the stages' structure."""
 
 import ctypes
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import casadi as ca
@@ -30,6 +31,7 @@ class Kernel:
         self._pointer = _as_c(self._fields)
         self.is_costly = system.conditions.stride > COSTLY
         self._struct = self._pointer.contents
+        self.project: Callable[[], None] = partial(library.project, self._pointer)
 
     def factorise(self, damping: float, row_shift: float) -> bool:
         self._struct.damping, self._struct.row_shift, self._struct.margin = damping, row_shift, 0.0

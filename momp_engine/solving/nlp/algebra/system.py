@@ -26,6 +26,7 @@ class System:
 
 class Algebra(Protocol):
     linearise: Callable[[], None]  # At y.
+    project: Callable[[], None]  # Moves each variable in y that is outside its bounds onto them.
     is_costly: bool  # Factorising takes as long as several iterations with the old factors.
 
     def factorise(self, damping: float, row_shift: float) -> bool:
