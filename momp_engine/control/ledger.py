@@ -11,8 +11,6 @@ its ceiling. With ℓᵢᵉ for every aᵢ, and N·ℓᵢᵉ + Fᵢ(xᵉ) for th
 *estimate*.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from momp_engine.model import STABILISING
@@ -44,9 +42,9 @@ class Ledger:
         """After a step has moved its bounds along with the equilibrium's costs, and then raised them."""
         if old is None or new is None or (old is new and not any(raised.tolist())):
             return self
-        change = _difference(new, old, self.totals.size) + raised
-        budget, steady_budget = self.budget + change, self.steady_budget + change
-        return replace(self, budget=budget, steady_budget=steady_budget, raised=self.raised + raised)
+        change = raised if old is new else _difference(new, old, self.totals.size) + raised
+        sums = self.totals, self.budget + change, self.steady_budget + change
+        return Ledger(self.since, self.steps, *sums, self.certified, self.raised + raised, self.refuted)
 
     def entered(self, chosen: Evaluation, steady: Array, bounds: Array | None, scales: Array) -> "Ledger":
         """After a step that applied the first input of `chosen` and left these `bounds`."""
@@ -80,4 +78,5 @@ def raises(old: Array | None, new: Array | None, count: int) -> Array:
 
 def _difference(new: Array, old: Array, count: int) -> Array:
     """0 for an objective that has no bound."""
-    return np.subtract(new[:count], old[:count], out=np.zeros(count), where=old[:count] < np.inf)
+    pairs = zip(new.tolist(), old.tolist(), strict=True)
+    return np.array([now - then if then < np.inf else 0.0 for now, then in pairs][:count])

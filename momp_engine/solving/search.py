@@ -49,7 +49,7 @@ class Search:
         self.gaps: Array | None = None  # Where a solve was cut short: what a better plan might save.
         self._hurried = False
         self._seeded: list[Plan] = []
-        self._unused = self._finite_starts()
+        self._unused = _finite_starts(verifier, instance, deadline)
 
     @property
     def late(self) -> bool:
@@ -198,9 +198,11 @@ class Search:
             return replace(rough, converged=finished is None and bool(gradients > PLAIN_GRADIENT))
         return finished
 
-    def _finite_starts(self) -> Iterator[Plan]:
-        for plan in islice(seeded_starts(self.model, self.instance), MOST_SEEDED):
-            if self.late:
-                return
-            if self.verifier.evaluate(self.instance, plan).finite:
-                yield plan
+
+def _finite_starts(verifier: Verifier, instance: Instance, deadline: float) -> Iterator[Plan]:
+    """No method of `Search`: that would be a cycle, and leave each step's arrays to the garbage collector."""
+    for plan in islice(seeded_starts(verifier.model, instance), MOST_SEEDED):
+        if time.monotonic() >= deadline:
+            return
+        if verifier.evaluate(instance, plan).finite:
+            yield plan
