@@ -40,4 +40,4 @@ def raised_to(instance: Instance, values: Array, bounds: Array) -> Array:
 
 def without_round_off(instance: Instance, values: Array, bounds: Array) -> Array:
     """A value that meets its bound up to round-off counts as the bound, so that round-off cannot add up."""
-    return np.where(values < bounds - instance.tolerances / 20, values, bounds)
+    return np.where(values < bounds - 0.05 * instance.tolerances, values, bounds)

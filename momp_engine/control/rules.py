@@ -29,10 +29,11 @@ class PayoffTable:
         count, self._scales = len(plans.model.objectives), plans.instance.scales
         with plans.search.hurrying():
             least = [(plans.efficient_least if efficient else plans.least)(index) for index in range(count)]
-        values = np.array([solution.values for solution in least])
+        values = [solution.values.tolist() for solution in least]
         self.is_objective = np.array([True] * count + [False] * plans.model.has_soft)
-        self.ideal = np.minimum.reduce(values)
-        self.excess = (values - self.ideal) * self.is_objective
+        self.ideal = np.array([min(column) for column in zip(*values, strict=True)])
+        self.excess = np.array(values) - self.ideal
+        self.excess[:, count:] = 0.0
         # A plan that has the least of every objective is the whole front.
         reached = list(map(all, (self.excess <= SAME_VALUE * self._scales).tolist()))
         self.ideal_plan: Solution | None = least[reached.index(True)] if any(reached) else None

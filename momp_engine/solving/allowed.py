@@ -162,7 +162,9 @@ class AllowedPlans:
         left_behind = self.comparison is None and not self.has_allowance
         if tangent and left_behind:
             yield tangent
-        if isinstance(goal, Distance) and (self.comparison is None or self.has_allowance):
+        # A front that travels changes its shape by more than its size, so its ends are the better guide.
+        changed = self.comparison is None or self.has_allowance
+        if isinstance(goal, Distance) and (changed or self._earlier.travels(name)):
             yield from self._between_the_ends(goal)
         yield from self._earlier.starts(name)
         if tangent and not left_behind:

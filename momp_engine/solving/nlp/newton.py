@@ -22,7 +22,6 @@ from momp_engine.solving.nlp.conditions import Conditions
 ITERATIONS = 20
 FACTORISATIONS = 30
 ASTRAY = 2.0  # A step of this many scales comes from a wrong active set or a poor start.
-CONFIRMING = 3e-5  # After so short a move the next step only confirms, and the same factors will do.
 DEPENDENT_ROWS = 1e-14  # Lets rows that repeat each other share their multiplier.
 FIRM = 10 * NEWTON_SIGN  # A weaker force may not be there at all.
 PENALTIES = (1e7, 1e10)  # Of the curvature test. Long horizons need the larger, which is less keen.
@@ -57,15 +56,18 @@ class Newton:
             _, weakest, primal, dual, multipliers, pivot = figures
             dual /= 1 + multipliers
             moved = stale + primal + dual
+            clear = pivot > CLEAR_PIVOT + SHIFTING * moved * (1 + multipliers)
             if primal * moved < NEWTON_STEP and dual < 1e-3:
                 found = conditions.leave(Iterate(y.copy(), system.sides.copy()))
-                if weakest > FIRM and pivot > CLEAR_PIVOT + SHIFTING * moved * (1 + multipliers):
+                if weakest > FIRM and clear:
                     return found, True
                 return self._second_order(found, relinearise=dual > NEWTON_SIGN)
             if not primal < (5 * ASTRAY if iteration < 3 else 4 * previous + 1e-3):
                 return None
             quick = algebra.is_costly and primal < 0.1 * (previous if iteration else 0.1) and dual < 0.01
-            previous, stale = primal, moved if quick or (not stale and moved < CONFIRMING) else 0.0
+            # A step that will only confirm needs new factors only where they may spare the curvature test.
+            confirms = not stale and primal * moved**2 < NEWTON_STEP and (clear or pivot < CLEAR_PIVOT)
+            previous, stale = primal, moved if quick or confirms else 0.0
         return None
 
     def approach(self, start: Iterate, deadline: float) -> Iterate | None:

@@ -19,6 +19,9 @@ class Unshifted:
     def starts(self, slot: str) -> Iterator[Iterate]:
         yield from ()
 
+    def travels(self, slot: str) -> bool:
+        return False
+
     def note(self, slot: str, iterate: Iterate) -> None:
         pass
 
@@ -39,6 +42,9 @@ class Shifting:
         if (earlier := self._find(slot)) is not None:
             for shift in (earlier.travels, not earlier.travels):
                 yield self._shifted(earlier) if shift else earlier
+
+    def travels(self, slot: str) -> bool:
+        return slot in self._earlier and self._earlier[slot].travels
 
     def note(self, slot: str, iterate: Iterate) -> None:
         if (earlier := self._find(slot)) is not None:
