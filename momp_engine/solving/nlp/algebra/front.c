@@ -4,7 +4,7 @@
  * order 1 and 2, and one with no stable pivot is *delayed* to a later front. The pivots' signs give the inertia.
  */
 enum { LANES = 4 };
-typedef double Block __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef double Block __attribute__((vector_size(8 * LANES), aligned(8)));
 
 static const double THRESHOLD = 1e-4; /* No pivot lets an entry grow by more than the inverse of this. */
 

@@ -39,12 +39,12 @@ static inline int is_held(const System *s, Int i) { return (s->sides[i] != 0) | 
 
 static inline double bound_of(const System *s, Int i) { return s->sides[i] > 0 ? s->upper[i] : s->lower[i]; }
 
-void project(const System *s) {
+void project(const System *restrict s) {
   for (Int i = 0; i < s->size; i++)
     if (!s->is_row[i]) s->y[i] = lesser(s->upper[i], greater(s->lower[i], s->y[i]));
 }
 
-int factorise(System *s) {
+int factorise(const System *restrict s) {
   for (Int i = 0; i < s->size; i++) {
     if (s->sides[i] && (isinf(bound_of(s, i)) || s->lower[i] == s->upper[i])) s->sides[i] = 0;
     s->known[i] = is_held(s, i) != s->is_row[i];
@@ -58,9 +58,9 @@ int factorise(System *s) {
   return 1;
 }
 
-int is_convex(System *s) { return factorise(s) && ((Factors *)s->factors)->surplus == 0; }
+int is_convex(const System *s) { return factorise(s) && ((Factors *)s->factors)->surplus == 0; }
 
-void solve(const System *s) {
+void solve(const System *restrict s) {
   double *restrict step = s->step, sum = 0;
   for (Int i = 0; i < s->size; i++) {
     double wanted = s->known[i] == s->is_row[i] ? 0 : bound_of(s, i);

@@ -28,23 +28,26 @@ static inline double *cost_of(const Riccati *r, Int k) { return r->costs + k * r
 
 static inline double *slopes_of(const Riccati *r, Int k) { return r->slopes + k * r->stage->width * padded(r->carried); }
 
-/* out = JᵀX, in the rows of the variables that are free. X's rows have this length. */
-static inline void times_links(const Riccati *r, Int k, const double *entries, const double *x, Int length, double *out, Int stride) {
+/* out = JᵀX for so many blocks of X's columns, a constant at each call. Only free variables get a row. */
+static inline void times_links_by(const int blocks, const Riccati *r, Int k, const double *entries, const double *x, Int length, double *out, Int stride) {
   const Int *rows = r->stage->rows, width = r->stage->width;
   for (Int j = 0; j < width; j++) {
-    Int first = r->link_starts[j], end = unknowns_of(r, k)[j] < 0 ? first : r->link_ends[j], c = 0;
-    for (; c + 4 * LANES <= length; c += 4 * LANES) {
-      Block sums[4] = {{0}};
-      for (Int e = first; e < end; e++)
-        for (int b = 0; b < 4; b++) sums[b] += entries[e] * ((const Block *)(x + (rows[e] - width) * length + c))[b];
-      for (int b = 0; b < 4; b++) ((Block *)(out + j * stride + c))[b] = sums[b];
-    }
-    for (; c < length; c += LANES) {
-      Block sum = {0};
-      for (Int e = first; e < end; e++) sum += entries[e] * *(const Block *)(x + (rows[e] - width) * length + c);
-      *(Block *)(out + j * stride + c) = sum;
-    }
+    Block sums[5] = {{0}};
+    for (Int e = r->link_starts[j], end = unknowns_of(r, k)[j] < 0 ? e : r->link_ends[j]; e < end; e++)
+      for (int b = 0; b < blocks; b++) sums[b] += entries[e] * ((const Block *)(x + (rows[e] - width) * length))[b];
+    for (int b = 0; b < blocks; b++) ((Block *)(out + j * stride))[b] = sums[b];
   }
+}
+
+/* The same for all columns. With several sums at once, none waits for its last term. */
+static inline void times_links(const Riccati *r, Int k, const double *entries, const double *x, Int length, double *out, Int stride) {
+  for (Int c = 0; c < length; c += 5 * LANES) switch ((length - c) / LANES) {
+      case 1: times_links_by(1, r, k, entries, x + c, length, out + c, stride); break;
+      case 2: times_links_by(2, r, k, entries, x + c, length, out + c, stride); break;
+      case 3: times_links_by(3, r, k, entries, x + c, length, out + c, stride); break;
+      case 4: times_links_by(4, r, k, entries, x + c, length, out + c, stride); break;
+      default: times_links_by(5, r, k, entries, x + c, length, out + c, stride);
+    }
 }
 
 /* The next stage's [P Cᵀ; C D] becomes [JᵀPJ −JᵀCᵀ; −CJ D]. */
@@ -109,7 +112,7 @@ static inline void hand_back(Factors *f, Riccati *r, Int k) {
   }
 }
 
-__attribute__((flatten, noinline)) static int riccati_factorise(const System *s, Factors *restrict f, Riccati *r) {
+__attribute__((flatten, noinline)) static int riccati_factorise(const System *restrict s, Factors *restrict f, Riccati *restrict r) {
   for (Int k = r->horizon; k >= 0; k--) {
     Int count = assemble(s, f, r, k);
     if (!reduce(s, f, f->fronts + k, unknowns_of(r, k), count, k ? r->most_delayed : 0)) return 0;
@@ -170,7 +173,7 @@ static inline void sweep_forward(Factors *f, Riccati *r, Int k, double *x) {
     if (next[i] >= 0) links[i] = x[next[i]] - pull[i], x[next[i]] = r->ahead[i];
 }
 
-__attribute__((flatten, noinline)) static void riccati_solve(Factors *restrict f, Riccati *r, double *x) {
+__attribute__((flatten, noinline)) static void riccati_solve(Factors *restrict f, Riccati *restrict r, double *x) {
   for (Int k = r->horizon; k >= 0; k--) sweep_back(f, r, k, x);
   for (Int k = 0; k <= r->horizon; k++) sweep_forward(f, r, k, x);
 }
