@@ -129,6 +129,12 @@ class Newton:
         self._algebra.solve()
         return Iterate(system.step, system.sides), system.residual
 
+    def residual(self, y: Array) -> Array:
+        """In the conditions' unknowns. It is only lent."""
+        self._system.y[:] = y
+        self._algebra.linearise()
+        return self._system.residual
+
     def _solve_quadratic(self, damping: float = 0.0) -> Sequence[float]:
         """Finds the step and its active set, by the primal-dual method of Hintermüller, Ito and Kunisch."""
         system, tried = self._system, set()

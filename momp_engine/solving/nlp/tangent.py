@@ -18,10 +18,13 @@ def along_tangent(newton: Newton, conditions: Conditions, start: Iterate, cap: i
         return None
     tangent, residual = found
     # The quantity grows with the square of the distance, while the new objective falls in proportion.
-    length = np.sqrt(2 * (conditions.upper[cap] - residual[cap]) / -(residual @ (tangent.y * ~is_row)))
+    direction, sides = tangent.y * ~is_row, tangent.sides.copy()
+    fall = -residual.dot(direction)
+    length = np.sqrt(2 * (conditions.upper[cap] - residual[cap]) / fall)
     if not length * np.abs(tangent.y[conditions.moving]).max() < REACH:
         return None
-    y += length * tangent.y
-    sides = tangent.sides.copy()
-    sides[cap] = 1
-    return conditions.leave(Iterate(np.where(is_row, y / length, y), sides))
+    old, new = y * is_row, np.where(is_row, tangent.y, y + length * tangent.y)
+    # Its own curvature flattens that fall. Only what is left presses on the cap.
+    left = 1 - newton.residual(new + old / length).dot(direction) / fall
+    sides[cap] = left > 0
+    return conditions.leave(Iterate(new + old * (max(left, 0) / length), sides))

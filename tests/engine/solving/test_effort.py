@@ -1,10 +1,13 @@
 """What the starts and shortcuts save, in solves."""
 
+import gc
+
 import numpy as np
 import pytest
 
 from momp_engine import NoAdmissiblePlan
 from momp_engine.solving import Distance, Search, WeightedSum, best_of_starts
+from momp_engine.solving.nlp.algebra.interpreted import Interpreted
 from momp_engine.solving.nlp.corrector import Corrector
 from momp_engine.solving.nlp.interior import Fatrop
 from tests.engine.support import Loop, count_solves, example, integrator, least, search_of, simulated
@@ -27,6 +30,34 @@ def test_after_a_disturbance_the_fronts_tangent_spares_the_robust_methods(monkey
 @pytest.mark.parametrize("name", ["reactor", "cart-pole"], ids=["keep their shape", "move with time"])
 def test_the_first_warm_start_is_nearly_always_right_for_solutions_that(monkeypatch, name):
     assert later_solves(monkeypatch, example(name)).total() <= 3 * 40 + 8
+
+
+@pytest.mark.parametrize(
+    ("name", "noise", "most"),
+    [("cart-pole", None, 400), ("cart-pole", 1e-3, 255), ("reactor", None, 310)],
+    ids=["a front that travels starts from its ends", "a tangent knows an idle cap", "old factors confirm"],
+)
+def test_factorisations_are_saved_because(monkeypatch, name, noise, most):
+    document, calls, real = example(name), [], Interpreted.factorise
+    loop = Loop(document)
+    loop.step()
+    monkeypatch.setattr(Interpreted, "factorise", lambda *arguments: calls.append(1) or real(*arguments))
+    loop.run(40, noise and dict.fromkeys(document["states"], noise))
+    assert 40 < len(calls) <= most
+
+
+def test_a_step_leaves_nothing_to_the_garbage_collector():
+    """Whose pauses would fall into later steps."""
+    loop = Loop(example("reactor"))
+    loop.run(3)
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(type(each) is Search for each in gc.get_objects())
+        loop.run(5)
+        assert sum(type(each) is Search for each in gc.get_objects()) == before
+    finally:
+        gc.enable()
 
 
 def test_soft_constraints_that_can_be_kept_cost_no_solve(monkeypatch):
