@@ -9,7 +9,7 @@ from momp_engine.numerics import Array, immutable
 RECENT = 0.98  # What is left of a step's weight after one more, so that the means cover some 100 steps.
 LATEST = 0.9  # The same for the size of the misses, so that a single kick is soon forgotten.
 FEWEST = 12  # Misses that can show a side.
-OUTLIER = 10  # Times the latest misses. A sensor's glitch counts as no more, or it would hide what follows.
+OUTLIER = 10.0  # Times the latest misses. A sensor's glitch counts as no more, or it would hide what follows.
 SLOWEST = 200  # Steps for a doubling.
 
 
@@ -48,14 +48,14 @@ class Misses:
         return cls(*np.zeros((4, states)))
 
     def after(self, miss: Array, scales: Array) -> "Misses":
-        count, most = self.count + 1, np.where(self.size > 0, OUTLIER * self.size, scales)
+        count, most = self.count + 1, np.where(self.size, OUTLIER * self.size, scales)
         miss = np.minimum(np.maximum(miss, -most), most)
         latest, recent = ((1 - left) / (1 - left**count) for left in (LATEST, RECENT))
         size = np.hypot(math.sqrt(1 - latest) * self.size, math.sqrt(latest) * miss)
         relative = miss / np.maximum(size, 1e-300)
-        pairs = (self.mean, miss), (self.side, relative), (self.square, relative**2)
-        mean, side, square = ((1 - recent) * old + recent * new for old, new in pairs)
-        return Misses(size, mean, side, square, count, 0 if any(miss.tolist()) else self.quiet + 1)
+        old, new = np.array([self.mean, self.side, self.square]), np.array([miss, relative, relative**2])
+        means = (1 - recent) * old + recent * new
+        return Misses(size, means[0], means[1], means[2], count, 0 if any(miss.tolist()) else self.quiet + 1)
 
     @property
     def evidence(self) -> Array:
@@ -63,5 +63,5 @@ class Misses:
         left = RECENT**self.count
         samples = (1 + RECENT) / (1 - RECENT) * (1 - left) / (1 + left)
         explained = np.minimum(self.side**2 / np.maximum(self.square, 1e-300), 1 - 1e-12)
-        evidence: Array = -(samples - 1) / 2 * np.log1p(-explained) * (self.count >= FEWEST)
+        evidence: Array = (self.count >= FEWEST) * (1 - samples) / 2 * np.log1p(-explained)
         return evidence

@@ -94,7 +94,7 @@ class Watch:
     def _outside(self, model: Model, x: Array, scales: Array) -> tuple[Array, Array]:
         values, states = x.tolist(), model.at.states
         if all(map(le, model.lower.tolist(), values)) and all(map(le, values, model.upper.tolist())):
-            return np.zeros(x.size), np.zeros(x.size)
+            return (zeros := np.zeros(x.size)), zeros
         outside = np.maximum(model.lower[states] - x, x - model.upper[states])
         beyond = outside > ADMISSIBLE * scales
         no_nearer = outside > self.outside - ADMISSIBLE * scales

@@ -87,7 +87,8 @@ class AllowedPlans:
         return self._least[index]
 
     def efficient_least(self, index: int) -> Solution:
-        return break_ties(self.search, WeightedSum.of_one(index, self.caps), self.least(index))
+        least = self.least(index)
+        return least if least.unique else break_ties(self.search, WeightedSum.of_one(index, self.caps), least)
 
     def efficient(self, goal: Goal, name: str) -> Solution:
         """An efficient plan that minimises `goal`. A solve starts from its namesake of the step before."""
