@@ -74,7 +74,7 @@ class Anchors:
             if (index, point) not in self._settled:
                 self._settled.add((index, point))
                 goal = solves.least(index)
-                found = solves.near(goal, alone(point)) or solves.search.from_afar(
+                found = solves.near(goal, alone(point)) or solves.downhill(
                     goal, solves.mean_plan(alone(point))
                 )
                 if (

@@ -5,18 +5,19 @@ from scipy.spatial import KDTree
 
 from momp_engine.fronts.anchors import Anchors
 from momp_engine.fronts.continuation import Continuation
+from momp_engine.fronts.covering import cover, pitch
 from momp_engine.fronts.multistart import Multistart
 from momp_engine.fronts.refinement import Refinement
 from momp_engine.fronts.spacing import Polyline, place_evenly
 from momp_engine.fronts.subproblems import Subproblems
-from momp_engine.fronts.thinning import farthest_first, farthest_points, thinned
+from momp_engine.fronts.thinning import farthest_first
 from momp_engine.numerics import Array, Indices
 from momp_engine.numerics.tolerances import SAME_POINT
 from momp_engine.solving import Plan, Search
 
 SKETCH_ROOM = 0.07
 ROUNDS = 6
-FINER = 0.45  # On a surface: the refinement's room, as a share of the distance that the chosen points leave.
+FINER = 0.65  # On a surface: the refinement's room, as a share of the `pitch`.
 BATCHES = 20  # On a surface: each has a turn for every fourth point that is wanted.
 
 
@@ -111,21 +112,28 @@ class Approximation:
         self._survey_surface(count)
         for _ in range(ROUNDS):
             self.anchors.settle()
-            chosen, discoveries = thinned(self.archive, count), self.multistart.discoveries
-            if not self._beaten(chosen):
+            known, discoveries = self.archive.living.size, self.multistart.discoveries
+            chosen = self._filled(cover(self.solves, count), count)
+            short = known < chosen.size < count  # Some places had no point, and other places may.
+            if not (self._beaten(chosen) or short):
                 return chosen
             if self.multistart.discoveries > discoveries:
                 self._survey_surface(count)
         return self._filled(chosen, count)
 
     def _survey_surface(self, count: int) -> None:
+        """The room shrinks by halves, since the first points do not tell how much is enough."""
+        room = 3 * SKETCH_ROOM
         for _ in range(BATCHES):
-            room = max(FINER * farthest_points(self.archive, count)[1], 10 * SAME_POINT)
-            if self.refinement.refine(room, 3 + count // 4):
+            enough = max(FINER * pitch(self.archive, count), 10 * SAME_POINT)
+            room = max(enough, room / 2)
+            if self.refinement.refine(room, 3 + count // 4) and room == enough:
                 return
 
     def _filled(self, chosen: Indices, count: int) -> Indices:
         """Those of the points that still live, and others of the archive in the widest holes."""
         living = self.archive.living
         first = np.flatnonzero(np.isin(living, chosen)).tolist()
+        if len(first) == count:
+            return chosen
         return living[farthest_first(self.archive.positions(living), first, count)[0]]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from momp_engine.numerics import Array, Indices
-from momp_engine.numerics.tolerances import OTHER_BRANCH, SAME_POINT
+from momp_engine.numerics.tolerances import NO_WEIGHT, OTHER_BRANCH, SAME_POINT
 from momp_engine.solving import Instance, Solution
 
 
@@ -61,6 +61,14 @@ class Archive:
 
     def neighbours(self, point: int) -> Indices:
         return self.links(np.array([point]))[:, 0]
+
+    def weighed(self, solution: Solution) -> list[bool]:
+        """For each objective, whether the multipliers show that the solution trades it off."""
+        if solution.weights is None:
+            return [False] * self.count
+        shares = (solution.weights[: self.count] * self.ranges).tolist()
+        least = NO_WEIGHT * max(shares)
+        return [share > least for share in shares]
 
     def covers(self, solution: Solution) -> bool:
         """Whether a living point dominates or repeats this one."""

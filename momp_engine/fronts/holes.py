@@ -125,11 +125,3 @@ class Links(Holes):
 
     def _around(self, points: Indices) -> Indices:
         return self.archive.links(points)
-
-
-class Strides(Links):
-    """One more step like that from a neighbour to a point. They reach rims whose boxes are very thin."""
-
-    def _centres_of(self, corners: Indices) -> Array:
-        centres: Array = 2 * self.archive.values[corners[:, 1]] - self.archive.values[corners[:, 0]]
-        return centres

@@ -13,6 +13,7 @@ from momp_engine.numerics.tolerances import OTHER_BRANCH
 
 GOLDEN = (5**0.5 - 1) / 2
 SEEDS = range(3, 190)  # From the first one that switches between the bounds: least like the ends' own start.
+SLACK = 0.05  # Of range.
 EARNED = 4  # Further starts for each sign of another optimum.
 
 
@@ -51,8 +52,13 @@ class Multistart:
     def _try(self, goal: Aim, end: int | None) -> bool:
         solves, archive = self._solves, self._archive
         self._spent += 1
-        start = solves.search.seeded(next(self._seeds[end]))
-        if start is None or (found := solves.cold(goal, start)) is None:
+        if (start := solves.search.seeded(next(self._seeds[end]))) is None:
+            return False
+        if end is None:
+            found = solves.search.near(goal, start) or solves.downhill(goal, start)
+        else:  # Damped steps miss better ends.
+            found = solves.cold(goal, start)
+        if found is None:
             return False
         excess = solves.height(goal, found) - float(
             solves.heights(goal, archive.values[archive.living]).min()
@@ -85,4 +91,6 @@ class Multistart:
             places = farthest_points(archive, 32)[0]
             rank = int((0.6 + turn * GOLDEN) % 1 * places.size)
             point = places[np.argsort(archive.values[places, 0])[rank]]
-            yield solves.ray(archive.values[point], archive.ranges), None
+            # A row that binds with no force slows every solver, so on a rim it gets some slack.
+            slack = SLACK * np.logical_not(archive.weighed(archive.solutions[point]))
+            yield solves.ray(archive.values[point] + slack * archive.ranges, archive.ranges), None

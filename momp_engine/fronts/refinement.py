@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 
 from momp_engine.fronts.boxes import Boxes
-from momp_engine.fronts.holes import Hole, Holes, Links, Strides
+from momp_engine.fronts.holes import Hole, Holes, Links
+from momp_engine.fronts.rims import Rims, Strides
 from momp_engine.fronts.subproblems import Subproblems, alone, evenly
 from momp_engine.numerics.tolerances import OTHER_BRANCH
 from momp_engine.solving import Ray, Solution
@@ -20,9 +21,11 @@ class Refinement:
         self.breaks: list[Hole] = []  # Voids between different branches of local optima.
         self.unsolved = 0  # Voids in which no solve gave a plan, so that the front may go on there.
         self._large = LARGE_ROOM  # On a surface, a hole with less room gets no interior-point solve.
-        self._kinds: list[tuple[Holes, Callable[[Hole], bool]]] = [(self.boxes, self._probe)]
+        self._kinds: list[tuple[Holes | Rims, Callable[[Hole], bool]]] = [(self.boxes, self._probe)]
         if solves.count > 2:  # With two objectives the links are the boxes, and the rims are the ends.
-            self._kinds += [(Links(self.archive), self._probe), (Strides(self.archive), self._stride)]
+            rims = Rims(self.archive)
+            self._kinds = [(rims, self._follow), *self._kinds, (Links(self.archive), self._probe)]
+            self._kinds.append((Strides(self.archive, rims), self._stride))
 
     def refine(self, room: float, turns: int) -> bool:
         """Probes at most `turns` holes of each kind. Tells whether none has more room than this."""
@@ -38,9 +41,21 @@ class Refinement:
             if left == before:
                 return all(left)
 
-    def _stride(self, hole: Hole) -> bool:
+    def _follow(self, hole: Hole) -> bool:
         goal = self.solves.ray(hole.centre, hole.direction)
-        return self._advances(hole, goal, self.solves.near(goal, alone(hole.corners[1])))
+        found = next((solution for aim, solution in self._attempts(hole, goal) if solution), None)
+        return self.solves.keep(goal, found) is not None
+
+    def _stride(self, hole: Hole) -> bool:
+        """One that finds nothing may have passed the edge of a piece, so a shorter one follows."""
+        solves, last = self.solves, hole.corners[1]
+        for origin in (hole.centre, (hole.centre + self.archive.values[last]) / 2):
+            goal, known = solves.ray(origin, hole.direction), len(self.archive.solutions)
+            if self._advances(hole, goal, solves.near(goal, alone(last))):
+                return True
+            if len(self.archive.solutions) > known:
+                break
+        return False
 
     def _probe(self, hole: Hole) -> bool:
         solves, central = self.solves, self.solves.ray(hole.centre, hole.direction)
@@ -77,7 +92,7 @@ class Refinement:
         lost = len(stuck) == len(hole.corners)
         if not (lost or solves.count == 2 or hole.room > self._large):
             return
-        yield goal, solves.search.from_afar(goal, solves.mean_plan(middle))
+        yield goal, solves.downhill(goal, solves.mean_plan(middle))
         for corner in stuck[:2]:
             halfway = solves.ray((self.archive.values[corner] + hole.centre) / 2, hole.direction)
-            yield halfway, solves.search.from_afar(halfway, solves.mean_plan(alone(corner)))
+            yield halfway, solves.downhill(halfway, solves.mean_plan(alone(corner)))

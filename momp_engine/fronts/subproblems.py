@@ -7,8 +7,7 @@ import numpy as np
 
 from momp_engine.fronts.archive import Archive
 from momp_engine.numerics import Array
-from momp_engine.numerics.tolerances import NO_WEIGHT
-from momp_engine.solving import Between, Plan, Ray, Search, Solution, WeightedSum, break_ties
+from momp_engine.solving import Afar, Between, Plan, Ray, Search, Solution, WeightedSum, break_ties
 
 FLATTEST = 12  # A cost that grows more slowly than this power counts as a tie.
 
@@ -51,8 +50,12 @@ class Subproblems:
         return self.search.near(goal, self._between(blend))
 
     def cold(self, goal: Aim, start: Plan) -> Solution | None:
-        """From a plan that solves nothing nearby."""
+        """From a plan that solves nothing nearby. A barrier passes over poor optima that lie on the way."""
         return self.search.near(goal, start) or self.search.from_afar(goal, start)
+
+    def downhill(self, goal: Aim, start: Plan) -> Solution | None:
+        """The optimum that damped steps lead to. They cost a fraction of an interior-point solve."""
+        return self.search.near(goal, Afar(start)) or self.search.from_afar(goal, start)
 
     def insist(self, goal: Aim, blend: Blend) -> Solution | None:
         """Every method in turn. The result may not have converged."""
@@ -68,7 +71,8 @@ class Subproblems:
         """Puts a solution into the archive with its ties broken, and gives its number if it was new."""
         if solution is None or self.archive.covers(solution):
             return None
-        if not (solution.unique or self._weighs_all(solution)):
+        # Where all objectives have weight, none can fall for free, and there is no tie to break.
+        if not (solution.unique or all(self.archive.weighed(solution))):
             solution = self._without_ties(goal, solution)
             if self.archive.covers(solution):
                 return None
@@ -82,17 +86,11 @@ class Subproblems:
         best = break_ties(self.search, goal, solution)
         if best is not solution and best.weights is not None and not self.search.methods.exact:
             # Where a cost grows like the p-th power, the slack at its multiplier is worth 1/p of the gain.
-            worth = (best.weights * (best.values - solution.values))[: self.count]
-            if FLATTEST * worth[worth > 0].sum() > -worth[worth < 0].sum():
+            weights, slack = best.weights[: self.count], (best.values - goal.as_good(solution.values)).clip(0)
+            gain = weights @ (solution.values + slack - best.values)[: self.count]
+            if FLATTEST * weights @ slack[: self.count] > gain:
                 return solution
         return replace(best, unique=False)
-
-    def _weighs_all(self, solution: Solution) -> bool:
-        """Then no objective can fall for free, and there is no tie to break."""
-        if solution.weights is None:
-            return False
-        weights = (solution.weights[: self.count] * self.archive.ranges).tolist()
-        return bool(min(weights) > NO_WEIGHT * max(weights))
 
 
 def alone(point: int) -> Blend:

@@ -24,7 +24,7 @@ def farthest_points(archive: Archive, count: int) -> tuple[Indices, float]:
     """The ends and then the farthest points, with the largest distance that they leave."""
     if archive.living.size <= count:
         return archive.living, 0.0
-    chosen, radius = farthest_first(archive.positions(archive.living), _ends(archive), count)
+    chosen, radius = farthest_first(archive.positions(archive.living), ends_among_living(archive), count)
     return archive.living[chosen], radius
 
 
@@ -32,7 +32,7 @@ def thinned(archive: Archive, count: int) -> Indices:
     """The same, but each point other than an end moves to the middle of those that it stands for."""
     if archive.living.size <= count:
         return archive.living
-    positions, ends = archive.positions(archive.living), _ends(archive) if count > 1 else []
+    positions, ends = archive.positions(archive.living), ends_among_living(archive) if count > 1 else []
     chosen, fixed = np.array(farthest_first(positions, ends, count)[0]), len(ends)
     for _ in range(CENTRING_ROUNDS):
         before = chosen.copy()
@@ -62,6 +62,6 @@ def _middles(positions: Array, chosen: Indices) -> Indices:
     return middles
 
 
-def _ends(archive: Archive) -> list[int]:
+def ends_among_living(archive: Archive) -> list[int]:
     """Their places among the living points."""
     return list(dict.fromkeys(np.searchsorted(archive.living, archive.ends()).tolist()))

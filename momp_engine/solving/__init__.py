@@ -6,6 +6,7 @@ from momp_engine.solving.elastic import Elastic as Elastic
 from momp_engine.solving.goals import Distance as Distance, Ray as Ray, WeightedSum as WeightedSum
 from momp_engine.solving.instance import Instance as Instance
 from momp_engine.solving.interface import (
+    Afar as Afar,
     Between as Between,
     Iterate as Iterate,
     Solution as Solution,
