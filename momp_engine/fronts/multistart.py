@@ -52,13 +52,9 @@ class Multistart:
     def _try(self, goal: Aim, end: int | None) -> bool:
         solves, archive = self._solves, self._archive
         self._spent += 1
-        if (start := solves.search.seeded(next(self._seeds[end]))) is None:
-            return False
-        if end is None:
-            found = solves.search.near(goal, start) or solves.downhill(goal, start)
-        else:  # Damped steps miss better ends.
-            found = solves.cold(goal, start)
-        if found is None:
+        start = solves.search.seeded(next(self._seeds[end]))
+        solve = solves.downhill if end is None else solves.cold  # Damped steps miss better ends.
+        if start is None or (found := solve(goal, start)) is None:
             return False
         excess = solves.height(goal, found) - float(
             solves.heights(goal, archive.values[archive.living]).min()

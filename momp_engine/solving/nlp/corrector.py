@@ -2,6 +2,7 @@
 
 from ctypes import CDLL
 from functools import cached_property
+from operator import mul
 
 import numpy as np
 
@@ -93,41 +94,47 @@ class Corrector:
 
     def _mean(self, instance: Instance, goal: Goal, start: Between) -> Iterate | None:
         """The mean of the solutions' iterates, made to look like a solution of this goal."""
-        program, scales = self._program, instance.scales
-        unit = _unit(goal, start, scales)
-        y, height, active_sets = np.zeros(program.size), 0.0, []
+        program, unit = self._program, _unit(goal, start, instance.scales)
+        points, shares, factors, sides = [], [], [], None
+        weights, height = [0.0] * len(unit), 0.0  # So few numbers are quicker without NumPy.
         for solution, share in start.parts:
-            if solution.iterate is None or solution.weights is None:
+            if (iterate := solution.iterate) is None or solution.weights is None:
                 return None
             # Multipliers are only fixed up to a factor, which each goal sets in its own way.
-            total = float(solution.weights @ unit)
-            factor = share / total if total > 1e-9 else share
-            y += solution.iterate.y * np.where(program.is_row, factor, share)
+            own = solution.weights.tolist()
+            factor = share / total if (total := sum(map(mul, own, unit))) > 1e-9 else share
+            points.append(iterate.y)
+            shares.append(share)
+            factors.append(factor)
             if isinstance(goal, Ray):  # Where the ray meets the solution's tangent plane.
-                height += factor * float(solution.weights @ (solution.values - goal.origin))
+                height += factor * sum(map(mul, own, (solution.values - goal.origin).tolist()))
+                weights = [so_far + factor * weight for so_far, weight in zip(weights, own, strict=True)]
             if share > 0:
-                active_sets.append(solution.iterate.sides)
+                sides = iterate.sides.copy() if sides is None else sides * (sides == iterate.sides)
+        assert sides is not None
+        y, multipliers = np.dot((shares, factors), points)
+        np.putmask(y, program.is_row, multipliers)
         # Between points, a parabola runs midway between their chord and their tangents.
-        y[program.height] = height if len(start.parts) == 1 else height / 2
-        sides = active_sets[0] * np.equal(active_sets, active_sets[0]).all(axis=0)
-        sides[program.ray_rows] = 0
+        y[program.height] = height if len(points) == 1 else height / 2
         if isinstance(goal, Ray):
             # Along a surface's rim, an objective that has no weight stays slack.
-            weighed = program.weights(y) * unit > NO_WEIGHT
-            sides[program.ray_rows] = weighed if np.count_nonzero(weighed) > 1 else goal.direction > 0
+            weighed = [share > NO_WEIGHT for share in map(mul, weights, unit)]
+            sides[program.ray_rows] = weighed if sum(weighed) > 1 else goal.direction > 0
             sides[program.cap_rows[: len(program.model.objectives)]] = 0
+        else:
+            sides[program.ray_rows] = 0
         return Iterate(y, sides)
 
 
-def _unit(goal: Goal, start: Between, scales: Array) -> Array:
+def _unit(goal: Goal, start: Between, scales: Array) -> list[float]:
     """The change in the quantities that raises the goal's scaled objective by 1, near its solution."""
     unit = scales
     if isinstance(goal, Ray):
-        unit = goal.direction / (goal.direction / scales).max()
+        unit = goal.direction / max((goal.direction / scales).tolist())
     elif isinstance(goal, Distance):
         excess = np.array([solution.values for solution, _ in start.parts]) - goal.centre
         mean = goal.weights * np.dot([share for _, share in start.parts], excess)
         unit = np.maximum.reduce(excess) * (
             goal.typical * max((goal.weights * scales).tolist()) / mean.dot(mean)
         )
-    return unit
+    return list(unit.tolist())
