@@ -89,7 +89,7 @@ class Anchors:
         solves, archive, each = self.solves, self.archive, range(self.archive.count)
         for subset in dict.fromkeys([*combinations(each, archive.count - 1), *combinations(each, 2)]):
             goal = solves.ray(archive.ideal, archive.ranges * np.isin(each, subset))
-            solves.keep(goal, solves.cold(goal, start))
+            solves.keep(goal, solves.downhill(goal, start))
 
     def _keep(self, index: int, end: Solution | None) -> None:
         if (point := self.solves.keep(self.solves.least(index), end)) is not None:

@@ -18,6 +18,7 @@ from momp_engine.solving import Plan, Search
 SKETCH_ROOM = 0.07
 ROUNDS = 6
 FINER = 0.65  # On a surface: the refinement's room, as a share of the `pitch`.
+FINEST = 0.45  # The same among several branches, whose small pieces no mesh foresees.
 BATCHES = 20  # On a surface: each has a turn for every fourth point that is wanted.
 
 
@@ -109,23 +110,27 @@ class Approximation:
         return self._filled(placement.points, count)
 
     def _over_surface(self, count: int) -> Indices:
-        self._survey_surface(count)
+        archive, chosen, surveyed_for = self.archive, self.archive.living[:0], None
         for _ in range(ROUNDS):
+            evidence = self.multistart.discoveries, self._branched
+            if surveyed := evidence != surveyed_for:
+                self._survey_surface(count)
             self.anchors.settle()
-            known, discoveries = self.archive.living.size, self.multistart.discoveries
-            chosen = self._filled(cover(self.solves, count), count)
+            # Points that have stood the tests stay, unless the front has changed by more than a few.
+            standing = chosen.size == count and np.isin(chosen, archive.living).mean() >= 0.9
+            if surveyed or not (standing and np.isin(archive.ends(), chosen).all()):
+                known, chosen = archive.living.size, cover(self.solves, self.refinement.rims.traced(), count)
+            chosen, surveyed_for = self._filled(chosen, count), (self.multistart.discoveries, self._branched)
             short = known < chosen.size < count  # Some places had no point, and other places may.
             if not (self._beaten(chosen) or short):
                 return chosen
-            if self.multistart.discoveries > discoveries:
-                self._survey_surface(count)
         return self._filled(chosen, count)
 
     def _survey_surface(self, count: int) -> None:
         """The room shrinks by halves, since the first points do not tell how much is enough."""
         room = 3 * SKETCH_ROOM
         for _ in range(BATCHES):
-            enough = max(FINER * pitch(self.archive, count), 10 * SAME_POINT)
+            enough = max((FINEST if self._branched else FINER) * pitch(self.archive, count), 10 * SAME_POINT)
             room = max(enough, room / 2)
             if self.refinement.refine(room, 3 + count // 4) and room == enough:
                 return

@@ -14,7 +14,7 @@ from momp_engine.solving import Afar
 
 # These are shares of the `pitch`.
 LONGEST_CHORD = 2.0
-OVERHANG = 0.25  # The surface may go on a little beyond the outermost points that are known.
+OVERHANG = 0.3  # Except at a traced rim, the surface may go on beyond the points that are known.
 GRAIN = 0.18
 NEAR_ENOUGH = 0.06  # A known point this near to a place is taken as it is.
 
@@ -37,30 +37,34 @@ class Mesh:
     shares: Array  # and the second one's share.
 
     @classmethod
-    def of(cls, archive: Archive, unit: float, count: int) -> "Mesh":
+    def of(cls, archive: Archive, rims: set[int], unit: float, count: int) -> "Mesh":
         living, known = archive.living, archive.positions(archive.living)
         pairs = KDTree(known).query_pairs(LONGEST_CHORD * unit, output_type="ndarray")
         pairs = pairs[:: 1 + len(pairs) // (MOST_CHORDS * count)]
-        starts, steps = known[pairs[:, 0]], known[pairs[:, 1]] - known[pairs[:, 0]]
-        beyond = OVERHANG * unit / np.sqrt(np.vecdot(steps, steps))
-        shares = np.stack(np.broadcast_arrays(0.5, 0.25, 0.75, -beyond, 1 + beyond))
-        places = (starts + shares[:, :, None] * steps).reshape(-1, archive.count)
+        lengths = np.linalg.norm(known[pairs[:, 1]] - known[pairs[:, 0]], axis=1)
+        order = lengths.argsort()  # The shortest chord through a place gives the best start.
+        pairs, overhangs = pairs[order], OVERHANG * unit * ~np.isin(living, [*rims])
+        before, beyond = overhangs[pairs.T] / lengths[order]
+        shares = np.stack(np.broadcast_arrays(0.5, 0.25, 0.75, -before, 1 + beyond), axis=1)[:, :, None]
+        places = (known[pairs[:, :1]] * (1 - shares) + known[pairs[:, 1:]] * shares).reshape(
+            -1, archive.count
+        )
         # One place in each cell of a grid is enough. A sum with irrational weights tells the cells apart.
         cells = np.floor(places / (GRAIN * unit)) @ np.exp(np.arange(archive.count) / 2)
         kept = np.unique(cells, return_index=True)[1]
         return cls(
             np.concatenate([known, places[kept]]),
-            np.concatenate([np.stack([living, living], axis=1), living[pairs[kept % max(len(pairs), 1)]]]),
+            np.concatenate([np.stack([living, living], axis=1), living[pairs[kept // shares.shape[1]]]]),
             np.concatenate([np.zeros(living.size), shares.ravel()[kept].clip(0, 1)]),
         )
 
 
-def cover(solves: Subproblems, count: int) -> Indices:
+def cover(solves: Subproblems, rims: set[int], count: int) -> Indices:
     """At most so many points: those of the front that are nearest to the centres of its mesh."""
     archive = solves.archive
     if not (unit := pitch(archive, count)):
         return archive.living
-    mesh = Mesh.of(archive, unit, count)
+    mesh = Mesh.of(archive, rims, unit, count)
     centres = _centres(mesh.positions, ends_among_living(archive) if count > 1 else [], count)
     places = archive.ideal + centres * archive.ranges
     new = vq(centres, archive.positions(archive.living))[1] > NEAR_ENOUGH * unit

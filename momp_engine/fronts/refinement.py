@@ -17,15 +17,14 @@ LARGE_ROOM = 0.15
 class Refinement:
     def __init__(self, solves: Subproblems) -> None:
         self.solves, self.archive = solves, solves.archive
-        self.boxes = Boxes(self.archive)
+        self.boxes, self.rims = Boxes(self.archive), Rims(self.archive)
         self.breaks: list[Hole] = []  # Voids between different branches of local optima.
         self.unsolved = 0  # Voids in which no solve gave a plan, so that the front may go on there.
         self._large = LARGE_ROOM  # On a surface, a hole with less room gets no interior-point solve.
         self._kinds: list[tuple[Holes | Rims, Callable[[Hole], bool]]] = [(self.boxes, self._probe)]
         if solves.count > 2:  # With two objectives the links are the boxes, and the rims are the ends.
-            rims = Rims(self.archive)
-            self._kinds = [(rims, self._follow), *self._kinds, (Links(self.archive), self._probe)]
-            self._kinds.append((Strides(self.archive, rims), self._stride))
+            self._kinds = [(self.rims, self._follow), *self._kinds, (Links(self.archive), self._probe)]
+            self._kinds.append((Strides(self.archive, self.rims), self._stride))
 
     def refine(self, room: float, turns: int) -> bool:
         """Probes at most `turns` holes of each kind. Tells whether none has more room than this."""
@@ -43,8 +42,7 @@ class Refinement:
 
     def _follow(self, hole: Hole) -> bool:
         goal = self.solves.ray(hole.centre, hole.direction)
-        found = next((solution for aim, solution in self._attempts(hole, goal) if solution), None)
-        return self.solves.keep(goal, found) is not None
+        return any(self.solves.keep(aim, found) is not None for aim, found in self._attempts(hole, goal))
 
     def _stride(self, hole: Hole) -> bool:
         """One that finds nothing may have passed the edge of a piece, so a shorter one follows."""

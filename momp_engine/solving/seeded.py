@@ -55,5 +55,7 @@ def _simulated(model: Model, instance: Instance, inputs: Array) -> Plan:
     states = [state]
     for u, parameters in zip(inputs, instance.window, strict=False):
         following = model.step(states[-1], u, parameters, sizes)[0]
-        states.append(np.clip(np.where(np.isfinite(following), following, states[-1]), low, high))
+        states.append(
+            np.minimum(np.maximum(np.where(np.isfinite(following), following, states[-1]), low), high)
+        )
     return Plan(np.array(states), inputs)

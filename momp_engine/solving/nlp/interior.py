@@ -69,7 +69,7 @@ class InteriorPoint(ABC):
         weights = program.direct_weights(goal)
         direct = np.isfinite(weights)
         start.y[program.carried[:, program.stages.sums][:, direct]] = 0
-        numbers = np.concatenate([program.numbers, direct, np.nan_to_num(weights)])
+        numbers = np.concatenate([program.numbers, direct, np.where(direct, weights, 0)])
         guess = _inside(start.y[variables], lower[variables], upper[variables])
         if not np.isfinite(guess).all():
             return None
