@@ -12,6 +12,12 @@ def test_an_end_that_a_start_finds_again_is_no_other_optimum():
 def test_a_thin_surface_is_traced_by_the_local_method(monkeypatch):
     counts = count_solves(monkeypatch)
     front_of(example_source("reactor-three"), 50)
-    ends, rims, starts = 3, 3, 7
-    assert counts.total() - counts["Corrector"] <= ends + rims + starts + 6
-    assert counts.total() <= 400
+    ends, starts = 3, 7
+    assert counts.total() - counts["Corrector"] <= ends + starts
+    assert counts.total() <= 200
+
+
+def test_only_the_starts_towards_an_end_need_an_interior_point_solver(monkeypatch):
+    counts = count_solves(monkeypatch)
+    front_of(example_source("growth"), 50)
+    assert counts.total() == counts["Corrector"]

@@ -1,5 +1,6 @@
 """Three to six objectives."""
 
+import itertools
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,6 +13,7 @@ from momp_engine.fronts.archive import Archive
 from momp_engine.fronts.boxes import Boxes
 from momp_engine.fronts.thinning import thinned
 from tests.engine.fronts.support import front_of
+from tests.engine.support import intercept_solves
 
 
 @pytest.mark.parametrize(("name", "points"), [("front-patches", 150), ("sphere", 150), ("curve", 40)])
@@ -28,6 +30,17 @@ def test_ends_that_lie_on_one_edge_do_not_hide_the_rest():
         "constraints": ["a^2 + b^2 + c^2 >= 1"]
     }
     assert coverage(values_of(front_of(document, 30)), sphere()[1]) <= 1.6
+
+
+def test_an_end_whose_ties_trade_the_other_objectives_off_is_efficient():
+    values = values_of(front_of(sphere()[0], 4))
+    assert np.linalg.norm(values, axis=1) == pytest.approx(1, abs=1e-6)
+
+
+def test_places_that_have_no_solution_are_made_up_for(monkeypatch):
+    turns = itertools.count()
+    intercept_solves(monkeypatch, lambda goal, real: None if next(turns) % 8 > 5 else real(goal))
+    assert len(front_of(SHAPES["curve"]()[0], 40).points) == 40
 
 
 def test_six_objectives():
@@ -47,7 +60,7 @@ CENTRES = np.array([[-0.8, -1.3], [-0.2, 0.4], [1.1, 0.1], [-0.6, -0.8], [0.7, 1
 
 @pytest.mark.parametrize(
     ("centres", "points", "most"),
-    [(CENTRES, 40, 1.6), (CENTRES[:3], 80, 1.6), (CENTRES[::2], 80, 1.27)],
+    [(CENTRES, 40, 1.1), (CENTRES[:3], 80, 1.1), (CENTRES[::2], 80, 1.1)],
     ids=["five objectives", "out to its thin rims", "between its points"],
 )
 def test_a_surface_is_covered(centres, points, most):
