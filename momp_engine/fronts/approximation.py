@@ -5,19 +5,19 @@ from scipy.spatial import KDTree
 
 from momp_engine.fronts.anchors import Anchors
 from momp_engine.fronts.continuation import Continuation
-from momp_engine.fronts.covering import cover, pitch
+from momp_engine.fronts.covering import cover
 from momp_engine.fronts.multistart import Multistart
 from momp_engine.fronts.refinement import Refinement
 from momp_engine.fronts.spacing import Polyline, place_evenly
 from momp_engine.fronts.subproblems import Subproblems
-from momp_engine.fronts.thinning import farthest_first
+from momp_engine.fronts.thinning import farthest_first, farthest_points
 from momp_engine.numerics import Array, Indices
 from momp_engine.numerics.tolerances import SAME_POINT
 from momp_engine.solving import Plan, Search
 
 SKETCH_ROOM = 0.07
 ROUNDS = 6
-FINER = 0.65  # On a surface: the refinement's room, as a share of the `pitch`.
+FINER = 0.65  # On a surface: the refinement's room, over the distance that half of the points would leave.
 FINEST = 0.45  # The same among several branches, whose small pieces no mesh foresees.
 BATCHES = 20  # On a surface: each has a turn for every fourth point that is wanted.
 
@@ -119,18 +119,25 @@ class Approximation:
             # Points that have stood the tests stay, unless the front has changed by more than a few.
             standing = chosen.size == count and np.isin(chosen, archive.living).mean() >= 0.9
             if surveyed or not (standing and np.isin(archive.ends(), chosen).all()):
-                known, chosen = archive.living.size, cover(self.solves, self.refinement.rims.traced(), count)
+                known, chosen = (
+                    archive.living.size,
+                    cover(self.solves, self.refinement.rims.traced(), self._room(count), count),
+                )
             chosen, surveyed_for = self._filled(chosen, count), (self.multistart.discoveries, self._branched)
             short = known < chosen.size < count  # Some places had no point, and other places may.
             if not (self._beaten(chosen) or short):
                 return chosen
         return self._filled(chosen, count)
 
+    def _room(self, count: int) -> float:
+        """What a surface's holes may keep. Too few points are known to measure with the full count."""
+        return (FINEST if self._branched else FINER) * farthest_points(self.archive, (count + 1) // 2)[1]
+
     def _survey_surface(self, count: int) -> None:
         """The room shrinks by halves, since the first points do not tell how much is enough."""
         room = 3 * SKETCH_ROOM
         for _ in range(BATCHES):
-            enough = max((FINEST if self._branched else FINER) * pitch(self.archive, count), 10 * SAME_POINT)
+            enough = max(self._room(count), 10 * SAME_POINT)
             room = max(enough, room / 2)
             if self.refinement.refine(room, 3 + count // 4) and room == enough:
                 return

@@ -8,24 +8,19 @@ from scipy.spatial import KDTree
 
 from momp_engine.fronts.archive import Archive
 from momp_engine.fronts.subproblems import Subproblems
-from momp_engine.fronts.thinning import ends_among_living, farthest_first, farthest_points
+from momp_engine.fronts.thinning import ends_among_living, farthest_first
 from momp_engine.numerics import Array, Indices
 from momp_engine.solving import Afar
 
-# These are shares of the `pitch`.
-LONGEST_CHORD = 2.0
-OVERHANG = 0.3  # Except at a traced rim, the surface may go on beyond the points that are known.
-GRAIN = 0.18
-NEAR_ENOUGH = 0.06  # A known point this near to a place is taken as it is.
+# These are shares of the room that the survey has left.
+LONGEST_CHORD = 3.0
+OVERHANG = 0.45  # Except at a traced rim, the surface may go on beyond the points that are known.
+GRAIN = 0.28
+NEAR_ENOUGH = 0.1  # A known point this near to a place is taken as it is.
 
 MOST_CHORDS = 30  # For each point that is wanted. With many objectives, a point has hundreds.
 ROUNDS, SETTLING = 16, 5  # Of Lloyd's iteration. In the last ones no centre leaps.
 STEP = 0.3  # Of the way to a weighted mean. The weights change so quickly that a whole step overshoots.
-
-
-def pitch(archive: Archive, count: int) -> float:
-    """The distance that half as many farthest points leave. For all of them, too few points are known."""
-    return farthest_points(archive, (count + 1) // 2)[1]
 
 
 @dataclass(frozen=True)
@@ -37,20 +32,20 @@ class Mesh:
     shares: Array  # and the second one's share.
 
     @classmethod
-    def of(cls, archive: Archive, rims: set[int], unit: float, count: int) -> "Mesh":
+    def of(cls, archive: Archive, rims: set[int], room: float, count: int) -> "Mesh":
         living, known = archive.living, archive.positions(archive.living)
-        pairs = KDTree(known).query_pairs(LONGEST_CHORD * unit, output_type="ndarray")
+        pairs = KDTree(known).query_pairs(LONGEST_CHORD * room, output_type="ndarray")
         pairs = pairs[:: 1 + len(pairs) // (MOST_CHORDS * count)]
         lengths = np.linalg.norm(known[pairs[:, 1]] - known[pairs[:, 0]], axis=1)
         order = lengths.argsort()  # The shortest chord through a place gives the best start.
-        pairs, overhangs = pairs[order], OVERHANG * unit * ~np.isin(living, [*rims])
+        pairs, overhangs = pairs[order], OVERHANG * room * ~np.isin(living, [*rims])
         before, beyond = overhangs[pairs.T] / lengths[order]
         shares = np.stack(np.broadcast_arrays(0.5, 0.25, 0.75, -before, 1 + beyond), axis=1)[:, :, None]
         places = (known[pairs[:, :1]] * (1 - shares) + known[pairs[:, 1:]] * shares).reshape(
             -1, archive.count
         )
         # One place in each cell of a grid is enough. A sum with irrational weights tells the cells apart.
-        cells = np.floor(places / (GRAIN * unit)) @ np.exp(np.arange(archive.count) / 2)
+        cells = np.floor(places / (GRAIN * room)) @ np.exp(np.arange(archive.count) / 2)
         kept = np.unique(cells, return_index=True)[1]
         return cls(
             np.concatenate([known, places[kept]]),
@@ -59,15 +54,15 @@ class Mesh:
         )
 
 
-def cover(solves: Subproblems, rims: set[int], count: int) -> Indices:
+def cover(solves: Subproblems, rims: set[int], room: float, count: int) -> Indices:
     """At most so many points: those of the front that are nearest to the centres of its mesh."""
     archive = solves.archive
-    if not (unit := pitch(archive, count)):
+    if not room:
         return archive.living
-    mesh = Mesh.of(archive, rims, unit, count)
+    mesh = Mesh.of(archive, rims, room, count)
     centres = _centres(mesh.positions, ends_among_living(archive) if count > 1 else [], count)
     places = archive.ideal + centres * archive.ranges
-    new = vq(centres, archive.positions(archive.living))[1] > NEAR_ENOUGH * unit
+    new = vq(centres, archive.positions(archive.living))[1] > NEAR_ENOUGH * room
     nearest = vq(centres, mesh.positions)[0][new]
     for place, (one, other), share in zip(
         places[new], mesh.chords[nearest].tolist(), mesh.shares[nearest].tolist(), strict=True
