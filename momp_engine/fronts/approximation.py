@@ -110,24 +110,33 @@ class Approximation:
         return self._filled(placement.points, count)
 
     def _over_surface(self, count: int) -> Indices:
-        archive, chosen, surveyed_for = self.archive, self.archive.living[:0], None
+        archive = self.archive
+        chosen, gap = self._covered(count)
         for _ in range(ROUNDS):
-            evidence = self.multistart.discoveries, self._branched
-            if surveyed := evidence != surveyed_for:
-                self._survey_surface(count)
-            self.anchors.settle()
-            # Points that have stood the tests stay, unless the front has changed by more than a few.
-            standing = chosen.size == count and np.isin(chosen, archive.living).mean() >= 0.9
-            if surveyed or not (standing and np.isin(archive.ends(), chosen).all()):
-                known, chosen = (
-                    archive.living.size,
-                    cover(self.solves, self.refinement.rims.traced(), self._room(count), count),
-                )
-            chosen, surveyed_for = self._filled(chosen, count), (self.multistart.discoveries, self._branched)
-            short = known < chosen.size < count  # Some places had no point, and other places may.
-            if not (self._beaten(chosen) or short):
+            discoveries, branched = self.multistart.discoveries, self._branched
+            if not self._beaten(chosen):
                 return chosen
-        return self._filled(chosen, count)
+            self.anchors.settle()
+            chosen = self._filled(chosen, count)
+            # Points that have stood the tests stay, unless the front has changed.
+            if (
+                (self.multistart.discoveries, self._branched) != (discoveries, branched)
+                or not np.isin(archive.ends(), chosen).all()
+                or self.gap(archive.values[chosen]) > 1.1 * gap
+            ):
+                chosen, gap = self._covered(count)
+        return chosen
+
+    def _covered(self, count: int) -> tuple[Indices, float]:
+        """Points that are placed afresh, and their `gap`."""
+        self._survey_surface(count)
+        self.anchors.settle()
+        for _ in range(ROUNDS):
+            known, rims = self.archive.living.size, self.refinement.rims.traced()
+            chosen = self._filled(cover(self.solves, rims, self._room(count), count), count)
+            if not known < chosen.size < count:  # Else some places had no point, and other places may.
+                break
+        return chosen, self.gap(self.archive.values[chosen])
 
     def _room(self, count: int) -> float:
         """What a surface's holes may keep. Too few points are known to measure with the full count."""

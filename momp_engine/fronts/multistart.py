@@ -13,7 +13,6 @@ from momp_engine.numerics.tolerances import OTHER_BRANCH
 
 GOLDEN = (5**0.5 - 1) / 2
 SEEDS = range(3, 190)  # From the first one that switches between the bounds: least like the ends' own start.
-SLACK = 0.05  # Of range.
 EARNED = 4  # Further starts for each sign of another optimum.
 
 
@@ -87,6 +86,4 @@ class Multistart:
             places = farthest_points(archive, 32)[0]
             rank = int((0.6 + turn * GOLDEN) % 1 * places.size)
             point = places[np.argsort(archive.values[places, 0])[rank]]
-            # A row that binds with no force slows every solver, so on a rim it gets some slack.
-            slack = SLACK * np.logical_not(archive.weighed(archive.solutions[point]))
-            yield solves.ray(archive.values[point] + slack * archive.ranges, archive.ranges), None
+            yield solves.ray(archive.values[point], archive.ranges), None

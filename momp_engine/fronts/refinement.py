@@ -3,10 +3,13 @@
 from collections.abc import Callable, Iterator
 from itertools import islice
 
+import numpy as np
+
 from momp_engine.fronts.boxes import Boxes
 from momp_engine.fronts.holes import Hole, Holes, Links
 from momp_engine.fronts.rims import Rims, Strides
 from momp_engine.fronts.subproblems import Subproblems, alone, evenly
+from momp_engine.numerics import Indices
 from momp_engine.numerics.tolerances import OTHER_BRANCH
 from momp_engine.solving import Ray, Solution
 
@@ -20,7 +23,7 @@ class Refinement:
         self.boxes, self.rims = Boxes(self.archive), Rims(self.archive)
         self.breaks: list[Hole] = []  # Voids between different branches of local optima.
         self.unsolved = 0  # Voids in which no solve gave a plan, so that the front may go on there.
-        self._large = LARGE_ROOM  # On a surface, a hole with less room gets no interior-point solve.
+        self._large = LARGE_ROOM  # On a surface, a hole with less room gets only quick solves.
         self._kinds: list[tuple[Holes | Rims, Callable[[Hole], bool]]] = [(self.boxes, self._probe)]
         if solves.count > 2:  # With two objectives the links are the boxes, and the rims are the ends.
             self._kinds = [(self.rims, self._follow), *self._kinds, (Links(self.archive), self._probe)]
@@ -41,8 +44,8 @@ class Refinement:
                 return all(left)
 
     def _follow(self, hole: Hole) -> bool:
-        goal = self.solves.ray(hole.centre, hole.direction)
-        return any(self.solves.keep(aim, found) is not None for aim, found in self._attempts(hole, goal))
+        attempts = self._attempts(hole, self.solves.ray(hole.centre, hole.direction), thorough=True)
+        return any(self._advances(hole, goal, found, np.array(hole.corners)) for goal, found in attempts)
 
     def _stride(self, hole: Hole) -> bool:
         """One that finds nothing may have passed the edge of a piece, so a shorter one follows."""
@@ -58,7 +61,9 @@ class Refinement:
     def _probe(self, hole: Hole) -> bool:
         solves, central = self.solves, self.solves.ray(hole.centre, hole.direction)
         heights, solved = [], False
-        for goal, solution in self._attempts(hole, central):
+        for goal, solution in self._attempts(
+            hole, central, thorough=solves.count == 2 or hole.room > self._large
+        ):
             if self._advances(hole, goal, solution):
                 return True
             solved |= solution is not None
@@ -69,15 +74,18 @@ class Refinement:
             self.breaks.append(hole)
         return False
 
-    def _advances(self, hole: Hole, goal: Ray, solution: Solution | None) -> bool:
-        archive, known = self.archive, self.archive.living
+    def _advances(
+        self, hole: Hole, goal: Ray, solution: Solution | None, known: Indices | None = None
+    ) -> bool:
+        """Whether it is kept, and well apart from the `known` points: by default from all."""
+        archive, known = self.archive, self.archive.living if known is None else known
         if (point := self.solves.keep(goal, solution)) is None:
             return False
         return bool(
             archive.between(archive.values[known], archive.values[point]).min() > PROGRESS * hole.room
         )
 
-    def _attempts(self, hole: Hole, goal: Ray) -> Iterator[tuple[Ray, Solution | None]]:
+    def _attempts(self, hole: Hole, goal: Ray, *, thorough: bool) -> Iterator[tuple[Ray, Solution | None]]:
         """Ever more effort, until one finds something. A hole is only given up after the last."""
         solves, middle = self.solves, evenly(hole.corners)
         yield goal, (found := solves.near(goal, middle))
@@ -88,7 +96,7 @@ class Refinement:
                 yield goal, (found := solves.near(goal, alone(corner)))
                 stuck += [corner] * (found is None)
         lost = len(stuck) == len(hole.corners)
-        if not (lost or solves.count == 2 or hole.room > self._large):
+        if not (lost or thorough):
             return
         yield goal, solves.downhill(goal, solves.mean_plan(middle))
         for corner in stuck[:2]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from momp_engine.fronts.archive import Archive
 from momp_engine.fronts.boxes import THINNEST
-from momp_engine.fronts.holes import Hole, Links
+from momp_engine.fronts.holes import SAME_HOLE, Hole, Links
 from momp_engine.numerics import Array, Indices
 
 Pair = tuple[int, int]
@@ -23,9 +23,12 @@ class Rims:
         self._archive, self._seen = archive, 0
         self._rims: dict[Pair, list[int]] = {pair: [] for pair in combinations(range(archive.count), 2)}
         self._probed: set[Pair] = set()
+        self._voids: list[Array] = []  # The centres of chords across which a rim jumps.
 
     def traced(self) -> set[int]:
-        """The points of those that are more than a point."""
+        """The points beyond which the surface does not go on. Among several branches it may anywhere."""
+        if self._voids or self._archive.beaten:
+            return set()
         self._catch_up()
         return {point for rim in self._rims.values() if rim[1:] for point in rim}
 
@@ -41,17 +44,19 @@ class Rims:
         ]
         listed = np.array(chords, dtype=np.intp).reshape(-1, 4)
         one, other = archive.values[listed[:, :2].T]
-        rooms = archive.between(one, other) / 2
+        centres, rooms = (one + other) / 2, archive.between(one, other) / 2
+        if self._voids and chords:
+            rooms[archive.nearest(centres, np.array(self._voids)) <= SAME_HOLE * rooms] = 0
         for at in np.argsort(-rooms)[: np.count_nonzero(rooms > least)].tolist():
             (first, second, *pair), direction = chords[at], np.zeros(archive.count)
             self._probed.add((first, second))
             direction[pair] = np.maximum(np.abs(one[at] - other[at]), THINNEST * rooms[at] * archive.ranges)[
                 pair
             ]
-            yield Hole([first, second], (one[at] + other[at]) / 2, direction, float(rooms[at]))
+            yield Hole([first, second], centres[at], direction, float(rooms[at]))
 
     def give_up(self, hole: Hole) -> None:
-        """It would not have come again."""
+        self._voids.append(hole.centre)
 
     def _catch_up(self) -> None:
         archive = self._archive
@@ -84,15 +89,16 @@ class Strides(Links):
 
     def __init__(self, archive: Archive, rims: Rims) -> None:
         super().__init__(archive)
-        self._rims = rims
+        self._rims, self._held_back = rims, set[int]()
 
     def largest(self, least: float) -> Iterator[Hole]:
         """Between points the surface can be interpolated, and beyond them it cannot. So these go finer."""
         return super().largest(2 / 3 * least)
 
     def _around(self, points: Indices) -> Indices:
-        traced = self._rims.traced()
-        return self.archive.links(points[[point not in traced for point in points.tolist()]])
+        waiting, living = self._held_back.union(points.tolist()), self.archive.living
+        self._held_back = waiting & self._rims.traced()
+        return self.archive.links(living[np.isin(living, [*waiting - self._held_back])])
 
     def _centres_of(self, corners: Indices) -> Array:
         behind, last = self.archive.values[corners.T]

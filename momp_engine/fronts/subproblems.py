@@ -86,9 +86,10 @@ class Subproblems:
         best = break_ties(self.search, goal, solution)
         if best is not solution and best.weights is not None and not self.search.methods.exact:
             # Where a cost grows like the p-th power, the slack at its multiplier is worth 1/p of the gain.
-            weights, slack = best.weights[: self.count], (best.values - goal.as_good(solution.values)).clip(0)
-            gain = weights @ (solution.values + slack - best.values)[: self.count]
-            if FLATTEST * weights @ slack[: self.count] > gain:
+            noise = 1e-14 * (self.search.instance.scales + np.abs(best.values))
+            slack = (best.values - goal.as_good(solution.values) - noise).clip(0)[: self.count]
+            weights, fall = best.weights[: self.count], (solution.values - best.values)[: self.count]
+            if FLATTEST * weights @ slack > max(weights @ (fall + slack), 0):
                 return solution
         return replace(best, unique=False)
 

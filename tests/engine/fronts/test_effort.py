@@ -1,6 +1,8 @@
 """A front with one branch of optima pays for no search of others."""
 
 from benchmarks.cases import example_source
+from benchmarks.front_shapes import static
+from momp_engine.fronts.rims import Rims
 from tests.engine.fronts.support import front_of
 from tests.engine.support import count_solves
 
@@ -21,3 +23,11 @@ def test_only_the_starts_towards_an_end_need_an_interior_point_solver(monkeypatc
     counts = count_solves(monkeypatch)
     front_of(example_source("growth"), 50)
     assert counts.total() == counts["Corrector"]
+
+
+def test_a_rim_that_jumps_between_branches_is_not_bisected_without_end(monkeypatch):
+    holes, largest = [], Rims.largest
+    monkeypatch.setattr(Rims, "largest", lambda *both: (holes.append(h) or h for h in largest(*both)))
+    stages = ["a", "(1 - a)^2 + (b^2 - 1)^2 + 0.2*b*(a - 0.45)", "(b - 1)^2 - a"]
+    front_of(static(stages, a=(0, 1), b=(-2, 2)), 20)
+    assert len(holes) <= 32
