@@ -51,9 +51,10 @@ class Multistart:
     def _try(self, goal: Aim, end: int | None) -> bool:
         solves, archive = self._solves, self._archive
         self._spent += 1
-        start = solves.search.seeded(next(self._seeds[end]))
-        solve = solves.downhill if end is None else solves.cold  # Damped steps miss better ends.
-        if start is None or (found := solve(goal, start)) is None:
+        if (start := solves.search.seeded(next(self._seeds[end]))) is None:
+            return False
+        further = solves.downhill if end is None else solves.search.from_afar  # Damping misses better ends.
+        if (found := solves.search.near(goal, start) or further(goal, start)) is None:
             return False
         excess = solves.height(goal, found) - float(
             solves.heights(goal, archive.values[archive.living]).min()
