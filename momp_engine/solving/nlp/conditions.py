@@ -25,6 +25,7 @@ class Conditions:
         # Not on what the links determine: where that moves far, it would pass for curvature.
         self.proximal = PROXIMAL * ~program.is_row
         self.proximal[program.carried] = 0
+        self._calls: list[Buffered] = []  # A bare `run` does not keep its buffers alive.
 
     @property
     def bandwidth(self) -> int:
@@ -54,8 +55,8 @@ class Conditions:
             arrays = y, self.program.numbers, residual, entries
             return bound(compiled.linearise, self.program.horizon, *arrays), entries
         shared = {"y": y, "numbers": self.program.numbers, "residual": residual, "entries": entries[:count]}
-        self._call = Buffered(_function(self.program), shared)
-        return self._call.run, entries
+        self._calls.append(call := Buffered(_function(self.program), shared))
+        return call.run, entries
 
 
 def _function(program: Transcription) -> ca.Function:

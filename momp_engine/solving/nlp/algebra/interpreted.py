@@ -41,7 +41,7 @@ class Interpreted:
         self._free, self._known, self._sided = ~held, held ^ conditions.is_row, np.flatnonzero(sides)
         self._wanted = np.where(held, bounds, 0)
         self._signs = np.where(conditions.is_row, sides, -sides)[self._sided]
-        shift = np.where(conditions.is_row, row_shift, conditions.proximal + damping * conditions.moving)
+        shift = self._system.diagonal + np.where(conditions.is_row, row_shift, damping * conditions.moving)
         shift[conditions.links[0]] *= held[
             conditions.links[1]
         ]  # A link to a free state repeats no other row.
@@ -61,6 +61,9 @@ class Interpreted:
         weakest = (seen[self._sided] * self._signs).min(initial=np.inf)
         sizes = map(_largest, (step[self._moving], step[self._rows], following[self._rows]))
         return outside, weakest, *sizes, 0.0
+
+    def shows_a_saddle(self) -> bool:
+        return False
 
     def is_convex(self, damping: float, row_shift: float, margin: float) -> bool:
         conditions, system = self._conditions, self._system

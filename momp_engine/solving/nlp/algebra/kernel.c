@@ -15,7 +15,7 @@ typedef struct {
   const Int *starts, *neighbours, *entry_of; /* The matrix by columns: each element's row, and which entry it is. */
   const int8_t *is_row, *moving;
   int8_t *sides;
-  const double *proximal, *lower, *upper;
+  const double *diagonal, *lower, *upper;
   double *y;
   const double *residual, *entries;
   double *step, *seen;
@@ -29,7 +29,7 @@ static inline double greater(double a, double b) { return a > b ? a : b; }
 
 static inline double lesser(double a, double b) { return a < b ? a : b; }
 
-static inline double shift_of(const System *s, Int i) { return s->is_row[i] ? s->row_shift : s->proximal[i] + s->damping * s->moving[i] - s->margin; }
+static inline double shift_of(const System *s, Int i) { return s->diagonal[i] + (s->is_row[i] ? s->row_shift : s->damping * s->moving[i] - s->margin); }
 
 #include "front.c"
 #include "multifrontal.c"

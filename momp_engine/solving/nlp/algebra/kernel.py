@@ -42,6 +42,9 @@ class Kernel:
         figures: list[float] = self._figures.tolist()
         return figures
 
+    def shows_a_saddle(self) -> bool:
+        return bool(self._struct.factors.contents.surplus)
+
     def is_convex(self, damping: float, row_shift: float, margin: float) -> bool:
         self._struct.damping, self._struct.row_shift, self._struct.margin = damping, row_shift, margin
         return bool(self._is_convex(self._pointer))
@@ -78,7 +81,7 @@ def _system(system: System, figures: Array) -> dict[str, Any]:
         "is_row": conditions.is_row,
         "moving": conditions.moving,
         "sides": system.sides,
-        "proximal": conditions.proximal,
+        "diagonal": system.diagonal,
         "lower": conditions.lower,
         "upper": conditions.upper,
         "y": system.y,

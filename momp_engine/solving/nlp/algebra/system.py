@@ -19,6 +19,7 @@ class System:
     def __init__(self, conditions: Conditions) -> None:
         self.conditions, self.sides = conditions, np.zeros(conditions.size, dtype=np.int8)
         self.y, self.residual, self.step = np.zeros((3, conditions.size))
+        self.diagonal = conditions.proximal.copy()  # Added to the matrix that is factorised.
         self.seen = np.zeros(conditions.size)  # After the step: the held entries' forces, the others' values.
         # The entries are the stages' Jacobians and Hessians, and then the links' ones.
         self.evaluate, self.entries = conditions.lineariser(self.y, self.residual)
@@ -42,6 +43,9 @@ class Algebra(Protocol):
         - the largest step of a moving variable, that of a multiplier, and the largest multiplier after it;
         - the least pivot of a variable, if the pivots show a minimum. Else it is not positive.
         """
+
+    def shows_a_saddle(self) -> bool:
+        """Whether the latest factors reveal negative curvature. Not all kinds of factors can."""
 
     def is_convex(self, damping: float, row_shift: float, margin: float) -> bool:
         """Whether the damped H − margin·I − AᵀA/row_shift is positive definite in the free variables.
