@@ -14,6 +14,7 @@ class WeightedSum:
 
     weights: Array
     caps: Array
+    gain: float = 1.0  # Solvers see this multiple of its value, so that a very light term still counts.
 
     def value(self, values: Array, scales: Array) -> float:
         """What it minimises, in units of `scales`."""

@@ -33,7 +33,7 @@ def aim(goal: Goal, units: Units) -> tuple[list[float], list[float]]:
     if isinstance(goal, Distance):
         squares = _over(list(map(mul, sizes, sizes)), goal.typical * max(sizes))
         return none + squares + units.level(goal.centre) + none + [0.0], free + caps
-    return _over(sizes, sum(sizes)) + 3 * none + [0.0], free + caps
+    return _over(sizes, sum(sizes) / goal.gain) + 3 * none + [0.0], free + caps
 
 
 def _over(values: list[float], divisor: float) -> list[float]:
