@@ -11,9 +11,9 @@ from momp_engine.numerics.tolerances import NO_WEIGHT
 from momp_engine.solving.goals import Distance, Goal, Ray
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Afar, Between, Claim, Iterate, Moved, Outcome, Start, Tangent
+from momp_engine.solving.nlp.barrier import Barrier
 from momp_engine.solving.nlp.conditions import Conditions
 from momp_engine.solving.nlp.newton import Newton
-from momp_engine.solving.nlp.pivoting import Pivoting
 from momp_engine.solving.nlp.tangent import along_tangent
 
 LARGEST_FACTORS = 20_000_000  # Entries. Beyond this only the interior-point solvers run.
@@ -26,6 +26,7 @@ class Corrector:
         self._conditions, self._program, self._kernel = conditions, conditions.program, kernel
         self._fits = conditions.storage <= LARGEST_FACTORS
         program, rounding = self._program, self._program.rounding
+        self._relaxed = program.stages.elastic or program.stages.terminal.kind.ingredients.stands_in
         self._kinked = rounding and Kinked(rounding, program.survey, self._smooth, program.planned)
 
     def solve(self, instance: Instance, goal: Goal, start: Start, deadline: float) -> Claim | None:
@@ -49,7 +50,7 @@ class Corrector:
                 if self._kinked:  # Their stand-ins hold only near the point that they were fitted at.
                     return None
                 point = self._newton.with_multipliers(program.iterate(start.plan))
-                predicted = self._newton.approach(point, deadline)
+                predicted = (self._barrier if self._relaxed else self._newton).approach(point, deadline)
             else:
                 predicted = self._newton.with_multipliers(self._fitted(program.iterate(start)))
         return None if predicted is None else self._correct(predicted)
@@ -67,9 +68,11 @@ class Corrector:
 
     @cached_property
     def _newton(self) -> Newton:
-        stages = self._program.stages
-        relaxed = stages.elastic or stages.terminal.kind.ingredients.stands_in
-        return (Pivoting if relaxed else Newton)(self._conditions, self._kernel)
+        return Newton(self._conditions, self._kernel, pivots=self._relaxed)
+
+    @cached_property
+    def _barrier(self) -> Barrier:
+        return Barrier(self._conditions, self._kernel)
 
     def _correct(self, start: Iterate) -> Claim | None:
         if self._kinked:

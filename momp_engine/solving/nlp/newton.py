@@ -18,6 +18,7 @@ from momp_engine.solving.nlp.algebra.interpreted import Interpreted
 from momp_engine.solving.nlp.algebra.kernel import Kernel
 from momp_engine.solving.nlp.algebra.system import Algebra, System
 from momp_engine.solving.nlp.conditions import Conditions
+from momp_engine.solving.nlp.pivoting import pivot
 
 ITERATIONS = 20
 FACTORISATIONS = 30
@@ -35,8 +36,8 @@ RADIUS, NEAR = 0.3, 1e-5  # Of scale: the longest damped step, and the one that 
 
 
 class Newton:
-    def __init__(self, conditions: Conditions, kernel: CDLL | None) -> None:
-        self._conditions, self._system = conditions, System(conditions)
+    def __init__(self, conditions: Conditions, kernel: CDLL | None, *, pivots: bool = False) -> None:
+        self._conditions, self._system, self._pivots = conditions, System(conditions), pivots
         self._algebra: Algebra = Kernel(kernel, self._system) if kernel else Interpreted(self._system)
 
     def minimise(self, start: Iterate) -> tuple[Iterate, bool] | None:
@@ -130,6 +131,7 @@ class Newton:
     def _solve_quadratic(self, damping: float = 0.0) -> Sequence[float]:
         """Finds the step and its active set, by the primal-dual method of Hintermüller, Ito and Kunisch."""
         system, tried = self._system, set()
+        first = system.sides.copy() if self._pivots else None
         while self._factorisations:
             self._factorisations -= 1
             if not self._algebra.factorise(damping, -DEPENDENT_ROWS):
@@ -142,7 +144,10 @@ class Newton:
             system.sides[:] = np.where(system.sides, staying, self._beyond(system.seen, NEWTON_BOUND))
             if system.sides.tobytes() in tried or (len(tried) > 2 and figures[2] > ASTRAY):
                 break
-        return ()
+        if first is None or damping:
+            return ()
+        system.sides[:] = first
+        return pivot(system, self._algebra, -DEPENDENT_ROWS)
 
     def _second_order(self, found: Iterate, *, relinearise: bool) -> tuple[Iterate, bool] | None:
         """Unique with curvature along the firm bounds alone; a minimum with none negative along them all."""

@@ -1,0 +1,130 @@
+"""From afar to where Newton's method can finish, for plans that press on many bounds: a primal-dual
+interior-point method with Mehrotra's corrector. Its effort hardly depends on how many sides must change.
+
+Each inequality has a gap t > 0 to its bound and a force z > 0, and all products t·z fall to zero together.
+One of each pair is in y: a variable's gap, or a row's force. With the other eliminated, a step solves the
+system of Newton's method with another diagonal and residual. There is no line search: it only gives a start.
+"""
+
+import time
+from ctypes import CDLL
+
+import numpy as np
+from numpy.typing import NDArray
+
+from momp_engine.numerics import Array
+from momp_engine.numerics.tolerances import INTERIOR_POINT
+from momp_engine.solving.interface import Iterate
+from momp_engine.solving.nlp.algebra.interpreted import Interpreted
+from momp_engine.solving.nlp.algebra.kernel import Kernel
+from momp_engine.solving.nlp.algebra.system import Algebra, System
+from momp_engine.solving.nlp.conditions import Conditions
+from momp_engine.solving.nlp.newton import ASTRAY, DEPENDENT_ROWS, LEAST_DAMPING
+
+TRIALS = 50
+PUSH = 0.1  # The least gap at the start, of scale; and the force there, of the largest multiplier.
+INSIDE = 0.995  # The share of a gap or a force that one step may take.
+JAMMED = 1e-4  # Where only this share of a step can be taken, there is most likely no plan.
+NEAR = 1e-2  # Of scale: the longest last step.
+
+
+class Barrier:
+    def __init__(self, conditions: Conditions, kernel: CDLL | None) -> None:
+        self._conditions, self._system = conditions, System(conditions)
+        self._algebra: Algebra = Kernel(kernel, self._system) if kernel else Interpreted(self._system)
+
+    def approach(self, start: Iterate, deadline: float) -> Iterate | None:
+        conditions, system, algebra = self._conditions, self._system, self._algebra
+        start, damping = conditions.enter(start), 0.0
+        largest = np.abs(start.y[conditions.is_row]).max()
+        pairs = _Pairs(system, algebra, start, PUSH * largest)
+        for _ in range(TRIALS):
+            if time.monotonic() > deadline:
+                break
+            pairs.linearise()
+            if not algebra.factorise(damping, -DEPENDENT_ROWS) or algebra.shows_a_saddle():
+                damping = max(10 * damping, LEAST_DAMPING * largest)
+                continue
+            length = pairs.mehrotra()
+            if not (length < np.inf and pairs.advance(ASTRAY / max(ASTRAY, length)) > JAMMED):
+                break
+            if length < NEAR and pairs.mean < INTERIOR_POINT:
+                return conditions.leave(Iterate(system.y.copy(), pairs.sides()))
+            damping /= 4
+        return None
+
+
+class _Pairs:
+    """The gaps and forces of one solve. The first row has those in y, and the second the others."""
+
+    def __init__(self, system: System, algebra: Algebra, start: Iterate, force: float) -> None:
+        """Moves the start inside its bounds, and gives all pairs the same product."""
+        self._system, self._algebra, conditions = system, algebra, system.conditions
+        lower, upper, is_row = conditions.lower, conditions.upper, conditions.is_row
+        bounded = np.isfinite([lower, upper]) & (lower < upper)
+        above, places = np.divmod(np.flatnonzero(bounded), conditions.size)
+        self._places, self._sides, self._of_row = places, 2.0 * above - 1, is_row[places]
+        self._kinds = 1.0 - 2 * self._of_row
+        self._moves = -self._kinds * self._sides  # How the first row follows y.
+        push = PUSH * np.minimum(upper - lower, 1)
+        system.y[:] = np.where(is_row, start.y, np.minimum(np.maximum(start.y, lower + push), upper - push))
+        system.sides[:] = bounded[1] & is_row
+        algebra.linearise()
+        values = np.where(is_row, system.residual, system.y)
+        gaps = np.maximum([values - lower, upper - values], push)[above, places]
+        self.mean = PUSH * force if places.size else 0.0  # Of the products.
+        self._pairs = np.where(self._of_row, [self.mean / gaps, gaps], [gaps, self.mean / gaps])
+        self._rates = np.zeros_like(self._pairs)  # The step's changes, each as a share of its value.
+        system.y[places[self._of_row]] = self._pairs[0, self._of_row]
+
+    def linearise(self) -> None:
+        system, (own, other) = self._system, self._pairs
+        self._algebra.linearise()
+        self._residual, self._products = system.residual.copy(), own * other
+        np.add(system.conditions.proximal, self._spread(self._kinds * other / own), out=system.diagonal)
+
+    def mehrotra(self) -> float:
+        """Finds the step, and returns its length. A trial step towards products of zero shows how far they
+        can fall, and what the linearisation misses."""
+        self._algebra.solve()
+        self._follow(0.0)
+        own, other = self._rates * self._room()
+        left = self._mean(self._products * (1 + own) * (1 + other))
+        aim = max(left * left / self.mean if left else 0.0, INTERIOR_POINT / 10)
+        targets = aim - self._products * own * other
+        np.add(
+            self._residual, self._spread(self._sides * targets / self._pairs[0]), out=self._system.residual
+        )
+        length = self._algebra.solve()[2]
+        self._follow(targets / self._products)
+        return length
+
+    def advance(self, most: float) -> float:
+        """By at most this share of the step. Returns the share."""
+        share = min(most, self._room())
+        self._system.y += share * self._system.step
+        self._pairs *= 1 + share * self._rates
+        self.mean = self._mean(self._pairs[0] * self._pairs[1])
+        return share
+
+    def sides(self) -> NDArray[np.int8]:
+        """Tapia's indicator, which needs no scale: a bound holds if its gap falls faster than its force."""
+        sides = np.zeros_like(self._system.sides)
+        held = (self._rates[0] < self._rates[1]) != self._of_row
+        sides[self._places[held]] = self._sides[held]
+        return sides
+
+    def _follow(self, remaining: Array | float) -> None:
+        """Sets the rates from the step in y, which aims to leave this share of each product."""
+        own, other = self._rates
+        np.divide(self._moves * self._system.step.take(self._places), self._pairs[0], out=own)
+        np.subtract(remaining - 1, own, out=other)
+
+    def _room(self) -> float:
+        return INSIDE / -float(self._rates.min(initial=-INSIDE))
+
+    def _spread(self, values: Array) -> Array:
+        return np.bincount(self._places, values, self._system.y.size)
+
+    def _mean(self, values: Array) -> float:
+        return float(values.sum()) / max(values.size, 1)
