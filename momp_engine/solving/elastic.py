@@ -1,7 +1,7 @@
 """Plans that come as near as they can to being admissible. With elastic constraints, one exists."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.solving.goals import WeightedSum
 from momp_engine.solving.interface import Afar, Method, Outcome, Solution, Start, WarmStarts
 from momp_engine.solving.methods import Methods
+from momp_engine.solving.nlp.amplified import GAIN, Amplified
 from momp_engine.solving.nlp.warm import Shifting, Unshifted
 from momp_engine.solving.plans import Plan
 from momp_engine.solving.search import Search
@@ -40,12 +41,11 @@ class Elastic:
 
         It stops at the first start that leads to an admissible plan. Warm starts stand in for the first.
         """
-        goals = [*self._goals(then)]
-        # The violation alone leaves most of a plan free, which Newton's method cannot follow from step to
-        # step. The last goal with no caps does not, and its solution is often the answer already.
-        blend = self._solve(goals[-1], self._earlier.starts(self._name)) if then else None
+        goals, starts = [*self._goals(then)], iter(starts)
+        first = [*islice(starts, 1)]
+        blend = self._blend(goals[-1], then[-1], first) if then else None
         near, slot = [blend.iterate] if blend and blend.iterate else [], f"{self._name}, least"
-        best, least = self._least(goals[0], near or self._earlier.starts(slot), starts)
+        best, least = self._least(goals[0], near or self._earlier.starts(slot), chain(first, starts))
         if (best := self._noted(slot, best)) is None:
             return None
         caps, reached, last = self._free, least, self._scales.size - 1
@@ -76,6 +76,17 @@ class Elastic:
             weights[index] = 1 / scales[index]
             yield (goal := WeightedSum(weights, self._free))
 
+    def _blend(self, goal: WeightedSum, last: int, cold: list[Plan]) -> Solution | None:
+        """The last goal with no caps, and with so much weight on the earlier quantities that it is mostly the
+        answer already. The violation alone leaves most of a plan free, which Newton's method cannot follow
+        from step to step, and a cap leaves it next to no interior."""
+        program, weights = self._methods.program, goal.weights * GAIN
+        if not (program and (earlier := next(self._earlier.starts(self._name), None))):
+            return None
+        weights[last], method = goal.weights[last], Amplified(self._methods.local, program)
+        starts: list[Start] = [earlier, *map(Afar, cold)]
+        return self._first_of(WeightedSum(weights, self._free), ((start, method) for start in starts))
+
     def _least(
         self, goal: WeightedSum, near: Iterable[Start], starts: Iterable[Plan]
     ) -> tuple[Solution | None, float]:
@@ -94,13 +105,17 @@ class Elastic:
         return self._methods.violation(self._search.instance, solution.plan)
 
     def _solve(self, goal: WeightedSum, near: Iterable[Start], cold: Plan | None = None) -> Solution | None:
-        """A plan that follows the model: the first that converges, or else the last."""
-        search, methods, found = self._search, self._methods, None
+        search, methods = self._search, self._methods
         local = ((start, methods.local) for start in near)
         attempts: list[tuple[Start, Method]] = [(cold, method) for method in methods.robust if cold]
         if cold and not search.direct:
             attempts.insert(0, (Afar(cold), methods.local))
-        for start, method in chain(local, attempts):
+        return self._first_of(goal, chain(local, attempts))
+
+    def _first_of(self, goal: WeightedSum, attempts: Iterable[tuple[Start, Method]]) -> Solution | None:
+        """A plan that follows the model: the first that converges, or else the last."""
+        search, found = self._search, None
+        for start, method in attempts:
             if (claim := search.claim(goal, start, method)) and claim.outcome is not Outcome.INFEASIBLE:
                 plan = claim.plan.starting_at(search.instance.state)
                 if (evaluation := search.verifier.evaluate(search.instance, plan)).consistent:
