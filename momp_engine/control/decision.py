@@ -127,7 +127,8 @@ class Decider:
         seen, past, problem = self.seen, self.seen.memory.past, self.problem
         comparison, warm = self._starts()
         again = seen.memory.k if past and past.relaxed and not seen.measurement.restart else None
-        relaxed = relaxing.relaxed_plan(problem, search, comparison, warm, again)
+        refuses = self.options.on_infeasible == "refuse"
+        relaxed = relaxing.relaxed_plan(problem, search, comparison, warm, again, applied=not refuses)
         cause, back = "the plan has no terminal condition", WayBack()
         if has_set:
             back = way_back(problem, search, relaxed, warm or {}, again, past.price if past else None)
@@ -139,7 +140,7 @@ class Decider:
             plans = AllowedPlans(search, comparison, warm)
             plans.adopt(back.admissible)
             return self._optimal(plans)
-        elif self.options.on_infeasible == "refuse":
+        elif refuses:
             raise refusal(problem, search, relaxed.evaluation)
         elif has_set:
             cause = explanation(search, relaxed.evaluation) + _ANY_IS_DEAR * back.dear

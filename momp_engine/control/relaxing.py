@@ -56,14 +56,21 @@ def relaxed_plan(
     comparison: Plan | None,
     warm: WarmStarts | None,
     again: int | None = None,
+    *,
+    applied: bool = True,
 ) -> Relaxed:
-    """`again` is the number of a step that follows a relaxed one. Raises `Unsolved`."""
+    """`again` is the number of a step that follows a relaxed one. Raises `Unsolved`.
+
+    A plan that will not be `applied` need not be the best, so it gets one start.
+    """
     instance = search.instance
     setpoint = replace(
         instance.setpoint, regulator=problem.open_ended.design(instance.setpoint, instance.scaling)
     )
     open_ended = problem.search(replace(instance, setpoint=setpoint), search.deadline, OPEN_ENDED)
-    plans = AllowedPlans(open_ended, comparison, warm)
+    plans = AllowedPlans(open_ended, comparison, warm) if applied else AllowedPlans(open_ended, None, {})
+    if comparison and not applied:
+        plans.guess = comparison.starting_at(instance.state)
     found, kept = _open_ended_plan(problem, plans, warm, again)
     search.unbounded |= open_ended.unbounded
     search.gaps = search.gaps if open_ended.gaps is None else open_ended.gaps
@@ -89,8 +96,9 @@ def _open_ended_plan(
     problem: OptimalControlProblem, plans: AllowedPlans, warm: WarmStarts | None, again: int | None
 ) -> tuple[Solution | None, WarmStarts]:
     search, found, kept = plans.search, None, WarmStarts()
-    # Where the last plan broke a constraint, this one most likely must, and solves with no solution are slow.
-    if again is not None and plans.guess and not plans.comparison and BROKEN in (warm or {}):
+    # Solves with no solution are slow. So where a constraint most likely breaks, the elastic one is first.
+    likely = _is_outside(search) if again is None else BROKEN in (warm or {})
+    if likely and plans.guess and not plans.comparison:
         starts = [plans.guess, *_further_starts(problem, search, again)]
         found, kept = _least_violation(problem, search, BROKEN, warm, starts)
         if found and not found.evaluation.admissible:
@@ -101,6 +109,11 @@ def _open_ended_plan(
     except Unsolved:
         seeded = filter(None, [plans.guess, *map(search.seeded, range(1 if plans.guess else 3))])
         return _least_violation(problem, search, BROKEN, None, seeded)
+
+
+def _is_outside(search: Search) -> bool:
+    model, state = search.model, search.instance.state
+    return bool(((state < model.lower[model.at.x]) | (state > model.upper[model.at.x])).any())
 
 
 def _least_violation(
@@ -138,10 +151,10 @@ def admissible_plan(
 ) -> Evaluation | None:
     """Looks for any one among those that keep the constraints, by minimising the terminal set's violation."""
     starts = filter(None, chain([guess or search.seeded(0)], _further_starts(problem, search, again)))
-    found = _elastic(problem, search, MISSED, None).least_violation(starts, [])
-    if not (again is not None or (found and found.evaluation.admissible) or _is_convex(problem, search)):
+    found = _elastic(problem, search, MISSED, None).admissible(starts)
+    if not (again is not None or found or _is_convex(problem, search)):
         found = search.plainly(WeightedSum.of_one(STABILISING, np.full(search.model.quantities, np.inf)))
-    return found.evaluation if found and found.evaluation.admissible else None
+    return found.evaluation if found else None
 
 
 def lacks_terminal_set(problem: OptimalControlProblem, instance: Instance) -> bool:

@@ -16,6 +16,8 @@ from momp_engine.solving.search import Search
 
 PRIORITY = 1e3
 
+Attempt = tuple[Start, Method]
+
 
 class Elastic:
     """One step's solves on an elastic variant. Its last quantity, the *violation*, is the sum of all that is
@@ -30,11 +32,24 @@ class Elastic:
         self._earlier = Shifting(program, search.instance, warm or {}) if program else Unshifted()
         self._scales = np.append(search.instance.scales, 1.0)
         self._free = np.full(self._scales.size, np.inf)
+        self._least_goal = WeightedSum.of_one(self._scales.size - 1, self._free)
 
     @property
     def warm(self) -> WarmStarts:
         """For the next step."""
         return self._earlier.latest
+
+    def admissible(self, starts: Iterable[Plan]) -> Solution | None:
+        """Any admissible plan. The robust methods get only starts from which the local one finds nothing."""
+        for start in starts:
+            for method, found in self._results(self._least_goal, self._from_afar(start)):
+                if found.evaluation.admissible:
+                    return found
+                if found.converged or method is self._methods.local:
+                    break
+            if self._search.late or self._search.direct:
+                break
+        return None
 
     def least_violation(self, starts: Iterable[Plan], then: list[int]) -> Solution | None:
         """Minimises the violation, and `then` these quantities in turn.
@@ -43,13 +58,13 @@ class Elastic:
         """
         goals, starts = [*self._goals(then)], iter(starts)
         first = [*islice(starts, 1)]
-        blend = self._blend(goals[-1], then[-1], first) if then else None
+        blend = self._blend(goals[-1], then[-1], first)
         near, slot = [blend.iterate] if blend and blend.iterate else [], f"{self._name}, least"
-        best, least = self._least(goals[0], near or self._earlier.starts(slot), chain(first, starts))
+        best, least = self._least(near or self._earlier.starts(slot), chain(first, starts))
         if (best := self._noted(slot, best)) is None:
             return None
         caps, reached, last = self._free, least, self._scales.size - 1
-        for index, goal in zip(then, goals[1:], strict=True):
+        for index, goal in zip(then, goals, strict=True):
             caps, slot = caps.copy(), f"{self._name}, then {index}"
             caps[last] = reached + 0.1 * ADMISSIBLE * (self._scales[last] + abs(reached))
             if (
@@ -63,36 +78,34 @@ class Elastic:
             if found is None or not found.converged:
                 return Solution(best.evaluation, converged=False)
             best, reached, last = found, float(found.values[index]), index
-        if then:
-            self._noted(self._name, blend or best)
+        self._noted(self._name, blend or best)
         return best
 
     def _goals(self, then: list[int]) -> Iterator[WeightedSum]:
         """The earlier quantities keep a heavy weight, so that no plan uses the margin in their caps."""
-        scales = self._scales
-        yield (goal := WeightedSum.of_one(scales.size - 1, self._free))
+        scales, goal = self._scales, self._least_goal
         for index in then:
             weights = np.minimum(goal.weights * scales * PRIORITY, PRIORITY) / scales
             weights[index] = 1 / scales[index]
             yield (goal := WeightedSum(weights, self._free))
 
     def _blend(self, goal: WeightedSum, last: int, cold: list[Plan]) -> Solution | None:
-        """The last goal with no caps, and with so much weight on the earlier quantities that it is mostly the
-        answer already. The violation alone leaves most of a plan free, which Newton's method cannot follow
-        from step to step, and a cap leaves it next to no interior."""
+        """The last goal with no caps, and so much weight on the earlier quantities that it needs none.
+
+        Newton's method can follow it from step to step. The violation alone leaves most of a plan free, and
+        a cap leaves next to no interior.
+        """
         program, weights = self._methods.program, goal.weights * GAIN
         if not (program and (earlier := next(self._earlier.starts(self._name), None))):
             return None
         weights[last], method = goal.weights[last], Amplified(self._methods.local, program)
-        starts: list[Start] = [earlier, *map(Afar, cold)]
-        return self._first_of(WeightedSum(weights, self._free), ((start, method) for start in starts))
+        attempts: list[Attempt] = [(earlier, method), *((Afar(plan), method) for plan in cold)]
+        return next((found for _, found in self._results(WeightedSum(weights, self._free), attempts)), None)
 
-    def _least(
-        self, goal: WeightedSum, near: Iterable[Start], starts: Iterable[Plan]
-    ) -> tuple[Solution | None, float]:
+    def _least(self, near: Iterable[Start], starts: Iterable[Plan]) -> tuple[Solution | None, float]:
         best, least = None, np.inf
         for start in starts:
-            found, near = self._solve(goal, near, start), ()
+            found, near = self._solve(self._least_goal, near, start), ()
             if found and (amount := self._violation(found)) < least * (1 - 10 * ADMISSIBLE):
                 best, least = found, amount
             if least == 0 or self._search.late or self._search.direct:
@@ -104,25 +117,29 @@ class Elastic:
             return 0.0
         return self._methods.violation(self._search.instance, solution.plan)
 
-    def _solve(self, goal: WeightedSum, near: Iterable[Start], cold: Plan | None = None) -> Solution | None:
-        search, methods = self._search, self._methods
-        local = ((start, methods.local) for start in near)
-        attempts: list[tuple[Start, Method]] = [(cold, method) for method in methods.robust if cold]
-        if cold and not search.direct:
-            attempts.insert(0, (Afar(cold), methods.local))
-        return self._first_of(goal, chain(local, attempts))
+    def _solve(self, goal: WeightedSum, near: Iterable[Start], cold: Plan) -> Solution | None:
+        """The first plan that converges or has no violation to minimise, or else the last."""
+        local, found = ((start, self._methods.local) for start in near), None
+        for _, found in self._results(goal, chain(local, self._from_afar(cold))):
+            if found.converged or (goal is self._least_goal and found.evaluation.admissible):
+                break
+        return found
 
-    def _first_of(self, goal: WeightedSum, attempts: Iterable[tuple[Start, Method]]) -> Solution | None:
-        """A plan that follows the model: the first that converges, or else the last."""
-        search, found = self._search, None
+    def _from_afar(self, plan: Plan) -> list[Attempt]:
+        robust: list[Attempt] = [(plan, method) for method in self._methods.robust]
+        return robust if self._search.direct else [(Afar(plan), self._methods.local), *robust]
+
+    def _results(self, goal: WeightedSum, attempts: Iterable[Attempt]) -> Iterator[tuple[Method, Solution]]:
+        """Those that follow the model."""
+        search = self._search
         for start, method in attempts:
             if (claim := search.claim(goal, start, method)) and claim.outcome is not Outcome.INFEASIBLE:
                 plan = claim.plan.starting_at(search.instance.state)
                 if (evaluation := search.verifier.evaluate(search.instance, plan)).consistent:
-                    found = Solution(evaluation, claim.iterate, converged=claim.outcome is Outcome.SOLVED)
-                    if found.converged or evaluation.admissible:
-                        break
-        return found
+                    yield (
+                        method,
+                        Solution(evaluation, claim.iterate, converged=claim.outcome is Outcome.SOLVED),
+                    )
 
     def _noted(self, slot: str, solution: Solution | None) -> Solution | None:
         if solution and solution.converged and solution.iterate:

@@ -51,6 +51,8 @@ class Corrector:
                     return None
                 point = self._newton.with_multipliers(program.iterate(start.plan))
                 predicted = (self._barrier if self._relaxed else self._newton).approach(point, deadline)
+                if predicted and program.stages.elastic:  # A flat minimum may fail the curvature test.
+                    return self._correct(predicted) or program.claim(Outcome.STALLED, predicted, unique=False)
             else:
                 predicted = self._newton.with_multipliers(self._fitted(program.iterate(start)))
         return None if predicted is None else self._correct(predicted)

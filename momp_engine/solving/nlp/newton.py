@@ -152,7 +152,7 @@ class Newton:
             system.sides[:] = np.where(system.sides, staying, self._beyond(system.seen, NEWTON_BOUND))
             if system.sides.tobytes() in tried or (len(tried) > 2 and figures[2] > ASTRAY):
                 break
-        if first is None or damping:
+        if first is None:
             return ()
         system.sides[:] = first
         return pivot(system, self._algebra, -DEPENDENT_ROWS)
