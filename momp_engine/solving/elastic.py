@@ -42,7 +42,7 @@ class Elastic:
     def admissible(self, starts: Iterable[Plan]) -> Solution | None:
         """Any admissible plan. The robust methods get only starts from which the local one finds nothing."""
         for start in starts:
-            for method, found in self._results(self._least_goal, self._from_afar(start)):
+            for method, found in self._results(self._least_goal, self._attempts((), start)):
                 if found.evaluation.admissible:
                     return found
                 if found.converged or method is self._methods.local:
@@ -73,9 +73,9 @@ class Elastic:
                 and (np.append(blend.values, self._violation(blend)) <= caps).all()
             ):
                 return self._noted(self._name, blend)
-            warm = chain(self._earlier.starts(slot), near)
-            found = self._noted(slot, self._solve(WeightedSum(goal.weights, caps), warm, best.plan))
-            if found is None or not found.converged:
+            attempts = self._attempts(chain(self._earlier.starts(slot), near), best.plan)
+            found = self._noted(slot, self._converged(WeightedSum(goal.weights, caps), attempts))
+            if found is None:
                 return Solution(best.evaluation, converged=False)
             best, reached, last = found, float(found.values[index]), index
         self._noted(self._name, blend or best)
@@ -100,13 +100,19 @@ class Elastic:
             return None
         weights[last], method = goal.weights[last], Amplified(self._methods.local, program)
         attempts: list[Attempt] = [(earlier, method), *((Afar(plan), method) for plan in cold)]
-        return next((found for _, found in self._results(WeightedSum(weights, self._free), attempts)), None)
+        return self._converged(WeightedSum(weights, self._free), attempts)
 
     def _least(self, near: Iterable[Start], starts: Iterable[Plan]) -> tuple[Solution | None, float]:
         best, least = None, np.inf
         for start in starts:
-            found, near = self._solve(self._least_goal, near, start), ()
-            if found and (amount := self._violation(found)) < least * (1 - 10 * ADMISSIBLE):
+            found, amount, better = None, np.inf, least * (1 - 10 * ADMISSIBLE)
+            for method, found in self._results(self._least_goal, self._attempts(near, start)):
+                amount = self._violation(found)
+                # Where the local method stalls, it is at an optimum. That needs no polish if it is no gain.
+                if found.converged or amount == 0 or (method is self._methods.local and amount >= better):
+                    break
+            near = ()
+            if amount < better:
                 best, least = found, amount
             if least == 0 or self._search.late or self._search.direct:
                 break
@@ -117,17 +123,15 @@ class Elastic:
             return 0.0
         return self._methods.violation(self._search.instance, solution.plan)
 
-    def _solve(self, goal: WeightedSum, near: Iterable[Start], cold: Plan) -> Solution | None:
-        """The first plan that converges or has no violation to minimise, or else the last."""
-        local, found = ((start, self._methods.local) for start in near), None
-        for _, found in self._results(goal, chain(local, self._from_afar(cold))):
-            if found.converged or (goal is self._least_goal and found.evaluation.admissible):
-                break
-        return found
+    def _attempts(self, near: Iterable[Start], cold: Plan) -> Iterator[Attempt]:
+        methods = self._methods
+        yield from ((start, methods.local) for start in near)
+        if not self._search.direct:
+            yield Afar(cold), methods.local
+        yield from ((cold, method) for method in methods.robust)
 
-    def _from_afar(self, plan: Plan) -> list[Attempt]:
-        robust: list[Attempt] = [(plan, method) for method in self._methods.robust]
-        return robust if self._search.direct else [(Afar(plan), self._methods.local), *robust]
+    def _converged(self, goal: WeightedSum, attempts: Iterable[Attempt]) -> Solution | None:
+        return next((found for _, found in self._results(goal, attempts) if found.converged), None)
 
     def _results(self, goal: WeightedSum, attempts: Iterable[Attempt]) -> Iterator[tuple[Method, Solution]]:
         """Those that follow the model."""

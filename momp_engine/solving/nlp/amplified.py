@@ -4,7 +4,7 @@ import numpy as np
 
 from momp_engine.solving.goals import Goal, WeightedSum
 from momp_engine.solving.instance import Instance
-from momp_engine.solving.interface import Claim, Iterate, Method, Outcome, Start
+from momp_engine.solving.interface import Claim, Iterate, Method, Start
 from momp_engine.solving.nlp.transcription import Transcription
 
 GAIN = 1e5  # With more, the round-off in the multipliers would pass `NEWTON_SIGN`.
@@ -24,7 +24,7 @@ class Amplified:
         if isinstance(start, Iterate):
             start = Iterate(start.y * self._gains, start.sides)
         claim = self._local.solve(instance, WeightedSum(goal.weights, goal.caps, GAIN), start, deadline)
-        if claim is None or claim.iterate is None or claim.outcome is not Outcome.SOLVED:
+        if claim is None or claim.iterate is None:
             return None
         return Claim(claim.outcome, claim.plan, Iterate(claim.iterate.y / self._gains, claim.iterate.sides))
 
