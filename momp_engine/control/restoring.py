@@ -14,6 +14,8 @@ import math
 from contextlib import suppress
 from dataclasses import field, replace
 
+import numpy as np
+
 from momp_engine.control.relaxing import PERIOD, Relaxed, admissible_plan
 from momp_engine.model import STABILISING
 from momp_engine.numerics import immutable
@@ -27,6 +29,8 @@ from momp_engine.solving import (
     Unsolved,
     Variant,
     WarmStarts,
+    WeightedSum,
+    follow,
 )
 
 FALLING = 0.995
@@ -101,24 +105,21 @@ def _surely_dear(
     name = next((slot.partition(": ")[0] for slot in warm if slot.startswith(PENALTY)), "")
     power, starts = int(name.removeprefix(PENALTY)) if name else -math.inf, _taken(name, warm)
     short = AMPLE * dear  # What the bound is to gain. Its slope by the penalty is the violation.
+    goal, found = WeightedSum.of_one(STABILISING, np.full(search.model.quantities, np.inf)), None
     for _ in range(RAISES):
         violation = kind.violation(plan.states[-1], instance.window[-1], setpoint, scaling)
         if not (violation > ADMISSIBLE**2 and 0 < (needed := short / violation) < 1e300):
             break
         power = max(power, round(math.log2(needed)))
         penalised = replace(setpoint, regulator=kind.numbers(setpoint, scaling, 2.0**power))
-        plans = AllowedPlans(
-            problem.search(replace(instance, setpoint=penalised), deadline, PENALISED), None, starts
-        )
-        plans.guess = plan
-        try:
-            found = plans.least(STABILISING)
-        except Unsolved:
+        bounding = problem.search(replace(instance, setpoint=penalised), deadline, PENALISED)
+        found, kept = follow(bounding, goal, starts, plan, found)
+        if found is None:
             break
         bound = float(found.values[STABILISING] - relaxed.values[STABILISING])
         if found.converged and bound > dear:
-            return True, _filed(f"{PENALTY}{power - (bound > AMPLE * dear)}", plans.warm)
-        plan, starts, power, short = found.plan, plans.warm, power + 1, AMPLE * dear - bound
+            return True, _filed(f"{PENALTY}{power - (bound > AMPLE * dear)}", kept)
+        plan, power, short = found.plan, power + 1, AMPLE * dear - bound
     return False, {}
 
 

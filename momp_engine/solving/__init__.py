@@ -3,6 +3,7 @@
 from momp_engine.solving.allowed import AllowedPlans as AllowedPlans, Unsolved as Unsolved
 from momp_engine.solving.direct import DirectSearch as DirectSearch
 from momp_engine.solving.elastic import Elastic as Elastic
+from momp_engine.solving.following import follow as follow
 from momp_engine.solving.goals import Distance as Distance, Ray as Ray, WeightedSum as WeightedSum
 from momp_engine.solving.instance import Instance as Instance
 from momp_engine.solving.interface import (
