@@ -65,9 +65,7 @@ def dense(system, damping, row_shift):
         np.hstack([conditions.places, conditions.links]),
     )
     matrix[rows, columns] = matrix[columns, rows] = system.entries
-    matrix += np.diag(
-        np.where(conditions.is_row, row_shift, conditions.proximal + damping * conditions.moving)
-    )
+    matrix += np.diag(system.diagonal + np.where(conditions.is_row, row_shift, damping * conditions.moving))
     held = (system.sides != 0) | (conditions.lower == conditions.upper)
     free, wanted = held == conditions.is_row, np.where(system.sides > 0, conditions.upper, conditions.lower)
     right = np.where(held, wanted, 0) - np.where(free, system.residual, system.y)
@@ -102,6 +100,32 @@ def test_steps_and_curvature_are_those_of_the_dense_matrix(cache, monkeypatch, n
     monkeypatch.setattr("momp_engine.solving.nlp.native.LARGEST_STAGE", 0)  # The kernel alone will do.
     assert settled(Problem(parse_document(DOCUMENTS[name]))) == "off"
     check_against_dense(DOCUMENTS[name])
+
+
+@pytest.mark.parametrize("name", ["unstable", "condensed"])
+def test_a_diagonal_of_the_systems_own_counts_in_the_step_and_in_the_saddle(cache, monkeypatch, name):  # noqa: F811
+    monkeypatch.setattr("momp_engine.solving.nlp.native.LARGEST_STAGE", 0)
+    settled(Problem(parse_document(DOCUMENTS[name])))
+    search, verdicts = search_of(DOCUMENTS[name]), set()
+    for seed in range(6):
+        system = linearised(search, seed)
+        is_row, random = system.conditions.is_row, np.random.default_rng(seed)
+        system.diagonal[:] = np.where(is_row, -1.0 * (system.sides != 0), 30 if seed % 2 else -30)
+        system.diagonal *= random.random(is_row.size)
+        for algebra in (Interpreted(system), Kernel(search.methods.local._kernel, system)):
+            algebra.linearise()
+            assert algebra.factorise(0.0, -1e-9)
+            algebra.solve()
+            matrix, free, equations, right = dense(system, 0.0, -1e-9)
+            assert np.abs(equations @ system.step - right).max() < 1e-7 * (1 + np.abs(system.step).max())
+            if name != "condensed":
+                links, states = system.conditions.links  # Both take them exactly.
+                matrix[links, links] *= ~free[states]
+            surplus = (np.linalg.eigvalsh(matrix[free][:, free]) < 0).sum() - is_row[free].sum()
+            shown = surplus if isinstance(algebra, Kernel) else surplus % 2 * (name != "condensed")
+            verdicts.add(saddle := algebra.shows_a_saddle())
+            assert saddle == bool(shown)
+    assert verdicts == {False, True}
 
 
 def test_the_pivots_do_not_hide_a_tie_where_another_objective_is_steep(cache, monkeypatch):  # noqa: F811

@@ -40,6 +40,11 @@ class Band:
         _, self._pivots, singular = dgbtrf(self._factors, self.width, self.width, overwrite_ab=1)
         return not singular
 
+    def sign_changes(self) -> int:
+        """The latest factors' negative pivots and exchanged rows: odd if the determinant is negative."""
+        exchanged = self._pivots != np.arange(self._pivots.size)
+        return int(np.count_nonzero(self._diagonal < 0) + np.count_nonzero(exchanged))
+
     def solve(self) -> None:
         """Replaces `vector` by the solution of the latest factorised system."""
         dgbtrs(self._factors, self.width, self.width, self.vector, self._pivots, overwrite_b=1)

@@ -63,7 +63,9 @@ class Interpreted:
         return outside, weakest, *sizes, 0.0
 
     def shows_a_saddle(self) -> bool:
-        return False
+        """A minimum has one negative eigenvalue for each held row. A band's LU gives their parity."""
+        rows = np.count_nonzero(self._conditions.is_row & ~self._known)
+        return isinstance(self._matrix, Band) and bool((self._matrix.sign_changes() + rows) % 2)
 
     def is_convex(self, damping: float, row_shift: float, margin: float) -> bool:
         conditions, system = self._conditions, self._system
