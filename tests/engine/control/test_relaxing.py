@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 from benchmarks.plain import plant
 from momp_engine import NoAdmissiblePlan
 from momp_engine.control.relaxing import PERIOD
 from momp_engine.control.restoring import price_to_wait_for
 from momp_engine.solving import AllowedPlans
+from momp_engine.solving.nlp.algebra.interpreted import Interpreted
 from momp_engine.terminal.lqr.laws import Laws
 from tests.engine.support import Loop, count_solves, example, integrator, least, search_of, simulated
 
@@ -136,6 +138,53 @@ def test_they_end_where_and_when_a_search_from_cold_at_every_step_does(monkeypat
         assert (step.status, step.input) == (theirs.status, pytest.approx(theirs.input, abs=1e-4)), step.k
         if step.status == "optimal":
             break
+
+
+SPRINGS = {"p1": 2, "p2": -1, "p4": 2, "p6": -2}
+
+
+@pytest.mark.parametrize(
+    ("document", "kick", "most"),
+    [(example("cart-pole"), {"position": 4}, 30), (example("mass-chain", horizon=15), SPRINGS, 32)],
+    ids=["a bound is broken", "the set is just out of reach"],
+)
+def test_plans_that_switch_between_bounds_take_few_factorisations(monkeypatch, document, kick, most):
+    loop = Loop(document, selection=least(document["objectives"][0]["name"]))
+    calls, real = [], Interpreted.factorise
+    loop.step(state=document["initial_state"] | kick)
+    counts = count_solves(monkeypatch)
+    monkeypatch.setattr(Interpreted, "factorise", lambda *arguments: calls.append(1) or real(*arguments))
+    assert {(step.status, step.converged) for step in loop.run(4)} == {("relaxed", True)}
+    assert counts.total() == counts["Corrector"] <= 3 * 4
+    assert len(calls) <= most * 4
+
+
+def test_from_outside_a_bound_only_the_problem_as_written_is_tried_in_vain(monkeypatch):
+    loop = Loop(TANK)
+    loop.step()
+    counts = count_solves(monkeypatch)
+    assert loop.step(state={"x": 1.4}).status == "relaxed"
+    assert counts["Ipopt"] == 1
+
+
+def test_no_cost_buys_a_larger_violation():
+    """The cost pulls the mass further out, and a linear program gives the least sum of excesses."""
+    changes = {
+        "states": {"x": {"min": -1, "max": 1}, "v": {}},
+        "inputs": {"u": {"min": -1, "max": 1}},
+        "dynamics": {"next": {"x": "x + 0.3*v", "v": "v + 0.3*u"}},
+        "initial_state": {"x": 0, "v": 0},
+    }
+    loop = Loop(integrator("(x - 50)^2 + 0.1*u^2", horizon=15, terminal="none", **changes))
+    loop.step(), loop.step(state={"x": 3, "v": 1})
+    k = np.arange(1, 16)
+    effects, identity = 0.09 * np.maximum(k[:, None] - k, 0), np.eye(15)
+    for step in loop.run(6, {"x": 0.02, "v": 0.02}):
+        drift = step.state["x"] + 0.3 * k * step.state["v"]
+        rows, room = np.block([[effects, -identity], [-effects, -identity]]), np.append(1 - drift, 1 + drift)
+        best = linprog(np.repeat([0, 1], 15), rows, room, bounds=[(-1, 1)] * 15 + [(0, None)] * 15)
+        excess = np.maximum(np.abs(step.plan.states["x"][1:]) - 1, 0).sum()
+        assert (step.status, step.converged, excess) == ("relaxed", True, pytest.approx(best.fun, rel=1e-6))
 
 
 def test_the_cost_to_go_is_not_designed_anew_for_every_little_move_of_the_equilibrium(monkeypatch):

@@ -129,10 +129,16 @@ def test_a_large_problem_with_no_plan_gives_each_method_one_start(monkeypatch):
     assert (counts["Fatrop"], counts["Ipopt"]) == (1, 1)
 
 
-def test_a_refusal_of_a_large_problem_takes_no_more_solves_than_its_relaxed_answer(monkeypatch):
-    document = example("column", terminal="equilibrium", horizon=1)
+@pytest.mark.parametrize(
+    ("name", "horizon", "advice"), [("column", 1, "longer horizon"), ("mass-chain", 3, "24 is long enough")]
+)
+def test_a_refusal_takes_fewer_solves_than_the_relaxed_answer(monkeypatch, name, horizon, advice):
+    document = example(name, terminal="equilibrium", horizon=horizon)
     step, counts = first_solves(monkeypatch, document)
-    answer = counts.total()
-    with pytest.raises(NoAdmissiblePlan, match="longer horizon"):
+    answer = counts.copy()
+    counts.clear()
+    with pytest.raises(NoAdmissiblePlan, match=advice):
         Loop(document, on_infeasible="refuse").step()
-    assert (step.status, counts.total()) == ("relaxed", 2 * answer)
+    assert step.status == "relaxed"
+    assert counts.total() < answer.total() and counts["Plain"] < answer["Plain"]
+    assert counts["Fatrop"] + counts["Ipopt"] <= answer["Fatrop"] + answer["Ipopt"]
