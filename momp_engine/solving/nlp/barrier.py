@@ -124,7 +124,7 @@ class _Pairs:
         return INSIDE / -float(self._rates.min(initial=-INSIDE))
 
     def _spread(self, values: Array) -> Array:
-        return np.bincount(self._places, values, self._system.y.size)
+        return np.asarray(np.bincount(self._places, values, self._system.y.size), dtype=float)
 
     def _mean(self, values: Array) -> float:
         return float(values.sum()) / max(values.size, 1)
