@@ -72,7 +72,7 @@ def _horizon_advice(problem: OptimalControlProblem, search: Search) -> str:
         horizon = min(2 * tried, longest)
         window = np.pad(instance.window, ((0, horizon - instance.horizon), (0, 0)), mode="edge")
         longer = Instance.of(problem.model, instance.state, window, instance.setpoint, instance.scaling)
-        if admissible_plan(problem, problem.search(longer, search.deadline), None, again=0):
+        if admissible_plan(problem, problem.search(longer, search.deadline), None, again=0, quickly=True):
             return f"try a longer horizon: a horizon of {horizon} is long enough"
         tried = tried if search.late else horizon
     return (

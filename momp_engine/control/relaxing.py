@@ -147,11 +147,19 @@ def _is_convex(problem: OptimalControlProblem, search: Search) -> bool:
 
 
 def admissible_plan(
-    problem: OptimalControlProblem, search: Search, guess: Plan | None, again: int | None = None
+    problem: OptimalControlProblem,
+    search: Search,
+    guess: Plan | None,
+    again: int | None = None,
+    *,
+    quickly: bool = False,
 ) -> Evaluation | None:
-    """Looks for any one among those that keep the constraints, by minimising the terminal set's violation."""
+    """Looks for any one among those that keep the constraints, by minimising the terminal set's violation.
+
+    If it looks `quickly`, different starts may lead to the same branch.
+    """
     starts = filter(None, chain([guess or search.seeded(0)], _further_starts(problem, search, again)))
-    found = _elastic(problem, search, MISSED, None).admissible(starts)
+    found = _elastic(problem, search, MISSED, None).admissible(starts, quickly=quickly)
     if not (again is not None or found or _is_convex(problem, search)):
         found = search.plainly(WeightedSum.of_one(STABILISING, np.full(search.model.quantities, np.inf)))
     return found.evaluation if found else None

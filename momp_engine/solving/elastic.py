@@ -7,7 +7,7 @@ import numpy as np
 
 from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.solving.goals import WeightedSum
-from momp_engine.solving.interface import Afar, Method, Outcome, Solution, Start, WarmStarts
+from momp_engine.solving.interface import Afar, Inside, Method, Outcome, Solution, Start, WarmStarts
 from momp_engine.solving.methods import Methods
 from momp_engine.solving.nlp.amplified import GAIN, Amplified
 from momp_engine.solving.nlp.warm import Shifting, Unshifted
@@ -39,10 +39,10 @@ class Elastic:
         """For the next step."""
         return self._earlier.latest
 
-    def admissible(self, starts: Iterable[Plan]) -> Solution | None:
+    def admissible(self, starts: Iterable[Plan], *, quickly: bool) -> Solution | None:
         """Any admissible plan. The robust methods get only starts from which the local one finds nothing."""
         for start in starts:
-            for method, found in self._results(self._least_goal, self._attempts((), start)):
+            for method, found in self._results(self._least_goal, self._attempts((), start, quickly=quickly)):
                 if found.evaluation.admissible:
                     return found
                 if found.converged or method is self._methods.local:
@@ -99,7 +99,7 @@ class Elastic:
         if not (program and (earlier := next(self._earlier.starts(self._name), None))):
             return None
         weights[last], method = goal.weights[last], Amplified(self._methods.local, program)
-        attempts: list[Attempt] = [(earlier, method), *((Afar(plan), method) for plan in cold)]
+        attempts: list[Attempt] = [(earlier, method), *((Inside(plan), method) for plan in cold)]
         return self._converged(WeightedSum(weights, self._free), attempts)
 
     def _least(self, near: Iterable[Start], starts: Iterable[Plan]) -> tuple[Solution | None, float]:
@@ -123,11 +123,11 @@ class Elastic:
             return 0.0
         return self._methods.violation(self._search.instance, solution.plan)
 
-    def _attempts(self, near: Iterable[Start], cold: Plan) -> Iterator[Attempt]:
+    def _attempts(self, near: Iterable[Start], cold: Plan, *, quickly: bool = False) -> Iterator[Attempt]:
         methods = self._methods
         yield from ((start, methods.local) for start in near)
         if not self._search.direct:
-            yield Afar(cold), methods.local
+            yield (Inside if quickly else Afar)(cold), methods.local
         yield from ((cold, method) for method in methods.robust)
 
     def _converged(self, goal: WeightedSum, attempts: Iterable[Attempt]) -> Solution | None:

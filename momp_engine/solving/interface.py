@@ -82,7 +82,14 @@ class Afar:
     plan: Plan
 
 
-Start = Plan | Iterate | Between | Tangent | Moved | Afar
+@immutable
+class Inside:
+    """Start from a plan moved well inside its bounds. That is quicker, but may leave the plan's branch."""
+
+    plan: Plan
+
+
+Start = Plan | Iterate | Between | Tangent | Moved | Afar | Inside
 
 
 class Outcome(Enum):

@@ -10,7 +10,17 @@ from momp_engine.numerics.kinked import Kinked, Point
 from momp_engine.numerics.tolerances import NO_WEIGHT
 from momp_engine.solving.goals import Distance, Goal, Ray
 from momp_engine.solving.instance import Instance
-from momp_engine.solving.interface import Afar, Between, Claim, Iterate, Moved, Outcome, Start, Tangent
+from momp_engine.solving.interface import (
+    Afar,
+    Between,
+    Claim,
+    Inside,
+    Iterate,
+    Moved,
+    Outcome,
+    Start,
+    Tangent,
+)
 from momp_engine.solving.nlp.barrier import Barrier
 from momp_engine.solving.nlp.conditions import Conditions
 from momp_engine.solving.nlp.newton import Newton
@@ -46,13 +56,8 @@ class Corrector:
                 predicted = along_tangent(self._newton, self._conditions, least, cap)
             elif isinstance(start, Between):
                 predicted = self._mean(instance, goal, start)
-            elif isinstance(start, Afar):
-                if self._kinked:  # Their stand-ins hold only near the point that they were fitted at.
-                    return None
-                point = self._newton.with_multipliers(program.iterate(start.plan))
-                predicted = (self._barrier if self._relaxed else self._newton).approach(point, deadline)
-                if predicted and program.stages.elastic:  # A flat minimum may fail the curvature test.
-                    return self._correct(predicted) or program.claim(Outcome.STALLED, predicted, unique=False)
+            elif isinstance(start, Afar | Inside):
+                return self._from_afar(start, deadline)
             else:
                 predicted = self._newton.with_multipliers(self._fitted(program.iterate(start)))
         return None if predicted is None else self._correct(predicted)
@@ -75,6 +80,19 @@ class Corrector:
     @cached_property
     def _barrier(self) -> Barrier:
         return Barrier(self._conditions, self._kernel)
+
+    def _from_afar(self, start: Afar | Inside, deadline: float) -> Claim | None:
+        """Damped steps stay on the start's branch. Where they fail, a relaxed plan has another way."""
+        if self._kinked:  # Their stand-ins hold only near the point that they were fitted at.
+            return None
+        point, found = self._newton.with_multipliers(self._program.iterate(start.plan)), None
+        if isinstance(start, Afar) and (near := self._newton.approach(point, deadline)):
+            found = self._correct(near)
+        if not found and self._relaxed and (near := self._barrier.approach(point, deadline)):
+            found = self._correct(near)
+            if not found and self._program.stages.elastic:  # A flat minimum may fail the curvature test.
+                found = self._program.claim(Outcome.STALLED, near, unique=False)
+        return found
 
     def _correct(self, start: Iterate) -> Claim | None:
         if self._kinked:

@@ -155,7 +155,7 @@ class Newton:
         if first is None:
             return ()
         system.sides[:] = first
-        return pivot(system, self._algebra, -DEPENDENT_ROWS)
+        return pivot(system, self._algebra, damping, -DEPENDENT_ROWS)
 
     def _second_order(self, found: Iterate, *, relinearise: bool) -> tuple[Iterate, bool] | None:
         """Unique with curvature along the firm bounds alone; a minimum with none negative along them all."""

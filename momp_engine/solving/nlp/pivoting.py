@@ -16,14 +16,14 @@ PIVOTS = 8  # With many more, the way through the interior is shorter: see `barr
 LEEWAY = 1e-7  # Each side starts with about this margin, and no two with the same, so that no pivots tie.
 
 
-def pivot(system: System, algebra: Algebra, row_shift: float) -> Sequence[float]:
+def pivot(system: System, algebra: Algebra, damping: float, row_shift: float) -> Sequence[float]:
     """Finds the step and its sides, from the present ones. Returns the figures of its solve, or none."""
     conditions, sides = system.conditions, system.sides
     spans = conditions.upper - conditions.lower
     watched = np.where(conditions.is_row == (sides != 0), system.y, system.residual)
     margins = np.maximum(_margins(system, watched), LEEWAY * np.linspace(1, 2, sides.size))
     for left in reversed(range(PIVOTS)):
-        if not algebra.factorise(0.0, row_shift):
+        if not algebra.factorise(damping, row_shift):
             break
         figures, ends = algebra.solve(), _margins(system, system.seen)
         wrong = (ends < np.where(sides, -NEWTON_SIGN, -NEWTON_BOUND)) & (spans > 0)

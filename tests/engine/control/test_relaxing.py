@@ -167,6 +167,13 @@ def test_from_outside_a_bound_only_the_problem_as_written_is_tried_in_vain(monke
     assert counts["Ipopt"] == 1
 
 
+def test_the_least_violation_is_found_where_the_way_inside_leads_to_another_branch():
+    """No feed and full feed are both local minima of it."""
+    loop = Loop(plant("fed-batch") | {"terminal": "equilibrium", "horizon": 6})
+    step = loop.step(state={"X_s": 4.255, "S_s": 0.6728, "P_s": 0.4108, "V_s": 120.165})
+    assert (step.status, step.plan.inputs["inp"]) == ("relaxed", pytest.approx([0] * 6, abs=1e-6))
+
+
 def test_no_cost_buys_a_larger_violation():
     """The cost pulls the mass further out, and a linear program gives the least sum of excesses."""
     changes = {
