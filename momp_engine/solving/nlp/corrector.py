@@ -11,10 +11,20 @@ from momp_engine.numerics.kinked import Kinked, Point
 from momp_engine.numerics.tolerances import NO_WEIGHT
 from momp_engine.solving.goals import Distance, Goal, Ray
 from momp_engine.solving.instance import Instance
-from momp_engine.solving.interface import Afar, Between, Claim, Iterate, Moved, Outcome, Start, Tangent
+from momp_engine.solving.interface import (
+    Afar,
+    Between,
+    Claim,
+    Inside,
+    Iterate,
+    Moved,
+    Outcome,
+    Start,
+    Tangent,
+)
+from momp_engine.solving.nlp.barrier import Barrier
 from momp_engine.solving.nlp.conditions import Conditions
 from momp_engine.solving.nlp.newton import Newton
-from momp_engine.solving.nlp.pivoting import Pivoting
 from momp_engine.solving.nlp.tangent import along_tangent
 
 LARGEST_FACTORS = 20_000_000  # Entries. Beyond this only the interior-point solvers run.
@@ -27,6 +37,7 @@ class Corrector:
         self._conditions, self._program, self._kernel = conditions, conditions.program, kernel
         self._fits = conditions.storage <= LARGEST_FACTORS
         program, rounding = self._program, self._program.rounding
+        self._relaxed = program.stages.elastic or program.stages.terminal.kind.ingredients.stands_in
         self._kinked = rounding and Kinked(rounding, program.survey, self._smooth, program.planned)
 
     def solve(self, instance: Instance, goal: Goal, start: Start, deadline: float) -> Claim | None:
@@ -46,11 +57,8 @@ class Corrector:
                 predicted = along_tangent(self._newton, self._conditions, least, cap)
             elif isinstance(start, Between):
                 predicted = self._mean(instance, goal, start)
-            elif isinstance(start, Afar):
-                if self._kinked:  # Their stand-ins hold only near the point that they were fitted at.
-                    return None
-                point = self._newton.with_multipliers(program.iterate(start.plan))
-                predicted = self._newton.approach(point, deadline)
+            elif isinstance(start, Afar | Inside):
+                return self._from_afar(start, deadline)
             else:
                 predicted = self._newton.with_multipliers(self._fitted(program.iterate(start)))
         return None if predicted is None else self._correct(predicted)
@@ -68,9 +76,24 @@ class Corrector:
 
     @cached_property
     def _newton(self) -> Newton:
-        stages = self._program.stages
-        relaxed = stages.elastic or stages.terminal.kind.ingredients.stands_in
-        return (Pivoting if relaxed else Newton)(self._conditions, self._kernel)
+        return Newton(self._conditions, self._kernel, pivots=self._relaxed)
+
+    @cached_property
+    def _barrier(self) -> Barrier:
+        return Barrier(self._conditions, self._kernel)
+
+    def _from_afar(self, start: Afar | Inside, deadline: float) -> Claim | None:
+        """Damped steps stay on the start's branch. Where they fail, a relaxed plan has another way."""
+        if self._kinked:  # Their stand-ins hold only near the point that they were fitted at.
+            return None
+        point, found = self._newton.with_multipliers(self._program.iterate(start.plan)), None
+        if isinstance(start, Afar) and (near := self._newton.approach(point, deadline)):
+            found = self._correct(near)
+        if not found and self._relaxed and (near := self._barrier.approach(point, deadline)):
+            found = self._correct(near)
+            if not found and self._program.stages.elastic:  # A flat minimum may fail the curvature test.
+                found = self._program.claim(Outcome.STALLED, near, unique=False)
+        return found
 
     def _correct(self, start: Iterate) -> Claim | None:
         if self._kinked:
