@@ -10,6 +10,7 @@ constraints cannot be kept, it first minimises the sum of their excesses. Input 
 """
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 
@@ -61,17 +62,15 @@ def relaxed_plan(
 ) -> Relaxed:
     """`again` is the number of a step that follows a relaxed one. Raises `Unsolved`.
 
-    A plan that will not be `applied` need not be the best, so it gets one start.
+    A plan that will not be `applied` need not be the best, so one start will do where it keeps the constraints.
     """
     instance = search.instance
     setpoint = replace(
         instance.setpoint, regulator=problem.open_ended.design(instance.setpoint, instance.scaling)
     )
     open_ended = problem.search(replace(instance, setpoint=setpoint), search.deadline, OPEN_ENDED)
-    plans = AllowedPlans(open_ended, comparison, warm) if applied else AllowedPlans(open_ended, None, {})
-    if comparison and not applied:
-        plans.guess = comparison.starting_at(instance.state)
-    found, kept = _open_ended_plan(problem, plans, warm, again)
+    plans = AllowedPlans(open_ended, comparison, warm)
+    found, kept = _open_ended_plan(problem, plans, warm, again, applied)
     search.unbounded |= open_ended.unbounded
     search.gaps = search.gaps if open_ended.gaps is None else open_ended.gaps
     if found is None:
@@ -93,7 +92,11 @@ def relaxed_plan(
 
 
 def _open_ended_plan(
-    problem: OptimalControlProblem, plans: AllowedPlans, warm: WarmStarts | None, again: int | None
+    problem: OptimalControlProblem,
+    plans: AllowedPlans,
+    warm: WarmStarts | None,
+    again: int | None,
+    applied: bool,
 ) -> tuple[Solution | None, WarmStarts]:
     search, found, kept = plans.search, None, WarmStarts()
     # Solves with no solution are slow. So where a constraint most likely breaks, the elastic one is first.
@@ -104,8 +107,12 @@ def _open_ended_plan(
         if found and not found.evaluation.admissible:
             return found, kept
         plans.guess = found.plan if found else plans.guess
+    rule = Limited(Min(search.model.objectives[STABILISING]), [], plans.guess)
+    if warm is None and not (applied or search.direct or search.convex):
+        with suppress(Unsolved):
+            return rule.choose(AllowedPlans(search, None, {})), kept
     try:
-        return Limited(Min(search.model.objectives[STABILISING]), []).choose(plans), plans.warm
+        return rule.choose(plans), plans.warm
     except Unsolved:
         seeded = filter(None, [plans.guess, *map(search.seeded, range(1 if plans.guess else 3))])
         return _least_violation(problem, search, BROKEN, None, seeded)
