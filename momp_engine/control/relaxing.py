@@ -62,7 +62,7 @@ def relaxed_plan(
 ) -> Relaxed:
     """`again` is the number of a step that follows a relaxed one. Raises `Unsolved`.
 
-    A plan that will not be `applied` need not be the best, so one start will do where it keeps the constraints.
+    A plan that will not be `applied` need not be the best: any that keeps the constraints will do.
     """
     instance = search.instance
     setpoint = replace(
