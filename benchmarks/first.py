@@ -108,7 +108,7 @@ def by_refusals(arguments: argparse.Namespace) -> Iterator[Target]:
     header = ["problem", "horizon", "relaxed answer", "refusal", "ratio"]
     print_table("With the equilibrium out of reach and no native code, processor ms", header, rows)
     worst = max(rows, key=itemgetter(4))
-    yield Target("A refusal over the relaxed answer, worst", worst[4], "≤", 1.1, f"({worst[0]})")
+    yield Target("A refusal over the relaxed answer, worst", worst[4], "≤", 1, f"({worst[0]})")
 
 
 def main() -> None:
