@@ -97,7 +97,9 @@ class Newton:
             system.y += system.step * (RADIUS / max(RADIUS, length := figures[2]))
             sides = system.sides.copy()
             if length < NEAR:
-                return conditions.leave(Iterate(system.y.copy(), sides))
+                if damping <= 1 + figures[4]:
+                    return conditions.leave(Iterate(system.y.copy(), sides))
+                damping = 1 + figures[4]  # It was for multipliers that had run off, and kept the step short.
             if length < RADIUS / 2:
                 damping = damping / 4 if damping > least else 0.0
             algebra.linearise()
