@@ -49,19 +49,15 @@ class Scaling:
         """
         if self.cost_limits is None:
             return None
-        (lightest, most), costs, offsets = (
-            self.cost_limits.tolist(),
-            self.costs.tolist(),
-            self.offsets.tolist(),
-        )
+        lightest, most = self.cost_limits.tolist()
+        costs, offsets = self.costs.tolist(), self.offsets.tolist()
         at_rest = not reach > SAMPLE_RADIUS / GRADED  # That says something only if resting is dear.
         radius = 1.0 if at_rest else min(reach / SAMPLE_RADIUS, 1.0)
         wrong = False
         for i, mean in excess.items():
             size = min(max(abs(mean) / radius**2, lightest[i]), most[i])
-            if (size > GRADED * costs[i] or size < costs[i] / GRADED) and (
-                not at_rest or abs(mean) > lightest[i]
-            ):
+            tells = not at_rest or abs(mean) > lightest[i]
+            if tells and (size > GRADED * costs[i] or size < costs[i] / GRADED):
                 costs[i], offsets[i], wrong = size, mean, True
         return replace(self, costs=np.array(costs), offsets=np.array(offsets)) if wrong else None
 

@@ -35,9 +35,8 @@ class Verifier:
         self._summary, stages = self._call.outputs[:2]
         # The plan's figures, the first stage's and the end's, each with what follows them.
         sizes = [head, count, head, count, model.nx, head, count, count, model.nu, model.nx]
-        _, values, _, first, predicted, _, final, *appended = starmap(
-            slice, pairwise([0, *accumulate(sizes)])
-        )
+        edges = pairwise([0, *accumulate(sizes)])
+        _, values, _, first, predicted, _, final, *appended = starmap(slice, edges)
         self._parts = itemgetter(values, first, *appended, predicted)
         moments = self._call.inputs[0].reshape(horizon + 1, -1)
         self._states, inputs, self._window = np.split(moments, [model.nx, model.e.numel()], axis=1)
@@ -47,10 +46,8 @@ class Verifier:
 
     def speed_up(self, library: CDLL) -> None:
         """With the compiled twin of the checks."""
-        self._compiled, self._runs = (
-            bound(library.check, self.horizon, *self._call.inputs, *self._call.outputs),
-            0,
-        )
+        self._compiled = bound(library.check, self.horizon, *self._call.inputs, *self._call.outputs)
+        self._runs = 0
 
     def evaluate(self, instance: Instance, plan: Plan) -> Evaluation:
         self._run(instance, plan)

@@ -18,7 +18,7 @@ from momp_engine.solving.nlp.algebra.interpreted import Interpreted
 from momp_engine.solving.nlp.algebra.kernel import Kernel
 from momp_engine.solving.nlp.algebra.system import Algebra, System
 from momp_engine.solving.nlp.conditions import Conditions
-from momp_engine.solving.nlp.pivoting import pivot
+from momp_engine.solving.nlp.pivoting import one_by_one
 
 ITERATIONS = 20
 FACTORISATIONS = 30
@@ -67,7 +67,7 @@ class Newton:
                 return None
             quick = algebra.is_costly and primal < 0.1 * (previous if iteration else 0.1) and dual < 0.01
             # A step that will only confirm needs new factors only where they may spare the curvature test.
-            confirms = not stale and primal * moved**2 < NEWTON_STEP and (clear or pivot < CLEAR_PIVOT)
+            confirms = not stale and primal * moved * moved < NEWTON_STEP and (clear or pivot < CLEAR_PIVOT)
             previous, stale = primal, moved if quick or confirms else 0.0
         return None
 
@@ -157,7 +157,7 @@ class Newton:
         if first is None:
             return ()
         system.sides[:] = first
-        return pivot(system, self._algebra, damping, -DEPENDENT_ROWS)
+        return one_by_one(system, self._algebra, damping, -DEPENDENT_ROWS)
 
     def _second_order(self, found: Iterate, *, relinearise: bool) -> tuple[Iterate, bool] | None:
         """Unique with curvature along the firm bounds alone; a minimum with none negative along them all."""

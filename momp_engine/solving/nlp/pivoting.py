@@ -16,7 +16,7 @@ PIVOTS = 8  # With many more, the way through the interior is shorter: see `barr
 LEEWAY = 1e-7  # Each side starts with about this margin, and no two with the same, so that no pivots tie.
 
 
-def pivot(system: System, algebra: Algebra, damping: float, row_shift: float) -> Sequence[float]:
+def one_by_one(system: System, algebra: Algebra, damping: float, row_shift: float) -> Sequence[float]:
     """Finds the step and its sides, from the present ones. Returns the figures of its solve, or none."""
     conditions, sides = system.conditions, system.sides
     spans = conditions.upper - conditions.lower
