@@ -9,14 +9,13 @@ from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.solving.goals import WeightedSum
 from momp_engine.solving.interface import Afar, Inside, Method, Outcome, Solution, Start, WarmStarts
 from momp_engine.solving.methods import Methods
-from momp_engine.solving.multistart import EFFORT
+from momp_engine.solving.multistart import is_large
 from momp_engine.solving.nlp.amplified import GAIN, Amplified
 from momp_engine.solving.nlp.warm import Shifting, Unshifted
 from momp_engine.solving.plans import Plan
 from momp_engine.solving.search import Search
 
 PRIORITY = 1e3
-LARGE = EFFORT / 3  # As in `multistart`. Damped steps that fail take such a problem minutes.
 
 Attempt = tuple[Start, Method]
 
@@ -129,7 +128,7 @@ class Elastic:
         methods = self._methods
         yield from ((start, methods.local) for start in near)
         if not self._search.direct:
-            quickly |= methods.work > LARGE
+            quickly |= is_large(methods)  # Damped steps that fail would take it minutes.
             yield (Inside if quickly else Afar)(cold), methods.local
         yield from ((cold, method) for method in methods.robust)
 

@@ -8,12 +8,18 @@ import numpy as np
 from momp_engine.numerics.tolerances import SAME_OPTIMUM
 from momp_engine.solving.goals import Goal, WeightedSum
 from momp_engine.solving.interface import Afar, Method, Solution
+from momp_engine.solving.methods import Methods
 from momp_engine.solving.plans import Plan
 from momp_engine.solving.search import Search
 
 EFFORT = 2e6  # The most starts times the operations of one iteration. It never depends on the clock.
 STARTS_AN_OPTIMUM = 10  # Those at rest and two of each random kind. Every further optimum asks for as many.
 TIME_SHARE = 0.25  # Of what the deadline leaves, so that the solves that follow have time too.
+
+
+def is_large(methods: Methods) -> bool:
+    """Whether the effort allows fewer than three starts."""
+    return methods.work > EFFORT / 3
 
 
 def best_of_starts(search: Search, goal: Goal, hints: Iterable[Plan] = ()) -> Solution | None:
@@ -31,7 +37,7 @@ def best_of_starts(search: Search, goal: Goal, hints: Iterable[Plan] = ()) -> So
         return search.descend(goal, hints[-1:], hints[-1] if hints else None)
     most, now = int(min(EFFORT / search.methods.work, 100)), time.monotonic()
     trial = _Trial(search, goal, until=now + TIME_SHARE * (search.deadline - now))
-    if large := most < 3:  # A large problem gets further starts only where the plain one fails.
+    if large := is_large(search.methods):  # It gets further starts only where the plain one fails.
         trial.note(search.plainly(goal) if isinstance(goal, WeightedSum) else _supported(search, goal, hints))
         most, hints = (0, []) if trial.optima else (3, hints)
     fewest, (first, *others) = min(most, max(4, most // 8), STARTS_AN_OPTIMUM), search.methods.robust

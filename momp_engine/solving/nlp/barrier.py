@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import INTERIOR_POINT
 from momp_engine.solving.interface import Iterate
-from momp_engine.solving.nlp.algebra.interpreted import Interpreted
-from momp_engine.solving.nlp.algebra.kernel import Kernel
+from momp_engine.solving.nlp.algebra.choice import algebra_of
 from momp_engine.solving.nlp.algebra.system import Algebra, System
 from momp_engine.solving.nlp.conditions import Conditions
 from momp_engine.solving.nlp.newton import ASTRAY, DEPENDENT_ROWS, LEAST_DAMPING
@@ -31,7 +30,7 @@ NEAR = 1e-2  # Of scale: the longest last step.
 class Barrier:
     def __init__(self, conditions: Conditions, kernel: CDLL | None) -> None:
         self._conditions, self._system = conditions, System(conditions)
-        self._algebra: Algebra = Kernel(kernel, self._system) if kernel else Interpreted(self._system)
+        self._algebra = algebra_of(self._system, kernel)
 
     def approach(self, start: Iterate, deadline: float) -> Iterate | None:
         conditions, system, algebra = self._conditions, self._system, self._algebra

@@ -51,12 +51,11 @@ def horizon_source(stage: ca.Function, last: ca.Function, carried: int) -> str:
     inputs = [("y", stride), ("numbers", own), ("shared", 0), (f"y + {width}", stride)]
     outputs = [("residual", stride), ("entries", entries)]
     ends = [f"y + n*{stride}", f"shared + {shared}", "shared", "multipliers"]
-    stages = "\n".join((_in_lanes if _fits_lanes(stage) else _one_by_one)(stage, inputs, outputs))
     return f"""{TYPES}
 void linearise(long n, const double *y, const double *numbers, double *residual, double *entries) {{
   const double *shared = numbers + n*{own};
   double multipliers[{last_rows + 1}] = {{[{last_rows}] = 1}};
-  {stages}
+  {_over_stages(stage, inputs, outputs)}
   for (long i = 0; i < {last_rows}; i++) multipliers[i] = y[n*{stride} + {last_width} + i];
   {_call(last, ends, [f"residual + n*{stride}", f"entries + n*{entries}"])}
   for (long k = 0; k < n; k++)
@@ -71,15 +70,13 @@ def checks_source(generator: ca.CodeGenerator, stage: ca.Function, end: ca.Funct
     moment, each, head = stage.nnz_in(0), stage.nnz_out(0), MAXIMA + sums
     inputs = [("moments", moment), (f"moments + {moment}", moment), ("numbers", 0)]
     outputs = [("stages", each), ("constraints", stage.nnz_out(1))]
-    in_lanes = _fits_lanes(stage)
-    for function in [end] if in_lanes else [stage, end]:
+    for function in [end] if _fits_lanes(stage) else [stage, end]:
         generator.add(function)
-    stages = "\n".join((_in_lanes if in_lanes else _one_by_one)(stage, inputs, outputs))
     return f"""
 void check(long n, const double *moments, const double *numbers, double *summary, double *stages,
            double *constraints, double *rows) {{
   double *end = summary + {head + each};
-  {stages}
+  {_over_stages(stage, inputs, outputs)}
   {_call(end, [f"moments + (n - 1)*{moment}", f"moments + n*{moment}", "numbers"], ["end", "rows"])}
   for (long i = 0; i < {each}; i++) summary[{head} + i] = stages[i];
   for (long i = 0; i < {head}; i++) {{
@@ -101,6 +98,10 @@ def _fits_lanes(stage: ca.Function) -> bool:
 
 
 Arrays = list[tuple[str, int]]  # Where each begins, and how far apart its stages are.
+
+
+def _over_stages(stage: ca.Function, inputs: Arrays, outputs: Arrays) -> str:
+    return "\n".join((_in_lanes if _fits_lanes(stage) else _one_by_one)(stage, inputs, outputs))
 
 
 def _one_by_one(stage: ca.Function, inputs: Arrays, outputs: Arrays) -> Iterator[str]:

@@ -14,9 +14,8 @@ from numpy.typing import NDArray
 from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import FLAT, NEWTON_BOUND, NEWTON_SIGN, NEWTON_STEP
 from momp_engine.solving.interface import Iterate
-from momp_engine.solving.nlp.algebra.interpreted import Interpreted
-from momp_engine.solving.nlp.algebra.kernel import Kernel
-from momp_engine.solving.nlp.algebra.system import Algebra, System
+from momp_engine.solving.nlp.algebra.choice import algebra_of
+from momp_engine.solving.nlp.algebra.system import System
 from momp_engine.solving.nlp.conditions import Conditions
 from momp_engine.solving.nlp.pivoting import one_by_one
 
@@ -37,7 +36,7 @@ RADIUS, NEAR = 0.3, 1e-5  # Of scale: the longest damped step, and the one that 
 class Newton:
     def __init__(self, conditions: Conditions, kernel: CDLL | None, *, pivots: bool = False) -> None:
         self._conditions, self._system, self._pivots = conditions, System(conditions), pivots
-        self._algebra: Algebra = Kernel(kernel, self._system) if kernel else Interpreted(self._system)
+        self._algebra = algebra_of(self._system, kernel)
 
     def minimise(self, start: Iterate) -> tuple[Iterate, bool] | None:
         """The minimum near `start`, and whether it is unique."""

@@ -72,7 +72,7 @@ class Interpreted:
         held = (system.sides != 0) | (conditions.lower == conditions.upper)
         entries = system.entries[: conditions.places[0].size]
         return self._curvature.is_positive(
-            entries, held, -1 / row_shift, conditions.proximal + damping * conditions.moving - margin
+            entries, held, -1 / row_shift, system.diagonal + damping * conditions.moving - margin
         )
 
     def _project(self) -> None:
