@@ -18,7 +18,8 @@ RETRY_FACTOR = 20  # A pause is at least so many times as long as the attempt th
 LONGEST_ERROR = 2000
 CPU_INFO = Path("/proc/cpuinfo")  # Only x86 has "flags" there.
 # Without fused multiply-adds the code rounds as the interpreter does, so swapping it in changes no answer.
-MODEL_FLAGS = ["-O1", "-ffp-contract=off", "-x", "c", "-"]
+# Only with the third flag does GCC clear the wide registers before a call, or libm's exp may crawl.
+MODEL_FLAGS = ["-O1", "-ffp-contract=off", "-fexpensive-optimizations", "-x", "c", "-"]
 KERNEL_FLAGS = ["-O3", str(Path(__file__).with_name("algebra") / "kernel.c")]
 FLAGS = ["-fno-math-errno", "-fPIC", "-shared", "-pipe", "-lm"]
 
