@@ -78,10 +78,10 @@ def comparison_plan(chosen: Evaluation) -> Plan:
     plan, last_input, last_state = chosen.plan, chosen.appended_input, chosen.appended_state
     if not math.isfinite(sum(last_state.tolist())):  # The model is not defined there, and memory must be.
         last_input, last_state = np.nan_to_num(last_input), plan.states[-1]
-    return Plan(
-        states=np.concatenate([chosen.next_state[None], plan.states[2:], last_state[None]]),
-        inputs=np.concatenate([plan.inputs[1:], last_input[None]]),
-    )
+    states, inputs = plan.states.copy(), plan.inputs.copy()
+    states[0], states[1:-1], states[-1] = chosen.next_state, plan.states[2:], last_state
+    inputs[:-1], inputs[-1] = plan.inputs[1:], last_input
+    return Plan(states, inputs)
 
 
 def descent_bounds(

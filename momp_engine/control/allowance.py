@@ -203,7 +203,7 @@ class _Rotated:
         setpoint = instance.setpoint
         self.slope = problem.setpoints.storage_slope(setpoint, instance.scaling)
         self._steady, self._stage = setpoint.steady[problem.model.at.x], setpoint.costs.item(STABILISING)
-        self._resting = setpoint.resting(instance.horizon).item(STABILISING)
+        self._resting = setpoint.resting(instance.horizon, STABILISING)
 
     def stage(self, plan: Evaluation) -> float:
         stored = float(self.slope.dot(plan.next_state - plan.plan.states[0]))

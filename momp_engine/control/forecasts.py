@@ -34,8 +34,9 @@ def over_horizon(forecasts: Forecasts, horizon: int) -> dict[str, float | list[f
 
 def parameter_window(model: Model, forecasts: Forecasts, horizon: int, k: int) -> tuple[Array, list[str]]:
     """The parameters of sample k's stages 0 to N, and a warning for each forecast shorter than N."""
-    window, warnings = np.empty((horizon + 1, model.defaults.size)), []
-    window[:] = model.defaults
+    window, warnings = model.default_window(horizon), []
+    if forecasts or model.document.flat.uses_time:
+        window = window.copy()
     if model.document.flat.uses_time:
         window[:, model.parameters.index(TIME)] = (
             k + np.arange(horizon + 1)

@@ -131,6 +131,7 @@ def front_instance(problem: OptimalControlProblem, options: FrontOptions) -> tup
     """The instance that a front's options describe, and its warnings."""
     horizon = options.horizon or problem.document.horizon
     window, warnings = parameter_window(problem.model, as_forecasts(options.parameters), horizon, 0)
+    window = window.copy()
     if problem.document.flat.uses_time:
         window[:, problem.model.parameters.index(TIME)] += options.time
     for name, bias in options.biases.items():
@@ -229,7 +230,8 @@ def _later_instance(
     setpoint = followed or earlier
     if model.has_angles and solve and (restart or not _swinging(model, past, x, setpoint)):
         x, setpoint = aligned(problem, x, setpoint, scaling)
-    if restart or scaling.outgrown(x, None if setpoint is earlier else setpoint.steady, window):
+    parameters = None if window is model.default_window(len(window) - 1) else window
+    if restart or scaling.outgrown(x, None if setpoint is earlier else setpoint.steady, parameters):
         scaling = problem.scaler.scaling(window, setpoint, x, None if restart else scaling)
     return Instance.of(model, x, window, setpoint, scaling), followed is None
 

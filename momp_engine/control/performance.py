@@ -23,7 +23,9 @@ def performance(document: Document, options: Options, memory: Memory) -> Perform
     ledger, steady = past.ledger, past.setpoint.costs
     bounds = np.full(len(names), np.inf) if past.bounds is None else past.bounds
     with np.errstate(all="ignore"):  # Sums of absurd measurements can overflow, and JSON has no infinity.
-        resting = past.setpoint.resting(len(past.comparison.inputs))
+        resting = np.array(
+            [past.setpoint.resting(len(past.comparison.inputs), i) for i in range(steady.size)]
+        )
         sums = np.broadcast_arrays(
             ledger.totals, ledger.ceilings(bounds), ledger.estimates(resting), ledger.raised
         )

@@ -55,7 +55,9 @@ def record(
         plant=None if plant is None else np.array([*map(plant.plant.get, model.states), *plant.delayed]),
     )
     memory = Memory(k + 1, steps_on(seen.forecasts, 1), None, past, seen.memory.missed)
-    bounds = {} if iteration.bounds is None else named(model.objectives, iteration.bounds)
+    bounds: dict[str, float | None] = dict.fromkeys(model.objectives)
+    if iteration.bounds is not None:
+        bounds |= {name: b for name, b in named(model.objectives, iteration.bounds).items() if b < np.inf}
     faultless = chosen.admissible and not (model.has_soft and chosen.values[model.violation] > 0)
     readings = measurement.measurements
     step = Step(
@@ -68,7 +70,7 @@ def record(
         next_state=named(model.states, iteration.next_state),
         stage_costs=named(model.objectives, chosen.first_costs),
         objectives=named(model.objectives, chosen.values),
-        bounds=dict.fromkeys(model.objectives) | {name: b for name, b in bounds.items() if b < np.inf},
+        bounds=bounds,
         raised=named(model.objectives, raised),
         plan=chosen.plan.named(model),
         violations=[] if faultless else verifier.violations(instance, chosen.plan),

@@ -124,7 +124,7 @@ def _surely_dear(
 
 
 def _dear(instance: Instance, relaxed: Evaluation) -> float:
-    excess = relaxed.values[STABILISING] - instance.setpoint.resting(instance.horizon)[STABILISING]
+    excess = relaxed.values[STABILISING] - instance.setpoint.resting(instance.horizon, STABILISING)
     return float(max(abs(excess), instance.scales[STABILISING] / 10))
 
 

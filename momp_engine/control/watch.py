@@ -75,7 +75,7 @@ class Watch:
         if misses:
             one_sided = max(misses.evidence.tolist()) > EVIDENCE / (1 + self.one_sided)
         size = 0.0 if miss is None else min(max((np.abs(miss) / scales).tolist()), 1e150)
-        cost = chosen.values.item(STABILISING) - setpoint.resting(instance.horizon).item(STABILISING)
+        cost = chosen.values.item(STABILISING) - setpoint.resting(instance.horizon, STABILISING)
         cost_scale = instance.scales.item(STABILISING)
 
         stuck = not chosen.admissible and distance > OFF and _stands(model, chosen, instance)

@@ -14,7 +14,7 @@ from momp_engine.model import integrators
 from momp_engine.model.blocks import Blocks
 from momp_engine.model.integers import Integers
 from momp_engine.model.symbols import Symbols
-from momp_engine.numerics import Array, Batched, Buffered, Mask, column, equations
+from momp_engine.numerics import Array, Batched, Buffered, Mask, Recent, column, equations
 
 NO_BOUND = 1e19  # Solvers' customary stand-in for infinity.
 SMALL = 16  # States and inputs.
@@ -42,6 +42,7 @@ class Model:
         self.sensors, self.biases = tuple(flat.sensors), flat.biased
         self.defaults = np.append([*flat.parameters.values()], np.zeros(len(self.biases + flat.priced)))
         self.prices = slice(len(self.parameters + self.biases), self.defaults.size)
+        self._default_windows: Recent[int, Array] = Recent(4)
         self._define_bounds()
 
         self.x, self.u = ca.SX.sym("x", self.nx), ca.SX.sym("u", self.nu)
@@ -60,6 +61,12 @@ class Model:
         names = [*(self.at.declared_names[source] for source in self.at.sources), *self.parameters]
         return set(
             compress(names, ca.which_depends(expression, ca.vertcat(self.x, self.u, self.p), 1, False))
+        )
+
+    def default_window(self, horizon: int) -> Array:
+        """The default parameters at stages 0 to N. It is read-only, so steps can share it."""
+        return self._default_windows.get(
+            horizon, lambda: np.broadcast_to(self.defaults, (horizon + 1, self.defaults.size))
         )
 
     def place_of_bias(self, name: str) -> int:

@@ -61,8 +61,8 @@ class Scaling:
                 costs[i], offsets[i], wrong = size, mean, True
         return replace(self, costs=np.array(costs), offsets=np.array(offsets)) if wrong else None
 
-    def outgrown(self, state: Array, steady: Array | None, parameters: Array) -> bool:
-        """Whether these sizes no longer describe the plant."""
+    def outgrown(self, state: Array, steady: Array | None, parameters: Array | None) -> bool:
+        """Whether these sizes no longer describe the plant. None stands for what has not changed."""
         distance = self._distance(state)
         if distance > 3 * LOOSE_STATE or (steady is not None and self._distance(steady) > 3 * LOOSE_STATE):
             return True
@@ -70,6 +70,8 @@ class Scaling:
             return distance > 0
         if self.variables.tobytes() != self.usual.tobytes() and self._has_come_back(state, distance):
             return True
+        if parameters is None:
+            return False
         sizes = np.abs(parameters[:, : self.parameters.size])
         if sizes.tobytes() == self.parameters.tobytes() * len(sizes):  # As they mostly are.
             return False

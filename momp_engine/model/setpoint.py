@@ -19,6 +19,7 @@ class Setpoint:
     final_costs: Array | None = None  # F(xᵉ), one entry an objective. Memory of formats 1 and 2 has none.
     design: Array | None = None  # What the terminal kind notes of its last design, while it follows that.
 
-    def resting(self, horizon: int) -> Array:
-        """The objectives of the plan that rests here: N·ℓᵉ + F(xᵉ)."""
-        return horizon * self.costs + (0.0 if self.final_costs is None else self.final_costs)
+    def resting(self, horizon: int, objective: int) -> float:
+        """Its value for the plan that rests here: N·ℓᵉ + F(xᵉ)."""
+        final = 0.0 if self.final_costs is None else self.final_costs.item(objective)
+        return horizon * self.costs.item(objective) + final

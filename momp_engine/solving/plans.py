@@ -67,7 +67,5 @@ class Evaluation:
 
     @property
     def admissible(self) -> bool:
-        return (
-            self.finite
-            and max(self.defect, self.excess, self.terminal_excess, self.envelope_excess) <= ADMISSIBLE
-        )
+        inside = self.excess <= ADMISSIBLE and self.terminal_excess <= ADMISSIBLE
+        return inside and self.envelope_excess <= ADMISSIBLE and self.finite and self.defect <= ADMISSIBLE

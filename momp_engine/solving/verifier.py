@@ -102,7 +102,9 @@ class Verifier:
     def _load(self, instance: Instance) -> None:
         if not instance.rests_on(self._instance):
             np.concatenate(numbers_of(instance, self.terminal), out=self._call.inputs[1])
-        self._instance, self._window[:] = instance, instance.window
+        if self._instance is None or instance.window is not self._instance.window:
+            self._window[:] = instance.window
+        self._instance = instance
 
     def _audit(self) -> None:
         claimed = np.concatenate(self._call.outputs)

@@ -12,12 +12,12 @@ import numpy as np
 
 from momp_engine.numerics import Array, Buffered, Helpers, Indices
 from momp_engine.numerics.rounding import Rounding, Survey, freedom
-from momp_engine.numerics.tolerances import ON_BOUND
 from momp_engine.solving.goals import Goal, WeightedSum
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Claim, Iterate, Outcome
 from momp_engine.solving.nlp.aim import Units, aim
 from momp_engine.solving.nlp.derivatives import Derivatives
+from momp_engine.solving.nlp.readout import Readout
 from momp_engine.solving.nlp.stage import Stages
 from momp_engine.solving.plans import Plan
 
@@ -32,6 +32,8 @@ class Transcription:
         self.stages, self.horizon, self.model = stages, horizon, stages.model
         self.stride = stages.width + stages.stage_rows.numel_out(0)
         self.last = horizon * self.stride  # Where the last stage begins.
+        before = self.last - self.stride
+        self.last_inputs = slice(before + stages.inputs.start, before + stages.inputs.stop)
         self.size: int = self.last + stages.last_width + len(stages.last.rows)
         self.is_row = np.arange(self.size) % self.stride >= stages.width
         self.is_row[self.last :] = np.arange(self.size - self.last) >= stages.last_width
@@ -45,8 +47,9 @@ class Transcription:
         self.height = self.last + stages.carried  # The last stage's first helper: a ray's t.
         self.ray_rows, self.cap_rows = np.arange(self.size)[-2 * stages.quantities :].reshape(2, -1)
         self._goal_bounds = self.upper[-2 * stages.quantities :]
-        links = self.last - self.stride + stages.width  # Those into the last stage.
-        self._sum_links = slice(links + stages.sums.start, links + stages.sums.stop)
+        links = before + stages.width  # Those into the last stage.
+        # The multipliers of the sums: a plan is stationary for the quantities with these weights.
+        self._readout = Readout(self.model, horizon, self.size, self.planned, links + np.r_[stages.sums])
 
         sizes = [
             stages.stage_rows.numel_in(1) * horizon,
@@ -65,11 +68,6 @@ class Transcription:
         self.rounding = self._rounding() if stages.kinks.count or stages.last_kinks.count else None
         self._instance: Instance | None = None
         self._units = Units([1.0] * stages.quantities, [0.0] * stages.quantities)
-        self._per_unit = -np.ones(stages.quantities)
-        self._state_count = (horizon + 1) * self.model.nx
-        self._input_bounds = [
-            np.tile(b[self.model.at.inputs], horizon) for b in (self.model.lower, self.model.upper)
-        ]
 
     @property
     def work(self) -> float:
@@ -167,16 +165,8 @@ class Transcription:
         return Survey.of(self._survey(y, *freedom(y, self.lower, self.upper), self.numbers)[0])
 
     def claim(self, outcome: Outcome, iterate: Iterate, unique: bool) -> Claim:
-        return Claim(outcome, self._plan(iterate.y), iterate, self.weights(iterate.y), unique)
-
-    def _plan(self, y: Array) -> Plan:
-        assert self._instance is not None
-        values = y.take(self.planned) * self.sizes
-        states = values[: self._state_count].reshape(self.horizon + 1, -1)
-        states[0], inputs = self._instance.state, values[self._state_count :]
-        np.putmask(inputs, inputs <= self._snaps[0], self._input_bounds[0])
-        np.putmask(inputs, inputs >= self._snaps[1], self._input_bounds[1])
-        return Plan(states, inputs.reshape(self.horizon, -1))
+        plan, weights = self._readout.read(iterate.y)
+        return Claim(outcome, plan, iterate, weights, unique)
 
     def violation(self, instance: Instance, plan: Plan) -> float:
         """The quantity that an elastic transcription adds."""
@@ -190,10 +180,6 @@ class Transcription:
         if not isinstance(goal, WeightedSum) or self.stages.gamma is not None:
             return np.full(self.stages.quantities, np.nan)
         return np.where(np.isinf(self.upper[self.cap_rows]), self._goal[: self.stages.quantities], np.nan)
-
-    def weights(self, y: Array) -> Array:
-        """The multipliers of the quantities: a plan is stationary for their sum with these weights."""
-        return np.maximum(y[self._sum_links] * self._per_unit, 0.0)
 
     @cached_property
     def _epigraphs(self) -> list[tuple[int, Indices, Array, Indices]]:
@@ -223,8 +209,9 @@ class Transcription:
             self._load_variable_scales(scaling.variables)
         if not instance.rests_on(self._instance):
             self._load_setpoint(instance)
-        self._instance = instance
-        self._now[:], self._next[:], self._at_end[:] = window[:-1], window[1:], window[-1]
+        if self._instance is None or window is not self._instance.window:
+            self._now[:], self._next[:], self._at_end[:] = window[:-1], window[1:], window[-1]
+        self._instance, self._readout.state[:] = instance, instance.state
         self.lower[x] = self.upper[x] = instance.state / scaling.variables[x]
         if (integers := self.model.integers).any:
             places, sizes = (
@@ -240,7 +227,7 @@ class Transcription:
         offsets = scaling.offsets if setpoint.absent else setpoint.costs
         self._units.scales[: instance.scales.size] = instance.scales.tolist()
         self._units.offsets[: offsets.size] = (self.horizon * offsets).tolist()
-        self._per_unit = np.divide(-1, self._units.scales)
+        self._readout.scales[:] = self._units.scales
         shared = [setpoint.steady, scaling.variables, scaling.constraints, instance.scales, offsets]
         last = [instance.window[-1], setpoint.regulator, scaling.terminal[: self.stages.terminal.rows]]
         np.concatenate(shared + last, out=self._given)
@@ -248,8 +235,7 @@ class Transcription:
     def _load_variable_scales(self, scales: Array) -> None:
         stages, model, n, at = self.stages, self.model, self.horizon, self.model.at
         self.sizes = np.append(np.tile(scales[at.x], n + 1), np.tile(scales[at.inputs], n))
-        margin = ON_BOUND * self.sizes[self._state_count :]
-        self._snaps = self._input_bounds[0] + margin, self._input_bounds[1] - margin
+        self._readout.sizes[:] = self.sizes
         for target, bounds in ((self.lower, model.lower), (self.upper, model.upper)):
             scaled = bounds / scales
             self.by_stage(target)[:, stages.inputs] = scaled[at.inputs]

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Iterate, WarmStarts
 from momp_engine.solving.nlp.transcription import Transcription
@@ -66,11 +64,10 @@ class Shifting:
     def _shifted(self, iterate: Iterate) -> Iterate:
         """The first stage dropped, and one at the equilibrium appended. Newton mends the running sums."""
         program, instance = self._program, self._instance
-        y, sides = iterate.y.take(program.next_sample), iterate.sides.take(program.next_sample)
-        if (
-            program.stages.terminal.guarantees and not instance.setpoint.absent
-        ):  # Else the last stage is repeated.
-            steady = np.divide(instance.setpoint.steady, instance.scaling.variables)
-            appended = slice(program.last - program.stride, program.last)
-            y[appended][program.stages.inputs], sides[appended] = steady[program.model.at.inputs], 0
+        y, sides = iterate.y[program.next_sample], iterate.sides[program.next_sample]
+        rests = program.stages.terminal.guarantees and not instance.setpoint.absent
+        if rests:  # Else the last stage is repeated.
+            steady = instance.setpoint.steady / instance.scaling.variables
+            y[program.last_inputs] = steady[program.model.at.inputs]
+            sides[program.last - program.stride : program.last].fill(0)
         return Iterate(y, sides)
