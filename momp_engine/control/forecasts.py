@@ -33,7 +33,10 @@ def over_horizon(forecasts: Forecasts, horizon: int) -> dict[str, float | list[f
 
 
 def parameter_window(model: Model, forecasts: Forecasts, horizon: int, k: int) -> tuple[Array, list[str]]:
-    """The parameters of sample k's stages 0 to N, and a warning for each forecast shorter than N."""
+    """The parameters of sample k's stages 0 to N, and a warning for each forecast shorter than N.
+
+    The array may be shared, and is then read-only.
+    """
     window, warnings = model.default_window(horizon), []
     if forecasts or model.document.flat.uses_time:
         window = window.copy()

@@ -66,6 +66,7 @@ def true_parameters(model: Model, memory: Memory, scenario: Scenario, entry: int
 
 
 def _with_plant_values(model: Model, parameters: Array, scenario: Scenario, entry: int) -> Array:
+    parameters = parameters.copy()
     for name, value in entries(scenario.plant_parameters, max(entry, 0)).items():
         parameters[model.parameters.index(name)] = value
     return parameters
