@@ -1,5 +1,6 @@
 """The `momp` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import gc
 from typing import Annotated
 
 from typer import Exit, Option, Typer
@@ -50,4 +51,5 @@ def _momp(
 
 
 def main() -> None:
+    gc.set_threshold(10_000)  # Else a sixth of the time to load the libraries goes to walking them.
     app(prog_name="momp")

@@ -20,9 +20,11 @@ from momp_worker.channel import Channel
 
 def main(control: socket.socket, modules: list[str]) -> None:
     """Answer `start MODULE` with the new child's pid, and `end PID` with its exit code."""
+    gc.disable()  # Importing leaves little to collect.
     for module in modules:
         importlib.import_module(module)
     gc.freeze()  # Keeps the collector from copying the pages that children share.
+    gc.enable()
     children: set[int] = set()
     with suppress(ConnectionError):
         while (received := socket.recv_fds(control, 256, 2))[0]:

@@ -12,8 +12,6 @@ from tests.engine.generated import generated
 from tests.engine.studies.plants import OVEN
 from tests.engine.support import Loop, assert_within_bounds, example, least, outcomes, restated, values
 
-pytestmark = pytest.mark.usefixtures("compiled_algebra")
-
 TANK, NOISE = example("surge-tank"), {"level": 0.05}
 GROWTH = example("growth")
 GROWTH["objectives"][1] = {"name": "stock", "stage": "x"}  # It has a slope at the equilibrium.

@@ -11,8 +11,6 @@ from momp_engine.control.watch import EVIDENCE, TOGETHER
 from tests.engine.plants import build, plant
 from tests.engine.support import Loop, example, least
 
-pytestmark = pytest.mark.usefixtures("compiled_algebra")
-
 FREE = (None, None)
 TRUTHFUL = {"gain": 1, "load": 0}
 

@@ -6,8 +6,6 @@ import pytest
 from momp_engine import FrontOptions, InvalidInput, compute_front
 from tests.engine.support import Loop, example, least, values
 
-pytestmark = pytest.mark.usefixtures("compiled_algebra")
-
 KEEP = {"rule": "keep"}
 POINT = {"rule": "point", "front_id": "", "index": 0}
 

@@ -13,8 +13,6 @@ from tests.engine.estimation.support import EFFORT, KINDS, PENDULUM, TANK, Rig, 
 from tests.engine.plants import build, plant
 from tests.engine.support import Loop, example, values
 
-pytestmark = pytest.mark.usefixtures("compiled_algebra")
-
 REACTOR_NOISE = {"c": 0.002, "T": 0.2, "h": 0.002}
 
 

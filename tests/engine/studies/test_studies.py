@@ -21,8 +21,6 @@ from momp_engine.limits import Limits
 from momp_engine.studies import Checkpoint, Loop, Schedule, run_loop
 from tests.engine.studies.plants import BALANCE, CONCAVE, CONVEX, FISHERY, FLAT, OVEN, TRIANGLE, costs
 
-pytestmark = pytest.mark.usefixtures("compiled_algebra")
-
 REACTOR = json.loads(example_files()["reactor"].read_text())
 
 
