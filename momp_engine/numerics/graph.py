@@ -46,6 +46,9 @@ class Graph:
         """Which of the variables an input node is."""
         return int(self._function.instruction_input(index)[1])
 
+    def constant(self, index: int) -> float:
+        return float(self._function.instruction_constant(index))
+
     def arguments(self, index: int, new: Sequence[ca.SX | None]) -> list[ca.SX]:
         """A node's operands: the `new` ones where there are any."""
         node = self.nodes[index]
