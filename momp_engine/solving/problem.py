@@ -21,6 +21,7 @@ from momp_engine.solving.nlp.native import Native
 from momp_engine.solving.nlp.stage import Stages
 from momp_engine.solving.nlp.transcription import Transcription
 from momp_engine.solving.plans import Evaluation
+from momp_engine.solving.reach import Reach
 from momp_engine.solving.search import Search
 from momp_engine.solving.verifier import Verifier
 from momp_engine.terminal import OpenEnded, Penalised, Terminal, terminal_of
@@ -135,6 +136,7 @@ class OptimalControlProblem:
             instance,
             deadline,
             lambda: not variant.tails and self.is_convex(instance.window, instance.setpoint),
+            lambda: self._reach.rules_out(instance, with_set=bool(verifier.terminal.rows)),
             on_solve,
         )
 
@@ -176,6 +178,10 @@ class OptimalControlProblem:
             return Methods.smooth(program, native.kernel if kernel else None)
 
         return self._methods.get((horizon, variant, kernel, compiled), build)
+
+    @cached_property
+    def _reach(self) -> Reach:
+        return Reach(self.model, self.terminal)
 
     @cached_property
     def _is_mixed(self) -> bool:

@@ -41,13 +41,16 @@ class Search:
         instance: Instance,
         deadline: float,
         is_convex: Callable[[], bool],
+        is_hopeless: Callable[[], bool],
         on_solve: Callable[[bool], None] | None,
     ) -> None:
         self.methods, self.verifier, self.instance, self.deadline = methods, verifier, instance, deadline
         self.model, self._is_convex, self._on_solve = verifier.model, is_convex, on_solve
+        self._is_hopeless = is_hopeless
         self.unbounded = False  # Some goal's value fell without end.
         self.gaps: Array | None = None  # Where a solve was cut short: what a better plan might save.
         self._hurried = False
+        self._plainly_unsolved: set[tuple[float, ...]] = set()  # Goals. Its failures are the slowest solves.
         self._seeded: list[Plan] = []
         self._unused = _finite_starts(verifier, instance, deadline)
 
@@ -59,6 +62,11 @@ class Search:
     def convex(self) -> bool:
         """Whether every local optimum is a global one."""
         return self._is_convex()
+
+    @cached_property
+    def hopeless(self) -> bool:
+        """Whether no plan is admissible, by a proof. It is asked for only before the slow methods."""
+        return self._is_hopeless()
 
     @property
     def size(self) -> int:
@@ -96,8 +104,15 @@ class Search:
 
     def plainly(self, goal: Goal) -> Solution | None:
         """What other tools would find."""
-        starts = obvious_starts(self.model, self.instance) if isinstance(goal, WeightedSum) else []
-        return self.best(goal, filter(None, (self._plainly_from(goal, start) for start in starts)))
+        if not isinstance(goal, WeightedSum) or self.hopeless:
+            return None
+        if (key := (*goal.weights.tolist(), *goal.caps.tolist())) in self._plainly_unsolved:
+            return None
+        starts = obvious_starts(self.model, self.instance)
+        found = self.best(goal, filter(None, (self._plainly_from(goal, start) for start in starts)))
+        if not (found or self.late):
+            self._plainly_unsolved.add(key)
+        return found
 
     def descend(
         self,
@@ -122,7 +137,8 @@ class Search:
 
     def attempt(self, goal: Goal, start: Start, method: Method) -> Solution | None:
         """One method from one start."""
-        claim = self.claim(goal, start, method)
+        in_vain = method is not self.methods.local and self.hopeless
+        claim = None if in_vain else self.claim(goal, start, method)
         solution = None if claim is None else self._verified(goal, claim)
         if self._on_solve is not None:
             self._on_solve(self._failed(method, claim, solution))
@@ -164,7 +180,7 @@ class Search:
         evaluation = self.verifier.evaluate(instance, claim.plan.starting_at(instance.state))
         if not (evaluation.admissible and instance.keeps(evaluation.values, goal.caps)):
             return None
-        converged = claim.outcome is Outcome.SOLVED
+        self.hopeless, converged = False, claim.outcome is Outcome.SOLVED
         if not converged and evaluation.error > EXACT:
             return None
         return Solution(evaluation, claim.iterate, claim.weights, claim.unique, converged)

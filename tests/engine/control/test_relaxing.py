@@ -159,12 +159,17 @@ def test_plans_that_switch_between_bounds_take_few_factorisations(monkeypatch, d
     assert len(calls) <= most * 4
 
 
-def test_from_outside_a_bound_only_the_problem_as_written_is_tried_in_vain(monkeypatch):
-    loop = Loop(TANK)
+@pytest.mark.parametrize(
+    ("changes", "state"),
+    [({}, 1.4), ({}, 0.9), ({"terminal": "none", "constraints": ["x^3 <= 0.2"]}, 0.9)],
+    ids=["a bound", "the terminal set", "a hard constraint"],
+)
+def test_no_slow_method_is_tried_where_the_state_rules_out(monkeypatch, changes, state):
+    loop = Loop(TANK | {"initial_state": {"x": 0.5}} | changes)
     loop.step()
     counts = count_solves(monkeypatch)
-    assert loop.step(state={"x": 1.4}).status == "relaxed"
-    assert counts["Ipopt"] == 1
+    assert loop.step(state={"x": state}).status == "relaxed"
+    assert set(counts) == {"Corrector"}
 
 
 def test_the_least_violation_is_found_where_the_way_inside_leads_to_another_branch():
