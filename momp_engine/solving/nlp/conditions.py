@@ -1,6 +1,7 @@
 """The optimality conditions of a transcription, as Newton's method sees them."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -55,8 +56,13 @@ class Conditions:
             arrays = y, self.program.numbers, residual, entries
             return bound(compiled.linearise, self.program.horizon, *arrays), entries
         shared = {"y": y, "numbers": self.program.numbers, "residual": residual, "entries": entries[:count]}
-        self._calls.append(call := Buffered(_function(self.program), shared))
+        self._calls.append(call := Buffered(self._interpreted, shared))
         return call.run, entries
+
+    @cached_property
+    def _interpreted(self) -> ca.Function:
+        """Newton's method and the barrier method share it."""
+        return _function(self.program)
 
 
 def _function(program: Transcription) -> ca.Function:
