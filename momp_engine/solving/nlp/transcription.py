@@ -182,7 +182,11 @@ class Transcription:
         """The quantity that an elastic transcription adds."""
         if instance is not self._instance:
             self._load_instance(instance)
-        end, stages = self.iterate(plan).y[self.last :], self.stages
+        return self.slack(self.iterate(plan))
+
+    def slack(self, iterate: Iterate) -> float:
+        """The same as an iterate has it."""
+        end, stages = iterate.y[self.last :], self.stages
         return float(end[stages.sums][-1] + end[stages.last_slacks : stages.last_width].sum())
 
     def direct_weights(self, goal: Goal) -> Array:
