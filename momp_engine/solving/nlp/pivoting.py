@@ -29,7 +29,7 @@ def one_by_one(system: System, algebra: Algebra, damping: float, row_shift: floa
         wrong = (ends < np.where(sides, -NEWTON_SIGN, -NEWTON_BOUND)) & (spans > 0)
         if not wrong.any():
             return figures
-        if np.count_nonzero(wrong) > left:
+        if np.count_nonzero(wrong) > 2 * left:  # A pivot often mends two, as a slack and its row.
             break
         shares = np.where(wrong, margins / (margins - ends), np.inf)
         upper, place = divmod(int(shares.argmin()), sides.size)

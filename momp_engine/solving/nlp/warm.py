@@ -73,4 +73,14 @@ class Shifting:
             steady = np.divide(instance.setpoint.steady, instance.scaling.variables)
             appended = slice(program.last - program.stride, program.last)
             y[appended][program.stages.inputs], sides[appended] = steady[program.model.at.inputs], 0
+        if program.stages.elastic:
+            end = self._last_repeat(iterate)
+            y[end:], sides[end:] = iterate.y[end:], iterate.sides[end:]
         return Iterate(y, sides)
+
+    def _last_repeat(self, iterate: Iterate) -> int:
+        """The place of the last stage that repeats the sides before it. Later switches stay at the end."""
+        program = self._program
+        sides = iterate.sides[: program.last].reshape(program.horizon, -1)
+        (alike,) = (sides[1:] == sides[:-1]).all(axis=1).nonzero()
+        return int(alike[-1] + 1) * program.stride if alike.size else program.size

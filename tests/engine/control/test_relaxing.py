@@ -12,6 +12,7 @@ from momp_engine.control.relaxing import PERIOD
 from momp_engine.control.restoring import price_to_wait_for
 from momp_engine.solving import AllowedPlans
 from momp_engine.solving.nlp.algebra.interpreted import Interpreted
+from momp_engine.solving.nlp.barrier import Barrier
 from momp_engine.terminal.lqr.laws import Laws
 from tests.engine.support import Loop, count_solves, example, integrator, least, search_of, simulated
 
@@ -123,6 +124,12 @@ def test_relaxed_steps_follow_each_other_by_newtons_method(monkeypatch, name):
     assert {(step.status, step.converged) for step in loop.run(12, noise)} == {("relaxed", True)}
     assert counts.total() - counts["Corrector"] <= 3
     assert counts["Corrector"] <= 3.5 * 12
+
+
+def test_the_pivots_go_on_while_more_sides_are_wrong_than_pivots_are_left(monkeypatch):
+    loop, noise = detour("a far ellipsoid")
+    monkeypatch.setattr(Barrier, "approach", lambda *_: pytest.fail("the way inside"))
+    loop.run(12, noise)
 
 
 @pytest.mark.parametrize("name", DETOURS)
