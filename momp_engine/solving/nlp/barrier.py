@@ -74,10 +74,11 @@ class _Pairs:
         self.mean = PUSH * force if places.size else 0.0  # Of the products.
         self._pairs = np.where(self._of_row, [self.mean / gaps, gaps], [gaps, self.mean / gaps])
         self._rates = np.zeros_like(self._pairs)  # The step's changes, each as a share of its value.
-        system.y[places[self._of_row]] = self._pairs[0, self._of_row]
+        (self._own, self._other), (self._own_rates, self._other_rates) = self._pairs, self._rates
+        system.y[places[self._of_row]] = self._own[self._of_row]
 
     def linearise(self) -> None:
-        system, (own, other) = self._system, self._pairs
+        system, own, other = self._system, self._own, self._other
         self._algebra.linearise()
         self._residual, self._products = system.residual.copy(), own * other
         np.add(system.conditions.proximal, self._spread(self._kinds * other / own), out=system.diagonal)
@@ -86,16 +87,15 @@ class _Pairs:
         """Finds the step, and returns its length. A trial step towards products of zero shows how far they
         can fall, and what the linearisation misses."""
         self._algebra.solve()
-        self._follow(0.0)
-        own, other = self._rates * self._room()
-        left = self._mean(self._products * (1 + own) * (1 + other))
+        self._follow(-1.0)
+        share = self._room()
+        missed = self._own_rates * self._other_rates * (share * share)  # Of each product.
+        left = (1 - share) * self.mean + self._mean(missed, self._products)
         aim = max(left * left / self.mean if left else 0.0, INTERIOR_POINT / 10)
-        targets = aim - self._products * own * other
-        np.add(
-            self._residual, self._spread(self._sides * targets / self._pairs[0]), out=self._system.residual
-        )
+        remaining = aim / self._products - missed
+        np.add(self._residual, self._spread(self._sides * remaining * self._other), out=self._system.residual)
         length = self._algebra.solve()[2]
-        self._follow(targets / self._products)
+        self._follow(remaining - 1)
         return length
 
     def advance(self, most: float) -> float:
@@ -103,21 +103,20 @@ class _Pairs:
         share = min(most, self._room())
         self._system.y += share * self._system.step
         self._pairs *= 1 + share * self._rates
-        self.mean = self._mean(self._pairs[0] * self._pairs[1])
+        self.mean = self._mean(self._own, self._other)
         return share
 
     def sides(self) -> NDArray[np.int8]:
         """Tapia's indicator, which needs no scale: a bound holds if its gap falls faster than its force."""
         sides = np.zeros_like(self._system.sides)
-        held = (self._rates[0] < self._rates[1]) != self._of_row
+        held = (self._own_rates < self._other_rates) != self._of_row
         sides[self._places[held]] = self._sides[held]
         return sides
 
-    def _follow(self, remaining: Array | float) -> None:
-        """Sets the rates from the step in y, which aims to leave this share of each product."""
-        own, other = self._rates
-        np.divide(self._moves * self._system.step.take(self._places), self._pairs[0], out=own)
-        np.subtract(remaining - 1, own, out=other)
+    def _follow(self, change: Array | float) -> None:
+        """Sets the rates from the step in y, which aims to change each product by this share."""
+        np.divide(self._moves * self._system.step.take(self._places), self._own, out=self._own_rates)
+        np.subtract(change, self._own_rates, out=self._other_rates)
 
     def _room(self) -> float:
         return INSIDE / -float(self._rates.min(initial=-INSIDE))
@@ -125,5 +124,6 @@ class _Pairs:
     def _spread(self, values: Array) -> Array:
         return np.asarray(np.bincount(self._places, values, self._system.y.size), dtype=float)
 
-    def _mean(self, values: Array) -> float:
-        return float(values.sum()) / max(values.size, 1)
+    def _mean(self, one: Array, other: Array) -> float:
+        """Of their products."""
+        return float(one.dot(other)) / max(one.size, 1)
