@@ -128,7 +128,9 @@ class Decider:
         comparison, warm = self._starts()
         again = seen.memory.k if past and past.relaxed and not seen.measurement.restart else None
         refuses = self.options.on_infeasible == "refuse"
-        relaxed = relaxing.relaxed_plan(problem, search, comparison, warm, again, applied=not refuses)
+        # A plan that will not be applied need not be the best, so its solves are local.
+        starts = {} if refuses and warm is None else warm
+        relaxed = relaxing.relaxed_plan(problem, search, comparison, starts, again)
         cause, back = "the plan has no terminal condition", WayBack()
         if has_set:
             back = way_back(problem, search, relaxed, warm or {}, again, past.price if past else None)

@@ -4,7 +4,7 @@ from itertools import islice
 
 import numpy as np
 
-from momp_engine.control.relaxing import admissible_plan, lacks_terminal_set
+from momp_engine.control.relaxing import is_within_reach, lacks_terminal_set
 from momp_engine.errors import Fault, InvalidInput, NoAdmissiblePlan, NoPlanFound
 from momp_engine.limits import DEFAULT_LIMITS
 from momp_engine.model import kink_warnings, not_finite
@@ -72,7 +72,7 @@ def _horizon_advice(problem: OptimalControlProblem, search: Search) -> str:
         horizon = min(2 * tried, longest)
         window = np.pad(instance.window, ((0, horizon - instance.horizon), (0, 0)), mode="edge")
         longer = Instance.of(problem.model, instance.state, window, instance.setpoint, instance.scaling)
-        if admissible_plan(problem, problem.search(longer, search.deadline), None, again=0, quickly=True):
+        if is_within_reach(problem, problem.search(longer, search.deadline)):
             return f"try a longer horizon: a horizon of {horizon} is long enough"
         tried = tried if search.late else horizon
     return (

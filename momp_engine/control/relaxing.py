@@ -22,9 +22,11 @@ from momp_engine.model import STABILISING
 from momp_engine.numerics import immutable
 from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.solving import (
+    Afar,
     AllowedPlans,
     Elastic,
     Evaluation,
+    Inside,
     Instance,
     OptimalControlProblem,
     Plan,
@@ -57,20 +59,15 @@ def relaxed_plan(
     comparison: Plan | None,
     warm: WarmStarts | None,
     again: int | None = None,
-    *,
-    applied: bool = True,
 ) -> Relaxed:
-    """`again` is the number of a step that follows a relaxed one. Raises `Unsolved`.
-
-    A plan that will not be `applied` need not be the best: any that keeps the constraints will do.
-    """
+    """`again` is the number of a step that follows a relaxed one. Raises `Unsolved`."""
     instance = search.instance
     setpoint = replace(
         instance.setpoint, regulator=problem.open_ended.design(instance.setpoint, instance.scaling)
     )
     open_ended = problem.search(replace(instance, setpoint=setpoint), search.deadline, OPEN_ENDED)
     plans = AllowedPlans(open_ended, comparison, warm)
-    found, kept = _open_ended_plan(problem, plans, warm, again, applied)
+    found, kept = _open_ended_plan(problem, plans, warm, again)
     search.unbounded |= open_ended.unbounded
     search.gaps = search.gaps if open_ended.gaps is None else open_ended.gaps
     if found is None:
@@ -92,11 +89,7 @@ def relaxed_plan(
 
 
 def _open_ended_plan(
-    problem: OptimalControlProblem,
-    plans: AllowedPlans,
-    warm: WarmStarts | None,
-    again: int | None,
-    applied: bool,
+    problem: OptimalControlProblem, plans: AllowedPlans, warm: WarmStarts | None, again: int | None
 ) -> tuple[Solution | None, WarmStarts]:
     search, found, kept = plans.search, None, WarmStarts()
     # Solves with no solution are slow. So where a constraint most likely breaks, the elastic one is first.
@@ -108,14 +101,13 @@ def _open_ended_plan(
             return found, kept
         plans.guess = found.plan if found else plans.guess
     rule = Limited(Min(search.model.objectives[STABILISING]), [], plans.guess)
-    if warm is None and not (applied or search.direct or search.convex):
-        with suppress(Unsolved):
-            return rule.choose(AllowedPlans(search, None, {})), kept
-    try:
+    with suppress(Unsolved):
         return rule.choose(plans), plans.warm
-    except Unsolved:
-        seeded = filter(None, [plans.guess, *map(search.seeded, range(1 if plans.guess else 3))])
-        return _least_violation(problem, search, BROKEN, None, seeded)
+    if warm == {} and not (search.direct or search.convex):  # It had only one start, and a cold one.
+        with suppress(Unsolved):
+            return rule.choose(afresh := AllowedPlans(search)), afresh.warm
+    seeded = filter(None, [plans.guess, *map(search.seeded, range(1 if plans.guess else 3))])
+    return _least_violation(problem, search, BROKEN, None, seeded)
 
 
 def _is_outside(search: Search) -> bool:
@@ -154,22 +146,22 @@ def _is_convex(problem: OptimalControlProblem, search: Search) -> bool:
 
 
 def admissible_plan(
-    problem: OptimalControlProblem,
-    search: Search,
-    guess: Plan | None,
-    again: int | None = None,
-    *,
-    quickly: bool = False,
+    problem: OptimalControlProblem, search: Search, guess: Plan, again: int | None = None
 ) -> Evaluation | None:
-    """Looks for any one among those that keep the constraints, by minimising the terminal set's violation.
-
-    If it looks `quickly`, different starts may lead to the same branch.
-    """
-    starts = filter(None, chain([guess or search.seeded(0)], _further_starts(problem, search, again)))
-    found = _elastic(problem, search, MISSED, None).admissible(starts, quickly=quickly)
+    """Looks for any one among those that keep the constraints, by minimising the terminal set's violation."""
+    if search.hopeless:
+        return None
+    starts = map(Afar, chain([guess], _further_starts(problem, search, again)))
+    found = _elastic(problem, search, MISSED, None).admissible(starts)
     if not (again is not None or found or _is_convex(problem, search)):
         found = search.plainly(WeightedSum.of_one(STABILISING, np.full(search.model.quantities, np.inf)))
     return found.evaluation if found else None
+
+
+def is_within_reach(problem: OptimalControlProblem, search: Search) -> bool:
+    """Whether one start, which is no saddle, leads to an admissible plan."""
+    start = search.seeded(0 if _is_convex(problem, search) else SEEDS[0])
+    return bool(start and _elastic(problem, search, MISSED, None).admissible([Inside(start)]))
 
 
 def lacks_terminal_set(problem: OptimalControlProblem, instance: Instance) -> bool:

@@ -5,6 +5,7 @@ from itertools import chain, islice
 
 import numpy as np
 
+from momp_engine.numerics import Array, immutable
 from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.solving.goals import WeightedSum
 from momp_engine.solving.interface import Afar, Inside, Method, Outcome, Solution, Start, WarmStarts
@@ -18,6 +19,20 @@ from momp_engine.solving.search import Search
 PRIORITY = 1e3
 
 Attempt = tuple[Start, Method]
+
+
+@immutable
+class _Found:
+    solution: Solution
+    violation: float
+    is_local: bool  # No robust method had a part in it.
+
+    @property
+    def quantities(self) -> Array:
+        return np.concatenate([self.solution.values, [self.violation]])
+
+    def keeps(self, caps: Array) -> bool:
+        return bool((self.quantities <= caps).all())
 
 
 class Elastic:
@@ -40,13 +55,13 @@ class Elastic:
         """For the next step."""
         return self._earlier.latest
 
-    def admissible(self, starts: Iterable[Plan], *, quickly: bool) -> Solution | None:
+    def admissible(self, starts: Iterable[Afar | Inside]) -> Solution | None:
         """Any admissible plan. The robust methods get only starts from which the local one finds nothing."""
         for start in starts:
-            for method, found in self._results(self._least_goal, self._attempts((), start, quickly=quickly)):
-                if found.evaluation.admissible:
-                    return found
-                if found.converged or method is self._methods.local:
+            for found in self._results(self._least_goal, self._attempts((), start)):
+                if found.solution.evaluation.admissible:
+                    return found.solution
+                if found.solution.converged or found.is_local:
                     break
             if self._search.late or self._search.direct:
                 break
@@ -58,29 +73,29 @@ class Elastic:
         It stops at the first start that leads to an admissible plan. Warm starts stand in for the first.
         """
         goals, starts = [*self._goals(then)], iter(starts)
-        first = [*islice(starts, 1)]
-        blend = self._blend(goals[-1], then[-1], first)
-        near, slot = [blend.iterate] if blend and blend.iterate else [], f"{self._name}, least"
-        best, least = self._least(near or self._earlier.starts(slot), chain(first, starts))
-        if (best := self._noted(slot, best)) is None:
+        first, earlier = [*islice(starts, 1)], [*islice(self._earlier.starts(self._name), 1)]
+        blend = self._blend(goals[-1], then[-1], [*earlier, *map(Inside, first)] if earlier else [])
+        slot = f"{self._name}, least"
+        least = self._least(_iterates(blend) or self._earlier.starts(slot), chain(first, starts))
+        if least is None:
             return None
-        caps, reached, last = self._free, least, self._scales.size - 1
+        best, caps, last = self._noted(slot, least), self._free, self._scales.size - 1
         for index, goal in zip(then, goals, strict=True):
-            caps, slot = caps.copy(), f"{self._name}, then {index}"
+            caps, slot, reached = caps.copy(), f"{self._name}, then {index}", float(best.quantities[last])
             caps[last] = reached + 0.1 * ADMISSIBLE * (self._scales[last] + abs(reached))
-            if (
-                blend
-                and goal is goals[-1]
-                and (np.append(blend.values, self._violation(blend)) <= caps).all()
-            ):
-                return self._noted(self._name, blend)
-            attempts = self._attempts(chain(self._earlier.starts(slot), near), best.plan)
-            found = self._noted(slot, self._converged(WeightedSum(goal.weights, caps), attempts))
-            if found is None:
-                return Solution(best.evaluation, converged=False)
-            best, reached, last = found, float(found.values[index]), index
+            if goal is goals[-1]:
+                if not (blend and blend.keeps(caps)):
+                    blend = self._blend(goal, index, [self._cold(Afar(best.solution.plan))])
+                if blend and blend.keeps(caps):
+                    return self._noted(self._name, blend).solution
+            attempts = self._attempts(
+                chain(self._earlier.starts(slot), _iterates(blend)), Afar(best.solution.plan)
+            )
+            if (found := self._converged(WeightedSum(goal.weights, caps), attempts)) is None:
+                return Solution(best.solution.evaluation, converged=False)
+            best, last = self._noted(slot, found), index
         self._noted(self._name, blend or best)
-        return best
+        return best.solution
 
     def _goals(self, then: list[int]) -> Iterator[WeightedSum]:
         """The earlier quantities keep a heavy weight, so that no plan uses the margin in their caps."""
@@ -90,64 +105,72 @@ class Elastic:
             weights[index] = 1 / scales[index]
             yield (goal := WeightedSum(weights, self._free))
 
-    def _blend(self, goal: WeightedSum, last: int, cold: list[Plan]) -> Solution | None:
+    def _blend(self, goal: WeightedSum, last: int, starts: list[Start]) -> _Found | None:
         """The last goal with no caps, and so much weight on the earlier quantities that it needs none.
 
         Newton's method can follow it from step to step. The violation alone leaves most of a plan free, and
         a cap leaves next to no interior.
         """
-        program, weights = self._methods.program, goal.weights * GAIN
-        if not (program and (earlier := next(self._earlier.starts(self._name), None))):
+        if (program := self._methods.program) is None:
             return None
-        weights[last], method = goal.weights[last], Amplified(self._methods.local, program)
-        attempts: list[Attempt] = [(earlier, method), *((Inside(plan), method) for plan in cold)]
-        return self._converged(WeightedSum(weights, self._free), attempts)
+        weights, method = goal.weights * GAIN, Amplified(self._methods.local, program)
+        weights[last] = goal.weights[last]
+        return self._converged(WeightedSum(weights, self._free), [(start, method) for start in starts])
 
-    def _least(self, near: Iterable[Start], starts: Iterable[Plan]) -> tuple[Solution | None, float]:
-        best, least = None, np.inf
+    def _least(self, near: Iterable[Start], starts: Iterable[Plan]) -> _Found | None:
+        best, better = None, np.inf
         for start in starts:
-            found, amount, better = None, np.inf, least * (1 - 10 * ADMISSIBLE)
-            for method, found in self._results(self._least_goal, self._attempts(near, start)):
-                amount = self._violation(found)
+            found = None
+            for found in self._results(self._least_goal, self._attempts(near, Afar(start))):
                 # Where the local method stalls, it is at an optimum. That needs no polish if it is no gain.
-                if found.converged or amount == 0 or (method is self._methods.local and amount >= better):
+                no_gain = found.is_local and found.violation >= better
+                if found.solution.converged or found.violation == 0 or no_gain:
                     break
             near = ()
-            if amount < better:
-                best, least = found, amount
-            if least == 0 or self._search.late or self._search.direct:
+            if found and found.violation < better:
+                best, better = found, found.violation * (1 - 10 * ADMISSIBLE)
+            if better == 0 or self._search.late or self._search.direct:
                 break
-        return best, least
+        return best
 
-    def _violation(self, solution: Solution) -> float:
-        if solution.evaluation.admissible:
-            return 0.0
-        return self._methods.violation(self._search.instance, solution.plan)
-
-    def _attempts(self, near: Iterable[Start], cold: Plan, *, quickly: bool = False) -> Iterator[Attempt]:
+    def _attempts(self, near: Iterable[Start], cold: Afar | Inside) -> Iterator[Attempt]:
         methods = self._methods
         yield from ((start, methods.local) for start in near)
         if not self._search.direct:
-            quickly |= is_large(methods)  # Damped steps that fail would take it minutes.
-            yield (Inside if quickly else Afar)(cold), methods.local
-        yield from ((cold, method) for method in methods.robust)
+            yield self._cold(cold), methods.local
+        yield from ((cold.plan, method) for method in methods.robust)
 
-    def _converged(self, goal: WeightedSum, attempts: Iterable[Attempt]) -> Solution | None:
-        return next((found for _, found in self._results(goal, attempts) if found.converged), None)
+    def _cold(self, start: Afar | Inside) -> Start:
+        """On a large problem, damped steps that fail would take minutes."""
+        return Inside(start.plan) if is_large(self._methods) else start
 
-    def _results(self, goal: WeightedSum, attempts: Iterable[Attempt]) -> Iterator[tuple[Method, Solution]]:
+    def _converged(self, goal: WeightedSum, attempts: Iterable[Attempt]) -> _Found | None:
+        return next((found for found in self._results(goal, attempts) if found.solution.converged), None)
+
+    def _results(self, goal: WeightedSum, attempts: Iterable[Attempt]) -> Iterator[_Found]:
         """Those that follow the model."""
         search = self._search
         for start, method in attempts:
             if (claim := search.claim(goal, start, method)) and claim.outcome is not Outcome.INFEASIBLE:
                 plan = claim.plan.starting_at(search.instance.state)
                 if (evaluation := search.verifier.evaluate(search.instance, plan)).consistent:
-                    yield (
-                        method,
-                        Solution(evaluation, claim.iterate, converged=claim.outcome is Outcome.SOLVED),
-                    )
+                    solution = Solution(evaluation, claim.iterate, converged=claim.outcome is Outcome.SOLVED)
+                    is_local = not isinstance(start, Plan)
+                    yield _Found(solution, self._violation(solution, is_local=is_local), is_local)
 
-    def _noted(self, slot: str, solution: Solution | None) -> Solution | None:
-        if solution and solution.converged and solution.iterate:
-            self._earlier.note(slot, solution.iterate)
-        return solution
+    def _violation(self, solution: Solution, *, is_local: bool) -> float:
+        """Newton's method leaves each slack at just what is broken. Other plans take an evaluation."""
+        if solution.evaluation.admissible:
+            return 0.0
+        if is_local and solution.converged and solution.iterate and (program := self._methods.program):
+            return program.slack(solution.iterate)
+        return self._methods.violation(self._search.instance, solution.plan)
+
+    def _noted(self, slot: str, found: _Found) -> _Found:
+        if found.solution.converged and found.solution.iterate:
+            self._earlier.note(slot, found.solution.iterate)
+        return found
+
+
+def _iterates(found: _Found | None) -> list[Start]:
+    return [found.solution.iterate] if found and found.solution.iterate else []

@@ -10,9 +10,10 @@ from benchmarks.plain import plant
 from momp_engine import NoAdmissiblePlan
 from momp_engine.control.relaxing import PERIOD
 from momp_engine.control.restoring import price_to_wait_for
-from momp_engine.solving import AllowedPlans
+from momp_engine.solving import AllowedPlans, Elastic, Search
 from momp_engine.solving.nlp.algebra.interpreted import Interpreted
 from momp_engine.solving.nlp.barrier import Barrier
+from momp_engine.solving.plain import Plain
 from momp_engine.terminal.lqr.laws import Laws
 from tests.engine.support import Loop, count_solves, example, integrator, least, search_of, simulated
 
@@ -59,6 +60,14 @@ def test_a_refused_step_leaves_no_trace():
     with pytest.raises(NoAdmissiblePlan, match="x >= 0"):
         seen.step(state={"x": -0.5})
     assert seen.step(state={"x": 0.4}).plan == spared.step(state={"x": 0.4}).plan
+
+
+def test_a_refusal_tries_all_starts_before_it_lets_a_constraint_break(monkeypatch):
+    loop = Loop(integrator(dynamics={"next": {"x": "x + sin(u)"}}, horizon=1), on_infeasible="refuse")
+    monkeypatch.setattr(Search, "descend", lambda *_: None)
+    monkeypatch.setattr(Elastic, "least_violation", lambda *_: pytest.fail("the constraints are given up"))
+    with pytest.raises(NoAdmissiblePlan, match=r"breaks 'terminal.* 4 is long enough"):
+        loop.step(state={"x": 0})
 
 
 FAR_GOAL = integrator(
@@ -151,19 +160,19 @@ SPRINGS = {"p1": 2, "p2": -1, "p4": 2, "p6": -2}
 
 
 @pytest.mark.parametrize(
-    ("document", "kick", "most"),
-    [(example("cart-pole"), {"position": 4}, 30), (example("mass-chain", horizon=15), SPRINGS, 32)],
+    ("document", "kick", "steps", "most"),
+    [(example("cart-pole"), {"position": 4}, 8, 18), (example("mass-chain", horizon=15), SPRINGS, 4, 32)],
     ids=["a bound is broken", "the set is just out of reach"],
 )
-def test_plans_that_switch_between_bounds_take_few_factorisations(monkeypatch, document, kick, most):
+def test_plans_that_switch_between_bounds_take_few_factorisations(monkeypatch, document, kick, steps, most):
     loop = Loop(document, selection=least(document["objectives"][0]["name"]))
     calls, real = [], Interpreted.factorise
     loop.step(state=document["initial_state"] | kick)
     counts = count_solves(monkeypatch)
     monkeypatch.setattr(Interpreted, "factorise", lambda *arguments: calls.append(1) or real(*arguments))
-    assert {(step.status, step.converged) for step in loop.run(4)} == {("relaxed", True)}
-    assert counts.total() == counts["Corrector"] <= 3 * 4
-    assert len(calls) <= most * 4
+    assert {(step.status, step.converged) for step in loop.run(steps)} == {("relaxed", True)}
+    assert counts.total() == counts["Corrector"] <= 3 * steps
+    assert len(calls) <= most * steps
 
 
 @pytest.mark.parametrize(
@@ -177,6 +186,15 @@ def test_no_slow_method_is_tried_where_the_state_rules_out(monkeypatch, changes,
     counts = count_solves(monkeypatch)
     assert loop.step(state={"x": state}).status == "relaxed"
     assert set(counts) == {"Corrector"}
+
+
+def test_the_plain_formulation_fails_only_once_on_the_first_relaxed_step(monkeypatch):
+    loop = Loop(example("cart-pole", horizon=8), selection=least("tracking"))
+    loop.step(state=dict.fromkeys(example("cart-pole")["states"], 0))
+    claims, real = [], Plain.solve
+    monkeypatch.setattr(Plain, "solve", lambda *given: claims.append(real(*given)) or claims[-1])
+    assert loop.step(state=DETOURS["a curved plant"][1]).status == "relaxed"
+    assert claims.count(None) == 1
 
 
 def test_the_least_violation_is_found_where_the_way_inside_leads_to_another_branch():
