@@ -19,7 +19,7 @@ from momp_engine.errors import Fault, InvalidInput
 from momp_engine.model import RESCALINGS
 from momp_engine.numerics import Array, Mask, immutable
 from momp_engine.requests import KeepRule, Options
-from momp_engine.results import Status
+from momp_engine.results import Status, Violation
 from momp_engine.solving import (
     AllowedPlans,
     Evaluation,
@@ -47,6 +47,7 @@ class Decision:
     allowance: float | None = None  # Where this step has settled `auto`.
     shadow: Shadow | None = None
     trade_off: TradeOff | None = None  # Where it has read one off its plan.
+    violations: list[Violation] | None = None  # Where they are known already.
 
 
 @immutable
@@ -131,7 +132,7 @@ class Decider:
         # A plan that will not be applied need not be the best, so its solves are local.
         starts = {} if refuses and warm is None else warm
         relaxed = relaxing.relaxed_plan(problem, search, comparison, starts, again)
-        cause, back = "the plan has no terminal condition", WayBack()
+        cause, back, broken = "the plan has no terminal condition", WayBack(), None
         if has_set:
             back = way_back(problem, search, relaxed, warm or {}, again, past.price if past else None)
         if back.price is not None:
@@ -145,10 +146,12 @@ class Decider:
         elif refuses:
             raise refusal(problem, search, relaxed.evaluation)
         elif has_set:
-            cause = explanation(search, relaxed.evaluation) + _ANY_IS_DEAR * back.dear
+            broken = search.verifier.violations(search.instance, relaxed.evaluation.plan)
+            cause = explanation(search, relaxed.evaluation, broken) + _ANY_IS_DEAR * back.dear
         iteration = self._unguaranteed(relaxed.evaluation)
         unsure, kept = doubts(search, converged=relaxed.converged), relaxed.warm | back.warm
-        return Decision(seen, iteration, "relaxed", not unsure, [cause, *unsure], kept, back.price)
+        warnings = [cause, *unsure]
+        return Decision(seen, iteration, "relaxed", not unsure, warnings, kept, back.price, violations=broken)
 
     def _starts(self) -> tuple[Plan | None, WarmStarts | None]:
         """The comparison plan, and the warm starts unless the choice is made afresh."""

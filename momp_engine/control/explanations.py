@@ -9,6 +9,7 @@ from momp_engine.errors import Fault, InvalidInput, NoAdmissiblePlan, NoPlanFoun
 from momp_engine.limits import DEFAULT_LIMITS
 from momp_engine.model import kink_warnings, not_finite
 from momp_engine.numerics.tolerances import ADMISSIBLE
+from momp_engine.results import Violation
 from momp_engine.solving import (
     Evaluation,
     Instance,
@@ -22,9 +23,10 @@ LONGEST = 64  # Times the horizon: how far a refusal looks for one that is long 
 MOST_UNKNOWNS, MOST_WORK = 100_000, 1e6  # as long as the program and its iterations stay this small.
 
 
-def explanation(search: Search, relaxed: Evaluation, advice: str = "try a longer horizon") -> str:
+def explanation(
+    search: Search, relaxed: Evaluation, violations: list[Violation], advice: str = "try a longer horizon"
+) -> str:
     """Why a step is relaxed, and what to try."""
-    violations, horizon = search.verifier.violations(search.instance, relaxed.plan), search.instance.horizon
     soft = {constraint.label for constraint in search.model.constraint_rows if constraint.soft}
     broken = [f"'{v.constraint}' by {v.amount:.4g}" for v in violations if v.constraint not in soft]
     text = f"no admissible plan was found from this state; the relaxed one breaks {', '.join(broken[:10])}"
@@ -32,7 +34,7 @@ def explanation(search: Search, relaxed: Evaluation, advice: str = "try a longer
         return text
     point = search.verifier.terminal.fixes_state
     goal, instead = ("the equilibrium", ", or terminal 'lqr'") if point else ("the terminal set", "")
-    return f"{text}. In {_steps(horizon)} {goal} was not reached; {advice}{instead}"
+    return f"{text}. In {_steps(search.instance.horizon)} {goal} was not reached; {advice}{instead}"
 
 
 def doubts(search: Search, *, converged: bool) -> list[str]:
@@ -60,7 +62,8 @@ def refusal(problem: OptimalControlProblem, search: Search, relaxed: Evaluation)
     if lacks_terminal_set(problem, search.instance):
         return NoAdmissiblePlan([Fault("parameters", search.instance.setpoint.fault)])
     advice = "" if relaxed.excess > ADMISSIBLE else _horizon_advice(problem, search)
-    return NoAdmissiblePlan([Fault("state", explanation(search, relaxed, advice))])
+    violations = search.verifier.violations(search.instance, relaxed.plan)
+    return NoAdmissiblePlan([Fault("state", explanation(search, relaxed, violations, advice))])
 
 
 def _horizon_advice(problem: OptimalControlProblem, search: Search) -> str:

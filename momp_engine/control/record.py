@@ -71,7 +71,7 @@ def record(
         bounds=dict.fromkeys(model.objectives) | {name: b for name, b in bounds.items() if b < np.inf},
         raised=named(model.objectives, raised),
         plan=chosen.plan.named(model),
-        violations=[] if faultless else verifier.violations(instance, chosen.plan),
+        violations=[] if faultless else decision.violations or verifier.violations(instance, chosen.plan),
         warnings=[*seen.warnings, *decision.warnings, *[FALSE_TERMINAL] * refuted, *alarms(watch.verdict)],
         parameters=over_horizon(seen.forecasts, instance.horizon),
         previous_input=model.at.previous_input(instance.state),
