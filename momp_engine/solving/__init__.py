@@ -9,6 +9,7 @@ from momp_engine.solving.instance import Instance as Instance
 from momp_engine.solving.interface import (
     Afar as Afar,
     Between as Between,
+    Inside as Inside,
     Iterate as Iterate,
     Solution as Solution,
     WarmStarts as WarmStarts,

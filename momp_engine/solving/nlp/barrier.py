@@ -22,6 +22,7 @@ from momp_engine.solving.nlp.newton import ASTRAY, DEPENDENT_ROWS, LEAST_DAMPING
 
 TRIALS = 50
 PUSH = 0.1  # The least gap at the start, of scale; and the force there, of the largest multiplier.
+MULTIPLIER = 10.0  # Stands in for the largest where the start has none.
 INSIDE = 0.995  # The share of a gap or a force that one step may take.
 JAMMED = 1e-4  # Where only this share of a step can be taken, there is most likely no plan.
 NEAR = 1e-2  # Of scale: the longest last step.
@@ -36,12 +37,15 @@ class Barrier:
         conditions, system, algebra = self._conditions, self._system, self._algebra
         start, damping = conditions.enter(start), 0.0
         largest = np.abs(start.y[conditions.is_row]).max()
+        # From a bare plan, the linearised equations may have no solution within the bounds. So they give way.
+        largest, give = (largest, 0.0) if largest else (MULTIPLIER, MULTIPLIER**-2)
         pairs = _Pairs(system, algebra, start, PUSH * largest)
         for _ in range(TRIALS):
             if time.monotonic() > deadline:
                 break
             pairs.linearise()
-            if not algebra.factorise(damping, -DEPENDENT_ROWS) or algebra.shows_a_saddle():
+            shift = max(give * pairs.mean, DEPENDENT_ROWS)
+            if not algebra.factorise(damping, -shift) or algebra.shows_a_saddle():
                 damping = max(10 * damping, LEAST_DAMPING * largest)
                 continue
             length = pairs.mehrotra()

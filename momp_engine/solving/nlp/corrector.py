@@ -86,7 +86,11 @@ class Corrector:
         """Damped steps stay on the start's branch. Where they fail, a relaxed plan has another way."""
         if self._kinked:  # Their stand-ins hold only near the point that they were fitted at.
             return None
-        point, found = self._newton.with_multipliers(self._program.iterate(start.plan)), None
+        point, found = self._program.iterate(start.plan), None
+        if isinstance(start, Inside) and not self._relaxed:  # Multipliers that fit a seeded plan mislead.
+            near = self._barrier.approach(point, deadline)
+            return self._correct(near) if near else None
+        point = self._newton.with_multipliers(point)
         if isinstance(start, Afar) and (near := self._newton.approach(point, deadline)):
             found = self._correct(near)
         if not found and self._relaxed and (near := self._barrier.approach(point, deadline)):
