@@ -85,7 +85,7 @@ class Archive:
         lost = (self._columns >= (values - self._round_off)[:, None]).all(axis=0)
         if losses := np.count_nonzero(lost):
             self.beaten += int((self.between(self._columns.T[lost], values) > OTHER_BRANCH).sum())
-            self.living, self._columns = self.living[~lost], self._columns[:, ~lost]
+            self.living, self._columns = self.living[~lost], self._columns.compress(~lost, axis=1)
         self.solutions.append(solution)
         self.values = np.concatenate([self.values, values[None]])
         self.living = np.concatenate([self.living, [number]])

@@ -53,8 +53,7 @@ class Multistart:
         self._spent += 1
         if (start := solves.search.seeded(next(self._seeds[end]))) is None:
             return False
-        further = solves.downhill if end is None else solves.search.from_afar  # Damping misses better ends.
-        if (found := solves.search.near(goal, start) or further(goal, start)) is None:
+        if (found := solves.cold(goal, start)) is None:
             return False
         excess = solves.height(goal, found) - float(
             solves.heights(goal, archive.values[archive.living]).min()

@@ -7,7 +7,7 @@ import numpy as np
 
 from momp_engine.fronts.archive import Archive
 from momp_engine.numerics import Array
-from momp_engine.solving import Afar, Between, Plan, Ray, Search, Solution, WeightedSum, break_ties
+from momp_engine.solving import Afar, Between, Inside, Plan, Ray, Search, Solution, WeightedSum, break_ties
 
 FLATTEST = 12  # A cost that grows more slowly than this power counts as a tie.
 
@@ -51,7 +51,10 @@ class Subproblems:
 
     def cold(self, goal: Aim, start: Plan) -> Solution | None:
         """From a plan that solves nothing nearby. A barrier passes over poor optima that lie on the way."""
-        return self.search.near(goal, start) or self.search.from_afar(goal, start)
+        search = self.search
+        # Newton's method alone often finds an end, and hardly ever a ray's optimum.
+        found = search.near(goal, start) if isinstance(goal, WeightedSum) else None
+        return found or search.near(goal, Inside(start)) or search.from_afar(goal, start)
 
     def downhill(self, goal: Aim, start: Plan) -> Solution | None:
         """The optimum that damped steps lead to. They cost a fraction of an interior-point solve."""
