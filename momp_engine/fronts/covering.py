@@ -1,6 +1,7 @@
 """Three or more objectives: points placed so that no part of the surface is far from one."""
 
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 from scipy.cluster.vq import vq
@@ -8,7 +9,7 @@ from scipy.spatial import KDTree
 
 from momp_engine.fronts.archive import Archive
 from momp_engine.fronts.subproblems import Subproblems
-from momp_engine.fronts.thinning import ends_among_living, farthest_first
+from momp_engine.fronts.thinning import centrings
 from momp_engine.numerics import Array, Indices
 from momp_engine.solving import Afar
 
@@ -19,8 +20,6 @@ GRAIN = 0.28
 NEAR_ENOUGH = 0.1  # A known point this near to a place is taken as it is.
 
 MOST_CHORDS = 30  # For each point that is wanted. With many objectives, a point has hundreds.
-ROUNDS, SETTLING = 16, 5  # Of Lloyd's iteration. In the last ones no centre leaps.
-STEP = 0.3  # Of the way to a weighted mean. The weights change so quickly that a whole step overshoots.
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ def cover(solves: Subproblems, rims: set[int], room: float, count: int) -> Indic
     if not room:
         return archive.living
     mesh = Mesh.of(archive, rims, room, count)
-    centres = _centres(mesh.positions, ends_among_living(archive) if count > 1 else [], count)
+    centres = min(centrings(archive, mesh.positions, count), key=itemgetter(1))[0]
     places = archive.ideal + centres * archive.ranges
     new = vq(centres, archive.positions(archive.living))[1] > NEAR_ENOUGH * room
     nearest = vq(centres, mesh.positions)[0][new]
@@ -71,26 +70,3 @@ def cover(solves: Subproblems, rims: set[int], room: float, count: int) -> Indic
         solves.keep(goal, solves.near(goal, blend) or solves.search.near(goal, Afar(solves.mean_plan(blend))))
     chosen: Indices = archive.living[vq(archive.normalised(places), archive.positions(archive.living))[0]]
     return np.unique(chosen)
-
-
-def _centres(positions: Array, ends: list[int], count: int) -> Array:
-    """Lloyd's iteration from the farthest points. A high power of the distances stands in for the largest."""
-    centres, fixed = positions[farthest_first(positions, ends, count)[0]], len(ends)
-    best, least, columns, count = centres, np.inf, positions.T.copy(), len(centres)
-    for turn in range(ROUNDS if fixed < count < len(positions) else 0):
-        owners, distances = vq(positions, centres, check_finite=False)
-        if (widest := distances[hole := distances.argmax()]) < least:
-            best, least = centres, widest
-        pulls = np.square(np.square(np.square(distances / (widest or 1)))) + 1e-12
-        totals = np.bincount(owners, pulls, count)[:, None]
-        sums = np.transpose([np.bincount(owners, pulls * column, count) for column in columns])
-        moves = STEP * (sums - totals * centres) / (totals + 1e-12)
-        moves[:fixed] = 0
-        centres = centres + moves
-        # That is local, so the centre that has least to cover also leaps to the widest hole.
-        if turn % 2 == 0 and turn < ROUNDS - SETTLING:
-            radii = np.zeros(count)
-            np.maximum.at(radii, owners, distances)
-            if 1.15 * radii[idle := fixed + radii[fixed:].argmin()] < widest:
-                centres[idle] = positions[hole]
-    return best
