@@ -19,6 +19,7 @@ SKETCH_ROOM = 0.07
 ROUNDS = 6
 FINER = 0.65  # On a surface: the refinement's room, over the distance that half of the points would leave.
 FINEST = 0.45  # The same among several branches, whose small pieces no mesh foresees.
+WIDER = 1.1  # On a surface: by so much new points may widen the gap before all are placed again.
 BATCHES = 20  # On a surface: each has a turn for every fourth point that is wanted.
 
 
@@ -111,10 +112,10 @@ class Approximation:
 
     def _over_surface(self, count: int) -> Indices:
         archive = self.archive
-        chosen, gap = self._covered(count)
+        chosen, widest = self._covered(count)
         for _ in range(ROUNDS):
             discoveries, branched = self.multistart.discoveries, self._branched
-            if not self._beaten(chosen):
+            if not (self._beaten(chosen) or self.gap(archive.values[chosen]) > widest):
                 return chosen
             self.anchors.settle()
             chosen = self._filled(chosen, count)
@@ -122,21 +123,25 @@ class Approximation:
             if (
                 (self.multistart.discoveries, self._branched) != (discoveries, branched)
                 or not np.isin(archive.ends(), chosen).all()
-                or self.gap(archive.values[chosen]) > 1.1 * gap
+                or self.gap(archive.values[chosen]) > widest
             ):
-                chosen, gap = self._covered(count)
+                chosen, widest = self._covered(count)
         return chosen
 
     def _covered(self, count: int) -> tuple[Indices, float]:
-        """Points that are placed afresh, and their `gap`."""
+        """Points that are placed afresh, and the widest `gap` that they can stand.
+
+        It is measured on what was known before, because their own solves may come upon another branch.
+        """
+        archive = self.archive
         self._survey_surface(count)
         self.anchors.settle()
         for _ in range(ROUNDS):
-            known, rims = self.archive.living.size, self.refinement.rims.traced()
+            known, rims = archive.values[archive.living], self.refinement.rims.traced()
             chosen = self._filled(cover(self.solves, rims, self._room(count), count), count)
-            if not known < chosen.size < count:  # Else some places had no point, and other places may.
+            if not len(known) < chosen.size < count:  # Else some places had no point, and others may.
                 break
-        return chosen, self.gap(self.archive.values[chosen])
+        return chosen, WIDER * 2 * float(archive.nearest(known, archive.values[chosen]).max())
 
     def _room(self, count: int) -> float:
         """What a surface's holes may keep. Too few points are known to measure with the full count."""

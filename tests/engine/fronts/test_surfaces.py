@@ -1,6 +1,8 @@
 """Three to six objectives."""
 
 import itertools
+from dataclasses import replace
+from operator import attrgetter
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,9 +11,11 @@ import pytest
 from benchmarks.cases import example_source
 from benchmarks.front_measures import coverage, shortfall, values_of
 from benchmarks.front_shapes import SHAPES, sphere, static
+from momp_engine.fronts import approximation
 from momp_engine.fronts.archive import Archive
 from momp_engine.fronts.boxes import Boxes
 from momp_engine.fronts.thinning import thinned
+from momp_engine.solving import Solution
 from tests.engine.fronts.support import front_of
 from tests.engine.support import intercept_solves
 
@@ -41,6 +45,21 @@ def test_places_that_have_no_solution_are_made_up_for(monkeypatch):
     turns = itertools.count()
     intercept_solves(monkeypatch, lambda goal, real: None if next(turns) % 8 > 5 else real(goal))
     assert len(front_of(SHAPES["curve"]()[0], 40).points) == 40
+
+
+@pytest.mark.parametrize("during", ["cover", "Approximation._beaten"])
+def test_a_far_point_that_turns_up_late_is_represented(monkeypatch, during):
+    spike, real = np.array([0.01, 0.35, 0.01]), attrgetter(during)(approximation)
+
+    def finds_the_spike(owner, *arguments):
+        answer, known = real(owner, *arguments), owner.archive.solutions[0]
+        found = Solution(replace(known.evaluation, values=spike))
+        if not owner.archive.covers(found):
+            owner.archive.add(found)
+        return answer
+
+    monkeypatch.setattr(f"{approximation.__name__}.{during}", finds_the_spike)
+    assert spike.tolist() in values_of(front_of(SHAPES["curve"]()[0], 12)).tolist()
 
 
 def test_six_objectives():
