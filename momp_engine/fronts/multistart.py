@@ -53,7 +53,7 @@ class Multistart:
         self._spent += 1
         if (start := solves.search.seeded(next(self._seeds[end]))) is None:
             return False
-        if (found := solves.cold(goal, start)) is None:
+        if (found := solves.cold(goal, start, quickly=True)) is None:
             return False
         excess = solves.height(goal, found) - float(
             solves.heights(goal, archive.values[archive.living]).min()

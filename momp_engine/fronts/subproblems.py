@@ -49,12 +49,16 @@ class Subproblems:
         """The local optimum next to a mean of known points. It stays on their branch, or fails."""
         return self.search.near(goal, self._between(blend))
 
-    def cold(self, goal: Aim, start: Plan) -> Solution | None:
-        """From a plan that solves nothing nearby. A barrier passes over poor optima that lie on the way."""
-        search = self.search
-        # Newton's method alone often finds an end, and hardly ever a ray's optimum.
-        found = search.near(goal, start) if isinstance(goal, WeightedSum) else None
-        return found or search.near(goal, Inside(start)) or search.from_afar(goal, start)
+    def cold(self, goal: Aim, start: Plan, *, quickly: bool = False) -> Solution | None:
+        """From a plan that solves nothing nearby. A barrier passes over poor optima that lie on the way.
+
+        The quick one has no line search, and can leap uphill onto a plateau. It suits one start among many.
+        """
+        starts: list[Plan | Inside] = [start, Inside(start)] if quickly else [start]
+        if isinstance(goal, Ray):  # Newton's method alone often finds an end, and seldom a ray's optimum.
+            starts.reverse()
+        found = (self.search.near(goal, each) for each in starts)
+        return next(filter(None, found), None) or self.search.from_afar(goal, start)
 
     def downhill(self, goal: Aim, start: Plan) -> Solution | None:
         """The optimum that damped steps lead to. They cost a fraction of an interior-point solve."""
