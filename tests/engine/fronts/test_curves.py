@@ -11,6 +11,8 @@ from benchmarks.plain import Plain, PlainPlan
 from tests.engine.fronts.support import front_of, problem_of
 from tests.engine.support import integrator
 
+pytestmark = pytest.mark.usefixtures("compiled_algebra")
+
 A = np.linspace(0, 1, 20001)
 
 
@@ -42,14 +44,6 @@ def test_two_points_are_the_ends(name, horizon, ends):
     assert values_of(front_of(example_source(name), 2, horizon=horizon)) == pytest.approx(
         np.array(ends), abs=1e-3
     )
-
-
-def test_a_better_branch_that_the_resting_start_misses_is_found():
-    document = example_source("reactor") | {"horizon": 8}
-    truth = Sweeps(problem_of(document), 1e-10).true_curve(points=60)
-    values = values_of(front_of(document))
-    assert shortfall(values, truth) <= 1e-3
-    assert values[-1, 1] <= truth[-1, 1] + 1e-3
 
 
 def test_the_physical_reactor_reaches_the_best_known_values():

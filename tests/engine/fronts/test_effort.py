@@ -19,10 +19,17 @@ def test_a_thin_surface_is_traced_by_the_local_method(monkeypatch):
     assert counts.total() <= 200
 
 
-def test_only_the_starts_towards_an_end_need_an_interior_point_solver(monkeypatch):
+def test_a_front_that_newtons_method_reaches_needs_no_other_solver(monkeypatch):
     counts = count_solves(monkeypatch)
     front_of(example_source("growth"), 50)
     assert counts.total() == counts["Corrector"]
+
+
+def test_seeded_starts_stay_in_the_process(monkeypatch):
+    counts = count_solves(monkeypatch)
+    front_of(example_source("reactor"), 50)
+    ends = 2
+    assert counts.total() - counts["Corrector"] <= ends
 
 
 def test_a_rim_that_jumps_between_branches_is_not_bisected_without_end(monkeypatch):

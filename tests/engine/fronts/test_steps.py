@@ -8,6 +8,8 @@ from momp_engine import compute_front
 from tests.engine.fronts.support import front_of, well_formed
 from tests.engine.support import Loop, example, integrator, least
 
+pytestmark = pytest.mark.usefixtures("compiled_algebra")
+
 
 def step_front(loop, k, points=30):
     """The values, which of them are allowed, and the step."""

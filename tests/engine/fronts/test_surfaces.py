@@ -19,6 +19,8 @@ from momp_engine.solving import Solution
 from tests.engine.fronts.support import front_of
 from tests.engine.support import intercept_solves
 
+pytestmark = pytest.mark.usefixtures("compiled_algebra")
+
 
 @pytest.mark.parametrize(("name", "points"), [("front-patches", 150), ("sphere", 150), ("curve", 40)])
 def test_three_objectives_are_covered(name, points):
