@@ -55,10 +55,12 @@ class Multistart:
             return False
         if (found := solves.cold(goal, start, quickly=True)) is None:
             return False
-        excess = solves.height(goal, found) - float(
-            solves.heights(goal, archive.values[archive.living]).min()
-        )
+        heights = solves.heights(goal, archive.values[archive.living])
+        best, excess = archive.living[heights.argmin()], solves.height(goal, found) - float(heights.min())
         kept = solves.keep(goal, found) is not None
+        if kept and excess > OTHER_BRANCH:  # It may only have fallen between the better branch's points.
+            ray = solves.ray(found.values[: archive.count], archive.ranges)
+            solves.keep(ray, solves.downhill(ray, archive.solutions[best].plan))
         if excess > OTHER_BRANCH and (self._is_new(end, found.values) or not self.discoveries):
             self._discover()
         return kept and excess < -OTHER_BRANCH

@@ -29,7 +29,8 @@ def test_a_plants_front_is_covered_evenly(name, horizon):
     truth = Sweeps(problem_of(document), 1e-10).true_curve(points=60, starts=8)
     # Farthest-point sampling is itself even at 33 points, so that is the hardest number.
     for points in (33, 50):
-        assert_even(values_of(front_of(document, points)), truth, points)
+        assert_even(values := values_of(front_of(document, points)), truth, points)
+        assert shortfall(values, truth) <= 1e-4  # A poorer branch of van-de-vusse is only 3e-4 behind.
 
 
 @pytest.mark.parametrize(
