@@ -11,6 +11,8 @@ from benchmarks.plain import Plain, PlainPlan
 from tests.engine.fronts.support import front_of, problem_of
 from tests.engine.support import integrator
 
+pytestmark = pytest.mark.usefixtures("compiled_algebra")
+
 A = np.linspace(0, 1, 20001)
 
 
@@ -27,7 +29,8 @@ def test_a_plants_front_is_covered_evenly(name, horizon):
     truth = Sweeps(problem_of(document), 1e-10).true_curve(points=60, starts=8)
     # Farthest-point sampling is itself even at 33 points, so that is the hardest number.
     for points in (33, 50):
-        assert_even(values_of(front_of(document, points)), truth, points)
+        assert_even(values := values_of(front_of(document, points)), truth, points)
+        assert shortfall(values, truth) <= 1e-4  # A poorer branch of van-de-vusse is only 3e-4 behind.
 
 
 @pytest.mark.parametrize(
@@ -42,14 +45,6 @@ def test_two_points_are_the_ends(name, horizon, ends):
     assert values_of(front_of(example_source(name), 2, horizon=horizon)) == pytest.approx(
         np.array(ends), abs=1e-3
     )
-
-
-def test_a_better_branch_that_the_resting_start_misses_is_found():
-    document = example_source("reactor") | {"horizon": 8}
-    truth = Sweeps(problem_of(document), 1e-10).true_curve(points=60)
-    values = values_of(front_of(document))
-    assert shortfall(values, truth) <= 1e-3
-    assert values[-1, 1] <= truth[-1, 1] + 1e-3
 
 
 def test_the_physical_reactor_reaches_the_best_known_values():
