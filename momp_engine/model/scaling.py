@@ -1,9 +1,11 @@
 """The scales of variables, costs and constraints, and when to measure them again."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import compress
 from operator import truediv
+from statistics import median
 
 import numpy as np
 
@@ -204,8 +206,12 @@ class Scaler:
     ) -> tuple[Array, Array]:
         """Today's scales and the usual ones, which come from the document and `home` if those tell them."""
         declared = np.nan_to_num(np.abs(self.initial - centre))
-        today, told = self._sizer.sizes(centre, parameters, np.fmax(declared, np.abs(measured - centre)))
-        usual, documented = self._sizer.sizes(home, parameters, np.nan_to_num(np.abs(self.initial - home)))
+        distances = np.fmax(declared, np.abs(measured - centre))
+        usual, documented = today, told = self._sizer.sizes(centre, parameters, distances)
+        if home is not centre or (distances > declared).any():
+            usual, documented = self._sizer.sizes(
+                home, parameters, np.nan_to_num(np.abs(self.initial - home))
+            )
         if not documented:
             usual = earlier.usual if earlier is not None and earlier.usual.all() else today * told
         return np.maximum(today, usual), usual
@@ -213,8 +219,7 @@ class Scaler:
 
 def typical(samples: Array) -> Array:
     """The median of each column's finite entries; 0 where it has none."""
-    finite = [values[np.isfinite(values)] for values in samples.T]
-    return np.array([np.median(values) if values.size else 0.0 for values in finite])
+    return np.array([median([*filter(math.isfinite, values)] or [0.0]) for values in samples.T.tolist()])
 
 
 def spread(samples: Array) -> Array:

@@ -5,7 +5,7 @@ import pytest
 from momp_engine.numerics import Recent
 from momp_engine.solving.nlp.builds import Library
 
-ABOVE_THE_SOLVERS = {"control", "estimation", "fronts", "model", "studies", "terminal"}
+ABOVE_THE_SOLVERS = {"control", "estimation", "model", "studies", "terminal"}
 _compiled_problems = Recent(32)  # A problem keeps the algebra that it got.
 
 

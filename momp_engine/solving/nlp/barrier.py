@@ -119,11 +119,12 @@ class _Pairs:
 
     def _follow(self, change: Array | float) -> None:
         """Sets the rates from the step in y, which aims to change each product by this share."""
-        np.divide(self._moves * self._system.step.take(self._places), self._own, out=self._own_rates)
+        np.divide(self._moves * self._system.step[self._places], self._own, out=self._own_rates)
         np.subtract(change, self._own_rates, out=self._other_rates)
 
     def _room(self) -> float:
-        return INSIDE / -float(self._rates.min(initial=-INSIDE))
+        steepest = self._rates.item(self._rates.argmin()) if self._rates.size else 0.0  # Quicker than `min`.
+        return INSIDE / max(-steepest, INSIDE)
 
     def _spread(self, values: Array) -> Array:
         return np.asarray(np.bincount(self._places, values, self._system.y.size), dtype=float)

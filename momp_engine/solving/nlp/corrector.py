@@ -26,6 +26,7 @@ from momp_engine.solving.nlp.barrier import Barrier
 from momp_engine.solving.nlp.conditions import Conditions
 from momp_engine.solving.nlp.newton import Newton
 from momp_engine.solving.nlp.tangent import along_tangent
+from momp_engine.solving.plans import Plan
 
 LARGEST_FACTORS = 20_000_000  # Entries. Beyond this only the interior-point solvers run.
 
@@ -51,16 +52,9 @@ class Corrector:
             return self._correct(
                 Iterate(np.where(program.is_row, start.solved.y, start.to.y), start.solved.sides)
             )
-        with np.errstate(all="ignore"):
-            if isinstance(start, Tangent):
-                least, cap = self._fitted(start.iterate), program.cap_rows[start.quantity]
-                predicted = along_tangent(self._newton, self._conditions, least, cap)
-            elif isinstance(start, Between):
-                predicted = self._mean(instance, goal, start)
-            elif isinstance(start, Afar | Inside):
-                return self._from_afar(start, deadline)
-            else:
-                predicted = self._newton.with_multipliers(self._fitted(program.iterate(start)))
+        if isinstance(start, Afar | Inside):
+            return self._from_afar(start, deadline)
+        predicted = self._predicted(instance, goal, start)
         return None if predicted is None else self._correct(predicted)
 
     def polish(self, point: Iterate, blur: float) -> Claim | None:
@@ -82,6 +76,16 @@ class Corrector:
     def _barrier(self) -> Barrier:
         return Barrier(self._conditions, self._kernel)
 
+    @np.errstate(all="ignore")
+    def _predicted(self, instance: Instance, goal: Goal, start: Between | Tangent | Plan) -> Iterate | None:
+        if isinstance(start, Between):
+            return self._mean(instance, goal, start)
+        if isinstance(start, Tangent):
+            least, cap = self._fitted(start.iterate), self._program.cap_rows[start.quantity]
+            return along_tangent(self._newton, self._conditions, least, cap)
+        return self._newton.with_multipliers(self._fitted(self._program.iterate(start)))
+
+    @np.errstate(all="ignore")
     def _from_afar(self, start: Afar | Inside, deadline: float) -> Claim | None:
         """Damped steps stay on the start's branch. Where they fail, a relaxed plan has another way."""
         if self._kinked:  # Their stand-ins hold only near the point that they were fitted at.
