@@ -3,7 +3,6 @@
 It is kept apart from the transcription: among many local optima, even a change of scale leads to another.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 
 import casadi as ca
@@ -28,6 +27,7 @@ class Plain:
     def __init__(self, model: Model, terminal: Terminal, horizon: int) -> None:
         self._model, self._terminal, self._horizon = model, terminal, horizon
         self._slacks = int(model.soft.sum())
+        self._width = model.nu + model.knots + self._slacks
         self._solvers: Recent[tuple[int, ...], Sandboxed] = Recent(4)  # By the quantities that have caps.
 
     def solve(self, instance: Instance, goal: Goal, start: Start, deadline: float) -> Claim | None:
@@ -78,14 +78,11 @@ class Plain:
         return np.concatenate(equal), np.concatenate(implied)
 
     def _build(self, capped: tuple[int, ...]) -> Sandboxed:
-        model, terminal, n, at, stage = (
-            self._model,
-            self._terminal,
-            self._horizon,
-            self._model.at,
-            self._stage(),
-        )
-        states, stages = ca.MX.sym("x", len(model.states), n + 1), ca.MX.sym("v", stage.numel_in(1), n)
+        """Derivatives are taken stage by stage. CasADi's sweeps over the whole horizon take several times as
+        long, and under a dense final cost there is one for each state."""
+        model, terminal, n, at = self._model, self._terminal, self._horizon, self._model.at
+        stage, jacobian, hessian = self._stage
+        states, stages = ca.MX.sym("x", len(model.states), n + 1), ca.MX.sym("v", self._width, n)
         window, state = ca.MX.sym("p", model.p.numel(), n + 1), ca.MX.sym("x", model.nx)
         steady, regulator = ca.MX.sym("e", model.e.numel()), ca.MX.sym("t", terminal.size)
         weights = ca.MX.sym("w", model.quantities)
@@ -93,30 +90,33 @@ class Plain:
         x = ca.vertcat(
             states, ca.reshape(remembered[at.history(n).ravel().tolist(), :], len(at.later), n + 1)
         )
-        earlier, later = x[:, :n], x[:, 1:]
-        costs, rows = stage.map(n)(earlier, stages, window[:, :n], later, window[:, 1:], steady)
         w, numbers = ca.veccat(states, stages), ca.veccat(state, window, steady, regulator, weights)
+        each = [ca.vertcat(x[:, :n], stages, x[:, 1:]), window[:, :n], window[:, 1:], steady]
+        end = [x[:, n], window[:, n], steady, regulator]
 
-        def program(final_costs: ca.MX, terminal_rows: ca.MX) -> dict[str, ca.MX]:
+        def program(results: ca.MX, ends: ca.MX) -> tuple[ca.MX, ca.MX]:
+            """The objective and the rows, from those of each stage and of the terminal condition."""
+            costs, rows = ca.vertsplit(results, [0, model.quantities, results.size1()])
+            final_costs, terminal_rows = ca.vertsplit(ends, [0, len(model.objectives), ends.size1()])
             values = ca.sum2(costs) + ca.vertcat(final_costs, *[0] * model.has_soft)
             g = ca.veccat(states[:, 0] - state[at.states], rows, terminal_rows, values[list(capped), :])
-            return {"x": w, "p": numbers, "f": ca.dot(weights, values), "g": ca.densify(g)}
+            return ca.dot(weights, values), ca.densify(g)
 
-        end = [later[:, -1], window[:, n], steady, regulator]
-        whole = program(*terminal.condition(*end))
-        return Sandboxed(build_ipopt(whole, tolerance=None, hess_lag=self._hessian(program, end)))
+        at_end = ca.vertcat(*terminal.condition(*end))
+        f, g = program(stage.map(n)(*each), at_end)
+        results, ends = ca.MX.sym("r", stage.numel_out(0), n), ca.MX.sym("e", at_end.numel())
+        picks, last_picks, rows = _ones(each[0], w), _ones(end[0], w), program(results, at_end)[1]
+        slopes = _ones(rows, results) @ _blocks(jacobian, n, each) @ picks + ca.jacobian(rows, w)
 
-    def _hessian(self, program: Callable[[ca.MX, ca.MX], dict[str, ca.MX]], end: list[ca.MX]) -> ca.Function:
-        """The Lagrangian's. A dense final cost would have CasADi sweep all stages once for each state, so the
-        terminal condition, whose arguments are `end`, is differentiated apart."""
-        count = len(self._model.objectives)
-        ends = ca.MX.sym("e", count + self._terminal.rows)
-        nlp = program(ends[:count], ends[count:, :])
-        weight, multipliers = ca.MX.sym("m"), ca.MX.sym("m", nlp["g"].numel())
-        lagrangian = weight * nlp["f"] + ca.dot(multipliers, nlp["g"])
-        last, picks = self._last_hessian(*end, ca.gradient(lagrangian, ends)), ca.jacobian(end[0], nlp["x"])
-        hessian = ca.triu(ca.hessian(lagrangian, nlp["x"])[0] + picks.T @ last @ picks)
-        return ca.Function("nlp_hess_l", [nlp["x"], nlp["p"], weight, multipliers], [hessian])
+        weight, multipliers = ca.MX.sym("m"), ca.MX.sym("m", g.numel())
+        lagrangian = ca.dot(ca.vertcat(weight, multipliers), ca.vertcat(*program(results, ends)))
+        curvatures = picks.T @ _blocks(hessian, n, [*each, ca.gradient(lagrangian, results)]) @ picks
+        curvatures += last_picks.T @ self._last_hessian(*end, ca.gradient(lagrangian, ends)) @ last_picks
+        derivatives = {
+            "jac_g": ca.Function("nlp_jac_g", [w, numbers], [g, slopes]),
+            "hess_lag": ca.Function("nlp_hess_l", [w, numbers, weight, multipliers], [ca.triu(curvatures)]),
+        }
+        return Sandboxed(build_ipopt({"x": w, "p": numbers, "f": f, "g": g}, tolerance=None, **derivatives))
 
     @cached_property
     def _last_hessian(self) -> ca.Function:
@@ -128,7 +128,9 @@ class Plain:
         hessian = Form(q, *inner).chained(x, gradient.T, gradient, hessian)[-1]
         return ca.Function("last", [*arguments, multipliers], [hessian])
 
-    def _stage(self) -> ca.Function:
+    @cached_property
+    def _stage(self) -> tuple[ca.Function, ca.Function, ca.Function]:
+        """Its quantities and rows; their Jacobian; and with their multipliers, the Hessian of their sum."""
         model = self._model
         x, u, p, e = model.stage
         knots, slacks = ca.SX.sym("k", model.knots), ca.SX.sym("s", self._slacks)
@@ -138,7 +140,21 @@ class Plain:
         if model.has_soft:
             constraints[np.flatnonzero(model.soft).tolist()] -= slacks
             costs = ca.vertcat(costs, ca.dot(slacks, model.soft_weights[model.soft]))
-        outputs = [ca.densify(costs), column([(following - x_next)[model.at.states], residuals, constraints])]
-        return ca.Function(
-            "stage", [x, ca.vertcat(u, knots, slacks), p, x_next, p_next, e], outputs, {"cse": True}
+        results = ca.cse(column([costs, (following - x_next)[model.at.states], residuals, constraints]))
+        v, multipliers = ca.vertcat(x, u, knots, slacks, x_next), ca.SX.sym("m", results.numel())
+        arguments, hessian = [v, p, p_next, e], ca.hessian(ca.dot(multipliers, results), v)[0]
+        return (
+            ca.Function("stage", arguments, [results]),
+            ca.Function("jacobian", arguments, [ca.jacobian(results, v)]),
+            ca.Function("hessian", [*arguments, multipliers], [hessian]),
         )
+
+
+def _ones(sums: ca.MX, terms: ca.MX) -> ca.DM:
+    """The Jacobian of entries that are plain sums of these terms, or that do not read them."""
+    return ca.DM(ca.jacobian_sparsity(sums, terms), 1)
+
+
+def _blocks(matrix: ca.Function, count: int, arguments: list[ca.MX]) -> ca.MX:
+    """The stages' matrices along one diagonal."""
+    return ca.sparsity_cast(matrix.map(count)(*arguments), ca.diagcat(*[matrix.sparsity_out(0)] * count))

@@ -75,18 +75,27 @@ def test_multipliers_are_the_slope_of_the_front():
     assert here.weights[0] / here.weights[1] == pytest.approx(-slope, rel=1e-3)
 
 
-@pytest.mark.parametrize("terminal", ["lqr", "none"])
-def test_the_plain_hessian_is_the_one_that_casadi_derives(monkeypatch, terminal):
+DELAYED = {"dynamics": {"next": {"x": "x + sin(delay(u, 2))"}}}
+COLLOCATED = {
+    "dynamics": {"ode": {"x": "u - x^3"}, "dt": 0.2, "method": "collocation"},
+    "constraints": [{"expression": "x*u <= 0.1", "soft": True}, "x^2 + prev(u)^2 <= 9"],
+}
+
+
+@pytest.mark.parametrize(
+    ("changes", "terminal"), [(DELAYED, "lqr"), (DELAYED, "none"), (COLLOCATED, "equilibrium")]
+)
+def test_the_plain_derivatives_are_those_that_casadi_derives(monkeypatch, changes, terminal):
     built = []
     monkeypatch.setattr(plain, "Sandboxed", built.append)
     stage = {"name": "near", "stage": "(x - 0.5)^2 + u^2", "final": "exp(x)*delay(x, 2)"}
-    dynamics = {"next": {"x": "x + sin(delay(u, 2))"}}
-    problem = Problem(parse_document(integrator(objectives=[stage], dynamics=dynamics, terminal=terminal)))
+    problem = Problem(parse_document(integrator(objectives=[stage], terminal=terminal, **changes)))
     plain.Plain(problem.model, problem.terminal, 3)._solver((0,))
-    ours = built[0].get_function("nlp_hess_l")
-    theirs = ca.nlpsol("ipopt", "ipopt", built[0].oracle()).get_function("nlp_hess_l")
-    point = [np.random.default_rng(i).uniform(0.5, 1, ours.numel_in(i)) for i in range(4)]
-    assert ours(*point).full() == pytest.approx(theirs(*point).full(), abs=1e-12)
+    reference = ca.nlpsol("ipopt", "ipopt", built[0].oracle())
+    for name in ("nlp_jac_g", "nlp_hess_l"):
+        ours, theirs = built[0].get_function(name), reference.get_function(name)
+        point = [np.random.default_rng(i).uniform(0.5, 1, ours.numel_in(i)) for i in range(ours.n_in())]
+        assert ours.call(point)[-1].full() == pytest.approx(theirs.call(point)[-1].full(), abs=1e-12)
 
 
 def settled(problem):
