@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
-from scipy.linalg.lapack import dgesdd, dgglse
+from scipy.linalg.lapack import dgesdd, dgglse, dsyevd
 
 from momp_engine.model.diagnosis import has_kinks
 from momp_engine.model.pin_prices import FULL_RANK, unit_slopes
@@ -157,7 +157,7 @@ class SteadyNewton:
         """NaN unless the cost has a strict minimum there. Inputs that do the same may keep their shares."""
         if not (self._smooth and np.isfinite(curvature.sum())):
             return step * np.nan
-        bends, axes = np.linalg.eigh(freedom.T @ curvature @ freedom)
+        bends, axes, _ = dsyevd(freedom.T @ curvature @ freedom, lower=True)
         axes, least = freedom @ axes, NO_RANK * np.abs(curvature).max()
         bent, pulls = bends > least, (gradient + curvature @ step) @ axes
         moves_states = np.abs(axes[self._program.model.at.states][:, ~bent]).max(initial=0) > NO_RANK
