@@ -16,17 +16,17 @@ from momp_engine.solving import AllowedPlans, Instance, Solution
 
 def impose(plans: AllowedPlans, bounds: Array) -> Array:
     """Restricts the plans to the bounds, and returns those after any raise."""
-    model, raised = plans.model, bounds.copy()
+    model, raised = plans.model, bounds.tolist()
     for index in [model.violation] * model.has_soft + list(range(len(model.objectives))):
-        if bounds[index] < np.inf:
-            raised[index] = plans.restrict(index, bounds[index])
-    return raised
+        if raised[index] < np.inf:
+            raised[index] = plans.restrict(index, raised[index])
+    return np.array(raised)
 
 
 def settle(plans: AllowedPlans, chosen: Solution, bounds: Array, raised: Array) -> tuple[Solution, Array]:
     """The plan and its bounds, such that round-off alone neither raises a bound nor breaks one."""
     instance, comparison = plans.instance, plans.comparison
-    if instance.keeps(chosen.values + 0.4 * instance.tolerances, bounds):
+    if instance.keeps(chosen.values, bounds, share=0.6):
         return chosen, bounds
     if comparison and instance.keeps(comparison.values, bounds):
         return comparison, bounds  # There was next to no room, so it is efficient to that accuracy.
@@ -40,4 +40,7 @@ def raised_to(instance: Instance, values: Array, bounds: Array) -> Array:
 
 def without_round_off(instance: Instance, values: Array, bounds: Array) -> Array:
     """A value that meets its bound up to round-off counts as the bound, so that round-off cannot add up."""
-    return np.where(values < bounds - 0.05 * instance.tolerances, values, bounds)
+    each = zip(values.tolist(), bounds.tolist(), instance.tolerances.tolist(), strict=True)
+    return np.array(
+        [value if value < bound - 0.05 * tolerance else bound for value, bound, tolerance in each]
+    )

@@ -5,6 +5,7 @@ Below, J* is the ideal point of the allowed plans, and rᵢ is objective i's ran
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from operator import sub, truediv
 from typing import Any, Protocol
 
 import numpy as np
@@ -31,11 +32,11 @@ class PayoffTable:
             least = [(plans.efficient_least if efficient else plans.least)(index) for index in range(count)]
         values = [solution.values.tolist() for solution in least]
         self.is_objective = np.array([True] * count + [False] * plans.model.has_soft)
-        self.ideal = np.array([min(column) for column in zip(*values, strict=True)])
-        self.excess = np.array(values) - self.ideal
-        self.excess[:, count:] = 0.0
+        ideal = [min(column) for column in zip(*values, strict=True)]
+        excess = [[*map(sub, row[:count], ideal)] + [0.0] * plans.model.has_soft for row in values]
+        self.ideal, self.excess = np.array(ideal), np.array(excess)
         # A plan that has the least of every objective is the whole front.
-        reached = list(map(all, (self.excess <= SAME_VALUE * self._scales).tolist()))
+        reached = [max(map(truediv, row, self._scales.tolist())) <= SAME_VALUE for row in excess]
         self.ideal_plan: Solution | None = least[reached.index(True)] if any(reached) else None
 
     @property

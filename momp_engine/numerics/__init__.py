@@ -7,6 +7,7 @@ from momp_engine.numerics.arrays import (
     decode as decode,
     encode as encode,
     farthest as farthest,
+    largest as largest,
     named as named,
     triangle as triangle,
     wrapped as wrapped,

@@ -46,6 +46,11 @@ def wrapped(differences: Array, periods: Array) -> Array:
     return nearest
 
 
+def largest(array: Array) -> float:
+    """max |entry|. It is quicker than NumPy's `max`, and finds a NaN too."""
+    return abs(float(array.item(np.abs(array).argmax())))
+
+
 def farthest(point: Array, centre: Array, scales: Array) -> float:
     """max |pointᵢ − centreᵢ| / scaleᵢ, over the entries that all three have."""
     return float(max(map(abs, map(truediv, map(sub, point.tolist(), centre.tolist()), scales.tolist()))))

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterator
 from copy import copy
+from operator import mul
 
 import numpy as np
 
+from momp_engine.numerics import largest
 from momp_engine.numerics.tolerances import FAR_OFF, NO_ROOM, PREDICTED
 from momp_engine.solving.goals import Distance, Goal, WeightedSum
 from momp_engine.solving.interface import Between, Solution, Start, Tangent, WarmStarts
@@ -62,19 +64,19 @@ class AllowedPlans:
 
     def restrict(self, index: int, level: float) -> float:
         """Bounds a quantity by `level`, or by its least value if that is higher. Returns the bound."""
-        tolerance, soft = self.instance.tolerances[index], index == self.model.violation
+        tolerance, soft = self.instance.tolerances.item(index), index == self.model.violation
         if soft and level <= tolerance and (self.caps[index] == 0 or self._keep_soft_constraints()):
             return 0.0
         lowest = self.least(index)
-        least = float(lowest.values[index])
+        least = lowest.values.item(index)
         if soft and max(level, least) <= tolerance:
             self.caps[index] = 0.0
             return 0.0
         cap = bound = least if least > level + tolerance else level
-        if self.only is None and least > level - NO_ROOM * self.instance.scales[index]:
+        if self.only is None and least > level - NO_ROOM * self.instance.scales.item(index):
             self._no_room, self.only = lowest.converged, lowest if lowest.unique else None
             cap = max(least, bound + tolerance / 2)  # Leaves an interior where several plans tie.
-        self.caps[index] = min(self.caps[index], cap)
+        self.caps[index] = min(self.caps.item(index), cap)
         return bound
 
     def least(self, index: int) -> Solution:
@@ -181,12 +183,10 @@ class AllowedPlans:
         ends = [self._least.get(index) for index in range(len(self.model.objectives))]
         if len(known := [end for end in ends if end and end.iterate]) < len(ends):
             return
-        apart = np.maximum.reduce(
-            np.abs([end.plan.inputs - known[0].plan.inputs for end in known[1:]]), (0, 1)
-        )
-        if max((apart / self.instance.scaling.variables[self.model.at.inputs]).tolist()) < SMALL_FRONT:
-            ranges = np.maximum.reduce([end.values for end in known]) - goal.centre
-            shares = [abs(size) ** (2 / 3) for size in (ranges * goal.weights).tolist()]
+        sizes, first = self.instance.scaling.variables[self.model.at.inputs], known[0].plan.inputs
+        if max(largest((end.plan.inputs - first) / sizes) for end in known[1:]) < SMALL_FRONT:
+            ranges = map(max, *((end.values - goal.centre).tolist() for end in known))
+            shares = [abs(size) ** (2 / 3) for size in map(mul, ranges, goal.weights.tolist())]
             if total := sum(shares):
                 yield Between([(end, share / total) for end, share in zip(known, shares, strict=False)])
 
@@ -194,7 +194,7 @@ class AllowedPlans:
         """From the least value of the first objective that the goal caps."""
         if not (self._least and isinstance(goal, WeightedSum)):
             return None
-        capped = (index for index in range(len(self.model.objectives)) if goal.caps[index] < np.inf)
+        capped = (index for index in range(len(self.model.objectives)) if goal.caps.item(index) < np.inf)
         if (index := next(capped, None)) in self._least:
             lowest = self._least[index]
             return Tangent(lowest.iterate, index) if lowest.iterate and lowest.unique else None

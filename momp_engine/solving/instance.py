@@ -1,7 +1,5 @@
 """An instance of the optimal control problem: all the numbers that the plans of one instant depend on."""
 
-from operator import add, le
-
 import numpy as np
 
 from momp_engine.model import Model, Scaling, Setpoint
@@ -31,9 +29,12 @@ class Instance:
             return False
         return self.scales is other.scales or self.scales.tolist() == other.scales.tolist()
 
-    def keeps(self, values: Array, caps: Array) -> bool:
-        """Whether the quantities keep these upper bounds."""
-        return all(map(le, values.tolist(), map(add, caps.tolist(), self.tolerances.tolist())))
+    def keeps(self, values: Array, caps: Array, share: float = 1.0) -> bool:
+        """Whether the quantities keep these upper bounds, within this share of their tolerances."""
+        for index, cap in enumerate(caps.tolist()):
+            if not values.item(index) <= cap + share * self.tolerances.item(index):
+                return False
+        return True
 
     @classmethod
     def of(

@@ -136,7 +136,7 @@ class OptimalControlProblem:
             instance,
             deadline,
             lambda: not variant.tails and self.is_convex(instance.window, instance.setpoint),
-            lambda: self._reach.rules_out(instance, with_set=bool(verifier.terminal.rows)),
+            lambda: self._reach.rules_out(instance, deadline, with_set=bool(verifier.terminal.rows)),
             on_solve,
         )
 

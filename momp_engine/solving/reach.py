@@ -7,6 +7,7 @@ A box holds every state that an admissible plan can be in, stage by stage:
 No plan exists if a box is empty or all of it breaks a hard constraint, or the last misses the terminal set.
 """
 
+import time
 from functools import cached_property
 
 import casadi as ca
@@ -26,7 +27,7 @@ class Reach:
     def __init__(self, model: Model, terminal: Terminal) -> None:
         self._model, self._terminal = model, terminal
 
-    def rules_out(self, instance: Instance, *, with_set: bool) -> bool:
+    def rules_out(self, instance: Instance, deadline: float, *, with_set: bool) -> bool:
         """False says nothing."""
         model, scaling, steady = self._model, instance.scaling, instance.setpoint.steady
         if model.knots:  # The next state is no expression.
@@ -39,6 +40,8 @@ class Reach:
             bounds[:, x] + leeway,
         )
         for now, later in zip(instance.window, instance.window[1:], strict=False):
+            if time.monotonic() >= deadline:
+                return False
             stage = np.hstack([box, inputs, _point(now)])
             low, high = self._following.over(stage) + leeway
             box = np.array([np.maximum(low, lower), np.minimum(high, upper)])

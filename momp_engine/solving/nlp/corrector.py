@@ -159,13 +159,14 @@ class Corrector:
 
 def _unit(goal: Goal, start: Between, scales: Array) -> list[float]:
     """The change in the quantities that raises the goal's scaled objective by 1, near its solution."""
-    unit = scales
+    unit, factor = scales.tolist(), 1.0
     if isinstance(goal, Ray):
-        unit = goal.direction / max((goal.direction / scales).tolist())
+        unit, factor = goal.direction.tolist(), 1 / max((goal.direction / scales).tolist())
     elif isinstance(goal, Distance):
-        excess = np.array([solution.values for solution, _ in start.parts]) - goal.centre
-        mean = goal.weights * np.dot([share for _, share in start.parts], excess)
-        unit = np.maximum.reduce(excess) * (
-            goal.typical * max((goal.weights * scales).tolist()) / mean.dot(mean)
-        )
-    return list(unit.tolist())
+        solutions, shares = zip(*start.parts, strict=True)
+        excess = [*zip(*((solution.values - goal.centre).tolist() for solution in solutions), strict=True)]
+        weights = goal.weights.tolist()
+        mean = [weight * sum(map(mul, shares, row)) for weight, row in zip(weights, excess, strict=True)]
+        size, square = goal.typical * max(map(mul, weights, unit)), sum(map(mul, mean, mean))
+        unit, factor = list(map(max, excess)), size / square if square else np.nan
+    return [factor * entry for entry in unit]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from momp_engine.numerics import largest
 from momp_engine.solving.interface import Iterate
 from momp_engine.solving.nlp.conditions import Conditions
 from momp_engine.solving.nlp.newton import Newton
@@ -21,7 +22,7 @@ def along_tangent(newton: Newton, conditions: Conditions, start: Iterate, cap: i
     direction, sides = tangent.y * ~is_row, tangent.sides.copy()
     fall = -residual.dot(direction)
     length = np.sqrt(2 * (conditions.upper[cap] - residual[cap]) / fall)
-    if not length * np.abs(tangent.y[conditions.moving]).max() < REACH:
+    if not length * largest(tangent.y[conditions.moving]) < REACH:
         return None
     old, new = y * is_row, np.where(is_row, tangent.y, y + length * tangent.y)
     # Its own curvature flattens that fall. Only what is left presses on the cap.

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from momp_engine.numerics.intervals import Enclosure
+from tests.engine.fronts.support import problem_of
 from tests.engine.support import integrator, search_of
 
 
@@ -42,3 +43,9 @@ def test_a_state_is_ruled_out_only_beyond_the_last_that_has_a_plan(changes, edge
     """x⁺ = x + u, with |u| ≤ 0.2 and x ≤ 1."""
     searches = (search_of(integrator(**changes), state={"x": edge + more}) for more in (1e-7, 1e-3))
     assert [search.hopeless for search in searches] == [False, True]
+
+
+def test_no_proof_is_sought_after_the_deadline():
+    search = search_of(integrator(terminal="none"), state={"x": 2})
+    late = problem_of(integrator(terminal="none")).search(search.instance, deadline=0)
+    assert (search.hopeless, late.hopeless) == (True, False)

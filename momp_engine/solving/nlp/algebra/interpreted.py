@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from momp_engine.numerics import Array
+from momp_engine.numerics import largest
 from momp_engine.solving.nlp.algebra.band import Band
 from momp_engine.solving.nlp.algebra.curvature import BandedCurvature, SparseCurvature
 from momp_engine.solving.nlp.algebra.sparse import Sparse
@@ -59,7 +59,7 @@ class Interpreted:
             where=self._free, initial=0
         )
         weakest = (seen[self._sided] * self._signs).min(initial=np.inf)
-        sizes = map(_largest, (step[self._moving], step[self._rows], following[self._rows]))
+        sizes = map(largest, (step[self._moving], step[self._rows], following[self._rows]))
         return outside, weakest, *sizes, 0.0
 
     def shows_a_saddle(self) -> bool:
@@ -82,7 +82,3 @@ class Interpreted:
     def _linearise(self) -> None:
         self._system.evaluate()
         self._matrix.entries[self._targets] = self._system.entries
-
-
-def _largest(vector: Array) -> float:
-    return abs(vector.item(np.abs(vector).argmax()))  # Quicker than `max`, and it finds a NaN too.
