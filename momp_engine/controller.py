@@ -80,13 +80,12 @@ class Controller:
             if self.problem.document.sensors:
                 _ = self.problem.estimator
 
-    @np.errstate(all="ignore")  # Whatever overflows fails the verification.
     def step(
         self, memory: Memory, measurement: Measurement = NO_NEWS, timeout: float | None = None
     ) -> tuple[Step, Memory]:
         """Chooses the next plan. After `timeout` seconds it settles for the best one known."""
         began = time.monotonic()
-        with ENGINE_LOCK:
+        with ENGINE_LOCK, np.errstate(all="ignore"):  # Whatever overflows fails the verification.
             decider = self._decider(memory, measurement, solve=True)
             if memory.past is None:  # So that no later step has to build anything.
                 convex = self.problem.is_convex(decider.seen.instance.window, decider.seen.instance.setpoint)

@@ -87,8 +87,9 @@ def record(
         missed=seen.memory.missed,
         earlier_inputs=measurement.earlier_inputs or None,
         unmeasured=measurement.unmeasured or None,
-        solve_ms=(time.monotonic() - began) * 1e3,
+        solve_ms=0.0,
     )
+    vars(step)["solve_ms"] = (time.monotonic() - began) * 1e3  # Last, since building the answer counts too.
     return step, memory
 
 

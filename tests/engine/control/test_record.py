@@ -1,0 +1,29 @@
+"""What a step says of itself."""
+
+import time
+
+import pytest
+
+from momp_engine import Measurement, controller
+from momp_engine.control import record
+from tests.engine.support import Loop, example
+
+
+@pytest.mark.parametrize("solves", [True, False])
+def test_solve_ms_runs_from_the_measurement_to_the_finished_answer(monkeypatch, solves):
+    stepping = Loop(example("reactor")).controller
+    memory, clock = stepping.step(stepping.start())[1], [time.monotonic()]
+
+    def lasting(seconds, work):
+        def slow(*arguments, **keywords):
+            clock[0] += seconds
+            return work(*arguments, **keywords)
+
+        return slow
+
+    with monkeypatch.context() as patch:
+        patch.setattr(time, "monotonic", lambda: clock[0])
+        patch.setattr(controller, "observe", lasting(1, controller.observe))
+        patch.setattr(record, "Step", lasting(2, record.Step))
+        step, _ = stepping.step(memory) if solves else stepping.fallback(memory, Measurement(), "it is late")
+    assert step.solve_ms == pytest.approx(3000)
