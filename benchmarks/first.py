@@ -1,14 +1,12 @@
 """The time to the first input beside do-mpc's, and to a refusal beside that to an answer."""
 
 import argparse
-import os
 import sys
 import time
 from collections.abc import Iterator
 from functools import partial
 from operator import itemgetter
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 
@@ -20,19 +18,22 @@ from benchmarks.modelling import processor_ms
 from benchmarks.plant import Plant
 from benchmarks.report import Target, print_machine, print_table, print_targets
 from momp_engine import Controller, NoAdmissiblePlan, Options
+from momp_engine.solving import Variant
 
 PARTS = ("answers", "refusals")
 IDEAL = Options(descent="first", selection={"rule": "ideal"})
 # Horizons that are too short to reach the equilibrium.
 OUT_OF_REACH = {"reactor": 1, "van-de-vusse": 2, "mass-chain": 3, "cart-pole": 5, "column": 20}
+OPEN_ENDED, SET_MISSED = Variant(open_ended=True), Variant(elastic=True, keeps_constraints=True)
 
 
-def compiled(case: Case) -> str:
+def compiled(case: Case, *variants: Variant) -> str:
     """Fills the cache. The compiler's time counts when it is found to have ended, so that happens here."""
     problem = case.problem()
-    if problem.native_code == "pending":
-        settled(lambda: problem.native_code)
-        time.sleep(2)
+    for variant in (Variant(), *variants):
+        if problem.native_code_of(variant) == "pending":
+            settled(partial(problem.native_code_of, variant))
+            time.sleep(2)
     return case.problem().native_code
 
 
@@ -97,18 +98,17 @@ def by_refusals(arguments: argparse.Namespace) -> Iterator[Target]:
         print(f"Measuring {name}, out of reach ...", file=sys.stderr)
         source = example_source(name) | {"terminal": "equilibrium"}
         case = Case(name, source | {"horizon": horizon}, {})
-        # These steps would start the compiler on the relaxed problems, and its time would count.
-        with patch.dict(os.environ, {"MOMP_NATIVE_CODE": "off"}):
-            turns = [
-                [processor_ms(partial(first_step, case, each))[1] for each in ("relax", "refuse")]
-                for _ in range(arguments.repeats)
-            ]
+        native_code = compiled(case, OPEN_ENDED, SET_MISSED)
+        turns = [
+            [processor_ms(partial(first_step, case, each))[1] for each in ("relax", "refuse")]
+            for _ in range(arguments.repeats)
+        ]
         answer, refusal = np.median(turns, axis=0).tolist()
-        rows.append([name, horizon, answer, refusal, refusal / answer])
-    header = ["problem", "horizon", "relaxed answer", "refusal", "ratio"]
-    print_table("With the equilibrium out of reach and no native code, processor ms", header, rows)
-    worst = max(rows, key=itemgetter(4))
-    yield Target("A refusal over the relaxed answer, worst", worst[4], "≤", 1, f"({worst[0]})")
+        rows.append([name, horizon, native_code, answer, refusal, refusal / answer])
+    header = ["problem", "horizon", "native code", "relaxed answer", "refusal", "ratio"]
+    print_table("With the equilibrium out of reach, processor ms", header, rows)
+    worst = max(rows, key=itemgetter(-1))
+    yield Target("A refusal over the relaxed answer, worst", worst[-1], "≤", 1, f"({worst[0]})")
 
 
 def main() -> None:

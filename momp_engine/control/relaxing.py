@@ -22,11 +22,9 @@ from momp_engine.model import STABILISING
 from momp_engine.numerics import immutable
 from momp_engine.numerics.tolerances import ADMISSIBLE
 from momp_engine.solving import (
-    Afar,
     AllowedPlans,
     Elastic,
     Evaluation,
-    Inside,
     Instance,
     OptimalControlProblem,
     Plan,
@@ -151,7 +149,7 @@ def admissible_plan(
     """Looks for any one among those that keep the constraints, by minimising the terminal set's violation."""
     if search.hopeless:
         return None
-    starts = map(Afar, chain([guess], _further_starts(problem, search, again)))
+    starts = chain([guess], _further_starts(problem, search, again))
     found = _elastic(problem, search, MISSED, None).admissible(starts)
     if not (again is not None or found or _is_convex(problem, search)):
         found = search.plainly(WeightedSum.of_one(STABILISING, np.full(search.model.quantities, np.inf)))
@@ -159,9 +157,12 @@ def admissible_plan(
 
 
 def is_within_reach(problem: OptimalControlProblem, search: Search) -> bool:
-    """Whether one start, which is no saddle, leads to an admissible plan."""
-    start = search.seeded(0 if _is_convex(problem, search) else SEEDS[0])
-    return bool(start and _elastic(problem, search, MISSED, None).admissible([Inside(start)]))
+    """Whether one solve finds an admissible plan."""
+    # Random inputs make the start no saddle. Its states stay on the line, or an unstable plant would run off.
+    start = search.seeded(0)
+    if start and not _is_convex(problem, search) and (stirred := search.seeded(SEEDS[0])):
+        start = Plan(start.states, stirred.inputs)
+    return bool(start and _elastic(problem, search, MISSED, None).leads_inside(start))
 
 
 def lacks_terminal_set(problem: OptimalControlProblem, instance: Instance) -> bool:

@@ -55,10 +55,10 @@ class Elastic:
         """For the next step."""
         return self._earlier.latest
 
-    def admissible(self, starts: Iterable[Afar | Inside]) -> Solution | None:
+    def admissible(self, starts: Iterable[Plan]) -> Solution | None:
         """Any admissible plan. The robust methods get only starts from which the local one finds nothing."""
         for start in starts:
-            for found in self._results(self._least_goal, self._attempts((), start)):
+            for found in self._results(self._least_goal, self._attempts((), Afar(start))):
                 if found.solution.evaluation.admissible:
                     return found.solution
                 if found.solution.converged or found.is_local:
@@ -66,6 +66,11 @@ class Elastic:
             if self._search.late or self._search.direct:
                 break
         return None
+
+    def leads_inside(self, start: Plan) -> bool:
+        """Whether the quickest method alone gets from there to an admissible plan."""
+        results = self._results(self._least_goal, islice(self._attempts((), Inside(start)), 1))
+        return any(found.solution.evaluation.admissible for found in results)
 
     def least_violation(self, starts: Iterable[Plan], then: list[int]) -> Solution | None:
         """Minimises the violation, and `then` these quantities in turn.

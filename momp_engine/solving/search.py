@@ -140,6 +140,10 @@ class Search:
         in_vain = method is not self.methods.local and self.hopeless
         claim = None if in_vain else self.claim(goal, start, method)
         solution = None if claim is None else self._verified(goal, claim)
+        if not solution and claim and claim.iterate and claim.outcome is Outcome.SOLVED:
+            # Where a cap is steep, the error that Newton's last step leaves can break it.
+            claim = self.claim(goal, claim.iterate, self.methods.local)
+            solution = None if claim is None else self._verified(goal, claim)
         if self._on_solve is not None:
             self._on_solve(self._failed(method, claim, solution))
         return solution

@@ -51,7 +51,7 @@ class Barrier:
             length = pairs.mehrotra()
             if not (length < np.inf and pairs.advance(ASTRAY / max(ASTRAY, length)) > JAMMED):
                 break
-            if length < NEAR and pairs.mean < INTERIOR_POINT:
+            if length < NEAR and pairs.mean < INTERIOR_POINT * max(largest, 1):
                 return conditions.leave(Iterate(system.y.copy(), pairs.sides()))
             damping /= 4
         return None

@@ -11,7 +11,7 @@ from ctypes import CDLL
 import numpy as np
 from numpy.typing import NDArray
 
-from momp_engine.numerics import Array
+from momp_engine.numerics import Array, immutable
 from momp_engine.numerics.tolerances import FLAT, NEWTON_BOUND, NEWTON_SIGN, NEWTON_STEP
 from momp_engine.solving.interface import Iterate
 from momp_engine.solving.nlp.algebra.choice import algebra_of
@@ -31,6 +31,16 @@ SHIFTING = 100  # About the most that a pivot changes by, for a unit move and un
 DAMPED_TRIALS = 50
 LEAST_DAMPING = 1e-4  # Of the largest multiplier, which the Hessian grows with.
 RADIUS, NEAR = 0.3, 1e-5  # Of scale: the longest damped step, and the one that ends them.
+
+
+@immutable
+class FirstStep:
+    """Newton's step from a start, in the conditions' unknowns. The arrays are only lent."""
+
+    step: Array
+    sides: NDArray[np.int8]
+    residual: Array  # At the start.
+    weakest: float  # The least force on a side, after the step.
 
 
 class Newton:
@@ -116,11 +126,8 @@ class Newton:
             system.y += system.step * conditions.is_row
         return conditions.leave(Iterate(system.y.copy(), system.sides.copy()))
 
-    def first_step(self, start: Iterate, kept: int) -> tuple[Iterate, Array] | None:
-        """Newton's step with its active set, and the residual at `start`; all in the conditions' unknowns.
-
-        No bound joins or leaves, and the idle row `kept` keeps its multiplier. The arrays are only lent.
-        """
+    def first_step(self, start: Iterate, kept: int) -> FirstStep | None:
+        """No bound joins or leaves, and the idle row `kept` keeps its multiplier."""
         system = self._system
         system.y[:] = start.y
         system.sides[:] = start.sides
@@ -128,8 +135,8 @@ class Newton:
         if not self._algebra.factorise(0.0, -DEPENDENT_ROWS):
             return None
         system.y[kept] = 0  # An idle row steps to a multiplier of 0, so from here it stays.
-        self._algebra.solve()
-        return Iterate(system.step, system.sides), system.residual
+        weakest = self._algebra.solve()[1]
+        return FirstStep(system.step, system.sides, system.residual, weakest)
 
     def residual(self, y: Array) -> Array:
         """In the conditions' unknowns. It is only lent."""
@@ -139,14 +146,15 @@ class Newton:
 
     def _solve_quadratic(self, damping: float = 0.0) -> Sequence[float]:
         """Finds the step and its active set, by the primal-dual method of Hintermüller, Ito and Kunisch."""
-        system, tried = self._system, set()
-        first = system.sides.copy() if self._pivots else None
+        system, tried, first = self._system, set(), None
         while self._factorisations:
             self._factorisations -= 1
             if not self._algebra.factorise(damping, -DEPENDENT_ROWS):
                 break
             if _keeps_the_sides(figures := self._algebra.solve()):
                 return figures
+            if self._pivots and not tried:
+                first = system.sides.copy(), system.seen.copy()
             tried.add(system.sides.tobytes())
             forces = np.where(self._conditions.is_row, system.seen, -system.seen) * system.sides
             staying = system.sides * (forces >= -NEWTON_SIGN)
@@ -155,7 +163,7 @@ class Newton:
                 break
         if first is None:
             return ()
-        system.sides[:] = first
+        system.sides[:], system.seen[:] = first
         return one_by_one(system, self._algebra, damping, -DEPENDENT_ROWS)
 
     def _second_order(self, found: Iterate, *, relinearise: bool) -> tuple[Iterate, bool] | None:

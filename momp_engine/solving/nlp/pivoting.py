@@ -17,15 +17,14 @@ LEEWAY = 1e-7  # Each side starts with about this margin, and no two with the sa
 
 
 def one_by_one(system: System, algebra: Algebra, damping: float, row_shift: float) -> Sequence[float]:
-    """Finds the step and its sides, from the present ones. Returns the figures of its solve, or none."""
+    """Finds the step and its sides, from those that `seen` shows wrong. Returns its figures, or none."""
     conditions, sides = system.conditions, system.sides
     spans = conditions.upper - conditions.lower
     watched = np.where(conditions.is_row == (sides != 0), system.y, system.residual)
     margins = np.maximum(_margins(system, watched), LEEWAY * np.linspace(1, 2, sides.size))
+    figures: Sequence[float] = ()
     for left in reversed(range(PIVOTS)):
-        if not algebra.factorise(damping, row_shift):
-            break
-        figures, ends = algebra.solve(), _margins(system, system.seen)
+        ends = _margins(system, system.seen)
         wrong = (ends < np.where(sides, -NEWTON_SIGN, -NEWTON_BOUND)) & (spans > 0)
         if not wrong.any():
             return figures
@@ -40,6 +39,9 @@ def one_by_one(system: System, algebra: Algebra, damping: float, row_shift: floa
             sides[place] = 0
         else:
             margins[:, place], sides[place] = (0, np.inf), 1 if upper else -1
+        if not algebra.factorise(damping, row_shift):
+            break
+        figures = algebra.solve()
     return ()
 
 

@@ -38,7 +38,9 @@ class Shifting:
 
     def starts(self, slot: str) -> Iterator[Iterate]:
         if (earlier := self._find(slot)) is not None:
-            for shift in (earlier.travels, not earlier.travels):
+            # What is broken is broken at a certain time, however much the inputs change around it.
+            travels = earlier.travels or self._program.stages.breaks_constraints
+            for shift in (travels, not travels):
                 yield self._shifted(earlier) if shift else earlier
 
     def travels(self, slot: str) -> bool:

@@ -8,6 +8,7 @@ import pytest
 from momp_engine import NoAdmissiblePlan
 from momp_engine.solving import Distance, Search, WeightedSum, best_of_starts
 from momp_engine.solving.nlp.algebra.interpreted import Interpreted
+from momp_engine.solving.nlp.barrier import Barrier
 from momp_engine.solving.nlp.corrector import Corrector
 from momp_engine.solving.nlp.interior import Fatrop
 from tests.engine.support import Loop, count_solves, example, integrator, least, search_of, simulated
@@ -34,8 +35,13 @@ def test_the_first_warm_start_is_nearly_always_right_for_solutions_that(monkeypa
 
 @pytest.mark.parametrize(
     ("name", "noise", "most"),
-    [("cart-pole", None, 400), ("cart-pole", 1e-3, 255), ("reactor", None, 310)],
-    ids=["a front that travels starts from its ends", "a tangent knows an idle cap", "old factors confirm"],
+    [("cart-pole", None, 400), ("cart-pole", 1e-3, 255), ("reactor", None, 310), ("mass-chain", 1e-2, 320)],
+    ids=[
+        "a front that travels starts from its ends",
+        "a tangent knows an idle cap",
+        "old factors confirm",
+        "a cap's multiplier is sought first",
+    ],
 )
 def test_factorisations_are_saved_because(monkeypatch, name, noise, most):
     document, calls, real = example(name), [], Interpreted.factorise
@@ -44,6 +50,24 @@ def test_factorisations_are_saved_because(monkeypatch, name, noise, most):
     monkeypatch.setattr(Interpreted, "factorise", lambda *arguments: calls.append(1) or real(*arguments))
     loop.run(40, noise and dict.fromkeys(document["states"], noise))
     assert 40 < len(calls) <= most
+
+
+def test_a_plan_that_breaks_a_bound_is_followed_without_the_interior_point_iteration(monkeypatch):
+    loop = Loop(example("cart-pole"))
+    loop.step()
+    loop.step(state={"position": 4, "velocity": 0, "angle": 0, "spin": 0})
+    monkeypatch.setattr(Barrier, "approach", lambda *_: pytest.fail("it began afresh"))
+    assert [violation.constraint for violation in loop.step().violations] == ["position <= 2"]
+
+
+def test_a_solve_that_misses_its_cap_by_a_hair_goes_on_from_there(monkeypatch):
+    search, caps = search_of(example("reactor")), np.array([70, np.inf])
+    exact = search.descend(goal := WeightedSum.of_one(1, caps))
+    nearby = WeightedSum.of_one(1, caps + 10 * search.instance.tolerances)
+    goals, solve = iter([nearby, goal]), Corrector.solve
+    monkeypatch.setattr(Corrector, "solve", lambda self, at, _, *rest: solve(self, at, next(goals), *rest))
+    assert search.near(goal, exact.iterate).values == pytest.approx(exact.values, abs=1e-9)
+    assert next(goals, None) is None
 
 
 def test_a_step_leaves_nothing_to_the_garbage_collector():
@@ -130,7 +154,8 @@ def test_a_large_problem_with_no_plan_gives_each_method_one_start(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "horizon", "advice"), [("column", 1, "longer horizon"), ("mass-chain", 3, "24 is long enough")]
+    ("name", "horizon", "advice"),
+    [("column", 1, "longer horizon"), ("mass-chain", 3, "24 is long enough"), ("cart-pole", 3, "12 is long")],
 )
 def test_a_refusal_takes_fewer_solves_than_the_relaxed_answer(monkeypatch, name, horizon, advice):
     document = example(name, terminal="equilibrium", horizon=horizon)
