@@ -146,7 +146,7 @@ class Newton:
 
     def _solve_quadratic(self, damping: float = 0.0) -> Sequence[float]:
         """Finds the step and its active set, by the primal-dual method of Hintermüller, Ito and Kunisch."""
-        system, tried, first = self._system, set(), None
+        system, tried, first = self._system, set[bytes](), None
         while self._factorisations:
             self._factorisations -= 1
             if not self._algebra.factorise(damping, -DEPENDENT_ROWS):
