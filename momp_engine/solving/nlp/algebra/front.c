@@ -49,15 +49,21 @@ static inline void eliminate(Factors *f, Int stride, Pivot pivot, const int orde
     for (int lane = 0; lane < LANES; lane++) used |= (p[c + lane] != 0) | (q[c + lane] != 0);
     places[count] = c, count += used;
   }
-  for (Int a = 0; a < count; a++)
-    for (Int i = places[a]; i < places[a] + LANES; i++) {
-      if (p[i] == 0 && q[i] == 0) continue;
-      double *row = f->matrix + i * stride;
-      double of_p = pivot.pp * p[i] + pivot.pq * q[i], of_q = pivot.pq * p[i] + pivot.qq * q[i];
-      for (Int b = 0; b < count; b++)
-        *(Block *)(row + places[b]) -= order == 1 ? of_p * kept[b] : of_p * kept[2 * b] + of_q * kept[2 * b + 1];
-      row[pivot.p] = row[pivot.q] = 0;
+  double *matrix = f->matrix;
+  for (Int a = 0; a < count; a++) { /* A square at a time, so that its place is looked up once. */
+    const Block with_p = kept[order * a], with_q = kept[order * a + order - 1];
+    const Block of_p = order == 1 ? pivot.pp * with_p : pivot.pp * with_p + pivot.pq * with_q, of_q = pivot.pq * with_p + pivot.qq * with_q;
+    double *rows = matrix + places[a] * stride;
+    for (Int b = 0; b < count; b++) {
+      const Block from_p = kept[order * b], from_q = kept[order * b + order - 1];
+      double *corner = rows + places[b];
+      Block square[LANES];
+      for (int lane = 0; lane < LANES; lane++) square[lane] = *(Block *)(corner + lane * stride);
+      for (int lane = 0; lane < LANES; lane++)
+        *(Block *)(corner + lane * stride) = square[lane] - (order == 1 ? of_p[lane] * from_p : of_p[lane] * from_p + of_q[lane] * from_q);
     }
+    for (int lane = 0; lane < LANES; lane++) rows[lane * stride + pivot.p] = rows[lane * stride + pivot.q] = 0;
+  }
   pivot.first = f->block_count, pivot.count = count;
   f->pivots[f->pivot_count++] = pivot, f->block_count += order * count;
 }

@@ -128,12 +128,13 @@ def _riccati(program: Transcription) -> dict[str, Any]:
         "last": last,
         "link_starts": _integers(starts[:-1]),
         "link_ends": _integers(starts[:-1] + np.diff(links[starts])),
-        "unknowns": np.zeros(count * slots, dtype=np.int64),
+        "link_rows": _integers(jacobian.row()),
+        "unknowns": np.zeros((count + 1) * slots, dtype=np.int64),
         "slots": np.zeros(slots, dtype=np.int64),
         "costs": _aligned(count * passed**2),
         "slopes": _aligned(count * stages.width * _padded(carried)),
-        "product": _aligned(stages.width * passed),
-        "transposed": _aligned(carried * _padded(stages.width)),
+        "product": _aligned(_padded(stages.width) * passed),
+        "transposed": _aligned(_padded(carried) * _padded(stages.width)),
         "ahead": _aligned(passed),
     }
     factors = _factors(count, program.size, slots, program.size * slots)
@@ -144,13 +145,15 @@ def _shape(program: Transcription, *, last: bool) -> dict[str, Any]:
     stages, (rows, columns) = program.stages, program.places(last=last)
     start, size = (program.last, program.size - program.last) if last else (0, program.stride)
     width, rows, columns = stages.last_width if last else stages.width, rows[0] - start, columns[0] - start
+    is_link = (width <= rows) & (rows < width + (0 if last else stages.carried))
+    order = np.argsort(is_link, kind="stable")
     return {
         "helpers": stages.carried if last else stages.helpers,
         "width": width,
         "size": size,
+        "unlinked": int(np.count_nonzero(~is_link)),
         "entry_count": rows.size,
-        "rows": _integers(rows),
-        "columns": _integers(columns),
+        "entries": _integers(np.column_stack([rows[order], columns[order], order])),
     }
 
 

@@ -6,15 +6,20 @@
  * link is an ordinary row.
  */
 typedef struct {
+  Int row, column, index; /* Within the stage. */
+} Entry;
+
+typedef struct {
   Int helpers, width, size; /* Where the helpers, the rows and the next stage begin. */
-  Int entry_count;
-  const Int *rows, *columns; /* Of each entry, within the stage. */
+  Int unlinked, entry_count; /* The links' entries come last. */
+  const Entry *entries;
 } Shape;
 
 typedef struct {
   Int horizon, carried, most_delayed, most_slots, most_passed;
   const Shape *stage, *last;
   const Int *link_starts, *link_ends; /* For each variable, its entries in the links. */
+  const Int *link_rows;               /* For each of those, its link. */
   Int *unknowns; /* For each front and slot, the place in y; -1 if its step is known. */
   Int *slots;
   double *costs;  /* What each front hands back, over its carried states and delayed unknowns. */
@@ -30,11 +35,11 @@ static inline double *slopes_of(const Riccati *r, Int k) { return r->slopes + k 
 
 /* out = JᵀX for so many blocks of X's columns, a constant at each call. Only free variables get a row. */
 static inline void times_links_by(const int blocks, const Riccati *r, Int k, const double *entries, const double *x, Int length, double *out, Int stride) {
-  const Int *rows = r->stage->rows, width = r->stage->width;
+  const Int *rows = r->link_rows, width = r->stage->width;
   for (Int j = 0; j < width; j++) {
     Block sums[5] = {{0}};
     for (Int e = r->link_starts[j], end = unknowns_of(r, k)[j] < 0 ? e : r->link_ends[j]; e < end; e++)
-      for (int b = 0; b < blocks; b++) sums[b] += entries[e] * ((const Block *)(x + (rows[e] - width) * length))[b];
+      for (int b = 0; b < blocks; b++) sums[b] += entries[e] * ((const Block *)(x + rows[e] * length))[b];
     for (int b = 0; b < blocks; b++) ((Block *)(out + j * stride))[b] = sums[b];
   }
 }
@@ -50,17 +55,28 @@ static inline void times_links(const Riccati *r, Int k, const double *entries, c
     }
 }
 
+/* Column `lane` of the square that begins at `corner`. */
+static inline Block column_of(const double *corner, Int stride, const int lane) {
+  const Block a = *(const Block *)corner, b = *(const Block *)(corner + stride);
+  const Block c = *(const Block *)(corner + 2 * stride), d = *(const Block *)(corner + 3 * stride);
+  return (Block){a[lane], b[lane], c[lane], d[lane]};
+}
+
 /* The next stage's [P Cᵀ; C D] becomes [JᵀPJ −JᵀCᵀ; −CJ D]. */
 static inline void add_cost_to_go(Factors *f, Riccati *r, Int k, const double *entries, Int stride) {
-  Int n = r->carried, width = r->stage->width, count = f->fronts[k].received, first = f->fronts[k].size - count;
+  const Shape *shape = r->stage;
+  Int n = r->carried, width = shape->width, count = f->fronts[k].received, first = f->fronts[k].size - count;
   Int length = padded(n + count), across = padded(width);
   const double *cost = cost_of(r, k + 1);
-  for (Int j = 0; j < width; j++)
-    for (Int e = r->link_starts[j]; e < r->link_ends[j]; e++) slopes_of(r, k)[j * padded(n) + r->stage->rows[e] - width] = entries[e];
+  double *restrict slopes = slopes_of(r, k), *restrict transposed = r->transposed;
+  for (const Entry *e = shape->entries + shape->unlinked; e < shape->entries + shape->entry_count; e++)
+    slopes[e->column * padded(n) + e->row - width] = entries[e->index];
   times_links(r, k, entries, cost, length, r->product, length);
-  for (Int i = 0; i < n; i++)
-    for (Int j = 0; j < across; j++) r->transposed[i * across + j] = j < width ? r->product[j * length + i] : 0;
-  times_links(r, k, entries, r->transposed, across, f->matrix, stride);
+  memset(r->product + width * length, 0, sizeof(double) * (across - width) * length);
+  for (Int i = 0; i < n; i += LANES)
+    for (Int j = 0; j < across; j += LANES)
+      for (int lane = 0; lane < LANES; lane++) *(Block *)(transposed + (i + lane) * across + j) = column_of(r->product + j * length + i, length, lane);
+  times_links(r, k, entries, transposed, across, f->matrix, stride);
   for (Int d = 0; d < count; d++) {
     double *row = f->matrix + (first + d) * stride;
     for (Int j = 0; j < width; j++) row[j] = f->matrix[j * stride + first + d] = -r->product[j * length + n + d];
@@ -70,44 +86,54 @@ static inline void add_cost_to_go(Factors *f, Riccati *r, Int k, const double *e
 
 /* Fills the front, and returns the number of slots that wait for a pivot. */
 static inline Int assemble(const System *s, Factors *f, Riccati *r, Int k) {
-  const Shape *shape = k < r->horizon ? r->stage : r->last;
-  Int base = k * r->stage->size, size = shape->width, count = 0, *unknowns = unknowns_of(r, k);
-  for (Int i = 0; i < shape->size; i++) {
-    int links = k < r->horizon && i >= shape->width && i < shape->width + r->carried;
-    int absent = s->known[base + i] || (links && unknowns_of(r, k + 1)[i - shape->width] >= 0);
-    r->slots[i] = absent ? -1 : i < shape->width ? i : size++;
-    if (i < shape->width || !absent) unknowns[absent ? i : r->slots[i]] = absent ? -1 : base + i;
-  }
-  Int received = k < r->horizon ? f->fronts[k + 1].delayed : 0;
-  for (Int d = 0; d < received; d++) unknowns[size + d] = unknowns_of(r, k + 1)[f->waiting[d]];
-  f->fronts[k] = (Front){size + received, received, 0, f->pivot_count, 0};
-  Int stride = padded(size + received);
-  memset(f->matrix, 0, sizeof(double) * (size + received) * stride);
+  const int linked = k < r->horizon;
+  const Shape shape = *(linked ? r->stage : r->last);
+  const Int base = k * r->stage->size, links = shape.width + linked * r->carried;
+  const int8_t *known = s->known + base;
+  Int *restrict unknowns = unknowns_of(r, k), *restrict slots = r->slots, *restrict waiting = f->waiting, size = shape.width, count = 0;
+  const Int *next = unknowns + r->most_slots;
+  for (Int i = 0; i < shape.width; i++) slots[i] = known[i] ? -1 : i, unknowns[i] = known[i] ? -1 : base + i;
+  for (Int i = shape.width; i < links; i++)
+    if (next[i - shape.width] >= 0) slots[i] = -1;
+    else unknowns[size] = base + i, slots[i] = size++;
+  const Entry *end = shape.entries + (size > shape.width ? shape.entry_count : shape.unlinked);
+  for (Int i = links; i < shape.size; i++)
+    if (known[i]) slots[i] = -1;
+    else unknowns[size] = base + i, slots[i] = size++;
+  const Int received = linked ? f->fronts[k + 1].delayed : 0;
+  for (Int d = 0; d < received; d++) unknowns[size++] = next[waiting[d]];
+  f->fronts[k] = (Front){size, received, 0, f->pivot_count, 0};
+
+  const Int stride = padded(size);
   const double *entries = s->entries + k * r->stage->entry_count;
-  if (k < r->horizon) add_cost_to_go(f, r, k, entries, stride);
-  for (Int e = 0; e < shape->entry_count; e++) {
-    Int i = r->slots[shape->rows[e]], j = r->slots[shape->columns[e]];
-    if ((i | j) >= 0) f->matrix[j * stride + i] = f->matrix[i * stride + j] += entries[e];
+  if (!linked || size > shape.width) memset(f->matrix, 0, sizeof(double) * size * stride);
+  if (linked) add_cost_to_go(f, r, k, entries, stride);
+  double *matrix = f->matrix;
+  for (const Entry *e = shape.entries; e < end; e++) {
+    Int i = slots[e->row], j = slots[e->column];
+    if ((i | j) >= 0) matrix[j * stride + i] = matrix[i * stride + j] += entries[e->index];
   }
-  for (Int i = 0; i < shape->size; i++) {
-    /* Helpers go first, since an input may be tied to every one of them. */
-    Int place = i >= shape->width ? i : i + shape->helpers - (i + shape->helpers < shape->width ? 0 : shape->width);
-    Int slot = r->slots[place];
-    if (slot < 0) continue;
-    f->matrix[slot * stride + slot] += shift_of(s, base + place);
-    if (place >= r->carried || k == 0) f->waiting[count++] = slot;
-  }
-  for (Int d = 0; d < received; d++) f->waiting[count++] = size + d;
+  for (Int slot = 0; slot < size - received; slot++)
+    if (unknowns[slot] >= 0) matrix[slot * stride + slot] += shift_of(s, unknowns[slot]);
+
+  /* Helpers go first, since an input may be tied to every one of them. */
+  for (Int slot = shape.helpers; slot < shape.width; slot++) waiting[count] = slot, count += !known[slot];
+  for (Int slot = k ? r->carried : 0; slot < shape.helpers; slot++) waiting[count] = slot, count += !known[slot];
+  for (Int slot = shape.width; slot < size; slot++) waiting[count++] = slot;
   return count;
 }
 
-/* One triangle is mirrored, since round-off that is not symmetric would grow with an unstable plant. */
+/* It is made symmetric, since round-off that is not would grow with an unstable plant. Its padding is never used. */
 static inline void hand_back(Factors *f, Riccati *r, Int k) {
   Int n = r->carried, size = n + f->fronts[k].delayed, length = padded(size), stride = padded(f->fronts[k].size);
-  double *cost = cost_of(r, k);
-  for (Int i = 0; i < size; i++) {
-    const double *row = f->matrix + (i < n ? i : f->waiting[i - n]) * stride;
-    *(Block *)(cost + (i + 1) * length - LANES) = (Block){0};
+  double *restrict cost = cost_of(r, k);
+  const double *matrix = f->matrix;
+  for (Int i = 0; i < n; i += LANES)
+    for (Int j = 0; j < n; j += LANES)
+      for (int lane = 0; lane < LANES; lane++)
+        *(Block *)(cost + (i + lane) * length + j) = (*(const Block *)(matrix + (i + lane) * stride + j) + column_of(matrix + j * stride + i, stride, lane)) / 2;
+  for (Int i = n; i < size; i++) {
+    const double *row = matrix + f->waiting[i - n] * stride;
     for (Int j = 0; j <= i; j++) cost[i * length + j] = cost[j * length + i] = row[j < n ? j : f->waiting[j - n]];
   }
 }
