@@ -1,6 +1,7 @@
 """What the engine answers. Importing this module does not import CasADi."""
 
-from typing import Any, Literal
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar, cast
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -21,6 +22,32 @@ class Result(BaseModel):
     """An answer: immutable, and with finite numbers only."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+Maker = TypeVar("Maker", bound=Callable[..., Result])
+
+
+def unvalidated(kind: Maker) -> Maker:
+    """Makes such results from all their fields, in order, where these are known to be valid.
+
+    It restores them as pickle does, since `model_construct` is slower than validation.
+    """
+    model = cast(type[Result], kind)
+    names = set(model.model_fields)
+
+    def make(**fields: object) -> Result:
+        result = object.__new__(model)
+        result.__setstate__(
+            {
+                "__dict__": fields,
+                "__pydantic_fields_set__": names,
+                "__pydantic_extra__": None,
+                "__pydantic_private__": None,
+            }
+        )
+        return result
+
+    return cast(Maker, make)
 
 
 class TerminalDescription(Result):

@@ -202,11 +202,13 @@ class Decider:
     def _sets_trade_off(self) -> bool:
         """Whether rule `keep` is to go on from this step's plan."""
         memory, measurement = self.seen.memory, self.seen.measurement
-        keeps = isinstance(self.options.selection, KeepRule)
         if memory.past is None:
-            return keeps or memory.point is not None
-        new_choice = measurement.selection is not None and not isinstance(measurement.selection, KeepRule)
-        return keeps and measurement.restart and new_choice
+            return isinstance(self.options.selection, KeepRule) or memory.point is not None
+        if not measurement.restart or measurement.selection is None:
+            return False
+        return isinstance(self.options.selection, KeepRule) and not isinstance(
+            measurement.selection, KeepRule
+        )
 
     @property
     def _bounded(self) -> Mask:

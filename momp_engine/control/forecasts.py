@@ -16,6 +16,8 @@ def as_forecasts(parameters: Mapping[str, float | list[float]]) -> Forecasts:
 
 
 def steps_on(forecasts: Forecasts, samples: int) -> Forecasts:
+    if not forecasts:
+        return forecasts
     return {
         n: v[min(samples, v.size - 1) :] if isinstance(v, np.ndarray) else v for n, v in forecasts.items()
     }
@@ -27,6 +29,8 @@ def entries(parameters: Mapping[str, float | list[float]], j: int) -> dict[str, 
 
 
 def over_horizon(forecasts: Forecasts, horizon: int) -> dict[str, float | list[float]]:
+    if not forecasts:
+        return {}
     return {
         name: v[: horizon + 1].tolist() if isinstance(v, np.ndarray) else v for name, v in forecasts.items()
     }
@@ -37,10 +41,10 @@ def parameter_window(model: Model, forecasts: Forecasts, horizon: int, k: int) -
 
     The array may be shared, and is then read-only.
     """
-    window, warnings = model.default_window(horizon), []
-    if forecasts or model.document.flat.uses_time:
-        window = window.copy()
-    if model.document.flat.uses_time:
+    if not (forecasts or model.uses_time):
+        return model.default_window(horizon), []
+    window, warnings = model.default_window(horizon).copy(), []
+    if model.uses_time:
         window[:, model.parameters.index(TIME)] = (
             k + np.arange(horizon + 1)
         ) * model.document.dynamics.sample

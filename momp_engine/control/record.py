@@ -18,17 +18,19 @@ from momp_engine.model import STABILISING, Model
 from momp_engine.numerics import Array, named
 from momp_engine.numerics.tolerances import CERTIFIED
 from momp_engine.requests import Options, Simulated
-from momp_engine.results import Guarantee, Step
+from momp_engine.results import Guarantee, Step, unvalidated
 from momp_engine.solving import Evaluation, OptimalControlProblem
+
+_verified_step = unvalidated(Step)  # The verifier has seen that its numbers are finite.
 
 
 def record(
     problem: OptimalControlProblem, options: Options, decision: Decision, began: float
 ) -> tuple[Step, Memory]:
     seen, measurement = decision.seen, decision.seen.measurement
-    verifier, known = problem.verifier(seen.instance.horizon), seen.knowledge
+    known = seen.knowledge
     plant = measurement if isinstance(measurement, Simulated) and measurement.plant else None
-    model, instance, iteration, k = verifier.model, seen.instance, decision.iteration, seen.memory.k
+    model, instance, iteration, k = problem.model, seen.instance, decision.iteration, seen.memory.k
     chosen, count = iteration.chosen.evaluation, len(model.objectives)
     raised = raises(seen.bounds, iteration.bounds, count)
     guarantee = _guarantee(k, iteration, raised)
@@ -58,9 +60,13 @@ def record(
     bounds: dict[str, float | None] = dict.fromkeys(model.objectives)
     if iteration.bounds is not None:
         bounds |= {name: b for name, b in named(model.objectives, iteration.bounds).items() if b < np.inf}
-    faultless = chosen.admissible and not (model.has_soft and chosen.values[model.violation] > 0)
+    violations = []
+    if not chosen.admissible or (model.has_soft and chosen.values[model.violation] > 0):
+        violations = decision.violations or problem.verifier(instance.horizon).violations(
+            instance, chosen.plan
+        )
     readings = measurement.measurements
-    step = Step(
+    step = (_verified_step if chosen.finite else Step)(
         k=k,
         status=decision.status,
         converged=decision.converged,
@@ -72,9 +78,10 @@ def record(
         objectives=named(model.objectives, chosen.values),
         bounds=bounds,
         raised=named(model.objectives, raised),
-        plan=chosen.plan.named(model),
-        violations=[] if faultless else decision.violations or verifier.violations(instance, chosen.plan),
+        plan=chosen.plan.named(model, finite=chosen.finite),
+        violations=violations,
         warnings=[*seen.warnings, *decision.warnings, *[FALSE_TERMINAL] * refuted, *alarms(watch.verdict)],
+        solve_ms=0.0,
         parameters=over_horizon(seen.forecasts, instance.horizon),
         previous_input=model.at.previous_input(instance.state),
         delayed=model.at.delayed(instance.state),
@@ -87,7 +94,6 @@ def record(
         missed=seen.memory.missed,
         earlier_inputs=measurement.earlier_inputs or None,
         unmeasured=measurement.unmeasured or None,
-        solve_ms=0.0,
     )
     vars(step)["solve_ms"] = (time.monotonic() - began) * 1e3  # Last, since building the answer counts too.
     return step, memory

@@ -24,11 +24,13 @@ class Growth:
 
     def after(self, value: float, floor: float) -> "Growth":
         """Values below `floor`, which is positive, are as good as zero."""
-        wait, mark, value = min(self.wait + 1, SLOWEST), max(self.mark, floor), min(value, 1e300)
-        if value > 2 * mark:
+        wait, mark = self.wait + (self.wait < SLOWEST), self.mark if self.mark > floor else floor
+        if value > 2 * mark and (value := min(value, 1e300)) > 2 * mark:
             return Growth(value, self.doublings + 1, max(wait / math.log2(value / mark), self.pace / 2))
         if self.doublings and wait < min(5 + 3 * self.pace, SLOWEST):
             return Growth(mark, self.doublings, self.pace, wait)
+        if mark == floor:
+            return Growth(mark, 0, self.pace, wait)
         return Growth(min(mark, max(0.95 * mark, value), max(1e3 * value, floor)), 0, self.pace, wait)
 
 

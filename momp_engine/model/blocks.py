@@ -51,11 +51,11 @@ class Blocks:
         return named(self.declared_names, point[self.declared])
 
     def previous_input(self, x: Array) -> dict[str, float]:
-        return {name: float(x[place]) for name, place in self._last_inputs.items()}
+        return {name: float(x[place]) for name, place in self._last_inputs.items()} if self.later else {}
 
     def delayed(self, x: Array) -> dict[str, list[float]]:
         """The rest of what is hidden: by variable, its values 1, 2, … samples earlier."""
-        return {name: x[chain].tolist() for name, chain in self._chains.items()}
+        return {name: x[chain].tolist() for name, chain in self._chains.items()} if self.later else {}
 
     def recalling(
         self, x: Array, previous_input: Mapping[str, float], delayed: Mapping[str, Sequence[float]]

@@ -21,6 +21,10 @@ class Recent(Generic[K, V]):
             return self._latest[1]
         return self.put(key, self._values[key] if key in self._values else build())
 
+    def latest(self, key: K) -> V | None:
+        """Its value, if it was the last to be used."""
+        return self._latest[1] if key == self._latest[0] else None
+
     def peek(self, key: K) -> V | None:
         """This does not count as a use."""
         return self._values.get(key)

@@ -1,6 +1,7 @@
-"""What one optimisation asks for, in the quantities' own units."""
+"""What one optimisation asks for, in the quantities' own units. They are so few that lists beat NumPy."""
 
 import math
+from functools import lru_cache
 from operator import mul
 
 import numpy as np
@@ -19,7 +20,7 @@ class WeightedSum:
     def value(self, values: Array, scales: Array) -> float:
         """What it minimises, in units of `scales`."""
         weights = self.weights.tolist()
-        return _dot(weights, values) / _dot(weights, scales)
+        return float(sum(map(mul, weights, values.tolist())) / sum(map(mul, weights, scales.tolist())))
 
     def as_good(self, values: Array) -> Array:
         """Upper bounds under which no plan is worse for this goal than one with these values."""
@@ -30,12 +31,12 @@ class WeightedSum:
         """The quantities that its value depends on."""
         return self.weights > 0
 
-    @classmethod
-    def of_one(cls, index: int, caps: Array) -> "WeightedSum":
+    @staticmethod
+    def of_one(index: int, caps: Array) -> "WeightedSum":
         """One quantity's least value. Its own cap would change no answer, and take away the interior."""
-        weights, caps = np.zeros(caps.size), caps.copy()
-        weights[index], caps[index] = 1.0, np.inf
-        return cls(weights, caps)
+        levels = caps.tolist()
+        levels[index] = math.inf
+        return _least_of(index, *levels)
 
 
 @immutable
@@ -49,7 +50,8 @@ class Distance:
 
     def value(self, values: Array, scales: Array) -> float:
         weights = self.weights.tolist()
-        return math.hypot(*map(mul, weights, (values - self.centre).tolist())) / _dot(weights, scales)
+        length = math.hypot(*map(mul, weights, (values - self.centre).tolist()))
+        return length / float(sum(map(mul, weights, scales.tolist())))
 
     def as_good(self, values: Array) -> Array:
         return values
@@ -89,5 +91,9 @@ class Ray:
 Goal = WeightedSum | Distance | Ray
 
 
-def _dot(weights: list[float], values: Array) -> float:
-    return float(sum(map(mul, weights, values.tolist())))  # For so few, quicker than NumPy.
+@lru_cache(16)
+def _least_of(index: int, *caps: float) -> WeightedSum:
+    """A goal that comes back at each step is the same object, which a solver need not load again."""
+    weights = np.zeros(len(caps))
+    weights[index] = 1.0
+    return WeightedSum(weights, np.array(caps))

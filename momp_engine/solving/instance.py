@@ -1,5 +1,9 @@
 """An instance of the optimal control problem: all the numbers that the plans of one instant depend on."""
 
+import math
+from functools import lru_cache
+from operator import le
+
 import numpy as np
 
 from momp_engine.model import Model, Scaling, Setpoint
@@ -31,8 +35,11 @@ class Instance:
 
     def keeps(self, values: Array, caps: Array, share: float = 1.0) -> bool:
         """Whether the quantities keep these upper bounds, within this share of their tolerances."""
-        for index, cap in enumerate(caps.tolist()):
-            if not values.item(index) <= cap + share * self.tolerances.item(index):
+        sizes, levels = values.tolist(), caps.tolist()
+        if all(map(le, sizes, levels)):
+            return True
+        for size, level, tolerance in zip(sizes, levels, self.tolerances.tolist()):  # noqa: B905
+            if not size <= level + share * tolerance:
                 return False
         return True
 
@@ -40,14 +47,18 @@ class Instance:
     def of(
         cls, model: Model, state: Array, window: Array, setpoint: Setpoint, scaling: Scaling
     ) -> "Instance":
-        if model.document.flat.priced:
+        if model.has_prices:
             window = window.copy()
             window[:, model.prices] = setpoint.parameters[model.prices]
-        scales, share = scaling.costs, 1e-15 * (len(window) - 1) ** 1.5
-        pairs = zip(scales.tolist(), scaling.offsets.tolist())  # noqa: B905
-        tolerances = [BOUND * scale + share * abs(offset) for scale, offset in pairs]
+        scales, tolerances = scaling.costs, _tolerances(scaling, len(window) - 1)
         if model.has_soft:
             sizes = (model.soft_weights * scaling.constraints)[model.soft]
             scales = np.append(scales, sizes.max())
-            tolerances.append(BOUND * sizes.max() + SOFT * sizes.min())
-        return cls(state, window, setpoint, scaling, scales, np.array(tolerances))
+            tolerances = np.append(tolerances, BOUND * sizes.max() + SOFT * sizes.min())
+        return cls(state, window, setpoint, scaling, scales, tolerances)
+
+
+@lru_cache(16)
+def _tolerances(scaling: Scaling, horizon: int) -> Array:
+    """Of the objectives. A large offset adds the round-off of its sum."""
+    return BOUND * scaling.costs + 1e-15 * math.pow(horizon, 1.5) * np.abs(scaling.offsets)

@@ -10,6 +10,8 @@ from momp_engine.model import Model
 from momp_engine.numerics import Array, immutable, named
 from momp_engine.numerics.tolerances import ADMISSIBLE
 
+_finite_plan = results.unvalidated(results.Plan)
+
 
 @immutable
 class Plan:
@@ -23,8 +25,9 @@ class Plan:
         first = model.at.point(states[0], np.array([previous_input.get(name, 0.0) for name in model.inputs]))
         return cls(model.at.along(first, states, inputs), inputs)
 
-    def named(self, model: Model) -> results.Plan:
-        return results.Plan(
+    def named(self, model: Model, *, finite: bool = False) -> results.Plan:
+        """One that is known to be `finite` is not checked again."""
+        return (_finite_plan if finite else results.Plan)(
             inputs=named(model.inputs, self.inputs.T),
             states=named(model.states, self.states.T[model.at.states]),
         )

@@ -114,6 +114,8 @@ class OptimalControlProblem:
         )
 
     def methods(self, horizon: int, variant: Variant = AS_WRITTEN) -> Methods:
+        if compiled := self._methods.latest((horizon, variant, True, True)):  # Nothing better will come.
+            return compiled
         if variant.tails or not self._is_mixed:
             kernel, model = self._native_of(variant).poll()
             return self._smooth_methods(horizon, variant, kernel == "ready", model == "ready")
@@ -129,7 +131,8 @@ class OptimalControlProblem:
         variant: Variant = AS_WRITTEN,
         on_solve: Callable[[bool], None] | None = None,
     ) -> Search:
-        methods, verifier = self.methods(instance.horizon, variant), self.verifier(instance.horizon, variant)
+        horizon = instance.horizon
+        methods, verifier = self.methods(horizon, variant), self.verifier(horizon, variant)
         return (Search if methods.program else DirectSearch)(
             methods,
             verifier,

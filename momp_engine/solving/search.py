@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice
 from operator import attrgetter
 from typing import ClassVar
 
@@ -18,10 +17,9 @@ from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Afar, Claim, Method, Outcome, Solution, Start
 from momp_engine.solving.methods import Methods
 from momp_engine.solving.plans import Plan
-from momp_engine.solving.seeded import obvious_starts, seeded_starts
+from momp_engine.solving.seeded import FiniteStarts, obvious_starts
 from momp_engine.solving.verifier import Verifier
 
-MOST_SEEDED = 200
 PLAIN_GRADIENT = 1e-4  # In the user's units. Smaller ones may pass IPOPT's test far from an optimum.
 _CONVERGED = attrgetter("converged")
 
@@ -51,8 +49,7 @@ class Search:
         self.gaps: Array | None = None  # Where a solve was cut short: what a better plan might save.
         self._hurried = False
         self._plainly_unsolved: set[tuple[float, ...]] = set()  # Goals. Its failures are the slowest solves.
-        self._seeded: list[Plan] = []
-        self._unused = _finite_starts(verifier, instance, deadline)
+        self._seeded = FiniteStarts(verifier, instance, deadline)
 
     @property
     def late(self) -> bool:
@@ -125,11 +122,13 @@ class Search:
 
         `known` meets the goal's caps. A worse result does not count; if all are worse, it is the answer.
         """
-        found = []
-        for solution in filter(None, self._attempts(goal, warm, cold, known.plan if known else None)):
-            if solution.converged and not (known and self.better(goal, known, solution)):
+        found: list[Solution] = []
+        for start in warm:
+            if self._settles(goal, solution := self.attempt(goal, start, self.methods.local), known, found):
                 return solution
-            found.append(solution)
+        for solution in self._cold_attempts(goal, cold, known.plan if known else None):
+            if self._settles(goal, solution, known, found):
+                return solution
         if known and (worse := [self.value(goal, solution) for solution in found if solution.converged]):
             confirmed = min(worse) - self.value(goal, known) < 1e3 * SAME_VALUE
             return replace(known, unique=False, converged=confirmed)
@@ -170,8 +169,7 @@ class Search:
 
     def seeded(self, index: int) -> Plan | None:
         """The seeded start of this number, among those at which the model is finite."""
-        self._seeded += islice(self._unused, max(0, index + 1 - len(self._seeded)))
-        return self._seeded[index] if index < len(self._seeded) else None
+        return self._seeded.get(index)
 
     def _failed(self, method: Method, claim: Claim | None, solution: Solution | None) -> bool:
         return method is not self.methods.local and not (solution and solution.converged)
@@ -189,11 +187,16 @@ class Search:
             return None
         return Solution(evaluation, claim.iterate, claim.weights, claim.unique, converged)
 
-    def _attempts(
-        self, goal: Goal, warm: Iterable[Start], cold: Plan | None, known: Plan | None
-    ) -> Iterator[Solution | None]:
-        for start in warm:
-            yield self.attempt(goal, start, self.methods.local)
+    def _settles(
+        self, goal: Goal, new: Solution | None, known: Solution | None, found: list[Solution]
+    ) -> bool:
+        """Whether it is the answer. Any other is added to those `found`."""
+        if new and new.converged and not (known and self.better(goal, known, new)):
+            return True
+        found += filter(None, [new])
+        return False
+
+    def _cold_attempts(self, goal: Goal, cold: Plan | None, known: Plan | None) -> Iterator[Solution | None]:
         if plan := known or cold or self.seeded(0):
             yield self.near(goal, Afar(plan))
         for method in self.methods.robust:
@@ -217,12 +220,3 @@ class Search:
             gradients = self.instance.scales.min() / max(self.instance.scaling.variables.max(), 1)
             return replace(rough, converged=finished is None and bool(gradients > PLAIN_GRADIENT))
         return finished
-
-
-def _finite_starts(verifier: Verifier, instance: Instance, deadline: float) -> Iterator[Plan]:
-    """No method of `Search`: that would be a cycle, and leave each step's arrays to the garbage collector."""
-    for plan in islice(seeded_starts(verifier.model, instance), MOST_SEEDED):
-        if time.monotonic() >= deadline:
-            return
-        if verifier.evaluate(instance, plan).finite:
-            yield plan

@@ -1,6 +1,8 @@
 """Seeded first guesses, for solves that have no earlier plan to start from."""
 
+import time
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -8,6 +10,26 @@ from momp_engine.model import Model
 from momp_engine.numerics import Array
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.plans import Plan
+from momp_engine.solving.verifier import Verifier
+
+MOST = 200  # Starts that are drawn for one instance.
+
+
+class FiniteStarts:
+    """The seeded starts at which the model is finite, each drawn when it is first asked for."""
+
+    def __init__(self, verifier: Verifier, instance: Instance, deadline: float) -> None:
+        self._verifier, self._instance, self._deadline = verifier, instance, deadline
+        self._drawn: list[Plan] = []
+        self._unused: Iterator[Plan] | None = None
+
+    def get(self, index: int) -> Plan | None:
+        self._unused = self._unused or islice(seeded_starts(self._verifier.model, self._instance), MOST)
+        while len(self._drawn) <= index:
+            if time.monotonic() >= self._deadline or (plan := next(self._unused, None)) is None:
+                return None
+            self._drawn += [plan] * self._verifier.evaluate(self._instance, plan).finite
+        return self._drawn[index]
 
 
 def seeded_starts(model: Model, instance: Instance) -> Iterator[Plan]:

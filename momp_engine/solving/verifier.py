@@ -93,7 +93,7 @@ class Verifier:
     def _run(self, instance: Instance, plan: Plan) -> None:
         if instance is not self._instance:
             self._load(instance)
-        self._states[:], self._inputs[:] = plan.states, plan.inputs
+        self._states[...], self._inputs[...] = plan.states, plan.inputs
         (self._compiled or self._call.run)()
         if self._compiled and not self._runs % AUDITED:
             self._audit()

@@ -52,7 +52,7 @@ class Newton:
         """The minimum near `start`, and whether it is unique."""
         conditions, system, algebra = self._conditions, self._system, self._algebra
         start, y = conditions.enter(start), system.y
-        y[:], system.sides[:] = start.y, start.sides
+        y[...], system.sides[...] = start.y, start.sides
         algebra.project()
         self._factorisations, previous = FACTORISATIONS, np.inf
         stale = 0.0  # How far the point has moved since the factors that are kept were made.
@@ -146,7 +146,8 @@ class Newton:
 
     def _solve_quadratic(self, damping: float = 0.0) -> Sequence[float]:
         """Finds the step and its active set, by the primal-dual method of Hintermüller, Ito and Kunisch."""
-        system, tried, first = self._system, set[bytes](), None
+        system, first = self._system, None
+        tried: list[bytes] = []
         while self._factorisations:
             self._factorisations -= 1
             if not self._algebra.factorise(damping, -DEPENDENT_ROWS):
@@ -155,7 +156,7 @@ class Newton:
                 return figures
             if self._pivots and not tried:
                 first = system.sides.copy(), system.seen.copy()
-            tried.add(system.sides.tobytes())
+            tried.append(system.sides.tobytes())
             forces = np.where(self._conditions.is_row, system.seen, -system.seen) * system.sides
             staying = system.sides * (forces >= -NEWTON_SIGN)
             system.sides[:] = np.where(system.sides, staying, self._beyond(system.seen, NEWTON_BOUND))

@@ -8,6 +8,8 @@ from momp_engine.numerics import Array, Buffered, Indices
 from momp_engine.numerics.tolerances import ON_BOUND
 from momp_engine.solving.plans import Plan
 
+FEW = 100  # Numbers in a plan. So few are quicker one by one than as vectors.
+
 
 class Readout:
     """For a vector of this `size`, which has the plan at `planned` and the sums' multipliers at `weights`.
@@ -27,12 +29,13 @@ class Readout:
             inputs,
             ca.fmax(-y[weights.tolist()] / scales, 0),
         ]
-        self._call = Buffered(ca.Function("readout", [y, state, sizes, scales], outputs))
+        function = ca.Function("readout", [y, state, sizes, scales], outputs)
+        self._call = Buffered(function.expand() if planned.size < FEW else function)
         self._y, self.state, self.sizes, self.scales = self._call.inputs
         states, inputs, self._weights = self._call.outputs
         self._states, self._inputs = states.reshape(horizon + 1, -1), inputs.reshape(horizon, -1)
 
     def read(self, y: Array) -> tuple[Plan, Array]:
-        self._y[:] = y
+        self._y[...] = y
         self._call.run()
         return Plan(self._states.copy(), self._inputs.copy()), self._weights.copy()

@@ -44,6 +44,7 @@ class Transcription:
         )
         self.is_equation = self.lower == self.upper
         self.lower[stages.sums] = self.upper[stages.sums] = 0
+        self._lowest_start, self._highest_start = self.lower[self.model.at.x], self.upper[self.model.at.x]
         self.height = self.last + stages.carried  # The last stage's first helper: a ray's t.
         self.ray_rows, self.cap_rows = np.arange(self.size)[-2 * stages.quantities :].reshape(2, -1)
         self._goal_bounds = self.upper[-2 * stages.quantities :]
@@ -67,6 +68,7 @@ class Transcription:
         self._given = self.numbers[sizes[0] : -self._goal.size - stages.last_kinks.numbers.numel()]
         self.rounding = self._rounding() if stages.kinks.count or stages.last_kinks.count else None
         self._instance: Instance | None = None
+        self._aimed_at: Goal | None = None
         self._units = Units([1.0] * stages.quantities, [0.0] * stages.quantities)
 
     @property
@@ -132,8 +134,10 @@ class Transcription:
     def load(self, instance: Instance, goal: Goal) -> None:
         if instance is not self._instance:
             self._load_instance(instance)
-        self._goal[:], self._goal_bounds[:] = aim(goal, self._units)
-        self._load_helpers(goal)
+        if goal is not self._aimed_at:
+            self._goal[:], self._goal_bounds[:] = aim(goal, self._units)
+            self._load_helpers(goal)
+            self._aimed_at = goal
         if self.rounding:
             self.rounding.sharpen()
 
@@ -208,15 +212,15 @@ class Transcription:
         lower[:, lower.shape[1] - len(block.rows) :] = np.where(block.equations, 0, -np.inf)
 
     def _load_instance(self, instance: Instance) -> None:
-        stages, x, window, scaling = self.stages, self.model.at.x, instance.window, instance.scaling
+        stages, window, scaling = self.stages, instance.window, instance.scaling
         if self._instance is None or scaling is not self._instance.scaling:
             self._load_variable_scales(scaling.variables)
         if not instance.rests_on(self._instance):
             self._load_setpoint(instance)
         if self._instance is None or window is not self._instance.window:
             self._now[:], self._next[:], self._at_end[:] = window[:-1], window[1:], window[-1]
-        self._instance, self._readout.state[:] = instance, instance.state
-        self.lower[x] = self.upper[x] = instance.state / scaling.variables[x]
+        self._instance, self._readout.state[...] = instance, instance.state
+        self._lowest_start[...] = self._highest_start[...] = instance.state / self._state_scales
         if (integers := self.model.integers).any:
             places, sizes = (
                 stages.inputs.start + np.flatnonzero(integers.mask),
@@ -231,7 +235,7 @@ class Transcription:
         offsets = scaling.offsets if setpoint.absent else setpoint.costs
         self._units.scales[: instance.scales.size] = instance.scales.tolist()
         self._units.offsets[: offsets.size] = (self.horizon * offsets).tolist()
-        self._readout.scales[:] = self._units.scales
+        self._readout.scales[:], self._aimed_at = self._units.scales, None
         shared = [setpoint.steady, scaling.variables, scaling.constraints, instance.scales, offsets]
         last = [instance.window[-1], setpoint.regulator, scaling.terminal[: self.stages.terminal.rows]]
         np.concatenate(shared + last, out=self._given)
@@ -239,7 +243,7 @@ class Transcription:
     def _load_variable_scales(self, scales: Array) -> None:
         stages, model, n, at = self.stages, self.model, self.horizon, self.model.at
         self.sizes = np.append(np.tile(scales[at.x], n + 1), np.tile(scales[at.inputs], n))
-        self._readout.sizes[:] = self.sizes
+        self._readout.sizes[:], self._state_scales = self.sizes, scales[at.x]
         for target, bounds in ((self.lower, model.lower), (self.upper, model.upper)):
             scaled = bounds / scales
             self.by_stage(target)[:, stages.inputs] = scaled[at.inputs]

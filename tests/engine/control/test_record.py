@@ -24,6 +24,6 @@ def test_solve_ms_runs_from_the_measurement_to_the_finished_answer(monkeypatch, 
     with monkeypatch.context() as patch:
         patch.setattr(time, "monotonic", lambda: clock[0])
         patch.setattr(controller, "observe", lasting(1, controller.observe))
-        patch.setattr(record, "Step", lasting(2, record.Step))
+        patch.setattr(record, "_verified_step", lasting(2, record._verified_step))
         step, _ = stepping.step(memory) if solves else stepping.fallback(memory, Measurement(), "it is late")
     assert step.solve_ms == pytest.approx(3000)
