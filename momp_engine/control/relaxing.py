@@ -90,15 +90,19 @@ def _open_ended_plan(
     problem: OptimalControlProblem, plans: AllowedPlans, warm: WarmStarts | None, again: int | None
 ) -> tuple[Solution | None, WarmStarts]:
     search, found, kept = plans.search, None, WarmStarts()
+    rule = Limited(Min(search.model.objectives[STABILISING]), [])
     # Solves with no solution are slow. So where a constraint most likely breaks, the elastic one is first.
     likely = _is_outside(search) if again is None else BROKEN in (warm or {})
+    if plans.guess and not (likely or plans.comparison or search.direct):
+        with suppress(Unsolved), search.doubting():
+            return rule.choose(plans), plans.warm
+        likely, again = True, None  # No step before has searched for the least excess.
     if likely and plans.guess and not plans.comparison:
         starts = [plans.guess, *_further_starts(problem, search, again)]
         found, kept = _least_violation(problem, search, BROKEN, warm, starts)
         if found and not found.evaluation.admissible:
             return found, kept
         plans.guess = found.plan if found else plans.guess
-    rule = Limited(Min(search.model.objectives[STABILISING]), [], plans.guess)
     with suppress(Unsolved):
         return rule.choose(plans), plans.warm
     if warm == {} and not (search.direct or search.convex):  # It had only one start, and a cold one.

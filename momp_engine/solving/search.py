@@ -90,6 +90,16 @@ class Search:
         finally:
             self._hurried = before
 
+    @contextmanager
+    def doubting(self) -> Iterator[None]:
+        """Leaves out the slow methods, until the local one has found an admissible plan."""
+        self.hopeless = True
+        try:
+            yield
+        finally:
+            if self.hopeless:
+                del self.hopeless
+
     def near(self, goal: Goal, start: Start) -> Solution | None:
         """The local optimum next to `start`. It stays on that branch of optima, or fails quickly."""
         return self.attempt(goal, start, self.methods.local)

@@ -20,6 +20,7 @@ from momp_engine import (
 )
 from momp_engine.control.observation import front_instance
 from momp_engine.examples import example_files
+from momp_engine.results import Step
 from momp_engine.solving.mixed.linear import Linear
 from momp_engine.solving.nlp.corrector import Corrector
 from momp_engine.solving.nlp.interior import InteriorPoint
@@ -107,6 +108,9 @@ class Loop:
 
     def _keep(self, step, memory):
         self.memory = Memory.from_json(json.loads(json.dumps(memory.to_json(), allow_nan=False)))
+        # A verified step is not validated. That must change nothing, down to the types and the order.
+        assert repr(step) == repr(Step.model_validate(vars(step) | {"plan": vars(step.plan)}))
+        assert list(vars(step)) == list(Step.model_fields)
         self.steps.append(step)
         return step
 

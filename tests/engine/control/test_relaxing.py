@@ -13,6 +13,7 @@ from momp_engine.control.restoring import price_to_wait_for
 from momp_engine.solving import AllowedPlans, Elastic, Search
 from momp_engine.solving.nlp.algebra.interpreted import Interpreted
 from momp_engine.solving.nlp.barrier import Barrier
+from momp_engine.solving.nlp.corrector import Corrector
 from momp_engine.solving.plain import Plain
 from momp_engine.terminal.lqr.laws import Laws
 from tests.engine.support import Loop, count_solves, example, integrator, least, search_of, simulated
@@ -186,6 +187,30 @@ def test_no_slow_method_is_tried_where_the_state_rules_out(monkeypatch, changes,
     counts = count_solves(monkeypatch)
     assert loop.step(state={"x": state}).status == "relaxed"
     assert set(counts) == {"Corrector"}
+
+
+def near_the_wall(velocity, angle):
+    """A relaxed loop, and its next state. Intervals cannot tell whether the cart will hit the wall."""
+    loop = Loop(example("cart-pole", horizon=8))
+    assert loop.step(state={"position": 1.8, "velocity": 0, "angle": 0, "spin": 0}).status == "relaxed"
+    return loop, {"position": 1.7, "velocity": velocity, "angle": angle, "spin": 0}
+
+
+def test_a_relaxed_loop_that_comes_to_break_a_bound_needs_no_slow_method(monkeypatch):
+    loop, state = near_the_wall(1, 0.2)
+    cold, counts = Loop(example("cart-pole", horizon=8)).step(state=state), count_solves(monkeypatch)
+    step = loop.step(state=state)
+    assert set(counts) == {"Corrector"}
+    assert step.violations[0].constraint == "position <= 2"
+    assert step.plan.inputs["force"] == pytest.approx(cold.plan.inputs["force"], abs=1e-4)
+
+
+def test_the_slow_methods_keep_the_bounds_where_newtons_method_fails(monkeypatch):
+    loop, state = near_the_wall(0.5, 0.1)
+    monkeypatch.setattr(Corrector, "solve", lambda *_: None)
+    step = loop.step(state=state)
+    assert (step.status, step.converged) == ("relaxed", True)
+    assert max(step.plan.states["position"]) <= 2 + 1e-6
 
 
 def test_the_plain_formulation_fails_only_once_on_the_first_relaxed_step(monkeypatch):
