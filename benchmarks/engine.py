@@ -3,8 +3,11 @@
 import os
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import islice
 from unittest.mock import patch
+
+import numpy as np
 
 from benchmarks.cases import Case
 from benchmarks.loops import Loop
@@ -12,6 +15,7 @@ from momp_engine import Controller, Measurement, Memory, Options, Scenario
 from momp_engine.results import Step
 
 COMPILER_SECONDS = 900
+KEPT = "state", "stage_costs", "solve_ms", "status"
 
 
 def settled(native_code: Callable[[], str]) -> str:
@@ -25,7 +29,11 @@ def settled(native_code: Callable[[], str]) -> str:
 
 
 class Engine:
-    def __init__(self, case: Case, *, native: bool = True, options: Options | None = None) -> None:
+    def __init__(
+        self, case: Case, *, native: bool = True, options: Options | None = None, anticipates: bool = False
+    ) -> None:
+        self._anticipates = anticipates
+        self._idle_ms: list[float] = []  # After each step of the latest walk.
         problem = case.problem()
         with patch.dict(os.environ, {} if native else {"MOMP_NATIVE_CODE": "off"}):
             settled(lambda: problem.native_code)
@@ -38,17 +46,22 @@ class Engine:
     ) -> Iterator[tuple[Step, Memory, float]]:
         """The closed loop without end: each step, the memory after it, and its wall time in ms."""
         controller = self.controller
-        memory = controller.start()
+        memory, self._idle_ms = controller.start(), []
         measurement = controller.simulate(memory, scenario) if scenario else Measurement()
         while True:
             began = time.perf_counter()
             step, memory = controller.step(memory, measurement, timeout)
             yield step, memory, 1e3 * (time.perf_counter() - began)
+            if self._anticipates:
+                began, memory = time.perf_counter(), controller.anticipate(memory)
+                self._idle_ms.append(1e3 * (time.perf_counter() - began))
             # The state is sent even where it is the predicted one, as a real plant's would be.
             measurement = (
                 controller.simulate(memory, scenario) if scenario else Measurement(state=step.next_state)
             )
 
     def loop(self, steps: int, scenario: Scenario | None = None) -> Loop:
-        taken = [(vars(step), wall_ms) for step, _, wall_ms in islice(self.walk(scenario), steps + 1)]
-        return Loop.of_steps(*zip(*taken, strict=True))
+        walked = islice(self.walk(scenario), steps + 1)
+        # Plans that pile up would call the garbage collector into the steps.
+        taken = [({name: getattr(step, name) for name in KEPT}, wall_ms) for step, _, wall_ms in walked]
+        return replace(Loop.of_steps(*zip(*taken, strict=True)), idle_ms=np.array(self._idle_ms))

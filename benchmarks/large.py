@@ -1,9 +1,6 @@
 """Large plants: `column` by collocation beside do-mpc, and a chain of 60 states beside another version."""
 
 import argparse
-import os
-import subprocess
-import sys
 import time
 from pathlib import Path
 from statistics import median
@@ -13,6 +10,7 @@ import numpy as np
 
 from benchmarks import cases
 from benchmarks.cases import Case, example_source
+from benchmarks.checkouts import here_and_in
 from benchmarks.dompc import do_mpc
 from benchmarks.engine import Engine
 from benchmarks.report import Target, print_machine, print_table, print_targets
@@ -67,14 +65,7 @@ def column(steps: int, repeats: int) -> tuple[float, float]:
 
 
 def chain(checkout: Path, steps: int, repeats: int) -> tuple[float, float]:
-    def run(folder: Path) -> list[float]:
-        command, env = (
-            [sys.executable, "-c", CHAIN.format(steps=steps)],
-            os.environ | {"PYTHONPATH": str(folder)},
-        )
-        return [*map(float, subprocess.check_output(command, cwd=folder, env=env).split())]
-
-    found = np.array([[run(Path(__file__).parents[1]), run(checkout.resolve())] for _ in range(repeats)])
+    found = here_and_in(checkout, CHAIN.format(steps=steps), repeats)
     if found[..., 2].any() or not np.allclose(found[:, 0, 1], found[:, 1, 1], rtol=1e-5):
         raise SystemExit("the chain: the closed loops differ, so their times do not compare")
     return median(found[:, 0, 0]), median(found[:, 1, 0])

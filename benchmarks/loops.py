@@ -26,6 +26,7 @@ class Loop:
     wall_ms: Array  # As the caller sees it.
     solve_ms: Array | None = None  # As momp's engine reports it.
     failures: int = 0  # Steps with a solve that did not succeed.
+    idle_ms: Array | None = None  # What anticipating each step after step 0 took.
 
     @classmethod
     def of_steps(cls, steps: Sequence[Mapping[str, Any]], wall_ms: Sequence[float]) -> "Loop":

@@ -17,6 +17,7 @@ CONTESTANTS = {
     "do-mpc": "`make_step` in-process, on the first objective alone",
     "engine": "momp in-process, with native code if there is a compiler",
     "single": "the same, on the first objective alone",
+    "anticipated": "the same, with each step anticipated at the predicted state",
     "interpreted": "momp in-process, with native code off",
     "embedded": "momp over HTTP, with SQLite and local solver processes",
     "celery": "momp over HTTP, with PostgreSQL, Redis and a Celery worker",
@@ -24,6 +25,7 @@ CONTESTANTS = {
     "celery-run": "a run on the Celery server",
 }
 OVER_HTTP = ("embedded", "celery", "embedded-run", "celery-run")
+ONE_OBJECTIVE = {"do-mpc", "single", "anticipated"}
 WARM_UP_STEPS = 5
 
 
@@ -74,8 +76,8 @@ class Track(ExitStack):
         if name in OVER_HTTP:
             kind = service.Run if name.endswith("-run") else service.Steps
             return kind(case, self._celery if name.startswith("celery") else self._embedded)
-        options = case.single_objective_options if name == "single" else None
-        return Engine(case, native=name != "interpreted", options=options)
+        options = case.single_objective_options if name in ONE_OBJECTIVE else None
+        return Engine(case, native=name != "interpreted", options=options, anticipates=name == "anticipated")
 
     @cached_property
     def _embedded(self) -> str:
@@ -94,7 +96,7 @@ class Track(ExitStack):
 def _references(case: Case, names: Sequence[str], steps: int) -> dict[str, Loop]:
     """The engine's loop that each contestant must reproduce."""
     references = dict.fromkeys(names, Engine(case, native=False).loop(steps))
-    if alone := {"do-mpc", "single"}.intersection(names):
+    if alone := ONE_OBJECTIVE.intersection(names):
         engine = Engine(case, native=False, options=case.single_objective_options)
         references |= dict.fromkeys(alone, engine.loop(steps))
     return references

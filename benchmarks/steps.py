@@ -57,9 +57,11 @@ class Results:
 
 
 def print_results(results: Results) -> None:
-    means = results.columns(mean_ms, "baseline", "do-mpc", "engine", "single", "interpreted")
+    means = results.columns(mean_ms, "baseline", "do-mpc", "engine", "single", "anticipated", "interpreted")
+    if idle := results.columns(lambda loop: loop.idle_ms.mean(), "anticipated"):
+        means["its work while idle"] = idle["anticipated"]
     means |= _ratio(means, "baseline", "engine") | _ratio(means, "baseline", "interpreted")
-    means |= _ratio(means, "do-mpc", "single")
+    means |= _ratio(means, "do-mpc", "single") | _ratio(means, "do-mpc", "anticipated")
     results.print("Mean step in-process, ms (momp: `solve_ms`)", means)
 
     stepping = [name for name in CONTESTANTS if not name.endswith("-run")]
@@ -102,6 +104,7 @@ def _targets(ratios: dict[str, Column]) -> Iterator[Target]:
     for ratio, claim, wanted in (
         ("baseline / engine", "Rule `ideal`, times as quick as the baseline", 30),
         ("do-mpc / single", "One objective, times as quick as do-mpc", 30),
+        ("do-mpc / anticipated", "The same, with each step anticipated while idle", 30),
         ("do-mpc / embedded", "Rule `ideal` over HTTP, times as quick as do-mpc in-process", 1.5),
         ("baseline / interpreted", "With no C compiler, times as quick as the baseline", 2),
     ):

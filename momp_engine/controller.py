@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,12 +17,12 @@ from momp_engine.control.performance import performance
 from momp_engine.control.record import record
 from momp_engine.control.simulation import simulate
 from momp_engine.document.checking import check_measurement, check_options, check_scenario
-from momp_engine.errors import Fault, InvalidInput, NoPlanFound
+from momp_engine.errors import EngineError, Fault, InvalidInput, NoPlanFound
 from momp_engine.numerics import ENGINE_LOCK, Mask
 from momp_engine.problem import Problem
 from momp_engine.requests import FrontOptions, Measurement, Options, PointRule, Scenario
 from momp_engine.results import Front, Performance, Step
-from momp_engine.solving import Plan
+from momp_engine.solving import Plan, anticipated
 
 DEFAULT_OPTIONS, NO_NEWS = Options(), Measurement()
 
@@ -92,6 +93,21 @@ class Controller:
                 self.problem.methods(self.horizon).prepare(convex=convex)
             decision = decider.solve(math.inf if timeout is None else began + timeout)
             return record(self.problem, self.options, decision, began)
+
+    def anticipate(self, memory: Memory, timeout: float | None = None) -> Memory:
+        """For the time between two samples: solves the next step at the predicted state.
+
+        Only the warm starts of the memory change, so that the real step takes fewer iterations.
+        """
+        deadline = math.inf if timeout is None else time.monotonic() + timeout
+        if (past := memory.past) is None or not past.warm:
+            return memory
+        with ENGINE_LOCK, np.errstate(all="ignore"), suppress(EngineError):  # The real step will tell.
+            decision = self._decider(memory, NO_NEWS, solve=True).solve(deadline)
+            if decision.seen.instance.scaling is past.scaling:  # Else they are in other units.
+                older = {slot: each for slot, each in past.warm.items() if slot not in decision.warm}
+                return replace(memory, past=replace(past, warm=anticipated(decision.warm) | older))
+        return memory
 
     def fallback(self, memory: Memory, measurement: Measurement, reason: str) -> tuple[Step, Memory]:
         """The step that applies the comparison plan. It evaluates the model, and runs no solver."""

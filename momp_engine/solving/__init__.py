@@ -13,6 +13,7 @@ from momp_engine.solving.interface import (
     Iterate as Iterate,
     Solution as Solution,
     WarmStarts as WarmStarts,
+    anticipated as anticipated,
 )
 from momp_engine.solving.multistart import best_of_starts as best_of_starts
 from momp_engine.solving.plans import Evaluation as Evaluation, Plan as Plan

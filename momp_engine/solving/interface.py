@@ -22,7 +22,15 @@ class Iterate:
     travels: bool = False  # From step to step the solution moves with time, and not with the horizon's end.
 
 
+class Anticipated(Iterate):
+    """One that was solved for the coming step, at the predicted state. Stored, it is a plain one."""
+
+
 WarmStarts = dict[str, Iterate]  # Each subproblem's solution of the step before. They are only hints.
+
+
+def anticipated(warm: WarmStarts) -> WarmStarts:
+    return {slot: Anticipated(each.y, each.sides, each.travels) for slot, each in warm.items()}
 
 
 @immutable

@@ -156,11 +156,16 @@ class Saboteur:
     @contextmanager
     def __call__(self, order):
         self._orders.with_name("hanging").write_text("")
+        self._orders.with_name("starts").write_text("")
         self._orders.write_text(order)
         try:
             yield
         finally:
             self._orders.write_text("")
+
+    def starts(self):
+        """The kinds that solves began from, under the order `noted`."""
+        return set(self._orders.with_name("starts").read_text().split())
 
     def hanging_process(self):
         return int(eventually(self._orders.with_name("hanging").read_text))

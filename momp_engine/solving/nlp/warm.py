@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from momp_engine.solving.instance import Instance
-from momp_engine.solving.interface import Iterate, WarmStarts
+from momp_engine.solving.interface import Anticipated, Iterate, WarmStarts
 from momp_engine.solving.nlp.transcription import Transcription
 
 
@@ -28,7 +28,7 @@ class Shifting:
     """A solution either moves with time, or keeps its shape against the horizon's end.
 
     So the better start is the old one shifted by a sample, or else the old one as it was. Whichever was
-    nearer last time goes first.
+    nearer last time goes first. One that was anticipated needs no shift.
     """
 
     def __init__(self, program: Transcription, instance: Instance, earlier: WarmStarts) -> None:
@@ -37,17 +37,22 @@ class Shifting:
         self.latest: WarmStarts = {}
 
     def starts(self, slot: str) -> Iterator[Iterate]:
-        if (earlier := self._find(slot)) is not None:
+        if isinstance(earlier := self._find(slot), Anticipated):
+            yield earlier
+        elif earlier is not None:
             # What is broken is broken at a certain time, however much the inputs change around it.
             travels = earlier.travels or self._program.stages.breaks_constraints
             for shift in (travels, not travels):
                 yield self._shifted(earlier) if shift else earlier
 
     def travels(self, slot: str) -> bool:
-        return slot in self._earlier and self._earlier[slot].travels
+        earlier = self._earlier.get(slot)
+        return earlier is not None and earlier.travels and not isinstance(earlier, Anticipated)
 
     def note(self, slot: str, iterate: Iterate) -> None:
-        if (earlier := self._find(slot)) is not None:
+        if isinstance(earlier := self._find(slot), Anticipated):
+            iterate = Iterate(iterate.y, iterate.sides, earlier.travels)
+        elif earlier is not None:
             places, count = self._program.planned_inputs, self._program.model.nu
             old, new = earlier.y[places].tolist(), iterate.y[places].tolist()
             travels = math.dist(old[count:] + old[-count:], new) < math.dist(old, new)

@@ -41,6 +41,7 @@ class Settings(BaseSettings):
     step_processes: Count = Field(default_factory=_processes)
     job_processes: Count = Field(default_factory=_processes)
     solver_memory_mb: Count = 4096
+    anticipate: bool = False
 
     max_jobs_per_owner: Count = 100
     max_jobs: Count = 10_000

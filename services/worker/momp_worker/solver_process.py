@@ -29,6 +29,10 @@ def serve(channel: Channel, settings: Settings, lane: Lane) -> None:
         task = Task(*channel.receive())
         logs.request_id.set(task.request_id)
         answer(_perform(bench, task))
+        try:
+            bench.idle()
+        except Exception:  # Nobody waits for it, and the step itself will report what is wrong.
+            log.exception("anticipating a step failed", subject=task.subject)
 
 
 def _perform(bench: Workbench, task: Task) -> Reply:

@@ -1,6 +1,7 @@
 """The tasks. Both runners have solver processes call exactly these."""
 
 import json
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -45,12 +46,14 @@ def prepare(bench: Workbench, task: Task, options: str, memory: str, document: s
 
 def step(bench: Workbench, task: Task, memory: str, measurement: str) -> StepResult:
     """The step, its status and the new memory. The API stores them, unless they come too late."""
-    before = bench.read_memory(memory)
+    began, before = time.monotonic(), bench.read_memory(memory)
     controller = bench.stepper(task.problem_id, task.subject, before, task.expires)
     if task.seconds_left <= 0:
         raise Unavailable("the deadline passed while the solvers were being built")
     taken, after = controller.step(before, Measurement.model_validate_json(measurement), task.seconds_left)
-    return StoredStep.of(taken)[:], taken.status, bench.write_memory(after)  # A plain tuple: see `channel`.
+    result = StoredStep.of(taken)[:], taken.status, bench.write_memory(after)  # A plain tuple: see `channel`.
+    bench.stepped(task.subject, controller, began)
+    return result
 
 
 def job(bench: Workbench, task: Task, assignment: Assignment) -> str:

@@ -1,4 +1,4 @@
-"""What a solver process keeps between tasks. None of it changes an answer; it only saves time."""
+"""What a solver process keeps between tasks. It only saves time."""
 
 import time
 from collections.abc import Callable
@@ -14,6 +14,7 @@ from momp_store import problems, sessions
 from momp_store.database import Database
 from momp_store.settings import Settings
 from momp_worker.memories import read_memory, write_memory
+from momp_worker.pauses import Pauses
 
 _DOCUMENTS = 256
 _SESSIONS = 16_384
@@ -33,6 +34,8 @@ class Workbench:
         # Weak, so that the engine's cache decides how many problems stay built.
         self._prepared: WeakKeyDictionary[Problem, set[str]] = WeakKeyDictionary()
         self._latest: tuple[str, Memory] | None = None
+        self._pauses = Pauses(settings.grace_seconds)
+        self._to_anticipate: tuple[Controller, float] | None = None  # And for how many seconds.
 
     def problem(self, problem_id: str) -> Problem:
         return load_problem(self._document(problem_id))
@@ -67,3 +70,14 @@ class Workbench:
     def write_memory(self, memory: Memory) -> str:
         self._latest = (write_memory(memory), memory)
         return self._latest[0]
+
+    def stepped(self, session_id: str, controller: Controller, began: float) -> None:
+        if self.settings.anticipate and (seconds := self._pauses.after_step(session_id, began)):
+            self._to_anticipate = controller, seconds
+
+    def idle(self) -> None:
+        """After a task is answered. What it anticipates stands in for the memory that was last written."""
+        due, self._to_anticipate = self._to_anticipate, None
+        if due and self._latest:
+            (controller, seconds), (text, memory) = due, self._latest
+            self._latest = text, controller.anticipate(memory, seconds)
