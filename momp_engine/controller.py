@@ -97,16 +97,16 @@ class Controller:
     def anticipate(self, memory: Memory, timeout: float | None = None) -> Memory:
         """For the time between two samples: solves the next step at the predicted state.
 
-        Only the warm starts of the memory change, so that the real step takes fewer iterations.
+        The memory gains only warm starts, with which a step that comes near the prediction is quicker.
+        Relaxed steps are left out, since they have too many local optima.
         """
         deadline = math.inf if timeout is None else time.monotonic() + timeout
-        if (past := memory.past) is None or not past.warm:
+        if (past := memory.past) is None or past.relaxed or not past.warm:
             return memory
         with ENGINE_LOCK, np.errstate(all="ignore"), suppress(EngineError):  # The real step will tell.
             decision = self._decider(memory, NO_NEWS, solve=True).solve(deadline)
-            if decision.seen.instance.scaling is past.scaling:  # Else they are in other units.
-                older = {slot: each for slot, each in past.warm.items() if slot not in decision.warm}
-                return replace(memory, past=replace(past, warm=anticipated(decision.warm) | older))
+            if decision.status == "optimal" and decision.seen.instance.scaling is past.scaling:
+                return replace(memory, ahead=past.warm | anticipated(decision.warm))
         return memory
 
     def fallback(self, memory: Memory, measurement: Measurement, reason: str) -> tuple[Step, Memory]:

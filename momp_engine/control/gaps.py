@@ -54,7 +54,7 @@ def after_gap(
     )
     guesses = measurement.state is None or measurement.unmeasured or uncertain != model.at.states
     memory = replace(
-        memory, missed=memory.missed + missed, forecasts=steps_on(forecasts, followed), past=past
+        memory, missed=memory.missed + missed, forecasts=steps_on(forecasts, followed), past=past, ahead=None
     )
     return memory, [_UNSURE] * bool(guesses and (ran_off or missed > followed))
 

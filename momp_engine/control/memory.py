@@ -65,6 +65,7 @@ class Memory:
     point: PickedPoint | None = None
     past: Past | None = None
     missed: int = 0  # Samples that have passed with no step.
+    ahead: WarmStarts | None = None  # Those for a step that comes as predicted. They alone are not stored.
 
     @property
     def sample(self) -> int:
@@ -75,7 +76,7 @@ class Memory:
         return self.past.watch.verdict if self.past and self.past.watch else "nominal"
 
     def to_json(self) -> dict[str, Any]:
-        stored: dict[str, Any] = _store(self)
+        stored: dict[str, Any] = _store({name: part for name, part in vars(self).items() if name != "ahead"})
         return stored | {"format": FORMAT}
 
     @classmethod

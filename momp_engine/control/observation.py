@@ -50,8 +50,17 @@ class Observation:
 
     @property
     def warm(self) -> WarmStarts:
-        past = self.memory.past
-        return past.warm if past and past.scaling is self.instance.scaling else {}
+        past, ahead = self.memory.past, self.memory.ahead
+        if not past or past.scaling is not self.instance.scaling:
+            return {}
+        return ahead if ahead and self._is_foreseen else past.warm
+
+    @property
+    def _is_foreseen(self) -> bool:
+        """Else what was anticipated may lie on another branch of optima than the step would come to."""
+        if self.expected is not None and self.measurement.parameters:
+            return False
+        return self.miss is None or self.instance.scaling.size_of(self.miss) <= FAR_OFF
 
 
 def observe(

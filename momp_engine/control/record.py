@@ -87,13 +87,13 @@ def record(
         delayed=model.at.delayed(instance.state),
         estimate=None if known is None else problem.estimator.describe(known),
         measurements=None if readings is None else {name: readings.get(name) for name in model.sensors},
-        applied_input=measurement.previous_input or None,
-        plant=plant and plant.plant,
+        applied_input=dict(applied) if (applied := measurement.previous_input) else None,
+        plant=plant and dict(plant.plant),
         equilibrium=None if instance.setpoint.absent else model.at.named(instance.setpoint.steady),
         source="measured" if measurement.is_measured else "simulated",
         missed=seen.memory.missed,
-        earlier_inputs=measurement.earlier_inputs or None,
-        unmeasured=measurement.unmeasured or None,
+        earlier_inputs=measurement.earlier_inputs.copy() or None,
+        unmeasured=measurement.unmeasured.copy() or None,
     )
     vars(step)["solve_ms"] = (time.monotonic() - began) * 1e3  # Last, since building the answer counts too.
     return step, memory

@@ -161,12 +161,14 @@ def admissible_plan(
 
 
 def is_within_reach(problem: OptimalControlProblem, search: Search) -> bool:
-    """Whether one solve finds an admissible plan."""
-    # Random inputs make the start no saddle. Its states stay on the line, or an unstable plant would run off.
-    start = search.seeded(0)
-    if start and not _is_convex(problem, search) and (stirred := search.seeded(SEEDS[0])):
-        start = Plan(start.states, stirred.inputs)
-    return bool(start and _elastic(problem, search, MISSED, None).leads_inside(start))
+    """Whether a quick solve finds an admissible plan.
+
+    Random inputs make its start no saddle. The states are those on the line to the equilibrium, since an
+    unstable plant would run off; and if that fails, as through an obstacle, those that the inputs lead to.
+    """
+    line, stirred = search.seeded(0), None if _is_convex(problem, search) else search.seeded(SEEDS[0])
+    starts = [Plan(line.states, stirred.inputs), stirred] if line and stirred else filter(None, [line])
+    return _elastic(problem, search, MISSED, None).leads_inside(starts)
 
 
 def lacks_terminal_set(problem: OptimalControlProblem, instance: Instance) -> bool:

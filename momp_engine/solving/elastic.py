@@ -67,10 +67,11 @@ class Elastic:
                 break
         return None
 
-    def leads_inside(self, start: Plan) -> bool:
-        """Whether the quickest method alone gets from there to an admissible plan."""
-        results = self._results(self._least_goal, islice(self._attempts((), Inside(start)), 1))
-        return any(found.solution.evaluation.admissible for found in results)
+    def leads_inside(self, starts: Iterable[Plan]) -> bool:
+        """Whether the first plan that the quickest method finds from these is admissible."""
+        attempts = (next(self._attempts((), Inside(start))) for start in starts)
+        found = next(self._results(self._least_goal, attempts), None)
+        return bool(found and found.solution.evaluation.admissible)
 
     def least_violation(self, starts: Iterable[Plan], then: list[int]) -> Solution | None:
         """Minimises the violation, and `then` these quantities in turn.

@@ -23,7 +23,7 @@ class Iterate:
 
 
 class Anticipated(Iterate):
-    """One that was solved for the coming step, at the predicted state. Stored, it is a plain one."""
+    """One that was solved for the coming step, at the predicted state."""
 
 
 WarmStarts = dict[str, Iterate]  # Each subproblem's solution of the step before. They are only hints.

@@ -1,4 +1,4 @@
-"""A step that is solved ahead at the predicted state: it saves work, and changes no answer."""
+"""A step that is solved ahead at the predicted state: it saves work, and stays on the same branch."""
 
 import json
 
@@ -24,11 +24,6 @@ LOOPS = {
 }
 
 
-def without_hints(memory):
-    stored = memory.to_json()
-    return stored | {"past": stored["past"] | {"warm": None}}
-
-
 @pytest.mark.parametrize("name", LOOPS)
 def test_the_step_is_the_one_that_was_not_anticipated(name):
     document, options, scenario = LOOPS[name]
@@ -36,7 +31,7 @@ def test_the_step_is_the_one_that_was_not_anticipated(name):
     memory = controller.step(controller.start(), controller.simulate(controller.start(), scenario))[1]
     for _ in range(12):
         ahead, measurement = controller.anticipate(memory), controller.simulate(memory, scenario)
-        assert without_hints(ahead) == without_hints(memory)
+        assert ahead.to_json() == memory.to_json()
         expected, (step, memory) = (
             controller.step(memory, measurement)[0],
             controller.step(ahead, measurement),
@@ -79,11 +74,29 @@ def test_a_kick_a_gap_and_a_stored_memory_get_the_same_input():
         assert [step.input for step in steps] == [pytest.approx(expected.input, abs=1e-7)] * 2
 
 
-def test_with_no_step_before_or_no_time_the_hints_stay():
+@pytest.mark.parametrize(
+    ("tilt", "forecast", "news"),
+    [("p", [0.5, -3], {"parameters": {"p": 0.5}}), ("p + 5*x", [0.5, 2], {"state": {"x": -0.2}})],
+    ids=["other parameters", "a kick"],
+)
+def test_a_step_that_does_not_come_as_predicted_keeps_its_own_branch(tilt, forecast, news):
+    """The input has two wells. At the prediction only the one at +1 is left, and in fact the other is better."""
+    changes = {"states": {"x": {}}, "inputs": {"u": {"min": -2, "max": 2}}, "initial_state": {"x": 0}}
+    changes |= {"dynamics": {"next": {"x": "u"}}, "parameters": {"p": 0}, "terminal": "none", "horizon": 1}
+    controller = Loop(
+        integrator(f"(u^2 - 1)^2 + ({tilt})*u", **changes), parameters={"p": forecast}
+    ).controller
+    first, memory = controller.step(controller.start())
+    assert first.input["u"] < 0 < controller.step(memory)[0].input["u"]
+    step = controller.step(controller.anticipate(memory), Measurement(**news))[0]
+    assert (step.status, step.input["u"]) == ("optimal", pytest.approx(-1, abs=0.2))
+
+
+def test_with_no_step_before_or_no_time_nothing_is_anticipated():
     controller = Loop(example("reactor")).controller
     memory = controller.step(controller.start())[1]
     assert controller.anticipate(controller.start()) == controller.start()
-    assert controller.anticipate(memory, timeout=0).to_json() == memory.to_json()
+    assert controller.anticipate(memory, timeout=0) is memory
 
 
 def test_a_refusal_is_left_to_the_real_step():
