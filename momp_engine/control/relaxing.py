@@ -164,7 +164,7 @@ def is_within_reach(problem: OptimalControlProblem, search: Search) -> bool:
     """Whether a quick solve finds an admissible plan.
 
     Random inputs make its start no saddle. The states are those on the line to the equilibrium, since an
-    unstable plant would run off; and if that fails, as through an obstacle, those that the inputs lead to.
+    unstable plant would run off; and next, since an obstacle may lie on it, those that the inputs lead to.
     """
     line, stirred = search.seeded(0), None if _is_convex(problem, search) else search.seeded(SEEDS[0])
     starts = [Plan(line.states, stirred.inputs), stirred] if line and stirred else filter(None, [line])

@@ -68,10 +68,11 @@ class Elastic:
         return None
 
     def leads_inside(self, starts: Iterable[Plan]) -> bool:
-        """Whether the first plan that the quickest method finds from these is admissible."""
+        """Whether the quickest method alone gets from one of these to an admissible plan."""
         attempts = (next(self._attempts((), Inside(start))) for start in starts)
-        found = next(self._results(self._least_goal, attempts), None)
-        return bool(found and found.solution.evaluation.admissible)
+        return any(
+            found.solution.evaluation.admissible for found in self._results(self._least_goal, attempts)
+        )
 
     def least_violation(self, starts: Iterable[Plan], then: list[int]) -> Solution | None:
         """Minimises the violation, and `then` these quantities in turn.

@@ -80,7 +80,7 @@ def test_a_kick_a_gap_and_a_stored_memory_get_the_same_input():
     ids=["other parameters", "a kick"],
 )
 def test_a_step_that_does_not_come_as_predicted_keeps_its_own_branch(tilt, forecast, news):
-    """The input has two wells. At the prediction only the one at +1 is left, and in fact the other is better."""
+    """The input has two wells. At the prediction only that at +1 is left, but the other is better."""
     changes = {"states": {"x": {}}, "inputs": {"u": {"min": -2, "max": 2}}, "initial_state": {"x": 0}}
     changes |= {"dynamics": {"next": {"x": "u"}}, "parameters": {"p": 0}, "terminal": "none", "horizon": 1}
     controller = Loop(

@@ -47,6 +47,21 @@ def test_an_unreachable_equilibrium_is_named_with_advice():
     assert "lqr" in step.warnings[0]
 
 
+def test_the_advised_horizon_is_long_enough_where_an_obstacle_is_in_the_way():
+    car = {
+        "states": {"x": {"min": -5, "max": 5}, "y": {"min": -3, "max": 3}, "h": {}},
+        "inputs": {"v": {"min": -1, "max": 1}, "s": {"min": -1, "max": 1}},
+        "dynamics": {"ode": {"x": "v*cos(h)", "y": "v*sin(h)", "h": "s"}, "dt": 0.3},
+        "objectives": [{"name": "distance", "stage": "x^2 + y^2 + 0.1*(h^2 + v^2 + s^2)"}],
+        "constraints": ["(x + 1.5)^2 + y^2 >= 0.6"],
+        "equilibrium": {"x": 0, "y": 0, "h": 0},
+        "initial_state": {"x": -3, "y": 0, "h": 0},
+        "horizon": 4,
+    }
+    with pytest.raises(NoAdmissiblePlan, match="is long enough"):
+        Loop(car, on_infeasible="refuse").step()
+
+
 def test_the_terminal_condition_is_given_up_before_a_hard_constraint():
     step = Loop(integrator(constraints=[{"expression": "u <= 0.01", "name": "slow"}])).step()
     assert max(step.plan.inputs["u"]) <= 0.01 + 1e-7
