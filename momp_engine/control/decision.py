@@ -204,11 +204,9 @@ class Decider:
         memory, measurement = self.seen.memory, self.seen.measurement
         if memory.past is None:
             return isinstance(self.options.selection, KeepRule) or memory.point is not None
-        if not measurement.restart or measurement.selection is None:
+        if not measurement.restart or (own := measurement.selection) is None:
             return False
-        return isinstance(self.options.selection, KeepRule) and not isinstance(
-            measurement.selection, KeepRule
-        )
+        return isinstance(self.options.selection, KeepRule) and not isinstance(own, KeepRule)
 
     @property
     def _bounded(self) -> Mask:

@@ -62,9 +62,8 @@ def record(
         bounds |= {name: b for name, b in named(model.objectives, iteration.bounds).items() if b < np.inf}
     violations = []
     if not chosen.admissible or (model.has_soft and chosen.values[model.violation] > 0):
-        violations = decision.violations or problem.verifier(instance.horizon).violations(
-            instance, chosen.plan
-        )
+        verifier = problem.verifier(instance.horizon)
+        violations = decision.violations or verifier.violations(instance, chosen.plan)
     readings = measurement.measurements
     step = (_verified_step if chosen.finite else Step)(
         k=k,

@@ -24,8 +24,8 @@ class Growth:
 
     def after(self, value: float, floor: float) -> "Growth":
         """Values below `floor`, which is positive, are as good as zero."""
-        wait, mark = self.wait + (self.wait < SLOWEST), self.mark if self.mark > floor else floor
-        if value > 2 * mark and (value := min(value, 1e300)) > 2 * mark:
+        wait, mark, value = min(self.wait + 1, SLOWEST), max(self.mark, floor), min(value, 1e300)
+        if value > 2 * mark:
             return Growth(value, self.doublings + 1, max(wait / math.log2(value / mark), self.pace / 2))
         if self.doublings and wait < min(5 + 3 * self.pace, SLOWEST):
             return Growth(mark, self.doublings, self.pace, wait)

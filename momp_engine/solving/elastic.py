@@ -70,9 +70,8 @@ class Elastic:
     def leads_inside(self, starts: Iterable[Plan]) -> bool:
         """Whether the quickest method alone gets from one of these to an admissible plan."""
         attempts = (next(self._attempts((), Inside(start))) for start in starts)
-        return any(
-            found.solution.evaluation.admissible for found in self._results(self._least_goal, attempts)
-        )
+        results = self._results(self._least_goal, attempts)
+        return any(found.solution.evaluation.admissible for found in results)
 
     def least_violation(self, starts: Iterable[Plan], then: list[int]) -> Solution | None:
         """Minimises the violation, and `then` these quantities in turn.

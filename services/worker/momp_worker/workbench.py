@@ -1,4 +1,4 @@
-"""What a solver process keeps between tasks. It only saves time."""
+"""What a solver process keeps between tasks. Only what it anticipates can change an answer."""
 
 import time
 from collections.abc import Callable
