@@ -25,8 +25,7 @@ def least(case: Case, objective: int) -> dict[str, str]:
 
 
 def scenario(case: Case) -> Scenario:
-    spread = NOISE * np.ptp(Engine(case).loop(60).states, axis=0)
-    return Scenario(disturbance={"std": dict(zip(case.source["states"], spread, strict=True))})
+    return Scenario(disturbance={"std": Engine(case).noise(NOISE)})
 
 
 def excess(case: Case, noisy: Scenario, steps: int, objective: int, allowance: float) -> Array:

@@ -10,8 +10,6 @@ from itertools import count, islice
 from statistics import geometric_mean, mean, median
 from typing import Any
 
-import numpy as np
-
 from benchmarks import cases
 from benchmarks.cases import Case
 from benchmarks.engine import Engine, settled
@@ -165,12 +163,7 @@ def main() -> None:
     print_machine()
     relaxed, moving = [], []
     for case in map(cases.example, arguments.problems):
-        spread = NOISE * np.ptp(Engine(case).loop(60).states, axis=0)
-        size = (
-            dict(zip(case.source["states"], spread.tolist(), strict=True)),
-            arguments.steps,
-            arguments.repeats,
-        )
+        size = Engine(case).noise(NOISE), arguments.steps, arguments.repeats
         relaxed += relaxed_rows(case, *size) if arguments.only != "lqr" else []
         moving += [moving_row(case, *size)] if arguments.only != "relaxed" else []
     figures = ["steps", "plain", "median", "ratio", "ratio of the means"]

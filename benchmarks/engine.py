@@ -15,6 +15,7 @@ from momp_engine import Controller, Measurement, Memory, Options, Scenario
 from momp_engine.results import Step
 
 COMPILER_SECONDS = 900
+NOMINAL_STEPS = 60
 KEPT = "state", "stage_costs", "solve_ms", "status"
 
 
@@ -59,6 +60,11 @@ class Engine:
             measurement = (
                 controller.simulate(memory, scenario) if scenario else Measurement(state=step.next_state)
             )
+
+    def noise(self, share: float) -> dict[str, float]:
+        """For each state, this share of the range that it covers in the undisturbed loop."""
+        spread = share * np.ptp(self.loop(NOMINAL_STEPS).states, axis=0)
+        return dict(zip(self.controller.problem.model.states, spread.tolist(), strict=True))
 
     def loop(self, steps: int, scenario: Scenario | None = None) -> Loop:
         walked = islice(self.walk(scenario), steps + 1)

@@ -18,13 +18,14 @@ from benchmarks.modelling import processor_ms
 from benchmarks.plant import Plant
 from benchmarks.report import Target, print_machine, print_table, print_targets
 from momp_engine import Controller, NoAdmissiblePlan, Options
+from momp_engine.control.relaxing import OPEN_ENDED
 from momp_engine.solving import Variant
 
 PARTS = ("answers", "refusals")
 IDEAL = Options(descent="first", selection={"rule": "ideal"})
 # Horizons that are too short to reach the equilibrium.
 OUT_OF_REACH = {"reactor": 1, "van-de-vusse": 2, "mass-chain": 3, "cart-pole": 5, "column": 20}
-OPEN_ENDED, SET_MISSED = Variant(open_ended=True), Variant(elastic=True, keeps_constraints=True)
+SET_MISSED = Variant(elastic=True, keeps_constraints=True)
 
 
 def compiled(case: Case, *variants: Variant) -> str:

@@ -29,9 +29,7 @@ for case in map(cases.example, {names}):
 def shares(case: Case, options: Options, noise: float, repeats: int) -> list[float]:
     """The mean and the slowest anticipated step and the work while idle, each over its like with none."""
     engines = [Engine(case, options=options, anticipates=each) for each in (False, True)]
-    spread = noise * np.ptp(engines[0].loop(STEPS).states, axis=0)
-    std = dict(zip(case.source["states"], spread.tolist(), strict=True))
-    scenario = Scenario(disturbance={"std": std}) if noise else None
+    scenario = Scenario(disturbance={"std": engines[0].noise(noise)}) if noise else None
     turns = [[engine.loop(STEPS, scenario) for engine in engines] for _ in range(repeats)]
     for plain, ahead in turns:
         check_agreement(f"anticipated on {case.name}", ahead, plain)

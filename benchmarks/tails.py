@@ -65,8 +65,7 @@ def sample(engine: Engine, steps: int, repeats: int, scenario: Scenario | None =
 def measure(case: Case, native: bool, noise: float, repeats: int) -> tuple[dict[str, Sample], Ageing, str]:
     engine = Engine(case, native=native)
     ageing = age(engine, Engine(case, native=native))
-    spread = noise * np.ptp(engine.loop(STEPS).states, axis=0)
-    noisy = Scenario(disturbance={"std": dict(zip(case.source["states"], spread.tolist(), strict=True))})
+    noisy = Scenario(disturbance={"std": engine.noise(noise)})
     engine.loop(STEPS, noisy)  # Whatever only a disturbed step needs is built once, not in every session.
     samples = {
         "nominal": sample(engine, STEPS, repeats),

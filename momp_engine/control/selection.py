@@ -39,10 +39,11 @@ class Limit:
 
 
 def limits_of(model: Model, selection: Selection, path: str) -> list[Limit]:
-    if not (levels := selection.limits):
-        return []
-    limited = [(index, name) for index, name in enumerate(model.objectives) if name in levels]
-    return [Limit(f"{path}.limits.{name}", index, levels[name]) for index, name in limited]
+    return [
+        Limit(f"{path}.limits.{name}", index, selection.limits[name])
+        for index, name in enumerate(model.objectives)
+        if name in selection.limits
+    ]
 
 
 def missed(limits: list[Limit], search: Search, values: Array) -> Iterator[Fault]:

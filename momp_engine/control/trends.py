@@ -29,8 +29,6 @@ class Growth:
             return Growth(value, self.doublings + 1, max(wait / math.log2(value / mark), self.pace / 2))
         if self.doublings and wait < min(5 + 3 * self.pace, SLOWEST):
             return Growth(mark, self.doublings, self.pace, wait)
-        if mark == floor:
-            return Growth(mark, 0, self.pace, wait)
         return Growth(min(mark, max(0.95 * mark, value), max(1e3 * value, floor)), 0, self.pace, wait)
 
 

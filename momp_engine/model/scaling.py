@@ -20,7 +20,7 @@ RESCALINGS = 3  # How often a step or a front begins again with corrected scales
 GRADED = 1e3  # A scale is corrected once it is this many times too large or too small.
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Scaling:
     variables: Array  # A point.
     costs: Array  # How much each stage cost varies.
@@ -65,11 +65,10 @@ class Scaling:
 
     def outgrown(self, state: Array, steady: Array | None, parameters: Array | None) -> bool:
         """Whether these sizes no longer describe the plant. None stands for what has not changed."""
-        distance = farthest(state, self.centre, self.variables)
-        moved = 0.0 if steady is None else farthest(steady, self.centre, self.variables)
-        if distance > 3 * LOOSE_STATE or moved > 3 * LOOSE_STATE:
+        distance = self._distance(state)
+        if distance > 3 * LOOSE_STATE or (steady is not None and self._distance(steady) > 3 * LOOSE_STATE):
             return True
-        if not self.usual.item(0):
+        if not self.usual[0]:
             return distance > 0
         if self.variables.tobytes() != self.usual.tobytes() and self._has_come_back(state, distance):
             return True
@@ -87,6 +86,9 @@ class Scaling:
             return False
         away = np.abs(state - self.centre[: state.size]) / self.variables[: state.size]
         return distance < 1e-2 or 0 <= max(compress(away.tolist(), enlarged), default=-1) < 3e-3
+
+    def _distance(self, point: Array) -> float:
+        return farthest(point, self.centre, self.variables)
 
 
 @dataclass(frozen=True)
