@@ -41,10 +41,11 @@ def parameter_window(model: Model, forecasts: Forecasts, horizon: int, k: int) -
 
     The array may be shared, and is then read-only.
     """
-    if not (forecasts or model.uses_time):
+    uses_time = model.document.flat.uses_time
+    if not (forecasts or uses_time):
         return model.default_window(horizon), []
     window, warnings = model.default_window(horizon).copy(), []
-    if model.uses_time:
+    if uses_time:
         window[:, model.parameters.index(TIME)] = (
             k + np.arange(horizon + 1)
         ) * model.document.dynamics.sample

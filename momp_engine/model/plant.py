@@ -41,7 +41,6 @@ class Model:
         self.nx, self.nu = len(self.at.names[self.at.x]), len(self.inputs)
         self.sensors, self.biases = tuple(flat.sensors), flat.biased
         self.defaults = np.append([*flat.parameters.values()], np.zeros(len(self.biases + flat.priced)))
-        self.uses_time, self.has_prices = flat.uses_time, bool(flat.priced)
         self.prices = slice(len(self.parameters + self.biases), self.defaults.size)
         self._default_windows: Recent[int, Array] = Recent(4)
         self._define_bounds()

@@ -20,7 +20,7 @@ RESCALINGS = 3  # How often a step or a front begins again with corrected scales
 GRADED = 1e3  # A scale is corrected once it is this many times too large or too small.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)  # So that what follows from one can be cached by it.
 class Scaling:
     variables: Array  # A point.
     costs: Array  # How much each stage cost varies.

@@ -1,4 +1,4 @@
-"""What one optimisation asks for, in the quantities' own units. They are so few that lists beat NumPy."""
+"""What one optimisation asks for, in the quantities' own units."""
 
 import math
 from functools import lru_cache
@@ -20,7 +20,7 @@ class WeightedSum:
     def value(self, values: Array, scales: Array) -> float:
         """What it minimises, in units of `scales`."""
         weights = self.weights.tolist()
-        return float(sum(map(mul, weights, values.tolist())) / sum(map(mul, weights, scales.tolist())))
+        return _dot(weights, values) / _dot(weights, scales)
 
     def as_good(self, values: Array) -> Array:
         """Upper bounds under which no plan is worse for this goal than one with these values."""
@@ -50,8 +50,7 @@ class Distance:
 
     def value(self, values: Array, scales: Array) -> float:
         weights = self.weights.tolist()
-        length = math.hypot(*map(mul, weights, (values - self.centre).tolist()))
-        return length / float(sum(map(mul, weights, scales.tolist())))
+        return math.hypot(*map(mul, weights, (values - self.centre).tolist())) / _dot(weights, scales)
 
     def as_good(self, values: Array) -> Array:
         return values
@@ -97,3 +96,7 @@ def _least_of(index: int, *caps: float) -> WeightedSum:
     weights = np.zeros(len(caps))
     weights[index] = 1.0
     return WeightedSum(weights, np.array(caps))
+
+
+def _dot(weights: list[float], values: Array) -> float:
+    return float(sum(map(mul, weights, values.tolist())))  # For so few, quicker than NumPy.

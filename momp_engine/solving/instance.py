@@ -2,7 +2,6 @@
 
 import math
 from functools import lru_cache
-from operator import le
 
 import numpy as np
 
@@ -35,11 +34,8 @@ class Instance:
 
     def keeps(self, values: Array, caps: Array, share: float = 1.0) -> bool:
         """Whether the quantities keep these upper bounds, within this share of their tolerances."""
-        sizes, levels = values.tolist(), caps.tolist()
-        if all(map(le, sizes, levels)):
-            return True
-        for size, level, tolerance in zip(sizes, levels, self.tolerances.tolist()):  # noqa: B905
-            if not size <= level + share * tolerance:
+        for index, cap in enumerate(caps.tolist()):
+            if not values.item(index) <= cap + share * self.tolerances.item(index):
                 return False
         return True
 
@@ -47,7 +43,7 @@ class Instance:
     def of(
         cls, model: Model, state: Array, window: Array, setpoint: Setpoint, scaling: Scaling
     ) -> "Instance":
-        if model.has_prices:
+        if model.document.flat.priced:
             window = window.copy()
             window[:, model.prices] = setpoint.parameters[model.prices]
         scales, tolerances = scaling.costs, _tolerances(scaling, len(window) - 1)

@@ -132,13 +132,11 @@ class Search:
 
         `known` meets the goal's caps. A worse result does not count; if all are worse, it is the answer.
         """
-        found: list[Solution] = []
-        for start in warm:
-            if self._settles(goal, solution := self.attempt(goal, start, self.methods.local), known, found):
+        found = []
+        for solution in filter(None, self._attempts(goal, warm, cold, known.plan if known else None)):
+            if solution.converged and not (known and self.better(goal, known, solution)):
                 return solution
-        for solution in self._cold_attempts(goal, cold, known.plan if known else None):
-            if self._settles(goal, solution, known, found):
-                return solution
+            found.append(solution)
         if known and (worse := [self.value(goal, solution) for solution in found if solution.converged]):
             confirmed = min(worse) - self.value(goal, known) < 1e3 * SAME_VALUE
             return replace(known, unique=False, converged=confirmed)
@@ -197,16 +195,11 @@ class Search:
             return None
         return Solution(evaluation, claim.iterate, claim.weights, claim.unique, converged)
 
-    def _settles(
-        self, goal: Goal, new: Solution | None, known: Solution | None, found: list[Solution]
-    ) -> bool:
-        """Whether it is the answer. Any other is added to those `found`."""
-        if new and new.converged and not (known and self.better(goal, known, new)):
-            return True
-        found += filter(None, [new])
-        return False
-
-    def _cold_attempts(self, goal: Goal, cold: Plan | None, known: Plan | None) -> Iterator[Solution | None]:
+    def _attempts(
+        self, goal: Goal, warm: Iterable[Start], cold: Plan | None, known: Plan | None
+    ) -> Iterator[Solution | None]:
+        for start in warm:
+            yield self.attempt(goal, start, self.methods.local)
         if plan := known or cold or self.seeded(0):
             yield self.near(goal, Afar(plan))
         for method in self.methods.robust:

@@ -95,7 +95,7 @@ class Setpoints:
         """The earlier one, where no parameter that moves it has changed. It runs no solver."""
         if earlier.absent or not self._model.document.needs_equilibrium:
             return earlier if earlier.absent else self.default
-        if self._model.has_prices:
+        if self._model.document.flat.priced:
             parameters = parameters.copy()
             parameters[self._model.prices] = earlier.parameters[self._model.prices]
         if parameters.tolist() == earlier.parameters.tolist():
