@@ -1,6 +1,6 @@
 """Decides a step: by the algorithm if it can, else by relaxing, else by the fallback."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import field, replace
 
 import numpy as np
@@ -113,7 +113,7 @@ class Decider:
         known_feasible = has_set and plans.comparison is not None
         # Where the last step was relaxed, this one most likely is too, and solves with no solution are slow.
         if known_feasible or (has_set and not (past and past.relaxed)):
-            with suppress(Unsolved):
+            with suppress(Unsolved), search.doubting() if past and not known_feasible else nullcontext():
                 return self._optimal(plans)
         if not (known_feasible or search.unbounded or search.late):
             with suppress(Unsolved):

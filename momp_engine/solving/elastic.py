@@ -28,6 +28,11 @@ class _Found:
     is_local: bool  # No robust method had a part in it.
 
     @property
+    def is_optimum(self) -> bool:
+        """The local method stalls only at a flat one."""
+        return self.solution.converged or self.is_local
+
+    @property
     def quantities(self) -> Array:
         return np.concatenate([self.solution.values, [self.violation]])
 
@@ -61,7 +66,7 @@ class Elastic:
             for found in self._results(self._least_goal, self._attempts((), Afar(start))):
                 if found.solution.evaluation.admissible:
                     return found.solution
-                if found.solution.converged or found.is_local:
+                if found.is_optimum:
                     break
             if self._search.late or self._search.direct:
                 break
@@ -128,9 +133,7 @@ class Elastic:
         for start in starts:
             found = None
             for found in self._results(self._least_goal, self._attempts(near, Afar(start))):
-                # Where the local method stalls, it is at an optimum. That needs no polish if it is no gain.
-                no_gain = found.is_local and found.violation >= better
-                if found.solution.converged or found.violation == 0 or no_gain:
+                if found.is_optimum or found.violation == 0:
                     break
             near = ()
             if found and found.violation < better:

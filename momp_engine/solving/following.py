@@ -1,9 +1,7 @@
 """One goal's optimum from step to step, for plans whose active set may change wholesale."""
 
-from itertools import islice
-
 from momp_engine.solving.goals import Goal
-from momp_engine.solving.interface import Inside, Solution, Start, WarmStarts
+from momp_engine.solving.interface import Inside, Solution, WarmStarts
 from momp_engine.solving.nlp.warm import Shifting
 from momp_engine.solving.plans import Plan
 from momp_engine.solving.search import Search
@@ -20,8 +18,8 @@ def follow(
     """
     assert search.methods.program is not None
     earlier = Shifting(search.methods.program, search.instance, warm)
-    starts: list[Start] = [near.iterate] if near and near.iterate else [*islice(earlier.starts(SLOT), 1)]
-    found = search.descend(goal, [*(starts or [guess]), Inside(guess)], guess)
+    start = (near and near.iterate) or next(earlier.starts(SLOT), None)
+    found = search.descend(goal, [start or guess, Inside(guess, start)], guess)
     if found and found.iterate:
         earlier.note(SLOT, found.iterate)
     return found, earlier.latest

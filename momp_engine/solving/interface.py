@@ -85,7 +85,7 @@ class Moved:
 
 @immutable
 class Afar:
-    """Start from a plan that may be far from any optimum, with damped steps."""
+    """Start from a plan that may be far from any optimum, with damped steps; where they fail, `Inside`."""
 
     plan: Plan
 
@@ -95,6 +95,7 @@ class Inside:
     """Start from a plan moved well inside its bounds. That is quicker, but may leave the plan's branch."""
 
     plan: Plan
+    near: Iterate | None = None  # A similar problem's solution, which the local method takes in its place.
 
 
 Start = Plan | Iterate | Between | Tangent | Moved | Afar | Inside

@@ -63,6 +63,11 @@ class Methods:
         rounding = Rounding(terms, horizon, [smooth.local, smooth.robust[-1]], linearised)
         return cls(rounding, [rounding], rounding, smooth.size, terms.violation)
 
+    @property
+    def has_epigraphs(self) -> bool:
+        """Then many sides change together, and damped steps seldom get through."""
+        return self.program is not None and any(helpers for helpers, _ in self.program.stages.epigraphs)
+
     def prepare(self, *, convex: bool) -> None:
         """A convex problem comes to `plain` only where all others have failed, which takes longer anyway."""
         for method in (self.local, *self.robust, *[self.plain] * (not convex)):

@@ -14,7 +14,7 @@ from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import EXACT, OTHER_BRANCH, SAME_VALUE
 from momp_engine.solving.goals import Goal, WeightedSum
 from momp_engine.solving.instance import Instance
-from momp_engine.solving.interface import Afar, Claim, Method, Outcome, Solution, Start
+from momp_engine.solving.interface import Afar, Claim, Inside, Method, Outcome, Solution, Start
 from momp_engine.solving.methods import Methods
 from momp_engine.solving.plans import Plan
 from momp_engine.solving.seeded import FiniteStarts, obvious_starts
@@ -47,7 +47,7 @@ class Search:
         self._is_hopeless = is_hopeless
         self.unbounded = False  # Some goal's value fell without end.
         self.gaps: Array | None = None  # Where a solve was cut short: what a better plan might save.
-        self._hurried = False
+        self._hurried = self._doubts = self._jammed = False
         self._plainly_unsolved: set[tuple[float, ...]] = set()  # Goals. Its failures are the slowest solves.
         self._seeded = FiniteStarts(verifier, instance, deadline)
 
@@ -92,13 +92,15 @@ class Search:
 
     @contextmanager
     def doubting(self) -> Iterator[None]:
-        """Leaves out the slow methods, until the local one has found an admissible plan."""
-        self.hopeless = True
+        """For callers that go on to an elastic search, which tells sooner whether there is a plan.
+
+        Until one is found, the slow methods are left out once the local one has jammed on the way inside.
+        """
+        self._doubts = True
         try:
             yield
         finally:
-            if self.hopeless:
-                del self.hopeless
+            self._doubts = self._jammed = False
 
     def near(self, goal: Goal, start: Start) -> Solution | None:
         """The local optimum next to `start`. It stays on that branch of optima, or fails quickly."""
@@ -111,7 +113,7 @@ class Search:
 
     def plainly(self, goal: Goal) -> Solution | None:
         """What other tools would find."""
-        if not isinstance(goal, WeightedSum) or self.hopeless:
+        if not isinstance(goal, WeightedSum) or self._is_futile:
             return None
         if (key := (*goal.weights.tolist(), *goal.caps.tolist())) in self._plainly_unsolved:
             return None
@@ -144,7 +146,7 @@ class Search:
 
     def attempt(self, goal: Goal, start: Start, method: Method) -> Solution | None:
         """One method from one start."""
-        in_vain = method is not self.methods.local and self.hopeless
+        in_vain = method is not self.methods.local and self._is_futile
         claim = None if in_vain else self.claim(goal, start, method)
         solution = None if claim is None else self._verified(goal, claim)
         if not solution and claim and claim.iterate and claim.outcome is Outcome.SOLVED:
@@ -179,6 +181,11 @@ class Search:
         """The seeded start of this number, among those at which the model is finite."""
         return self._seeded.get(index)
 
+    @property
+    def _is_futile(self) -> bool:
+        """Whether to leave out the slow methods."""
+        return self._jammed or self.hopeless
+
     def _failed(self, method: Method, claim: Claim | None, solution: Solution | None) -> bool:
         return method is not self.methods.local and not (solution and solution.converged)
 
@@ -186,11 +193,13 @@ class Search:
         instance = self.instance
         if claim.outcome in (Outcome.UNBOUNDED, Outcome.INFEASIBLE):
             self.unbounded |= claim.outcome is Outcome.UNBOUNDED
+            self._jammed |= self._doubts and claim.outcome is Outcome.INFEASIBLE
             return None
         evaluation = self.verifier.evaluate(instance, claim.plan.starting_at(instance.state))
         if not (evaluation.admissible and instance.keeps(evaluation.values, goal.caps)):
             return None
-        self.hopeless, converged = False, claim.outcome is Outcome.SOLVED
+        self.hopeless = self._doubts = self._jammed = False
+        converged = claim.outcome is Outcome.SOLVED
         if not converged and evaluation.error > EXACT:
             return None
         return Solution(evaluation, claim.iterate, claim.weights, claim.unique, converged)
@@ -201,7 +210,7 @@ class Search:
         for start in warm:
             yield self.attempt(goal, start, self.methods.local)
         if plan := known or cold or self.seeded(0):
-            yield self.near(goal, Afar(plan))
+            yield self.near(goal, Inside(plan) if self.methods.has_epigraphs else Afar(plan))
         for method in self.methods.robust:
             if plan := cold or known or self.seeded(0):
                 yield self.attempt(goal, plan, method)

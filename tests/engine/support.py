@@ -22,6 +22,8 @@ from momp_engine.control.observation import front_instance
 from momp_engine.examples import example_files
 from momp_engine.results import Step
 from momp_engine.solving.mixed.linear import Linear
+from momp_engine.solving.nlp.algebra.interpreted import Interpreted
+from momp_engine.solving.nlp.algebra.kernel import Kernel
 from momp_engine.solving.nlp.corrector import Corrector
 from momp_engine.solving.nlp.interior import InteriorPoint
 from momp_engine.solving.plain import Plain
@@ -198,6 +200,16 @@ def inputs_of(controller, steps):
         step, memory = controller.step(memory)
         inputs.append(list(step.input.values()))
     return np.array(inputs)
+
+
+def count_factorisations(monkeypatch):
+    """A list that gains an entry with each one, by either algebra."""
+    calls = []
+    for algebra in (Interpreted, Kernel):
+        monkeypatch.setattr(
+            algebra, "factorise", lambda *given, real=algebra.factorise: calls.append(1) or real(*given)
+        )
+    return calls
 
 
 def count_solves(monkeypatch):

@@ -7,6 +7,7 @@ system of Newton's method with another diagonal and residual. There is no line s
 """
 
 import time
+from collections.abc import Sequence
 from ctypes import CDLL
 
 import numpy as np
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import INTERIOR_POINT
-from momp_engine.solving.interface import Iterate
+from momp_engine.solving.interface import Iterate, Outcome
 from momp_engine.solving.nlp.algebra.choice import algebra_of
 from momp_engine.solving.nlp.algebra.system import Algebra, System
 from momp_engine.solving.nlp.conditions import Conditions
@@ -25,7 +26,11 @@ PUSH = 0.1  # The least gap at the start, of scale; and the force there, of the 
 MULTIPLIER = 10.0  # Stands in for the largest where the start has none.
 INSIDE = 0.995  # The share of a gap or a force that one step may take.
 JAMMED = 1e-4  # Where only this share of a step can be taken, there is most likely no plan.
+RUN_OFF = 1e6  # The same where the multipliers have grown by this factor.
 NEAR = 1e-2  # Of scale: the longest last step.
+# The least product to aim for: well below the last one, lest a flat minimum drift off to its centre;
+LEAST_AIM = 1e-4 * INTERIOR_POINT
+LAG = 1e-3  # and this share of the damping, lest a step that is held back pass for the last.
 
 
 class Barrier:
@@ -33,7 +38,8 @@ class Barrier:
         self._conditions, self._system = conditions, System(conditions)
         self._algebra = algebra_of(self._system, kernel)
 
-    def approach(self, start: Iterate, deadline: float) -> Iterate | None:
+    def approach(self, start: Iterate, deadline: float) -> Iterate | Outcome:
+        """The point, or why there is none."""
         conditions, system, algebra = self._conditions, self._system, self._algebra
         start, damping = conditions.enter(start), 0.0
         largest = np.abs(start.y[conditions.is_row]).max()
@@ -48,13 +54,16 @@ class Barrier:
             if not algebra.factorise(damping, -shift) or algebra.shows_a_saddle():
                 damping = max(10 * damping, LEAST_DAMPING * largest)
                 continue
-            length = pairs.mehrotra()
-            if not (length < np.inf and pairs.advance(ASTRAY / max(ASTRAY, length)) > JAMMED):
+            length, _, multipliers = pairs.mehrotra(max(LEAST_AIM, LAG * damping))[2:5]
+            if not length < np.inf:
                 break
+            share = pairs.advance(ASTRAY / max(ASTRAY, length))
+            if not share > JAMMED or multipliers > RUN_OFF * max(largest, 1):
+                return Outcome.INFEASIBLE
             if length < NEAR and pairs.mean < INTERIOR_POINT * max(largest, 1):
                 return conditions.leave(Iterate(system.y.copy(), pairs.sides()))
             damping /= 4
-        return None
+        return Outcome.STALLED
 
 
 class _Pairs:
@@ -87,20 +96,20 @@ class _Pairs:
         self._residual, self._products = system.residual.copy(), own * other
         np.add(system.conditions.proximal, self._spread(self._kinds * other / own), out=system.diagonal)
 
-    def mehrotra(self) -> float:
-        """Finds the step, and returns its length. A trial step towards products of zero shows how far they
+    def mehrotra(self, least: float) -> Sequence[float]:
+        """Finds the step, and returns its figures. A trial step towards products of zero shows how far they
         can fall, and what the linearisation misses."""
         self._algebra.solve()
         self._follow(-1.0)
         share = self._room()
         missed = self._own_rates * self._other_rates * (share * share)  # Of each product.
         left = (1 - share) * self.mean + self._mean(missed, self._products)
-        aim = max(left * left / self.mean if left else 0.0, INTERIOR_POINT / 10)
+        aim = max(left * left / self.mean if left else 0.0, least)
         remaining = aim / self._products - missed
         np.add(self._residual, self._spread(self._sides * remaining * self._other), out=self._system.residual)
-        length = self._algebra.solve()[2]
+        figures = self._algebra.solve()
         self._follow(remaining - 1)
-        return length
+        return figures
 
     def advance(self, most: float) -> float:
         """By at most this share of the step. Returns the share."""

@@ -87,20 +87,25 @@ class Corrector:
 
     @np.errstate(all="ignore")
     def _from_afar(self, start: Afar | Inside, deadline: float) -> Claim | None:
-        """Damped steps stay on the start's branch. Where they fail, a relaxed plan has another way."""
+        """Damped steps stay on the start's branch. Where they fail, there is the way inside."""
         if self._kinked:  # Their stand-ins hold only near the point that they were fitted at.
             return None
-        point, found = self._program.iterate(start.plan), None
-        if isinstance(start, Inside) and not self._relaxed:  # Multipliers that fit a seeded plan mislead.
-            near = self._barrier.approach(point, deadline)
-            return self._correct(near) if near else None
-        point = self._newton.with_multipliers(point)
-        if isinstance(start, Afar) and (near := self._newton.approach(point, deadline)):
-            found = self._correct(near)
-        if not found and self._relaxed and (near := self._barrier.approach(point, deadline)):
-            found = self._correct(near)
-            if not found and self._program.stages.elastic:  # A flat minimum may fail the curvature test.
-                found = self._program.claim(Outcome.STALLED, near, unique=False)
+        if isinstance(start, Inside) and start.near:
+            return self._from_inside(start.near, deadline)
+        point, newton = self._program.iterate(start.plan), self._newton
+        near = newton.approach(newton.with_multipliers(point), deadline) if isinstance(start, Afar) else None
+        if found := near and self._correct(near):
+            return found
+        # Where a plan must reach the terminal set, the multipliers that fit a seeded one mislead.
+        return self._from_inside(newton.with_multipliers(point) if self._relaxed else point, deadline)
+
+    def _from_inside(self, start: Iterate, deadline: float) -> Claim | None:
+        program, near = self._program, self._barrier.approach(start, deadline)
+        if isinstance(near, Outcome):
+            return program.claim(near, start, unique=False) if near is Outcome.INFEASIBLE else None
+        found = self._correct(near)
+        if not found and program.stages.elastic:  # A flat minimum may fail the curvature test.
+            return program.claim(Outcome.STALLED, near, unique=False)
         return found
 
     def _correct(self, start: Iterate) -> Claim | None:

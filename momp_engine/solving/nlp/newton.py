@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from momp_engine.numerics import Array, immutable
-from momp_engine.numerics.tolerances import FLAT, NEWTON_BOUND, NEWTON_SIGN, NEWTON_STEP
+from momp_engine.numerics.tolerances import ADMISSIBLE, FLAT, NEWTON_BOUND, NEWTON_SIGN, NEWTON_STEP
 from momp_engine.solving.interface import Iterate
 from momp_engine.solving.nlp.algebra.choice import algebra_of
 from momp_engine.solving.nlp.algebra.system import System
 from momp_engine.solving.nlp.conditions import Conditions
-from momp_engine.solving.nlp.pivoting import one_by_one
+from momp_engine.solving.nlp.pivoting import Pivots
 
 ITERATIONS = 20
 FACTORISATIONS = 30
@@ -45,8 +45,9 @@ class FirstStep:
 
 class Newton:
     def __init__(self, conditions: Conditions, kernel: CDLL | None, *, pivots: bool = False) -> None:
-        self._conditions, self._system, self._pivots = conditions, System(conditions), pivots
+        self._conditions, self._system = conditions, System(conditions)
         self._algebra = algebra_of(self._system, kernel)
+        self._pivots = Pivots(self._system, self._algebra) if pivots else None
 
     def minimise(self, start: Iterate) -> tuple[Iterate, bool] | None:
         """The minimum near `start`, and whether it is unique."""
@@ -60,10 +61,12 @@ class Newton:
             algebra.linearise()
             if not (stale and _keeps_the_sides(figures := algebra.solve())):
                 stale = 0.0
-                if not (figures := self._solve_quadratic()):
+                if not (figures := self._solve_quadratic(patient=conditions.program.stages.elastic)):
                     return None
             y += system.step
             _, weakest, primal, dual, multipliers, pivot = figures
+            if primal < NEWTON_STEP and dual * DEPENDENT_ROWS > ADMISSIBLE:
+                return None  # The held rows contradict each other, and only their multipliers grow.
             dual /= 1 + multipliers
             moved = stale + primal + dual
             clear = pivot > CLEAR_PIVOT + SHIFTING * moved * (1 + multipliers)
@@ -86,14 +89,15 @@ class Newton:
         The damping grows until the step's quadratic program is convex, and its active set is found.
         """
         conditions, system, algebra = self._conditions, self._system, self._algebra
-        start, damping = conditions.enter(start), 0.0
+        start, damping, share = conditions.enter(start), 0.0, LEAST_DAMPING
         system.y[:], sides = start.y, start.sides
         algebra.linearise()
         for _ in range(DAMPED_TRIALS):
             system.sides[:] = sides
             self._factorisations = FACTORISATIONS // 3
-            least = LEAST_DAMPING * (1 + np.abs(system.y[conditions.is_row]).max())
-            if damping > least / LEAST_DAMPING**2 or time.monotonic() > deadline:
+            largest = 1 + np.abs(system.y[conditions.is_row]).max()
+            least = share * largest
+            if damping > largest / LEAST_DAMPING or time.monotonic() > deadline:
                 break
             figures = self._solve_quadratic(damping)
             if not (
@@ -109,6 +113,8 @@ class Newton:
                 if damping <= 1 + figures[4]:
                     return conditions.leave(Iterate(system.y.copy(), sides))
                 damping = 1 + figures[4]  # It was for multipliers that had run off, and kept the step short.
+            if length < RADIUS / 10 and 0 < damping <= least:
+                share /= 10  # The curvature that decides is far below the multipliers.
             if length < RADIUS / 2:
                 damping = damping / 4 if damping > least else 0.0
             algebra.linearise()
@@ -144,7 +150,7 @@ class Newton:
         self._algebra.linearise()
         return self._system.residual
 
-    def _solve_quadratic(self, damping: float = 0.0) -> Sequence[float]:
+    def _solve_quadratic(self, damping: float = 0.0, *, patient: bool = False) -> Sequence[float]:
         """Finds the step and its active set, by the primal-dual method of Hintermüller, Ito and Kunisch."""
         system, first = self._system, None
         tried: list[bytes] = []
@@ -162,10 +168,10 @@ class Newton:
             system.sides[:] = np.where(system.sides, staying, self._beyond(system.seen, NEWTON_BOUND))
             if system.sides.tobytes() in tried or (len(tried) > 2 and figures[2] > ASTRAY):
                 break
-        if first is None:
+        if first is None or self._pivots is None:
             return ()
         system.sides[:], system.seen[:] = first
-        return one_by_one(system, self._algebra, damping, -DEPENDENT_ROWS)
+        return self._pivots.solve(damping, -DEPENDENT_ROWS, patient=patient)
 
     def _second_order(self, found: Iterate, *, relinearise: bool) -> tuple[Iterate, bool] | None:
         """Unique with curvature along the firm bounds alone; a minimum with none negative along them all."""

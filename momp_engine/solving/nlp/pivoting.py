@@ -8,50 +8,59 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import NEWTON_BOUND, NEWTON_SIGN
 from momp_engine.solving.nlp.algebra.system import Algebra, System
 
 PIVOTS = 8  # With many more, the way through the interior is shorter: see `barrier`.
+PATIENT_PIVOTS = 40  # That way is longer for an elastic plan, whose slacks and rows all take part in it.
 LEEWAY = 1e-7  # Each side starts with about this margin, and no two with the same, so that no pivots tie.
 
 
-def one_by_one(system: System, algebra: Algebra, damping: float, row_shift: float) -> Sequence[float]:
-    """Finds the step and its sides, from those that `seen` shows wrong. Returns its figures, or none."""
-    conditions, sides = system.conditions, system.sides
-    spans = conditions.upper - conditions.lower
-    watched = np.where(conditions.is_row == (sides != 0), system.y, system.residual)
-    margins = np.maximum(_margins(system, watched), LEEWAY * np.linspace(1, 2, sides.size))
-    figures: Sequence[float] = ()
-    for left in reversed(range(PIVOTS)):
-        ends = _margins(system, system.seen)
-        wrong = (ends < np.where(sides, -NEWTON_SIGN, -NEWTON_BOUND)) & (spans > 0)
-        if not wrong.any():
-            return figures
-        if np.count_nonzero(wrong) > 2 * left:  # A pivot often mends two, as a slack and its row.
-            break
-        shares = np.where(wrong, margins / (margins - ends), np.inf)
-        upper, place = divmod(int(shares.argmin()), sides.size)
-        moved = np.maximum(margins + shares[upper, place] * (ends - margins), 0)
-        margins = np.where(np.isfinite(margins), moved, margins)
-        if sides[place]:
-            margins[:, place] = (spans[place], 0) if sides[place] > 0 else (0, spans[place])
-            sides[place] = 0
-        else:
-            margins[:, place], sides[place] = (0, np.inf), 1 if upper else -1
-        if not algebra.factorise(damping, row_shift):
-            break
-        figures = algebra.solve()
-    return ()
+class Pivots:
+    """Each entry of `seen` must stay in a range: a value within its bounds, and a force on one side of 0."""
 
+    def __init__(self, system: System, algebra: Algebra) -> None:
+        self._system, self._algebra, conditions = system, algebra, system.conditions
+        self._leeway = LEEWAY * np.linspace(1, 2, conditions.size)
+        self._pulls = np.where(conditions.is_row, 1, -1)  # The sign of the force that an upper bound exerts.
 
-def _margins(system: System, seen: Array) -> Array:
-    """Two rows: a free value's distances from its bounds, or a held one's force and infinity."""
-    conditions, sides = system.conditions, system.sides
-    forces = np.where(conditions.is_row, seen, -seen) * sides
-    return np.array(
-        [
-            np.where(sides, forces, seen - conditions.lower),
-            np.where(sides, np.inf, conditions.upper - seen),
-        ]
-    )
+    def solve(self, damping: float, row_shift: float, *, patient: bool) -> Sequence[float]:
+        """Finds the step and its sides, from those that `seen` shows wrong. Returns its figures, or none.
+
+        It is `patient` with a program that is nearly linear. One wrong side there sends the step past many.
+        """
+        system, conditions = self._system, self._system.conditions
+        sides, seen, signs = system.sides, system.seen, system.sides * self._pulls
+        free = (sides == 0) & (conditions.lower < conditions.upper)
+        low = np.where(free, conditions.lower, np.where(signs > 0, 0, -np.inf))
+        high = np.where(free, conditions.upper, np.where(signs < 0, 0, np.inf))
+        now = np.where(conditions.is_row == (sides != 0), system.y, system.residual)
+        now = np.minimum(np.maximum(now, low + self._leeway), high - self._leeway)
+        slack = np.where(free, NEWTON_BOUND, NEWTON_SIGN)
+        figures: Sequence[float] = ()
+        place = -1
+        for left in reversed(range(PATIENT_PIVOTS if patient else PIVOTS)):
+            nearest = np.minimum(np.maximum(seen, low), high)
+            (wrong,) = (np.abs(seen - nearest) > slack).nonzero()
+            if not wrong.size:
+                return figures
+            if not left or (wrong.size > 2 * left and not patient):  # A pivot often mends two.
+                break
+            way = seen - now
+            shares = (nearest - now)[wrong] / way[wrong]
+            before, place = place, wrong.item(first := shares.argmin())
+            if place == before:  # Where the curvature is negative, a pivot would undo the last.
+                break
+            now += max(shares.item(first), 0) * way
+            if side := sides.item(place):
+                sides[place], slack[place] = 0, NEWTON_BOUND
+                low[place], high[place] = conditions.lower[place], conditions.upper[place]
+                now[place] = high[place] if side > 0 else low[place]
+            else:
+                side = sides[place] = 1 if seen.item(place) > high.item(place) else -1
+                low[place], high[place] = (0, np.inf) if side == self._pulls.item(place) else (-np.inf, 0)
+                now[place], slack[place] = 0, NEWTON_SIGN
+            if not self._algebra.factorise(damping, row_shift):
+                break
+            figures = self._algebra.solve()
+        return ()

@@ -11,12 +11,22 @@ from momp_engine import NoAdmissiblePlan
 from momp_engine.control.relaxing import PERIOD
 from momp_engine.control.restoring import price_to_wait_for
 from momp_engine.solving import AllowedPlans, Elastic, Search
-from momp_engine.solving.nlp.algebra.interpreted import Interpreted
+from momp_engine.solving.interface import Outcome
 from momp_engine.solving.nlp.barrier import Barrier
 from momp_engine.solving.nlp.corrector import Corrector
+from momp_engine.solving.nlp.newton import Newton
 from momp_engine.solving.plain import Plain
 from momp_engine.terminal.lqr.laws import Laws
-from tests.engine.support import Loop, count_solves, example, integrator, least, search_of, simulated
+from tests.engine.support import (
+    Loop,
+    count_factorisations,
+    count_solves,
+    example,
+    integrator,
+    least,
+    search_of,
+    simulated,
+)
 
 
 @pytest.mark.parametrize("earlier_steps", [0, 2])
@@ -177,18 +187,16 @@ SPRINGS = {"p1": 2, "p2": -1, "p4": 2, "p6": -2}
 
 @pytest.mark.parametrize(
     ("document", "kick", "steps", "most"),
-    [(example("cart-pole"), {"position": 4}, 8, 18), (example("mass-chain", horizon=15), SPRINGS, 4, 32)],
+    [(example("cart-pole"), {"position": 4}, 8, 11), (example("mass-chain", horizon=15), SPRINGS, 4, 32)],
     ids=["a bound is broken", "the set is just out of reach"],
 )
 def test_plans_that_switch_between_bounds_take_few_factorisations(monkeypatch, document, kick, steps, most):
     loop = Loop(document, selection=least(document["objectives"][0]["name"]))
-    calls, real = [], Interpreted.factorise
     loop.step(state=document["initial_state"] | kick)
-    counts = count_solves(monkeypatch)
-    monkeypatch.setattr(Interpreted, "factorise", lambda *arguments: calls.append(1) or real(*arguments))
+    counts, calls = count_solves(monkeypatch), count_factorisations(monkeypatch)
     assert {(step.status, step.converged) for step in loop.run(steps)} == {("relaxed", True)}
     assert counts.total() == counts["Corrector"] <= 3 * steps
-    assert len(calls) <= most * steps
+    assert steps < len(calls) <= most * steps
 
 
 @pytest.mark.parametrize(
@@ -211,8 +219,16 @@ def near_the_wall(velocity, angle):
     return loop, {"position": 1.7, "velocity": velocity, "angle": angle, "spin": 0}
 
 
-def test_a_relaxed_loop_that_comes_to_break_a_bound_needs_no_slow_method(monkeypatch):
+def at_rest():
+    loop = Loop(example("cart-pole", horizon=8), selection=least("tracking"))
+    assert loop.step(state=dict.fromkeys(example("cart-pole")["states"], 0)).status == "optimal"
+    return loop
+
+
+@pytest.mark.parametrize("before", ["relaxed", "optimal"])
+def test_a_loop_that_comes_to_break_a_bound_needs_no_slow_method(monkeypatch, before):
     loop, state = near_the_wall(1, 0.2)
+    loop = loop if before == "relaxed" else at_rest()
     cold, counts = Loop(example("cart-pole", horizon=8)).step(state=state), count_solves(monkeypatch)
     step = loop.step(state=state)
     assert set(counts) == {"Corrector"}
@@ -228,10 +244,48 @@ def test_the_slow_methods_keep_the_bounds_where_newtons_method_fails(monkeypatch
     assert max(step.plan.states["position"]) <= 2 + 1e-6
 
 
+def test_a_way_inside_that_jams_by_mistake_does_not_cost_the_guarantee(monkeypatch):
+    state, jams = {"position": 0.2, "velocity": 0, "angle": 0, "spin": 0}, []
+    usual, loop = at_rest().step(state=state), at_rest()
+    monkeypatch.setattr(Newton, "minimise", lambda *_: None)
+    monkeypatch.setattr(Barrier, "approach", lambda *_: jams.append(1) or Outcome.INFEASIBLE)
+    step = loop.step(state=state)
+    assert jams and (step.status, step.guarantee) == ("optimal", "raised")
+    assert step.input == pytest.approx(usual.input, abs=1e-4)
+
+
+def test_newtons_method_soon_gives_up_on_rows_that_contradict_each_other(monkeypatch):
+    loop = Loop(FADING)
+    loop.step()
+    calls = count_factorisations(monkeypatch)
+    assert loop.step(state={"x": 2, "w": 0.5}).status == "relaxed"
+    assert 0 < len(calls) <= 45
+
+
+WELLS = integrator(
+    "(x - 1)^2 + 0.1*v^2 + 0.05*u^2",
+    states={"x": {"min": -2, "max": 2}, "v": {"min": -1.2, "max": 1.2}},
+    inputs={"u": {"min": -0.35, "max": 0.35}},
+    dynamics={"ode": {"x": "v", "v": "x - x^3 - 0.1*v + u"}, "dt": 0.3},
+    equilibrium={"x": 1},
+    initial_state={"x": 0.8, "v": 0},
+    horizon=30,
+)
+
+
+@pytest.mark.usefixtures("compiled_algebra")
+def test_a_cost_that_curves_downward_is_followed_beside_the_violation(monkeypatch):
+    """The mass swings too fast through both wells, and the cost decides the inputs after that."""
+    loop = Loop(WELLS)
+    loop.step(), loop.step(state={"x": 1.95, "v": -0.8})
+    counts = count_solves(monkeypatch)
+    steps = loop.run(4, {"x": 5e-3, "v": 5e-3})
+    assert [step.violations[0].constraint for step in steps] == ["v >= -1.2"] * 4
+    assert counts.total() <= 3 * len(steps)
+
+
 def test_the_plain_formulation_fails_only_once_on_the_first_relaxed_step(monkeypatch):
-    loop = Loop(example("cart-pole", horizon=8), selection=least("tracking"))
-    loop.step(state=dict.fromkeys(example("cart-pole")["states"], 0))
-    claims, real = [], Plain.solve
+    loop, claims, real = at_rest(), [], Plain.solve
     monkeypatch.setattr(Plain, "solve", lambda *given: claims.append(real(*given)) or claims[-1])
     assert loop.step(state=DETOURS["a curved plant"][1]).status == "relaxed"
     assert claims.count(None) == 1

@@ -7,11 +7,20 @@ import pytest
 
 from momp_engine import NoAdmissiblePlan
 from momp_engine.solving import Distance, Search, WeightedSum, best_of_starts
-from momp_engine.solving.nlp.algebra.interpreted import Interpreted
+from momp_engine.solving.interface import Outcome
 from momp_engine.solving.nlp.barrier import Barrier
 from momp_engine.solving.nlp.corrector import Corrector
 from momp_engine.solving.nlp.interior import Fatrop
-from tests.engine.support import Loop, count_solves, example, integrator, least, search_of, simulated
+from tests.engine.support import (
+    Loop,
+    count_factorisations,
+    count_solves,
+    example,
+    integrator,
+    least,
+    search_of,
+    simulated,
+)
 
 
 def later_solves(monkeypatch, document, noise=None):
@@ -44,10 +53,9 @@ def test_the_first_warm_start_is_nearly_always_right_for_solutions_that(monkeypa
     ],
 )
 def test_factorisations_are_saved_because(monkeypatch, name, noise, most):
-    document, calls, real = example(name), [], Interpreted.factorise
-    loop = Loop(document)
+    loop = Loop(document := example(name))
     loop.step()
-    monkeypatch.setattr(Interpreted, "factorise", lambda *arguments: calls.append(1) or real(*arguments))
+    calls = count_factorisations(monkeypatch)
     loop.run(40, noise and dict.fromkeys(document["states"], noise))
     assert 40 < len(calls) <= most
 
@@ -57,7 +65,22 @@ def test_a_plan_that_breaks_a_bound_is_followed_without_the_interior_point_itera
     loop.step()
     loop.step(state={"position": 4, "velocity": 0, "angle": 0, "spin": 0})
     monkeypatch.setattr(Barrier, "approach", lambda *_: pytest.fail("it began afresh"))
-    assert [violation.constraint for violation in loop.step().violations] == ["position <= 2"]
+    for step in loop.run(8):
+        assert [violation.constraint for violation in step.violations] == ["position <= 2"]
+
+
+def test_a_noisy_plant_with_abs_in_a_cost_needs_no_robust_method(monkeypatch):
+    document = example("cart-pole")
+    document["objectives"][1]["stage"] = "abs(force)"
+    quick, robust, noise = Loop(document), Loop(document), dict.fromkeys(document["states"], 1e-2)
+    quick.step(), robust.step()
+    counts = count_solves(monkeypatch)
+    steps = quick.run(20, noise)
+    assert set(counts) == {"Corrector"}
+    monkeypatch.setattr(Barrier, "approach", lambda *_: Outcome.STALLED)
+    for step in steps:
+        assert step.input == pytest.approx(robust.step(state=step.state).input, abs=1e-6)
+    assert counts["Fatrop"] > 0
 
 
 def test_a_solve_that_misses_its_cap_by_a_hair_goes_on_from_there(monkeypatch):

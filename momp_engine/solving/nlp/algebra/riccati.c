@@ -116,10 +116,11 @@ static inline Int assemble(const System *s, Factors *f, Riccati *r, Int k) {
   for (Int slot = 0; slot < size - received; slot++)
     if (unknowns[slot] >= 0) matrix[slot * stride + slot] += shift_of(s, unknowns[slot]);
 
-  /* Helpers go first, since an input may be tied to every one of them. */
+  /* Helpers go first, and the rows that a barrier gives a diagonal, since an input may be tied to every one of them. */
   for (Int slot = shape.helpers; slot < shape.width; slot++) waiting[count] = slot, count += !known[slot];
+  for (Int slot = shape.width; slot < size; slot++) waiting[count] = slot, count += s->diagonal[unknowns[slot]] != 0;
   for (Int slot = k ? r->carried : 0; slot < shape.helpers; slot++) waiting[count] = slot, count += !known[slot];
-  for (Int slot = shape.width; slot < size; slot++) waiting[count++] = slot;
+  for (Int slot = shape.width; slot < size; slot++) waiting[count] = slot, count += s->diagonal[unknowns[slot]] == 0;
   return count;
 }
 
