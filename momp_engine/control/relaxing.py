@@ -60,9 +60,7 @@ def relaxed_plan(
 ) -> Relaxed:
     """`again` is the number of a step that follows a relaxed one. Raises `Unsolved`."""
     instance = search.instance
-    setpoint = replace(
-        instance.setpoint, regulator=problem.open_ended.design(instance.setpoint, instance.scaling)
-    )
+    setpoint = problem.open_ended.adapted(instance.setpoint, instance.scaling)
     open_ended = problem.search(replace(instance, setpoint=setpoint), search.deadline, OPEN_ENDED)
     plans = AllowedPlans(open_ended, comparison, warm)
     found, kept = _open_ended_plan(problem, plans, warm, again)

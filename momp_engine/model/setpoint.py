@@ -1,10 +1,11 @@
 """Where plans are to end."""
 
-from momp_engine.numerics import immutable
+from dataclasses import dataclass
+
 from momp_engine.numerics.arrays import Array
 
 
-@immutable
+@dataclass(frozen=True, eq=False)  # So that what follows from one can be cached by it.
 class Setpoint:
     """The equilibrium and the terminal condition, for the parameters at the end of the horizon."""
 

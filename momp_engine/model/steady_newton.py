@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
-from scipy.linalg.lapack import dgesdd, dgglse, dsyevd
+from scipy.linalg.lapack import dgelss, dgesdd, dgglse, dsyevd
 
 from momp_engine.model.diagnosis import has_kinks
 from momp_engine.model.pin_prices import FULL_RANK, unit_slopes
@@ -119,7 +119,10 @@ class SteadyNewton:
             held = rows.take(face.held, axis=0)
             step, freedom = _nearest_on(held, aims.slopes, misses.take(aims.pinned), face)
             if freedom.size:
-                prices, binding = np.eye(1, norms.size)[0], np.vstack([held[:, :-1], aims.slopes]) @ face.axes
+                prices, binding = (
+                    np.eye(1, norms.size)[0],
+                    np.concatenate([held[:, :-1], aims.slopes]) @ face.axes,
+                )
                 prices[face.held] = _prices(rows[0, face.free], binding)[: face.held.size]
                 curvature = self._curvature(vector, now, aims.numbers, prices / norms)[0]
                 step = self._cheapest(rows[0, :-1], curvature.reshape(vector.size, -1), step, freedom)
@@ -160,6 +163,8 @@ class SteadyNewton:
         bends, axes, _ = dsyevd(freedom.T @ curvature @ freedom, lower=True)
         axes, least = freedom @ axes, NO_RANK * np.abs(curvature).max()
         bent, pulls = bends > least, (gradient + curvature @ step) @ axes
+        if bent[0]:  # The weakest is first.
+            return np.asarray(step - axes @ (pulls / bends))
         moves_states = np.abs(axes[self._program.model.at.states][:, ~bent]).max(initial=0) > NO_RANK
         if moves_states or bends[0] < -least or np.abs(pulls[~bent]).max(initial=0) > NO_SLOPE:
             return step * np.nan
@@ -189,7 +194,11 @@ def _nearest(slopes: Array, values: Array, step: Array, freedom: Array) -> tuple
 
 def _prices(gradient: Array, slopes: Array) -> Array:
     """The multipliers of rows with these slopes."""
-    return np.asarray(np.linalg.lstsq(slopes.T, -gradient, rcond=NO_RANK)[0])
+    if not slopes.size:
+        return np.zeros(len(slopes))
+    right = np.zeros(max(slopes.shape))  # LAPACK writes them over it.
+    right[: gradient.size] = -gradient
+    return np.asarray(dgelss(slopes.T, right, NO_RANK)[1][: len(slopes)])
 
 
 def _presses(limits: Array, fixed: Array, gradient: Array, aims: Array, misses: Array) -> bool:

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Callable
 from ctypes import CDLL
+from functools import cached_property
 from itertools import accumulate, pairwise, starmap
 from operator import itemgetter
 
@@ -60,13 +61,9 @@ class Verifier:
     def violations(self, instance: Instance, plan: Plan) -> list[results.Violation]:
         """What a plan breaks. The terminal conditions count only if it keeps the hard constraints."""
         model, scaling = self.model, instance.scaling
-        self._run(instance, plan)
+        keeps = not self.evaluate(instance, plan).excess > ADMISSIBLE
         constraints, terminal = self._call.outputs[2:]
         states, at = plan.states[1:], model.at.states
-        labels = [f"{name} >= {bound:.12g}" for name, bound in zip(model.states, model.lower, strict=False)]
-        labels += [f"{name} <= {bound:.12g}" for name, bound in zip(model.states, model.upper, strict=False)]
-        labels += [constraint.label for constraint in model.constraint_rows]
-        labels += self.terminal.labels
         amounts = [
             model.lower[at] - states.min(axis=0)[at],
             states.max(axis=0)[at] - model.upper[at],
@@ -79,16 +76,21 @@ class Verifier:
             scaling.constraints,
             scaling.terminal[: self.terminal.rows],
         ]
-        found = [
+        rows = zip(
+            self._labels, np.concatenate(amounts).tolist(), np.concatenate(scales).tolist(), strict=True
+        )
+        return [
             results.Violation(constraint=label, amount=amount)
-            for label, amount, scale in zip(
-                labels, np.concatenate(amounts), np.concatenate(scales), strict=True
-            )
-            if ADMISSIBLE * scale < amount < np.inf
+            for label, amount, scale in rows
+            if ADMISSIBLE * scale < amount < math.inf and (keeps or label not in self.terminal.labels)
         ]
-        if self.evaluate(instance, plan).excess > ADMISSIBLE:
-            return [violation for violation in found if violation.constraint not in self.terminal.labels]
-        return found
+
+    @cached_property
+    def _labels(self) -> list[str]:
+        model = self.model
+        labels = [f"{name} >= {bound:.12g}" for name, bound in zip(model.states, model.lower, strict=False)]
+        labels += [f"{name} <= {bound:.12g}" for name, bound in zip(model.states, model.upper, strict=False)]
+        return labels + [constraint.label for constraint in model.constraint_rows] + self.terminal.labels
 
     def _run(self, instance: Instance, plan: Plan) -> None:
         if instance is not self._instance:

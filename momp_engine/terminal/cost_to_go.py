@@ -1,12 +1,13 @@
 """What stands in for a terminal set that is out of reach."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
 from momp_engine.model import SAMPLE_RADIUS, STABILISING, Model, Scaling, Setpoint
-from momp_engine.numerics import Array, Buffered, column
+from momp_engine.numerics import Array, Buffered, Recent, column
 from momp_engine.numerics.forms import Form
 from momp_engine.results import TerminalDescription
 from momp_engine.terminal.condition import Ingredients, TerminalKind
@@ -40,8 +41,16 @@ class OpenEnded(TerminalKind):
         self.ingredients = Ingredients(
             cost, column([]), [], model.u, numbers=numbers, form=form, stands_in=True
         )
+        self._adapted: Recent[tuple[Setpoint, Scaling], Setpoint] = Recent(8)
         self._distances = Buffered(
             ca.Function("distances", [model.x, model.p, model.e, numbers], form.written_out(distances))
+        )
+
+    def adapted(self, setpoint: Setpoint, scaling: Scaling) -> Setpoint:
+        """The set point of the problem as written, with this kind's numbers. While it stays the same object,
+        the solvers need not load it again."""
+        return self._adapted.get(
+            (setpoint, scaling), lambda: replace(setpoint, regulator=self.design(setpoint, scaling))
         )
 
     def design(self, setpoint: Setpoint, scaling: Scaling) -> Array:
