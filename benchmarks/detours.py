@@ -3,10 +3,12 @@
 import argparse
 import json
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import count, islice
+from operator import itemgetter
 from statistics import geometric_mean, mean, median
 from typing import Any
 
@@ -45,6 +47,7 @@ SWINGS = {
     "cart-pole": ("target", 0, 0.3),
 }
 SWING_STEPS = 100
+BROKEN = "outside a bound"
 
 News = Callable[[int], tuple[dict[str, float], dict[str, float]]]  # k → states that are set, and parameters.
 
@@ -120,17 +123,16 @@ def relaxed_rows(case: Case, noise: dict[str, float], steps: int, repeats: int) 
         short = changed(case, horizon=FAR[case.name][0])
         kinds["out of reach"] = short, short, FAR[case.name][1]
     if case.name in OUTSIDE:
-        kinds["outside a bound"] = case, case, OUTSIDE[case.name]
+        kinds[BROKEN] = case, case, OUTSIDE[case.name]
     for kind, (plain, own, kick) in kinds.items():
         times, loops = in_turns(
             plain, own, lambda k, x=kick: (x if k == 1 else {}, {}), noise, steps, repeats
         )
-        later = [step for loop in loops for step in loop[1:] if step.status == "relaxed"]
-        if kind == "outside a bound":
-            later = [s for s in later if any(not v.constraint.startswith("terminal") for v in s.violations)]
-        first = median(loop[0].solve_ms for loop in loops)
-        if later:
-            yield [case.name, kind, first, *cells(times, [step.solve_ms for step in later])]
+        first, later = median(loop[0].solve_ms for loop in loops), defaultdict(list)
+        for step in (step for loop in loops for step in loop[1:] if step.status == "relaxed"):
+            inside = all(violation.constraint.startswith("terminal") for violation in step.violations)
+            later["back inside" if kind == BROKEN and inside else kind].append(step.solve_ms)
+        yield from ([case.name, cause, first, *cells(times, each)] for cause, each in later.items())
 
 
 def moving_row(case: Case, noise: dict[str, float], steps: int, repeats: int) -> list[Cell]:
@@ -146,18 +148,21 @@ def moving_row(case: Case, noise: dict[str, float], steps: int, repeats: int) ->
 def targets(claim: str, rows: list[list[Any]]) -> list[Target]:
     if not rows:
         return []
-    worst = max(rows, key=lambda row: row[-2])
-    return [
-        Target(f"{claim}, over a plain noisy step", geometric_mean(row[-2] for row in rows), "≤", 3),
-        Target("The same, at worst", worst[-2], "≤", 3, f"({worst[0]})"),
-    ]
+    found = []
+    for name, column in ("median", -2), ("mean", -1):
+        ratios, worst = map(itemgetter(column), rows), max(rows, key=itemgetter(column))
+        found += [
+            Target(f"{claim}, {name} over a plain noisy step's", geometric_mean(ratios), "≤", 3),
+            Target("The same, at worst", worst[column], "≤", 3, f"({worst[0]}, {worst[1]})"),
+        ]
+    return found
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench detours", description=__doc__)
     cases.add_option(parser)
     parser.add_argument("-k", "--steps", type=cases.count, default=50, help="in each loop (default: 50)")
-    parser.add_argument("-r", "--repeats", type=cases.count, default=3, help="timed loops (default: 3)")
+    parser.add_argument("-r", "--repeats", type=cases.count, default=10, help="timed loops (default: 10)")
     parser.add_argument("--only", choices=["relaxed", "lqr"], help="one of the two tables")
     arguments = parser.parse_args()
     print_machine()
@@ -169,7 +174,7 @@ def main() -> None:
     figures = ["steps", "plain", "median", "ratio", "ratio of the means"]
     print_table("Relaxed steps after the first, ms", ["problem", "cause", "the first", *figures], relaxed)
     print_table("Steps with `lqr` and a moving parameter, ms", ["problem", "parameter", *figures], moving)
-    broken = [row for row in relaxed if row[1] == "outside a bound"]
+    broken = [row for row in relaxed if row[1] == BROKEN]
     print_targets(
         targets("A step that misses the terminal set", [row for row in relaxed if row not in broken])
         + targets("A step that breaks a bound", broken)
