@@ -104,8 +104,9 @@ class Corrector:
         if isinstance(near, Outcome):
             return program.claim(near, start, unique=False) if near is Outcome.INFEASIBLE else None
         found = self._correct(near)
-        if not found and program.stages.elastic:  # A flat minimum may fail the curvature test.
-            return program.claim(Outcome.STALLED, near, unique=False)
+        if not found and program.stages.elastic:
+            # A flat minimum may fail the curvature test. Damped steps still mend what the barrier leaves.
+            return program.claim(Outcome.STALLED, self._newton.approach(near, deadline) or near, unique=False)
         return found
 
     def _correct(self, start: Iterate) -> Claim | None:

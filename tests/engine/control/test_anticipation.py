@@ -48,7 +48,9 @@ def test_it_saves_iterations_while_the_plant_is_on_its_way(monkeypatch, scenario
     document = example("cart-pole", initial_state={"position": 1.5, "velocity": 0, "angle": 0.3, "spin": 0})
     controller = Loop(document, descent="none", selection=least("tracking")).controller
     memory, calls, real = controller.step(controller.start())[1], [], Newton._solve_quadratic
-    monkeypatch.setattr(Newton, "_solve_quadratic", lambda *given: calls.append(1) or real(*given))
+    monkeypatch.setattr(
+        Newton, "_solve_quadratic", lambda *given, **how: calls.append(1) or real(*given, **how)
+    )
 
     def iterations(memory, measurement):
         calls.clear()
