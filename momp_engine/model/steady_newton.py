@@ -119,10 +119,8 @@ class SteadyNewton:
             held = rows.take(face.held, axis=0)
             step, freedom = _nearest_on(held, aims.slopes, misses.take(aims.pinned), face)
             if freedom.size:
-                prices, binding = (
-                    np.eye(1, norms.size)[0],
-                    np.concatenate([held[:, :-1], aims.slopes]) @ face.axes,
-                )
+                prices = np.eye(1, norms.size)[0]
+                binding = np.concatenate([held[:, :-1], aims.slopes]) @ face.axes
                 prices[face.held] = _prices(rows[0, face.free], binding)[: face.held.size]
                 curvature = self._curvature(vector, now, aims.numbers, prices / norms)[0]
                 step = self._cheapest(rows[0, :-1], curvature.reshape(vector.size, -1), step, freedom)
@@ -163,11 +161,10 @@ class SteadyNewton:
         bends, axes, _ = dsyevd(freedom.T @ curvature @ freedom, lower=True)
         axes, least = freedom @ axes, NO_RANK * np.abs(curvature).max()
         bent, pulls = bends > least, (gradient + curvature @ step) @ axes
-        if bent[0]:  # The weakest is first.
-            return np.asarray(step - axes @ (pulls / bends))
-        moves_states = np.abs(axes[self._program.model.at.states][:, ~bent]).max(initial=0) > NO_RANK
-        if moves_states or bends[0] < -least or np.abs(pulls[~bent]).max(initial=0) > NO_SLOPE:
-            return step * np.nan
+        if not bent[0]:  # The weakest is first.
+            moves_states = np.abs(axes[self._program.model.at.states][:, ~bent]).max(initial=0) > NO_RANK
+            if moves_states or bends[0] < -least or np.abs(pulls[~bent]).max() > NO_SLOPE:
+                return step * np.nan
         return np.asarray(step - axes[:, bent] @ (pulls[bent] / bends[bent]))
 
 

@@ -92,12 +92,12 @@ class Corrector:
             return None
         if isinstance(start, Inside) and start.near:
             return self._from_inside(start.near, deadline)
-        point, newton = self._program.iterate(start.plan), self._newton
-        near = newton.approach(newton.with_multipliers(point), deadline) if isinstance(start, Afar) else None
-        if found := near and self._correct(near):
+        bare, damped = self._program.iterate(start.plan), isinstance(start, Afar)
+        fitted = self._newton.with_multipliers(bare) if damped or self._relaxed else bare
+        if damped and (near := self._newton.approach(fitted, deadline)) and (found := self._correct(near)):
             return found
         # Where a plan must reach the terminal set, the multipliers that fit a seeded one mislead.
-        return self._from_inside(newton.with_multipliers(point) if self._relaxed else point, deadline)
+        return self._from_inside(fitted if self._relaxed else bare, deadline)
 
     def _from_inside(self, start: Iterate, deadline: float) -> Claim | None:
         program, near = self._program, self._barrier.approach(start, deadline)

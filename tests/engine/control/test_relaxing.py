@@ -273,7 +273,6 @@ WELLS = integrator(
 )
 
 
-@pytest.mark.usefixtures("compiled_algebra")
 def test_a_cost_that_curves_downward_is_followed_beside_the_violation(monkeypatch):
     """The mass swings too fast through both wells, and the cost decides the inputs after that."""
     loop = Loop(WELLS)
