@@ -108,7 +108,8 @@ class Affine:
         for column, factor in self.terms.items():
             if column.relaxed:
                 least = 0 if factor.is_constant() else CANCELLED * self.size
-                rises, falls = factor * column.size > least, factor * column.size < -least
+                size = column.size + (column.size == 0)  # One that is always 0 can stray too, by its `unit`.
+                rises, falls = factor * size > least, factor * size < -least
                 column.pushed_down = ca.fmax(column.pushed_down, rises * down + falls * up > 0)
                 column.pushed_up = ca.fmax(column.pushed_up, rises * up + falls * down > 0)
 

@@ -96,3 +96,10 @@ def test_a_hurried_solve_with_no_plan_gets_more_time(monkeypatch):
     objectives = [{"name": "cost", "stage": "on"}, {"name": "short", "stage": "2 - x"}]
     step = Loop(counter("", objectives=objectives, horizon=4)).step(100)
     assert (step.status, step.converged) == ("optimal", True)
+
+
+@pytest.mark.parametrize("reward", ["abs(price*x)", "max(price*x, 0)", "max(price*on, price*x)"])
+def test_a_reward_with_a_kink_may_have_a_price_of_zero(reward):
+    step = Loop(counter(f"abs(x - 0.3) - {reward}", parameters={"price": 0})).step()
+    assert (step.status, step.input) == ("optimal", {"on": 1})
+    assert step.objectives["cost"] == pytest.approx(0.3 + 0.2 + 0.1)

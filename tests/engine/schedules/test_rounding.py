@@ -7,8 +7,9 @@ import pytest
 from scipy.optimize import LinearConstraint, minimize
 
 from momp_engine import FrontOptions, compute_front
+from momp_engine.solving import WeightedSum
 from tests.engine.schedules.test_switches import ROOM, assert_dwells, runs
-from tests.engine.support import Loop, assert_within_bounds, outcomes, values
+from tests.engine.support import Loop, assert_within_bounds, outcomes, search_of, values
 
 FISHING = {
     "states": {"prey": {"min": 0}, "hunters": {"min": 0}},
@@ -90,6 +91,13 @@ def test_a_generator_with_a_least_load_gets_its_best_schedule():
     allowed = (on for on in product((0, 1), repeat=8) if all(n >= 3 for v, n in runs([0, *on]) if v))
     best = min(fuel(np.array(on)) for on in allowed if any(on))
     assert Loop(GENERATOR).step().objectives["fuel"] == pytest.approx(best, rel=1e-5)
+
+
+def test_a_square_that_is_written_as_a_product_leaves_the_linearised_program_bounded():
+    search = search_of(GENERATOR)
+    goal = WeightedSum.of_one(0, np.array([np.inf]))
+    claim = search.methods.local.linearised.solve(search.instance, goal, search.seeded(0), np.inf)
+    assert claim.plan.inputs[:, 0].sum() == 3
 
 
 @pytest.mark.parametrize("terminal", ["equilibrium", "lqr"])
