@@ -54,7 +54,7 @@ class Subproblems:
 
         The quick one has no line search, and can leap uphill onto a plateau. It suits one start among many.
         """
-        starts: list[Plan | Inside] = [start, Inside(start)] if quickly else [start]
+        starts: list[Plan | Inside] = [start, Inside(start, loose=True)] if quickly else [start]
         if isinstance(goal, Ray):  # Newton's method alone often finds an end, and seldom a ray's optimum.
             starts.reverse()
         found = (self.search.near(goal, each) for each in starts)

@@ -95,7 +95,8 @@ class Inside:
     """Start from a plan moved well inside its bounds. That is quicker, but may leave the plan's branch."""
 
     plan: Plan
-    near: Iterate | None = None  # A similar problem's solution, which the local method takes in its place.
+    near: Iterate | Between | None = None  # From similar problems. The local method takes it instead.
+    loose: bool = False  # The equations give way more at first. That is slower, and passes over more optima.
 
 
 Start = Plan | Iterate | Between | Tangent | Moved | Afar | Inside

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from ctypes import CDLL
 from dataclasses import dataclass
+from functools import cached_property
 
 from momp_engine.numerics import sandbox
 from momp_engine.solving.instance import Instance
@@ -63,10 +64,10 @@ class Methods:
         rounding = Rounding(terms, horizon, [smooth.local, smooth.robust[-1]], linearised)
         return cls(rounding, [rounding], rounding, smooth.size, terms.violation)
 
-    @property
+    @cached_property
     def has_epigraphs(self) -> bool:
         """Then many sides change together, and damped steps seldom get through."""
-        return self.program is not None and any(helpers for helpers, _ in self.program.stages.epigraphs)
+        return self.program is not None and bool(self.program.epigraphs)
 
     def prepare(self, *, convex: bool) -> None:
         """A convex problem comes to `plain` only where all others have failed, which takes longer anyway."""

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from operator import attrgetter
 from typing import ClassVar
 
@@ -14,13 +15,14 @@ from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import EXACT, OTHER_BRANCH, SAME_VALUE
 from momp_engine.solving.goals import Goal, WeightedSum
 from momp_engine.solving.instance import Instance
-from momp_engine.solving.interface import Afar, Claim, Inside, Method, Outcome, Solution, Start
+from momp_engine.solving.interface import Afar, Between, Claim, Inside, Method, Outcome, Solution, Start
 from momp_engine.solving.methods import Methods
 from momp_engine.solving.plans import Plan
 from momp_engine.solving.seeded import FiniteStarts, obvious_starts
 from momp_engine.solving.verifier import Verifier
 
 PLAIN_GRADIENT = 1e-4  # In the user's units. Smaller ones may pass IPOPT's test far from an optimum.
+KINKED_STARTS = 2  # With epigraphs, further warm starts that fail cost more than the way inside.
 _CONVERGED = attrgetter("converged")
 
 
@@ -207,10 +209,12 @@ class Search:
     def _attempts(
         self, goal: Goal, warm: Iterable[Start], cold: Plan | None, known: Plan | None
     ) -> Iterator[Solution | None]:
-        for start in warm:
+        kinked, between = self.methods.has_epigraphs, None
+        for start in islice(warm, KINKED_STARTS if kinked else None):
+            between = start if isinstance(start, Between) else between
             yield self.attempt(goal, start, self.methods.local)
         if plan := known or cold or self.seeded(0):
-            yield self.near(goal, Inside(plan) if self.methods.has_epigraphs else Afar(plan))
+            yield self.near(goal, Inside(plan, between) if kinked else Afar(plan))
         for method in self.methods.robust:
             if plan := cold or known or self.seeded(0):
                 yield self.attempt(goal, plan, method)

@@ -3,18 +3,17 @@ interior-point method with Mehrotra's corrector. Its effort hardly depends on ho
 
 Each inequality has a gap t > 0 to its bound and a force z > 0, and all products t·z fall to zero together.
 One of each pair is in y: a variable's gap, or a row's force. With the other eliminated, a step solves the
-system of Newton's method with another diagonal and residual. There is no line search: it only gives a start.
+system of Newton's method with another diagonal and residual. There is no line search, so it may not arrive.
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from ctypes import CDLL
 
 import numpy as np
-from numpy.typing import NDArray
 
 from momp_engine.numerics import Array
-from momp_engine.numerics.tolerances import INTERIOR_POINT
+from momp_engine.numerics.tolerances import INTERIOR_POINT, NEWTON_STEP
 from momp_engine.solving.interface import Iterate, Outcome
 from momp_engine.solving.nlp.algebra.choice import algebra_of
 from momp_engine.solving.nlp.algebra.system import Algebra, System
@@ -23,7 +22,7 @@ from momp_engine.solving.nlp.newton import ASTRAY, DEPENDENT_ROWS, LEAST_DAMPING
 
 TRIALS = 50
 PUSH = 0.1  # The least gap at the start, of scale; and the force there, of the largest multiplier.
-MULTIPLIER = 10.0  # Stands in for the largest where the start has none.
+MULTIPLIER, LOOSE = 100.0, 10.0  # Stand in for the largest where the start has none. See `Inside`.
 INSIDE = 0.995  # The share of a gap or a force that one step may take.
 JAMMED = 1e-4  # Where only this share of a step can be taken, there is most likely no plan.
 RUN_OFF = 1e6  # The same where the multipliers have grown by this factor.
@@ -38,13 +37,13 @@ class Barrier:
         self._conditions, self._system = conditions, System(conditions)
         self._algebra = algebra_of(self._system, kernel)
 
-    def approach(self, start: Iterate, deadline: float) -> Iterate | Outcome:
-        """The point, or why there is none."""
+    def approach(self, start: Iterate, deadline: float, loose: bool) -> Iterator[tuple[Outcome, Iterate]]:
+        """A point near a stationary one as `STALLED`, and then that one as `SOLVED`. Or `INFEASIBLE`."""
         conditions, system, algebra = self._conditions, self._system, self._algebra
-        start, damping = conditions.enter(start), 0.0
-        largest = np.abs(start.y[conditions.is_row]).max()
+        start, damping, arrived = conditions.enter(start), 0.0, False
+        largest, guessed = np.abs(start.y[conditions.is_row]).max(), LOOSE if loose else MULTIPLIER
         # From a bare plan, the linearised equations may have no solution within the bounds. So they give way.
-        largest, give = (largest, 0.0) if largest else (MULTIPLIER, MULTIPLIER**-2)
+        largest, give = (largest, 0.0) if largest else (guessed, guessed**-2)
         pairs = _Pairs(system, algebra, start, PUSH * largest)
         for _ in range(TRIALS):
             if time.monotonic() > deadline:
@@ -54,16 +53,20 @@ class Barrier:
             if not algebra.factorise(damping, -shift) or algebra.shows_a_saddle():
                 damping = max(10 * damping, LEAST_DAMPING * largest)
                 continue
-            length, _, multipliers = pairs.mehrotra(max(LEAST_AIM, LAG * damping))[2:5]
+            length, dual, multipliers = pairs.mehrotra(max(LEAST_AIM, LAG * damping))[2:5]
             if not length < np.inf:
                 break
             share = pairs.advance(ASTRAY / max(ASTRAY, length))
             if not share > JAMMED or multipliers > RUN_OFF * max(largest, 1):
-                return Outcome.INFEASIBLE
-            if length < NEAR and pairs.mean < INTERIOR_POINT * max(largest, 1):
-                return conditions.leave(Iterate(system.y.copy(), pairs.sides()))
+                if not arrived:
+                    yield Outcome.INFEASIBLE, conditions.leave(start)
+                break
+            if pairs.mean < 10 * LEAST_AIM and length * (length + dual / (1 + multipliers)) < NEWTON_STEP:
+                yield Outcome.SOLVED, pairs.point(at_rest=True)
+                break
+            if not arrived and (arrived := length < NEAR and pairs.mean < INTERIOR_POINT * max(largest, 1)):
+                yield Outcome.STALLED, pairs.point(at_rest=False)
             damping /= 4
-        return Outcome.STALLED
 
 
 class _Pairs:
@@ -119,12 +122,15 @@ class _Pairs:
         self.mean = self._mean(self._own, self._other)
         return share
 
-    def sides(self) -> NDArray[np.int8]:
-        """Tapia's indicator, which needs no scale: a bound holds if its gap falls faster than its force."""
-        sides = np.zeros_like(self._system.sides)
-        held = (self._own_rates < self._other_rates) != self._of_row
+    def point(self, *, at_rest: bool) -> Iterate:
+        """A bound holds if its gap falls faster than its force: Tapia's indicator, which needs no scale.
+
+        Once both are at rest, it holds if the gap is the smaller.
+        """
+        system, (own, other) = self._system, self._pairs if at_rest else self._rates
+        sides, held = np.zeros_like(system.sides), (own < other) != self._of_row
         sides[self._places[held]] = self._sides[held]
-        return sides
+        return system.conditions.leave(Iterate(system.y.copy(), sides))
 
     def _follow(self, change: Array | float) -> None:
         """Sets the rates from the step in y, which aims to change each product by this share."""

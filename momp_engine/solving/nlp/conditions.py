@@ -5,6 +5,7 @@ from functools import cached_property
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from momp_engine.numerics import Array, Buffered, bound
 from momp_engine.solving.interface import Iterate
@@ -37,6 +38,13 @@ class Conditions:
     def storage(self) -> int:
         """About the entries of the matrix and its factors."""
         return 5 * self.bandwidth * self.size
+
+    def beyond(self, values: Array, margin: float) -> NDArray[np.int8]:
+        """The side on which each value is past an inequality by more than this, or 0."""
+        lower, upper = self.lower, self.upper
+        sides: NDArray[np.int8] = (values > upper + margin).view(np.int8) - (values < lower - margin)
+        sides *= lower != upper
+        return sides
 
     def place(self, in_program: int) -> int:
         return in_program

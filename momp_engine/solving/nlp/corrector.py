@@ -53,7 +53,12 @@ class Corrector:
                 Iterate(np.where(program.is_row, start.solved.y, start.to.y), start.solved.sides)
             )
         if isinstance(start, Afar | Inside):
-            return self._from_afar(start, deadline)
+            if self._kinked:  # Their stand-ins hold only near the point that they were fitted at.
+                return None
+            with np.errstate(all="ignore"):
+                if isinstance(start, Afar):
+                    return self._from_afar(start, deadline)
+                return self._from_inside(self._entry(instance, goal, start), deadline, loose=start.loose)
         predicted = self._predicted(instance, goal, start)
         return None if predicted is None else self._correct(predicted)
 
@@ -85,29 +90,32 @@ class Corrector:
             return along_tangent(self._newton, self._conditions, least, cap)
         return self._newton.with_multipliers(self._fitted(self._program.iterate(start)))
 
-    @np.errstate(all="ignore")
-    def _from_afar(self, start: Afar | Inside, deadline: float) -> Claim | None:
+    def _from_afar(self, start: Afar, deadline: float) -> Claim | None:
         """Damped steps stay on the start's branch. Where they fail, there is the way inside."""
-        if self._kinked:  # Their stand-ins hold only near the point that they were fitted at.
-            return None
-        if isinstance(start, Inside) and start.near:
-            return self._from_inside(start.near, deadline)
-        bare, damped = self._program.iterate(start.plan), isinstance(start, Afar)
-        fitted = self._newton.with_multipliers(bare) if damped or self._relaxed else bare
-        if damped and (near := self._newton.approach(fitted, deadline)) and (found := self._correct(near)):
+        fitted = self._newton.with_multipliers(bare := self._program.iterate(start.plan))
+        if (near := self._newton.approach(fitted, deadline)) and (found := self._correct(near)):
             return found
-        # Where a plan must reach the terminal set, the multipliers that fit a seeded one mislead.
         return self._from_inside(fitted if self._relaxed else bare, deadline)
 
-    def _from_inside(self, start: Iterate, deadline: float) -> Claim | None:
-        program, near = self._program, self._barrier.approach(start, deadline)
-        if isinstance(near, Outcome):
-            return program.claim(near, start, unique=False) if near is Outcome.INFEASIBLE else None
-        found = self._correct(near)
-        if not found and program.stages.elastic:
-            # A flat minimum may fail the curvature test. Damped steps still mend what the barrier leaves.
-            return program.claim(Outcome.STALLED, self._newton.approach(near, deadline) or near, unique=False)
-        return found
+    def _entry(self, instance: Instance, goal: Goal, start: Inside) -> Iterate:
+        """Where a plan must reach the terminal set, the multipliers that fit a seeded one mislead."""
+        if near := self._mean(instance, goal, start.near) if isinstance(start.near, Between) else start.near:
+            return near
+        bare = self._program.iterate(start.plan)
+        return self._newton.with_multipliers(bare) if self._relaxed else bare
+
+    def _from_inside(self, start: Iterate, deadline: float, *, loose: bool = False) -> Claim | None:
+        """Newton's method finishes where it can. It cannot where too many bounds are nearly active."""
+        program, newton = self._program, self._newton
+        for outcome, near in self._barrier.approach(start, deadline, loose):
+            if outcome is not Outcome.INFEASIBLE and (found := self._correct(near)):
+                return found
+            if outcome is Outcome.INFEASIBLE or (outcome is Outcome.SOLVED and newton.is_minimum(near)):
+                return program.claim(outcome, near, unique=False)
+            if program.stages.elastic:
+                # A flat minimum may fail the curvature test. Damped steps still mend what the barrier leaves.
+                return program.claim(Outcome.STALLED, newton.approach(near, deadline) or near, unique=False)
+        return None
 
     def _correct(self, start: Iterate) -> Claim | None:
         if self._kinked:

@@ -126,11 +126,18 @@ class Newton:
         system.y[:] = np.where(conditions.is_row, 0, start.y)
         self._algebra.linearise()
         values = np.where(conditions.is_row, system.residual, system.y)
-        system.sides[:] = np.where(start.sides, start.sides, self._beyond(values, -NEWTON_SIGN))
+        system.sides[:] = np.where(start.sides, start.sides, conditions.beyond(values, -NEWTON_SIGN))
         if self._algebra.factorise(1.0, -1e-13):
             self._algebra.solve()
             system.y += system.step * conditions.is_row
         return conditions.leave(Iterate(system.y.copy(), system.sides.copy()))
+
+    def is_minimum(self, stationary: Iterate) -> bool:
+        """Whether no curvature is negative along its sides."""
+        stationary = self._conditions.enter(stationary)
+        self._system.y[:], self._system.sides[:] = stationary.y, stationary.sides
+        self._algebra.linearise()
+        return self._curves_up(-FLAT)
 
     def first_step(self, start: Iterate, kept: int) -> FirstStep | None:
         """No bound joins or leaves, and the idle row `kept` keeps its multiplier."""
@@ -163,9 +170,7 @@ class Newton:
             if self._pivots and not tried:
                 first = system.sides.copy(), system.seen.copy()
             tried.append(system.sides.tobytes())
-            forces = np.where(self._conditions.is_row, system.seen, -system.seen) * system.sides
-            staying = system.sides * (forces >= -NEWTON_SIGN)
-            system.sides[:] = np.where(system.sides, staying, self._beyond(system.seen, NEWTON_BOUND))
+            self._algebra.revise()
             if system.sides.tobytes() in tried or (len(tried) > 2 and figures[2] > ASTRAY):
                 break
         if first is None or self._pivots is None:
@@ -180,16 +185,12 @@ class Newton:
             algebra.linearise()  # The curvature depends on the multipliers.
         for held, margin in ((sides * (np.abs(system.seen) > FIRM), FLAT), (sides, -FLAT)):
             system.sides[:] = held
-            if any(algebra.is_convex(0.0, -1 / penalty, margin * penalty) for penalty in PENALTIES):
+            if self._curves_up(margin):
                 return found, margin > 0
         return None
 
-    def _beyond(self, values: Array, margin: float) -> NDArray[np.int8]:
-        """The side on which each value is past an inequality by more than this, or 0."""
-        lower, upper = self._conditions.lower, self._conditions.upper
-        sides: NDArray[np.int8] = (values > upper + margin).view(np.int8) - (values < lower - margin)
-        sides *= lower != upper
-        return sides
+    def _curves_up(self, margin: float) -> bool:
+        return any(self._algebra.is_convex(0.0, -1 / penalty, margin * penalty) for penalty in PENALTIES)
 
 
 def _keeps_the_sides(figures: Sequence[float]) -> bool:

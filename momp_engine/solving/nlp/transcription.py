@@ -143,7 +143,7 @@ class Transcription:
 
     def _load_helpers(self, goal: Goal) -> None:
         count = self.stages.quantities
-        for index, helpers, floors, rows in self._epigraphs:
+        for index, helpers, floors, rows in self.epigraphs:
             # Nothing holds them down in an objective that the goal ignores, so they are put aside.
             used = goal.caps[index] < np.inf or self._goal[index:-1:count][[0, 1, 3]].any()
             self.lower[helpers], self.upper[helpers] = (floors, np.inf) if used else (1, 1)
@@ -190,7 +190,7 @@ class Transcription:
         return np.where(np.isinf(self.upper[self.cap_rows]), self._goal[: self.stages.quantities], np.nan)
 
     @cached_property
-    def _epigraphs(self) -> list[tuple[int, Indices, Array, Indices]]:
+    def epigraphs(self) -> list[tuple[int, Indices, Array, Indices]]:
         """Each objective that has kinks, with their helpers' places and floors, and their rows' places."""
         stages, found = self.stages, []
         for index, (helpers, rows) in enumerate(stages.epigraphs):

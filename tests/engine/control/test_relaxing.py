@@ -248,7 +248,9 @@ def test_a_way_inside_that_jams_by_mistake_does_not_cost_the_guarantee(monkeypat
     state, jams = {"position": 0.2, "velocity": 0, "angle": 0, "spin": 0}, []
     usual, loop = at_rest().step(state=state), at_rest()
     monkeypatch.setattr(Newton, "minimise", lambda *_: None)
-    monkeypatch.setattr(Barrier, "approach", lambda *_: jams.append(1) or Outcome.INFEASIBLE)
+    monkeypatch.setattr(
+        Barrier, "approach", lambda _, start, *__: jams.append(1) or [(Outcome.INFEASIBLE, start)]
+    )
     step = loop.step(state=state)
     assert jams and (step.status, step.guarantee) == ("optimal", "raised")
     assert step.input == pytest.approx(usual.input, abs=1e-4)

@@ -83,6 +83,7 @@ def check_against_dense(document):
             matrix, free, equations, right = dense(system, damping, -1e-9)
             errors = np.abs(equations @ system.step - right)
             assert errors.max() < 1e-7 * (1 + np.abs(system.step).max())
+            check_revised_sides(algebra, system)
 
             matrix, conditions = dense(system, damping, -1e-4)[0], system.conditions
             matrix -= np.diag(1e-3 * ~conditions.is_row)
@@ -93,6 +94,18 @@ def check_against_dense(document):
             verdicts.add(convex := algebra.is_convex(damping, -1e-4, 1e-3))
             assert convex == (negative == conditions.is_row[free].sum())
     assert verdicts == {False, True}
+
+
+def check_revised_sides(algebra, system):
+    conditions, sides = system.conditions, system.sides.copy()
+    forces = np.where(conditions.is_row, 1, -1) * sides * system.seen
+    crossed = np.select(
+        [system.seen > conditions.upper + 1e-11, system.seen < conditions.lower - 1e-11], [1, -1]
+    )
+    expected = np.where(sides, sides * (forces > -1e-9), crossed * (conditions.lower < conditions.upper))
+    algebra.revise()
+    assert (system.sides == expected).all()
+    system.sides[:] = sides
 
 
 @pytest.mark.parametrize("name", DOCUMENTS)

@@ -7,7 +7,6 @@ import pytest
 
 from momp_engine import NoAdmissiblePlan
 from momp_engine.solving import Distance, Search, WeightedSum, best_of_starts
-from momp_engine.solving.interface import Outcome
 from momp_engine.solving.nlp.barrier import Barrier
 from momp_engine.solving.nlp.corrector import Corrector
 from momp_engine.solving.nlp.interior import Fatrop
@@ -69,15 +68,46 @@ def test_a_plan_that_breaks_a_bound_is_followed_without_the_interior_point_itera
         assert [violation.constraint for violation in step.violations] == ["position <= 2"]
 
 
-def test_a_noisy_plant_with_abs_in_a_cost_needs_no_robust_method(monkeypatch):
+def sparing_fuel():
     document = example("cart-pole")
     document["objectives"][1]["stage"] = "abs(force)"
+    return document
+
+
+def heated_room():
+    """Its plans rest on more kinks than they have freedom."""
+    return {
+        "states": {"air": {"min": 5, "max": 35}, "wall": {"min": 0, "max": 40}},
+        "inputs": {"q": {"min": -4, "max": 6}},
+        "dynamics": {
+            "ode": {
+                "air": "0.5*(wall - air) + 0.1*(12 - air) + q",
+                "wall": "0.2*(air - wall) + 0.02*(12 - wall)",
+            },
+            "dt": 0.5,
+        },
+        "objectives": [
+            {"name": "comfort", "stage": "abs(air - 21) + 0.01*(q - steady(q))^2"},
+            {"name": "bill", "stage": "max(q, 0) + 2*max(-q, 0)"},
+        ],
+        "equilibrium": {"air": 21},
+        "horizon": 24,
+        "initial_state": {"air": 16, "wall": 15},
+    }
+
+
+@pytest.mark.parametrize("plant", [sparing_fuel, heated_room])
+def test_a_noisy_plant_with_abs_in_a_cost_needs_no_robust_method(monkeypatch, kernel_cache, plant):
+    monkeypatch.setenv("MOMP_NATIVE_CODE", "on")  # The Riccati recursion copes less well with such plans.
+    monkeypatch.setenv("MOMP_CACHE_DIR", str(kernel_cache))
+    monkeypatch.setattr("momp_engine.solving.nlp.native.LARGEST_STAGE", 0)
+    document = plant()
     quick, robust, noise = Loop(document), Loop(document), dict.fromkeys(document["states"], 1e-2)
     quick.step(), robust.step()
     counts = count_solves(monkeypatch)
     steps = quick.run(20, noise)
     assert set(counts) == {"Corrector"}
-    monkeypatch.setattr(Barrier, "approach", lambda *_: Outcome.STALLED)
+    monkeypatch.setattr(Barrier, "approach", lambda *_: ())
     for step in steps:
         assert step.input == pytest.approx(robust.step(state=step.state).input, abs=1e-6)
     assert counts["Fatrop"] > 0

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from momp_engine.numerics import largest
+from momp_engine.numerics.tolerances import NEWTON_BOUND, NEWTON_SIGN
 from momp_engine.solving.nlp.algebra.band import Band
 from momp_engine.solving.nlp.algebra.curvature import BandedCurvature, SparseCurvature
 from momp_engine.solving.nlp.algebra.sparse import Sparse
@@ -29,6 +30,7 @@ class Interpreted:
         self.is_costly = conditions.size * conditions.bandwidth**2 > COSTLY
         self.linearise: Callable[[], None] = self._linearise
         self.project: Callable[[], None] = self._project
+        self.revise: Callable[[], None] = self._revise
 
     def factorise(self, damping: float, row_shift: float) -> bool:
         conditions, sides = self._conditions, self._system.sides
@@ -78,6 +80,11 @@ class Interpreted:
     def _project(self) -> None:
         conditions, y = self._conditions, self._system.y
         np.putmask(y, ~conditions.is_row, np.minimum(np.maximum(y, conditions.lower), conditions.upper))
+
+    def _revise(self) -> None:
+        conditions, sides, seen = self._conditions, self._system.sides, self._system.seen
+        staying = sides * (np.where(conditions.is_row, seen, -seen) * sides >= -NEWTON_SIGN)
+        sides[:] = np.where(sides, staying, conditions.beyond(seen, NEWTON_BOUND))
 
     def _linearise(self) -> None:
         self._system.evaluate()

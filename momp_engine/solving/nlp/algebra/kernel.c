@@ -10,7 +10,7 @@ typedef struct {
 } Figures;
 
 typedef struct {
-  double damping, row_shift, margin;
+  double damping, row_shift, margin, bound_tolerance, sign_tolerance;
   Int size;
   const Int *starts, *neighbours, *entry_of; /* The matrix by columns: each element's row, and which entry it is. */
   const int8_t *is_row, *moving;
@@ -42,6 +42,14 @@ static inline double bound_of(const System *s, Int i) { return s->sides[i] > 0 ?
 void project(const System *restrict s) {
   for (Int i = 0; i < s->size; i++)
     if (!s->is_row[i]) s->y[i] = lesser(s->upper[i], greater(s->lower[i], s->y[i]));
+}
+
+void revise(const System *restrict s) {
+  for (Int i = 0; i < s->size; i++) {
+    double seen = s->seen[i];
+    if (s->sides[i]) s->sides[i] *= (s->is_row[i] ? seen : -seen) * s->sides[i] >= -s->sign_tolerance;
+    else if (s->lower[i] != s->upper[i]) s->sides[i] = (seen > s->upper[i] + s->bound_tolerance) - (seen < s->lower[i] - s->bound_tolerance);
+  }
 }
 
 int factorise(const System *restrict s) {

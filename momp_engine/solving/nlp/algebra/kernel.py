@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from momp_engine.numerics import Array, Indices
+from momp_engine.numerics.tolerances import NEWTON_BOUND, NEWTON_SIGN
 from momp_engine.solving.nlp.algebra.system import System
 from momp_engine.solving.nlp.condensed import Summed
 from momp_engine.solving.nlp.transcription import Transcription
@@ -32,6 +33,7 @@ class Kernel:
         self.is_costly = system.conditions.stride > COSTLY
         self._struct = self._pointer.contents
         self.project: Callable[[], None] = partial(library.project, self._pointer)
+        self.revise: Callable[[], None] = partial(library.revise, self._pointer)
 
     def factorise(self, damping: float, row_shift: float) -> bool:
         self._struct.damping, self._struct.row_shift, self._struct.margin = damping, row_shift, 0.0
@@ -74,6 +76,8 @@ def _system(system: System, figures: Array) -> dict[str, Any]:
         "damping": 0.0,
         "row_shift": 0.0,
         "margin": 0.0,
+        "bound_tolerance": NEWTON_BOUND,
+        "sign_tolerance": NEWTON_SIGN,
         "size": n,
         "starts": _integers(np.searchsorted(columns[by_column], np.arange(n + 1))),
         "neighbours": _integers(rows[by_column]),

@@ -28,6 +28,7 @@ class System:
 class Algebra(Protocol):
     linearise: Callable[[], None]  # At y.
     project: Callable[[], None]  # Moves each variable in y that is outside its bounds onto them.
+    revise: Callable[[], None]  # By `seen`, drops the sides that pull, and adds those that are crossed.
     is_costly: bool  # Factorising takes as long as several iterations with the old factors.
 
     def factorise(self, damping: float, row_shift: float) -> bool:
