@@ -136,17 +136,23 @@ class AllowedPlans:
         return found
 
     def _keep_soft_constraints(self) -> bool:
-        """Makes them hard, if a plan that keeps them all is at hand or near."""
-        self.caps[self.model.violation] = 0.0
+        """Makes them hard, if an allowed plan that keeps them all is at hand or near."""
+        index = self.model.violation
+        lowest, before = self._least.get(index), self.caps.item(index)
+        if self.only or (lowest and lowest.values[index] > self.instance.tolerances[index]):
+            return False
+        self.caps[index] = 0.0
         if self.comparison and self._allows(self.comparison):
             return True
         goal = WeightedSum.of_one(0, self.caps)
-        for start in self._starts(goal, name := _name_of_least(0, goal), None):
-            if found := self.search.near(goal, start):
-                self._note(found, name)
-                self._least[0] = found
-                return True
-        self.caps[self.model.violation] = np.inf
+        nearby = (
+            self.search.near(goal, start) for start in self._starts(goal, _name_of_least(0, goal), None)
+        )
+        if (found := next(filter(None, nearby), None)) and self._allows(found):  # J₁'s bound may forbid it.
+            self._note(found, _name_of_least(0, goal))
+            self._least[0] = found
+            return True
+        self.caps[index] = before
         return False
 
     def _note(self, solution: Solution, name: str) -> None:

@@ -2,6 +2,7 @@
 
 import math
 
+import casadi as ca
 import numpy as np
 import pytest
 
@@ -140,6 +141,32 @@ def test_a_helpful_disturbance_ends_the_breaking_of_a_soft_constraint():
     assert loop.step(state={"x": 1}).violations
     step = loop.step(state={"x": 0.5})
     assert (step.violations, step.guarantee) == ([], "held")
+
+
+def test_a_soft_constraint_stays_broken_as_far_as_the_descent_bound_demands():
+    document = {
+        "states": {"x": {}, "v": {}},
+        "inputs": {"u": {"min": -1, "max": 1}},
+        "dynamics": {"next": {"x": "x + v", "v": "v + u"}},
+        "objectives": [{"name": "near", "stage": "x^2 + v^2 + u^2"}, {"name": "calm", "stage": "u^2"}],
+        "constraints": [{"expression": "x >= 0", "soft": True}],
+        "horizon": 8,
+        "initial_state": {"x": 3, "v": -2.1},
+    }
+    loop = Loop(document)
+    assert loop.step().violations
+    step = loop.step(state={"x": 1.25, "v": -1.05})  # From here a dearer plan could keep it.
+    assert (step.status, step.guarantee) == ("optimal", "held")
+
+    program = ca.Opti()
+    u, broken = program.variable(8), program.variable(8)
+    v = ca.cumsum(ca.vertcat(-1.05, u))
+    x = ca.cumsum(ca.vertcat(1.25, v[:-1]))
+    program.subject_to([program.bounded(-1, u, 1), broken >= 0, x[1:] + broken >= 0, x[-1] == 0, v[-1] == 0])
+    program.subject_to(ca.sumsqr(ca.vertcat(x, v, u)) <= step.bounds["near"])
+    program.minimize(ca.sum1(broken))
+    program.solver("ipopt", {"print_time": False}, {"print_level": 0, "sb": "yes", "bound_relax_factor": 0})
+    assert step.input["u"] == pytest.approx(program.solve().value(u[0]), abs=1e-6)
 
 
 def test_kinks_in_a_custom_terminal_condition_are_solved_exactly():
