@@ -65,9 +65,9 @@ class Methods:
         return cls(rounding, [rounding], rounding, smooth.size, terms.violation)
 
     @cached_property
-    def has_epigraphs(self) -> bool:
-        """Then many sides change together, and damped steps seldom get through."""
-        return self.program is not None and bool(self.program.epigraphs)
+    def kinked(self) -> list[int]:
+        """The objectives that have epigraphs."""
+        return [index for index, *_ in self.program.epigraphs] if self.program else []
 
     def prepare(self, *, convex: bool) -> None:
         """A convex problem comes to `plain` only where all others have failed, which takes longer anyway."""

@@ -188,6 +188,10 @@ class Search:
         """Whether to leave out the slow methods."""
         return self._jammed or self.hopeless
 
+    def _meets_kinks(self, goal: Goal) -> bool:
+        """Whether epigraphs take part. Then many sides change together, and damped steps mostly fail."""
+        return any(goal.counted[index] or goal.caps[index] < math.inf for index in self.methods.kinked)
+
     def _failed(self, method: Method, claim: Claim | None, solution: Solution | None) -> bool:
         return method is not self.methods.local and not (solution and solution.converged)
 
@@ -209,7 +213,7 @@ class Search:
     def _attempts(
         self, goal: Goal, warm: Iterable[Start], cold: Plan | None, known: Plan | None
     ) -> Iterator[Solution | None]:
-        kinked, between = self.methods.has_epigraphs, None
+        kinked, between = self.methods.kinked and self._meets_kinks(goal), None
         for start in islice(warm, KINKED_STARTS if kinked else None):
             between = start if isinstance(start, Between) else between
             yield self.attempt(goal, start, self.methods.local)
@@ -226,7 +230,8 @@ class Search:
 
         It stalls on a kink, at length. So with kinks the others get its start first.
         """
-        if (program := self.methods.program) and program.rounding and (found := self.from_afar(goal, start)):
+        kinked = ((program := self.methods.program) and program.rounding) or self._meets_kinks(goal)
+        if kinked and (found := self.from_afar(goal, start)):
             return found
         if (claim := self.claim(goal, start, self.methods.plain)) is None:
             return None

@@ -113,6 +113,16 @@ def test_a_noisy_plant_with_abs_in_a_cost_needs_no_robust_method(monkeypatch, ke
     assert counts["Fatrop"] > 0
 
 
+def test_after_a_kick_the_plain_formulation_is_spared_the_kinks_that_it_stalls_on(monkeypatch):
+    loop = Loop(sparing_fuel(), descent="none", selection=least("effort"))
+    loop.step()
+    counts = count_solves(monkeypatch)
+    step = loop.step(state=(kicked := {"position": -0.5, "velocity": 0, "angle": 0.05, "spin": 0}))
+    assert set(counts) == {"Corrector", "Fatrop"}
+    afresh = Loop(sparing_fuel(), descent="none", selection=least("effort")).step(state=kicked)
+    assert step.objectives["effort"] == pytest.approx(afresh.objectives["effort"], abs=1e-6)
+
+
 def test_a_solve_that_misses_its_cap_by_a_hair_goes_on_from_there(monkeypatch):
     search, caps = search_of(example("reactor")), np.array([70, np.inf])
     exact = search.descend(goal := WeightedSum.of_one(1, caps))
