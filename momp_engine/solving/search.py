@@ -236,7 +236,8 @@ class Search:
         if (claim := self.claim(goal, start, self.methods.plain)) is None:
             return None
         plan = claim.plan.starting_at(self.instance.state)
-        rough, finished = self._verified(goal, claim), self.near(goal, plan) or self.from_afar(goal, plan)
+        rough, finished = self._verified(goal, claim), self.near(goal, plan) or self.near(goal, Afar(plan))
+        finished = finished or self.from_afar(goal, plan)
         if rough and not (finished and self.value(goal, finished) < self.value(goal, rough) + OTHER_BRANCH):
             gradients = self.instance.scales.min() / max(self.instance.scaling.variables.max(), 1)
             return replace(rough, converged=finished is None and bool(gradients > PLAIN_GRADIENT))

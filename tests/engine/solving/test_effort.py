@@ -123,6 +123,14 @@ def test_after_a_kick_the_plain_formulation_is_spared_the_kinks_that_it_stalls_o
     assert step.objectives["effort"] == pytest.approx(afresh.objectives["effort"], abs=1e-6)
 
 
+def test_damped_steps_finish_the_plain_formulations_plan(monkeypatch):
+    loop = Loop(example("cart-pole") | {"constraints": [{"expression": "position <= 0.6", "soft": True}]})
+    loop.step()
+    counts = count_solves(monkeypatch)
+    assert loop.step(state={"position": 1, "velocity": 0, "angle": 0, "spin": 0}).converged
+    assert set(counts) == {"Corrector", "Plain"}
+
+
 def test_a_solve_that_misses_its_cap_by_a_hair_goes_on_from_there(monkeypatch):
     search, caps = search_of(example("reactor")), np.array([70, np.inf])
     exact = search.descend(goal := WeightedSum.of_one(1, caps))
