@@ -145,11 +145,10 @@ class AllowedPlans:
         if self.comparison and self._allows(self.comparison):
             return True
         goal = WeightedSum.of_one(0, self.caps)
-        nearby = (
-            self.search.near(goal, start) for start in self._starts(goal, _name_of_least(0, goal), None)
-        )
+        name = _name_of_least(0, goal)
+        nearby = (self.search.near(goal, start) for start in self._starts(goal, name, None))
         if (found := next(filter(None, nearby), None)) and self._allows(found):  # J₁'s bound may forbid it.
-            self._note(found, _name_of_least(0, goal))
+            self._note(found, name)
             self._least[0] = found
             return True
         self.caps[index] = before

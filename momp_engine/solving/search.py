@@ -22,7 +22,7 @@ from momp_engine.solving.seeded import FiniteStarts, obvious_starts
 from momp_engine.solving.verifier import Verifier
 
 PLAIN_GRADIENT = 1e-4  # In the user's units. Smaller ones may pass IPOPT's test far from an optimum.
-KINKED_STARTS = 2  # With epigraphs, further warm starts that fail cost more than the way inside.
+KINKED_STARTS = 2  # With kinks, further warm starts that fail cost more than the way inside.
 _CONVERGED = attrgetter("converged")
 
 
@@ -189,7 +189,6 @@ class Search:
         return self._jammed or self.hopeless
 
     def _meets_kinks(self, goal: Goal) -> bool:
-        """Whether epigraphs take part. Then many sides change together, and damped steps mostly fail."""
         return any(goal.counted[index] or goal.caps[index] < math.inf for index in self.methods.kinked)
 
     def _failed(self, method: Method, claim: Claim | None, solution: Solution | None) -> bool:
@@ -213,12 +212,15 @@ class Search:
     def _attempts(
         self, goal: Goal, warm: Iterable[Start], cold: Plan | None, known: Plan | None
     ) -> Iterator[Solution | None]:
+        """With epigraphs many sides change together, so the way inside is mostly the shorter one."""
         kinked, between = self.methods.kinked and self._meets_kinks(goal), None
         for start in islice(warm, KINKED_STARTS if kinked else None):
             between = start if isinstance(start, Between) else between
             yield self.attempt(goal, start, self.methods.local)
         if plan := known or cold or self.seeded(0):
-            yield self.near(goal, Inside(plan, between) if kinked else Afar(plan))
+            if kinked:
+                yield self.near(goal, Inside(plan, between))
+            yield self.near(goal, Afar(plan))
         for method in self.methods.robust:
             if plan := cold or known or self.seeded(0):
                 yield self.attempt(goal, plan, method)

@@ -61,7 +61,8 @@ class Barrier:
                 if not arrived:
                     yield Outcome.INFEASIBLE, conditions.leave(start)
                 break
-            if pairs.mean < 10 * LEAST_AIM and length * (length + dual / (1 + multipliers)) < NEWTON_STEP:
+            settled = max(pairs.mean, LAG * damping) < 10 * LEAST_AIM and share > INSIDE**2
+            if settled and length * (length + dual / (1 + multipliers)) < NEWTON_STEP:
                 yield Outcome.SOLVED, pairs.point(at_rest=True)
                 break
             if not arrived and (arrived := length < NEAR and pairs.mean < INTERIOR_POINT * max(largest, 1)):

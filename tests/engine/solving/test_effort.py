@@ -10,6 +10,7 @@ from momp_engine.solving import Distance, Search, WeightedSum, best_of_starts
 from momp_engine.solving.nlp.barrier import Barrier
 from momp_engine.solving.nlp.corrector import Corrector
 from momp_engine.solving.nlp.interior import Fatrop
+from momp_engine.solving.nlp.newton import Newton
 from tests.engine.support import (
     Loop,
     count_factorisations,
@@ -96,6 +97,13 @@ def heated_room():
     }
 
 
+def sparing_feed():
+    """Its terminal equations are far from linear, so the way inside often jams."""
+    document = example("reactor")
+    document["objectives"][1]["stage"] = "abs(u - 12)"
+    return document
+
+
 @pytest.mark.parametrize("plant", [sparing_fuel, heated_room])
 def test_a_noisy_plant_with_abs_in_a_cost_needs_no_robust_method(monkeypatch, kernel_cache, plant):
     monkeypatch.setenv("MOMP_NATIVE_CODE", "on")  # The Riccati recursion copes less well with such plans.
@@ -108,9 +116,14 @@ def test_a_noisy_plant_with_abs_in_a_cost_needs_no_robust_method(monkeypatch, ke
     steps = quick.run(20, noise)
     assert set(counts) == {"Corrector"}
     monkeypatch.setattr(Barrier, "approach", lambda *_: ())
+    monkeypatch.setattr(Newton, "approach", lambda *_: None)
     for step in steps:
         assert step.input == pytest.approx(robust.step(state=step.state).input, abs=1e-6)
     assert counts["Fatrop"] > 0
+
+
+def test_where_the_way_inside_jams_damped_steps_spare_the_robust_methods(monkeypatch):
+    assert set(later_solves(monkeypatch, sparing_feed(), 2e-3)) == {"Corrector"}
 
 
 def test_after_a_kick_the_plain_formulation_is_spared_the_kinks_that_it_stalls_on(monkeypatch):
