@@ -103,3 +103,17 @@ def test_a_reward_with_a_kink_may_have_a_price_of_zero(reward):
     step = Loop(counter(f"abs(x - 0.3) - {reward}", parameters={"price": 0})).step()
     assert (step.status, step.input) == ("optimal", {"on": 1})
     assert step.objectives["cost"] == pytest.approx(0.3 + 0.2 + 0.1)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"dynamics": {"next": {"x": "x + 0.1*on - abs(gain*x)"}}},
+        {"constraints": ["x - abs(gain*x) <= 0.35"]},
+    ],
+)
+def test_a_kink_in_the_plant_may_have_a_gain_of_zero(changes):
+    document = counter("-x", parameters={"gain": 0}, constraints=["x <= 0.35"]) | changes
+    step = Loop(document).step()
+    assert step.status == "optimal"
+    assert step.objectives["cost"] == pytest.approx(-0.1 - 0.2 - 9 * 0.3)
