@@ -1,6 +1,7 @@
 """The steps that leave the quick path: `relaxed` ones, and those with `lqr` under moving parameters."""
 
 import argparse
+import gc
 import json
 import math
 from collections import defaultdict
@@ -98,6 +99,8 @@ def in_turns(
         for variant in VARIANTS:  # The first relaxed steps of a process build and compile these.
             settled(partial(detour.controller.problem.native_code_of, variant))
         list(islice(walk(detour, noise, 0, news), steps))
+    gc.collect()
+    gc.freeze()  # As the service does. The steps that are kept here would set off a walk of all libraries.
     times, loops = [], []
     for seed in range(repeats):
         walks = walk(usual, noise, seed, lambda _: ({}, {})), walk(detour, noise, seed, news)
