@@ -90,6 +90,11 @@ class Ray:
 Goal = WeightedSum | Distance | Ray
 
 
+def involves(goal: Goal, index: int) -> bool:
+    """Whether it counts this quantity, or bounds it."""
+    return bool(goal.caps[index] < math.inf or goal.counted[index])
+
+
 @lru_cache(16)
 def _least_of(index: int, *caps: float) -> WeightedSum:
     """A goal that comes back at each step is the same object, which a solver need not load again."""

@@ -13,7 +13,7 @@ from typing import ClassVar
 
 from momp_engine.numerics import Array
 from momp_engine.numerics.tolerances import EXACT, OTHER_BRANCH, SAME_VALUE
-from momp_engine.solving.goals import Goal, WeightedSum
+from momp_engine.solving.goals import Goal, WeightedSum, involves
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Afar, Between, Claim, Inside, Method, Outcome, Solution, Start
 from momp_engine.solving.methods import Methods
@@ -189,7 +189,7 @@ class Search:
         return self._jammed or self.hopeless
 
     def _meets_kinks(self, goal: Goal) -> bool:
-        return any(goal.counted[index] or goal.caps[index] < math.inf for index in self.methods.kinked)
+        return any(involves(goal, index) for index in self.methods.kinked)
 
     def _failed(self, method: Method, claim: Claim | None, solution: Solution | None) -> bool:
         return method is not self.methods.local and not (solution and solution.converged)

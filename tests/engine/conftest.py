@@ -23,8 +23,7 @@ def kernel_cache(tmp_path_factory):
     return folder
 
 
-@pytest.fixture(scope="module")
-def compiled_algebra(kernel_cache):
+def _compiled_algebra(kernel_cache):
     """As users with a compiler have it. That saves a third of a loop's time; no model is compiled."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("MOMP_NATIVE_CODE", "on")
@@ -32,6 +31,16 @@ def compiled_algebra(kernel_cache):
         patch.setattr("momp_engine.solving.nlp.native.LARGEST_STAGE", 0)
         patch.setattr("momp_engine.problem._problems", _compiled_problems)
         yield
+
+
+@pytest.fixture(scope="module")
+def compiled_algebra(kernel_cache):
+    yield from _compiled_algebra(kernel_cache)
+
+
+@pytest.fixture
+def compiled_algebra_for_one_test(kernel_cache):
+    yield from _compiled_algebra(kernel_cache)
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -12,7 +12,7 @@ import numpy as np
 
 from momp_engine.numerics import Array, Buffered, Helpers, Indices
 from momp_engine.numerics.rounding import Rounding, Survey, freedom
-from momp_engine.solving.goals import Goal, WeightedSum
+from momp_engine.solving.goals import Goal, WeightedSum, involves
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Claim, Iterate, Outcome
 from momp_engine.solving.nlp.aim import Units, aim
@@ -142,10 +142,9 @@ class Transcription:
             self.rounding.sharpen()
 
     def _load_helpers(self, goal: Goal) -> None:
-        count = self.stages.quantities
         for index, helpers, floors, rows in self.epigraphs:
             # Nothing holds them down in an objective that the goal ignores, so they are put aside.
-            used = goal.caps[index] < np.inf or self._goal[index:-1:count][[0, 1, 3]].any()
+            used = involves(goal, index)
             self.lower[helpers], self.upper[helpers] = (floors, np.inf) if used else (1, 1)
             self.upper[rows] = 0 if used else np.inf
         if self.stages.soft_slacks:

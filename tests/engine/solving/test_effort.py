@@ -105,10 +105,8 @@ def sparing_feed():
 
 
 @pytest.mark.parametrize("plant", [sparing_fuel, heated_room])
-def test_a_noisy_plant_with_abs_in_a_cost_needs_no_robust_method(monkeypatch, kernel_cache, plant):
-    monkeypatch.setenv("MOMP_NATIVE_CODE", "on")  # The Riccati recursion copes less well with such plans.
-    monkeypatch.setenv("MOMP_CACHE_DIR", str(kernel_cache))
-    monkeypatch.setattr("momp_engine.solving.nlp.native.LARGEST_STAGE", 0)
+@pytest.mark.usefixtures("compiled_algebra_for_one_test")  # It copes less well with such plans.
+def test_a_noisy_plant_with_abs_in_a_cost_needs_no_robust_method(monkeypatch, plant):
     document = plant()
     quick, robust, noise = Loop(document), Loop(document), dict.fromkeys(document["states"], 1e-2)
     quick.step(), robust.step()
