@@ -10,6 +10,7 @@ from momp_engine.control.algorithm import Iteration
 from momp_engine.control.explanations import doubts, explanation, refusal, suspects, why_unsolved
 from momp_engine.control.fallback import corrected, costed
 from momp_engine.control.keeping import TradeOff, read_off
+from momp_engine.control.memory import Past
 from momp_engine.control.observation import Observation
 from momp_engine.control.restoring import WayBack, way_back
 from momp_engine.control.rules import is_least_first
@@ -110,9 +111,10 @@ class Decider:
     def _solve(self, search: Search) -> Decision:
         past, plans = self.seen.memory.past, AllowedPlans(search, *self._starts())
         has_set = not relaxing.lacks_terminal_set(self.problem, search.instance)
-        known_feasible = has_set and plans.comparison is not None
+        waits = past is not None and self._waits_for_fading(past, plans)
+        known_feasible = has_set and not waits and plans.comparison is not None
         # Where the last step was relaxed, this one most likely is too, and solves with no solution are slow.
-        if known_feasible or (has_set and not (past and past.relaxed)):
+        if known_feasible or (has_set and not (waits or (past and past.relaxed))):
             with suppress(Unsolved), search.doubting() if past and not known_feasible else nullcontext():
                 return self._optimal(plans)
         if not (known_feasible or search.unbounded or search.late):
@@ -123,6 +125,13 @@ class Decider:
         if search.late:
             return self.fall_back("no plan was found before the deadline")
         return self.fall_back("no solver gave a verified plan", *suspects(search))
+
+    def _waits_for_fading(self, past: Past, plans: AllowedPlans) -> bool:
+        """Only a wild plan can remove a remainder that lingers. No disturbance starts one."""
+        insists = plans.comparison or self.seen.measurement.restart or self.options.on_infeasible == "refuse"
+        if insists and not past.relaxed:
+            return False
+        return self.problem.fading.lingers(self.seen.instance, still=past.relaxed)
 
     def _restored_or_relaxed(self, search: Search, has_set: bool) -> Decision:
         seen, past, problem = self.seen, self.seen.memory.past, self.problem
@@ -147,7 +156,9 @@ class Decider:
             raise refusal(problem, search, relaxed.evaluation)
         elif has_set:
             broken = search.verifier.violations(search.instance, relaxed.evaluation.plan)
-            cause = explanation(search, relaxed.evaluation, broken) + _ANY_IS_DEAR * back.dear
+            cause = explanation(search, relaxed.evaluation, broken) + _ANY_IS_DEAR * bool(
+                back.dear and broken
+            )
         iteration = self._unguaranteed(relaxed.evaluation)
         unsure, kept = doubts(search, converged=relaxed.converged), relaxed.warm | back.warm
         warnings = [cause, *unsure]

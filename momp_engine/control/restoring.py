@@ -63,6 +63,8 @@ def way_back(
     own, kept = relaxed.evaluation, WarmStarts()
     if own.excess > ADMISSIBLE:
         return WayBack()
+    if problem.fading.lingers(search.instance, still=again is not None):
+        return WayBack(dear=True)
     may_wait = again is not None and relaxed.leads_to_the_set
     if again is not None and not (own.admissible or search.direct):
         if may_wait and earlier is not None:

@@ -14,6 +14,7 @@ from momp_engine.numerics import ENGINE_LOCK, Array, Recent
 from momp_engine.results import NativeCode
 from momp_engine.solving.checks import Checks
 from momp_engine.solving.direct import DirectSearch
+from momp_engine.solving.fading import Fading
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.methods import Methods
 from momp_engine.solving.mixed.formulation import Formulation
@@ -77,7 +78,8 @@ class OptimalControlProblem:
 
     def formulation(self, variant: Variant = AS_WRITTEN) -> Formulation:
         return self._formulations.get(
-            variant, lambda: Formulation(self.model, self._terminal_of(variant), elastic=variant.elastic)
+            variant,
+            lambda: Formulation(self.model, self._terminal_of(variant), self.fading, elastic=variant.elastic),
         )
 
     @cached_property
@@ -87,6 +89,10 @@ class OptimalControlProblem:
     @cached_property
     def setpoints(self) -> Setpoints:
         return Setpoints(self.scaler, self.terminal)
+
+    @cached_property
+    def fading(self) -> Fading:
+        return Fading(self.scaler, self.setpoints, to_a_point=self.terminal.fixes_state)
 
     @cached_property
     def estimator(self) -> Estimator:
@@ -177,8 +183,9 @@ class OptimalControlProblem:
             derivatives = native.derivatives() if compiled else stages.derivatives
             if compiled and native.model and native.checks:
                 self.verifier(horizon, variant).speed_up(native.model)
-            program = Transcription(stages, horizon, *derivatives, native.model if compiled else None)
-            return Methods.smooth(program, native.kernel if kernel else None)
+            library = native.model if compiled else None
+            program = Transcription(stages, horizon, *derivatives, library, self.fading)
+            return Methods.smooth(program, native.kernel if kernel else None, self.fading)
 
         return self._methods.get((horizon, variant, kernel, compiled), build)
 

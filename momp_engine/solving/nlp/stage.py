@@ -152,6 +152,7 @@ class Stages:
         self.last_slacks = self.carried + len(block.variables)  # Where they begin, if it is elastic.
         costs = [cost / self._sum_scale[index] for index, cost in enumerate(costs)]
         values[: len(costs)] += column(costs)
+        self.terminal_rows = len(block.rows)  # Where they begin.
         for index in range(terminal.rows):
             rows = branches(condition[index], self._carried) / terminal_scale[index]
             if self.elastic:
