@@ -24,6 +24,7 @@ from momp_engine.results import Status, Violation
 from momp_engine.solving import (
     AllowedPlans,
     Evaluation,
+    Instance,
     OptimalControlProblem,
     Plan,
     Search,
@@ -62,12 +63,12 @@ class Decider:
 
     def solve(self, deadline: float) -> Decision:
         """Decides again where the plan shows a scale, and so a tolerance, to have been far off."""
-        decision = self._with_envelope(deadline)
+        decision = self._loosened()._with_envelope(deadline)
         for _ in range(RESCALINGS):
             fitted = self.problem.refitted(decision.seen.instance, decision.iteration.chosen.evaluation)
             if fitted is None or decision.status == "fallback":
                 break
-            again = replace(self, seen=replace(self.seen, instance=fitted))._with_envelope(deadline)
+            again = self._with(fitted)._loosened()._with_envelope(deadline)
             decision = replace(decision, converged=False) if again.status == "fallback" else again
         return decision
 
@@ -91,6 +92,16 @@ class Decider:
         iteration = replace(self._unguaranteed(applied), comparison=comparison)
         return Decision(seen, iteration, "fallback", False, warnings + unsure)
 
+    def _with(self, instance: Instance) -> "Decider":
+        return replace(self, seen=replace(self.seen, instance=instance))
+
+    def _loosened(self) -> "Decider":
+        seen, past, fading = self.seen, self.seen.memory.past, self.problem.fading
+        if not fading.concerns(seen.instance.horizon):
+            return self
+        goes_on = past.comparison if past and not past.relaxed and seen.unchanged else None
+        return self._with(fading.loosened(seen.instance, None if seen.measurement.restart else goes_on))
+
     def _with_envelope(self, deadline: float) -> Decision:
         envelope, instance = self.options.envelope, self.seen.instance
         if envelope is None or not envelope.tails or instance.setpoint.fault:
@@ -111,7 +122,7 @@ class Decider:
     def _solve(self, search: Search) -> Decision:
         past, plans = self.seen.memory.past, AllowedPlans(search, *self._starts())
         has_set = not relaxing.lacks_terminal_set(self.problem, search.instance)
-        waits = past is not None and self._waits_for_fading(past, plans)
+        waits = past is not None and self._waits_for_fading(past)
         known_feasible = has_set and not waits and plans.comparison is not None
         # Where the last step was relaxed, this one most likely is too, and solves with no solution are slow.
         if known_feasible or (has_set and not (waits or (past and past.relaxed))):
@@ -126,12 +137,13 @@ class Decider:
             return self.fall_back("no plan was found before the deadline")
         return self.fall_back("no solver gave a verified plan", *suspects(search))
 
-    def _waits_for_fading(self, past: Past, plans: AllowedPlans) -> bool:
+    def _waits_for_fading(self, past: Past) -> bool:
         """Only a wild plan can remove a remainder that lingers. No disturbance starts one."""
-        insists = plans.comparison or self.seen.measurement.restart or self.options.on_infeasible == "refuse"
-        if insists and not past.relaxed:
+        seen = self.seen
+        if not self.problem.fading.lingers(seen.instance, still=past.relaxed):
             return False
-        return self.problem.fading.lingers(self.seen.instance, still=past.relaxed)
+        insists = seen.measurement.restart or self.options.on_infeasible == "refuse"
+        return past.relaxed or not (insists or seen.unchanged)
 
     def _restored_or_relaxed(self, search: Search, has_set: bool) -> Decision:
         seen, past, problem = self.seen, self.seen.memory.past, self.problem
@@ -156,9 +168,7 @@ class Decider:
             raise refusal(problem, search, relaxed.evaluation)
         elif has_set:
             broken = search.verifier.violations(search.instance, relaxed.evaluation.plan)
-            cause = explanation(search, relaxed.evaluation, broken) + _ANY_IS_DEAR * bool(
-                back.dear and broken
-            )
+            cause = explanation(search, relaxed.evaluation, broken) + _ANY_IS_DEAR * back.dear
         iteration = self._unguaranteed(relaxed.evaluation)
         unsure, kept = doubts(search, converged=relaxed.converged), relaxed.warm | back.warm
         warnings = [cause, *unsure]

@@ -29,7 +29,7 @@ def explanation(
     """Why a step is relaxed, and what to try."""
     soft = {constraint.label for constraint in search.model.constraint_rows if constraint.soft}
     broken = [f"'{v.constraint}' by {v.amount:.4g}" for v in violations if v.constraint not in soft]
-    if not broken:
+    if relaxed.admissible:
         return f"a part of the state that the inputs hardly move has yet to fade; {advice}, or terminal 'lqr'"
     text = f"no admissible plan was found from this state; the relaxed one breaks {', '.join(broken[:10])}"
     if relaxed.excess > ADMISSIBLE:
@@ -77,9 +77,8 @@ def _horizon_advice(problem: OptimalControlProblem, search: Search) -> str:
         horizon = min(2 * tried, longest)
         window = np.pad(instance.window, ((0, horizon - instance.horizon), (0, 0)), mode="edge")
         longer = Instance.of(problem.model, instance.state, window, instance.setpoint, instance.scaling)
-        if not problem.fading.lingers(longer) and is_within_reach(
-            problem, problem.search(longer, search.deadline)
-        ):
+        lingers = problem.fading.lingers(longer)
+        if not lingers and is_within_reach(problem, problem.search(longer, search.deadline)):
             return f"try a longer horizon: a horizon of {horizon} is long enough"
         tried = tried if search.late else horizon
     return (

@@ -1,6 +1,11 @@
 """A problem document as mathematics: dynamics, costs, scales and the equilibrium."""
 
-from momp_engine.model.controllability import Mode as Mode, Staircase as Staircase
+from momp_engine.model.controllability import (
+    Mode as Mode,
+    Staircase as Staircase,
+    WeakPart as WeakPart,
+    weak_part as weak_part,
+)
 from momp_engine.model.convexity import ConvexityTest as ConvexityTest
 from momp_engine.model.deviations import (
     Deviations as Deviations,

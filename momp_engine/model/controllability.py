@@ -1,12 +1,16 @@
 """What the inputs of a linear plant z⁺ = Az + Bv can reach."""
 
 from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space
+from scipy.linalg import null_space, qr, solve_discrete_are, solve_triangular
 
-from momp_engine.numerics import Array
-from momp_engine.numerics.tolerances import UNREACHED
+from momp_engine.numerics import Array, Mask
+from momp_engine.numerics.tolerances import ADMISSIBLE, UNREACHED
+
+GROWN = 1e6  # Beside a mode that grows so much, round-off may hide a weak one.
 
 
 @dataclass(frozen=True)
@@ -84,3 +88,30 @@ class Staircase:
         known = np.hstack(self._blocks[: samples + 1])
         rest: Array = null_space(known.T) if known.size else np.eye(len(known))
         return rest
+
+
+class WeakPart(NamedTuple):
+    """Combinations of the states that inputs of size 1 hardly move within a horizon."""
+
+    states: Mask  # One for each. Its weight there is 1, and 0 in the others.
+    weights: Array
+    remainder: Array  # Their values at the horizon's end, as a matrix on the state at its start.
+
+
+@np.errstate(all="ignore")
+def weak_part(a: Array, b: Array, horizon: int) -> WeakPart | None:
+    if not (np.isfinite(a).all() and np.isfinite(b).all()):
+        return None
+    if not np.abs(np.linalg.matrix_power(a, horizon)).max() < GROWN:
+        try:  # Feedback changes nothing for what no input moves.
+            cost = b.T @ solve_discrete_are(a, b, np.eye(len(a)), np.eye(b.shape[1]))
+            a = a - b @ np.linalg.solve(np.eye(b.shape[1]) + cost @ b, cost @ a)
+        except (np.linalg.LinAlgError, ValueError):
+            return None
+    effects = accumulate(range(1, horizon), lambda effect, _: a @ effect, initial=b)
+    triangle, order = qr(np.hstack([*effects]).T, mode="r", pivoting=True, check_finite=False)
+    if (rank := np.count_nonzero(~(np.abs(triangle.diagonal()) <= ADMISSIBLE))) == len(a):
+        return None
+    others = solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:], check_finite=False).T
+    weights = np.hstack([-others, np.eye(len(others))])[np.ix_(np.argsort(order[rank:]), np.argsort(order))]
+    return WeakPart(np.argsort(order) >= rank, weights, weights @ np.linalg.matrix_power(a, horizon))

@@ -21,6 +21,7 @@ class Instance:
     scales: Array  # Of the quantities.
     tolerances: Array  # By how much a quantity may exceed a bound on it.
     held: Array | None = None  # Values that the integer inputs are held at, one row a stage.
+    leeway: Array | None = None  # How far from the equilibrium each state may end: see `fading`.
 
     @property
     def horizon(self) -> int:

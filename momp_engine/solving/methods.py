@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from momp_engine.numerics import sandbox
-from momp_engine.solving.fading import Fading
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Method
 from momp_engine.solving.mixed.formulation import Formulation
@@ -42,7 +41,7 @@ class Methods:
     exact: bool = False  # It finds the global optimum.
 
     @classmethod
-    def smooth(cls, program: Transcription, kernel: CDLL | None, fading: Fading) -> "Methods":
+    def smooth(cls, program: Transcription, kernel: CDLL | None) -> "Methods":
         conditions = conditions_of(program)
         summed = Summed(program, conditions.copies) if kernel and isinstance(conditions, Condensed) else None
         corrector, nlp, work = Corrector(summed or conditions, kernel), Nlp(program), program.work
@@ -50,7 +49,7 @@ class Methods:
         robust: list[Method] = [Fatrop(nlp, corrector)] * sandbox.AVAILABLE + [Ipopt(nlp, corrector)]
         if isinstance(conditions, Condensed) and conditions.work < work:
             robust[:-1], work = [CondensedIpopt(nlp, corrector, conditions)], conditions.work
-        plain = Plain(program.model, program.stages.terminal, program.horizon, fading)
+        plain = Plain(program.model, program.stages.terminal, program.horizon)
         return cls(corrector, robust, plain, program.size, program.violation, program, work)
 
     @classmethod

@@ -12,7 +12,6 @@ from momp_engine.model import Model
 from momp_engine.numerics import Array, Mask, Recent, build_ipopt, column
 from momp_engine.numerics.forms import Form
 from momp_engine.numerics.ipopt import Sandboxed
-from momp_engine.solving.fading import Fading
 from momp_engine.solving.goals import Goal, WeightedSum
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Claim, Outcome, Start
@@ -25,8 +24,8 @@ LONGEST_SECONDS = 600  # Of processor time. IPOPT does not hang, and its iterati
 class Plain:
     """Its variables are the N + 1 declared states, then each stage's input, knots and slacks."""
 
-    def __init__(self, model: Model, terminal: Terminal, horizon: int, fading: Fading) -> None:
-        self._model, self._terminal, self._horizon, self._fading = model, terminal, horizon, fading
+    def __init__(self, model: Model, terminal: Terminal, horizon: int) -> None:
+        self._model, self._terminal, self._horizon = model, terminal, horizon
         self._slacks = int(model.soft.sum())
         self._width = model.nu + model.knots + self._slacks
         self._solvers: Recent[tuple[int, ...], Sandboxed] = Recent(4)  # By the quantities that have caps.
@@ -44,8 +43,8 @@ class Plain:
         )
         equal, implied = self._equations()
         leeway = np.zeros(equal.size)
-        if self._terminal.fixes_state:
-            leeway[-model.nx :] = self._fading.leeway(instance)
+        if self._terminal.fixes_state and instance.leeway is not None:
+            leeway[-model.nx :] = instance.leeway
         bounds = (
             self._variable_bounds(model.lower, -np.inf, 0),
             self._variable_bounds(model.upper, np.inf, np.inf),

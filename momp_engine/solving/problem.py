@@ -78,8 +78,7 @@ class OptimalControlProblem:
 
     def formulation(self, variant: Variant = AS_WRITTEN) -> Formulation:
         return self._formulations.get(
-            variant,
-            lambda: Formulation(self.model, self._terminal_of(variant), self.fading, elastic=variant.elastic),
+            variant, lambda: Formulation(self.model, self._terminal_of(variant), elastic=variant.elastic)
         )
 
     @cached_property
@@ -142,7 +141,7 @@ class OptimalControlProblem:
         return (Search if methods.program else DirectSearch)(
             methods,
             verifier,
-            instance,
+            self.fading.loosened(instance),
             deadline,
             lambda: not variant.tails and self.is_convex(instance.window, instance.setpoint),
             lambda: self._reach.rules_out(instance, deadline, with_set=bool(verifier.terminal.rows)),
@@ -183,9 +182,8 @@ class OptimalControlProblem:
             derivatives = native.derivatives() if compiled else stages.derivatives
             if compiled and native.model and native.checks:
                 self.verifier(horizon, variant).speed_up(native.model)
-            library = native.model if compiled else None
-            program = Transcription(stages, horizon, *derivatives, library, self.fading)
-            return Methods.smooth(program, native.kernel if kernel else None, self.fading)
+            program = Transcription(stages, horizon, *derivatives, native.model if compiled else None)
+            return Methods.smooth(program, native.kernel if kernel else None)
 
         return self._methods.get((horizon, variant, kernel, compiled), build)
 

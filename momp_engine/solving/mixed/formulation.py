@@ -10,7 +10,6 @@ import numpy as np
 from momp_engine.model import Model
 from momp_engine.numerics.piecewise import NotLinear
 from momp_engine.results import MethodDescription
-from momp_engine.solving.fading import Fading
 from momp_engine.solving.mixed.block import Block, why_not_linear
 from momp_engine.solving.mixed.program import Program
 from momp_engine.solving.mixed.terms import Terms
@@ -21,12 +20,12 @@ from momp_engine.validation.wording import quoted
 class Formulation:
     """The blocks of one variant of a problem, which serve every horizon."""
 
-    def __init__(self, model: Model, terminal: Terminal, fading: Fading, *, elastic: bool) -> None:
-        self._model, self._terminal, self._fading, self._elastic = model, terminal, fading, elastic
+    def __init__(self, model: Model, terminal: Terminal, *, elastic: bool) -> None:
+        self._model, self._terminal, self._elastic = model, terminal, elastic
 
     @cached_property
     def terms(self) -> Terms:
-        return Terms(self._model, self._terminal, self._fading, elastic=self._elastic)
+        return Terms(self._model, self._terminal, elastic=self._elastic)
 
     @cached_property
     def obstacle(self) -> str | None:

@@ -9,7 +9,6 @@ import numpy as np
 from momp_engine.model import Model
 from momp_engine.numerics import Array, column
 from momp_engine.numerics.structure import summands
-from momp_engine.solving.fading import Fading
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.nlp.stage import BEFORE_TERMINAL
 from momp_engine.solving.plans import Plan
@@ -29,14 +28,13 @@ class Terms:
     `elastic` turns state bounds, hard constraints and the terminal set into one more quantity, the last.
     """
 
-    def __init__(self, model: Model, terminal: Terminal, fading: Fading, *, elastic: bool) -> None:
-        self.model, self.terminal, self.elastic, self._fading = model, terminal, elastic, fading
+    def __init__(self, model: Model, terminal: Terminal, *, elastic: bool) -> None:
+        self.model, self.terminal, self.elastic = model, terminal, elastic
         self.count = model.quantities + elastic
         self.following, self.p_next = ca.SX.sym("x", len(model.states)), ca.SX.sym("p", model.p.numel())
         self.sizes, self.centre, self.reach = (ca.SX.sym("s", model.e.numel()) for _ in range(3))
         row_sizes, end_sizes = ca.SX.sym("s", model.soft.size), ca.SX.sym("s", terminal.rows)
-        regulator = ca.SX.sym("t", terminal.size)
-        leeway = ca.SX.sym("l", model.nx * terminal.fixes_state)
+        regulator, leeway = ca.SX.sym("t", terminal.size), ca.SX.sym("l", model.nx)
         self.shared = ca.vertcat(
             model.e, self.sizes, self.centre, self.reach, row_sizes, end_sizes, regulator, leeway
         )
@@ -116,8 +114,8 @@ class Terms:
         setpoint, scaling = instance.setpoint, instance.scaling
         variables = [scaling.variables, scaling.centre, reach * scaling.variables]
         rows = [scaling.constraints, scaling.terminal[: self.terminal.rows]]
-        leeway = [self._fading.leeway(instance)] if self.terminal.fixes_state else []
-        return np.concatenate([setpoint.steady, *variables, *rows, setpoint.regulator, *leeway])
+        leeway = np.zeros(self.model.nx) if instance.leeway is None else instance.leeway
+        return np.concatenate([setpoint.steady, *variables, *rows, setpoint.regulator, leeway])
 
     def _without_products(self, row: ca.SX) -> list[ca.SX]:
         """ab ≤ 0 says that min(a, b) ≤ 0 and min(−a, −b) ≤ 0. Products of variables that cannot be negative

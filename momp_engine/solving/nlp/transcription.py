@@ -12,7 +12,6 @@ import numpy as np
 
 from momp_engine.numerics import Array, Buffered, Helpers, Indices
 from momp_engine.numerics.rounding import Rounding, Survey, freedom
-from momp_engine.solving.fading import Fading
 from momp_engine.solving.goals import Goal, WeightedSum, involves
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.interface import Claim, Iterate, Outcome
@@ -27,13 +26,7 @@ class Transcription:
     """`load` writes an instance and a goal into `numbers`, `lower` and `upper`, which the solvers read."""
 
     def __init__(
-        self,
-        stages: Stages,
-        horizon: int,
-        stage: Derivatives,
-        last: Derivatives,
-        compiled: CDLL | None,
-        fading: Fading,
+        self, stages: Stages, horizon: int, stage: Derivatives, last: Derivatives, compiled: CDLL | None
     ) -> None:
         self.stage_derivatives, self.last_derivatives, self.compiled = stage, last, compiled
         self.stages, self.horizon, self.model = stages, horizon, stages.model
@@ -74,8 +67,6 @@ class Transcription:
         self._goal = self.numbers[-4 * stages.quantities - 1 :]
         self._given = self.numbers[sizes[0] : -self._goal.size - stages.last_kinks.numbers.numel()]
         self.rounding = self._rounding() if stages.kinks.count or stages.last_kinks.count else None
-        exact = stages.terminal.fixes_state and not stages.elastic
-        self._fading = fading if exact and fading.concerns(horizon) else None
         self._instance: Instance | None = None
         self._aimed_at: Goal | None = None
         self._units = Units([1.0] * stages.quantities, [0.0] * stages.quantities)
@@ -227,10 +218,10 @@ class Transcription:
             self._load_setpoint(instance)
         if self._instance is None or window is not self._instance.window:
             self._now[:], self._next[:], self._at_end[:] = window[:-1], window[1:], window[-1]
+        if instance.leeway is not None or (self._instance and self._instance.leeway is not None):
+            self._load_leeway(instance)
         self._instance, self._readout.state[...] = instance, instance.state
         self._lowest_start[...] = self._highest_start[...] = instance.state / self._state_scales
-        if self._fading:
-            self._load_leeway(self._fading.leeway(instance), instance.setpoint.steady[self.model.at.x])
         if (integers := self.model.integers).any:
             places, sizes = (
                 stages.inputs.start + np.flatnonzero(integers.mask),
@@ -240,13 +231,17 @@ class Transcription:
                 values = bounds[integers.places] if instance.held is None else instance.held
                 self.by_stage(target)[:, places] = values / sizes
 
-    def _load_leeway(self, leeway: Array, steady: Array) -> None:
+    def _load_leeway(self, instance: Instance) -> None:
         """Bounds on a last state take the place of its equation, since a row has one side only."""
-        rows = self.last + self.stages.last_width + self.stages.terminal_rows + np.arange(leeway.size)
-        ends = self.carried[-1, self.model.at.x]
+        stages, x = self.stages, self.model.at.x
+        if stages.elastic or not stages.terminal.fixes_state:
+            return
+        leeway = np.zeros(self.model.nx) if instance.leeway is None else instance.leeway
+        rows = self.last + stages.last_width + stages.terminal_rows + np.arange(leeway.size)
         for target, side in ((self.lower, -1), (self.upper, 1)):
             target[rows] = np.where(leeway, side * np.inf, 0)
-            target[ends] = np.where(leeway, (steady + side * leeway) / self._state_scales, side * np.inf)
+            edges = (instance.setpoint.steady[x] + side * leeway) / self._state_scales
+            target[self.carried[-1, x]] = np.where(leeway, edges, side * np.inf)
 
     def _load_setpoint(self, instance: Instance) -> None:
         setpoint, scaling = instance.setpoint, instance.scaling

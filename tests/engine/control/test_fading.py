@@ -6,8 +6,9 @@ import re
 import numpy as np
 import pytest
 
-from benchmarks.plain import Plain, plant
+from benchmarks.plain import Plain
 from momp_engine import NoAdmissiblePlan, Problem, parse_document
+from momp_engine.model import weak_part
 from momp_engine.solving import WeightedSum
 from tests.engine.support import Loop, count_solves, example, least, outcomes, search_of, values
 
@@ -132,6 +133,50 @@ def test_a_rod_heated_at_one_end_stays_with_newtons_method(monkeypatch):
     assert all(abs(plan[-1] - 50) < 1e-4 for plan in loop.steps[-1].plan.states.values())
 
 
+def test_a_conserved_sum_stays_with_one_newton_solve(monkeypatch):
+    """The equilibrium has it to round-off only."""
+    document = loaded(
+        "(x - w)^2 + 0.1*u^2",
+        dynamics={"next": {"x": "x - u - 0.1*(x - w)", "w": "w + u + 0.1*(x - w)"}},
+        equilibrium={"x": 0.75, "w": 0.75 + 1e-9},
+    )
+    loop = Loop(document)
+    loop.step()
+    counts = count_solves(monkeypatch)
+    assert outcomes(loop.run(10)) == {("optimal", "held")} and counts == {"Corrector": 10}
+    assert loop.steps[-1].state == pytest.approx({"x": 0.75, "w": 0.75})
+
+
+def test_a_plan_that_steers_the_fading_part_on_its_way_keeps_the_guarantee():
+    """Two jets turn a satellite about two axes, and that turns it about the third."""
+    document = {
+        "states": {name: {"min": -1, "max": 1} for name in "pqr"},
+        "inputs": {name: {"min": -0.2, "max": 0.2} for name in "ab"},
+        "dynamics": {"ode": {"p": "0.5*q*r + a", "q": "-0.6*p*r + b", "r": "0.2*p*q - 0.05*r"}, "dt": 0.5},
+        "objectives": [{"name": "near", "stage": "p^2 + q^2 + r^2 + a^2 + b^2"}],
+        "equilibrium": {"p": 0, "q": 0},
+        "horizon": 25,
+        "initial_state": {"p": 0.3, "q": -0.2, "r": 0},
+    }
+    loop = Loop(document)
+    assert outcomes(loop.run(40)) == {("optimal", "held")} and loop.performance.certified
+
+
+def test_an_input_that_has_no_slope_at_rest_is_not_waited_for():
+    slack = {"x": "0.9*x + u^3 + w", "w": "0.01*w"}
+    loop = Loop(loaded(dynamics={"next": slack}, equilibrium={"x": 0, "u": 0}))
+    loop.step()
+    assert outcomes([loop.step(state={"x": 0.8, "w": 0})]) == {("optimal", "raised")}
+
+
+def test_a_part_is_found_beside_a_mode_that_grows_without_end():
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    a, b = turn @ np.array([[2, 1, 1], [0, 0.5, 1], [0, 0, 0.9]]) @ turn.T, turn[:, 1:2]
+    states, (weights,), (remainder,) = weak_part(a, b, 100)
+    assert weights == pytest.approx(turn[:, 2] / turn[states, 2], abs=1e-9)
+    assert remainder == pytest.approx(0.9**100 * weights, abs=1e-12)
+
+
 def test_every_method_takes_the_same_leeway_and_gives_it_back():
     states = [{"x": 1, "w": w} for w in (1e-4, 0.1, 1e-4)]
     first, goal = search_of(loaded(), state=states[0]), WeightedSum.of_one(0, np.array([np.inf]))
@@ -147,8 +192,8 @@ def test_every_method_takes_the_same_leeway_and_gives_it_back():
 
 @pytest.mark.parametrize(
     "document",
-    [plant("unicycle"), example("cart-pole", horizon=300), example("mass-chain"), loaded(terminal="lqr")],
-    ids=["a mode that does not decay", "an unstable plant", "a controllable one", "a terminal set"],
+    [example("cart-pole", horizon=300), example("mass-chain"), loaded(terminal="lqr")],
+    ids=["an unstable plant", "a controllable one", "a terminal set"],
 )
 def test_other_plants_keep_their_equations(document):
     assert not Problem(parse_document(document)).fading.concerns(document["horizon"])

@@ -90,7 +90,7 @@ def test_the_plain_derivatives_are_those_that_casadi_derives(monkeypatch, change
     monkeypatch.setattr(plain, "Sandboxed", built.append)
     stage = {"name": "near", "stage": "(x - 0.5)^2 + u^2", "final": "exp(x)*delay(x, 2)"}
     problem = Problem(parse_document(integrator(objectives=[stage], terminal=terminal, **changes)))
-    plain.Plain(problem.model, problem.terminal, 3, problem.fading)._solver((0,))
+    plain.Plain(problem.model, problem.terminal, 3)._solver((0,))
     reference = ca.nlpsol("ipopt", "ipopt", built[0].oracle())
     for name in ("nlp_jac_g", "nlp_hess_l"):
         ours, theirs = built[0].get_function(name), reference.get_function(name)
