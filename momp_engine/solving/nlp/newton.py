@@ -27,6 +27,9 @@ FIRM = 10 * NEWTON_SIGN  # A weaker force may not be there at all.
 PENALTIES = (1e7, 1e10)  # Of the curvature test. Long horizons need the larger, which is less keen.
 CLEAR_PIVOT = 1e-3  # Smaller ones may come from the proximal term, and leave it to the curvature test.
 SHIFTING = 100  # About the most that a pivot changes by, for a unit move and unit multipliers.
+# Along a flat valley, steps hardly shrink and the multipliers stand still. Damping then ends the steps, unless
+# the slope is above about 1e-10.
+CREEPING, STILL, FLAT_DAMPING = 0.8, 1e-7, 1e-4
 
 DAMPED_TRIALS = 50
 LEAST_DAMPING = 1e-4  # Of the largest multiplier, which the Hessian grows with.
@@ -55,13 +58,13 @@ class Newton:
         start, y = conditions.enter(start), system.y
         y[...], system.sides[...] = start.y, start.sides
         algebra.project()
-        self._factorisations, previous = FACTORISATIONS, np.inf
+        self._factorisations, previous, damping = FACTORISATIONS, np.inf, 0.0
         stale = 0.0  # How far the point has moved since the factors that are kept were made.
         for iteration in range(ITERATIONS):
             algebra.linearise()
             if not (stale and _keeps_the_sides(figures := algebra.solve())):
                 stale = 0.0
-                if not (figures := self._solve_quadratic(patient=conditions.program.stages.elastic)):
+                if not (figures := self._solve_quadratic(damping, patient=conditions.program.stages.elastic)):
                     return None
             y += system.step
             _, weakest, primal, dual, multipliers, pivot = figures
@@ -72,11 +75,14 @@ class Newton:
             clear = pivot > CLEAR_PIVOT + SHIFTING * moved * (1 + multipliers)
             if primal * moved < NEWTON_STEP and dual < 1e-3:
                 found = conditions.leave(Iterate(y.copy(), system.sides.copy()))
-                if weakest > FIRM and clear:
+                if weakest > FIRM and clear and not damping:
                     return found, True
-                return self._second_order(found, relinearise=dual > NEWTON_SIGN)
+                minimum = self._second_order(found, relinearise=dual > NEWTON_SIGN)
+                return None if damping and minimum and minimum[1] else minimum  # It was no valley after all.
             if not primal < (5 * ASTRAY if iteration < 3 else 4 * previous + 1e-3):
                 return None
+            if primal > CREEPING * previous and dual < STILL:
+                damping = FLAT_DAMPING
             quick = algebra.is_costly and primal < 0.1 * (previous if iteration else 0.1) and dual < 0.01
             # A step that will only confirm needs new factors only where they may spare the curvature test.
             confirms = not stale and primal * moved * moved < NEWTON_STEP and (clear or pivot < CLEAR_PIVOT)

@@ -249,3 +249,25 @@ def test_a_refusal_takes_fewer_solves_than_the_relaxed_answer(monkeypatch, name,
     assert step.status == "relaxed"
     assert counts.total() < answer.total() and counts["Plain"] < answer["Plain"]
     assert counts["Fatrop"] + counts["Ipopt"] <= answer["Fatrop"] + answer["Ipopt"]
+
+
+def test_newtons_method_ends_in_a_flat_valley():
+    """The least of v² leaves the second input free, but for a trace through y²."""
+    document = {
+        "states": {name: {"min": -5, "max": 5} for name in "xvy"},
+        "inputs": {name: {"min": -1, "max": 1} for name in "ab"},
+        "dynamics": {"ode": {"x": "v", "v": "a - 0.2*v + 0.1*y^2", "y": "b - 0.3*y + 0.1*x"}, "dt": 0.3},
+        "objectives": [
+            {"name": "near", "stage": "x^2 + v^2 + y^2 + 0.1*a^2 + 0.1*b^2"},
+            {"name": "calm", "stage": "v^2"},
+        ],
+        "equilibrium": {"x": 0, "y": 0},
+        "horizon": 25,
+        "initial_state": {"x": 1e-4, "v": 0, "y": 1e-4},
+    }
+    search, goal = search_of(document), WeightedSum.of_one(1, np.full(2, np.inf))
+    start = search.near(WeightedSum.of_one(0, goal.caps), search.seeded(0))
+    found = search.near(goal, start.iterate)
+    least_by_arithmetic = 24 * (1e-4 / (24 * 0.3)) ** 2  # An even speed between the two ends at rest.
+    assert found.converged and not found.unique
+    assert found.values[1] == pytest.approx(least_by_arithmetic, abs=1e-11)
