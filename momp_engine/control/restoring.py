@@ -68,8 +68,8 @@ def way_back(
     may_wait = again is not None and relaxed.leads_to_the_set
     if again is not None and not (own.admissible or search.direct):
         if may_wait and earlier is not None:
-            with suppress(Unsolved):
-                return _priced(search.briefly(), own, own, warm, earlier)
+            with suppress(Unsolved), (brief := search.briefly()).doubting():
+                return _priced(brief, own, own, warm, earlier)
         # A plan that does not lead to the set has been brought as near to it as can be.
         dear, kept = _surely_dear(problem, search, own, warm) if may_wait else (True, kept)
         if dear and again % PERIOD:

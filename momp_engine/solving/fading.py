@@ -6,6 +6,7 @@ tolerance, one state for each such part need only end that near. Until then the 
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -61,7 +62,7 @@ class Fading:
     def _probe(self, horizon: int) -> bool | None:
         """Whether the part decays, and no manoeuvre gets a hold on it: a plant without it then gains none."""
         model, setpoint, x, u = self._model, self._setpoints.default, self._model.at.x, self._model.at.inputs
-        a, b = self._slopes(setpoint, scaling := self._scaler.at_rest(setpoint))
+        a, b = self._slopes(setpoint, scaling := self._at_rest)
         if (part := weak_part(a, b, horizon)) is None:
             return None
         steady, scales, mode = setpoint.steady, scaling.variables, Staircase(a, b).stuck_mode()
@@ -70,6 +71,10 @@ class Fading:
         ends = [model.step(v[x], v[u], setpoint.parameters, scales[x])[0] for v in steady + probes * scales]
         gains = ((ends - steady[x]) / scales[x] - probes @ np.hstack([a, b]).T) @ part.weights.T
         return (mode is None or mode.decays) and not (np.abs(gains) > ADMISSIBLE).any()
+
+    @cached_property
+    def _at_rest(self) -> Scaling:
+        return self._scaler.at_rest(self._setpoints.default)
 
     def _slopes(self, setpoint: Setpoint, scaling: Scaling) -> tuple[Array, Array]:
         """A and B in units of scale."""

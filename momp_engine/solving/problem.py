@@ -141,7 +141,7 @@ class OptimalControlProblem:
         return (Search if methods.program else DirectSearch)(
             methods,
             verifier,
-            self.fading.loosened(instance),
+            self.fading.loosened(instance) if verifier.terminal.fixes_state else instance,
             deadline,
             lambda: not variant.tails and self.is_convex(instance.window, instance.setpoint),
             lambda: self._reach.rules_out(instance, deadline, with_set=bool(verifier.terminal.rows)),
