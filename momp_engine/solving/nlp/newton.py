@@ -27,8 +27,8 @@ FIRM = 10 * NEWTON_SIGN  # A weaker force may not be there at all.
 PENALTIES = (1e7, 1e10)  # Of the curvature test. Long horizons need the larger, which is less keen.
 CLEAR_PIVOT = 1e-3  # Smaller ones may come from the proximal term, and leave it to the curvature test.
 SHIFTING = 100  # About the most that a pivot changes by, for a unit move and unit multipliers.
-# Along a flat valley, steps hardly shrink and the multipliers stand still. Damping then ends the steps, unless
-# the slope is above about 1e-10.
+# Along a flat valley, steps hardly shrink and the multipliers stand still. Damping then ends the steps,
+# unless the slope is above about 1e-10.
 CREEPING, STILL, FLAT_DAMPING = 0.8, 1e-7, 1e-4
 
 DAMPED_TRIALS = 50
