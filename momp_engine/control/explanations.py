@@ -30,7 +30,8 @@ def explanation(
     soft = {constraint.label for constraint in search.model.constraint_rows if constraint.soft}
     broken = [f"'{v.constraint}' by {v.amount:.4g}" for v in violations if v.constraint not in soft]
     if relaxed.admissible:
-        return f"a part of the state that the inputs hardly move has yet to fade; {advice}, or terminal 'lqr'"
+        part = "a part of the state that the inputs hardly move, and that has yet to fade"
+        return f"the guarantee waits for {part}; {advice}, or terminal 'lqr'"
     text = f"no admissible plan was found from this state; the relaxed one breaks {', '.join(broken[:10])}"
     if relaxed.excess > ADMISSIBLE:
         return text
