@@ -10,7 +10,6 @@ from momp_engine.control.algorithm import Iteration
 from momp_engine.control.explanations import doubts, explanation, refusal, suspects, why_unsolved
 from momp_engine.control.fallback import corrected, costed
 from momp_engine.control.keeping import TradeOff, read_off
-from momp_engine.control.memory import Past
 from momp_engine.control.observation import Observation
 from momp_engine.control.restoring import WayBack, way_back
 from momp_engine.control.rules import is_least_first
@@ -35,6 +34,9 @@ from momp_engine.solving import (
 )
 
 _ANY_IS_DEAR = ". Any plan that does reach it would cost far more, so the guarantee waits"
+_YET_TO_FADE = (
+    ". The inputs have next to no hold on a part of the state, so the guarantee waits for it to fade"
+)
 
 
 @immutable
@@ -99,8 +101,8 @@ class Decider:
         seen, past, fading = self.seen, self.seen.memory.past, self.problem.fading
         if not fading.concerns(seen.instance.horizon):
             return self
-        goes_on = past.comparison if past and not past.relaxed and seen.unchanged else None
-        return self._with(fading.loosened(seen.instance, None if seen.measurement.restart else goes_on))
+        goes_on = past and not (past.relaxed or seen.disturbed or seen.measurement.restart)
+        return self._with(fading.loosened(seen.instance, past.comparison if past and goes_on else None))
 
     def _with_envelope(self, deadline: float) -> Decision:
         envelope, instance = self.options.envelope, self.seen.instance
@@ -122,30 +124,23 @@ class Decider:
     def _solve(self, search: Search) -> Decision:
         past, plans = self.seen.memory.past, AllowedPlans(search, *self._starts())
         has_set = not relaxing.lacks_terminal_set(self.problem, search.instance)
-        waits = past is not None and self._waits_for_fading(past)
-        known_feasible = has_set and not waits and plans.comparison is not None
+        was_relaxed = past is not None and past.relaxed
+        lingers = has_set and self.problem.fading.lingers(search.instance, still=was_relaxed)
+        known_feasible = has_set and plans.comparison is not None and not (lingers and was_relaxed)
         # Where the last step was relaxed, this one most likely is too, and solves with no solution are slow.
-        if known_feasible or (has_set and not (waits or (past and past.relaxed))):
+        if known_feasible or (self._insists if lingers else has_set and not was_relaxed):
             with suppress(Unsolved), search.doubting() if past and not known_feasible else nullcontext():
                 return self._optimal(plans)
         if not (known_feasible or search.unbounded or search.late):
             with suppress(Unsolved):
-                return self._restored_or_relaxed(search, has_set)
+                return self._restored_or_relaxed(search, has_set=has_set, lingers=lingers)
         if past is None:
             raise why_unsolved(search)
         if search.late:
             return self.fall_back("no plan was found before the deadline")
         return self.fall_back("no solver gave a verified plan", *suspects(search))
 
-    def _waits_for_fading(self, past: Past) -> bool:
-        """Only a wild plan can remove a remainder that lingers. No disturbance starts one."""
-        seen = self.seen
-        if not self.problem.fading.lingers(seen.instance, still=past.relaxed):
-            return False
-        insists = seen.measurement.restart or self.options.on_infeasible == "refuse"
-        return past.relaxed or not (insists or seen.unchanged)
-
-    def _restored_or_relaxed(self, search: Search, has_set: bool) -> Decision:
+    def _restored_or_relaxed(self, search: Search, *, has_set: bool, lingers: bool) -> Decision:
         seen, past, problem = self.seen, self.seen.memory.past, self.problem
         comparison, warm = self._starts()
         again = seen.memory.k if past and past.relaxed and not seen.measurement.restart else None
@@ -154,7 +149,7 @@ class Decider:
         starts = {} if refuses and warm is None else warm
         relaxed = relaxing.relaxed_plan(problem, search, comparison, starts, again)
         cause, back, broken = "the plan has no terminal condition", WayBack(), None
-        if has_set:
+        if has_set and not lingers:
             back = way_back(problem, search, relaxed, warm or {}, again, past.price if past else None)
         if back.price is not None:
             cause = (
@@ -168,7 +163,8 @@ class Decider:
             raise refusal(problem, search, relaxed.evaluation)
         elif has_set:
             broken = search.verifier.violations(search.instance, relaxed.evaluation.plan)
-            cause = explanation(search, relaxed.evaluation, broken) + _ANY_IS_DEAR * back.dear
+            cause = explanation(search, relaxed.evaluation, broken)
+            cause += _ANY_IS_DEAR * back.dear + _YET_TO_FADE * lingers
         iteration = self._unguaranteed(relaxed.evaluation)
         unsure, kept = doubts(search, converged=relaxed.converged), relaxed.warm | back.warm
         warnings = [cause, *unsure]
@@ -218,6 +214,13 @@ class Decider:
             shadow=shadow,
             trade_off=kept,
         )
+
+    @property
+    def _insists(self) -> bool:
+        """On a plan that removes a remainder which lingers. It is wild, so no disturbance starts one."""
+        seen, past = self.seen, self.seen.memory.past
+        wanted = seen.measurement.restart or self.options.on_infeasible == "refuse"
+        return wanted or past is None or not (past.relaxed or seen.disturbed)
 
     @property
     def _sets_trade_off(self) -> bool:

@@ -30,8 +30,7 @@ def explanation(
     soft = {constraint.label for constraint in search.model.constraint_rows if constraint.soft}
     broken = [f"'{v.constraint}' by {v.amount:.4g}" for v in violations if v.constraint not in soft]
     if relaxed.admissible:
-        part = "a part of the state that the inputs hardly move, and that has yet to fade"
-        return f"the guarantee waits for {part}; {advice}, or terminal 'lqr'"
+        return f"the plan ends only just near enough to the equilibrium; {advice}, or terminal 'lqr'"
     text = f"no admissible plan was found from this state; the relaxed one breaks {', '.join(broken[:10])}"
     if relaxed.excess > ADMISSIBLE:
         return text

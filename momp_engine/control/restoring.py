@@ -63,8 +63,6 @@ def way_back(
     own, kept = relaxed.evaluation, WarmStarts()
     if own.excess > ADMISSIBLE:
         return WayBack()
-    if problem.fading.lingers(search.instance, still=again is not None):
-        return WayBack(dear=not own.admissible)
     may_wait = again is not None and relaxed.leads_to_the_set
     if again is not None and not (own.admissible or search.direct):
         if may_wait and earlier is not None:

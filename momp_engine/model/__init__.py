@@ -26,6 +26,7 @@ from momp_engine.model.scaling import (
     GRADED as GRADED,
     RESCALINGS as RESCALINGS,
     SAMPLE_RADIUS as SAMPLE_RADIUS,
+    SAMPLES as SAMPLES,
     Sample as Sample,
     Scaler as Scaler,
     Scaling as Scaling,

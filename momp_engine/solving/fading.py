@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from momp_engine.model import Scaler, Scaling, Setpoint, Staircase, WeakPart, quietly, weak_part
-from momp_engine.numerics import Array, Recent, farthest, largest
+from momp_engine.model import SAMPLES, Scaler, Scaling, Setpoint, Staircase, WeakPart, quietly, weak_part
+from momp_engine.numerics import Array, Buffered, Recent, farthest, largest
 from momp_engine.numerics.tolerances import ADMISSIBLE, PREDICTED
 from momp_engine.solving.instance import Instance
 from momp_engine.solving.plans import Plan
@@ -20,27 +20,30 @@ from momp_engine.terminal.setpoints import Setpoints
 LEEWAY = 0.99 * ADMISSIBLE
 FADED = 0.8 * LEEWAY  # The rest is for what the linearisation misses.
 WELL_FADED = FADED / 10
+FAR = 100  # Scales. It stands in for a bound that an input lacks.
 
 
 class Fading:
-    """The document's own equilibrium tells a plant's kind, so that others pay nothing when theirs moves."""
-
     def __init__(self, scaler: Scaler, setpoints: Setpoints, *, to_a_point: bool) -> None:
         self._model, self._scaler = scaler.model, scaler
         self._setpoints, self._to_a_point = setpoints, to_a_point
-        self._only_fades: dict[int, bool | None] = {}  # By the horizon. None: there is no such part.
+        self._concerned: dict[int, bool] = {}
         self._parts: Recent[tuple[Setpoint, Scaling, int], WeakPart | None] = Recent(8)
+        self._probed: Recent[tuple[Setpoint, Scaling, int, bytes], bool] = Recent(8)
 
     def concerns(self, horizon: int) -> bool:
-        if horizon not in self._only_fades:
-            self._only_fades[horizon] = self._probe(horizon) if self._to_a_point else None
-        return self._only_fades[horizon] is not None
+        """The document's own equilibrium decides, so that other plants pay nothing when theirs moves."""
+        if horizon not in self._concerned:
+            self._concerned[horizon] = self._to_a_point and bool(weak_part(*self._own_slopes, horizon))
+        return self._concerned[horizon]
 
     def lingers(self, instance: Instance, *, still: bool = False) -> bool:
         """Once it has, it does so `still` until far less is left, lest noise take it to and fro."""
-        if not ((part := self._part(instance)) and self._only_fades[instance.horizon]):
+        part = self._part(instance)
+        if not (part and _remainder(part, instance) > (WELL_FADED if still else FADED)):
             return False
-        return _remainder(part, instance) > (WELL_FADED if still else FADED)
+        key = instance.setpoint, instance.scaling, instance.horizon, instance.window.tobytes()
+        return self._probed.get(key, lambda: self._only_fades(part, instance))
 
     def loosened(self, instance: Instance, comparison: Plan | None = None) -> Instance:
         """With a `leeway` if the remainder has faded, or if the plan that is to go on has used one."""
@@ -59,22 +62,31 @@ class Fading:
         return self._parts.get(key, lambda: weak_part(*self._slopes(*key[:2]), horizon))
 
     @quietly()
-    def _probe(self, horizon: int) -> bool | None:
-        """Whether the part decays, and no manoeuvre gets a hold on it: a plant without it then gains none."""
-        model, setpoint, x, u = self._model, self._setpoints.default, self._model.at.x, self._model.at.inputs
-        a, b = self._slopes(setpoint, scaling := self._at_rest)
-        if (part := weak_part(a, b, horizon)) is None:
-            return None
-        steady, scales, mode = setpoint.steady, scaling.variables, Staircase(a, b).stuck_mode()
-        probes = (self._scaler.samples(steady, scales) - steady) / scales
-        probes[:, np.flatnonzero(part.states)] -= probes[:, x] @ part.weights.T
-        ends = [model.step(v[x], v[u], setpoint.parameters, scales[x])[0] for v in steady + probes * scales]
-        gains = ((ends - steady[x]) / scales[x] - probes @ np.hstack([a, b]).T) @ part.weights.T
-        return (mode is None or mode.decays) and not (np.abs(gains) > ADMISSIBLE).any()
+    def _only_fades(self, part: WeakPart, instance: Instance) -> bool:
+        """Whether it decays, and a plant without it gains none: by no input, at no stage's parameters."""
+        x, u = self._model.at.x, self._model.at.inputs
+        steady, scales = instance.setpoint.steady, instance.scaling.variables
+        a, b = self._slopes(instance.setpoint, instance.scaling)
+        probes = self._scaler.samples(steady, scales, radius=0.5)
+        low, high = (bound[u] for bound in self._model.extent)
+        probes[::3, u] = np.where(np.isfinite(low), low, steady[u] - FAR * scales[u])
+        probes[1::3, u] = np.where(np.isfinite(high), high, steady[u] + FAR * scales[u])
+        moves = (probes - steady) / scales
+        moves[:, np.flatnonzero(part.states)] -= moves[:, x] @ part.weights.T
+        probes, stages = steady + moves * scales, np.linspace(0, instance.horizon - 1, SAMPLES).astype(int)
+        ends = self._advance(probes[:, x], probes[:, u], instance.window[stages], scales[x])[0]
+        gains = (ends.reshape(SAMPLES, -1) - steady[x]) / scales[x] - moves @ np.hstack([a, b]).T
+        if (np.abs(gains @ part.weights.T) > ADMISSIBLE).any():
+            return False
+        return (mode := Staircase(a, b).stuck_mode()) is None or mode.decays
 
     @cached_property
-    def _at_rest(self) -> Scaling:
-        return self._scaler.at_rest(self._setpoints.default)
+    def _advance(self) -> Buffered:
+        return Buffered(self._model.advance.map(SAMPLES, [False, False, False, True], [False]))
+
+    @cached_property
+    def _own_slopes(self) -> tuple[Array, Array]:
+        return self._slopes(self._setpoints.default, self._scaler.at_rest(self._setpoints.default))
 
     def _slopes(self, setpoint: Setpoint, scaling: Scaling) -> tuple[Array, Array]:
         """A and B in units of scale."""

@@ -58,7 +58,7 @@ class Newton:
         start, y = conditions.enter(start), system.y
         y[...], system.sides[...] = start.y, start.sides
         algebra.project()
-        self._factorisations, previous, damping = FACTORISATIONS, np.inf, 0.0
+        self._factorisations, previous, creeping, damping = FACTORISATIONS, np.inf, 0, 0.0
         stale = 0.0  # How far the point has moved since the factors that are kept were made.
         for iteration in range(ITERATIONS):
             algebra.linearise()
@@ -81,8 +81,8 @@ class Newton:
                 return None if damping and minimum and minimum[1] else minimum  # It was no valley after all.
             if not primal < (5 * ASTRAY if iteration < 3 else 4 * previous + 1e-3):
                 return None
-            if primal > CREEPING * previous and dual < STILL:
-                damping = FLAT_DAMPING
+            creeping = creeping + 1 if primal > CREEPING * previous and dual < STILL else 0
+            damping = FLAT_DAMPING if creeping > 1 else damping
             quick = algebra.is_costly and primal < 0.1 * (previous if iteration else 0.1) and dual < 0.01
             # A step that will only confirm needs new factors only where they may spare the curvature test.
             confirms = not stale and primal * moved * moved < NEWTON_STEP and (clear or pivot < CLEAR_PIVOT)

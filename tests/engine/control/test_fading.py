@@ -79,6 +79,8 @@ def test_whoever_insists_gets_the_exact_plan(options, news):
     document = example("reactor-physical", horizon=5, initial_state={"c_A": 0.5, "c_B": 0.5})
     loop = Loop(document, selection=least("tracking"), **options)
     loop.step()
+    if news:
+        assert loop.step(state={"c_A": 0.4, "c_B": 0.45}).status == "relaxed"
     step = loop.step(state={"c_A": 0.4, "c_B": 0.45}, **news)
     assert (step.status, max(step.plan.inputs["u"])) == ("optimal", pytest.approx(20))
     assert [plan[-1] for plan in step.plan.states.values()] == pytest.approx([0.5, 0.5], abs=1e-9)
@@ -101,7 +103,7 @@ def test_the_guarantee_comes_back_without_a_fallback(method):
     assert all(step.converged for step in steps) and loop.performance.certified
     # The last relaxed plans end within the tolerance, so they have nothing to name.
     waiting = [step for step in steps if step.status == "relaxed" and not step.violations]
-    assert waiting and all("has yet to fade" in step.warnings[0] for step in waiting)
+    assert waiting and all("waits for it to fade" in step.warnings[0] for step in waiting)
 
 
 def test_the_horizon_that_a_refusal_advises_is_long_enough():
@@ -162,9 +164,15 @@ def test_a_plan_that_steers_the_fading_part_on_its_way_keeps_the_guarantee():
     assert outcomes(loop.run(40)) == {("optimal", "held")} and loop.performance.certified
 
 
-def test_an_input_that_has_no_slope_at_rest_is_not_waited_for():
-    slack = {"x": "0.9*x + u^3 + w", "w": "0.01*w"}
-    loop = Loop(loaded(dynamics={"next": slack}, equilibrium={"x": 0, "u": 0}))
+@pytest.mark.parametrize(
+    ("effect", "gain"),
+    [("u^3", 0), ("min(u + 1.2, 0)", 0), ("gain*u^3", 1), ("gain*u", [1, 1, 1, 1, 0])],
+    ids=["no slope at rest", "a wide dead band", "a session's parameter", "a gain that ends"],
+)
+def test_a_hold_that_the_linearisation_misses_is_used(effect, gain):
+    dynamics = {"next": {"x": f"0.9*x + {effect} + w", "w": "0.01*w"}}
+    document = loaded(dynamics=dynamics, parameters={"gain": 0}, equilibrium={"x": 0, "u": 0})
+    loop = Loop(document | {"initial_state": {"x": 0.5, "w": 0}}, parameters={"gain": gain})
     loop.step()
     assert outcomes([loop.step(state={"x": 0.8, "w": 0})]) == {("optimal", "raised")}
 

@@ -251,7 +251,20 @@ def test_a_refusal_takes_fewer_solves_than_the_relaxed_answer(monkeypatch, name,
     assert counts["Fatrop"] + counts["Ipopt"] <= answer["Fatrop"] + answer["Ipopt"]
 
 
-def test_newtons_method_ends_in_a_flat_valley():
+def test_a_quartic_minimum_is_no_flat_valley():
+    document = integrator(
+        "x^2 + u^2 + (v - 0.3*x)^4",
+        states={"x": {"min": -5, "max": 5}},
+        inputs={name: {"min": -2, "max": 2} for name in "uv"},
+        dynamics={"next": {"x": "0.9*x + u"}},
+        equilibrium={"x": 0, "u": 0, "v": 0},
+        initial_state={"x": 2},
+        horizon=10,
+    )
+    assert max(abs(step.input["v"] - 0.3 * step.state["x"]) for step in Loop(document).run(30)) < 5e-5
+
+
+def test_newtons_method_mostly_ends_in_a_flat_valley(monkeypatch):
     """The least of v² leaves the second input free, but for a trace through y²."""
     document = {
         "states": {name: {"min": -5, "max": 5} for name in "xvy"},
@@ -260,14 +273,10 @@ def test_newtons_method_ends_in_a_flat_valley():
         "objectives": [
             {"name": "near", "stage": "x^2 + v^2 + y^2 + 0.1*a^2 + 0.1*b^2"},
             {"name": "calm", "stage": "v^2"},
+            {"name": "high", "stage": "(y - 0.3)^2"},
         ],
         "equilibrium": {"x": 0, "y": 0},
         "horizon": 25,
-        "initial_state": {"x": 1e-4, "v": 0, "y": 1e-4},
+        "initial_state": {"x": 0.02, "v": 0, "y": 0.02},
     }
-    search, goal = search_of(document), WeightedSum.of_one(1, np.full(2, np.inf))
-    start = search.near(WeightedSum.of_one(0, goal.caps), search.seeded(0))
-    found = search.near(goal, start.iterate)
-    least_by_arithmetic = 24 * (1e-4 / (24 * 0.3)) ** 2  # An even speed between the two ends at rest.
-    assert found.converged and not found.unique
-    assert found.values[1] == pytest.approx(least_by_arithmetic, abs=1e-11)
+    assert later_solves(monkeypatch, document)["Fatrop"] <= 12  # Without the damping, 27.
