@@ -246,6 +246,7 @@ def test_sessions_are_overlaid(visit, api, reactor):
     button(page, "Run").click()
     expect(card(page, "Status").get_by_text("guarantee holds")).to_have_count(2)
     expect(card(page, "Sessions").get_by_role("cell", name="15", exact=True)).to_have_count(2)
+    expect(card(page, "Status").get_by_text("In 15 steps")).to_have_count(2)  # The list may be ahead.
 
     shown = lines(page, "c_B")
     for session, rule in zip(sessions, rules, strict=True):
