@@ -65,12 +65,12 @@ class Decider:
 
     def solve(self, deadline: float) -> Decision:
         """Decides again where the plan shows a scale, and so a tolerance, to have been far off."""
-        decision = self._loosened()._with_envelope(deadline)
+        decision = self._for(self.seen.instance)._with_envelope(deadline)
         for _ in range(RESCALINGS):
             fitted = self.problem.refitted(decision.seen.instance, decision.iteration.chosen.evaluation)
             if fitted is None or decision.status == "fallback":
                 break
-            again = self._with(fitted)._loosened()._with_envelope(deadline)
+            again = self._for(fitted)._with_envelope(deadline)
             decision = replace(decision, converged=False) if again.status == "fallback" else again
         return decision
 
@@ -94,15 +94,12 @@ class Decider:
         iteration = replace(self._unguaranteed(applied), comparison=comparison)
         return Decision(seen, iteration, "fallback", False, warnings + unsure)
 
-    def _with(self, instance: Instance) -> "Decider":
-        return replace(self, seen=replace(self.seen, instance=instance))
-
-    def _loosened(self) -> "Decider":
-        seen, past, fading = self.seen, self.seen.memory.past, self.problem.fading
-        if not fading.concerns(seen.instance.horizon):
-            return self
-        goes_on = past and not (past.relaxed or seen.disturbed or seen.measurement.restart)
-        return self._with(fading.loosened(seen.instance, past.comparison if past and goes_on else None))
+    def _for(self, instance: Instance) -> "Decider":
+        """The same step on this instance, with the leeway that it is due."""
+        seen, fading = self.seen, self.problem.fading
+        if fading.concerns(instance.horizon):
+            instance = fading.loosened(instance, self._continued)
+        return self if instance is seen.instance else replace(self, seen=replace(seen, instance=instance))
 
     def _with_envelope(self, deadline: float) -> Decision:
         envelope, instance = self.options.envelope, self.seen.instance
@@ -218,9 +215,16 @@ class Decider:
     @property
     def _insists(self) -> bool:
         """On a plan that removes a remainder which lingers. It is wild, so no disturbance starts one."""
+        afresh = self.seen.memory.past is None or self.seen.measurement.restart
+        return afresh or self.options.on_infeasible == "refuse" or self._continued is not None
+
+    @property
+    def _continued(self) -> Plan | None:
+        """The comparison plan, if the last step was not relaxed and nothing has come between."""
         seen, past = self.seen, self.seen.memory.past
-        wanted = seen.measurement.restart or self.options.on_infeasible == "refuse"
-        return wanted or past is None or not (past.relaxed or seen.disturbed)
+        if past is None or past.relaxed or seen.disturbed or seen.measurement.restart:
+            return None
+        return past.comparison
 
     @property
     def _sets_trade_off(self) -> bool:

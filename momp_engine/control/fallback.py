@@ -64,11 +64,10 @@ def costed(
 
 
 def _linearise(model: Model, instance: Instance, plan: Plan) -> list[tuple[Array, Array]]:
-    x_scale, u_scale = (instance.scaling.variables[block] for block in (model.at.x, model.at.inputs))
     scaled = []
     for x, u, p in zip(plan.states, plan.inputs, instance.window, strict=False):
-        a, b = (np.nan_to_num(matrix, posinf=0, neginf=0) for matrix in model.linearise(x, u, p, x_scale))
-        scaled.append((a * x_scale / x_scale[:, None], b * u_scale / x_scale[:, None]))
+        a, b = model.scaled_slopes(x, u, p, instance.scaling.variables)
+        scaled.append((np.nan_to_num(a, posinf=0, neginf=0), np.nan_to_num(b, posinf=0, neginf=0)))
     return scaled
 
 

@@ -39,8 +39,8 @@ class Linearisation:
         """B in x⁺ = Ax + Bu, for the delayed inputs and the present ones."""
         model, at = self.plant.model, self.plant.model.at
         parts = self.sample[at.x], self.sample[at.inputs], self.sample[self.plant.parameters]
-        slopes = np.nan_to_num(np.hstack(model.linearise(*parts, self.scales[at.x])), posinf=0, neginf=0)
-        return np.asarray(slopes * self.scales / self.scales[:, None][at.x])[at.uncertain, self.plant.n :]
+        slopes = np.nan_to_num(np.hstack(model.scaled_slopes(*parts, self.scales)), posinf=0, neginf=0)
+        return np.asarray(slopes)[at.uncertain, self.plant.n :]
 
     @cached_property
     def sensor_scales(self) -> Array:

@@ -162,6 +162,12 @@ class Model:
         jacobian = self._jacobian(x, u, p, scale)[0].reshape(self.nx + self.nu, self.nx).T
         return jacobian[:, self.at.x], jacobian[:, self.at.inputs]
 
+    def scaled_slopes(self, x: Array, u: Array, p: Array, scales: Array) -> tuple[Array, Array]:
+        """The same in units of `scales`, which is a point."""
+        states, inputs = scales[self.at.x], scales[self.at.inputs]
+        a, b = self.linearise(x, u, p, states)
+        return a * states / states[:, None], b * inputs / states[:, None]
+
     def drift_at(self, point: Array, p: Array) -> tuple[Array, Array]:
         """The declared states' rate of change per sample, and its Jacobian."""
         drift, jacobian = self._drift(point, p)

@@ -89,11 +89,10 @@ class Fading:
         return self._slopes(self._setpoints.default, self._scaler.at_rest(self._setpoints.default))
 
     def _slopes(self, setpoint: Setpoint, scaling: Scaling) -> tuple[Array, Array]:
-        """A and B in units of scale."""
+        """A, and B for the inputs that can move."""
         model, steady, x, u = self._model, setpoint.steady, self._model.at.x, self._model.at.inputs
-        sizes, movable = scaling.variables, model.lower[u] < model.upper[u]
-        a, b = model.linearise(steady[x], steady[u], setpoint.parameters, sizes[x])
-        return a * sizes[x] / sizes[x, None], np.where(movable, b * sizes[u] / sizes[x, None], 0)
+        a, b = model.scaled_slopes(steady[x], steady[u], setpoint.parameters, scaling.variables)
+        return a, np.where(model.lower[u] < model.upper[u], b, 0)
 
 
 def _remainder(part: WeakPart, instance: Instance) -> float:

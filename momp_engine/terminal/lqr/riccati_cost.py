@@ -55,8 +55,8 @@ class RiccatiCost:
         law = law or self._law(setpoint, steady, setpoint.parameters, scaling)
         matrix, gradient = np.eye(model.nx) if law is None else law.cost_matrix, np.zeros(model.nx)
         if law and any(pull.tolist()):
-            a, b = model.linearise(steady[at.x], steady[at.inputs], setpoint.parameters, states)
-            closed = (a * states + (b * sizes[at.inputs]) @ law.gain) / states[:, None]
+            a, b = model.scaled_slopes(steady[at.x], steady[at.inputs], setpoint.parameters, sizes)
+            closed = a + b @ law.gain
             with suppress(np.linalg.LinAlgError):
                 gradient = np.nan_to_num(cost_gradient(pull, law.gain, closed), posinf=0, neginf=0)
         return np.concatenate([(unit * matrix / states / states[:, None]).ravel(), gradient / states])
